@@ -1,0 +1,89 @@
+"""A book of positions."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+
+from hpvar import _checks
+from hpvar._errors import InputError
+from hpvar._instruments.base import Instrument
+
+
+class Book:
+    """An immutable list of positions, each a ``(quantity, instrument)`` pair.
+
+    Parameters
+    ----------
+    positions : iterable of (float, instrument)
+        A negative quantity is a short position.
+    ids : sequence of str, optional
+        A name for each position, used in messages. By default "1", "2" and so on.
+    columns : mapping of str to sequence of str, optional
+        Further facts about each position, such as its desk. They do not affect its value.
+
+    Examples
+    --------
+    >>> book = hv.Book([(10, hv.Spot("A")), (-5, hv.European("B", "put", strike=90, expiry=1))])
+    >>> len(book), book.underlyings
+    (2, ('A', 'B'))
+    """
+
+    def __init__(
+        self,
+        positions: Iterable[tuple[float, Instrument]],
+        *,
+        ids: Sequence[str] | None = None,
+        columns: Mapping[str, Sequence[str]] | None = None,
+    ) -> None:
+        if isinstance(positions, str) or not isinstance(positions, Iterable):
+            raise InputError(
+                "A book is a list of (quantity, instrument) pairs: use read_book for a file."
+            )
+        pairs = list(positions)
+        if not pairs:
+            raise InputError("The book has no positions: give at least one.")
+        count = len(pairs)
+        self._ids = _one_each("ids", range(1, count + 1) if ids is None else ids, count)
+        self._columns = {
+            name: _one_each(f"column {name!r}", values, count)
+            for name, values in (columns or {}).items()
+        }
+        self._positions = tuple(map(_position, self._ids, pairs))
+
+    @property
+    def ids(self) -> tuple[str, ...]:
+        """The name of each position."""
+        return self._ids
+
+    @property
+    def columns(self) -> dict[str, tuple[str, ...]]:
+        """Further facts about each position, by column name."""
+        return dict(self._columns)
+
+    @property
+    def underlyings(self) -> tuple[str, ...]:
+        """The assets that the book depends on, sorted by name."""
+        return tuple(sorted({instrument.underlying for _, instrument in self}))
+
+    def __iter__(self) -> Iterator[tuple[float, Instrument]]:
+        return iter(self._positions)
+
+    def __len__(self) -> int:
+        return len(self._positions)
+
+    def __repr__(self) -> str:
+        return f"<Book: {len(self):,} positions on {len(self.underlyings):,} assets>"
+
+
+def _one_each(name: str, values: Iterable[object], count: int) -> tuple[str, ...]:
+    result = tuple(map(str, values))
+    if len(result) != count:
+        raise InputError(f"{name} has {len(result)} entries for {count} positions: give one each.")
+    return result
+
+
+def _position(name: str, pair: object) -> tuple[float, Instrument]:
+    match pair:
+        case (quantity, Instrument() as instrument):
+            return _checks.number(f"The quantity of position {name!r}", quantity), instrument
+    raise InputError(
+        f"Position {name!r} is {pair!r}: give (quantity, instrument), as in (10, hv.Spot('A'))."
+    )

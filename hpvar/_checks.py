@@ -1,0 +1,115 @@
+"""Checks on scalar arguments. Each returns the value in its canonical type."""
+
+import datetime
+import decimal
+import difflib
+import math
+import numbers
+from collections.abc import Collection
+
+import numpy as np
+
+from hpvar._errors import InputError, listing
+
+
+def number(name: str, value: object) -> float:
+    """Check for a finite real number."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, numbers.Real | decimal.Decimal):
+        raise InputError(f"{name} must be a number, not {value!r}.")
+    if not math.isfinite(value):
+        raise InputError(f"{name} is {value}: give a finite number.")
+    return float(value)
+
+
+def positive(name: str, value: object) -> float:
+    """Check for a finite number above zero."""
+    result = number(name, value)
+    if result <= 0:
+        raise InputError(f"{name} is {result:g}: give a number above zero.")
+    return result
+
+
+def non_negative(name: str, value: object) -> float:
+    """Check for a finite number that is zero or more."""
+    result = number(name, value)
+    if result < 0:
+        raise InputError(f"{name} is {result:g}: give a number that is zero or more.")
+    return result
+
+
+def _fraction(name: str, value: float, limit: float) -> float:
+    if abs(value) > limit:
+        raise InputError(
+            f"{name} is {value:g}, which means {value:,.0%} a year: "
+            f"give it as a fraction, {value / 100:g} for {value:g}%."
+        )
+    return value
+
+
+def rate(name: str, value: object) -> float:
+    """Check for a yearly rate or yield, refusing one that must have been meant in percent."""
+    return _fraction(name, number(name, value), limit=1.0)
+
+
+def volatility(name: str, value: object) -> float:
+    """Check for a yearly volatility, refusing one that must have been meant in percent."""
+    return _fraction(name, non_negative(name, value), limit=10.0)
+
+
+def integer(name: str, value: object, low: int, high: int | None = None) -> int:
+    """Check for a whole number in ``[low, high]``. A float such as ``1e6`` counts as one."""
+    if isinstance(value, numbers.Integral) and not isinstance(value, bool):
+        result = int(value)
+    elif isinstance(value, float) and value.is_integer():
+        result = int(value)
+    else:
+        raise InputError(f"{name} must be a whole number, not {value!r}.")
+    if result < low or (high is not None and result > high):
+        allowed = f"at least {low:,}" if high is None else f"from {low:,} to {high:,}"
+        raise InputError(f"{name} is {result:,}: give a whole number {allowed}.")
+    return result
+
+
+def flag(name: str, value: object) -> bool:
+    """Check for True or False."""
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
+
+
+def label(name: str, value: object) -> str:
+    """Check for a name: a string that is not blank."""
+    if not isinstance(value, str) or not value.strip():
+        raise InputError(f"{name} must be a name such as 'AAPL', not {value!r}.")
+    return str(value)
+
+
+def date(name: str, value: object) -> datetime.date:
+    """Check for a date, a timestamp or an ISO 8601 date string."""
+    if isinstance(value, datetime.datetime):
+        value = value.date().isoformat() if value == value else None  # NaT differs from itself
+    elif isinstance(value, np.datetime64):
+        value = value.astype("datetime64[D]")
+    try:
+        return datetime.date.fromisoformat(str(value))
+    except ValueError:
+        raise InputError(f"{name} must be a date such as '2030-06-21', not {value!r}.") from None
+
+
+def suggestion(value: object, options: Collection[str]) -> str:
+    """Return `` Did you mean 'x'?`` if an option is close to `value`, else nothing."""
+    folded = {option.casefold(): option for option in options}
+    close = difflib.get_close_matches(str(value).casefold(), folded, n=1)
+    return f" Did you mean {folded[close[0]]!r}?" if close else ""
+
+
+def choice(name: str, value: object, options: Collection[str]) -> str:
+    """Check for one of `options`."""
+    if not isinstance(value, str) or value not in options:
+        raise InputError(
+            f"{name} cannot be {value!r}: choose from {listing(options, most=len(options))}."
+            + suggestion(value, options)
+        )
+    return value

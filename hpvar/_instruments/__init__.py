@@ -1,0 +1,1 @@
+"""Instruments: immutable descriptions of contracts."""

@@ -1,0 +1,1 @@
+"""Losses: maps from risk-factor moves to money lost."""

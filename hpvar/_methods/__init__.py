@@ -1,0 +1,1 @@
+"""Methods: ways to estimate the tail of a loss."""

@@ -1,0 +1,11 @@
+"""Type aliases shared across the package."""
+
+from typing import Literal, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+FloatArray: TypeAlias = NDArray[np.float64]
+IntArray: TypeAlias = NDArray[np.int64]
+WordArray: TypeAlias = NDArray[np.uint32]
+Precision: TypeAlias = Literal["float32", "float64"]
