@@ -1,0 +1,118 @@
+"""Excel workbooks."""
+
+import datetime
+import io
+import itertools
+import math
+import re
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import openpyxl
+from openpyxl.cell.read_only import ReadOnlyCell
+
+from hpvar._errors import InputError, listing
+from hpvar._io import options
+from hpvar._io.grid import HEAD_ROWS, Grid, Head, from_records, trimmed
+from hpvar._io.source import Source, quote
+
+_ZERO_PADDED = re.compile("00+")
+
+
+def read_excel(source: Source, sheet: str | None, recognise: Callable[[Head], bool]) -> Grid:
+    """Read the sheet named, or else the only visible one whose first rows are recognised."""
+    data = source.read()
+    try:
+        with warnings.catch_warnings():
+            # openpyxl warns of styles and extensions that it would lose on saving.
+            warnings.filterwarnings("ignore", module="openpyxl")
+            sheets = _open(data, data_only=True)
+            name = (
+                _find_sheet(source, sheets, recognise)
+                if sheet is None
+                else _named_sheet(source, sheets, sheet)
+            )
+            return _read_sheet(replace(source, sheet=name), sheets[name], data)
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:  # openpyxl passes on whatever zipfile, zlib or the XML parser raise
+        raise source.damaged("an .xlsx workbook", error) from error
+
+
+def _open(data: bytes, *, data_only: bool) -> dict[str, Any]:
+    workbook = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=data_only)
+    sheets: dict[str, Any] = {sheet.title: sheet for sheet in workbook.worksheets}
+    for sheet in sheets.values():
+        sheet.reset_dimensions()  # some writers understate them, which would drop rows
+    return sheets
+
+
+def _named_sheet(source: Source, sheets: dict[str, Any], wanted: str) -> str:
+    for name in sheets:
+        if name.strip().casefold() == wanted.strip().casefold():
+            return name
+    raise source.error(
+        f"there is no sheet {quote(wanted)}. Set {options.SHEET} to one of {listing(sheets, 10)}."
+    )
+
+
+def _find_sheet(source: Source, sheets: dict[str, Any], recognise: Callable[[Head], bool]) -> str:
+    heads = {name: _head(sheet) for name, sheet in sheets.items() if sheet.sheet_state == "visible"}
+    used = [name for name, head in heads.items() if head]
+    names = [name for name in used if recognise(heads[name])] or used or list(sheets)[:1]
+    if len(names) > 1:
+        raise source.error(
+            f"the table could be on any of the sheets {listing(names, 10)}. "
+            f"Choose one with {options.SHEET}."
+        )
+    return names[0]
+
+
+def _head(sheet: Any) -> Head:
+    rows = (trimmed([_text(cell) for cell in cells]) for cells in sheet.iter_rows())
+    return list(itertools.islice(filter(None, rows), HEAD_ROWS))
+
+
+def _read_sheet(source: Source, sheet: Any, data: bytes) -> Grid:
+    records, stored, valueless = [], [], set[str]()
+    for row, cells in enumerate(sheet.iter_rows(), start=1):
+        records.append((row, [_text(cell) for cell in cells]))
+        stored += [cell.value if type(cell.value) in (int, float) else math.nan for cell in cells]
+        valueless.update(_valueless(cells))
+    if valueless:
+        _refuse_formulas(source, _open(data, data_only=False)[sheet.title], valueless)
+    return from_records(source, records, stored=np.array(stored, dtype=np.float64))
+
+
+def _valueless(cells: tuple[Any, ...]) -> Iterator[str]:
+    """Name the cells that are in the file but hold nothing, not even the text ``""``."""
+    for cell in cells:
+        if isinstance(cell, ReadOnlyCell) and cell.value is None and cell.data_type != "str":
+            yield cell.coordinate
+
+
+def _refuse_formulas(source: Source, sheet: Any, valueless: set[str]) -> None:
+    for cell in itertools.chain.from_iterable(sheet.iter_rows()):
+        if cell.data_type == "f" and cell.coordinate in valueless:
+            raise source.error(
+                "the cell holds a formula that has never been calculated. "
+                "Open the workbook in a spreadsheet program and save it, or write values.",
+                cell.row,
+                cell.column_letter,
+            )
+
+
+def _text(cell: Any) -> str:
+    match value := cell.value:
+        case None:
+            return ""
+        case bool():
+            return str(value).upper()
+        case datetime.datetime() if value.time() == datetime.time():
+            return value.date().isoformat()
+        case int() if _ZERO_PADDED.fullmatch(cell.number_format):  # a ticker such as 0005
+            return str(value).zfill(len(cell.number_format))
+    return str(value)

@@ -1,0 +1,64 @@
+"""Telling a file's format by its first bytes, whatever its name."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from hpvar._io.grid import Grid, Head
+from hpvar._io.options import Options
+from hpvar._io.source import Source
+from hpvar._io.text import read_text
+from hpvar._typing import FloatArray
+
+_ZIP, _PARQUET, _NPY = b"PK\x03\x04", b"PAR1\x15", b"\x93NUMPY"
+_UNSUPPORTED = {
+    b"\xd0\xcf\x11\xe0": "this is an old .xls workbook, or has a password. Save it as plain .xlsx.",
+    b"\x1f\x8b": "the file is compressed. Unpack it first.",
+    b"%PDF-": "this is a PDF. Save the table as CSV, .xlsx or .parquet.",
+    _NPY: "a .npy array has no column names. Save the table as CSV, .xlsx or .parquet.",
+}
+
+
+def load_grid(source: Source, options: Options, recognise: Callable[[Head], bool]) -> Grid:
+    """Read the cells of a file. In a workbook, `recognise` picks the sheet by its first rows."""
+    start = source.read(8)
+    for signature, message in _UNSUPPORTED.items():
+        if start.startswith(signature):
+            raise source.error(message)
+    if start.startswith(_ZIP):
+        from hpvar._io.excel import read_excel
+
+        grid = read_excel(source, options.sheet, recognise)
+    elif start.startswith(_PARQUET):
+        from hpvar._io.parquet import read_parquet
+
+        grid = read_parquet(source)
+    else:
+        grid = read_text(source, options.encoding)
+    if not grid.head:
+        raise grid.source.error("the file is empty. Check that it was saved in full.")
+    return grid
+
+
+def is_array(source: Source) -> bool:
+    """Tell whether a file is in NumPy's .npy format."""
+    return source.read(len(_NPY)) == _NPY
+
+
+def load_array(source: Source) -> FloatArray:
+    """Read a .npy file of finite real numbers."""
+    try:
+        # Mapping checks the declared shape against the file's size, and never unpickles.
+        mapped = np.load(source.path, mmap_mode="r", allow_pickle=False)
+    except Exception as error:  # a damaged header raises whatever Python's tokenizer does
+        raise source.damaged("a .npy array of numbers", error) from error
+    if mapped.dtype.kind not in "fiu" or mapped.ndim not in (1, 2) or not mapped.size:
+        raise source.error(
+            f"the array has type {str(mapped.dtype)!r} and shape {mapped.shape}. "
+            "Save a vector or a matrix of real numbers."
+        )
+    array = np.array(mapped, dtype=np.float64)
+    if not np.isfinite(array).all():
+        index = np.argwhere(~np.isfinite(array))[0].tolist()
+        raise source.error(f"element {index} is {array[tuple(index)]}. Give a finite number.")
+    return array
