@@ -1,2 +1,53 @@
 cmake_minimum_required(VERSION 3.20)
 project(hpvar LANGUAGES CXX)
+
+set(CMAKE_CXX_STANDARD 17)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+set(CMAKE_CXX_VISIBILITY_PRESET hidden)
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+
+find_package(Python REQUIRED COMPONENTS Interpreter Development.Module)
+find_package(OpenMP REQUIRED COMPONENTS CXX)
+
+# The two flags let loops with a square root or a condition vectorise. Neither changes a result.
+add_library(options INTERFACE)
+target_include_directories(options INTERFACE include cpu)
+target_compile_options(options INTERFACE -fno-math-errno -fno-trapping-math)
+target_link_libraries(options INTERFACE OpenMP::OpenMP_CXX)
+
+# The vectorised loops are built once per instruction set; cpu/dispatch.cpp chooses at run time.
+add_library(kernels STATIC cpu/dispatch.cpp)
+target_link_libraries(kernels PUBLIC options)
+
+function(add_instruction_set name)
+  add_library(kernels_${name} OBJECT cpu/kernels.cpp)
+  target_compile_definitions(kernels_${name} PRIVATE HPVAR_ISA=${name})
+  target_compile_options(kernels_${name} PRIVATE -Wall -Wextra -funroll-loops ${ARGN})
+  target_link_libraries(kernels_${name} PRIVATE options)
+  target_sources(kernels PRIVATE $<TARGET_OBJECTS:kernels_${name}>)
+endfunction()
+
+add_instruction_set(baseline)
+include(CheckCXXSymbolExists)
+check_cxx_symbol_exists(__x86_64__ "" HPVAR_X86)
+if(HPVAR_X86)
+  target_compile_definitions(kernels PRIVATE HPVAR_X86)
+  add_instruction_set(avx2 -mavx2 -mfma)
+  add_instruction_set(
+    avx512 -mavx2 -mfma -mavx512f -mavx512dq -mavx512bw -mavx512vl -mprefer-vector-width=512)
+endif()
+
+file(GLOB declarations CONFIGURE_DEPENDS cpu/*.pxd)
+foreach(module runtime simulation tail tridiagonal)
+  add_custom_command(
+    OUTPUT ${module}.cpp
+    COMMAND
+      Python::Interpreter -m cython --cplus -3 --module-name hpvar._kernels.${module}
+      -X boundscheck=False,wraparound=False,cdivision=True,initializedcheck=False
+      -I ${PROJECT_SOURCE_DIR}/cpu ${PROJECT_SOURCE_DIR}/cpu/${module}.pyx -o ${module}.cpp
+    DEPENDS cpu/${module}.pyx ${declarations}
+    VERBATIM)
+  python_add_library(${module} MODULE WITH_SOABI ${CMAKE_CURRENT_BINARY_DIR}/${module}.cpp)
+  target_link_libraries(${module} PRIVATE kernels)
+  install(TARGETS ${module} DESTINATION hpvar/_kernels)
+endforeach()

@@ -1,8 +1,14 @@
 """A quadratic loss in independent standard normals z, in the two bases that methods use."""
 
+import math
 from dataclasses import dataclass
+from functools import cached_property
 
-from hpvar._typing import FloatArray
+import numpy as np
+from numpy.typing import NDArray
+
+from hpvar._kernels import tridiagonal
+from hpvar._typing import FloatArray, Precision
 
 
 @dataclass(frozen=True, eq=False)
@@ -10,9 +16,50 @@ class DiagonalForm:
     """``loss = constant + Σ (linear[j]·z[j] + quadratic[j]·z[j]²)``.
 
     The terms are independent, so the cumulants and the characteristic function are sums and
-    products over them. The arrays are empty for a loss that is constant.
+    products over them.
     """
 
     constant: float
     linear: FloatArray
     quadratic: FloatArray
+
+
+@dataclass(frozen=True, eq=False)
+class TridiagonalForm:
+    """``loss = constant + slope·z[0] + Σ z[j]·(diagonal[j]·z[j] + coupling[j]·z[j − 1])``.
+
+    This is the basis for simulation. A trial costs O(n), all of delta is in the first coordinate,
+    and the next few span the largest gammas, which is the order in which Sobol points are best.
+    There is at least one coordinate, and ``coupling[0]`` is zero.
+    """
+
+    constant: float
+    slope: float
+    diagonal: FloatArray
+    coupling: FloatArray
+
+    @property
+    def dimension(self) -> int:
+        """The number of normals in a trial."""
+        return len(self.diagonal)
+
+    @cached_property
+    def scale(self) -> float:
+        """A power of two near the largest quadratic coefficient."""
+        largest = max(np.abs(self.diagonal).max(), np.abs(self.coupling).max())
+        return math.ldexp(0.5, math.frexp(largest)[1])
+
+    def coefficients(self, precision: Precision) -> NDArray[np.floating]:
+        """Return `diagonal` and `coupling` as two rows, in units of `scale`."""
+        rows = np.array([self.diagonal, self.coupling]) / self.scale
+        rows[np.abs(rows) < 2.0**-60] = 0.0  # subnormal products would slow the kernels
+        return rows.astype(precision)
+
+    @cached_property
+    def diagonalised(self) -> DiagonalForm:
+        """The same distribution in the basis of eigenvectors, found in O(n²)."""
+        eigenvalues, coupling = self.coefficients("float64").astype(np.float64)
+        first_row = np.zeros(self.dimension)
+        first_row[0] = 1.0
+        tridiagonal.diagonalise(eigenvalues, coupling[1:] / 2, first_row)
+        return DiagonalForm(self.constant, self.slope * first_row, self.scale * eigenvalues)

@@ -9,3 +9,5 @@ FloatArray: TypeAlias = NDArray[np.float64]
 IntArray: TypeAlias = NDArray[np.int64]
 WordArray: TypeAlias = NDArray[np.uint32]
 Precision: TypeAlias = Literal["float32", "float64"]
+
+PRECISIONS = ("float32", "float64")

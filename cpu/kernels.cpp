@@ -1,0 +1,27 @@
+// Compiled once per instruction set, with HPVAR_ISA as the name of the table it exports.
+#include "quadratic_tile.h"
+
+#define HPVAR_QUOTE(name) #name
+#define HPVAR_NAME(name) HPVAR_QUOTE(name)
+
+namespace hpvar {
+namespace {
+
+template <typename Real>
+void normals(const Stream& stream, Span span, int dimension, double* out) {
+    NormalTile<Real> source(stream, span.origin);
+    alignas(64) Real z[TILE];
+    for (int j = 0; j < dimension; ++j) {
+        source.next(z);
+        for (int i = 0; i < span.count; ++i) out[int64_t(i) * dimension + j] = z[span.skip + i];
+    }
+}
+
+template <typename Real>
+constexpr Kernels<Real> KERNELS = {normals<Real>, quadratic_losses<Real>};
+
+}  // namespace
+
+extern const InstructionSet HPVAR_ISA = {HPVAR_NAME(HPVAR_ISA), KERNELS<float>, KERNELS<double>};
+
+}  // namespace hpvar

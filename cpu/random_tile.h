@@ -1,0 +1,68 @@
+// Pseudo-random normals for one tile, a coordinate at a time.
+#pragma once
+
+#include "simd.h"  // first: philox.h must see its multiply_wide
+
+#include "hpvar/normal.h"
+#include "kernels.h"
+
+namespace hpvar {
+namespace {
+
+template <typename Real>
+class RandomTile {
+public:
+    RandomTile(const Stream& stream, int64_t origin) : seed_(stream.seed), origin_(origin) {}
+
+    void fill(int coordinate, Real* __restrict z) {
+        if (coordinate / 4 != quad_) draw(quad_ = coordinate / 4);
+        const uint32_t* bits = bits_[coordinate % 4];
+#pragma omp simd
+        for (int i = 0; i < TILE; ++i) z[i] = inverse_normal<Real>(bits[i]);
+    }
+
+private:
+#ifdef __AVX2__
+    // Even and odd trials take a vector of wide lanes each, and are interleaved when stored.
+    void draw(uint32_t quad) {
+        constexpr int LANES = VECTOR_BYTES / 4;
+        const uint64_t seed = seed_;
+        const WideLanes quads = WideLanes{} + quad;
+        WideLanes trial;
+        for (int i = 0; i < LANES / 2; ++i) trial[i] = origin_ + 2 * i;
+        for (int i = 0; i < TILE; i += LANES, trial += LANES) {
+            const auto even = random_bits(seed, trial, trial >> 32, quads);
+            const auto odd = random_bits(seed, trial + 1, (trial + 1) >> 32, quads);
+            store(bits_[0] + i, even.a, odd.a);
+            store(bits_[1] + i, even.b, odd.b);
+            store(bits_[2] + i, even.c, odd.c);
+            store(bits_[3] + i, even.d, odd.d);
+        }
+    }
+
+    static void store(uint32_t* out, WideLanes even, WideLanes odd) {
+        *(Lanes*)out = Lanes((even & 0xFFFFFFFF) | odd << 32);
+    }
+#else
+    void draw(uint32_t quad) {
+        const uint64_t seed = seed_, origin = origin_;
+#pragma omp simd
+        for (int i = 0; i < TILE; ++i) {
+            const uint64_t trial = origin + i;
+            const auto words = random_bits(seed, uint32_t(trial), uint32_t(trial >> 32), quad);
+            bits_[0][i] = words.a;
+            bits_[1][i] = words.b;
+            bits_[2][i] = words.c;
+            bits_[3][i] = words.d;
+        }
+    }
+#endif
+
+    const uint64_t seed_;
+    const int64_t origin_;
+    int quad_ = -1;
+    alignas(64) uint32_t bits_[4][TILE];
+};
+
+}  // namespace
+}  // namespace hpvar

@@ -1,0 +1,71 @@
+"""Passes over a vector of losses that neither copy nor reorder it."""
+
+from cython.parallel cimport prange, threadid
+from libc.stdint cimport int64_t, uint64_t
+
+
+cdef extern from "hpvar/order.h" namespace "hpvar" nogil:
+    uint64_t order_key(double) noexcept
+
+
+cdef extern from * nogil:
+    """
+    static inline int64_t claim(int64_t* next) {
+        return __atomic_fetch_add(next, 1, __ATOMIC_RELAXED);
+    }
+
+    static inline void excess(
+        const double* values, int64_t size, double threshold, int64_t* count, double* sum
+    ) {
+        double above = 0, total = 0;
+        #pragma omp simd reduction(+ : above, total)
+        for (int64_t i = 0; i < size; ++i) {
+            above += values[i] > threshold ? 1.0 : 0.0;
+            total += values[i] > threshold ? values[i] - threshold : 0.0;
+        }
+        *count = above;
+        *sum = total;
+    }
+    """
+    int64_t claim(int64_t* next) noexcept
+    void excess(const double*, int64_t, double, int64_t*, double*) noexcept
+
+
+def histogram(const double[::1] values, uint64_t low, int shift, int64_t[:, ::1] counts):
+    """Count the keys in bins of ``2**shift`` from ``low``. Each thread adds to its own row."""
+    cdef uint64_t bins = counts.shape[1], key
+    cdef Py_ssize_t i
+    for i in prange(values.shape[0], nogil=True, num_threads=counts.shape[0], schedule="static"):
+        key = order_key(values[i])
+        if key >= low and (key - low) >> shift < bins:
+            counts[threadid(), (key - low) >> shift] += 1
+
+
+def gather(const double[::1] values, uint64_t low, uint64_t high, int threads, double[::1] out):
+    """Copy the values with keys from ``low`` to ``high``, in any order, until ``out`` is full."""
+    cdef int64_t taken = 0, slot
+    cdef Py_ssize_t i
+    for i in prange(values.shape[0], nogil=True, num_threads=threads, schedule="static"):
+        if order_key(values[i]) - low <= high - low:
+            slot = claim(&taken)
+            if slot < out.shape[0]:
+                out[slot] = values[i]
+
+
+def excesses(
+    const double[::1] values,
+    double threshold,
+    int64_t group,
+    int threads,
+    int64_t[::1] counts,
+    double[::1] sums,
+):
+    """Count the values above ``threshold`` in each run of ``group``, and sum their excess.
+
+    One thread sums a whole group, so the order of the sum does not depend on the threads.
+    """
+    cdef Py_ssize_t g
+    cdef int64_t size
+    for g in prange(counts.shape[0], nogil=True, num_threads=threads, schedule="static"):
+        size = min(group, values.shape[0] - g * group)
+        excess(&values[g * group], size, threshold, &counts[g], &sums[g])

@@ -1,0 +1,20 @@
+import numpy as np
+from numpy.typing import NDArray
+
+from hpvar._forms import TridiagonalForm
+from hpvar._sampling.stream import Stream
+from hpvar._typing import FloatArray
+
+def instruction_sets() -> tuple[str, ...]: ...
+def normals(
+    isa: str, cpus: NDArray[np.intc], stream: Stream, start: int, wide: bool, out: FloatArray
+) -> None: ...
+def quadratic_losses(
+    isa: str,
+    cpus: NDArray[np.intc],
+    stream: Stream,
+    start: int,
+    form: TridiagonalForm,
+    coefficients: NDArray[np.floating],
+    out: FloatArray,
+) -> None: ...

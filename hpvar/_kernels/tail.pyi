@@ -1,0 +1,12 @@
+from hpvar._typing import FloatArray, IntArray
+
+def histogram(values: FloatArray, low: int, shift: int, counts: IntArray) -> None: ...
+def gather(values: FloatArray, low: int, high: int, threads: int, out: FloatArray) -> None: ...
+def excesses(
+    values: FloatArray,
+    threshold: float,
+    group: int,
+    threads: int,
+    counts: IntArray,
+    sums: FloatArray,
+) -> None: ...

@@ -1,0 +1,3 @@
+from hpvar._typing import FloatArray
+
+def diagonalise(diagonal: FloatArray, below: FloatArray, row: FloatArray) -> None: ...

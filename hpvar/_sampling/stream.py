@@ -1,0 +1,81 @@
+"""Which uniform belongs to each trial and coordinate.
+
+Every uniform is ``(bits + ½) / 2³²`` for a 32-bit word that depends only on the stream, the trial
+and the coordinate. So any range of trials can be drawn anywhere, in any order.
+
+Pseudo-random
+    Coordinate j of trial t is word ``j % 4`` of Philox at the counter
+    ``(low word of t, high word of t, j // 4, 0)``, with the seed as the key.
+Sobol
+    Trial t is point ``t % 2**replicate_bits`` of replicate ``r = t >> replicate_bits``, in natural
+    (not Gray-code) order. Each replicate is the same net under its own digital shift: word 0 of
+    Philox at ``(low word of r, high word of r, j, 1)``. Coordinates past 21,201 are pseudo-random.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hpvar._sampling import sobol
+from hpvar._sampling.philox import philox
+from hpvar._typing import IntArray, WordArray
+
+Generator = Literal["sobol", "random"]
+
+# Errors come from the spread between replicates. Fewer, longer Sobol replicates would be a little
+# more accurate, but their spread is too skewed for two errors to cover the truth 95% of the time.
+_LEAST_REPLICATES = {"sobol": 64, "random": 1024}
+_VARIATES, _SHIFTS = 0, 1
+
+
+@dataclass(frozen=True)
+class Stream:
+    """An endless table of uniforms, one row a trial, cut into independent replicates."""
+
+    generator: Generator
+    seed: int
+    dimension: int
+    replicate_bits: int
+
+    @classmethod
+    def for_trials(cls, generator: Generator, seed: int, dimension: int, trials: int) -> Self:
+        """Return the stream whose first `trials` rows hold enough replicates for an error."""
+        size = max(trials // _LEAST_REPLICATES[generator], 1)
+        return cls(generator, seed, dimension, min(size.bit_length() - 1, 32))
+
+    @property
+    def replicate_size(self) -> int:
+        """The number of trials in a replicate."""
+        return 1 << self.replicate_bits
+
+    @property
+    def sobol_dimension(self) -> int:
+        """The number of leading coordinates that come from the Sobol sequence."""
+        return min(self.dimension, sobol.MAX_DIMENSION) if self.generator == "sobol" else 0
+
+    @cached_property
+    def directions(self) -> WordArray:
+        """The direction numbers, padded as ``include/hpvar/stream.h`` expects."""
+        numbers = sobol.direction_numbers(self.sobol_dimension, max(self.replicate_bits, 10))
+        return np.pad(numbers, [(0, 0), (0, 16 - self.sobol_dimension % 16)])
+
+    def bits(self, start: int, stop: int) -> WordArray:
+        """Return the words of a range of trials, as ``[trial, coordinate]``."""
+        trials, split = np.arange(start, stop), self.sobol_dimension
+        quads = np.arange(split // 4, -(-self.dimension // 4)) if split < self.dimension else []
+        random = self._philox(trials, quads, _VARIATES).reshape(len(trials), 4 * len(quads))
+        return np.hstack([self._sobol(trials), random[:, split % 4 :][:, : self.dimension - split]])
+
+    def _sobol(self, trials: IntArray) -> WordArray:
+        replicates, which = np.unique(trials >> self.replicate_bits, return_inverse=True)
+        words = self._philox(replicates, np.arange(self.sobol_dimension), _SHIFTS)[which, :, 0]
+        for bit in range(self.replicate_bits):
+            words[trials >> bit & 1 == 1] ^= self.directions[bit, : self.sobol_dimension]
+        return words
+
+    def _philox(self, rows: IntArray, columns: ArrayLike, purpose: int) -> WordArray:
+        rows = rows[:, np.newaxis]
+        return philox((rows & 0xFFFFFFFF, rows >> 32, columns, purpose), self.seed)

@@ -1,0 +1,38 @@
+// Lets one header serve the CPU kernels and the CUDA kernels.
+#pragma once
+
+#include <stdint.h>
+#include <string.h>
+
+// Internal linkage matters on the CPU: these functions are compiled once per instruction set, and
+// the linker must never hand the AVX-512 copy to the baseline path.
+#ifdef __CUDACC__
+#define HPVAR_INLINE static __device__ __forceinline__
+#define HPVAR_UNROLL _Pragma("unroll")
+#else
+#define HPVAR_INLINE static inline __attribute__((always_inline))
+#define HPVAR_UNROLL _Pragma("GCC unroll 16")
+#endif
+
+namespace hpvar {
+
+template <typename To, typename From>
+HPVAR_INLINE To bit_cast(From value) {
+    static_assert(sizeof(To) == sizeof(From));
+    To result;
+    memcpy(&result, &value, sizeof result);
+    return result;
+}
+
+// A polynomial in x by Horner's rule, highest power first.
+template <typename Real>
+HPVAR_INLINE Real horner(Real, Real constant) {
+    return constant;
+}
+
+template <typename Real, typename... Rest>
+HPVAR_INLINE Real horner(Real x, Real first, Real second, Rest... rest) {
+    return horner(x, first * x + second, rest...);
+}
+
+}  // namespace hpvar

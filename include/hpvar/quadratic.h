@@ -1,0 +1,27 @@
+// The delta-gamma loss in tridiagonal form.
+#pragma once
+
+#include "common.h"
+
+namespace hpvar {
+
+// loss = constant + slope z[0] + scale * sum over j of z[j] (diagonal[j] z[j] + coupling[j] z[j-1])
+// The scale brings the coefficients into the range of a float, whatever the unit of money.
+template <typename Real>
+struct Quadratic {
+    double constant, slope, scale;
+    const Real* diagonal;
+    const Real* coupling;  // coupling[0] is zero
+    int32_t dimension;
+};
+
+// Terms are summed in Real over this many coordinates, and those sums in double, so the rounding
+// error does not grow with the dimension.
+constexpr int TERMS_PER_SUM = 64;
+
+template <typename Real>
+HPVAR_INLINE Real add_term(Real sum, Real diagonal, Real coupling, Real z, Real previous) {
+    return sum + z * (diagonal * z + coupling * previous);
+}
+
+}  // namespace hpvar

@@ -1,0 +1,32 @@
+// Which 32-bit uniform belongs to each (trial, coordinate). Every backend follows this layout;
+// hpvar/_sampling/stream.py states it in full.
+#pragma once
+
+#include "philox.h"
+
+namespace hpvar {
+
+struct Stream {
+    uint64_t seed;
+    const uint32_t* directions;  // [max(replicate_bits, 10)][sobol_width]
+    int32_t sobol_width;         // sobol_dimension, padded to a multiple of 16
+    int32_t sobol_dimension;     // the leading coordinates that are Sobol; the rest are Philox
+    int32_t replicate_bits;      // a replicate is 2^replicate_bits consecutive trials
+};
+
+// The last word of the Philox counter keeps its uses apart.
+enum Purpose : uint32_t { VARIATES = 0, SHIFTS = 1 };
+
+// The pseudo-random uniforms of one trial, for coordinates 4 * quad to 4 * quad + 3.
+template <typename Word>
+HPVAR_INLINE Words<Word> random_bits(uint64_t seed, Word trial_low, Word trial_high, Word quad) {
+    return philox(Words<Word>{trial_low, trial_high, quad, Word{} + uint32_t(VARIATES)}, seed);
+}
+
+// The digital shift that randomises one Sobol coordinate in one replicate.
+HPVAR_INLINE uint32_t sobol_shift(uint64_t seed, uint64_t replicate, uint32_t coordinate) {
+    const uint32_t low = uint32_t(replicate), high = uint32_t(replicate >> 32);
+    return philox(Words<uint32_t>{low, high, coordinate, SHIFTS}, seed).a;
+}
+
+}  // namespace hpvar
