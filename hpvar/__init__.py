@@ -1,9 +1,62 @@
-"""Value at Risk and expected shortfall on fast CPU and GPU kernels."""
+"""Value at Risk and expected shortfall on fast CPU and GPU kernels.
 
+A *loss* (`DeltaGamma`, `BookLoss`) maps risk-factor moves to money lost. `var` estimates its tail
+by a *method*, and a *backend* runs the hot stages. Only the names in ``__all__`` are public.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from hpvar._api import delta_gamma_var, simulate, var
+from hpvar._backends.cpu import CPU
 from hpvar._book import Book
 from hpvar._errors import BackendError, HpvarWarning, InputError
 from hpvar._instruments.european import European
 from hpvar._instruments.spot import Spot
+from hpvar._losses.book import BookLoss
+from hpvar._losses.delta_gamma import DeltaGamma
+from hpvar._market.market import Market
+from hpvar._results import VaRResult
 from hpvar._version import __version__
 
-__all__ = ["BackendError", "Book", "European", "HpvarWarning", "InputError", "Spot", "__version__"]
+__all__ = [
+    "CPU",
+    "BackendError",
+    "Book",
+    "BookLoss",
+    "DeltaGamma",
+    "European",
+    "HpvarWarning",
+    "InputError",
+    "Market",
+    "Spot",
+    "VaRResult",
+    "__version__",
+    "delta_gamma_var",
+    "read_book",
+    "read_delta_gamma",
+    "read_prices",
+    "simulate",
+    "var",
+]
+
+# The readers need pandas, which takes longer to import than all the rest.
+_ON_FIRST_USE = {
+    "read_book": "hpvar._io.book",
+    "read_delta_gamma": "hpvar._io.sensitivities",
+    "read_prices": "hpvar._io.prices",
+}
+
+if TYPE_CHECKING:
+    from hpvar._io.book import read_book
+    from hpvar._io.prices import read_prices
+    from hpvar._io.sensitivities import read_delta_gamma
+else:
+
+    def __getattr__(name: str) -> object:
+        if name not in _ON_FIRST_USE:
+            raise AttributeError(f"module 'hpvar' has no attribute {name!r}")
+        return getattr(import_module(_ON_FIRST_USE[name]), name)
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})

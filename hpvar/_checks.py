@@ -6,10 +6,13 @@ import difflib
 import math
 import numbers
 from collections.abc import Collection
+from typing import TypeVar
 
 import numpy as np
 
 from hpvar._errors import InputError, listing
+
+T = TypeVar("T")
 
 
 def number(name: str, value: object) -> float:
@@ -60,9 +63,7 @@ def volatility(name: str, value: object) -> float:
 
 def integer(name: str, value: object, low: int, high: int | None = None) -> int:
     """Check for a whole number in ``[low, high]``. A float such as ``1e6`` counts as one."""
-    if isinstance(value, numbers.Integral) and not isinstance(value, bool):
-        result = int(value)
-    elif isinstance(value, float) and value.is_integer():
+    if (isinstance(value, numbers.Integral) and not isinstance(value, bool)) or (isinstance(value, float) and value.is_integer()):
         result = int(value)
     else:
         raise InputError(f"{name} must be a whole number, not {value!r}.")
@@ -112,4 +113,11 @@ def choice(name: str, value: object, options: Collection[str]) -> str:
             f"{name} cannot be {value!r}: choose from {listing(options, most=len(options))}."
             + suggestion(value, options)
         )
+    return value
+
+
+def instance(name: str, value: object, kind: type[T], makers: str) -> T:
+    """Check for one of the package's own objects."""
+    if not isinstance(value, kind):
+        raise InputError(f"{name} cannot be a {type(value).__name__}: build it with {makers}.")
     return value

@@ -1,1 +1,24 @@
 """Methods: ways to estimate the tail of a loss."""
+
+from hpvar import _checks
+from hpvar._methods.analytic import Analytic
+from hpvar._methods.base import Method
+from hpvar._methods.monte_carlo import MonteCarlo
+
+METHODS: dict[str, Method] = {
+    method.name: method
+    for method in (
+        MonteCarlo("sobol"),
+        MonteCarlo("random"),
+        Analytic("exact", "exact", "exact"),
+        Analytic("saddlepoint", "saddlepoint", "saddlepoint"),
+        Analytic("cornish-fisher", "cornish_fisher", "cornish_fisher"),
+        Analytic("delta-normal", "normal", "delta_normal"),
+        Analytic("moment-normal", "normal", "moment_normal"),
+    )
+}
+
+
+def resolve(method: str) -> Method:
+    """Turn the ``method`` argument of a public call into a method."""
+    return METHODS[_checks.choice("method", method, METHODS)]

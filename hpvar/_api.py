@@ -1,0 +1,189 @@
+"""The calls that bring a loss, a method and a backend together."""
+
+import secrets
+from collections.abc import Iterable, Sequence
+from typing import Any, TypeAlias, overload
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hpvar import _backends, _checks, _methods
+from hpvar._backends.base import Backend
+from hpvar._errors import InputError
+from hpvar._losses.base import Loss
+from hpvar._losses.delta_gamma import DeltaGamma, Vector
+from hpvar._methods.base import Job
+from hpvar._methods.monte_carlo import MonteCarlo
+from hpvar._results import VaRResult
+from hpvar._typing import FloatArray
+
+Confidences: TypeAlias = Sequence[float] | FloatArray
+
+DEFAULT_CONFIDENCE = 0.99
+DEFAULT_METHOD = "sobol"
+DEFAULT_TRIALS = 2**20
+
+
+@overload
+def var(
+    loss: Loss,
+    confidence: float = ...,
+    method: str = ...,
+    trials: int = ...,
+    seed: int | None = ...,
+    backend: str | Backend = ...,
+) -> VaRResult[float]: ...
+@overload
+def var(
+    loss: Loss,
+    confidence: Confidences,
+    method: str = ...,
+    trials: int = ...,
+    seed: int | None = ...,
+    backend: str | Backend = ...,
+) -> VaRResult[FloatArray]: ...
+def var(
+    loss: Loss,
+    confidence: float | Confidences = DEFAULT_CONFIDENCE,
+    method: str = DEFAULT_METHOD,
+    trials: int = DEFAULT_TRIALS,
+    seed: int | None = 0,
+    backend: str | Backend = "auto",
+) -> VaRResult[Any]:
+    """Compute Value at Risk and expected shortfall.
+
+    VaR is the smallest x with P(loss ≤ x) ≥ confidence. ES is the mean of the worst
+    1 − confidence of the probability mass.
+
+    Parameters
+    ----------
+    loss : DeltaGamma or BookLoss
+    confidence : float or sequence of float
+        Between 0 and 1. One simulation serves them all.
+    method : str
+        "sobol" or "random" simulate. "exact" inverts the characteristic function of a delta-gamma
+        loss; "saddlepoint", "cornish-fisher", "moment-normal" and "delta-normal" approximate it.
+    trials : int
+        At least 10 must fall in the tail. A power of two suits Sobol points best.
+    seed : int or None
+        From 0 to 2⁶⁴ − 1. None draws a new one, which the result records.
+    backend : str or CPU
+        "auto", "cpu", "reference" (plain NumPy), or a backend's settings.
+
+    Returns
+    -------
+    VaRResult
+
+    Examples
+    --------
+    >>> loss = hv.DeltaGamma(delta=[1000.0], gamma=None, covariance=[[0.02**2]])
+    >>> result = hv.var(loss, [0.95, 0.99])
+    >>> result.var.round(1), result.es.round(1)
+    (array([32.9, 46.5]), array([41.3, 53.3]))
+    """
+    several = isinstance(confidence, Iterable) and getattr(confidence, "ndim", 1) > 0
+    several = several and not isinstance(confidence, str)
+    confidences = [_confidence(c) for c in (confidence if several else [confidence])]  # type: ignore[union-attr]
+    if not confidences:
+        raise InputError("confidence is empty: give at least one level, such as 0.99.")
+    chosen, job = _methods.resolve(method), _job(loss, trials, seed, backend)
+    estimate = chosen.estimate(job, confidences)
+
+    table = np.column_stack([confidences, estimate.levels]).T
+    confidence_, var_, es, var_error, es_error = table if several else table[:, 0].tolist()
+    return VaRResult(
+        confidence=confidence_,
+        var=var_,
+        es=es,
+        var_error=var_error,
+        es_error=es_error,
+        method=chosen.name,
+        backend=estimate.backend,
+        precision=estimate.precision,
+        trials=estimate.trials,
+        seed=estimate.seed,
+        timings=dict(job.timings),
+        details=estimate.details,
+    )
+
+
+def delta_gamma_var(
+    delta: Vector,
+    gamma: Vector | None,
+    covariance: ArrayLike,
+    confidence: float | Confidences = DEFAULT_CONFIDENCE,
+    *,
+    theta: float = 0.0,
+    levels: Vector | None = None,
+    repair: bool = False,
+    lapack: str = "auto",
+    method: str = DEFAULT_METHOD,
+    trials: int = DEFAULT_TRIALS,
+    seed: int | None = 0,
+    backend: str | Backend = "auto",
+) -> VaRResult[Any]:
+    """Build a `DeltaGamma` and pass it to `var`, which describe the parameters.
+
+    To ask several questions of one loss, keep the `DeltaGamma`: it is prepared only once.
+
+    Examples
+    --------
+    >>> round(hv.delta_gamma_var([10.0], None, [[0.02**2]], levels=[100.0]).var, 1)
+    46.5
+    """
+    loss = DeltaGamma(delta, gamma, covariance, theta, levels, repair=repair, lapack=lapack)
+    return var(loss, confidence, method, trials, seed, backend)
+
+
+def simulate(
+    loss: Loss,
+    trials: int = DEFAULT_TRIALS,
+    seed: int | None = 0,
+    *,
+    method: str = DEFAULT_METHOD,
+    backend: str | Backend = "auto",
+) -> FloatArray:
+    """Return the simulated losses that `var` reads its figures from, given the same arguments.
+
+    Parameters
+    ----------
+    loss : DeltaGamma or BookLoss
+    trials : int
+    seed : int or None
+    method : {"sobol", "random"}
+        Sobol losses are not independent of each other. Use "random" where that matters.
+    backend : str or CPU
+
+    Returns
+    -------
+    ndarray of float64, shape (trials,)
+        Positive is bad.
+
+    Examples
+    --------
+    >>> losses = hv.simulate(hv.DeltaGamma([3.0], None, [[4.0]]), trials=2**16)
+    >>> print(losses.std().round(1))
+    6.0
+    """
+    samplers = {name: m for name, m in _methods.METHODS.items() if isinstance(m, MonteCarlo)}
+    sampler = samplers[_checks.choice("method", method, samplers)]
+    with sampler.simulation(_job(loss, trials, seed, backend)) as simulation:
+        return simulation.sample.values()
+
+
+def _job(loss: object, trials: object, seed: object, backend: str | Backend) -> Job:
+    return Job(
+        _checks.instance("loss", loss, Loss, "hv.DeltaGamma or hv.BookLoss"),  # type: ignore[type-abstract]
+        trials=_checks.integer("trials", trials, 1),
+        seed=secrets.randbits(53) if seed is None else _checks.integer("seed", seed, 0, 2**64 - 1),
+        backend=_backends.resolve(backend),
+    )
+
+
+def _confidence(value: object) -> float:
+    # The shortest decimal of a float32 is the level that was meant: 0.99, not 0.9900000095.
+    level = _checks.number("confidence", float(str(value)) if type(value) is np.float32 else value)
+    if not 0 < level < 1:
+        example = f"{level / 100:g} for {level:g}%" if 1 < level < 100 else "such as 0.99"
+        raise InputError(f"confidence is {level:g}: give a fraction between 0 and 1, {example}.")
+    return level

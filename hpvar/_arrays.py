@@ -1,0 +1,138 @@
+"""Turns arrays, mappings and labelled pandas objects into checked float arrays in one order."""
+
+import sys
+from collections import Counter
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hpvar._errors import InputError, listing
+from hpvar._typing import FloatArray
+
+Labels = tuple[Hashable, ...]
+
+_BLOCK = 256
+_ASYMMETRY = 1e-6
+
+
+@dataclass(frozen=True)
+class Labelled:
+    """An argument's values, not yet copied, and the labels of its axes if it has any."""
+
+    name: str
+    values: NDArray[Any]
+    axes: tuple[Labels, ...] | None
+
+    @classmethod
+    def of(cls, name: str, argument: object) -> Self:
+        """Split an argument into values and labels."""
+        axes: tuple[Labels, ...] | None = None
+        pandas = sys.modules.get("pandas")  # if it is not loaded, this is no pandas object
+        if pandas and isinstance(argument, pandas.Series | pandas.DataFrame):
+            axes = tuple(tuple(axis) for axis in argument.axes)
+        elif isinstance(argument, Mapping):
+            axes, argument = (tuple(argument),), list(argument.values())
+        for axis in axes or ():
+            if repeated := [label for label, count in Counter(axis).items() if count > 1]:
+                raise InputError(f"{name} lists {listing(repeated)} twice: give each label once.")
+        try:
+            values = np.asarray(argument)
+            if values.dtype.kind == "O":
+                values = (np.where(pandas.isna(values), np.nan, values) if pandas else values) + 0.0
+                values = np.asarray(values, dtype=np.float64)
+            if argument is None or values.dtype.kind not in "iuf":
+                raise TypeError
+        except (TypeError, ValueError):
+            raise InputError(
+                f"{name} must be a rectangular array of real numbers: check it for text, "
+                "missing entries and rows of different lengths."
+            ) from None
+        if np.ma.is_masked(argument):  # type: ignore[no-untyped-call]
+            values = np.where(np.ma.getmaskarray(argument), np.nan, values)  # type: ignore[arg-type]
+        return cls(name, values, axes)
+
+    @property
+    def noise(self) -> float:
+        """The relative rounding error of the values as they were given."""
+        return float(np.finfo(self.values.dtype if self.values.dtype.kind == "f" else float).eps)
+
+    def aligned(
+        self, labels: Labels | None, size: int, ndim: int, *, sparse: bool = False
+    ) -> FloatArray:
+        """Return a finite copy with `ndim` axes of `size`, each in the order of `labels`.
+
+        Labels that are not wanted are left out. If `sparse`, they are refused instead, and
+        labels that are absent stand for zeros.
+        """
+        values = self.values.reshape((1,) * ndim) if self.values.ndim == 0 else self.values
+        by_label = labels is not None and self.axes not in (None, (labels,) * ndim)
+        if values.ndim != ndim or not (by_label or values.shape == (size,) * ndim):
+            wanted = f"{size:,} numbers" if ndim == 1 else f"a {size:,} × {size:,} matrix"
+            raise InputError(
+                f"{self.name} has shape {self.values.shape} for {size:,} factors: give {wanted}."
+            )
+        if labels is None or self.axes is None or not by_label:
+            result = np.array(values, dtype=np.float64, order="C")
+        elif sparse:
+            if set(self.axes[0]) != set(self.axes[-1]):
+                raise InputError(f"{self.name} must have the same labels on its rows and columns.")
+            result = np.zeros((size,) * ndim)
+            result[np.ix_(*(_positions(a, self.name, labels, "delta") for a in self.axes))] = values
+        else:
+            chosen = values[np.ix_(*(_positions(labels, None, a, self.name) for a in self.axes))]
+            result = np.ascontiguousarray(chosen, dtype=np.float64)
+        if not np.isfinite(result).all():
+            index = np.unravel_index(np.argmin(np.isfinite(result)), result.shape)
+            raise InputError(
+                f"{entry(self.name, index, labels)} is {result[index]}: give a finite number."
+            )
+        return result
+
+
+def _positions(wanted: Labels, user: str | None, present: Labels, holder: str) -> list[int]:
+    index = {label: position for position, label in enumerate(present)}
+    if missing := [label for label in wanted if label not in index]:
+        raise InputError(
+            f"{holder} has no entry for {listing(missing)}{f', which {user} has' if user else ''}. "
+            f"Its labels are {listing(present)}: correct the spelling, or add what is missing."
+        )
+    return [index[label] for label in wanted]
+
+
+def entry(name: str, index: Sequence[int | np.integer], labels: Labels | None) -> str:
+    """Name one entry of an array for a message, as in ``gamma['A', 'B']``."""
+    return f"{name}[{', '.join(repr(labels[i]) if labels else str(i) for i in index)}]"
+
+
+def symmetrise(name: str, matrix: FloatArray, weights: FloatArray, labels: Labels | None) -> None:
+    """Average away an asymmetry that is only rounding, in place, and refuse any other.
+
+    Entries are compared after scaling by `weights`, which take out the units of the factors.
+    """
+    blocks = [slice(start, start + _BLOCK) for start in range(0, len(matrix), _BLOCK)]
+    worst, largest, culprit = 0.0, 0.0, (0, 0, 0.0, 0.0)
+    for count, rows in enumerate(blocks, start=1):
+        for columns in blocks[:count]:
+            lower, upper = matrix[rows, columns], matrix[columns, rows].T.copy()
+            with np.errstate(over="ignore", invalid="ignore"):
+                scale = np.outer(weights[rows], weights[columns])
+                largest = max(largest, (np.abs(lower) * scale).max())
+                if np.array_equal(lower, upper):
+                    continue
+                gaps = np.abs(lower - upper) * scale
+            i, j = divmod(int(gaps.argmax()), gaps.shape[1])
+            if gaps[i, j] > worst:
+                worst = gaps[i, j]
+                culprit = (rows.start + i, columns.start + j, lower[i, j], upper[i, j])
+            mean = lower / 2 + upper / 2
+            matrix[rows, columns], matrix[columns, rows] = mean, mean.T
+    if worst > _ASYMMETRY * largest:
+        i, j, one, other = culprit
+        raise InputError(
+            f"{name} is not symmetric: {entry(name, (i, j), labels)} is {one:.9g} and "
+            f"{entry(name, (j, i), labels)} is {other:.9g}. Fill in both triangles, or average "
+            "the matrix with its transpose."
+        )

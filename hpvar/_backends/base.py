@@ -1,0 +1,86 @@
+"""The interface between methods and the code that runs their hot stages.
+
+A `Backend` holds a user's settings. For each call it opens an `Engine`, which owns whatever the
+work needs (threads, a device context) until the call ends. An engine leaves the losses where it
+computed them, as a `Sample`, and only the few numbers asked of a sample cross back to the host.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from hpvar import _resources
+from hpvar._backends import threads
+from hpvar._forms import TridiagonalForm
+from hpvar._sampling.stream import Stream
+from hpvar._timings import Timings
+from hpvar._typing import FloatArray, IntArray, Precision
+
+
+class Sample(ABC):
+    """Simulated losses, in the order of their trials."""
+
+    @abstractmethod
+    def values(self) -> FloatArray:
+        """Return the losses."""
+
+    @abstractmethod
+    def order_statistics(self, ranks: Sequence[int]) -> FloatArray:
+        """Return the losses that a sort would put at `ranks`, counted from zero."""
+
+    @abstractmethod
+    def excesses(self, threshold: float, group: int) -> tuple[IntArray, FloatArray]:
+        """Count the losses above `threshold`, and sum their excess, in each run of `group` trials.
+
+        The last run may be short. The order of each sum is fixed.
+        """
+
+
+class Engine(ABC):
+    """The hot stages. Each is a function of prepared arrays, a stream and a range of trials."""
+
+    name: str
+    precision: Precision
+
+    @abstractmethod
+    def describe(self) -> dict[str, object]:
+        """Return the facts about this engine that a result records."""
+
+    @abstractmethod
+    def normals(self, stream: Stream, trials: range) -> FloatArray:
+        """Return the standard normals of a stream, as ``[trial, coordinate]``."""
+
+    @abstractmethod
+    def quadratic_losses(self, form: TridiagonalForm, stream: Stream, trials: range) -> Sample:
+        """Evaluate a quadratic loss on the normals of a stream."""
+
+
+class Workload(NamedTuple):
+    """The size of a job: its trials, and the work of each in normals drawn."""
+
+    trials: int
+    cost: int
+
+    def require_host_memory(self, copies: int = 1) -> None:
+        """Refuse the job if its losses do not fit in the host's memory."""
+        job = f"Keeping {self.trials:,} simulated losses"
+        _resources.require_memory(8 * self.trials * copies, job, "use fewer trials")
+
+
+@dataclass(frozen=True)
+class Backend(ABC):
+    """The settings of a backend."""
+
+    def _host_threads(self) -> int:
+        """Return the number of threads for work that stays on the host, such as preparation."""
+        return threads.default_count()
+
+    def _host_name(self) -> str:
+        """Return the backend to record for a method that runs on the host alone."""
+        return "cpu"
+
+    @abstractmethod
+    def _open(self, workload: Workload, timings: Timings) -> AbstractContextManager[Engine]:
+        """Start an engine, or refuse a job that it cannot run."""

@@ -1,0 +1,75 @@
+"""The backend in plain NumPy: slow, short, and the standard that the kernels are tested against."""
+
+from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass
+
+import numpy as np
+
+from hpvar._backends.base import Backend, Engine, Sample, Workload
+from hpvar._backends.batches import batches, rows
+from hpvar._forms import TridiagonalForm
+from hpvar._sampling.stream import Stream
+from hpvar._timings import Timings
+from hpvar._typing import FloatArray, IntArray
+
+_NORMALS_PER_BATCH = 2**19
+
+
+@dataclass(frozen=True)
+class Reference(Backend):
+    """Plain NumPy, in float64. It has no settings."""
+
+    def _host_name(self) -> str:
+        return "reference"
+
+    def _open(self, workload: Workload, timings: Timings) -> AbstractContextManager[Engine]:
+        workload.require_host_memory(copies=2)
+        return nullcontext(ReferenceEngine())
+
+
+class ReferenceEngine(Engine):
+    """Each stage as its definition reads."""
+
+    name = "reference"
+    precision = "float64"
+
+    def describe(self) -> dict[str, object]:
+        """Return the facts about this engine that a result records."""
+        return {}
+
+    def normals(self, stream: Stream, trials: range) -> FloatArray:
+        """Return the standard normals of a stream, as ``[trial, coordinate]``."""
+        from scipy.special import ndtri
+
+        return np.asarray(ndtri((stream.bits(trials.start, trials.stop) + 0.5) / 2**32))
+
+    def quadratic_losses(self, form: TridiagonalForm, stream: Stream, trials: range) -> Sample:
+        """Evaluate a quadratic loss on the normals of a stream."""
+        out, size = np.empty(len(trials)), _NORMALS_PER_BATCH // stream.dimension + 1
+        for batch in batches(trials, unit=1, first=size, most=size):
+            z = self.normals(stream, batch)
+            terms = z * (form.diagonal * z + form.coupling * np.roll(z, 1, axis=1))
+            out[rows(batch, trials)] = form.constant + form.slope * z[:, 0] + terms.sum(axis=1)
+        return ReferenceSample(out)
+
+
+class ReferenceSample(Sample):
+    """Losses in a NumPy array."""
+
+    def __init__(self, losses: FloatArray) -> None:
+        self._losses = losses
+
+    def values(self) -> FloatArray:
+        """Return the losses."""
+        return self._losses
+
+    def order_statistics(self, ranks: Sequence[int]) -> FloatArray:
+        """Return the losses that a sort would put at `ranks`, counted from zero."""
+        return np.partition(self._losses, ranks)[list(ranks)]
+
+    def excesses(self, threshold: float, group: int) -> tuple[IntArray, FloatArray]:
+        """Count the losses above `threshold`, and sum their excess, in each run of `group`."""
+        runs = [self._losses[i : i + group] for i in range(0, len(self._losses), group)]
+        above = [run[run > threshold] - threshold for run in runs]
+        return np.array([len(part) for part in above]), np.array([part.sum() for part in above])

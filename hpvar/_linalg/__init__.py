@@ -1,0 +1,26 @@
+"""The dense preparation of a delta-gamma loss, on MKL or on SciPy's LAPACK."""
+
+import os
+
+from hpvar import _checks
+from hpvar._errors import BackendError
+from hpvar._linalg import mkl
+from hpvar._linalg.lapack import Lapack
+
+LIBRARIES = ("auto", "mkl", "scipy")
+
+
+def load(choice: str = "auto") -> Lapack:
+    """Return the library named. ``"auto"`` follows ``HPVAR_LAPACK``, or else prefers MKL."""
+    if choice == "auto":
+        choice = _checks.choice("HPVAR_LAPACK", os.environ.get("HPVAR_LAPACK") or "auto", LIBRARIES)
+    if choice != "scipy" and (library := mkl.load()):
+        return library
+    if choice == "mkl":
+        raise BackendError(
+            "MKL was asked for and was not found: run `pip install mkl` (x86-64 Linux only), "
+            "or choose 'scipy'."
+        )
+    from hpvar._linalg import scipy_lapack
+
+    return scipy_lapack.load()

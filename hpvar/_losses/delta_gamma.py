@@ -1,0 +1,239 @@
+"""The loss of a P&L that is quadratic in normal risk factors."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hpvar import _checks, _linalg, _resources
+from hpvar._arrays import Labelled, Labels, entry, symmetrise
+from hpvar._backends.base import Engine, Sample
+from hpvar._errors import InputError, warn
+from hpvar._forms import TridiagonalForm
+from hpvar._linalg.reduction import reduce
+from hpvar._losses.base import Loss, Prepared
+from hpvar._sampling.stream import Stream
+from hpvar._typing import FloatArray
+
+Vector: TypeAlias = ArrayLike | Mapping[Any, float]
+
+# Below this size threads gain little, and on one thread every run rounds in the same way.
+_THREADED_FROM = 600
+
+
+@dataclass(frozen=True)
+class PreparedQuadratic(Prepared):
+    """A delta-gamma loss after its reduction."""
+
+    form: TridiagonalForm
+    facts: Mapping[str, object]
+
+    @property
+    def dimension(self) -> int:
+        """The number of normals in a trial."""
+        return self.form.dimension
+
+    @property
+    def quadratic(self) -> TridiagonalForm:
+        """The loss as a quadratic form."""
+        return self.form
+
+    def describe(self) -> dict[str, object]:
+        """Return the facts about the loss that a result records."""
+        return dict(self.facts)
+
+    def sample(self, engine: Engine, stream: Stream, trials: range) -> Sample:
+        """Simulate a range of trials."""
+        return engine.quadratic_losses(self.form, stream, trials)
+
+
+class DeltaGamma(Loss):
+    """The loss of ``P&L = theta + delta·x + ½ xᵀ gamma x``, with ``x ~ N(0, covariance)``.
+
+    The inputs are copied and checked at once. The O(n³) preparation runs on first use, and is kept.
+
+    Parameters
+    ----------
+    delta : array_like, Series or mapping, shape (n,)
+        Money gained per unit move of each factor. If it is labelled, the other labelled inputs
+        are aligned to it, and unlabelled ones are taken in its order.
+    gamma : array_like, DataFrame, Series, mapping or None
+        Second derivatives: a symmetric matrix, or its diagonal. If it is labelled, factors that
+        it leaves out have no gamma.
+    covariance : array_like or DataFrame, shape (n, n)
+        Of the moves over the whole horizon. It may be singular, and a labelled one may hold
+        further factors.
+    theta : float
+        Money gained over the whole horizon when nothing moves.
+    levels : array_like, Series or mapping, optional
+        Today's prices. With them x are returns, and `delta` and `gamma` are per unit of price.
+    repair : bool
+        Whether to repair a badly indefinite covariance, which is otherwise refused. A slightly
+        indefinite one is always repaired. Either repair gives a warning with its size.
+    lapack : {"auto", "mkl", "scipy"}
+        The library for the preparation. "auto" follows the environment variable ``HPVAR_LAPACK``
+        if it is set, and otherwise takes MKL where it is installed.
+
+    Examples
+    --------
+    >>> loss = hv.DeltaGamma([100, -50], [-300, 0], [[0.04, 0.01], [0.01, 0.09]], theta=2.0)
+    >>> round(hv.var(loss, 0.99, method="exact").var, 2)
+    78.13
+    """
+
+    def __init__(
+        self,
+        delta: Vector,
+        gamma: Vector | None,
+        covariance: ArrayLike,
+        theta: float = 0.0,
+        levels: Vector | None = None,
+        *,
+        repair: bool = False,
+        lapack: str = "auto",
+    ) -> None:
+        self._theta = _checks.number("theta", theta)
+        self._repair = _checks.flag("repair", repair)
+        self._lapack = _checks.choice("lapack", lapack, _linalg.LIBRARIES)
+        self._cache: dict[str, PreparedQuadratic] = {}
+
+        first, moves = Labelled.of("delta", delta), Labelled.of("covariance", covariance)
+        second = None if gamma is None else Labelled.of("gamma", gamma)
+        prices = None if levels is None else Labelled.of("levels", levels)
+        n, labels = _size(first), _labels(first, [moves, second, prices])
+        dense = second is not None and second.values.ndim > 1
+        if moves.values.size >= n * n:  # a wrong shape gets its own message
+            _require_matrices(n, 3 if dense else 2)
+
+        self._factors = labels
+        self._delta = first.aligned(labels, n, 1)
+        self._covariance = _covariance(moves.aligned(labels, n, 2), labels, self._repair)
+        self._noise = moves.noise
+        self._gamma = None
+        if second is not None:
+            self._gamma = second.aligned(labels, n, 2 if dense else 1, sparse=True)
+        if prices is not None:
+            self._apply_levels(prices.aligned(labels, n, 1))
+        if self._gamma is not None:
+            self._gamma = _simplest(self._gamma, self._covariance, labels)
+        for array in (self._delta, self._gamma, self._covariance):
+            if array is not None:
+                array.flags.writeable = False
+
+    def _apply_levels(self, levels: FloatArray) -> None:
+        if levels.min() <= 0:
+            name = entry("levels", [levels.argmin()], self._factors)
+            raise InputError(f"{name} is {levels.min():g}: a return needs a price above zero.")
+        with np.errstate(over="ignore"):  # the preparation refuses what is too large
+            self._delta *= levels
+            if self._gamma is not None:
+                self._gamma *= levels
+                self._gamma *= levels if self._gamma.ndim == 1 else levels[:, np.newaxis]
+
+    @property
+    def factors(self) -> tuple[Hashable, ...] | None:
+        """The labels of the factors, if the inputs had any."""
+        return self._factors
+
+    @property
+    def delta(self) -> FloatArray:
+        """Delta per unit of x, that is with any levels applied."""
+        return self._delta
+
+    @property
+    def gamma(self) -> FloatArray | None:
+        """Gamma per unit of x: a matrix, a vector if it is diagonal, or None if it is zero."""
+        return self._gamma
+
+    @property
+    def covariance(self) -> FloatArray:
+        """The covariance of x, in the order of `delta`."""
+        return self._covariance
+
+    @property
+    def theta(self) -> float:
+        """The P&L when nothing moves."""
+        return self._theta
+
+    def __repr__(self) -> str:
+        return f"<DeltaGamma: {len(self._delta):,} factors>"
+
+    @property
+    def _cost(self) -> int:
+        if prepared := self._cache.get("prepared"):
+            return prepared.dimension
+        return 1 if self._gamma is None else len(self._delta)
+
+    def _prepare(self, threads: int) -> PreparedQuadratic:
+        if prepared := self._cache.get("prepared"):
+            return prepared
+        n, lapack = len(self._delta), _linalg.load(self._lapack)
+        _require_matrices(n, 2 if np.ndim(self._gamma) == 2 else 1)  # type: ignore[arg-type]
+        with lapack.threads(threads if n >= _THREADED_FROM else 1):
+            form, rank = reduce(
+                self._theta,
+                self._delta,
+                self._gamma,
+                self._covariance,
+                lapack,
+                repair=self._repair,
+                noise=self._noise,
+            )
+        facts = {"factors": n, "rank": rank, "lapack": lapack.name}
+        # Concurrent first calls all get the same object, with no lock for a fork to inherit.
+        return self._cache.setdefault("prepared", PreparedQuadratic(form, facts))
+
+
+def _require_matrices(n: int, count: int) -> None:
+    _resources.require_memory(8 * n * n * count, f"Preparing {n:,} factors", "use fewer factors")
+
+
+def _size(delta: Labelled) -> int:
+    if delta.values.ndim > 1 or delta.values.size == 0:
+        raise InputError(
+            f"delta has shape {delta.values.shape}: give a vector with one number for each factor."
+        )
+    return delta.values.size
+
+
+def _labels(delta: Labelled, others: list[Labelled | None]) -> Labels | None:
+    if delta.axes:
+        return delta.axes[0]
+    orders = {other.axes[0] for other in others if other and other.axes}
+    if len(orders) > 1 or any(len(order) != delta.values.size for order in orders):
+        raise InputError(
+            "delta has no labels, and the labelled inputs differ from it in size or from each "
+            "other in order: give delta as a Series or a dict, with one entry for each factor."
+        )
+    return orders.pop() if orders else None
+
+
+def _covariance(matrix: FloatArray, labels: Labels | None, repair: bool) -> FloatArray:
+    """Check what can be checked without a factorisation."""
+    variances = np.diagonal(matrix)
+    for i in np.flatnonzero(variances <= 0):
+        if matrix[i].any() or matrix[:, i].any():
+            problem = (
+                f"The covariance is not positive semidefinite: {entry('covariance', (i, i), labels)}"
+                f" is {variances[i]:g}{', yet its factor has covariances' * (variances[i] == 0)}"
+            )
+            if not repair:
+                raise InputError(f"{problem}. Correct it, or pass repair=True (--repair).")
+            warn(f"{problem}. The repair holds that factor still.")
+            matrix[i] = matrix[:, i] = 0.0
+    symmetrise("covariance", matrix, 1 / np.sqrt(np.where(variances > 0, variances, 1)), labels)
+    return matrix
+
+
+def _simplest(
+    gamma: FloatArray, covariance: FloatArray, labels: Labels | None
+) -> FloatArray | None:
+    """Return gamma in the form that takes least work."""
+    if gamma.ndim == 2:
+        if np.count_nonzero(gamma != 0) > np.count_nonzero(np.diagonal(gamma)):
+            symmetrise("gamma", gamma, np.sqrt(np.diagonal(covariance)), labels)
+            return gamma
+        gamma = np.diagonal(gamma).copy()
+    return gamma if gamma.any() else None

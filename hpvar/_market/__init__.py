@@ -1,0 +1,1 @@
+"""Markets: today's prices, and how they move."""

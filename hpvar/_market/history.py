@@ -1,0 +1,154 @@
+"""Estimates from a history of prices, and the rule for its gaps."""
+
+import datetime
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from hpvar import _checks
+from hpvar._arrays import Labelled
+from hpvar._errors import InputError, listing, warn
+from hpvar._typing import FloatArray
+
+_LONGEST_GAP = 4  # rows that one return may span: a long holiday, not a suspension
+_LEAST_RETURNS = 2
+_DAILY_SPACING = np.timedelta64(4, "D")
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """Prices by date and asset, with NaN for a gap.
+
+    Estimates use only the rows on which every asset has a price. `select` the assets that matter
+    first, so that a gap in another costs nothing.
+    """
+
+    names: tuple[str, ...]
+    dates: NDArray[np.datetime64] | None
+    prices: FloatArray
+    window: int | None
+
+    @classmethod
+    def of(cls, frame: object, window: int | None) -> Self:
+        """Check a table of prices."""
+        if isinstance(frame, pd.Series) and frame.name is not None:
+            frame = frame.to_frame()
+        if not isinstance(frame, pd.DataFrame) or frame.empty:
+            raise InputError(
+                "prices must be a DataFrame with a row for each date and a column for each asset: "
+                "hv.read_prices reads one from a file."
+            )
+        names = tuple(_checks.label("Each column of prices", name) for name in frame.columns)
+        dates = _dates(frame.index)
+        for name, kind in frame.dtypes.items():
+            if kind.kind in "Mmb" or isinstance(kind, pd.StringDtype):
+                raise InputError(
+                    f"Column {name!r} of prices does not hold numbers: make dates the index, "
+                    "and drop any other such column."
+                )
+        prices = Labelled.of("prices", frame.reset_index(drop=True)).values.astype(np.float64)
+        if window is not None:
+            window = _checks.integer("window", window, _LEAST_RETURNS)
+        return cls(names, dates, prices, window)
+
+    def select(self, names: Sequence[str]) -> Self:
+        """Return the history of some of the assets."""
+        index = {name: column for column, name in enumerate(self.names)}
+        columns = [index[name] for name in names]
+        return replace(self, names=tuple(names), prices=self.prices[:, columns])
+
+    def _when(self, row: int) -> str:
+        return f"row {row + 1}" if self.dates is None else str(self.dates[row])
+
+    @cached_property
+    def _rows(self) -> NDArray[np.intp]:
+        """The rows that the estimates use."""
+        rows = np.flatnonzero(~np.isnan(self.prices).any(axis=1))
+        ends = np.flatnonzero(np.diff(rows) <= _LONGEST_GAP + 1)
+        if len(ends) < (needed := self.window or _LEAST_RETURNS):
+            remedy = "use a shorter window" if self.window else "give a longer history"
+            culprits = self.gaps() or self.names
+            raise InputError(
+                f"The prices of {listing(culprits)} give {len(ends):,} daily returns in common, "
+                f"and {needed:,} are needed: {remedy}, or leave out the assets with gaps."
+            )
+        rows = rows[ends[-self.window] :] if self.window else rows
+        used = self.prices[rows]
+        if not (valid := (used > 0) & (used < np.inf)).all():
+            row, column = np.argwhere(~valid)[-1]
+            raise InputError(
+                f"The price of {self.names[column]!r} on {self._when(rows[row])} is "
+                f"{used[row, column]:g}, and a log return needs a finite price above zero: "
+                f"correct it, or use a window (--window) of at most {len(rows) - row - 2:,} "
+                "returns, which starts after it."
+            )
+        return rows
+
+    @cached_property
+    def returns(self) -> FloatArray:
+        """Daily log returns, as ``[day, asset]``."""
+        returns = np.diff(np.log(self.prices[self._rows]), axis=0)
+        return returns[np.diff(self._rows) <= _LONGEST_GAP + 1]
+
+    @property
+    def spot(self) -> FloatArray:
+        """The prices on the last row used."""
+        return np.asarray(self.prices[self._rows[-1]])
+
+    @property
+    def date(self) -> datetime.date | None:
+        """The date of the last row used."""
+        return None if self.dates is None else _checks.date("date", self.dates[self._rows[-1]])
+
+    def gaps(self, start: int = 0) -> list[str]:
+        """Return the assets that lack a price on some row from `start` on."""
+        missing = np.isnan(self.prices[start:]).any(axis=0)
+        return [name for name, gap in zip(self.names, missing, strict=True) if gap]
+
+    def report_gaps(self) -> None:
+        """Warn of the rows that the estimates leave out, if there are any."""
+        rows, total = self._rows, len(self.prices)
+        start = int(rows[0]) if self.window else 0
+        if not (names := self.gaps(start)):
+            return
+        message = (
+            f"{total - start - len(rows):,} of {total - start:,} dates lack a price for "
+            f"{listing(names)} and are left out. The estimates use {len(self.returns):,} returns "
+            f"from {self._when(rows[0])} to {self._when(rows[-1])}."
+        )
+        if spanning := len(rows) - 1 - len(self.returns):
+            message += f" {spanning:,} more would span over {_LONGEST_GAP} missing dates."
+        if rows[-1] < total - 1:
+            message += f" Spot prices are those of {self._when(rows[-1])}, not of the last date."
+        warn(message)
+
+
+def _dates(index: pd.Index) -> NDArray[np.datetime64] | None:
+    """Return the dates of the rows, or None if the rows are only numbered."""
+    if pd.api.types.is_numeric_dtype(index):
+        dates, order = None, index
+    else:
+        try:
+            stamps = pd.DatetimeIndex(pd.to_datetime(index, format="ISO8601")).tz_localize(None)
+        except (TypeError, ValueError):
+            raise InputError(
+                "The index of prices does not hold dates: convert it with pandas.to_datetime, "
+                "or read the file with hv.read_prices."
+            ) from None
+        dates, order = stamps.to_numpy().astype("datetime64[D]"), stamps.normalize()
+    if not (order.is_monotonic_increasing and order.is_unique):
+        raise InputError(
+            "The dates of prices must ascend, with one row a day: use prices.sort_index(), "
+            "and remove repeated or missing dates."
+        )
+    if dates is not None and len(dates) > 2 and np.median(np.diff(dates)) > _DAILY_SPACING:
+        warn(
+            f"The rows of prices are typically {np.median(np.diff(dates))} apart, but each counts "
+            "as one trading day. Volatility and VaR are overstated unless the prices are daily."
+        )
+    return dates

@@ -1,0 +1,261 @@
+"""The market that instruments are valued in."""
+
+from __future__ import annotations
+
+import datetime
+from collections.abc import Callable, Mapping, Sequence
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hpvar import _checks
+from hpvar._arrays import Labelled, entry, symmetrise
+from hpvar._errors import InputError, listing, warn
+from hpvar._typing import FloatArray
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from hpvar._market.history import History
+
+ByAsset: TypeAlias = "Mapping[str, float] | pd.Series[float]"
+
+TRADING_DAYS = 252
+CALENDAR_DAYS = 365
+
+
+class Market:
+    """Today's prices, with the volatilities, correlations and rates of a lognormal model.
+
+    Parameters
+    ----------
+    spot : mapping or Series
+        The price of each asset, by name.
+    vol : float, mapping or Series
+        Yearly volatility as a fraction, for all assets or for each.
+    rate : float
+        The continuous risk-free rate.
+    dividend : float, mapping or Series
+        The continuous dividend yield. An asset that a mapping leaves out pays none.
+    correlation : float, array_like or DataFrame, optional
+        One number for every pair, a matrix in the order of `spot`, or a labelled matrix.
+        By default the assets are independent.
+    date : date or str, optional
+        Today. It is needed only if an expiry is given as a date.
+
+    Examples
+    --------
+    >>> market = hv.Market(spot={"A": 100.0, "B": 40.0}, vol=0.25, rate=0.04, correlation=0.5)
+    >>> market.vol["B"], market.correlation.tolist()
+    (0.25, [[1.0, 0.5], [0.5, 1.0]])
+    """
+
+    def __init__(
+        self,
+        spot: ByAsset,
+        vol: float | ByAsset,
+        rate: float = 0.0,
+        dividend: float | ByAsset = 0.0,
+        correlation: ArrayLike | None = None,
+        *,
+        date: datetime.date | str | None = None,
+    ) -> None:
+        prices = Labelled.of("spot", spot)
+        if not prices.axes or prices.values.ndim != 1 or not prices.values.size:
+            raise InputError("spot must give each asset's price by name, as in {'A': 100.0}.")
+        names = tuple(_checks.label("Each name in spot", name) for name in prices.axes[0])
+        self._spot = _by_asset("spot", spot, names, _checks.positive)
+        self._vol = _by_asset("vol", vol, names, _checks.volatility)
+        self._rate = _checks.rate("rate", rate)
+        self._dividend = _by_asset("dividend", dividend, names, _checks.rate, default=0.0)
+        self._correlation = _correlation(correlation, names)
+        self._date = None if date is None else _checks.date("date", date)
+        self._history: History | None = None
+
+    @classmethod
+    def from_prices(
+        cls,
+        prices: pd.DataFrame,
+        rate: float = 0.0,
+        dividend: float | ByAsset = 0.0,
+        *,
+        window: int | None = None,
+    ) -> Market:
+        """Estimate a market from daily prices.
+
+        Volatilities and correlations are the sample estimates (n − 1) of daily log returns, with
+        252 trading days to the year. The last row gives today's date and prices.
+
+        Gaps (NaN) are never filled. A book is measured on the dates on which all of its own assets
+        have a price, and a warning says what that leaves out.
+
+        Parameters
+        ----------
+        prices : DataFrame
+            A row for each date, ascending, and a column for each asset.
+        rate, dividend
+            As for `Market`.
+        window : int, optional
+            Use only this many of the latest returns.
+        """
+        from hpvar._market.history import History
+
+        history = History.of(prices, window)
+        if len(history.names) == 1:
+            history.report_gaps()
+        elif gaps := history.gaps(-window - 1 if window else 0):
+            warn(
+                f"The prices of {listing(gaps)} have gaps, which are not filled. Each estimate "
+                "uses the dates on which all the assets that it involves have a price."
+            )
+        return cls._estimated(history, rate, dividend, jointly=not history.gaps())
+
+    @classmethod
+    def _estimated(
+        cls, history: History, rate: float, dividend: float | ByAsset, *, jointly: bool
+    ) -> Market:
+        """Estimate from the assets' common dates, or else each from its own."""
+        parts = [history] if jointly else [history.select([name]) for name in history.names]
+        spot = np.concatenate([part.spot for part in parts])
+        daily = np.concatenate([part.returns.std(axis=0, ddof=1) for part in parts])
+        market = cls(
+            dict(zip(history.names, spot, strict=True)),
+            vol=0.0,
+            rate=rate,
+            dividend=dividend,
+            date=max((part.date for part in parts if part.date), default=None),
+        )
+        # An estimate is not held to the bound that catches a volatility typed in percent.
+        market._vol = dict(zip(history.names, (daily * TRADING_DAYS**0.5).tolist(), strict=True))
+        market._history = history
+        return market
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The assets."""
+        return tuple(self._spot)
+
+    @property
+    def spot(self) -> Mapping[str, float]:
+        """The price of each asset."""
+        return MappingProxyType(self._spot)
+
+    @property
+    def vol(self) -> Mapping[str, float]:
+        """The yearly volatility of each asset."""
+        return MappingProxyType(self._vol)
+
+    @property
+    def rate(self) -> float:
+        """The continuous risk-free rate."""
+        return self._rate
+
+    @property
+    def dividend(self) -> Mapping[str, float]:
+        """The continuous dividend yield of each asset."""
+        return MappingProxyType(self._dividend)
+
+    @property
+    def date(self) -> datetime.date | None:
+        """Today, if it is known."""
+        return self._date
+
+    @property
+    def correlation(self) -> FloatArray:
+        """The correlations of log returns, as a new matrix in the order of `names`."""
+        if self._history is not None:
+            centred = self._history.returns - self._history.returns.mean(axis=0)
+            lengths = np.linalg.norm(centred, axis=0)
+            unit = centred / np.where(lengths > 0, lengths, 1.0)
+            matrix = np.clip(unit.T @ unit, -1.0, 1.0)
+        else:
+            matrix = np.full((len(self._spot),) * 2, self._correlation)
+        np.fill_diagonal(matrix, 1.0)
+        return np.asarray(matrix)
+
+    def __repr__(self) -> str:
+        return f"<Market: {len(self._spot):,} assets{f' on {self._date}' if self._date else ''}>"
+
+    def _select(self, names: Sequence[str]) -> Market:
+        """Return the market of some of the assets, estimated afresh if it has a history."""
+        if unknown := [name for name in names if name not in self._spot]:
+            raise InputError(
+                f"The market has no price for {listing(unknown)}: correct the name, or add its "
+                f"prices. It has {listing(self.names)}."
+                + _checks.suggestion(unknown[0], self.names)
+            )
+        spot, vol, dividend = (
+            {name: values[name] for name in names}
+            for values in (self._spot, self._vol, self._dividend)
+        )
+        if self._history is not None:
+            history = self._history.select(names)
+            if len(self._spot) > 1:  # for one asset, from_prices has said it all
+                history.report_gaps()
+            return self._estimated(history, self._rate, dividend, jointly=True)
+        market = Market(spot, vol, self._rate, dividend, date=self._date)
+        market._correlation = self._correlation
+        if isinstance(self._correlation, np.ndarray):
+            index = {name: position for position, name in enumerate(self._spot)}
+            market._correlation = self._correlation[np.ix_(*[[index[name] for name in names]] * 2)]
+        return market
+
+    def _years(self, expiry: float | datetime.date | str) -> float:
+        """Return the time to an expiry."""
+        if not isinstance(expiry, datetime.date):
+            return float(expiry)
+        if self._date is None:
+            raise InputError(
+                f"The expiry {expiry} is a date, but the market has none: pass Market(date=...), "
+                "or give the expiry in years."
+            )
+        if expiry < self._date:
+            raise InputError(
+                f"The option expired on {expiry}, before the market's date, {self._date}: "
+                "remove it, or correct its expiry."
+            )
+        return (expiry - self._date).days / CALENDAR_DAYS
+
+
+def _by_asset(
+    name: str,
+    given: Any,
+    names: tuple[str, ...],
+    check: Callable[[str, object], float],
+    default: float | None = None,
+) -> dict[str, float]:
+    if not hasattr(given, "items"):
+        return dict.fromkeys(names, check(name, given))
+    values = dict(given.items())
+    if unknown := values.keys() - set(names) if default is not None else ():
+        raise InputError(f"{name} names {listing(sorted(map(str, unknown)))}, which has no price.")
+    if missing := [asset for asset in names if asset not in values and default is None]:
+        raise InputError(f"{name} has no entry for {listing(missing)}: give one for each asset.")
+    return {asset: check(f"{name}[{asset!r}]", values.get(asset, default)) for asset in names}
+
+
+def _correlation(given: ArrayLike | None, names: tuple[str, ...]) -> float | FloatArray:
+    """Check a correlation. One number for every pair stays one number."""
+    if given is None:
+        return 0.0
+    labelled, n = Labelled.of("correlation", given), len(names)
+    if labelled.values.ndim == 0:
+        value, least = _checks.number("correlation", labelled.values), -1 / max(n - 1, 1)
+        if not least <= value <= 1:
+            raise InputError(
+                f"correlation is {value:g}: for {n:,} assets give a number from {least:.4g} to 1."
+            )
+        return value
+    matrix = labelled.aligned(names, n, 2)
+    excess = np.abs(matrix) - 1
+    np.fill_diagonal(excess, np.abs(np.diagonal(matrix) - 1))
+    if excess.max() > 1e-6:
+        index = np.unravel_index(excess.argmax(), excess.shape)
+        raise InputError(
+            f"{entry('correlation', index, names)} is {matrix[index]:g}: a correlation matrix has "
+            "ones on its diagonal, and entries from -1 to 1. Is this a covariance?"
+        )
+    symmetrise("correlation", matrix, np.ones(n), names)
+    return matrix

@@ -1,0 +1,1 @@
+"""Pricers: stateless functions from an instrument and a market to a value."""

@@ -1,0 +1,26 @@
+"""Lets a front end watch long work without a callback passed through every layer."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+Listener = Callable[[str, int, int], None]
+"""Called with the name of a stage, the steps done and the steps in all."""
+
+_listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
+
+
+@contextmanager
+def listening(listener: Listener) -> Iterator[None]:
+    """Send the progress of this thread's work to `listener` inside the block."""
+    token = _listener.set(listener)
+    try:
+        yield
+    finally:
+        _listener.reset(token)
+
+
+def report(stage: str, done: int, total: int) -> None:
+    """Tell the listener, if there is one, how far a stage has come."""
+    if listener := _listener.get():
+        listener(stage, done, total)

@@ -1,0 +1,88 @@
+"""Results, and the forms they are shown and stored in."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+
+from hpvar._formatting import aligned, money, percent
+from hpvar._typing import FloatArray, Precision
+from hpvar._version import __version__
+
+SCHEMA = 1
+LEVEL_FIELDS = ("confidence", "var", "es", "var_error", "es_error")
+
+Figure_co = TypeVar("Figure_co", bound=float | FloatArray, covariant=True)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class VaRResult(Generic[Figure_co]):
+    """Value at Risk and expected shortfall, and how they were computed.
+
+    The first five attributes are floats, or arrays if a sequence of confidences was asked for.
+
+    Attributes
+    ----------
+    confidence : float or ndarray
+    var, es : float or ndarray
+        Losses: positive is bad.
+    var_error, es_error : float or ndarray
+        One standard error of sampling. It is zero for a method without simulation, and never
+        covers the error of an approximation.
+    method, backend, precision : str
+    trials, seed : int or None
+        None for a method without simulation.
+    timings : mapping of str to float
+        Seconds by stage. "prepare" and "simulate" are always among them.
+    details : mapping
+        Further facts about the loss and the backend, for people to read.
+    version : str
+        The version of hpvar.
+    """
+
+    confidence: Figure_co
+    var: Figure_co
+    es: Figure_co
+    var_error: Figure_co
+    es_error: Figure_co
+    method: str
+    backend: str
+    precision: Precision
+    trials: int | None
+    seed: int | None
+    timings: Mapping[str, float] = field(repr=False)
+    details: Mapping[str, object] = field(repr=False)
+    version: str = field(default=__version__, repr=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the result in plain types, as ``hpvar var --json`` prints it."""
+        columns = [np.atleast_1d(getattr(self, name)).tolist() for name in LEVEL_FIELDS]
+        rows = zip(*columns, strict=True)
+        return {
+            "schema": SCHEMA,
+            "levels": [dict(zip(LEVEL_FIELDS, row, strict=True)) for row in rows],
+            "method": self.method,
+            "backend": self.backend,
+            "precision": self.precision,
+            "trials": self.trials,
+            "seed": self.seed,
+            "timings": dict(self.timings),
+            "details": dict(self.details),
+            "version": self.version,
+        }
+
+    def _table(self) -> list[list[str]]:
+        """Return a header and one row of text for each confidence."""
+        titles = {"var": "VaR", "var_error": "± error", "es": "ES", "es_error": "± error"}
+        shown = list(titles) if self.trials else ["var", "es"]
+        return [
+            ["confidence", *(titles[name] for name in shown)],
+            *(
+                [percent(level["confidence"]), *(money(level[name]) for name in shown)]
+                for level in self.to_dict()["levels"]
+            ),
+        ]
+
+    def __str__(self) -> str:
+        return aligned(self._table())
