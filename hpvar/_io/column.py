@@ -1,5 +1,6 @@
 """A column of cells that knows where each of them is in its file."""
 
+import unicodedata
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -16,6 +17,11 @@ Mask = NDArray[np.bool_]
 
 # What surrounds a cell's text without being seen.
 PADDING = " \t\r\n\x1a\xa0\u2007\u2009\u200b\u200e\u200f\u202f\u3000\ufeff"
+
+
+def composed(text: str) -> str:
+    """Join accents to their letters, so that names that look the same are the same."""
+    return unicodedata.normalize("NFC", text)
 
 
 def as_mask(flags: pa.Array) -> Mask:
@@ -88,7 +94,7 @@ class Column:
 
     def strings(self) -> list[str]:
         """Return the text of each cell."""
-        return list(self.text.to_pylist())
+        return list(map(composed, self.text.to_pylist()))
 
     def labels(self) -> list[str]:
         """Return the text of each cell, refusing empty ones."""

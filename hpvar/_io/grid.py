@@ -7,7 +7,7 @@ from typing import TypeAlias
 import numpy as np
 import pyarrow as pa
 
-from hpvar._io.column import PADDING
+from hpvar._io.column import PADDING, composed
 from hpvar._io.source import Source
 from hpvar._typing import FloatArray, IntArray
 
@@ -57,7 +57,7 @@ def filled_length(cells: list[str]) -> int:
 
 def trimmed(cells: list[str]) -> list[str]:
     """Put a row in the form of those in `Grid.head`."""
-    return [cell.strip(PADDING) for cell in cells[: filled_length(cells)]]
+    return [composed(cell.strip(PADDING)) for cell in cells[: filled_length(cells)]]
 
 
 def from_records(

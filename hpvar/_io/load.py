@@ -3,12 +3,12 @@
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hpvar._io.grid import Grid, Head
 from hpvar._io.options import Options
 from hpvar._io.source import Source
 from hpvar._io.text import read_text
-from hpvar._typing import FloatArray
 
 _ZIP, _PARQUET, _NPY = b"PK\x03\x04", b"PAR1\x15", b"\x93NUMPY"
 _UNSUPPORTED = {
@@ -45,7 +45,7 @@ def is_array(source: Source) -> bool:
     return source.read(len(_NPY)) == _NPY
 
 
-def load_array(source: Source) -> FloatArray:
+def load_array(source: Source) -> NDArray[np.floating]:
     """Read a .npy file of finite real numbers."""
     try:
         # Mapping checks the declared shape against the file's size, and never unpickles.
@@ -57,7 +57,9 @@ def load_array(source: Source) -> FloatArray:
             f"the array has type {str(mapped.dtype)!r} and shape {mapped.shape}. "
             "Save a vector or a matrix of real numbers."
         )
-    array = np.array(mapped, dtype=np.float64)
+    # Single precision is kept, as it tells `DeltaGamma` how much rounding to expect.
+    precision = np.float32 if mapped.dtype == np.float32 else np.float64
+    array: NDArray[np.floating] = np.array(mapped, dtype=precision)
     if not np.isfinite(array).all():
         index = np.argwhere(~np.isfinite(array))[0].tolist()
         raise source.error(f"element {index} is {array[tuple(index)]}. Give a finite number.")

@@ -8,7 +8,7 @@ import pandas as pd
 
 from hpvar import _checks
 from hpvar._errors import InputError, listing, warn
-from hpvar._io.column import Column
+from hpvar._io.column import Column, composed
 from hpvar._io.dates import parse_dates
 from hpvar._io.load import load_grid
 from hpvar._io.numbers import MISSING, has_numbers, parse_numbers
@@ -174,7 +174,7 @@ def _choose_columns(
     if _is_one_asset(list(numeric.values())):
         if price is None:
             raise _no_column(table, column, headings.values())
-        return {price: table.source.path.stem}, None
+        return {price: composed(table.source.path.stem)}, None
     if column is not None and price is not None:
         return {price: headings[price]}, None
     if left_out := [name for at, name in headings.items() if at not in numeric]:

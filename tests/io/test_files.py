@@ -231,3 +231,8 @@ def test_damage_raises_nothing_but_input_error(tmp_path_factory, data):
     with contextlib.suppress(InputError), warnings.catch_warnings():
         warnings.simplefilter("ignore", HpvarWarning)
         read_prices(path)
+
+
+def test_accents_are_joined_to_their_letters(write):
+    check(write(TEXT.replace("é", "e\u0301")))
+    assert read_book(write("type,underlying,quantity\nstock,e\u0301,1")).underlyings == ("é",)

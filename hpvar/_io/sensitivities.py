@@ -1,0 +1,239 @@
+"""Sensitivities and their covariance."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from hpvar import _checks
+from hpvar._errors import InputError, listing, warn
+from hpvar._io import ore
+from hpvar._io.column import Column
+from hpvar._io.covariance import read_covariance
+from hpvar._io.grid import Grid, Head
+from hpvar._io.load import is_array, load_array, load_grid
+from hpvar._io.matrix import distinct_labels, match_columns, read_symmetric
+from hpvar._io.numbers import parse_numbers
+from hpvar._io.options import TRADES, Options
+from hpvar._io.source import File, Source, quote
+from hpvar._io.table import Table, find_header, key, require_header
+from hpvar._losses.delta_gamma import DeltaGamma
+from hpvar._typing import FloatArray
+
+_FACTOR = ("factor", "riskfactor", "name", "underlying", "ticker", "asset")
+_AMOUNTS = ("delta", "gamma", "theta", "level")
+
+
+@dataclass(frozen=True)
+class _Sensitivities:
+    """What a file gives, in the order of its rows. `factors` is None for an unlabelled array."""
+
+    delta: FloatArray
+    gamma: FloatArray | None = None
+    theta: float = 0.0
+    levels: FloatArray | None = None
+    factors: Column | None = None
+
+
+class _Arguments(NamedTuple):
+    """Those of `DeltaGamma`."""
+
+    delta: "pd.Series[float]"
+    gamma: "pd.Series[float] | pd.DataFrame | None"
+    covariance: pd.DataFrame
+    theta: float = 0.0
+    levels: "pd.Series[float] | None" = None
+
+
+def read_delta_gamma(
+    sensitivities: File,
+    covariance: File,
+    *,
+    trades: File | Iterable[str] | None = None,
+    repair: bool = False,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+) -> DeltaGamma:
+    """Read a delta-gamma loss from a file of sensitivities and a file of covariances.
+
+    Each is a CSV, .xlsx or .parquet table, a .npy array, or a file of the Open Source Risk Engine
+    (ORE). Tables align by label, and arrays by position. See ``docs/files.md``.
+
+    Parameters
+    ----------
+    sensitivities : path
+        A table with the columns ``factor`` and ``delta``, and optionally ``gamma``, ``theta``,
+        ``level`` and, for cross gammas, a column named after each factor. Or ORE's sensitivity
+        report. Or an array of deltas, with the diagonal or the whole of gamma in further columns.
+    covariance : path
+        The covariance of the factors over the horizon: a square labelled table, rows of
+        ``factor factor value``, or a square array. It may hold more factors than are needed.
+    trades : list of str or path, optional
+        The trades to take from ORE's report: their ids, or ORE's ``portfolio.xml``. By default all.
+    repair : bool, default False
+        Whether to repair a badly indefinite covariance rather than refuse it.
+    encoding : str, optional
+        The code page, such as ``"cp1252"``, of text files that are not Unicode.
+    decimal : {".", ","}, optional
+        The decimal mark, for files that leave it in doubt.
+    sheet : str, optional
+        The sheet to read in workbooks where several hold such a table.
+
+    Returns
+    -------
+    DeltaGamma
+
+    Raises
+    ------
+    InputError
+        If a file is faulty or ambiguous, or the covariance lacks a factor of a plain table.
+
+    Warns
+    -----
+    HpvarWarning
+        If ORE's covariance lacks some factors, which then have zero variance, or ORE's report
+        lacks some trades of the portfolio.
+
+    Examples
+    --------
+    >>> loss = hv.read_delta_gamma("sensitivities.csv", "covariance.csv")  # doctest: +SKIP
+    """
+    options = Options(encoding=encoding, decimal=decimal, sheet=sheet)
+    repair = _checks.flag("repair", repair)
+    source, covariance_source = Source.of(sensitivities), Source.of(covariance)
+    grid = None if is_array(source) else load_grid(source, options, _recognise)
+    if grid is not None and (header := ore.find_report(grid.head)) is not None:
+        delta, gamma = ore.read_report(grid, options, header, trades)
+        matrix = _ore_covariance(covariance_source, options, delta.index)
+        arguments = _Arguments(delta, gamma, matrix)
+    elif trades is not None:
+        raise source.error(f"only ORE's sensitivity report has trades. Leave out {TRADES}.")
+    else:
+        found = _read_array(source) if grid is None else _read_table(grid, options)
+        arguments = _aligned(found, source, covariance_source, options)
+    try:
+        return DeltaGamma(*arguments, repair=repair)
+    except InputError as error:
+        raise InputError(f"{source} with {covariance_source}: {error}") from None
+
+
+def _recognise(head: Head) -> bool:
+    return find_header(head, [("delta",)]) is not None or ore.find_report(head) is not None
+
+
+def _ore_covariance(source: Source, options: Options, factors: pd.Index) -> pd.DataFrame:
+    if is_array(source):
+        raise source.error(
+            "an array has no labels to match with ORE's factors. Give a labelled covariance."
+        )
+    covariance = read_covariance(source, options, ore.factor_keys)
+    if covariance.triples:
+        return ore.fill_covariance(covariance.matrix, factors, source)
+    if len(lacking := factors.difference(covariance.matrix.index, sort=False)):
+        raise source.error(f"the covariance lacks {listing(lacking)}. Add a row and column each.")
+    return covariance.matrix
+
+
+def _read_array(source: Source) -> _Sensitivities:
+    array = np.asarray(load_array(source), dtype=np.float64)
+    size = len(array)
+    if array.shape in ((size,), (size, 1)):
+        return _Sensitivities(array.ravel())
+    if array.shape[1] not in (2, size + 1):
+        raise source.error(
+            f"the array has shape {array.shape}. For n factors, save delta with shape (n,), delta "
+            "and the diagonal of gamma as (n, 2), or delta and then all of gamma as (n, n + 1)."
+        )
+    return _Sensitivities(array[:, 0], array[:, 1] if array.shape[1] == 2 else array[:, 1:])
+
+
+def _read_table(grid: Grid, options: Options) -> _Sensitivities:
+    header = require_header(grid, [("delta",)])
+    table = Table(grid, options, grid.head[header], header + 1)
+    # pandas writes its index, here the factors, as a first column without a heading.
+    indexed = not table.names[0] and table.find(_FACTOR) is None
+    factor_at = 0 if indexed else table.require(_FACTOR)
+    factors = table[factor_at]
+    crosses = _cross_columns(table, factors, factor_at)
+    amounts = {
+        name: at
+        for name in _AMOUNTS
+        if (at := table.find([name, f"{name}s"], skip=crosses)) is not None
+    }
+    if "delta" not in amounts:
+        raise table.source.error("a factor is called 'delta'. Rename it.")
+    used = [*amounts.values(), *crosses]
+    if spare := table.numeric_names(skip=[factor_at, *used]):
+        warn(
+            f"{table.source}: left out the columns {listing(spare)}, which are neither factors "
+            f"nor among {listing(_AMOUNTS)}."
+        )
+    mark = table.decimal_mark(table.columns(used))
+    values = {
+        name: parse_numbers(table[at], mark, gaps="blank" if name == "theta" else "none")
+        for name, at in amounts.items()
+    }
+    gamma = values.get("gamma")
+    return _Sensitivities(
+        values["delta"],
+        read_symmetric(table, crosses, mark, diagonal=gamma) if crosses else gamma,
+        float(np.nansum(values.get("theta", 0.0))),
+        values.get("level"),
+        factors,
+    )
+
+
+def _cross_columns(table: Table, factors: Column, factor_at: int) -> list[int]:
+    """Find the column of cross gammas of each factor: there is one for all, or for none."""
+    labels = distinct_labels(factors)
+    found = match_columns(table, labels, skip=[factor_at])
+    named = [label for label in found if key(label) not in _AMOUNTS]  # a factor may be "level"
+    if not named:
+        return []
+    factors.refuse(
+        np.array([label not in found for label in labels]),
+        f"has no column of cross gammas, though {quote(named[0])} has. Add one for each factor.",
+    )
+    return [found[label] for label in labels]
+
+
+def _aligned(
+    found: _Sensitivities, source: Source, covariance_source: Source, options: Options
+) -> _Arguments:
+    """Label the arguments of `DeltaGamma`. An array takes the labels of the other file."""
+    size = len(found.delta)
+    labels = pd.RangeIndex(size) if found.factors is None else pd.Index(found.factors.strings())
+    if is_array(covariance_source):
+        array = load_array(covariance_source)
+        _check_shape(array.shape, size, source, covariance_source)
+        matrix = pd.DataFrame(array, labels, labels, copy=False)
+    else:
+        matrix = read_covariance(covariance_source, options).matrix
+        if found.factors is None:
+            _check_shape(matrix.shape, size, source, covariance_source)
+            labels = matrix.index
+        elif (lacking := ~labels.isin(matrix.index)).any():
+            found.factors.refuse(
+                lacking,
+                f"is not in the covariance {covariance_source}, which lacks {lacking.sum():,} of "
+                f"the {size:,} factors. Add it there, or remove the row."
+                + _checks.suggestion(labels[lacking][0], list(matrix.index)),
+            )
+    gamma: pd.Series[float] | pd.DataFrame | None = None
+    if found.gamma is not None and found.gamma.ndim == 2:
+        gamma = pd.DataFrame(found.gamma, labels, labels, copy=False)
+    elif found.gamma is not None:
+        gamma = pd.Series(found.gamma, labels)
+    levels = None if found.levels is None else pd.Series(found.levels, labels)
+    return _Arguments(pd.Series(found.delta, labels), gamma, matrix, found.theta, levels)
+
+
+def _check_shape(shape: tuple[int, ...], size: int, source: Source, covariance: Source) -> None:
+    if shape != (size, size):
+        raise covariance.error(
+            f"the covariance has shape {shape}, but {source} has {size:,} factors. An array is "
+            f"matched by position: give a {size:,} x {size:,} matrix, or label both files."
+        )
