@@ -1,0 +1,68 @@
+"""The groups of flags that commands share, and the settings that they stand for."""
+
+import argparse
+import dataclasses
+from typing import Any
+
+from hpvar import _api, _backends
+from hpvar._backends.base import Backend
+from hpvar._backends.cpu import CPU
+from hpvar._cli.parsing import default, given, refuse, whole_number
+from hpvar._typing import PRECISIONS
+
+_BACKEND_SETTINGS = ("threads", "precision")
+
+
+def add_reading(parser: argparse.ArgumentParser) -> None:
+    """Add the flags that say how files are written."""
+    group = parser.add_argument_group("reading files", "Needed only where a file leaves doubt.")
+    group.add_argument("--encoding", metavar="NAME", help="of text files, such as cp1252")
+    group.add_argument("--decimal", metavar="MARK", help="the decimal mark: . or ,")
+    order = group.add_mutually_exclusive_group()
+    for flag, month in (("--day-first", "February"), ("--month-first", "January")):
+        order.add_argument(flag, action="store_const", const=True, help=f"01/02/2030 is in {month}")
+    group.add_argument("--sheet", metavar="NAME", help="the sheet to read in workbooks")
+    group.add_argument("--column", metavar="NAME", help="the column to read in files of prices")
+
+
+def reading(args: argparse.Namespace) -> dict[str, Any]:
+    """Return the keyword arguments that the readers share."""
+    order = {"dayfirst": bool(args.day_first)} if args.day_first or args.month_first else {}
+    return given(args, "encoding", "decimal", "sheet") | order
+
+
+def add_backend(parser: argparse.ArgumentParser) -> None:
+    """Add the flags that say where the work runs."""
+    group = parser.add_argument_group("backend")
+    group.add_argument(
+        "--backend",
+        choices=_backends.NAMES,
+        default=default(_api.var, "backend"),
+        help="where the simulation runs (default: %(default)s)",
+    )
+    group.add_argument(
+        "--threads", type=whole_number, metavar="N", help="the most to use (default: all usable)"
+    )
+    group.add_argument(
+        "--precision",
+        choices=PRECISIONS,
+        help=f"of the simulated normals (default: {default(CPU, 'precision')})",
+    )
+
+
+def backend(args: argparse.Namespace) -> str | Backend:
+    """Return the ``backend`` argument of a Python call."""
+    if not (settings := given(args, *_BACKEND_SETTINGS)):
+        return str(args.backend)
+    chosen = _backends.resolve(args.backend)
+    known = {field.name for field in dataclasses.fields(chosen)}
+    refuse(args, [name for name in settings if name not in known], f"--backend {args.backend}")
+    return dataclasses.replace(chosen, **settings)
+
+
+def add_output(parser: argparse.ArgumentParser, *, report: bool) -> None:
+    """Add the flags that choose the form of the results."""
+    group = parser.add_argument_group("output")
+    group.add_argument("--json", action="store_true", help="print one JSON object, not text")
+    if report:
+        group.add_argument("--report", metavar="FILE.html", help="also write an HTML report")

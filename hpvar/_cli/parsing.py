@@ -1,0 +1,80 @@
+"""The parser, and the types of its values.
+
+A flag that was left out is None, so that the default is the Python call's own, and so that a flag
+that does not apply can be told from one that was never given.
+"""
+
+import argparse
+import inspect
+from collections.abc import Callable, Iterable
+from decimal import Decimal, InvalidOperation
+from typing import Any, NoReturn
+
+from hpvar._errors import InputError
+
+
+class Parser(argparse.ArgumentParser):
+    """Raises `InputError` for a usage error, and takes no abbreviations.
+
+    An abbreviation that works today would become ambiguous with the next new flag.
+    """
+
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(allow_abbrev=False, **settings)
+
+    def error(self, message: str) -> NoReturn:
+        """Refuse the arguments."""
+        raise InputError(f"{message}. See `{self.prog} --help`.")
+
+
+class Once(argparse.Action):
+    """Stores a value, and refuses a second one where argparse would drop the first."""
+
+    def __call__(
+        self,
+        parser: argparse.ArgumentParser,
+        namespace: argparse.Namespace,
+        values: object,
+        option_string: str | None = None,
+    ) -> None:
+        if getattr(namespace, self.dest) is not None:
+            raise argparse.ArgumentError(self, "given twice, but it takes one file")
+        setattr(namespace, self.dest, values)
+
+
+def number(text: str) -> float:
+    """Parse a real number."""
+    try:
+        return float(text)
+    except ValueError:
+        remedy = "a fraction, 0.05 for 5%" if "%" in text else "a number with a decimal point"
+        raise argparse.ArgumentTypeError(f"cannot read {text!r}: give {remedy}") from None
+
+
+def whole_number(text: str) -> int:
+    """Parse a count or a seed, which may be written as ``1e6``, without rounding it."""
+    try:
+        value = Decimal(text)
+        if 0 <= value < 2**64 and value == value.to_integral_value():
+            return int(value)
+    except InvalidOperation:
+        pass
+    raise argparse.ArgumentTypeError(
+        f"cannot use {text!r}: give a whole number from 0 to 2**64 - 1, written as 1000 or 1e3"
+    )
+
+
+def default(function: Callable[..., object], parameter: str) -> Any:
+    """Return the default of a parameter of a Python call."""
+    return inspect.signature(function).parameters[parameter].default
+
+
+def given(args: argparse.Namespace, *names: str) -> dict[str, Any]:
+    """Return those of the named flags that were given, as keyword arguments."""
+    return {name: value for name in names if (value := getattr(args, name)) is not None}
+
+
+def refuse(args: argparse.Namespace, names: Iterable[str], context: str) -> None:
+    """Refuse any of the named flags, since they do not apply to `context`."""
+    for name in given(args, *names):
+        raise InputError(f"--{name.replace('_', '-')} does not apply to {context}: leave it out.")

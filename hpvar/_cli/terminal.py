@@ -1,0 +1,53 @@
+"""Writing to standard output and standard error, whatever they are connected to."""
+
+import os
+import sys
+from collections.abc import Iterable
+from contextlib import suppress
+from typing import TextIO
+
+from hpvar._formatting import aligned
+from hpvar._report.summary import printable
+
+
+def show(lines: Iterable[str]) -> None:
+    """Write lines to standard output."""
+    _write(sys.stdout, lines)
+
+
+def notify(message: str) -> None:
+    """Write a line to standard error, if that can be done: there is nowhere else to complain."""
+    with suppress(OSError):
+        _write(sys.stderr, [message])
+
+
+def table(rows: Iterable[Iterable[str]]) -> list[str]:
+    """Lay out right-aligned columns, as wide as they will be on standard output."""
+    return aligned([[_encodable(cell, sys.stdout) for cell in row] for row in rows]).splitlines()
+
+
+def labelled(pairs: Iterable[tuple[str, str]]) -> list[str]:
+    """Lay out labels, each with its text."""
+    pairs = list(pairs)
+    width = max(len(label) for label, _ in pairs)
+    return [f"{label:{width}}   {text}" for label, text in pairs]
+
+
+def _encodable(text: str, stream: TextIO | None) -> str:
+    encoding = getattr(stream, "encoding", None) or "utf-8"
+    if not "±".encode(encoding, "ignore"):
+        text = text.replace("±", "+/-")
+    return text.encode(encoding, "backslashreplace").decode(encoding)
+
+
+def _write(stream: TextIO | None, lines: Iterable[str]) -> None:
+    if stream is None:  # closed before Python started
+        return
+    try:
+        stream.write("".join(_encodable(printable(line), stream) + "\n" for line in lines))
+        stream.flush()
+    except OSError:
+        # Python flushes again at exit, and would report the same failure in its own words.
+        with suppress(OSError), open(os.devnull, "wb") as nowhere:  # noqa: PTH123
+            os.dup2(nowhere.fileno(), stream.fileno())
+        raise

@@ -1,0 +1,69 @@
+"""The look that charts share, and their conversion to inline SVG.
+
+Nothing here uses pyplot or changes matplotlib's settings. No user's text goes into a chart, where
+matplotlib could read it as mathematics.
+"""
+
+import io
+import math
+import re
+from typing import NamedTuple, Self
+
+from markupsafe import Markup
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.text import Text
+
+INK = "#3d4757"
+RULE = "#dde2e9"
+BLUE = "#2f5f98"
+PALE_BLUE = "#a9c1de"
+ORANGE = "#c9700f"
+RED = "#a82a3a"
+FONT_SIZE = 9
+
+_WIDTH = 9.0
+_UNIT_NAMES = {0: "", 3: ", in thousands", 6: ", in millions", 9: ", in billions"}
+
+
+class Unit(NamedTuple):
+    """A power of a thousand that keeps the numbers on an axis short."""
+
+    size: float
+    suffix: str
+
+    @classmethod
+    def fitting(cls, low: float, high: float) -> Self:
+        """Return the unit for an axis from `low` to `high`."""
+        largest = max(abs(low), abs(high), 1e-300)
+        power = 0 if 0.01 <= largest < 1e4 else 3 * math.floor(math.log10(largest) / 3)
+        return cls(10.0**power, _UNIT_NAMES.get(power, f", in units of 1e{power}"))
+
+
+def figure(height: float) -> Figure:
+    """Return an empty figure as wide as the page. `height` is in inches."""
+    return Figure(figsize=(_WIDTH, height), layout="constrained")
+
+
+def style(axes: Axes, xlabel: str = "", ylabel: str = "") -> None:
+    """Give axes the report's look."""
+    axes.spines[["top", "right", "left"]].set_visible(False)
+    axes.spines["bottom"].set_color(INK)
+    axes.tick_params(which="both", length=0, pad=5, labelsize=FONT_SIZE, labelcolor=INK)
+    axes.grid(visible=True, axis="y", color=RULE, linewidth=0.7)
+    axes.set_axisbelow(True)
+    axes.set_xlabel(xlabel, color=INK, fontsize=FONT_SIZE)
+    axes.set_ylabel(ylabel, color=INK, fontsize=FONT_SIZE)
+
+
+def inline(drawing: Figure, name: str, description: str) -> Markup:
+    """Return an ``<svg>`` element. Its ids start with `name`, since a page's must all differ."""
+    for text in drawing.findobj(Text):
+        text.set_usetex(False)  # whatever the user's matplotlibrc says
+    buffer = io.StringIO()
+    metadata = dict.fromkeys(("Creator", "Date", "Format", "Type"))
+    drawing.savefig(buffer, format="svg", transparent=True, metadata=metadata)
+    body = buffer.getvalue().partition("<svg")[2]
+    body = re.sub(r' xmlns(:\w+)?="[^"]*"', "", body)
+    body = re.sub(r'( id="|href="#|url\(#)', rf"\g<1>{name}-", body)
+    return Markup('<svg role="img" aria-label="{}"').format(description) + Markup(body)
