@@ -62,7 +62,7 @@ def tail(losses: FloatArray, levels: Sequence[Level]) -> Markup:
     """Draw the probability of exceeding each loss, on a log scale."""
     confidence, var, es = np.array(levels).T
     beyond, size = 1 - confidence, len(losses)
-    top = min(1.0, max(0.5, 2 * beyond.max()))
+    top = (1 + beyond.max()) / 2
     counts = np.unique(np.geomspace(1, top * size, _TAIL_POINTS).astype(np.int64))
     curve = losses[size - counts]
     low, high = _limits(curve[0], curve[-1], *var, *es)
@@ -75,7 +75,7 @@ def tail(losses: FloatArray, levels: Sequence[Level]) -> Markup:
     axes.plot(curve / unit.size, counts / size, color=drawing.BLUE, linewidth=1.6)
     _mark(axes, var / unit.size, es / unit.size, beyond)
     bottom = min(1 / size, beyond.min() / 2)
-    axes.set(xlim=(low / unit.size, high / unit.size), ylim=(bottom, top))
+    axes.set(xlim=(low / unit.size, high / unit.size), ylim=(bottom, 2 * top))
     axes.yaxis.set_major_locator(LogLocator(numticks=20))
     axes.yaxis.set_minor_locator(NullLocator())
     axes.yaxis.set_major_formatter(FuncFormatter(_share))
@@ -87,7 +87,7 @@ def tail(losses: FloatArray, levels: Sequence[Level]) -> Markup:
             axes.annotate(
                 percent(level.confidence),
                 (level.es / unit.size, height),
-                xytext=(8, 0),
+                xytext=(12, 0),
                 textcoords="offset points",
                 verticalalignment="center",
                 color=drawing.INK,
