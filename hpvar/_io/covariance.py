@@ -47,9 +47,9 @@ def _recognise(head: Head) -> bool:
 
 def _square_header(head: Head) -> int | None:
     """Find the row that names the factors of the rows below it."""
-    if find_header(head, _TRIPLE) is not None:
-        return None
     for row, (cells, below) in enumerate(itertools.pairwise(head)):
+        if find_header([cells], _TRIPLE) is not None:
+            break
         if (
             _heads_labelled_rows(cells, head[row + 1 :])
             or _lacks_corner(cells, below)

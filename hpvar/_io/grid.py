@@ -1,6 +1,7 @@
 """The cells of a file, before anything is known of what they mean."""
 
-from collections.abc import Callable, Iterable
+import itertools
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -14,7 +15,7 @@ from hpvar._typing import FloatArray, IntArray
 Head: TypeAlias = list[list[str]]
 
 HEAD_ROWS = 100
-_BATCH_CELLS = 1 << 18
+_BATCH_CELLS = 1 << 17
 
 
 @dataclass(frozen=True)
@@ -69,28 +70,58 @@ def from_records(
 ) -> Grid:
     """Collect (row number, cells) pairs. `stored`, if given, has an entry for every cell.
 
-    The cells go end to end into one Arrow array, a batch at a time: as Python strings, those of
-    a large matrix would take several times the size of the file.
+    The cells go into one Arrow array, a batch at a time: as Python strings, those of a large
+    matrix would take several times the size of the file.
     """
     head: Head = []
-    shapes, batches, batch, count = [], [], [], 0
-    for row, cells in records:
-        if length := filled_length(cells):
-            shapes.append((row, count, length, len(cells)))
-            if len(head) < HEAD_ROWS:
-                head.append(trimmed(cells))
-        count += len(cells)
-        batch += cells
-        if len(batch) >= _BATCH_CELLS:
-            batches.append(pa.array(batch, pa.large_string()))
-            batch = []
-    flat = pa.concat_arrays([*batches, pa.array([*batch, ""], pa.large_string())])
-    numbers = None if stored is None else np.append(stored, np.nan)
-    rows, starts, filled, fields = np.array(shapes, dtype=np.int64).reshape(-1, 4).T.copy()
+    pieces, numbers, shapes, count = [], [], [np.empty((5, 0), dtype=np.int64)], 0
+    for rows, batch in _batches(records):
+        filled = list(map(filled_length, batch))
+        head += map(
+            trimmed, itertools.islice(itertools.compress(batch, filled), HEAD_ROWS - len(head))
+        )
+        fields = np.array(list(map(len, batch)))
+        order, starts, steps = _arrange(fields)
+        pieces.append(pa.array(list(itertools.chain(*batch)), pa.large_string()).take(order))
+        if stored is not None:
+            numbers.append(stored[count + order])
+        shapes.append(
+            np.array([rows, count + starts, steps, filled, fields])[:, np.greater(filled, 0)]
+        )
+        count += len(order)
+    # One more cell, an empty one, stands for all that lie past the end of a short row.
+    cells = pa.concat_arrays([*pieces, pa.array([""], pa.large_string())])
+    values = None if stored is None else np.concatenate([*numbers, [np.nan]])
+    row, start, step, length, written = np.hstack(shapes)
 
     def take(position: int, wanted: IntArray) -> tuple[pa.Array, FloatArray | None]:
-        # Past the end of a short row, take the empty cell that was added last.
-        indices = np.where(position < filled[wanted], starts[wanted] + position, count)
-        return flat.take(indices), None if numbers is None else numbers[indices]
+        at = np.where(position < length[wanted], start[wanted] + position * step[wanted], count)
+        return cells.take(at), None if values is None else values[at]
 
-    return Grid(source, head, rows, filled, take, fields if separator else None, separator)
+    return Grid(source, head, row, length, take, written if separator else None, separator)
+
+
+def _batches(
+    records: Iterable[tuple[int, list[str]]],
+) -> Iterator[tuple[list[int], list[list[str]]]]:
+    rows, batch, size = [], [], 0
+    for row, cells in records:
+        rows.append(row)
+        batch.append(cells)
+        size += len(cells)
+        if size >= _BATCH_CELLS:
+            yield rows, batch
+            rows, batch, size = [], [], 0
+    if rows:
+        yield rows, batch
+
+
+def _arrange(fields: IntArray) -> tuple[IntArray, IntArray, IntArray]:
+    """Return the order in which to keep a batch's cells, and each row's start and step in it.
+
+    Rows of one length are kept by column, which makes a column several times faster to take.
+    """
+    order, rows = np.arange(fields.sum()), len(fields)
+    if (fields == fields[0]).all():
+        return order.reshape(rows, fields[0]).T.ravel(), np.arange(rows), np.full(rows, rows)
+    return order, fields.cumsum() - fields, np.ones_like(fields)

@@ -98,7 +98,7 @@ def _marked(column: Column) -> Column:
     """Keep the cells that the file holds as text, and that have a point or a comma."""
     if column.stored is not None:
         column = column.select(np.isnan(column.stored))
-    return column.select(column.contains(".") | column.contains(","))
+    return column.select(column.contains(".") | column.contains(",")) if len(column) else column
 
 
 def _evident_mark(column: Column) -> str | None:

@@ -236,3 +236,10 @@ def test_damage_raises_nothing_but_input_error(tmp_path_factory, data):
 def test_accents_are_joined_to_their_letters(write):
     check(write(TEXT.replace("é", "e\u0301")))
     assert read_book(write("type,underlying,quantity\nstock,e\u0301,1")).underlyings == ("é",)
+
+
+@pytest.mark.parametrize("size", [1, 4, 6, 7])
+def test_rows_are_collected_in_batches(monkeypatch, write, workbook, size):
+    monkeypatch.setattr("hpvar._io.grid._BATCH_CELLS", size)
+    check(write("A title\n\n" + TEXT))
+    check(workbook(P=[["A title"], [], *ROWS]))
