@@ -10,10 +10,10 @@ namespace {
 template <typename Real>
 void normals(const Stream& stream, Span span, int dimension, double* out) {
     NormalTile<Real> source(stream, span.origin);
-    alignas(64) Real z[TILE];
+    Table<Real> table, z;
     for (int j = 0; j < dimension; ++j) {
-        source.next(z);
-        for (int i = 0; i < span.count; ++i) out[int64_t(i) * dimension + j] = z[span.skip + i];
+        for_each_row([&](int row, auto x) { ((Vector<Real>*)z.at)[row] = x; }, source.next(table));
+        for (int i = 0; i < span.count; ++i) out[int64_t(i) * dimension + j] = z.at[span.skip + i];
     }
 }
 

@@ -11,14 +11,15 @@ template <typename Real>
 class NormalTile {
 public:
     NormalTile(const Stream& stream, int64_t origin)
-        : sobol_dimension_(stream.sobol_dimension), sobol_(stream, origin), random_(stream, origin) {}
+        : sobol_dimension_(stream.sobol_dimension),
+          sobol_(stream, origin),
+          random_(stream, origin) {}
 
-    // Writes the next coordinate of all TILE trials to z, which is aligned to 64 bytes.
-    void next(Real* z) {
-        if (coordinate_ < sobol_dimension_)
-            sobol_.fill(coordinate_++, z);
-        else
-            random_.fill(coordinate_++, z);
+    // Puts the next coordinate of all TILE trials in the table, and says how to read them.
+    HPVAR_METHOD Cursor<Real> next(Table<Real>& table) {
+        if (coordinate_ < sobol_dimension_) return sobol_.fill(coordinate_++, table);
+        random_.fill(coordinate_++, table);
+        return in_order(table);
     }
 
 private:

@@ -1,4 +1,4 @@
-// The fused delta-gamma kernel: from generator to loss, holding three coordinates at a time.
+// The fused delta-gamma kernel: from generator to loss, two coordinates at a time.
 #pragma once
 
 #include "normal_tile.h"
@@ -8,43 +8,49 @@ namespace {
 
 template <typename Real>
 void quadratic_losses(const Stream& stream, Span span, const Quadratic<Real>& form, double* out) {
+    using Row = Vector<Real>;
     NormalTile<Real> source(stream, span.origin);
-    alignas(64) Real rows[3][TILE], sum[TILE];
+    Table<Real> tables[2];
+    alignas(64) Real sums[TILE] = {}, latest[TILE] = {};
     alignas(64) double loss[TILE];
-    Real *previous = rows[0], *first = rows[1], *second = rows[2];
+    Row* const sum = (Row*)sums;
+    Row* const previous = (Row*)latest;
 
-    source.next(previous);
+    const auto add_one = [&](int j) {
+        const Real d = form.diagonal[j], c = form.coupling[j];
+        const auto add = [=](int i, Row z) {
+            sum[i] = add_term(sum[i], d, c, z, previous[i]);
+            previous[i] = z;
+        };
+        for_each_row(add, source.next(tables[0]));
+    };
+    const auto add_two = [&](int j) {
+        const Real d0 = form.diagonal[j], d1 = form.diagonal[j + 1];
+        const Real c0 = form.coupling[j], c1 = form.coupling[j + 1];
+        const auto add = [=](int i, Row z0, Row z1) {
+            sum[i] = add_term(add_term(sum[i], d0, c0, z0, previous[i]), d1, c1, z1, z0);
+            previous[i] = z1;
+        };
+        const Cursor<Real> first = source.next(tables[0]);
+        for_each_row(add, first, source.next(tables[1]));
+    };
+
+    add_one(0);
 #pragma omp simd
-    for (int i = 0; i < TILE; ++i) {
-        loss[i] = form.slope * previous[i];
-        sum[i] = add_term<Real>(0, form.diagonal[0], 0, previous[i], 0);
-    }
-    for (int j = 1; j < form.dimension; j += 2) {
-        const bool pair = j + 1 < form.dimension;
-        source.next(first);
-        if (pair) source.next(second);
-        const Real* last = pair ? second : first;
-        const Real d0 = form.diagonal[j], d1 = pair ? form.diagonal[j + 1] : 0;
-        const Real c0 = form.coupling[j], c1 = pair ? form.coupling[j + 1] : 0;
+    for (int i = 0; i < TILE; ++i) loss[i] = form.slope * latest[i];
+    int j = 1;
+    do {
+        const int stop = form.dimension - j < TERMS_PER_SUM ? form.dimension : j + TERMS_PER_SUM;
+        for (; j + 1 < stop; j += 2) add_two(j);
+        if (j < stop) add_one(j++);
 #pragma omp simd
         for (int i = 0; i < TILE; ++i) {
-            const Real partial = add_term(sum[i], d0, c0, first[i], previous[i]);
-            sum[i] = add_term(partial, d1, c1, last[i], first[i]);
+            loss[i] += form.scale * sums[i];
+            sums[i] = 0;
         }
-        Real* const spent = previous;
-        previous = second;
-        second = spent;
-        if ((j + 1) % TERMS_PER_SUM == 0) {
+    } while (j < form.dimension);
 #pragma omp simd
-            for (int i = 0; i < TILE; ++i) {
-                loss[i] += form.scale * sum[i];
-                sum[i] = 0;
-            }
-        }
-    }
-#pragma omp simd
-    for (int i = 0; i < TILE; ++i) loss[i] = form.constant + (loss[i] + form.scale * sum[i]);
-    memcpy(out, loss + span.skip, span.count * sizeof(double));
+    for (int i = 0; i < span.count; ++i) out[i] = form.constant + loss[span.skip + i];
 }
 
 }  // namespace

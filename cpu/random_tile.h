@@ -3,8 +3,8 @@
 
 #include "simd.h"  // first: philox.h must see its multiply_wide
 
-#include "hpvar/normal.h"
-#include "kernels.h"
+#include "cursor.h"
+#include "inverse_normals.h"
 
 namespace hpvar {
 namespace {
@@ -14,23 +14,20 @@ class RandomTile {
 public:
     RandomTile(const Stream& stream, int64_t origin) : seed_(stream.seed), origin_(origin) {}
 
-    void fill(int coordinate, Real* __restrict z) {
+    __attribute__((noinline)) void fill(int coordinate, Table<Real>& table) {
         if (coordinate / 4 != quad_) draw(quad_ = coordinate / 4);
-        const uint32_t* bits = bits_[coordinate % 4];
-#pragma omp simd
-        for (int i = 0; i < TILE; ++i) z[i] = inverse_normal<Real>(bits[i]);
+        inverse_normals<TILE>(bits_[coordinate % 4], table.at);
     }
 
 private:
 #ifdef __AVX2__
     // Even and odd trials take a vector of wide lanes each, and are interleaved when stored.
     void draw(uint32_t quad) {
-        constexpr int LANES = VECTOR_BYTES / 4;
         const uint64_t seed = seed_;
-        const WideLanes quads = WideLanes{} + quad;
-        WideLanes trial;
-        for (int i = 0; i < LANES / 2; ++i) trial[i] = origin_ + 2 * i;
-        for (int i = 0; i < TILE; i += LANES, trial += LANES) {
+        const WideWords quads = WideWords{} + quad;
+        WideWords trial;
+        for (int i = 0; i < LANES<uint64_t>; ++i) trial[i] = origin_ + 2 * i;
+        for (int i = 0; i < TILE; i += LANES<uint32_t>, trial += LANES<uint32_t>) {
             const auto even = random_bits(seed, trial, trial >> 32, quads);
             const auto odd = random_bits(seed, trial + 1, (trial + 1) >> 32, quads);
             store(bits_[0] + i, even.a, odd.a);
@@ -40,8 +37,8 @@ private:
         }
     }
 
-    static void store(uint32_t* out, WideLanes even, WideLanes odd) {
-        *(Lanes*)out = Lanes((even & 0xFFFFFFFF) | odd << 32);
+    static void store(uint32_t* out, WideWords even, WideWords odd) {
+        *(Vector<uint32_t>*)out = Vector<uint32_t>((even & 0xFFFFFFFF) | odd << 32);
     }
 #else
     void draw(uint32_t quad) {

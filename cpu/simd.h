@@ -1,5 +1,4 @@
-// The vector operations that a compiler does not find by itself in a plain loop.
-// Everything else in cpu/ is scalar code under "omp simd".
+// Vector types, and the two operations that a compiler does not find by itself in a plain loop.
 #pragma once
 
 #include "hpvar/common.h"
@@ -7,6 +6,8 @@
 #ifdef __AVX2__
 #include <immintrin.h>
 #endif
+
+#define HPVAR_METHOD inline __attribute__((always_inline))
 
 namespace hpvar {
 namespace {
@@ -16,28 +17,38 @@ constexpr int VECTOR_BYTES = 64;
 #elif defined(__AVX2__)
 constexpr int VECTOR_BYTES = 32;
 #else
-constexpr int VECTOR_BYTES = 0;  // no permutation by a variable index: one lane at a time
+constexpr int VECTOR_BYTES = 16;
 #endif
 
-#ifdef __AVX2__
-typedef uint32_t Lanes __attribute__((vector_size(VECTOR_BYTES), may_alias));
-typedef uint64_t WideLanes __attribute__((vector_size(VECTOR_BYTES)));
+template <typename T>
+struct VectorOf {
+    typedef T type __attribute__((vector_size(VECTOR_BYTES), may_alias));
+};
 
-// Lane i of the result is lane index[i] of the row; only the low bits of the index count.
-HPVAR_INLINE Lanes permute(Lanes row, Lanes index) {
+template <typename T>
+using Vector = typename VectorOf<T>::type;
+
+template <typename T>
+constexpr int LANES = VECTOR_BYTES / sizeof(T);
+
+#ifdef __AVX2__
+// Word i of the result is word index[i] of the row; only the low bits of the index count.
+HPVAR_INLINE Vector<uint32_t> permute(Vector<uint32_t> row, Vector<uint32_t> index) {
 #ifdef __AVX512F__
-    return Lanes(_mm512_maskz_permutexvar_epi32(0xFFFF, __m512i(index), __m512i(row)));
+    return Vector<uint32_t>(_mm512_maskz_permutexvar_epi32(0xFFFF, __m512i(index), __m512i(row)));
 #else
-    return Lanes(_mm256_permutevar8x32_epi32(__m256i(row), __m256i(index)));
+    return Vector<uint32_t>(_mm256_permutevar8x32_epi32(__m256i(row), __m256i(index)));
 #endif
 }
 
 // Each 64-bit lane holds one 32-bit word. Its upper half is never read, and so never cleared.
-HPVAR_INLINE void multiply_wide(WideLanes x, uint32_t factor, WideLanes& high, WideLanes& low) {
+using WideWords = Vector<uint64_t>;
+
+HPVAR_INLINE void multiply_wide(WideWords x, uint32_t factor, WideWords& high, WideWords& low) {
 #ifdef __AVX512F__
-    low = WideLanes(_mm512_maskz_mul_epu32(0xFF, __m512i(x), _mm512_set1_epi64(factor)));
+    low = WideWords(_mm512_maskz_mul_epu32(0xFF, __m512i(x), _mm512_set1_epi64(factor)));
 #else
-    low = WideLanes(_mm256_mul_epu32(__m256i(x), _mm256_set1_epi64x(factor)));
+    low = WideWords(_mm256_mul_epu32(__m256i(x), _mm256_set1_epi64x(factor)));
 #endif
     high = low >> 32;
 }

@@ -1,32 +1,30 @@
 // The normals at TILE evenly spaced uniforms, (t + f) / TILE for t = 0, 1, ..., given the offset f.
 //
-// Within stratum t the inverse normal is a short Taylor polynomial in g = f - 1/2, and the mirror
+// Within stratum t the inverse normal is a short polynomial in g = f - 1/2, and the mirror
 // image of the stratum shares its coefficients: the even part changes sign and the odd part does
 // not. The EDGE strata at each end curve too much for that and are evaluated in full.
 #pragma once
 
+#include "cursor.h"
 #include "hpvar/normal.h"
-#include "kernels.h"
-#include "simd.h"
 
 namespace hpvar {
 namespace {
 
 constexpr int HALF = TILE / 2;
-constexpr int EDGE = 8;
+constexpr int EDGE = 4;
 constexpr int OFFSET_BITS = 32 - TILE_BITS;
 
 template <typename Real>
 class Strata {
 public:
-    static constexpr int LANES = VECTOR_BYTES ? VECTOR_BYTES / sizeof(Real) : 1;
-    static constexpr int ROWS = TILE / LANES;
+    static constexpr int ROWS = Cursor<Real>::ROWS;
 
     // Where `evaluate` puts stratum t. The leading digits of t pick the lane and the others the
     // row, with each mirror image HALF entries after its original. The map is linear over GF(2).
     static constexpr uint32_t position(uint32_t t) {
         const uint32_t mirrored = t & (ROWS / 2) ? t ^ (TILE - 1) ^ (ROWS / 2) : t;
-        return mirrored % ROWS * LANES + mirrored / ROWS;
+        return mirrored % ROWS * LANES<Real> + mirrored / ROWS;
     }
 
     static const Strata& shared() {
@@ -39,45 +37,68 @@ public:
         return (k < EDGE ? k : TILE - 1 + EDGE - k) << OFFSET_BITS | offset;
     }
 
-    // `offset` is the low OFFSET_BITS bits of the uniforms; `edges` holds the outer normals.
-    void evaluate(uint32_t offset, const Real* edges, Real* __restrict table) const {
+    // `offset` is the low OFFSET_BITS bits of the uniforms; edges[k * BLOCK] is outer normal k.
+    HPVAR_METHOD void evaluate(uint32_t offset, const Real* edges, Table<Real>& table) const {
         const Real g = (Real(int32_t(offset)) + Real(0.5)) / (1 << OFFSET_BITS) - Real(0.5);
         const Real g2 = g * g;
-#pragma omp simd
-        for (int i = 0; i < HALF; ++i) {
-            Real even = taylor_[TERMS - 2][i], odd = taylor_[TERMS - 1][i];
+        Vector<Real>* const rows = (Vector<Real>*)table.at;
+#pragma GCC unroll 32
+        for (int i = 0; i < ROWS / 2; ++i) {
+            Vector<Real> even = term(TERMS - 2, i), odd = term(TERMS - 1, i);
             HPVAR_UNROLL
             for (int k = TERMS - 4; k >= 0; k -= 2) {
-                even = even * g2 + taylor_[k][i];
-                odd = odd * g2 + taylor_[k + 1][i];
+                even = even * g2 + term(k, i);
+                odd = odd * g2 + term(k + 1, i);
             }
-            table[i] = odd * g + even;
-            table[HALF + i] = odd * g - even;
+            rows[i] = odd * g + even;
+            rows[ROWS / 2 + i] = odd * g - even;
         }
         HPVAR_UNROLL
-        for (int k = 0; k < 2 * EDGE; ++k) table[position(edge_bits(k, 0) >> OFFSET_BITS)] = edges[k];
+        for (int k = 0; k < 2 * EDGE; ++k)
+            table.at[position(edge_bits(k, 0) >> OFFSET_BITS)] = edges[k * BLOCK];
     }
 
 private:
-    // In the first stratum inside the edge, term k is about 17^-k / 2.4k. So the first term left
-    // out is 1.2e-6 for a float and below rounding for a double, and it falls fast further in.
+    // The error is largest in the first stratum inside the edge: 2e-6 for a float, and below
+    // rounding for a double. In stratum t it is smaller by about (EDGE / t)^TERMS.
     static constexpr int TERMS = sizeof(Real) == 4 ? 4 : 12;
+    static constexpr int SERIES = TERMS + 6;
 
     Strata() {
         for (uint32_t t = 0; t < TILE; ++t) {
             if (position(t) >= HALF) continue;
-            // z(g) solves z' = w and w' = z w^2, with w = 1 / (TILE * density at z).
-            double z[TERMS], w[TERMS], w2[TERMS];
-            const double u = (t + 0.5) / TILE;
-            z[0] = t < HALF ? -upper_quantile(u) : upper_quantile(1 - u);
-            w[0] = 2.5066282746310002 * __builtin_exp(z[0] * z[0] / 2) / TILE;
-            for (int k = 0; k + 1 < TERMS; ++k) {
-                w2[k] = product_term(w, w, k);
-                z[k + 1] = w[k] / (k + 1);
-                w[k + 1] = product_term(z, w2, k) / (k + 1);
-            }
-            for (int k = 0; k < TERMS; ++k) taylor_[k][position(t)] = Real(z[k]);
+            double series[SERIES];
+            expand((t + 0.5) / TILE, series);
+            economise(series);
+            for (int k = 0; k < TERMS; ++k) terms_[k][position(t)] = Real(series[k]);
         }
+    }
+
+    // The Taylor series of z(g) about the uniform u, from z' = w and w' = z w^2.
+    static void expand(double u, double* z) {
+        double w[SERIES], w2[SERIES];
+        z[0] = u < 0.5 ? -upper_quantile(u) : upper_quantile(1 - u);
+        w[0] = 2.5066282746310002 * __builtin_exp(z[0] * z[0] / 2) / TILE;
+        for (int k = 0; k + 1 < SERIES; ++k) {
+            w2[k] = product_term(w, w, k);
+            z[k + 1] = w[k] / (k + 1);
+            w[k + 1] = product_term(z, w2, k) / (k + 1);
+        }
+    }
+
+    // Removes each power from TERMS up by subtracting a Chebyshev polynomial on [-1/2, 1/2].
+    static void economise(double* series) {
+        for (int k = SERIES - 1; k >= TERMS; --k) {
+            double term = series[k];
+            for (int m = 0; k - 2 * m >= 2; ++m) {
+                term *= -(k - 2.0 * m) * (k - 2 * m - 1) / (16 * (m + 1) * (k - m - 1));
+                series[k - 2 * m - 2] -= term;
+            }
+        }
+    }
+
+    HPVAR_METHOD Vector<Real> term(int power, int row) const {
+        return ((const Vector<Real>*)terms_[power])[row];
     }
 
     static double product_term(const double* a, const double* b, int power) {
@@ -86,7 +107,7 @@ private:
         return sum;
     }
 
-    alignas(64) Real taylor_[TERMS][HALF];
+    alignas(64) Real terms_[TERMS][HALF];
 };
 
 }  // namespace

@@ -10,11 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hpvar._errors import InputError, listing
+from hpvar._kernels import matrices
 from hpvar._typing import FloatArray
 
 Labels = tuple[Hashable, ...]
 
-_BLOCK = 256
 _ASYMMETRY = 1e-6
 
 
@@ -50,8 +50,8 @@ class Labelled:
                 f"{name} must be a rectangular array of real numbers: check it for text, "
                 "missing entries and rows of different lengths."
             ) from None
-        if np.ma.is_masked(argument):  # type: ignore[no-untyped-call]
-            values = np.where(np.ma.getmaskarray(argument), np.nan, values)  # type: ignore[arg-type]
+        if hasattr(argument, "filled") and hasattr(argument, "mask"):  # a masked array
+            values = np.where(argument.mask, np.nan, values)
         return cls(name, values, axes)
 
     @property
@@ -112,25 +112,8 @@ def symmetrise(name: str, matrix: FloatArray, weights: FloatArray, labels: Label
 
     Entries are compared after scaling by `weights`, which take out the units of the factors.
     """
-    blocks = [slice(start, start + _BLOCK) for start in range(0, len(matrix), _BLOCK)]
-    worst, largest, culprit = 0.0, 0.0, (0, 0, 0.0, 0.0)
-    for count, rows in enumerate(blocks, start=1):
-        for columns in blocks[:count]:
-            lower, upper = matrix[rows, columns], matrix[columns, rows].T.copy()
-            with np.errstate(over="ignore", invalid="ignore"):
-                scale = np.outer(weights[rows], weights[columns])
-                largest = max(largest, (np.abs(lower) * scale).max())
-                if np.array_equal(lower, upper):
-                    continue
-                gaps = np.abs(lower - upper) * scale
-            i, j = divmod(int(gaps.argmax()), gaps.shape[1])
-            if gaps[i, j] > worst:
-                worst = gaps[i, j]
-                culprit = (rows.start + i, columns.start + j, lower[i, j], upper[i, j])
-            mean = lower / 2 + upper / 2
-            matrix[rows, columns], matrix[columns, rows] = mean, mean.T
-    if worst > _ASYMMETRY * largest:
-        i, j, one, other = culprit
+    asymmetry, (i, j), (one, other) = matrices.symmetrise(matrix, weights)
+    if asymmetry > _ASYMMETRY:
         raise InputError(
             f"{name} is not symmetric: {entry(name, (i, j), labels)} is {one:.9g} and "
             f"{entry(name, (j, i), labels)} is {other:.9g}. Fill in both triangles, or average "

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from hpvar._kernels import tridiagonal
+from hpvar._kernels import matrices
 from hpvar._typing import FloatArray, Precision
 
 
@@ -61,5 +61,5 @@ class TridiagonalForm:
         eigenvalues, coupling = self.coefficients("float64").astype(np.float64)
         first_row = np.zeros(self.dimension)
         first_row[0] = 1.0
-        tridiagonal.diagonalise(eigenvalues, coupling[1:] / 2, first_row)
+        matrices.diagonalise(eigenvalues, coupling[1:] / 2, first_row)
         return DiagonalForm(self.constant, self.slope * first_row, self.scale * eigenvalues)

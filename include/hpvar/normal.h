@@ -9,7 +9,8 @@ namespace hpvar {
 HPVAR_INLINE float atanh_ratio(float s2) { return horner(s2, 1.f / 7, 1.f / 5, 1.f / 3, 1.f); }
 
 HPVAR_INLINE double atanh_ratio(double s2) {
-    return horner(s2, 1. / 19, 1. / 17, 1. / 15, 1. / 13, 1. / 11, 1. / 9, 1. / 7, 1. / 5, 1. / 3, 1.);
+    return horner(s2, 1. / 19, 1. / 17, 1. / 15, 1. / 13, 1. / 11, 1. / 9, 1. / 7, 1. / 5, 1. / 3,
+                  1.);
 }
 
 // log(x), for x in the range of normal floats.
@@ -27,8 +28,8 @@ HPVAR_INLINE Real logarithm(Real x) {
 HPVAR_INLINE float quantile_ratio(float w) {
     return horner(w, 2.92562363e-5f, 0.000996243673f, 0.0118543576f, 0.089727136f, 0.452103904f,
                   1.25331427f) /
-           horner(w, 1.00776637e-6f, 0.000169465991f, 0.00227126301f, 0.032649803f,
-                  0.0989299355f, 1.0f);
+           horner(w, 1.00776637e-6f, 0.000169465991f, 0.00227126301f, 0.032649803f, 0.0989299355f,
+                  1.0f);
 }
 
 HPVAR_INLINE double quantile_ratio(double w) {

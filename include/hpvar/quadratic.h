@@ -19,8 +19,9 @@ struct Quadratic {
 // error does not grow with the dimension.
 constexpr int TERMS_PER_SUM = 64;
 
-template <typename Real>
-HPVAR_INLINE Real add_term(Real sum, Real diagonal, Real coupling, Real z, Real previous) {
+// Value is Real, or on the CPU a vector of them.
+template <typename Real, typename Value>
+HPVAR_INLINE Value add_term(Value sum, Real diagonal, Real coupling, Value z, Value previous) {
     return sum + z * (diagonal * z + coupling * previous);
 }
 

@@ -1,3 +1,6 @@
 from hpvar._typing import FloatArray
 
 def diagonalise(diagonal: FloatArray, below: FloatArray, row: FloatArray) -> None: ...
+def symmetrise(
+    matrix: FloatArray, weights: FloatArray
+) -> tuple[float, tuple[int, int], tuple[float, float]]: ...

@@ -1,15 +1,38 @@
-"""The eigenvalues of a tridiagonal matrix, with one row of its eigenvectors."""
+"""The O(n²) matrix routines that LAPACK lacks."""
 
 from libc.float cimport DBL_EPSILON
 from libc.math cimport copysign, fabs, sqrt
+
+
+def symmetrise(double[:, ::1] matrix, const double[::1] weights):
+    """Average a matrix with its transpose, in place.
+
+    Return the largest asymmetry relative to the largest entry, both after scaling the rows and
+    columns by ``weights``, then where it was, and the two entries that it lay between.
+    """
+    cdef Py_ssize_t n = matrix.shape[0], strip, i, j, row = 0, column = 0
+    cdef double lower, upper, weight, worst = 0, largest = 0, one = 0, other = 0
+    with nogil:
+        for strip in range(0, n, 32):  # narrow enough that its mirror image stays in cache
+            for i in range(strip, n):
+                for j in range(strip, min(strip + 32, i + 1)):
+                    lower, upper, weight = matrix[i, j], matrix[j, i], weights[i] * weights[j]
+                    largest = max(largest, fabs(lower) * weight)
+                    if lower != upper:
+                        matrix[i, j] = matrix[j, i] = lower / 2 + upper / 2
+                        largest = max(largest, fabs(upper) * weight)
+                        if fabs(lower - upper) * weight > worst:
+                            worst = fabs(lower - upper) * weight
+                            row, column, one, other = i, j, lower, upper
+    return worst / largest if worst else 0.0, (row, column), (one, other)
 
 
 def diagonalise(double[::1] diagonal, double[::1] below, double[::1] row):
     """Rotate a symmetric tridiagonal matrix to diagonal form, and ``row`` along with it.
 
     This is the implicit QR iteration with Wilkinson's shift. Carrying one row in place of the
-    eigenvectors makes it O(n²), as in Golub and Welsch, "Calculation of Gauss Quadrature Rules";
-    LAPACK has no such routine. The largest entry must be of order one.
+    eigenvectors makes it O(n²), as in Golub and Welsch, "Calculation of Gauss Quadrature Rules".
+    The largest entry must be of order one.
     """
     cdef Py_ssize_t last = diagonal.shape[0] - 1, first
     cdef Py_ssize_t sweeps_left = 30 * diagonal.shape[0]
