@@ -22,6 +22,7 @@ Confidences: TypeAlias = Sequence[float] | FloatArray
 DEFAULT_CONFIDENCE = 0.99
 DEFAULT_METHOD = "sobol"
 DEFAULT_TRIALS = 2**20
+MOST_TRIALS = 2**53
 
 
 @overload
@@ -174,7 +175,7 @@ def simulate(
 def _job(loss: object, trials: object, seed: object, backend: str | Backend) -> Job:
     return Job(
         _checks.instance("loss", loss, Loss, "hv.DeltaGamma or hv.BookLoss"),  # type: ignore[type-abstract]
-        trials=_checks.integer("trials", trials, 1),
+        trials=_checks.integer("trials", trials, 1, MOST_TRIALS),
         seed=secrets.randbits(53) if seed is None else _checks.integer("seed", seed, 0, 2**64 - 1),
         backend=_backends.resolve(backend),
     )

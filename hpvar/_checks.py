@@ -6,7 +6,7 @@ import difflib
 import math
 import numbers
 from collections.abc import Collection
-from typing import TypeVar
+from typing import TypeVar, cast
 
 import numpy as np
 
@@ -63,10 +63,10 @@ def volatility(name: str, value: object) -> float:
 
 def integer(name: str, value: object, low: int, high: int | None = None) -> int:
     """Check for a whole number in ``[low, high]``. A float such as ``1e6`` counts as one."""
-    if (isinstance(value, numbers.Integral) and not isinstance(value, bool)) or (isinstance(value, float) and value.is_integer()):
-        result = int(value)
-    else:
+    whole = isinstance(value, numbers.Integral) or (isinstance(value, float) and value.is_integer())
+    if not whole or isinstance(value, bool):
         raise InputError(f"{name} must be a whole number, not {value!r}.")
+    result = int(cast(float, value))
     if result < low or (high is not None and result > high):
         allowed = f"at least {low:,}" if high is None else f"from {low:,} to {high:,}"
         raise InputError(f"{name} is {result:,}: give a whole number {allowed}.")

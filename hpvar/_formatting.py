@@ -4,12 +4,15 @@ import math
 from collections.abc import Sequence
 
 
-def money(value: float) -> str:
-    """Format an amount to the cent, or to four significant digits if that shows more."""
-    if value and not 1e-6 <= abs(value) < 1e15:
-        return f"{value:.3e}"
-    decimals = max(2, 3 - math.floor(math.log10(abs(value)))) if value else 2
-    return f"{value:z,.{decimals}f}"
+def decimals(value: float, digits: int = 4) -> int:
+    """Return the decimal places that show an amount to the cent, and to `digits` digits."""
+    return max(2, digits - 1 - math.floor(math.log10(abs(value)))) if value else 2
+
+
+def money(value: float, places: int | None = None) -> str:
+    """Format an amount, by default to the cent or to four digits, whichever shows more."""
+    places = decimals(value) if places is None else places
+    return f"{value:z,.{places}f}" if places < 10 and abs(value) < 1e15 else f"{value:.3e}"
 
 
 def percent(fraction: float) -> str:

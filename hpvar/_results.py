@@ -6,7 +6,7 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from hpvar._formatting import aligned, money, percent
+from hpvar._formatting import aligned, decimals, money, percent
 from hpvar._typing import FloatArray, Precision
 from hpvar._version import __version__
 
@@ -76,11 +76,17 @@ class VaRResult(Generic[Figure_co]):
         """Return a header and one row of text for each confidence."""
         titles = {"var": "VaR", "var_error": "± error", "es": "ES", "es_error": "± error"}
         shown = list(titles) if self.trials else ["var", "es"]
+        levels = self.to_dict()["levels"]
+        places = max(
+            decimals(level[name], digits=2 if name.endswith("error") else 4)
+            for level in levels
+            for name in shown
+        )
         return [
             ["confidence", *(titles[name] for name in shown)],
             *(
-                [percent(level["confidence"]), *(money(level[name]) for name in shown)]
-                for level in self.to_dict()["levels"]
+                [percent(level["confidence"]), *(money(level[name], places) for name in shown)]
+                for level in levels
             ),
         ]
 

@@ -8,7 +8,7 @@ import hpvar as hv
 from hpvar import _api, _checks, _methods
 from hpvar._cli import losses, options, terminal
 from hpvar._cli.console import Console
-from hpvar._cli.parsing import default, given, number, refuse, whole_number
+from hpvar._cli.parsing import default, given, number, whole_number
 from hpvar._methods import tail
 from hpvar._methods.monte_carlo import MonteCarlo
 from hpvar._report import summary
@@ -98,10 +98,7 @@ def _settings(args: argparse.Namespace, confidences: list[float]) -> dict[str, A
     """Return the checked arguments that `var` and `simulate` share."""
     if isinstance(_methods.resolve(args.method), MonteCarlo):
         trials = _api.DEFAULT_TRIALS if args.trials is None else args.trials
-        tail.require_enough(_checks.integer("--trials", trials, 1), confidences)
-    else:
-        context = f"--method {args.method}, which does not simulate"
-        refuse(args, ("trials", "seed", "precision"), context)
+        tail.require_enough(_checks.integer("--trials", trials, 1, _api.MOST_TRIALS), confidences)
     return given(args, "method", "trials", "seed") | {"backend": options.backend(args)}
 
 

@@ -34,7 +34,7 @@ class Lapack(ABC):
         """Return a foreign function that takes pointers."""
 
     def call(self, name: str, *arguments: Argument) -> None:
-        """Call a routine. A 2-D array stands for two arguments: itself and its leading dimension."""
+        """Call a routine. A 2-D array stands for itself and then its leading dimension."""
         held: list[NDArray[Any]] = []
         for argument in arguments:
             if isinstance(argument, str):

@@ -16,7 +16,7 @@ from hpvar._linalg.lapack import Lapack
 from hpvar._linalg.root import EPSILON, factorise
 from hpvar._typing import FloatArray
 
-_BLOCK = 256
+_BLOCK = 384
 _LARGEST = 1e140  # the squares of the losses must not overflow
 
 

@@ -9,12 +9,12 @@ from functools import cache
 
 import numpy as np
 import scipy
-from scipy.linalg import cython_blas, cython_lapack  # type: ignore[attr-defined]
+from scipy.linalg import cython_blas, cython_lapack
 from threadpoolctl import ThreadpoolController
 
 from hpvar._linalg.lapack import Lapack
 
-_CAPSULES = cython_blas.__pyx_capi__ | cython_lapack.__pyx_capi__
+_CAPSULES = {**cython_blas.__pyx_capi__, **cython_lapack.__pyx_capi__}
 _capsule_name = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(
     ("PyCapsule_GetName", ctypes.pythonapi)
 )

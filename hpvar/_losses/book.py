@@ -97,9 +97,8 @@ class BookLoss(Loss):
         return self._delta_gamma
 
     def __repr__(self) -> str:
-        return "<BookLoss: {positions:,} positions, {horizon_days:g} days, {valuation}>".format(
-            **self._facts
-        )
+        facts = ", ".join(f"{name}={value!r}" for name, value in self._facts.items())
+        return f"<BookLoss: {facts}>"
 
     @property
     def _cost(self) -> int:

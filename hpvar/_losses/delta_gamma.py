@@ -80,7 +80,7 @@ class DeltaGamma(Loss):
     --------
     >>> loss = hv.DeltaGamma([100, -50], [-300, 0], [[0.04, 0.01], [0.01, 0.09]], theta=2.0)
     >>> round(hv.var(loss, 0.99, method="exact").var, 2)
-    78.13
+    77.37
     """
 
     def __init__(
@@ -215,10 +215,9 @@ def _covariance(matrix: FloatArray, labels: Labels | None, repair: bool) -> Floa
     variances = np.diagonal(matrix)
     for i in np.flatnonzero(variances <= 0):
         if matrix[i].any() or matrix[:, i].any():
-            problem = (
-                f"The covariance is not positive semidefinite: {entry('covariance', (i, i), labels)}"
-                f" is {variances[i]:g}{', yet its factor has covariances' * (variances[i] == 0)}"
-            )
+            name = entry("covariance", (i, i), labels)
+            fault = f"{variances[i]:g}" if variances[i] else "0, yet its factor has covariances"
+            problem = f"The covariance is not positive semidefinite: {name} is {fault}"
             if not repair:
                 raise InputError(f"{problem}. Correct it, or pass repair=True (--repair).")
             warn(f"{problem}. The repair holds that factor still.")

@@ -108,7 +108,7 @@ class History:
     def gaps(self, start: int = 0) -> list[str]:
         """Return the assets that lack a price on some row from `start` on."""
         missing = np.isnan(self.prices[start:]).any(axis=0)
-        return [name for name, gap in zip(self.names, missing, strict=True) if gap]
+        return [self.names[column] for column in np.flatnonzero(missing)]
 
     def report_gaps(self) -> None:
         """Warn of the rows that the estimates leave out, if there are any."""

@@ -65,7 +65,7 @@ class Stream:
     def bits(self, start: int, stop: int) -> WordArray:
         """Return the words of a range of trials, as ``[trial, coordinate]``."""
         trials, split = np.arange(start, stop), self.sobol_dimension
-        quads = np.arange(split // 4, -(-self.dimension // 4)) if split < self.dimension else []
+        quads = np.arange(split // 4, -(-self.dimension // 4))
         random = self._philox(trials, quads, _VARIATES).reshape(len(trials), 4 * len(quads))
         return np.hstack([self._sobol(trials), random[:, split % 4 :][:, : self.dimension - split]])
 

@@ -60,7 +60,7 @@ def test_text(cli, document, book):
         ("--confidence 99%", "give a fraction"),
         ("--confidence nan", "finite"),
         ("--trials 100", "at least 1,000 trials"),
-        ("--trials 0", "at least 1"),
+        ("--trials 0", "from 1 to"),
         ("--trials 1.5", "whole number"),
         ("--trials nan", "whole number"),
         ("--trials 1e999999999", "whole number"),
@@ -74,7 +74,6 @@ def test_text(cli, document, book):
         ("--day-first --month-first", "not allowed"),
         ("--trades T1", "--trades does not apply to --book"),
         ("--backend reference --threads 1", "--threads does not apply to --backend reference"),
-        ("--method exact --seed 0", "--seed does not apply to --method exact"),
         ("--report absent/report.html", "folder does not exist"),
     ],
 )

@@ -1,0 +1,30 @@
+"""The engines that the contract tests run on."""
+
+import pytest
+
+import hpvar as hv
+from hpvar._backends.base import Workload
+from hpvar._backends.reference import Reference
+from hpvar._kernels.simulation import instruction_sets
+from hpvar._timings import Timings
+
+PRECISIONS = ("float32", "float64")
+BACKENDS = {
+    "reference": Reference(),
+    **{
+        f"cpu-{isa}-{precision}": hv.CPU(isa=isa, precision=precision)
+        for isa in instruction_sets()
+        for precision in PRECISIONS
+    },
+}
+
+
+@pytest.fixture(params=BACKENDS, scope="module")
+def backend(request):
+    return BACKENDS[request.param]
+
+
+@pytest.fixture(scope="module")
+def engine(backend):
+    with backend._open(Workload(trials=2**16, cost=2**10), Timings()) as opened:
+        yield opened

@@ -1,0 +1,186 @@
+"""Markets, and the delta-gamma form of a book."""
+
+import datetime
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import hpvar as hv
+
+MARKET = hv.Market({"A": 100.0, "B": 40.0}, {"A": 0.25, "B": 0.4}, 0.04, {"B": 0.02}, 0.5)
+
+
+def expand(positions, market=MARKET, **keywords):
+    return hv.BookLoss(hv.Book(positions), market, valuation="delta-gamma", **keywords)
+
+
+def by_quadrature(sign, spot, strike, years, vol, rate, dividend):
+    terminal = stats.lognorm(
+        vol * years**0.5, scale=spot * np.exp((rate - dividend - vol**2 / 2) * years)
+    )
+    bounds = {"lb": strike} if sign > 0 else {"ub": strike}
+    payoff = terminal.expect(lambda s: sign * (s - strike), epsabs=1e-13, epsrel=1e-13, **bounds)
+    return np.exp(-rate * years) * payoff
+
+
+@pytest.mark.parametrize(("right", "sign"), [("call", 1), ("put", -1)])
+def test_expansion_matches_differences_of_the_expected_payoff(right, sign):
+    def value(x=0.0, t=0.0):
+        return -3 * by_quadrature(sign, 40 * np.exp(x), 42, 0.5 - t, 0.3, 0.04, 0.02)
+
+    loss, h = expand([(-3, hv.European("B", right, 42, 0.5, vol=0.3))], horizon_days=21), 1e-3
+    form, (down, here, up) = loss.delta_gamma, (value(x) for x in (-h, 0, h))
+    assert loss.value == pytest.approx(here, rel=1e-10)
+    assert form.delta[0] == pytest.approx((up - down) / (2 * h), rel=1e-5)
+    assert form.gamma[0] == pytest.approx((up - 2 * here + down) / h**2, rel=1e-5)
+    assert form.theta == pytest.approx((value(t=h) - value(t=-h)) / (2 * h) / 12, rel=1e-5)
+    assert form.covariance[0, 0] == pytest.approx(0.4**2 / 12)
+
+
+def test_tans_call_greeks():
+    form = expand([(1, hv.European("A", "call", strike=100, expiry=1.0))]).delta_gamma
+    assert form.delta[0] / 100 == pytest.approx(0.6121779, abs=1e-7)
+    assert (form.gamma[0] - form.delta[0]) / 100**2 == pytest.approx(0.0153226, abs=1e-7)
+
+
+def test_drift_shifts_the_returns_and_ageing_can_be_turned_off():
+    positions = [(2, hv.Spot("B")), (1, hv.European("A", "put", 90, 1))]
+    still = expand(positions, age=False).delta_gamma
+    drifting = expand(positions, age=False, drift="risk-neutral").delta_gamma
+    mean = np.array([0.04 - 0.25**2 / 2, 0.02 - 0.4**2 / 2]) * 10 / 252
+
+    def profit(form, x):
+        return form.theta + form.delta @ x + form.gamma @ x**2 / 2
+
+    assert still.theta == 0
+    assert still.covariance[0, 1] == pytest.approx(0.5 * 0.25 * 0.4 * 10 / 252)
+    for x in np.random.default_rng(0).standard_normal((3, 2)):
+        assert profit(drifting, x) == pytest.approx(profit(still, x + mean))
+
+
+@pytest.mark.parametrize(("strike", "value", "delta"), [(90, 10, 100), (100, 0, 50), (110, 0, 0)])
+def test_an_option_at_expiry_is_its_payoff(strike, value, delta):
+    with pytest.warns(hv.HpvarWarning, match="expire within the horizon"):
+        loss = expand([(1, hv.European("A", "call", strike, expiry=0))])
+    assert (loss.value, loss.delta_gamma.delta[0]) == (value, delta)
+
+
+def test_expiry_dates_count_actual_365():
+    market = hv.Market({"A": 100.0}, 0.2, 0.03, date="2028-01-01")
+    dated, plain = (
+        expand([(1, hv.European("A", "call", 100, expiry))], market).value
+        for expiry in (datetime.date(2029, 1, 1), 366 / 365)
+    )
+    assert dated == plain
+
+
+@pytest.fixture
+def prices():
+    steps = np.random.default_rng(0).standard_normal((40, 3)) * 0.01
+    dates = pd.bdate_range("2030-01-01", periods=40)
+    return pd.DataFrame(100 * np.exp(steps.cumsum(axis=0)), dates, ["C", "A", "B"])
+
+
+def covariance(market, names):
+    return expand([(1, hv.Spot(name)) for name in names], market).delta_gamma.covariance
+
+
+def expected(prices):
+    return 10 * np.log(prices).diff().cov().to_numpy()
+
+
+@pytest.mark.parametrize("window", [None, 10, 39])
+def test_estimates_match_pandas(prices, window):
+    market, used = hv.Market.from_prices(prices, window=window), prices.iloc[-(window or 39) - 1 :]
+    assert (dict(market.spot), market.date) == (dict(prices.iloc[-1]), datetime.date(2030, 2, 25))
+    np.testing.assert_allclose(covariance(market, "AB"), expected(used[["A", "B"]]), rtol=1e-12)
+    np.testing.assert_allclose(market.correlation, np.log(used).diff().corr(), rtol=1e-12)
+
+
+def test_gaps_cost_only_the_books_that_hold_the_asset(prices):
+    prices.iloc[[0, 1, 20, -1], 0] = np.nan
+    with pytest.warns(hv.HpvarWarning, match="'C' have gaps, which are not filled"):
+        market = hv.Market.from_prices(prices)
+    np.testing.assert_allclose(covariance(market, "AB"), expected(prices[["A", "B"]]), rtol=1e-12)
+    message = r"4 of 40 dates lack a price for 'C'.*35 returns.*those of 2030-02-22"
+    with pytest.warns(hv.HpvarWarning, match=message):
+        found = covariance(market, "AC")
+    np.testing.assert_allclose(found, expected(prices[["A", "C"]].dropna()), rtol=1e-12)
+
+
+def test_no_return_spans_a_long_gap(prices):
+    prices.iloc[10:15] = np.nan
+    with pytest.warns(hv.HpvarWarning, match="33 returns.* 1 more would span"):
+        market = hv.Market.from_prices(prices[["A"]])
+    np.testing.assert_allclose(covariance(market, "A"), expected(prices[["A"]]), rtol=1e-12)
+
+
+def test_a_price_below_zero_names_the_window_that_avoids_it(prices):
+    prices.loc["2030-01-15", "B"] = -3.0
+    with pytest.raises(hv.InputError, match=r"'B' on 2030-01-15 is -3.*at most 28 returns"):
+        hv.Market.from_prices(prices, window=29)
+    assert hv.Market.from_prices(prices, window=28).vol["B"] < 0.3
+
+
+def test_a_price_that_never_moves(prices):
+    prices["A"] = 1.0
+    loss = expand([(5, hv.Spot("A"))], hv.Market.from_prices(prices))
+    assert hv.var(loss).var == 0
+
+
+def test_prices_that_are_not_daily_warn(prices):
+    with pytest.warns(hv.HpvarWarning, match="7 days apart"):
+        hv.Market.from_prices(prices.iloc[::5])
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda p: hv.Market.from_prices(p.iloc[::-1]), "must ascend"),
+        (lambda p: hv.Market.from_prices(p.iloc[:2]), "1 daily returns in common, and 2 are"),
+        (lambda p: hv.Market.from_prices(p, window=40), "shorter window"),
+        (lambda p: hv.Market.from_prices(p.reset_index()), "make dates the index"),
+        (lambda p: hv.Market.from_prices(p.to_numpy()), "must be a DataFrame"),
+        (lambda p: hv.Market.from_prices(p, rate=4), "0.04 for 4%"),
+        (lambda _: hv.Market({"A": 0.0}, 0.2), r"spot\['A'\] is 0"),
+        (lambda _: hv.Market({"A": 1.0}, {"B": 0.2}), "vol has no entry for 'A'"),
+        (lambda _: hv.Market({"A": 1.0}, 25), "0.25 for 25%"),
+        (lambda _: hv.Market({"A": 1.0}, 0.2, dividend={"a": 0.01}), "dividend names 'a'"),
+        (lambda _: hv.Market(dict.fromkeys("ABC", 1), 0.2, correlation=-0.6), "from -0.5 to 1"),
+        (lambda _: hv.Market({"A": 1.0}, 0.2, correlation=[[0.04]]), "Is this a covariance"),
+        (lambda _: hv.European("A", "cal", 100, 1), "Did you mean 'call'"),
+        (lambda _: hv.European("A", "call", 100, -0.1), "has expired"),
+        (lambda _: hv.European("A", "call", 100, 20300621), "or a date such as"),
+        (lambda _: hv.Book([]), "no positions"),
+        (lambda _: hv.Book([(hv.Spot("A"), 1)]), r"give \(quantity, instrument\)"),
+        (lambda _: hv.Book([(np.nan, hv.Spot("A"))]), "quantity of position '1' is nan"),
+        (lambda _: expand([(1, hv.Spot("a"))]), "no price for 'a'.*Did you mean 'A'"),
+        (lambda _: expand([(1, hv.Spot("A"))], horizon_days=0), "horizon_days is 0"),
+        (lambda _: expand([(1, hv.European("A", "put", 1, "2030-01-01"))]), "market has none"),
+        (
+            lambda p: expand(
+                [(1, hv.European("A", "put", 1, "2030-02-24"))], hv.Market.from_prices(p)
+            ),
+            "Position '1': The option expired on 2030-02-24",
+        ),
+    ],
+)
+def test_bad_input_names_its_cause(prices, call, message):
+    with pytest.raises(hv.InputError, match=message):
+        call(prices)
+
+
+def test_the_real_book(data):
+    with pytest.warns(hv.HpvarWarning, match="have gaps"):
+        market = hv.Market.from_prices(
+            hv.read_prices(data / "prices/sp500_wide_2018_joined.csv"), rate=0.025
+        )
+    book = hv.read_book(data / "books/sp500_options.csv")
+    loss = hv.BookLoss(book, market, horizon_days=10, valuation="delta-gamma")
+    assert loss.value == pytest.approx(-635_738.51, abs=0.005)
+    assert hv.var(loss, method="exact").var == pytest.approx(411_900.59, abs=0.005)
+    result = hv.var(loss, backend="cpu")
+    assert abs(result.var - 411_900.59) < 3 * result.var_error
+    assert result.details["rank"] == 250
