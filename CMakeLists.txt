@@ -19,10 +19,13 @@ target_link_libraries(options INTERFACE OpenMP::OpenMP_CXX)
 add_library(kernels STATIC cpu/dispatch.cpp)
 target_link_libraries(kernels PUBLIC options)
 
+# GCC for x86 interleaves independent chains of arithmetic only if asked.
+set(schedule "$<$<CXX_COMPILER_ID:GNU>:-fschedule-insns;-fsched-pressure>")
+
 function(add_instruction_set name)
   add_library(kernels_${name} OBJECT cpu/kernels.cpp)
   target_compile_definitions(kernels_${name} PRIVATE HPVAR_ISA=${name})
-  target_compile_options(kernels_${name} PRIVATE -Wall -Wextra -funroll-loops ${ARGN})
+  target_compile_options(kernels_${name} PRIVATE -Wall -Wextra "${schedule}" ${ARGN})
   target_link_libraries(kernels_${name} PRIVATE options)
   target_sources(kernels PRIVATE $<TARGET_OBJECTS:kernels_${name}>)
 endfunction()
@@ -38,16 +41,25 @@ if(HPVAR_X86)
 endif()
 
 file(GLOB declarations CONFIGURE_DEPENDS cpu/*.pxd)
-foreach(module runtime simulation tail tridiagonal)
+
+function(add_cython_module package source)
+  cmake_path(GET source STEM module)
   add_custom_command(
     OUTPUT ${module}.cpp
     COMMAND
-      Python::Interpreter -m cython --cplus -3 --module-name hpvar._kernels.${module}
+      Python::Interpreter -m cython --cplus -3 --module-name ${package}.${module}
       -X boundscheck=False,wraparound=False,cdivision=True,initializedcheck=False
-      -I ${PROJECT_SOURCE_DIR}/cpu ${PROJECT_SOURCE_DIR}/cpu/${module}.pyx -o ${module}.cpp
-    DEPENDS cpu/${module}.pyx ${declarations}
+      -I ${PROJECT_SOURCE_DIR}/cpu ${PROJECT_SOURCE_DIR}/${source} -o ${module}.cpp
+    DEPENDS ${source} ${declarations}
     VERBATIM)
   python_add_library(${module} MODULE WITH_SOABI ${CMAKE_CURRENT_BINARY_DIR}/${module}.cpp)
+  target_compile_options(${module} PRIVATE -O2)
   target_link_libraries(${module} PRIVATE kernels)
-  install(TARGETS ${module} DESTINATION hpvar/_kernels)
+  string(REPLACE "." "/" folder ${package})
+  install(TARGETS ${module} DESTINATION ${folder})
+endfunction()
+
+foreach(module matrices runtime simulation tail)
+  add_cython_module(hpvar._kernels cpu/${module}.pyx)
 endforeach()
+add_cython_module(hpvar.perf.baselines perf/baselines/mkl_loop.pyx)

@@ -1,1 +1,1 @@
-"""Benchmarks and the baselines they are measured against."""
+"""Benchmarks, and the baselines they are measured against. Run ``python -m hpvar.perf``."""

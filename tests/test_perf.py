@@ -1,0 +1,32 @@
+"""The benchmarks run, and their baselines compute what they claim to. Nothing here is timed."""
+
+import numpy as np
+import pytest
+from scipy import special
+from scipy.stats import qmc
+
+from hpvar._linalg import mkl
+from hpvar.perf.__main__ import STUDIES
+from hpvar.perf.baselines import vsl
+from hpvar.perf.harness import require_close
+
+
+@pytest.mark.parametrize("study", STUDIES)
+def test_each_study_runs_and_checks_its_answers(study):
+    _, rows = STUDIES[study](quick=True)
+    assert any(row.ratio for row in rows)
+
+
+def test_a_wrong_answer_voids_a_time():
+    with pytest.raises(ArithmeticError, match="baseline gave nan"):
+        require_close("baseline", np.nan, 1.0, 0.1)
+
+
+@pytest.mark.skipif(not mkl.load(), reason="MKL is not installed")
+def test_the_mkl_baseline_draws_joe_and_kuos_points():
+    z = special.ndtri(qmc.Sobol(100, scramble=False).random(64)[11:])  # MKL skips the origin
+    linear, quadratic = np.random.default_rng(0).standard_normal((2, 100), dtype=np.float32)
+    found = np.empty(len(z))
+    with vsl.sobol_stream(mkl.load(), 100, first=10) as stream:
+        vsl.diagonal_losses(mkl.load(), stream, linear, quadratic, found)
+    np.testing.assert_allclose(found, z @ linear + z**2 @ quadratic, atol=1e-4)
