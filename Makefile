@@ -1,0 +1,51 @@
+# Every target sets up what it needs, in .venv. It takes Python 3.11+ and a C++ compiler with OpenMP.
+PYTHON ?= python3
+VENV := .venv
+export PATH := $(CURDIR)/$(VENV)/bin:$(PATH)
+PIP := $(VENV)/bin/python -m pip install --quiet
+NATIVE := CMakeLists.txt $(wildcard cpu/* include/*/* perf/baselines/*.pyx)
+CXX_SOURCES = $(shell find cpu include tests -name '*.h' -o -name '*.cpp')
+
+.PHONY: demo setup test test-install lint perf clean
+
+demo: setup
+	$(VENV)/bin/hpvar var --book examples/data/book.csv --prices examples/data/prices.csv \
+		--rate 0.03 --valuation delta-gamma --confidence 0.95 0.99
+
+setup: $(VENV)/.built
+
+test: setup
+	$(VENV)/bin/pytest $(ARGS)
+
+test-install: setup
+	bash tests/install.sh
+
+lint: $(VENV)/.linters
+	$(VENV)/bin/ruff check .
+	$(VENV)/bin/ruff format --check .
+	$(VENV)/bin/cython-lint cpu/*.pyx cpu/*.pxd perf/baselines/*.pyx
+	$(VENV)/bin/clang-format --dry-run --Werror $(CXX_SOURCES)
+	$(VENV)/bin/mypy
+
+perf: setup
+	$(VENV)/bin/python -m hpvar.perf $(ARGS)
+
+clean:
+	rm -rf $(VENV) build dist
+
+# The build tools stay in the environment, so that a change to a kernel rebuilds only that kernel.
+READ := import tomllib; p = tomllib.load(open("pyproject.toml", "rb"))
+$(VENV)/.tools: pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Set PYTHON to Python 3.11+.")'
+	test -x $(VENV)/bin/pip || $(PYTHON) -m venv $(VENV)
+	$(VENV)/bin/python -c '$(READ); print(*p["build-system"]["requires"], sep="\n")' > $@.txt
+	$(PIP) -r $@.txt cmake ninja
+	touch $@
+
+$(VENV)/.built: $(VENV)/.tools $(NATIVE)
+	$(PIP) --no-build-isolation --config-settings=build-dir=build --editable '.[test]'
+	touch $@
+
+$(VENV)/.linters: $(VENV)/.tools | setup
+	$(PIP) --no-build-isolation --config-settings=build-dir=build --editable '.[test,lint]'
+	touch $@

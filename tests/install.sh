@@ -1,0 +1,25 @@
+#!/usr/bin/env bash
+# Installs hpvar from a wheel, an sdist and a git URL (so from the last commit) into a new
+# environment, and runs the main job from each, outside the checkout.
+set -euo pipefail
+root=$(cd "$(dirname "$0")/.." && pwd)
+work=$(mktemp -d)
+trap 'rm -rf "$work"' EXIT
+cd "$work"
+cp "$root"/examples/data/*.csv .
+
+"$root/.venv/bin/python" -m build --outdir dist "$root" > build.log 2>&1 || { cat build.log; exit 1; }
+"$root/.venv/bin/python" -m venv --without-pip env
+pip=("$root/.venv/bin/python" -m pip --python env/bin/python --quiet)
+
+job=(var --book book.csv --prices prices.csv --rate 0.03 --valuation delta-gamma)
+expected=$("$root/.venv/bin/hpvar" "${job[@]}" | sed -n 2p)
+
+for source in dist/*.whl dist/*.tar.gz "git+file://$root"; do
+    "${pip[@]}" install --no-compile "$source"
+    found=$(env/bin/hpvar "${job[@]}" --report report.html | sed -n 2p)
+    [ "$found" = "$expected" ] || { echo "$source gave $found, not $expected"; exit 1; }
+    env/bin/python -m hpvar.perf --help > /dev/null
+    echo "installed and ran: $source"
+    "${pip[@]}" uninstall --yes hpvar
+done
