@@ -1,0 +1,111 @@
+// Global memory. A device pointer is the address on the host.
+#include <string.h>
+
+#include <algorithm>
+
+#include "driver.h"
+
+using namespace standin;
+
+namespace {
+
+size_t free_bytes(const Context& context) {
+    return std::max<int64_t>(settings.memory - context.allocated_bytes(), 0);
+}
+
+void* checked(const Context& context, CUdeviceptr address, size_t size) {
+    void* const pointer = reinterpret_cast<void*>(address);
+    require(!size || context.holds(address, size), CUDA_ERROR_INVALID_VALUE, "the ", size,
+            " bytes at ", pointer, " are not within one allocation");
+    return pointer;
+}
+
+template <typename T>
+CUresult fill(CUdeviceptr address, T value, size_t count) {
+    return in_context([&](Context& context) {
+        require(count <= SIZE_MAX / sizeof(T), CUDA_ERROR_INVALID_VALUE, "the count is too large");
+        char* const bytes = static_cast<char*>(checked(context, address, count * sizeof(T)));
+        for (size_t i = 0; i < count; ++i) memcpy(bytes + i * sizeof(T), &value, sizeof(T));
+    });
+}
+
+}  // namespace
+
+size_t Context::allocated_bytes() const {
+    size_t total = 0;
+    for (const Region& region : allocations) total += region.size();
+    return total;
+}
+
+bool Context::holds(CUdeviceptr address, size_t size) const {
+    const auto within = [&](const void* start, size_t length) {
+        const size_t offset = address - reinterpret_cast<CUdeviceptr>(start);
+        return start && offset <= length && size <= length - offset;
+    };
+    for (const Region& region : allocations) {
+        if (within(region.data(), region.size())) return true;
+    }
+    for (const Module& module : modules) {
+        for (const Variable* variable = module.contents->variables; variable->name; ++variable) {
+            if (within(variable->address, variable->size)) return true;
+        }
+    }
+    return false;
+}
+
+CUresult cuMemGetInfo(size_t* free, size_t* total) {
+    return in_context([&](Context& context) {
+        *free = free_bytes(context);
+        *total = settings.memory;
+    });
+}
+
+CUresult cuMemAlloc(CUdeviceptr* address, size_t size) {
+    return in_context([&](Context& context) {
+        require(size, CUDA_ERROR_INVALID_VALUE, "an allocation cannot be empty");
+        require(size <= free_bytes(context), CUDA_ERROR_OUT_OF_MEMORY, size, " bytes wanted, ",
+                free_bytes(context), " free");
+        *address = reinterpret_cast<CUdeviceptr>(context.allocations.emplace_back(size).data());
+    });
+}
+
+CUresult cuMemFree(CUdeviceptr address) {
+    return in_context([&](Context& context) {
+        const size_t before = context.allocations.size();
+        context.allocations.remove_if([&](const Region& region) {
+            return region.data() == reinterpret_cast<char*>(address);
+        });
+        require(!address || context.allocations.size() < before, CUDA_ERROR_INVALID_VALUE,
+                "no allocation starts at this address");
+    });
+}
+
+CUresult cuMemcpyHtoD(CUdeviceptr target, const void* source, size_t size) {
+    return in_context([&](Context& context) {
+        memcpy(checked(context, target, size), source, size);
+        counters.bytes_to_device += size;
+        context.wait();
+    });
+}
+
+CUresult cuMemcpyDtoH(void* target, CUdeviceptr source, size_t size) {
+    return in_context([&](Context& context) {
+        memcpy(target, checked(context, source, size), size);
+        counters.bytes_to_host += size;
+        context.wait();
+    });
+}
+
+CUresult cuMemcpyDtoD(CUdeviceptr target, CUdeviceptr source, size_t size) {
+    return in_context([&](Context& context) {
+        memmove(checked(context, target, size), checked(context, source, size), size);
+    });
+}
+
+CUresult cuMemsetD8(CUdeviceptr address, unsigned char value, size_t count) {
+    return fill(address, value, count);
+}
+
+CUresult cuMemsetD32(CUdeviceptr address, unsigned value, size_t count) {
+    return fill(address, value, count);
+}

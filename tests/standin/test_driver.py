@@ -1,0 +1,180 @@
+"""Devices, contexts, modules and the controls."""
+
+import os
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+import standin
+from standin import shared
+
+SMALL = """
+extern "C" __global__ void __launch_bounds__(64) small(int* out) {
+    __shared__ int values[25];
+    values[threadIdx.x] = VALUE;
+    __syncthreads();
+    *out = values[0];
+}
+"""
+
+
+def python(code, **settings):
+    environment = standin.environment(**settings)
+    return subprocess.run(
+        [sys.executable, "-c", code], env=environment, capture_output=True, text=True, timeout=60
+    )
+
+
+def test_description(device):
+    first = device.cuda.Device(0)
+    assert "stand-in" in first.name()
+    assert first.compute_capability() == (8, 0)
+    assert first.get_attributes()[device.cuda.device_attribute.MULTIPROCESSOR_COUNT] == 4
+
+
+def test_no_current_context(device):
+    kernel = device.module.get_function("misbehave").prepare("i")
+    calls = (lambda: device.cuda.mem_alloc(4), lambda: kernel.prepared_call((1,), (1, 1, 1), -1))
+    with ThreadPoolExecutor(1) as thread:
+        for call in calls:
+            with pytest.raises(device.cuda.LogicError, match="no current context"):
+                thread.submit(call).result()
+
+
+def test_threads(device):
+    def work(start):
+        device.context.push()
+        try:
+            values = np.arange(start, start + 64, dtype="i4")
+            device.launch("mirror", "Pi", values, 2, block=(64, 1, 1), shared=256)
+            return values[0]
+        finally:
+            device.context.pop()
+
+    with ThreadPoolExecutor(4) as threads:
+        assert list(threads.map(work, range(200))) == list(range(63, 263))
+
+
+def test_memory_and_counters(device):
+    before = standin.counters()
+    with standin.configured(memory=before.allocated_bytes + 1000):
+        memory = device.cuda.to_device(np.zeros(200, "i4"))
+        assert device.cuda.mem_get_info()[0] == 200
+        with pytest.raises(device.cuda.MemoryError):
+            device.cuda.mem_alloc(201)
+    device.cuda.memset_d32(memory, 7, 200)
+    device.launch("store", "Piq", memory, 1, 5)
+    assert_array_equal(device.cuda.from_device(memory, 3, "i4"), [7, 5, 7])
+    device.cuda.module_from_buffer(device.image)
+    changes = {name: n - getattr(before, name) for name, n in vars(standin.counters()).items()}
+    assert changes == {
+        "allocations": 1,
+        "allocated_bytes": 800,
+        "bytes_to_device": 800,
+        "bytes_to_host": 12,
+        "launches": 1,
+        "modules_loaded": 1,
+    }
+    memory.free()
+    assert standin.counters().allocations == before.allocations
+
+
+@pytest.mark.parametrize("capability", [75, 90, 120])
+def test_architecture_options_and_attributes(device, capability):
+    image = device.compile(SMALL, f"sm_{capability}", options=["-DVALUE=6", "-std=c++17", "-O3"])
+    with pytest.raises(device.cuda.Error, match=f"for sm_{capability} and the device is sm_80"):
+        device.cuda.module_from_buffer(image)
+    with standin.configured(capability=capability):
+        module = device.cuda.module_from_buffer(image)
+    kernel, out = module.get_function("small"), np.zeros(1, "i4")
+    assert (kernel.shared_size_bytes, kernel.max_threads_per_block) == (100, 64)
+    assert 0 < kernel.num_regs < 32
+    kernel(device.cuda.Out(out), block=(25, 1, 1))
+    assert out[0] == 6
+
+
+def test_cubin_of_the_real_compiler(device):
+    image = device.compile(SMALL, options=["-DVALUE=6", "-std=c++17"], nvcc=standin.real_nvcc())
+    with pytest.raises(device.cuda.LogicError, match="not made by the stand-in's nvcc"):
+        device.cuda.module_from_buffer(image)
+
+
+def test_unsupported_call(device):
+    with pytest.raises(device.cuda.Error, match="not supported"):
+        device.cuda.Stream()
+
+
+def test_cached_module_in_another_process(cache):
+    code = f"""
+import subprocess, standin.worker
+standin.worker.Device({cache!r})
+class Checked(subprocess.Popen):
+    def __init__(self, command, **options):
+        assert "--cubin" not in command
+        super().__init__(command, **options)
+subprocess.Popen = Checked
+with standin.worker.Device({cache!r}) as device:
+    device.launch("misbehave", "i", -1)
+print(standin.counters().launches)
+"""
+    result = python(code)
+    assert result.stdout == "1\n", result.stderr
+
+
+def test_settings_from_the_environment():
+    standin.require()
+    code = (
+        "import pycuda.driver as cuda; cuda.init(); last = cuda.Device(1);"
+        "print(last.count(), last.total_memory(), last.compute_capability())"
+    )
+    assert python(code, devices=2, memory=99, capability=120).stdout == "2 99 (12, 0)\n"
+    assert "cuInit failed: no device" in python(code, devices=0).stderr
+
+
+def test_fork():
+    standin.require()
+    code = (
+        "import os, pycuda.driver as cuda; cuda.init()\n"
+        "if os.fork(): os.wait(); print(cuda.Device.count())\n"
+        "else: cuda.init()"
+    )
+    result = python(code)
+    assert result.stdout == "1\n"
+    assert "initialized before this process was forked" in result.stderr
+
+
+def test_pycuda_does_not_find_the_stand_in_unaided():
+    standin.require()
+    code = "import pycuda.driver; print(open('/proc/self/maps').read())"
+    environment = {name: v for name, v in os.environ.items() if name != "LD_LIBRARY_PATH"}
+    result = subprocess.run(
+        [sys.executable, "-c", code], env=environment, capture_output=True, text=True
+    )
+    assert "libcuda.so" in result.stdout + result.stderr
+    assert "build/standin" not in result.stdout
+
+
+@pytest.mark.parametrize(
+    ("ci", "outcome"), [("", pytest.skip.Exception), ("true", pytest.fail.Exception)]
+)
+def test_require(monkeypatch, tmp_path, ci, outcome):
+    monkeypatch.setenv("PATH", str(tmp_path))
+    monkeypatch.setenv("CI", ci)
+    with pytest.raises(outcome, match="the CUDA stand-in needs"):
+        standin.require()
+
+
+@pytest.mark.parametrize(
+    ("declaration", "names"),
+    [
+        ("float a[N], b[f(1, 2)][M + 1], *c", ["a", "b", "c"]),
+        ("alignas(sizeof(T)) Pair<T, Row<(A > B), 2>> tile", ["tile"]),
+        ("char raw[1 << 4] __attribute__((aligned(16)))", ["raw"]),
+    ],
+)
+def test_names_of_shared_variables(declaration, names):
+    assert shared.declared_names(declaration) == names
