@@ -135,6 +135,12 @@ def test_settings_from_the_environment():
     assert "cuInit failed: no device" in python(code, devices=0).stderr
 
 
+def test_context_left_to_the_collector():
+    standin.require()
+    result = python("import pycuda.autoprimaryctx")
+    assert (result.returncode, result.stderr) == (0, "")
+
+
 def test_fork():
     standin.require()
     code = (

@@ -36,6 +36,15 @@ void push(CUcontext context) {
     stack.devices[stack.depth++] = device;
 }
 
+void release(CUdevice device) {
+    Context& context = contexts[device];
+    require(context.retained, CUDA_ERROR_INVALID_CONTEXT, "it is not retained");
+    if (--context.retained) return;
+    context.allocations.clear();
+    context.modules.clear();
+    context.events.clear();
+}
+
 }  // namespace
 
 Context* const standin::contexts = new Context[MAX_DEVICES];
@@ -90,12 +99,17 @@ CUresult cuDevicePrimaryCtxRetain(CUcontext* context, CUdevice device) {
 CUresult cuDevicePrimaryCtxRelease(CUdevice device) {
     return initialized([&] {
         require(device >= 0 && device < MAX_DEVICES, CUDA_ERROR_INVALID_DEVICE, "no such device");
-        Context& context = contexts[device];
-        require(context.retained, CUDA_ERROR_INVALID_CONTEXT, "it is not retained");
-        if (--context.retained) return;
-        context.allocations.clear();
-        context.modules.clear();
-        context.events.clear();
+        release(device);
+    });
+}
+
+// PyCUDA calls this for a primary context that is collected without having been detached.
+CUresult cuCtxDetach(CUcontext context) {
+    return initialized([&] {
+        const CUdevice device = current_device();
+        require(handle(device) == context, CUDA_ERROR_INVALID_CONTEXT, "it is not current");
+        release(device);
+        --stack.depth;
     });
 }
 
