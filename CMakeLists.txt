@@ -53,7 +53,7 @@ function(add_cython_module package source)
     DEPENDS ${source} ${declarations}
     VERBATIM)
   python_add_library(${module} MODULE WITH_SOABI ${CMAKE_CURRENT_BINARY_DIR}/${module}.cpp)
-  target_compile_options(${module} PRIVATE -O2)
+  target_compile_options(${module} PRIVATE $<$<CONFIG:Release>:-O2>)
   target_link_libraries(${module} PRIVATE kernels)
   string(REPLACE "." "/" folder ${package})
   install(TARGETS ${module} DESTINATION ${folder})
@@ -63,3 +63,6 @@ foreach(module matrices runtime simulation tail)
   add_cython_module(hpvar._kernels cpu/${module}.pyx)
 endforeach()
 add_cython_module(hpvar.perf.baselines perf/baselines/mkl_loop.pyx)
+
+# PyCUDA compiles the GPU kernels on the user's machine, so their source ships in the wheel.
+install(DIRECTORY cuda/ include/ DESTINATION hpvar/_kernels/cuda)

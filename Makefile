@@ -3,8 +3,8 @@ PYTHON ?= python3
 VENV := .venv
 export PATH := $(CURDIR)/$(VENV)/bin:$(PATH)
 PIP := $(VENV)/bin/python -m pip install --quiet
-NATIVE := CMakeLists.txt $(wildcard cpu/* include/*/* perf/baselines/*.pyx)
-CXX_SOURCES = $(shell find cpu include tests -name '*.h' -o -name '*.cpp')
+NATIVE := CMakeLists.txt $(wildcard cpu/* cuda/* include/*/* perf/baselines/*.pyx)
+CXX_SOURCES = $(shell find cpu cuda include tests -name '*.h' -o -name '*.cpp' -o -name '*.cu*')
 
 .PHONY: demo setup test test-install lint perf clean
 
@@ -15,6 +15,7 @@ demo: setup
 setup: $(VENV)/.built
 
 test: setup
+	PYTHONPATH=tests $(VENV)/bin/python -m standin
 	$(VENV)/bin/pytest $(ARGS)
 
 test-install: setup

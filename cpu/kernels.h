@@ -11,12 +11,6 @@ namespace hpvar {
 constexpr int TILE_BITS = 10;
 constexpr int TILE = 1 << TILE_BITS;
 
-// Tiles start at multiples of this length. A Sobol tile never spans two replicates.
-HPVAR_INLINE int64_t tile_length(const Stream& stream) {
-    const bool short_replicates = stream.sobol_dimension && stream.replicate_bits < TILE_BITS;
-    return short_replicates ? int64_t(1) << stream.replicate_bits : TILE;
-}
-
 // The trials wanted from the tile that starts at trial `origin`: `count` of them, after `skip`.
 struct Span {
     int64_t origin;

@@ -36,7 +36,8 @@ cdef extern from "kernels.h" namespace "hpvar" nogil:
         Kernels[double] float64
 
     const InstructionSet* instruction_set(int index) noexcept
-    int64_t tile_length(const Stream&) noexcept
+    int64_t tile_length(const Stream&, int most_bits) noexcept
+    const int TILE_BITS
 
 
 def instruction_sets():
@@ -66,7 +67,7 @@ cdef class _Tiles:
             replicate_bits=stream.replicate_bits,
         )
         self.start, self.stop = start, start + count
-        self.length = tile_length(self.stream)
+        self.length = tile_length(self.stream, TILE_BITS)
         self.first, self.last = start // self.length, (self.stop + self.length - 1) // self.length
 
     cdef inline Span span(self, int64_t tile) noexcept nogil:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 from hpvar._api import delta_gamma_var, simulate, var
 from hpvar._backends.cpu import CPU
+from hpvar._backends.cuda import CUDA
 from hpvar._book import Book
 from hpvar._errors import BackendError, HpvarWarning, InputError
 from hpvar._instruments.european import European
@@ -21,6 +22,7 @@ from hpvar._version import __version__
 
 __all__ = [
     "CPU",
+    "CUDA",
     "BackendError",
     "Book",
     "BookLoss",

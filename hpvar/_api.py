@@ -68,8 +68,8 @@ def var(
         At least 10 must fall in the tail. A power of two suits Sobol points best.
     seed : int or None
         From 0 to 2⁶⁴ − 1. None draws a new one, which the result records.
-    backend : str or CPU
-        "auto", "cpu", "reference" (plain NumPy), or a backend's settings.
+    backend : str, CPU or CUDA
+        "auto", "cpu", "cuda", "reference" (plain NumPy), or a backend's settings.
 
     Returns
     -------
@@ -153,7 +153,7 @@ def simulate(
     seed : int or None
     method : {"sobol", "random"}
         Sobol losses are not independent of each other. Use "random" where that matters.
-    backend : str or CPU
+    backend : str, CPU or CUDA
 
     Returns
     -------

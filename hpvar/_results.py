@@ -34,7 +34,8 @@ class VaRResult(Generic[Figure_co]):
     trials, seed : int or None
         None for a method without simulation.
     timings : mapping of str to float
-        Seconds by stage. "prepare" and "simulate" are always among them.
+        Seconds by stage. "prepare" and "simulate" are always among them. On a GPU, "host",
+        "transfer" and "kernel" say where that time went, and do not add to it.
     details : mapping
         Further facts about the loss and the backend, for people to read.
     version : str

@@ -4,9 +4,17 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+# These say where the stages ran, so their time is also in the stages' own.
+PLACES = ("host", "transfer", "kernel")
+
 
 class Timings(dict[str, float]):
     """Seconds spent in each stage of one call, in the order the stages began."""
+
+    @property
+    def total(self) -> float:
+        """The time of all the stages."""
+        return sum(seconds for name, seconds in self.items() if name not in PLACES)
 
     def add(self, stage: str, seconds: float) -> None:
         """Add to the time of a stage."""

@@ -1,8 +1,12 @@
 import os
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+
+import standin
 
 settings.register_profile(
     "seeded",
@@ -29,3 +33,20 @@ def data():
     if not folder.is_dir():
         pytest.skip("third-party data not found: set HPVAR_TEST_DATA to its folder")
     return folder
+
+
+@pytest.fixture(scope="session", autouse=True)
+def kernel_cache(tmp_path_factory):
+    """Compile CUDA kernels once for the whole run, and keep them out of the user's cache."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("HPVAR_CACHE_DIR", str(tmp_path_factory.mktemp("kernels")))
+        yield
+
+
+@pytest.fixture(scope="session")
+def gpu():
+    """Make backend="cuda" work in this process: on a real device, or else on the stand-in."""
+    code = "from hpvar._backends.cuda import requirements; exit(not requirements.usable())"
+    if subprocess.run([sys.executable, "-c", code]).returncode:
+        standin.require()
+        standin.activate()

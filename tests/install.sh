@@ -16,10 +16,12 @@ job=(var --book book.csv --prices prices.csv --rate 0.03 --valuation delta-gamma
 expected=$("$root/.venv/bin/hpvar" "${job[@]}" | sed -n 2p)
 
 for source in dist/*.whl dist/*.tar.gz "git+file://$root"; do
-    "${pip[@]}" install --no-compile "$source"
+    # The wheel was built in full. The other two need not wait for the optimiser.
+    "${pip[@]}" install --no-compile --config-settings=cmake.build-type=Debug "$source"
     found=$(env/bin/hpvar "${job[@]}" --report report.html | sed -n 2p)
     [ "$found" = "$expected" ] || { echo "$source gave $found, not $expected"; exit 1; }
     env/bin/python -m hpvar.perf --help > /dev/null
+    env/bin/python -c 'from hpvar._backends.cuda import compiler; compiler.source("quadratic")'
     echo "installed and ran: $source"
     "${pip[@]}" uninstall --yes hpvar
 done

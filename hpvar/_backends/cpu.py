@@ -113,10 +113,8 @@ class CpuEngine(Engine):
         return CpuSample(out, len(self._cpus))
 
     def _batches(self, stream: Stream, trials: range) -> Iterator[range]:
-        count = len(self._cpus)
-        tile = min(stream.replicate_size, _TILE) if stream.sobol_dimension else _TILE
-        tiles = _FIRST_BATCH // (_TILE * stream.dimension)
-        return batches(trials, unit=tile * count, first=tile * count * tiles)
+        unit = stream.tile_length(_TILE) * len(self._cpus)
+        return batches(trials, unit, first=unit * (_FIRST_BATCH // (_TILE * stream.dimension)))
 
 
 class CpuSample(RadixSample):

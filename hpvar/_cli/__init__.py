@@ -1,8 +1,8 @@
 """The command line.
 
 A command is a module with a line of ``HELP``, ``configure(parser)`` to declare its flags
-and ``run(args, console)`` to do its work. Every run imports all of them, so they import pandas and
-matplotlib only inside the functions that need them.
+and ``run(args, console)`` to do its work, which may return an exit code. Every run imports all of
+them, so they import pandas and matplotlib only inside the functions that need them.
 """
 
 import argparse
@@ -31,7 +31,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         if (args := _parse(argv)) is not None:
             with Console.open() as console:
-                COMMANDS[args.command].run(args, console)
+                return COMMANDS[args.command].run(args, console) or 0
     except KeyboardInterrupt:
         return _INTERRUPTED
     except BrokenPipeError:

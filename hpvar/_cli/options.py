@@ -7,10 +7,11 @@ from typing import Any
 from hpvar import _api, _backends
 from hpvar._backends.base import Backend
 from hpvar._backends.cpu import CPU
+from hpvar._backends.cuda import CUDA
 from hpvar._cli.parsing import default, given, refuse, whole_number
 from hpvar._typing import PRECISIONS
 
-_BACKEND_SETTINGS = ("threads", "precision")
+_BACKEND_SETTINGS = ("threads", "device", "precision")
 
 
 def add_reading(parser: argparse.ArgumentParser) -> None:
@@ -36,18 +37,25 @@ def add_backend(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("backend")
     group.add_argument(
         "--backend",
-        choices=_backends.NAMES,
+        choices=list(_backends.BACKENDS),
         default=default(_api.var, "backend"),
         help="where the simulation runs (default: %(default)s)",
     )
     group.add_argument(
         "--threads", type=whole_number, metavar="N", help="the most to use (default: all usable)"
     )
+    add_device(group)
     group.add_argument(
         "--precision",
         choices=PRECISIONS,
         help=f"of the simulated normals (default: {default(CPU, 'precision')})",
     )
+
+
+def add_device(group: argparse._ActionsContainer) -> None:
+    """Add the flag that picks a GPU."""
+    text = f"the GPU's number (default: {default(CUDA, 'device')})"
+    group.add_argument("--device", type=whole_number, metavar="N", help=text)
 
 
 def backend(args: argparse.Namespace) -> str | Backend:

@@ -90,7 +90,7 @@ def run(args: argparse.Namespace, console: Console) -> None:
     if args.json:
         console.show_json(result.to_dict())
     else:
-        facts = [*summary.facts(result), ("time", summary.duration(sum(timings.values())))]
+        facts = [*summary.facts(result), ("time", summary.duration(timings.total))]
         console.show([*terminal.table(result._table()), "", *terminal.labelled(facts)])
 
 

@@ -52,4 +52,6 @@ def facts(result: VaRResult[Any]) -> list[tuple[str, str]]:
     backend = [result.backend, result.precision]
     if "isa" in details:
         backend += [details["isa"], counted(details["threads"], "thread")]
+    if "device" in details:
+        backend += [details["device"], "prepared on the host"]
     return [*lines, ("method", ", ".join(method)), ("backend", ", ".join(backend))]

@@ -1,12 +1,13 @@
 """The report of a VaR result."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from hpvar._report import distribution, page, summary
 from hpvar._report.page import Section
 from hpvar._results import VaRResult
+from hpvar._timings import PLACES, Timings
 from hpvar._typing import FloatArray
 
 
@@ -16,7 +17,7 @@ def render(
     *,
     files: Sequence[tuple[str, Path]],
     settings: Sequence[tuple[str, str]],
-    timings: Mapping[str, float],
+    timings: Timings,
     warnings: Sequence[str],
 ) -> str:
     """Return the report as HTML.
@@ -31,14 +32,16 @@ def render(
         The role and path of each input. Reports get passed on, so folders are left out.
     settings : sequence of (str, str)
         Those that the result does not record.
-    timings : mapping of str to float
+    timings : Timings
     warnings : sequence of str
     """
     losses.sort()
     paths = [path for _, path in files]
     inputs = [(role, path.name) for role, path in files]
-    times = [(stage, summary.duration(seconds)) for stage, seconds in timings.items() if seconds]
-    times.append(("total", summary.duration(sum(timings.values()))))
+    spent = [(name, summary.duration(seconds)) for name, seconds in timings.items() if seconds]
+    times = [pair for pair in spent if pair[0] not in PLACES]
+    times.append(("total", summary.duration(timings.total)))
+    times += [(f"of which {name}", time) for name, time in spent if name in PLACES]
 
     sections = [_figures(result)]
     if warnings:

@@ -56,6 +56,10 @@ class Stream:
         """The number of leading coordinates that come from the Sobol sequence."""
         return min(self.dimension, sobol.MAX_DIMENSION) if self.generator == "sobol" else 0
 
+    def tile_length(self, longest: int) -> int:
+        """Return the trials that a kernel takes together. A Sobol tile lies in one replicate."""
+        return min(self.replicate_size, longest) if self.sobol_dimension else longest
+
     @cached_property
     def directions(self) -> WordArray:
         """The direction numbers, padded as ``include/hpvar/stream.h`` expects."""

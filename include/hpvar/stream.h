@@ -14,6 +14,13 @@ struct Stream {
     int32_t replicate_bits;      // a replicate is 2^replicate_bits consecutive trials
 };
 
+// Kernels take trials in tiles, which start at multiples of their length. A Sobol tile lies within
+// one replicate.
+HPVAR_INLINE int64_t tile_length(const Stream& stream, int most_bits) {
+    const bool short_replicates = stream.sobol_dimension && stream.replicate_bits < most_bits;
+    return int64_t(1) << (short_replicates ? stream.replicate_bits : most_bits);
+}
+
 // The last word of the Philox counter keeps its uses apart.
 enum Purpose : uint32_t { VARIATES = 0, SHIFTS = 1 };
 

@@ -16,11 +16,14 @@ BACKENDS = {
         for isa in instruction_sets()
         for precision in PRECISIONS
     },
+    **{f"cuda-{precision}": hv.CUDA(precision=precision) for precision in PRECISIONS},
 }
 
 
 @pytest.fixture(params=BACKENDS, scope="module")
 def backend(request):
+    if isinstance(BACKENDS[request.param], hv.CUDA):
+        request.getfixturevalue("gpu")
     return BACKENDS[request.param]
 
 

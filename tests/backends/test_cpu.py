@@ -135,7 +135,7 @@ def test_an_interrupt_stops_a_simulation_between_batches(loss):
         signal.raise_signal(signal.SIGINT)
 
     with _progress.listening(interrupt), pytest.raises(KeyboardInterrupt):
-        hv.var(loss, trials=2**24)
+        hv.var(loss, trials=2**24, backend="cpu")
     assert len(done) == 1
     assert done[0] < 0.5
     assert hv.var(loss, trials=2**16).var > 0

@@ -1,0 +1,115 @@
+// The source of standard normals for every CUDA kernel.
+//
+// A block works on a tile of consecutive trials, each thread on TRIALS of them, held in registers.
+// The Sobol word of a trial is the XOR of three parts: one for its lane, one for its warp (with the
+// tile's skip-ahead and the digital shift folded in), and one for its place in the thread. The
+// block works those parts out in shared memory for STAGE coordinates at a time.
+#pragma once
+
+#include "hpvar/normal.h"
+#include "hpvar/stream.h"
+
+namespace hpvar {
+
+constexpr int LANE_BITS = 5, WARP_BITS = 3, TRIAL_BITS = 1;
+constexpr int THREADS = 1 << (LANE_BITS + WARP_BITS), TRIALS = 1 << TRIAL_BITS;
+constexpr int TILE_BITS = LANE_BITS + WARP_BITS + TRIAL_BITS;
+constexpr int STAGE = 64;
+
+// Asking for only two resident blocks stops ptxas from spilling registers to fit in more.
+#define HPVAR_TILE_KERNEL extern "C" __global__ void __launch_bounds__(THREADS, 2)
+
+static_assert(sizeof(Stream) == 32, "hpvar/_backends/cuda/engine.py packs this structure");
+
+// Rows are padded to an odd length, so that neither writing a column nor reading a row has a bank
+// conflict.
+struct SobolParts {
+    uint32_t lane[STAGE][(1 << LANE_BITS) + 1];
+    uint32_t warp[STAGE][(1 << WARP_BITS) + 1];
+    uint32_t trial[STAGE][TRIALS + 1];
+};
+
+// The XOR of the directions for the set bits of `index`, which counts from bit `first`.
+template <int BITS>
+HPVAR_INLINE uint32_t combine(const uint32_t* directions, int first, int index) {
+    uint32_t word = 0;
+    HPVAR_UNROLL
+    for (int bit = 0; bit < BITS; ++bit) word ^= index >> bit & 1 ? directions[first + bit] : 0;
+    return word;
+}
+
+// Every thread of the block calls this, between two barriers. Neighbours take neighbouring
+// coordinates, so the reads are coalesced.
+HPVAR_INLINE void stage_sobol(const Stream& stream, int64_t origin, int first, SobolParts& parts) {
+    constexpr int SHARERS = THREADS / STAGE;
+    const int k = threadIdx.x % STAGE, share = threadIdx.x / STAGE;
+    if (first + k >= stream.sobol_dimension) return;
+    const uint32_t* column = stream.directions + first + k;
+
+    uint32_t low[TILE_BITS];
+    HPVAR_UNROLL
+    for (int bit = 0; bit < TILE_BITS; ++bit) low[bit] = __ldg(column + bit * stream.sobol_width);
+    uint32_t base = sobol_shift(stream.seed, origin >> stream.replicate_bits, first + k);
+    for (int bit = TILE_BITS; bit < stream.replicate_bits; ++bit)
+        if (origin >> bit & 1) base ^= __ldg(column + bit * stream.sobol_width);
+
+    for (int i = share; i < 1 << LANE_BITS; i += SHARERS)
+        parts.lane[k][i] = combine<LANE_BITS>(low, 0, i);
+    for (int i = share; i < 1 << WARP_BITS; i += SHARERS)
+        parts.warp[k][i] = combine<WARP_BITS>(low, LANE_BITS, i) ^ base;
+    for (int i = share; i < TRIALS; i += SHARERS)
+        parts.trial[k][i] = combine<TRIAL_BITS>(low, LANE_BITS + WARP_BITS, i);
+}
+
+// Where this thread's trial r lies in its tile.
+HPVAR_INLINE int place(int r) { return r * THREADS + threadIdx.x; }
+
+// Calls visit(k, r, z) with coordinate first + k of this thread's trial r, in the order of k, for
+// the staged coordinates below `dimension`. Every branch is the same for the whole block.
+template <typename Real, typename Visit>
+HPVAR_INLINE void for_each_normal(const Stream& stream, int64_t origin, int first, int dimension,
+                                  const SobolParts& parts, Visit visit) {
+    const int count = min(STAGE, dimension - first), sobol = stream.sobol_dimension - first;
+    const int lane = threadIdx.x % (1 << LANE_BITS), warp = threadIdx.x >> LANE_BITS;
+    int k = 0;
+#pragma unroll 4
+    for (; k < min(count, sobol); ++k) {
+        const uint32_t word = parts.lane[k][lane] ^ parts.warp[k][warp];
+        HPVAR_UNROLL
+        for (int r = 0; r < TRIALS; ++r)
+            visit(k, r, inverse_normal<Real>(r ? word ^ parts.trial[k][r] : word));
+    }
+    for (int quad = k & -4; k < count; k = quad += 4) {
+        HPVAR_UNROLL
+        for (int r = 0; r < TRIALS; ++r) {
+            const uint64_t trial = origin + place(r);
+            const Words<uint32_t> drawn = random_bits<uint32_t>(stream.seed, uint32_t(trial),
+                                                                trial >> 32, (first + quad) / 4);
+            const uint32_t words[] = {drawn.a, drawn.b, drawn.c, drawn.d};
+            HPVAR_UNROLL
+            for (int i = 0; i < 4; ++i)
+                if (quad + i >= k && quad + i < count)
+                    visit(quad + i, r, inverse_normal<Real>(words[i]));
+        }
+    }
+}
+
+// The tiles that cover trials start to start + count, shared among the blocks of the grid.
+struct Tiles {
+    int64_t start, count, length;
+
+    __device__ Tiles(const Stream& stream, int64_t start, int64_t count)
+        : start(start), count(count), length(tile_length(stream, TILE_BITS)) {}
+
+    __device__ int64_t first() const { return (start & -length) + blockIdx.x * length; }
+    __device__ int64_t stride() const { return gridDim.x * length; }
+    __device__ int64_t stop() const { return start + count; }
+
+    // Where this thread's trial r goes in the output, or a negative number if it is not wanted.
+    __device__ int64_t row(int64_t origin, int r) const {
+        const int64_t row = origin + place(r) - start;
+        return place(r) < length && row < count ? row : -1;
+    }
+};
+
+}  // namespace hpvar

@@ -1,0 +1,57 @@
+// The fused delta-gamma kernel: from generator to loss in registers, with one store a trial.
+#include "hpvar/quadratic.h"
+#include "normal_tile.cuh"
+
+using namespace hpvar;
+
+static_assert(sizeof(Quadratic<float>) == 48,
+              "hpvar/_backends/cuda/engine.py packs this structure");
+static_assert(STAGE == TERMS_PER_SUM, "each stage is one sum in the working precision");
+
+template <typename Real>
+HPVAR_INLINE void quadratic_losses(const Stream& stream, const Quadratic<Real>& form, Tiles tiles,
+                                   double* out) {
+    __shared__ SobolParts parts;
+    __shared__ Real diagonal[STAGE], coupling[STAGE];
+    for (int64_t origin = tiles.first(); origin < tiles.stop(); origin += tiles.stride()) {
+        double loss[TRIALS] = {};
+        Real previous[TRIALS] = {}, leading[TRIALS] = {};
+        for (int first = 0; first < form.dimension; first += STAGE) {
+            __syncthreads();
+            stage_sobol(stream, origin, first, parts);
+            const int j = first + threadIdx.x;
+            if (threadIdx.x < STAGE && j < form.dimension) {
+                diagonal[threadIdx.x] = __ldg(form.diagonal + j);
+                coupling[threadIdx.x] = __ldg(form.coupling + j);
+            }
+            __syncthreads();
+
+            Real sum[TRIALS] = {};
+            const auto add = [&](int k, int r, Real z) {
+                sum[r] = add_term(sum[r], diagonal[k], coupling[k], z, previous[r]);
+                previous[r] = z;
+                if (first + k == 0) leading[r] = z;
+            };
+            for_each_normal<Real>(stream, origin, first, form.dimension, parts, add);
+            HPVAR_UNROLL
+            for (int r = 0; r < TRIALS; ++r) loss[r] += form.scale * sum[r];
+        }
+        HPVAR_UNROLL
+        for (int r = 0; r < TRIALS; ++r) {
+            const int64_t row = tiles.row(origin, r);
+            if (row >= 0) out[row] = form.constant + (form.slope * leading[r] + loss[r]);
+        }
+    }
+}
+
+HPVAR_TILE_KERNEL
+quadratic_losses_float32(Stream stream, Quadratic<float> form, int64_t start, int64_t count,
+                         double* out) {
+    quadratic_losses(stream, form, {stream, start, count}, out);
+}
+
+HPVAR_TILE_KERNEL
+quadratic_losses_float64(Stream stream, Quadratic<double> form, int64_t start, int64_t count,
+                         double* out) {
+    quadratic_losses(stream, form, {stream, start, count}, out);
+}

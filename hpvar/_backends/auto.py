@@ -1,0 +1,49 @@
+"""The backend that chooses for itself."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+
+from hpvar._backends.base import Backend, Engine, Workload
+from hpvar._backends.cpu import CPU
+from hpvar._backends.cuda import CUDA
+from hpvar._errors import BackendError, warn
+from hpvar._timings import Timings
+from hpvar._typing import Precision
+
+# Normals in a job. With fewer, the CPU takes under a second, and a GPU's start-up may not pay.
+GPU_FROM = 2**30
+
+
+@dataclass(frozen=True)
+class Auto(Backend):
+    """The first GPU if it is usable and the job is large, and otherwise the CPU."""
+
+    threads: int | None = None
+    precision: Precision = "float32"
+
+    def __post_init__(self) -> None:
+        self._cpu()  # which checks the settings
+
+    def _cpu(self) -> CPU:
+        return CPU(self.threads, precision=self.precision)
+
+    def _host_threads(self) -> int:
+        return self._cpu()._host_threads()
+
+    @contextmanager
+    def _open(self, workload: Workload, timings: Timings) -> Iterator[Engine]:
+        with ExitStack() as stack:
+            engine = None
+            if workload.trials * workload.cost >= GPU_FROM and _gpu_is_usable():
+                try:
+                    engine = stack.enter_context(CUDA(0, self.precision)._open(workload, timings))
+                except BackendError as error:
+                    warn(f"The job runs on the CPU, as the GPU did not start. {error}")
+            yield engine or stack.enter_context(self._cpu()._open(workload, timings))
+
+
+def _gpu_is_usable() -> bool:
+    from hpvar._backends.cuda import requirements
+
+    return requirements.usable()

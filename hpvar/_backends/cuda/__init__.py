@@ -1,0 +1,56 @@
+"""The backend on CUDA kernels. Nothing here touches PyCUDA or a device until it is opened."""
+
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+
+from hpvar import _checks
+from hpvar._backends.base import Backend, Engine, Workload
+from hpvar._errors import warn
+from hpvar._timings import Timings
+from hpvar._typing import PRECISIONS, Precision
+
+
+@dataclass(frozen=True)
+class CUDA(Backend):
+    """Settings for the CUDA kernels, which need ``hpvar[cuda]``, nvcc and an NVIDIA GPU.
+
+    They draw the same random numbers as the CPU's. The preparation of a loss stays on the host.
+
+    Parameters
+    ----------
+    device : int
+        The GPU's number, among those that ``CUDA_VISIBLE_DEVICES`` leaves.
+    precision : {"float32", "float64"}
+        The type of the normals and their products. Long sums are float64 either way.
+
+    Examples
+    --------
+    >>> hv.CUDA(device=1, precision="float64")
+    CUDA(device=1, precision='float64')
+    """
+
+    device: int = 0
+    precision: Precision = "float32"
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "device", _checks.integer("device", self.device, 0))
+        _checks.choice("precision", self.precision, PRECISIONS)
+
+    def _host_name(self) -> str:
+        from hpvar._backends.cuda import requirements
+
+        requirements.require(self.device)
+        warn("A method without simulation has no work for the GPU, so it ran on the CPU.")
+        return super()._host_name()
+
+    @contextmanager
+    def _open(self, workload: Workload, timings: Timings) -> Iterator[Engine]:
+        from hpvar._backends.cuda import device
+        from hpvar._backends.cuda.engine import CudaEngine
+
+        with timings.stage("start"):
+            chosen = device.get(self.device)
+        with closing(CudaEngine(chosen, self.precision, workload, timings)) as engine:
+            yield engine
+        timings["host"] = timings.get("prepare", 0.0)
