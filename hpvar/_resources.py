@@ -2,6 +2,7 @@
 
 import math
 import os
+import sys
 from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
@@ -58,11 +59,22 @@ def core_of(cpu: int) -> str:
     return siblings[0] if siblings else str(cpu)
 
 
+def address_space() -> float:
+    """Return the bytes of address space that ``ulimit -v`` leaves, or infinity."""
+    if sys.platform != "linux":
+        return math.inf
+    import resource
+
+    limit = resource.getrlimit(resource.RLIMIT_AS)[0]
+    pages = _words(Path("/proc/self/statm")) if limit != resource.RLIM_INFINITY else []
+    return limit - int(pages[0]) * resource.getpagesize() if pages else math.inf
+
+
 def available_memory() -> int:
     """Return the bytes that can still be allocated without swapping or passing a limit."""
     import psutil
 
-    room = [psutil.virtual_memory().available]
+    room = [psutil.virtual_memory().available, address_space()]
     for folder in _cgroup_folders("memory"):
         limit = _words(folder / "memory.max") or _words(folder / "memory.limit_in_bytes")
         if limit and limit[0].isdigit():
@@ -70,12 +82,7 @@ def available_memory() -> int:
             words = _words(folder / "memory.stat")
             usage = dict(zip(words[::2], words[1::2], strict=True))
             room.append(int(limit[0]) - int(usage.get("anon", usage.get("total_rss", 0))))
-    if hasattr(psutil, "RLIMIT_AS"):
-        process = psutil.Process()
-        address_space = process.rlimit(psutil.RLIMIT_AS)[0]
-        if address_space != psutil.RLIM_INFINITY:
-            room.append(address_space - process.memory_info().vms)
-    return max(min(room), 0)
+    return int(max(min(room), 0))
 
 
 def require_memory(size: int, job: str, remedy: str) -> None:

@@ -19,7 +19,7 @@ def load(choice: str = "auto") -> Lapack:
     if choice == "mkl":
         raise BackendError(
             "MKL was asked for and was not found: run `pip install mkl` (x86-64 Linux only), "
-            "or choose 'scipy'."
+            "raise any `ulimit -v` by a gigabyte, or choose 'scipy'."
         )
     from hpvar._linalg import scipy_lapack
 

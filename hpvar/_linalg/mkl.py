@@ -1,20 +1,23 @@
 """Intel's MKL, found and loaded at run time."""
 
 import ctypes
+import os
 import re
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 
 import numpy as np
 
+from hpvar import _resources
 from hpvar._linalg.lapack import Lapack
 from hpvar._typing import FloatArray
 
 _LIBRARY = "libmkl_rt.so*"
 _THREADING_GNU = 3
+_ADDRESS_SPACE = 2**30
 _BANDWIDTH = 64
 _TWO_STAGES_FROM = 800
 
@@ -31,8 +34,9 @@ class Mkl(Lapack):
     def __init__(self, file: Path) -> None:
         self.library = ctypes.CDLL(str(file))
         self._routine("dsyrdb")  # too old a release fails here, before anything is changed
-        # Share the kernels' OpenMP runtime. This does nothing if MKL is already in use.
+        # The kernels' own runtime, if GCC built them. This does nothing if MKL is already in use.
         self.library.MKL_Set_Threading_Layer(_THREADING_GNU)
+        os.register_at_fork(before=_release_gnu_threads)
         text = ctypes.create_string_buffer(256)
         self.library.MKL_Get_Version_String(text, len(text))
         version = re.search(rb"Version (\S+)", text.value)
@@ -62,6 +66,12 @@ class Mkl(Lapack):
         return diagonal, below[:-1]
 
 
+def _release_gnu_threads() -> None:
+    """Do for MKL's OpenMP runtime what `hpvar._kernels` does for its own, which may be Clang's."""
+    with suppress(OSError, AttributeError):
+        ctypes.CDLL("libgomp.so.1", os.RTLD_NOLOAD).omp_pause_resource_all(1)
+
+
 def _candidates() -> Iterator[Path]:
     """Yield the wheel's library, which lies outside site-packages, and then conda's."""
     from importlib import metadata
@@ -76,7 +86,9 @@ def _candidates() -> Iterator[Path]:
 
 @cache
 def load() -> Mkl | None:
-    """Return MKL, or None where it is not installed."""
+    """Return MKL, or None where it is not installed, or has no room."""
+    if _resources.address_space() < _ADDRESS_SPACE:  # MKL would end the process, not fail
+        return None
     for file in _candidates():
         try:
             return Mkl(file)

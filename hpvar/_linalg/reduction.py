@@ -38,7 +38,9 @@ def reduce(
     # F, and then A in its place, live inside the bordered matrix: it is the only large array.
     bordered = np.zeros((n + 1, n + 1), order="F")
     with np.errstate(over="ignore", invalid="ignore"):
-        factor, order = factorise(covariance, bordered[1:, 1:], lapack, repair=repair, noise=noise)
+        factor, order = factorise(
+            covariance, bordered[1:, 1:], lapack, repair=repair, noise=noise, delta=delta
+        )
         rank = factor.shape[1]
         linear = lapack.product(factor, delta if order is None else delta[order], transpose=True)
         slope = math.hypot(*linear)

@@ -15,7 +15,13 @@ _SLIGHT = 0.01
 
 
 def factorise(
-    covariance: FloatArray, work: FloatArray, lapack: Lapack, *, repair: bool, noise: float
+    covariance: FloatArray,
+    work: FloatArray,
+    lapack: Lapack,
+    *,
+    repair: bool,
+    noise: float,
+    delta: FloatArray,
 ) -> tuple[FloatArray, IntArray | None]:
     """Find a lower-trapezoidal F, with as many columns as the rank, such that F Fᵀ = covariance.
 
@@ -30,6 +36,8 @@ def factorise(
         Whether to repair a badly indefinite matrix. A slightly indefinite one always is.
     noise : float
         The relative rounding error of the entries. What it explains is not reported.
+    delta : ndarray
+        Serves only to report what a repair does to the risk.
 
     Returns
     -------
@@ -58,7 +66,7 @@ def factorise(
         wanted = inverse * lapack.product(covariance.T, inverse * probe, transpose=False)
         found = lapack.product(factor, lapack.product(factor, probe[order], True), False)
         if not np.abs(wanted[order] - found).max() <= 8 * negligible * np.sqrt(n):
-            work[:] = _repaired(correlations(), repair, noise)
+            work[:] = _repaired(correlations(), repair, noise, delta * deviations)
             factor, order = _pivoted(work, negligible, lapack)
     factor *= (deviations if order is None else deviations[order])[:, np.newaxis]
     return factor, order
@@ -79,7 +87,7 @@ def _pivoted(work: FloatArray, tolerance: float, lapack: Lapack) -> tuple[FloatA
     return _lower(work[:, : max(int(rank[0]), 1)]), pivots.astype(np.int64) - 1
 
 
-def _repaired(correlation: FloatArray, repair: bool, noise: float) -> FloatArray:
+def _repaired(correlation: FloatArray, repair: bool, noise: float, delta: FloatArray) -> FloatArray:
     """Set the negative eigenvalues to zero, and rescale so that every variance is kept."""
     n = len(correlation)
     _resources.require_memory(
@@ -102,5 +110,10 @@ def _repaired(correlation: FloatArray, repair: bool, noise: float) -> FloatArray
             "one common set of dates, or allow the repair with repair=True (--repair)."
         )
     if -values[0] > 8 * max(noise, np.sqrt(n) * EPSILON) * values[-1]:
-        warn(f"{problem}. It was repaired, which moved no correlation by more than {change:.3g}.")
+        # A hedged position can feel even a tiny repair.
+        before, after = (delta @ matrix @ delta for matrix in (correlation, repaired))
+        warn(
+            f"{problem}. It was repaired, which moved no correlation by more than {change:.3g}, "
+            f"and the variance of delta's P&L from {before:.6g} to {after:.6g}."
+        )
     return repaired

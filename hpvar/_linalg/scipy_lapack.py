@@ -1,7 +1,6 @@
 """The BLAS and LAPACK that SciPy was built with, usually OpenBLAS."""
 
 import ctypes
-import os
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -55,8 +54,3 @@ class ScipyLapack(Lapack):
 def load() -> ScipyLapack:
     """Return SciPy's LAPACK."""
     return ScipyLapack()
-
-
-# A child must not inherit a lock that another of its parent's threads held.
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=load.cache_clear)

@@ -15,7 +15,8 @@ from hpvar._arrays import Labelled
 from hpvar._errors import InputError, listing, warn
 from hpvar._typing import FloatArray
 
-_LONGEST_GAP = 4  # rows that one return may span: a long holiday, not a suspension
+_LONGEST_RETURN = 5  # working days that one return may span: a long holiday, not a suspension
+_SUSPECT_RETURN = 0.65  # a little less than a two-for-one split
 _LEAST_RETURNS = 2
 _DAILY_SPACING = np.timedelta64(4, "D")
 
@@ -65,13 +66,26 @@ class History:
     def _when(self, row: int) -> str:
         return f"row {row + 1}" if self.dates is None else str(self.dates[row])
 
+    def _daily(self, rows: NDArray[np.intp]) -> NDArray[np.bool_]:
+        """Tell which steps between the rows are short enough to count as a day."""
+        if self.dates is None:
+            return np.diff(rows) <= _LONGEST_RETURN
+        return np.busday_count(self.dates[rows[:-1]], self.dates[rows[1:]]) <= _LONGEST_RETURN
+
+    @property
+    def is_long_enough(self) -> bool:
+        """Whether the assets have enough returns in common for an estimate."""
+        rows = np.flatnonzero(~np.isnan(self.prices).any(axis=1))
+        return bool(self._daily(rows).sum() >= (self.window or _LEAST_RETURNS))
+
     @cached_property
     def _rows(self) -> NDArray[np.intp]:
         """The rows that the estimates use."""
         rows = np.flatnonzero(~np.isnan(self.prices).any(axis=1))
-        ends = np.flatnonzero(np.diff(rows) <= _LONGEST_GAP + 1)
-        if len(ends) < (needed := self.window or _LEAST_RETURNS):
-            remedy = "use a shorter window" if self.window else "give a longer history"
+        ends = np.flatnonzero(self._daily(rows))
+        if not self.is_long_enough:
+            needed = self.window or _LEAST_RETURNS
+            remedy = "use a shorter window" if self.window else "give a longer daily history"
             culprits = self.gaps() or self.names
             raise InputError(
                 f"The prices of {listing(culprits)} give {len(ends):,} daily returns in common, "
@@ -81,11 +95,13 @@ class History:
         used = self.prices[rows]
         if not (valid := (used > 0) & (used < np.inf)).all():
             row, column = np.argwhere(~valid)[-1]
+            after = int(self._daily(rows[row + 1 :]).sum())
+            remedy = "correct it. Are these returns rather than prices?"
+            if after >= _LEAST_RETURNS and valid.mean() > 0.9:
+                remedy = f"correct it, or use a window (--window) of at most {after:,} returns."
             raise InputError(
                 f"The price of {self.names[column]!r} on {self._when(rows[row])} is "
-                f"{used[row, column]:g}, and a log return needs a finite price above zero: "
-                f"correct it, or use a window (--window) of at most {len(rows) - row - 2:,} "
-                "returns, which starts after it."
+                f"{used[row, column]:g}, and a log return needs a finite price above zero: {remedy}"
             )
         return rows
 
@@ -93,7 +109,15 @@ class History:
     def returns(self) -> FloatArray:
         """Daily log returns, as ``[day, asset]``."""
         returns = np.diff(np.log(self.prices[self._rows]), axis=0)
-        return returns[np.diff(self._rows) <= _LONGEST_GAP + 1]
+        return returns[self._daily(self._rows)]
+
+    @property
+    def correlation(self) -> FloatArray:
+        """The sample correlations of the returns, which are zero for a price that never moves."""
+        centred = self.returns - self.returns.mean(axis=0)
+        lengths = np.linalg.norm(centred, axis=0)
+        unit = centred / np.where(lengths > 0, lengths, 1.0)
+        return np.asarray(np.clip(unit.T @ unit, -1.0, 1.0))
 
     @property
     def spot(self) -> FloatArray:
@@ -110,22 +134,35 @@ class History:
         missing = np.isnan(self.prices[start:]).any(axis=0)
         return [self.names[column] for column in np.flatnonzero(missing)]
 
-    def report_gaps(self) -> None:
-        """Warn of the rows that the estimates leave out, if there are any."""
-        rows, total = self._rows, len(self.prices)
-        start = int(rows[0]) if self.window else 0
-        if not (names := self.gaps(start)):
-            return
-        message = (
-            f"{total - start - len(rows):,} of {total - start:,} dates lack a price for "
-            f"{listing(names)} and are left out. The estimates use {len(self.returns):,} returns "
-            f"from {self._when(rows[0])} to {self._when(rows[-1])}."
-        )
-        if spanning := len(rows) - 1 - len(self.returns):
-            message += f" {spanning:,} more would span over {_LONGEST_GAP} missing dates."
+    def report(self) -> None:
+        """Warn of whatever the estimates leave out, and of a return that looks like a split."""
+        rows, total, notes = self._rows, len(self.prices), []
+        priced = np.flatnonzero(~np.isnan(self.prices).all(axis=1))
+        start = int(rows[0] if self.window else priced[0])
+        if names := self.gaps(start):
+            notes.append(
+                f"{total - start - len(rows):,} of {total - start:,} dates lack a price for "
+                f"{listing(names)} and are left out."
+            )
+        if len(long := np.flatnonzero(~self._daily(rows))):
+            notes.append(
+                f"Returns that would span over {_LONGEST_RETURN} working days are left out: "
+                f"{len(long):,}, the first from {self._when(rows[long[0]])}."
+            )
+        if notes:
+            span = f"from {self._when(rows[0])} to {self._when(rows[-1])}"
+            notes.append(f"The estimates use {len(self.returns):,} returns {span}.")
         if rows[-1] < total - 1:
-            message += f" Spot prices are those of {self._when(rows[-1])}, not of the last date."
-        warn(message)
+            notes.append(f"Spot prices are those of {self._when(rows[-1])}, not of the last date.")
+        day, column = np.unravel_index(np.abs(self.returns).argmax(), self.returns.shape)
+        if abs(largest := self.returns[day, column]) > _SUSPECT_RETURN:
+            notes.append(
+                f"The price of {self.names[column]!r} moves by {np.expm1(largest):+.0%} on "
+                f"{self._when(rows[1:][self._daily(rows)][day])}: if that is a split, use adjusted "
+                "prices."
+            )
+        if notes:
+            warn(" ".join(notes))
 
 
 def _dates(index: pd.Index) -> NDArray[np.datetime64] | None:

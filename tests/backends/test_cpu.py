@@ -127,6 +127,43 @@ def test_forked_children_work_after_the_parent_has():
     """).split() == ["True", "True"]
 
 
+@pytest.mark.parametrize("lapack", ["auto", "scipy"])
+def test_a_fork_waits_for_another_threads_preparation(lapack):
+    code = """
+        import os, threading, hpvar as hv
+        from hpvar.perf.problems import dense_delta_gamma
+        problem, done = dense_delta_gamma(820), threading.Event()
+        def job():
+            return hv.delta_gamma_var(*problem, trials=2**13).var
+        def keep_busy():
+            while not done.is_set():
+                job()
+        job()
+        threading.Thread(target=keep_busy).start()
+        codes = [os.waitpid(os.fork() or os._exit(int(not job() > 0)), 0)[1] for _ in range(3)]
+        done.set()
+        print(codes)
+    """
+    assert python(code, HPVAR_LAPACK=lapack).strip() == "[0, 0, 0]"
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs Linux")
+def test_a_limit_on_address_space_gives_a_refusal_not_a_crash():
+    assert (
+        python("""
+        import resource, psutil, scipy.linalg, hpvar as hv
+        limit = psutil.Process().memory_info().vms + 400_000_000
+        resource.setrlimit(resource.RLIMIT_AS, (limit, limit))
+        loss = hv.DeltaGamma([1.0, 1.0], [1.0, 1.0], [[1.0, 0.0], [0.0, 1.0]])
+        try:
+            hv.var(loss, trials=49_500_000)
+        except hv.InputError:
+            print(hv.var(loss).details["lapack"])
+    """).strip()
+        == "scipy"
+    )
+
+
 def test_an_interrupt_stops_a_simulation_between_batches(loss):
     done = []
 

@@ -112,9 +112,35 @@ def test_gaps_cost_only_the_books_that_hold_the_asset(prices):
 
 def test_no_return_spans_a_long_gap(prices):
     prices.iloc[10:15] = np.nan
-    with pytest.warns(hv.HpvarWarning, match="33 returns.* 1 more would span"):
+    with pytest.warns(hv.HpvarWarning, match="over 5 working days are left out: 1,.*33 returns"):
         market = hv.Market.from_prices(prices[["A"]])
     np.testing.assert_allclose(covariance(market, "A"), expected(prices[["A"]]), rtol=1e-12)
+
+
+def test_rows_that_are_absent_count_as_a_gap_too(prices):
+    with pytest.warns(hv.HpvarWarning, match="the first from 2030-01-14"):
+        found = covariance(hv.Market.from_prices(prices.drop(prices.index[10:15])), "AB")
+    prices.iloc[10:15] = np.nan
+    np.testing.assert_allclose(found, expected(prices[["A", "B"]]), rtol=1e-12)
+
+
+def test_too_short_a_history_matters_only_to_a_book_that_holds_the_asset(prices):
+    prices.iloc[:35, 0] = np.nan
+    with pytest.warns(hv.HpvarWarning, match="'C' have gaps"):
+        market = hv.Market.from_prices(prices, dividend={"C": 0.01}, window=20)
+    np.testing.assert_allclose(covariance(market, "A"), expected(prices[["A"]][-21:]), rtol=1e-12)
+    with pytest.raises(hv.InputError, match="'C' give 4 daily returns"):
+        covariance(market, "AC")
+
+
+def test_likely_slips_of_unit_warn(prices):
+    prices.iloc[20:] /= 4
+    with pytest.warns(hv.HpvarWarning, match="-75% on 2030-01-29: if that is a split"):
+        hv.Market.from_prices(prices[["A"]])
+    with pytest.warns(hv.HpvarWarning, match="as years, not days"):
+        hv.European("A", "call", 100, expiry=90)
+    with pytest.warns(hv.HpvarWarning, match="as 850% a year"):
+        hv.European("A", "call", 100, 1, vol=8.5)
 
 
 def test_a_price_below_zero_names_the_window_that_avoids_it(prices):
@@ -142,6 +168,7 @@ def test_prices_that_are_not_daily_warn(prices):
         (lambda p: hv.Market.from_prices(p.iloc[:2]), "1 daily returns in common, and 2 are"),
         (lambda p: hv.Market.from_prices(p, window=40), "shorter window"),
         (lambda p: hv.Market.from_prices(p.reset_index()), "make dates the index"),
+        (lambda p: hv.Market.from_prices(p.pct_change()[1:]), "returns rather than prices"),
         (lambda p: hv.Market.from_prices(p.to_numpy()), "must be a DataFrame"),
         (lambda p: hv.Market.from_prices(p, rate=4), "0.04 for 4%"),
         (lambda _: hv.Market({"A": 0.0}, 0.2), r"spot\['A'\] is 0"),

@@ -28,6 +28,15 @@ def test_coverage(name, method, trials):
     assert (np.sqrt((errors**2).mean(axis=0) / (misses**2).mean(axis=0)) < 1.3).all()
 
 
+def test_errors_cover_rounding_near_the_bound_of_a_loss():
+    loss = hv.DeltaGamma([1.0], [0.6], [[1.0]])
+    exact = hv.var(loss, [0.99, 0.9999], "exact")
+    for seed in range(10):
+        result = hv.var(loss, [0.99, 0.9999], seed=seed)
+        assert (np.abs(result.es - exact.es) < 2 * result.es_error).all()
+        assert (result.es_error < 1e-5).all()
+
+
 def test_sobol_beats_pseudo_random_where_delta_dominates():
     delta, gamma, covariance = dense_delta_gamma(200)
     loss = hv.DeltaGamma(delta, gamma / 20, covariance)

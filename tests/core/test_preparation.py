@@ -113,7 +113,7 @@ def test_a_slightly_indefinite_covariance_is_repaired_with_a_warning(lapack):
     deviations = np.array([1e-6, 1.0, 1e6])
     covariance = correlations(0.279) * np.outer(deviations, deviations)
     loss = hv.DeltaGamma([1e6, 0, 0], None, covariance, lapack=lapack)
-    with pytest.warns(hv.HpvarWarning, match=r"is -0\.000439.*more than 0\.000\d"):
+    with pytest.warns(hv.HpvarWarning, match=r"is -0\.000439.*more than 0\.000\d.* from 1 to 1\."):
         result = hv.var(loss, method="delta-normal")
     assert result.var == pytest.approx(2.3263478740408408, rel=1e-12)  # the variance is kept
 
