@@ -1,4 +1,8 @@
 // Compiled once per instruction set, with HPVAR_ISA as the name of the table it exports.
+#include "simd.h"  // first: philox.h must see its multiply_wide
+
+#include "formulas.h"
+#include "path_tile.h"
 #include "quadratic_tile.h"
 
 #define HPVAR_QUOTE(name) #name
@@ -18,10 +22,12 @@ void normals(const Stream& stream, Span span, int dimension, double* out) {
 }
 
 template <typename Real>
-constexpr Kernels<Real> KERNELS = {normals<Real>, quadratic_losses<Real>};
+constexpr Kernels<Real> KERNELS = {normals<Real>, quadratic_losses<Real>, path_sum<Real>,
+                                   path_moments<Real>};
 
 }  // namespace
 
-extern const InstructionSet HPVAR_ISA = {HPVAR_NAME(HPVAR_ISA), KERNELS<float>, KERNELS<double>};
+extern const InstructionSet HPVAR_ISA = {HPVAR_NAME(HPVAR_ISA), KERNELS<float>, KERNELS<double>,
+                                         option_values, interpolate};
 
 }  // namespace hpvar

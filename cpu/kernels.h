@@ -1,6 +1,8 @@
 // The entry points of the vectorised loops, one table per instruction set.
 #pragma once
 
+#include "hpvar/curve.h"
+#include "hpvar/option.h"
 #include "hpvar/quadratic.h"
 #include "hpvar/stream.h"
 
@@ -10,6 +12,9 @@ namespace hpvar {
 // A trial's value depends on its tile alone, so not on how the tiles are shared among threads.
 constexpr int TILE_BITS = 10;
 constexpr int TILE = 1 << TILE_BITS;
+
+// Rows of scratch for paths are padded, so that they do not all share the same cache sets.
+constexpr int PATH_STRIDE = TILE + 16;
 
 // The trials wanted from the tile that starts at trial `origin`: `count` of them, after `skip`.
 struct Span {
@@ -22,12 +27,19 @@ struct Kernels {
     // Writes out[trial][coordinate].
     void (*normals)(const Stream&, Span, int dimension, double* out);
     void (*quadratic_losses)(const Stream&, Span, const Quadratic<Real>&, double* out);
+    void (*path_sum)(const Stream&, Span, const double* plan, const double* scenario, Real* kept,
+                     Real* spare, double* sum);
+    void (*path_moments)(const Stream&, Span, const double* plan, const double* scenario,
+                         const double* step, Real* kept, Real* spare, double* moments);
 };
 
 struct InstructionSet {
     const char* name;
     Kernels<float> float32;
     Kernels<double> float64;
+    void (*option_values)(const Option&, int count, const double* spot, const double* vol,
+                          bool vol_varies, const double* rate, bool rate_varies, double* out);
+    void (*interpolate)(const Curve&, int count, const double* x, double* out);
 };
 
 // The instruction sets that this processor can run, best first, then null.

@@ -1,8 +1,6 @@
 // Pseudo-random normals for one tile, a coordinate at a time.
 #pragma once
 
-#include "simd.h"  // first: philox.h must see its multiply_wide
-
 #include "cursor.h"
 #include "inverse_normals.h"
 

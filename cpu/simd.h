@@ -7,8 +7,6 @@
 #include <immintrin.h>
 #endif
 
-#define HPVAR_METHOD inline __attribute__((always_inline))
-
 namespace hpvar {
 namespace {
 

@@ -6,38 +6,19 @@ for each entry of ``cpus``: the CPU to pin that thread to, or -1.
 
 from cython cimport floating
 from cython.parallel cimport parallel, prange, threadid
-from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
+from kernels cimport (
+    TILE_BITS,
+    InstructionSet,
+    Quadratic,
+    Span,
+    Stream,
+    instruction_set,
+    named,
+    tile_length,
+    view,
+)
+from libc.stdint cimport int64_t
 from threads cimport pin_thread, unpin_thread
-
-
-cdef extern from "kernels.h" namespace "hpvar" nogil:
-    cdef struct Stream:
-        uint64_t seed
-        const uint32_t* directions
-        int32_t sobol_width, sobol_dimension, replicate_bits
-
-    cdef struct Span:
-        int64_t origin
-        int skip, count
-
-    cdef cppclass Quadratic[Real]:
-        double constant, slope, scale
-        const Real* diagonal
-        const Real* coupling
-        int32_t dimension
-
-    cdef cppclass Kernels[Real]:
-        void normals(const Stream&, Span, int, double*) noexcept
-        void quadratic_losses(const Stream&, Span, const Quadratic[Real]&, double*) noexcept
-
-    cdef struct InstructionSet:
-        const char* name
-        Kernels[float] float32
-        Kernels[double] float64
-
-    const InstructionSet* instruction_set(int index) noexcept
-    int64_t tile_length(const Stream&, int most_bits) noexcept
-    const int TILE_BITS
 
 
 def instruction_sets():
@@ -51,21 +32,12 @@ def instruction_sets():
 cdef class _Tiles:
     """The tiles that cover trials ``start`` to ``start + count`` of a stream."""
 
-    cdef const uint32_t[:, ::1] directions
-    cdef const InstructionSet* kernels
+    cdef InstructionSet* kernels
     cdef Stream stream
     cdef int64_t start, stop, length, first, last
 
     def __cinit__(self, str isa, stream, int64_t start, int64_t count):
-        self.kernels = instruction_set(instruction_sets().index(isa))
-        self.directions = stream.directions
-        self.stream = Stream(
-            seed=stream.seed,
-            directions=&self.directions[0, 0],
-            sobol_width=self.directions.shape[1],
-            sobol_dimension=stream.sobol_dimension,
-            replicate_bits=stream.replicate_bits,
-        )
+        self.kernels, self.stream = named(isa), view(stream)
         self.start, self.stop = start, start + count
         self.length = tile_length(self.stream, TILE_BITS)
         self.first, self.last = start // self.length, (self.stop + self.length - 1) // self.length

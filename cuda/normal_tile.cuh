@@ -19,7 +19,7 @@ constexpr int STAGE = 64;
 // Asking for only two resident blocks stops ptxas from spilling registers to fit in more.
 #define HPVAR_TILE_KERNEL extern "C" __global__ void __launch_bounds__(THREADS, 2)
 
-static_assert(sizeof(Stream) == 32, "hpvar/_backends/cuda/engine.py packs this structure");
+static_assert(sizeof(Stream) == 32, "hpvar/_backends/cuda/session.py packs this structure");
 
 // Rows are padded to an odd length, so that neither writing a column nor reading a row has a bank
 // conflict.
@@ -64,27 +64,32 @@ HPVAR_INLINE void stage_sobol(const Stream& stream, int64_t origin, int first, S
 // Where this thread's trial r lies in its tile.
 HPVAR_INLINE int place(int r) { return r * THREADS + threadIdx.x; }
 
+HPVAR_INLINE uint32_t sobol_word(const SobolParts& parts, int k, int r) {
+    const int lane = threadIdx.x % (1 << LANE_BITS), warp = threadIdx.x >> LANE_BITS;
+    return parts.lane[k][lane] ^ parts.warp[k][warp] ^ (r ? parts.trial[k][r] : 0);
+}
+
+HPVAR_INLINE Words<uint32_t> random_words(const Stream& stream, int64_t origin, int r, int quad) {
+    const uint64_t trial = origin + place(r);
+    return random_bits<uint32_t>(stream.seed, uint32_t(trial), trial >> 32, quad);
+}
+
 // Calls visit(k, r, z) with coordinate first + k of this thread's trial r, in the order of k, for
 // the staged coordinates below `dimension`. Every branch is the same for the whole block.
 template <typename Real, typename Visit>
 HPVAR_INLINE void for_each_normal(const Stream& stream, int64_t origin, int first, int dimension,
                                   const SobolParts& parts, Visit visit) {
     const int count = min(STAGE, dimension - first), sobol = stream.sobol_dimension - first;
-    const int lane = threadIdx.x % (1 << LANE_BITS), warp = threadIdx.x >> LANE_BITS;
     int k = 0;
 #pragma unroll 4
     for (; k < min(count, sobol); ++k) {
-        const uint32_t word = parts.lane[k][lane] ^ parts.warp[k][warp];
         HPVAR_UNROLL
-        for (int r = 0; r < TRIALS; ++r)
-            visit(k, r, inverse_normal<Real>(r ? word ^ parts.trial[k][r] : word));
+        for (int r = 0; r < TRIALS; ++r) visit(k, r, inverse_normal<Real>(sobol_word(parts, k, r)));
     }
     for (int quad = k & -4; k < count; k = quad += 4) {
         HPVAR_UNROLL
         for (int r = 0; r < TRIALS; ++r) {
-            const uint64_t trial = origin + place(r);
-            const Words<uint32_t> drawn = random_bits<uint32_t>(stream.seed, uint32_t(trial),
-                                                                trial >> 32, (first + quad) / 4);
+            const Words<uint32_t> drawn = random_words(stream, origin, r, (first + quad) / 4);
             const uint32_t words[] = {drawn.a, drawn.b, drawn.c, drawn.d};
             HPVAR_UNROLL
             for (int i = 0; i < 4; ++i)

@@ -1,10 +1,27 @@
 // Passes over a vector of losses, for its quantiles and its tail mean.
+#include "block_sum.cuh"
 #include "hpvar/order.h"
 
 using namespace hpvar;
 
-constexpr int THREADS = 256, WARP = 32;
+constexpr int THREADS = 256;
 constexpr int MOST_BINS = 1 << 13;
+
+// Calls visit(value) for this thread's share of the values. Several loads are in flight at once.
+template <typename Visit>
+HPVAR_INLINE void for_each_value(const double* __restrict__ values, int64_t size, Visit visit) {
+    constexpr int LOADS = 4;
+    const int64_t stride = int64_t(gridDim.x) * THREADS;
+    for (int64_t i = int64_t(blockIdx.x) * THREADS + threadIdx.x; i < size; i += LOADS * stride) {
+        double loaded[LOADS];
+        HPVAR_UNROLL
+        for (int k = 0; k < LOADS; ++k)
+            loaded[k] = i + k * stride < size ? values[i + k * stride] : 0;
+        HPVAR_UNROLL
+        for (int k = 0; k < LOADS; ++k)
+            if (i + k * stride < size) visit(loaded[k]);
+    }
+}
 
 // Adds to `counts` the keys in each of `bins` bins of 2^shift, from the key `low` on. The counts
 // are integers, so the order of the atomic additions cannot change them.
@@ -14,29 +31,24 @@ extern "C" __global__ void __launch_bounds__(THREADS)
     __shared__ unsigned local[MOST_BINS];
     for (int bin = threadIdx.x; bin < bins; bin += THREADS) local[bin] = 0;
     __syncthreads();
-    const int64_t stride = int64_t(gridDim.x) * THREADS;
-#pragma unroll 4
-    for (int64_t i = int64_t(blockIdx.x) * THREADS + threadIdx.x; i < size; i += stride) {
-        const uint64_t key = order_key(values[i]), bin = (key - low) >> shift;
+    for_each_value(values, size, [&](double value) {
+        const uint64_t key = order_key(value), bin = (key - low) >> shift;
         if (key >= low && bin < uint64_t(bins)) atomicAdd(local + bin, 1u);
-    }
+    });
     __syncthreads();
     for (int bin = threadIdx.x; bin < bins; bin += THREADS)
         if (local[bin]) atomicAdd(counts + bin, (unsigned long long)local[bin]);
 }
 
-// The sum over the block, in thread 0, by a tree of fixed shape.
-template <typename T>
-HPVAR_INLINE T block_sum(T value) {
-    __shared__ T warps[THREADS / WARP];
-    HPVAR_UNROLL
-    for (int step = WARP / 2; step > 0; step /= 2) value += __shfl_down_sync(~0u, value, step);
-    __syncthreads();  // the last call's sums have been read
-    if (threadIdx.x % WARP == 0) warps[threadIdx.x / WARP] = value;
-    __syncthreads();
-    if (threadIdx.x == 0)
-        for (int warp = 1; warp < THREADS / WARP; ++warp) value += warps[warp];
-    return value;
+// Copies the values with keys from `low` to `high`, in any order, until `out` is full.
+extern "C" __global__ void __launch_bounds__(THREADS)
+    gather(const double* __restrict__ values, int64_t size, uint64_t low, uint64_t high,
+           int64_t capacity, unsigned long long* taken, double* out) {
+    for_each_value(values, size, [&](double value) {
+        if (order_key(value) - low > high - low) return;
+        const int64_t slot = atomicAdd(taken, 1ull);
+        if (slot < capacity) out[slot] = value;
+    });
 }
 
 // Counts the values above `threshold`, and sums their excess, in each piece of each run of `group`.

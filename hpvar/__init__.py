@@ -12,29 +12,65 @@ from hpvar._backends.cpu import CPU
 from hpvar._backends.cuda import CUDA
 from hpvar._book import Book
 from hpvar._errors import BackendError, HpvarWarning, InputError
-from hpvar._instruments.european import European
-from hpvar._instruments.spot import Spot
+from hpvar._instruments.autocallable import Autocallable
+from hpvar._instruments.baskets import (
+    ArithmeticBasket,
+    BermudanBasket,
+    BestOf,
+    GeometricBasket,
+    Spread,
+    WorstOf,
+)
+from hpvar._instruments.custom import Custom
+from hpvar._instruments.linear import Forward, Spot
+from hpvar._instruments.lookback import Lookback
+from hpvar._instruments.options import American, Barrier, Bermudan, European
 from hpvar._losses.book import BookLoss
 from hpvar._losses.delta_gamma import DeltaGamma
 from hpvar._market.market import Market
+from hpvar._market.scenarios import Scenarios
+from hpvar._pricers.early import Binomial, FiniteDifference
+from hpvar._pricers.longstaff_schwartz import LongstaffSchwartz
+from hpvar._pricers.monte_carlo import MonteCarlo
+from hpvar._pricing import PriceResult, price
 from hpvar._results import VaRResult
 from hpvar._version import __version__
 
 __all__ = [
     "CPU",
     "CUDA",
+    "American",
+    "ArithmeticBasket",
+    "Autocallable",
     "BackendError",
+    "Barrier",
+    "Bermudan",
+    "BermudanBasket",
+    "BestOf",
+    "Binomial",
     "Book",
     "BookLoss",
+    "Custom",
     "DeltaGamma",
     "European",
+    "FiniteDifference",
+    "Forward",
+    "GeometricBasket",
     "HpvarWarning",
     "InputError",
+    "LongstaffSchwartz",
+    "Lookback",
     "Market",
+    "MonteCarlo",
+    "PriceResult",
+    "Scenarios",
     "Spot",
+    "Spread",
     "VaRResult",
+    "WorstOf",
     "__version__",
     "delta_gamma_var",
+    "price",
     "read_book",
     "read_delta_gamma",
     "read_prices",

@@ -61,7 +61,7 @@ class Book:
     @property
     def underlyings(self) -> tuple[str, ...]:
         """The assets that the book depends on, sorted by name."""
-        return tuple(sorted({instrument.underlying for _, instrument in self}))
+        return tuple(sorted({asset for _, instrument in self for asset in instrument._assets}))
 
     def __iter__(self) -> Iterator[tuple[float, Instrument]]:
         return iter(self._positions)

@@ -5,14 +5,15 @@ import decimal
 import difflib
 import math
 import numbers
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from typing import TypeVar, cast
 
 import numpy as np
 
-from hpvar._errors import InputError, listing
+from hpvar._errors import InputError, listing, warn
 
 T = TypeVar("T")
+Check = Callable[[str, object], float]
 
 
 def number(name: str, value: object) -> float:
@@ -58,7 +59,9 @@ def rate(name: str, value: object) -> float:
 
 def volatility(name: str, value: object) -> float:
     """Check for a yearly volatility, refusing one that must have been meant in percent."""
-    return _fraction(name, non_negative(name, value), limit=10.0)
+    if (vol := _fraction(name, non_negative(name, value), limit=10.0)) > 4:
+        warn(f"{name} is {vol:g}, which is taken as {vol:.0%} a year, not {vol:g}%.")
+    return vol
 
 
 def integer(name: str, value: object, low: int, high: int | None = None) -> int:

@@ -2,20 +2,27 @@
 
 from collections.abc import Callable, Iterator
 from itertools import product
-from typing import NamedTuple, get_args
+from typing import NamedTuple, cast, get_args
 
 import numpy as np
 
+import hpvar as hv
 from hpvar._backends.base import Backend, Engine, Workload
 from hpvar._backends.cpu import CPU
 from hpvar._forms import TridiagonalForm
+from hpvar._instruments.base import Instrument
+from hpvar._market.state import State
 from hpvar._methods import tail
+from hpvar._pricers import resolve
+from hpvar._pricers.base import Pricer
 from hpvar._sampling.stream import Generator, Stream
 from hpvar._timings import Timings
 from hpvar._typing import FloatArray, Precision
 
 _TOLERANCES: dict[Precision, float] = {"float32": 2e-5, "float64": 1e-12}
-_DIMENSION, _TRIALS = 70, 70_001  # neither fills a whole number of tiles
+_DIMENSION = 70
+# For each multiprocessor: enough that blocks stride over tiles, and that there is a second batch.
+_TRIALS = 30_001
 
 
 class Check(NamedTuple):
@@ -33,27 +40,53 @@ class Check(NamedTuple):
 
 def run(backend: Callable[[Precision], Backend]) -> Iterator[Check]:
     """Compare every stage, for each generator and precision."""
-    workload = Workload(_TRIALS, _DIMENSION)
+    workload = Workload(2**20, _DIMENSION)
     for precision, generator in product(_TOLERANCES, get_args(Generator)):
-        stream = Stream.for_trials(generator, 2**40 + 1, _DIMENSION, _TRIALS)
         with (
             backend(precision)._open(workload, Timings()) as tested,
             CPU(precision=precision)._open(workload, Timings()) as cpu,
         ):
-            found, expected = _stages(tested, stream), _stages(cpu, stream)
+            trials = _TRIALS * cast(int, tested.describe().get("multiprocessors", 1))
+            found, expected = (
+                _risk(engine, generator, trials) | _prices(engine, generator, trials)
+                for engine in (tested, cpu)
+            )
         for stage in expected:
             difference = float(np.abs(found[stage] - expected[stage]).max())
             yield Check(f"{stage}, {generator}, {precision}", difference, _TOLERANCES[precision])
 
 
-def _stages(engine: Engine, stream: Stream) -> dict[str, FloatArray]:
+def _risk(engine: Engine, generator: Generator, trials: int) -> dict[str, FloatArray]:
     diagonal, coupling = np.random.default_rng(0).standard_normal((2, _DIMENSION)) / 20
     coupling[0] = 0.0
-    form = TridiagonalForm(0.5, 1.0, diagonal, coupling)
-    sample = engine.quadratic_losses(form, stream, range(_TRIALS))
-    levels = tail.estimate(sample, _TRIALS, stream.replicate_size, [0.5, 0.99])
+    stream = Stream.for_trials(generator, 2**40 + 1, _DIMENSION, trials)
+    sample = engine.quadratic_losses(
+        TridiagonalForm(0.5, 1.0, diagonal, coupling), stream, range(trials)
+    )
+    levels = tail.estimate(sample, trials, stream, [0.5, 0.99], rounding=0.0)
     return {
         "normals": engine.normals(stream, range(2**32 - 1000, 2**32 + 1000)),
         "delta-gamma losses": sample.values(),
         "VaR and ES": np.array([[level.var, level.es] for level in levels]),
+    }
+
+
+def _prices(engine: Engine, generator: Generator, trials: int) -> dict[str, FloatArray]:
+    market = hv.Market({"A": 1.0, "B": 1.1}, vol=0.3, rate=0.05, correlation=0.5)
+    many, few = (hv.Scenarios({"A": np.linspace(0.7, 1.3, size)}) for size in (trials, 3))
+    fitted = hv.LongstaffSchwartz(trials // 8, generator=generator, fit_paths=trials // 4)
+    cases: dict[str, tuple[Instrument, str | Pricer, hv.Scenarios | None]] = {
+        "formulas": (hv.Barrier("A", "call", 1.0, 1.0, 0.8, "down-out", 0.1), "auto", many),
+        "paths": (
+            hv.Lookback(["A", "B"], "put", 1.0, dates=5),
+            hv.MonteCarlo(trials // 8, generator=generator),
+            few,
+        ),
+        "regression": (hv.BermudanBasket(["A", "B"], "put", 1.0, 1.0, dates=3), fitted, None),
+    }
+    knots = np.linspace(0, 1, 12)
+    curve = knots, np.cos(np.arange(44.0)).reshape(4, 11)
+    return {"curves": engine.interpolate(*curve, np.linspace(-0.1, 1.1, trials))} | {
+        name: resolve(pricer, option)._values(option, State.of(option, market, moved), engine).value
+        for name, (option, pricer, moved) in cases.items()
     }

@@ -22,8 +22,8 @@ class Timings(dict[str, float]):
 
     @contextmanager
     def stage(self, name: str) -> Iterator[None]:
-        """Add the wall time of a block to a stage."""
+        """Add the wall time of a block to a stage, less that of any stages inside it."""
         self.add(name, 0.0)
-        started = time.perf_counter()
+        started, before = time.perf_counter(), self.total
         yield
-        self.add(name, time.perf_counter() - started)
+        self.add(name, time.perf_counter() - started - (self.total - before))

@@ -14,6 +14,8 @@ from hpvar._typing import Precision
 # Normals in a job. With fewer, the CPU takes under a second, and a GPU's start-up may not pay.
 GPU_FROM = 2**30
 
+_failures: list[BackendError] = []  # a GPU that did not start is not tried again
+
 
 @dataclass(frozen=True)
 class Auto(Backend):
@@ -39,11 +41,12 @@ class Auto(Backend):
                 try:
                     engine = stack.enter_context(CUDA(0, self.precision)._open(workload, timings))
                 except BackendError as error:
-                    warn(f"The job runs on the CPU, as the GPU did not start. {error}")
+                    _failures.append(error)
+                    warn(f"Jobs will run on the CPU, as the GPU did not start. {error}")
             yield engine or stack.enter_context(self._cpu()._open(workload, timings))
 
 
 def _gpu_is_usable() -> bool:
     from hpvar._backends.cuda import requirements
 
-    return requirements.usable()
+    return not _failures and requirements.usable()

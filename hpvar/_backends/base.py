@@ -6,7 +6,7 @@ computed them, as a `Sample`, and only the few numbers asked of a sample cross b
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -14,9 +14,14 @@ from typing import NamedTuple
 from hpvar import _resources
 from hpvar._backends import threads
 from hpvar._forms import TridiagonalForm
+from hpvar._plans.option import OptionTerms
+from hpvar._plans.paths import BackwardStep, PathPlan, PathScenarios
 from hpvar._sampling.stream import Stream
 from hpvar._timings import Timings
 from hpvar._typing import FloatArray, IntArray, Precision
+
+Regression = Callable[[BackwardStep, Stream], FloatArray]
+"""Takes its paths one step back on a stream's normals. See ``step_back`` in ``exercise.h``."""
 
 
 class Sample(ABC):
@@ -55,6 +60,26 @@ class Engine(ABC):
     @abstractmethod
     def quadratic_losses(self, form: TridiagonalForm, stream: Stream, trials: range) -> Sample:
         """Evaluate a quadratic loss on the normals of a stream."""
+
+    @abstractmethod
+    def option_values(
+        self, terms: OptionTerms, spot: FloatArray, vol: FloatArray, rate: FloatArray
+    ) -> FloatArray:
+        """Value an option at each spot, in float64. `vol` and `rate` may have just one entry."""
+
+    @abstractmethod
+    def interpolate(self, knots: FloatArray, coefficients: FloatArray, x: FloatArray) -> FloatArray:
+        """Evaluate a piecewise cubic as `scipy.interpolate.PPoly` does, in float64."""
+
+    @abstractmethod
+    def path_sums(
+        self, plan: PathPlan, scenarios: PathScenarios, stream: Stream, paths: int
+    ) -> FloatArray:
+        """Sum the discounted cash of the same paths in each scenario, by replicate."""
+
+    @abstractmethod
+    def regression(self, plan: PathPlan, scenario: PathScenarios, paths: int) -> Regression:
+        """Start a backward fit of a rule for exercise, in one scenario."""
 
 
 class Workload(NamedTuple):

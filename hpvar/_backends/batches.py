@@ -3,7 +3,11 @@
 import time
 from collections.abc import Iterator
 
+import numpy as np
+
 from hpvar import _progress
+from hpvar._sampling.stream import Stream
+from hpvar._typing import FloatArray
 
 _SECONDS_PER_BATCH = 0.1
 
@@ -24,6 +28,16 @@ def batches(trials: range, unit: int, first: int, most: int | None = None) -> It
         _progress.report("simulate", batch.stop - trials.start, len(trials))
         start = batch.stop
         size = int(size * _SECONDS_PER_BATCH / max(elapsed, _SECONDS_PER_BATCH / 8))
+
+
+def by_replicate(sums: FloatArray, stream: Stream, tile: int) -> FloatArray:
+    """Turn sums over tiles of `tile` trials, as ``[scenario, tile]``, into sums by replicate."""
+    return np.add.reduceat(sums, range(0, sums.shape[1], stream.replicate_size // tile), axis=1)
+
+
+def part(column: FloatArray, batch: range) -> FloatArray:
+    """Return a batch's contiguous share of a column, or the whole if it is one entry for all."""
+    return np.ascontiguousarray(column if len(column) == 1 else column[batch.start : batch.stop])
 
 
 def rows(batch: range, trials: range) -> slice:

@@ -20,14 +20,16 @@ class RadixSample(Sample):
     """A sample that selects through histograms of its keys."""
 
     size: int
+    small_bin: int
+    """A bin with no more losses than this is quicker to copy out than to split."""
 
     @abstractmethod
     def _histogram(self, low: int, shift: int, bins: int) -> IntArray:
         """Count the keys in each of `bins` bins of ``2**shift``, from the key `low` on."""
 
-    def _finish(self, low: int, bits: int, size: int, ranks: IntArray) -> FloatArray | None:
-        """Select among the `size` keys of a bin directly, if the backend finds that quicker."""
-        return None
+    @abstractmethod
+    def _gather(self, low: int, high: int, size: int) -> FloatArray:
+        """Return the `size` losses with keys from `low` to `high`, in any order."""
 
     def order_statistics(self, ranks: Sequence[int]) -> FloatArray:
         """Return the losses that a sort would put at `ranks`, counted from zero."""
@@ -37,8 +39,8 @@ class RadixSample(Sample):
         """Select among the `size` keys in the bin of ``2**bits`` that starts at `low`."""
         if bits == 0:
             return np.full(len(ranks), _value_of(low))
-        if (finished := self._finish(low, bits, size, ranks)) is not None:
-            return finished
+        if size <= self.small_bin:
+            return np.partition(self._gather(low, low + (1 << bits) - 1, size), ranks)[ranks]
         shift = max(bits - RADIX_BITS, 0)
         counts = self._histogram(low, shift, 1 << (bits - shift))
         ends = np.cumsum(counts)

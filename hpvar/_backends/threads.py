@@ -9,12 +9,19 @@ from numpy.typing import NDArray
 from hpvar import _resources
 from hpvar._kernels import runtime
 
+_WORK_PER_THREAD = 2**19  # normals; with fewer, waking a thread takes longer than the work
+
 
 def default_count() -> int:
     """Return the most threads that OpenMP's limit, the CPU set and a CPU quota all allow."""
     # An OpenMP runtime that binds threads has already confined this one to a single place.
     cpus = math.inf if runtime.binds_threads() else len(_resources.allowed_cpus())
     return math.ceil(min(runtime.max_threads(), cpus, _resources.cpu_quota()))
+
+
+def useful(most: int, work: int) -> int:
+    """Return how many threads are worth starting."""
+    return max(min(most, work // _WORK_PER_THREAD), 1)
 
 
 def placement(count: int, pin: bool) -> NDArray[np.intc]:

@@ -121,7 +121,7 @@ def read(args: argparse.Namespace) -> hv.BookLoss | hv.DeltaGamma:
     try:
         # A market of bare names reports an unknown ticker with all the others to suggest from.
         # The real one is then estimated from the book's columns, whatever the rest may hold.
-        hv.Market(dict.fromkeys(prices.columns, 1.0), vol=0.0)._select(book.underlyings)
+        hv.Market(dict.fromkeys(prices.columns, 1.0), vol=0.0)._require(book.underlyings)
     except InputError as error:
         raise Source.of(args.book).error(str(error)) from None
     market = hv.Market.from_prices(prices[list(book.underlyings)], **given(args, *_MARKET))

@@ -1,1 +1,1 @@
-"""Instruments: immutable descriptions of contracts."""
+"""Instruments: immutable descriptions of contracts, which know nothing of how they are priced."""

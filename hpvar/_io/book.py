@@ -12,8 +12,8 @@ from hpvar import _checks
 from hpvar._book import Book
 from hpvar._errors import InputError, listing
 from hpvar._instruments.base import Instrument
-from hpvar._instruments.european import European
-from hpvar._instruments.spot import Spot
+from hpvar._instruments.linear import Spot
+from hpvar._instruments.options import European
 from hpvar._io.column import Column
 from hpvar._io.dates import is_date, parse_dates
 from hpvar._io.load import load_grid

@@ -17,6 +17,11 @@ class Prepared(ABC):
 
     @property
     @abstractmethod
+    def magnitude(self) -> float:
+        """The size of the terms in a loss in the tail, which sets the size of its rounding."""
+
+    @property
+    @abstractmethod
     def quadratic(self) -> TridiagonalForm:
         """The loss as a quadratic form."""
 

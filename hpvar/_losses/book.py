@@ -9,7 +9,7 @@ from hpvar import _checks
 from hpvar._book import Book
 from hpvar._errors import InputError, listing, warn
 from hpvar._instruments.base import Instrument
-from hpvar._instruments.european import European
+from hpvar._instruments.options import European
 from hpvar._losses.base import Loss, Prepared
 from hpvar._losses.delta_gamma import DeltaGamma
 from hpvar._market.market import TRADING_DAYS, Market

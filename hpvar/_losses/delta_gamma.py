@@ -12,6 +12,7 @@ from hpvar._arrays import Labelled, Labels, entry, symmetrise
 from hpvar._backends.base import Engine, Sample
 from hpvar._errors import InputError, warn
 from hpvar._forms import TridiagonalForm
+from hpvar._linalg import forks
 from hpvar._linalg.reduction import reduce
 from hpvar._losses.base import Loss, Prepared
 from hpvar._sampling.stream import Stream
@@ -34,6 +35,12 @@ class PreparedQuadratic(Prepared):
     def dimension(self) -> int:
         """The number of normals in a trial."""
         return self.form.dimension
+
+    @property
+    def magnitude(self) -> float:
+        """The size of the terms when one normal is at four deviations."""
+        terms = np.abs(self.form.diagonal) + self.form.coupling
+        return float(4 * self.form.slope + 16 * terms.max() + terms.sum())
 
     @property
     def quadratic(self) -> TridiagonalForm:
@@ -171,7 +178,7 @@ class DeltaGamma(Loss):
             return prepared
         n, lapack = len(self._delta), _linalg.load(self._lapack)
         _require_matrices(n, 2 if np.ndim(self._gamma) == 2 else 1)  # type: ignore[arg-type]
-        with lapack.threads(threads if n >= _THREADED_FROM else 1):
+        with forks.postponed(), lapack.threads(threads if n >= _THREADED_FROM else 1):
             form, rank = reduce(
                 self._theta,
                 self._delta,

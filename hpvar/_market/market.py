@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import datetime
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from copy import copy
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -13,6 +14,7 @@ from numpy.typing import ArrayLike
 from hpvar import _checks
 from hpvar._arrays import Labelled, entry, symmetrise
 from hpvar._errors import InputError, listing, warn
+from hpvar._instruments.terms import Schedule, Time
 from hpvar._typing import FloatArray
 
 if TYPE_CHECKING:
@@ -24,6 +26,7 @@ ByAsset: TypeAlias = "Mapping[str, float] | pd.Series[float]"
 
 TRADING_DAYS = 252
 CALENDAR_DAYS = 365
+_SAME_TIME = 1e-9  # years
 
 
 class Market:
@@ -72,6 +75,7 @@ class Market:
         self._dividend = _by_asset("dividend", dividend, names, _checks.rate, default=0.0)
         self._correlation = _correlation(correlation, names)
         self._date = None if date is None else _checks.date("date", date)
+        self._elapsed = 0.0
         self._history: History | None = None
 
     @classmethod
@@ -104,7 +108,7 @@ class Market:
 
         history = History.of(prices, window)
         if len(history.names) == 1:
-            history.report_gaps()
+            history.report()
         elif gaps := history.gaps(-window - 1 if window else 0):
             warn(
                 f"The prices of {listing(gaps)} have gaps, which are not filled. Each estimate "
@@ -118,17 +122,22 @@ class Market:
     ) -> Market:
         """Estimate from the assets' common dates, or else each from its own."""
         parts = [history] if jointly else [history.select([name]) for name in history.names]
+        # An asset with too short a history is refused only when something needs it.
+        parts = [part for part in parts if part.is_long_enough] or parts
+        names = [name for part in parts for name in part.names]
+        if hasattr(dividend, "items"):
+            dividend = {a: q for a, q in dividend.items() if a in names or a not in history.names}
         spot = np.concatenate([part.spot for part in parts])
         daily = np.concatenate([part.returns.std(axis=0, ddof=1) for part in parts])
         market = cls(
-            dict(zip(history.names, spot, strict=True)),
+            dict(zip(names, spot, strict=True)),
             vol=0.0,
             rate=rate,
             dividend=dividend,
             date=max((part.date for part in parts if part.date), default=None),
         )
         # An estimate is not held to the bound that catches a volatility typed in percent.
-        market._vol = dict(zip(history.names, (daily * TRADING_DAYS**0.5).tolist(), strict=True))
+        market._vol = dict(zip(names, (daily * TRADING_DAYS**0.5).tolist(), strict=True))
         market._history = history
         return market
 
@@ -163,49 +172,70 @@ class Market:
         return self._date
 
     @property
+    def elapsed(self) -> float:
+        """The years since today: zero, except in the scenarios that a `Custom` pricer is given."""
+        return self._elapsed
+
+    @property
     def correlation(self) -> FloatArray:
         """The correlations of log returns, as a new matrix in the order of `names`."""
+        return self._correlation_of(self.names)
+
+    def _correlation_of(self, names: Sequence[str]) -> FloatArray:
         if self._history is not None:
-            centred = self._history.returns - self._history.returns.mean(axis=0)
-            lengths = np.linalg.norm(centred, axis=0)
-            unit = centred / np.where(lengths > 0, lengths, 1.0)
-            matrix = np.clip(unit.T @ unit, -1.0, 1.0)
+            matrix = self._history.select(names).correlation
+        elif isinstance(self._correlation, np.ndarray):
+            index = {name: position for position, name in enumerate(self._spot)}
+            matrix = self._correlation[np.ix_(*[[index[name] for name in names]] * 2)]
         else:
-            matrix = np.full((len(self._spot),) * 2, self._correlation)
+            matrix = np.full((len(names),) * 2, self._correlation)
         np.fill_diagonal(matrix, 1.0)
-        return np.asarray(matrix)
+        return matrix
 
     def __repr__(self) -> str:
         return f"<Market: {len(self._spot):,} assets{f' on {self._date}' if self._date else ''}>"
 
-    def _select(self, names: Sequence[str]) -> Market:
-        """Return the market of some of the assets, estimated afresh if it has a history."""
+    def _require(self, names: Sequence[str]) -> None:
+        """Refuse assets that the market does not have."""
         if unknown := [name for name in names if name not in self._spot]:
+            if self._history is not None and unknown[0] in self._history.names:
+                self._history.select(unknown[:1]).report()  # which refuses it, with the reason
             raise InputError(
                 f"The market has no price for {listing(unknown)}: correct the name, or add its "
                 f"prices. It has {listing(self.names)}."
                 + _checks.suggestion(unknown[0], self.names)
             )
-        spot, vol, dividend = (
+
+    def _select(self, names: Sequence[str]) -> Market:
+        """Return the market of some of the assets, estimated once and for all from any history."""
+        self._require(names)
+        market = copy(self)
+        market._spot, market._vol, market._dividend = (
             {name: values[name] for name in names}
             for values in (self._spot, self._vol, self._dividend)
         )
         if self._history is not None:
             history = self._history.select(names)
-            if len(self._spot) > 1:  # for one asset, from_prices has said it all
-                history.report_gaps()
-            return self._estimated(history, self._rate, dividend, jointly=True)
-        market = Market(spot, vol, self._rate, dividend, date=self._date)
-        market._correlation = self._correlation
-        if isinstance(self._correlation, np.ndarray):
-            index = {name: position for position, name in enumerate(self._spot)}
-            market._correlation = self._correlation[np.ix_(*[[index[name] for name in names]] * 2)]
+            if len(self._history.names) > 1:  # for one asset, from_prices has said it all
+                history.report()
+            market = self._estimated(history, self._rate, market._dividend, jointly=True)
+            market._correlation, market._history = history.correlation, None
+        elif isinstance(self._correlation, np.ndarray):
+            market._correlation = self._correlation_of(names)
         return market
 
-    def _years(self, expiry: float | datetime.date | str) -> float:
-        """Return the time to an expiry."""
+    def _moved(self, spot: Any, vol: Any, rate: Any, elapsed: float) -> Market:
+        """Return this market in one scenario, or with arrays in a batch of them."""
+        market = copy(self)
+        market._spot = dict(zip(self._spot, spot, strict=True))
+        market._vol = dict(zip(self._spot, vol, strict=True))
+        market._rate, market._elapsed = rate, self._elapsed + elapsed
+        return market
+
+    def _years(self, expiry: Time) -> float:
+        """Return the years to a date, which are negative once time has been moved past it."""
         if not isinstance(expiry, datetime.date):
-            return float(expiry)
+            return float(expiry) - self._elapsed
         if self._date is None:
             raise InputError(
                 f"The expiry {expiry} is a date, but the market has none: pass Market(date=...), "
@@ -216,14 +246,27 @@ class Market:
                 f"The option expired on {expiry}, before the market's date, {self._date}: "
                 "remove it, or correct its expiry."
             )
-        return (expiry - self._date).days / CALENDAR_DAYS
+        return (expiry - self._date).days / CALENDAR_DAYS - self._elapsed
+
+    def _times(self, schedule: Schedule, expiry: Time) -> FloatArray:
+        """Return the years to each date of a schedule that is not past, ending at expiry."""
+        end = self._years(expiry)
+        if isinstance(schedule, int):
+            life = end + self._elapsed
+            return np.append(np.arange(1, schedule) * (life / schedule) - self._elapsed, end)
+        today = self._date or datetime.date.min
+        ahead = [t for t in schedule if not isinstance(t, datetime.date) or t >= today]
+        times = np.unique([self._years(time) for time in ahead])
+        if (times > end + _SAME_TIME).any():
+            raise InputError(f"A date falls after the expiry, {expiry}: correct one or the other.")
+        return np.append(times[times < end - _SAME_TIME], end)
 
 
 def _by_asset(
     name: str,
     given: Any,
     names: tuple[str, ...],
-    check: Callable[[str, object], float],
+    check: _checks.Check,
     default: float | None = None,
 ) -> dict[str, float]:
     if not hasattr(given, "items"):

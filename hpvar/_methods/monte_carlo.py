@@ -5,6 +5,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
 from hpvar._backends.base import Engine, Sample, Workload
 from hpvar._methods import tail
 from hpvar._methods.base import Estimate, Job, Method
@@ -39,6 +41,9 @@ class MonteCarlo(Method):
         """Return VaR and ES at each confidence."""
         tail.require_enough(job.trials, confidences)
         with self.simulation(job) as (sample, stream, engine), job.timings.stage("quantile"):
-            levels = tail.estimate(sample, job.trials, stream.replicate_size, confidences)
-            details = job.prepare().describe() | engine.describe()
+            # Near the bound of a long-gamma loss, sampling errs by less than the arithmetic does.
+            prepared = job.prepare()
+            rounding = float(np.finfo(engine.precision).eps) * prepared.magnitude
+            levels = tail.estimate(sample, job.trials, stream, confidences, rounding)
+            details = prepared.describe() | engine.describe()
         return Estimate(levels, engine.name, engine.precision, details, job.trials, job.seed)

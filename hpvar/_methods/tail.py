@@ -8,12 +8,11 @@ each other. Nothing is estimated from a single replicate, so small ones bring no
 
 import math
 
-import numpy as np
-
 from hpvar._backends.base import Sample
 from hpvar._errors import InputError, warn
 from hpvar._formatting import percent
 from hpvar._methods.base import Level
+from hpvar._sampling.stream import Stream
 from hpvar._typing import FloatArray, IntArray
 
 _LEAST_IN_TAIL = 10
@@ -47,24 +46,27 @@ def require_enough(trials: int, confidences: list[float]) -> None:
         warn(f"{problem}, so the errors are rough: {needed(_ENOUGH_FOR_ERRORS)} would do.")
 
 
-def estimate(sample: Sample, trials: int, replicate: int, confidences: list[float]) -> list[Level]:
-    """Return the figures at each confidence, from replicates of `replicate` trials."""
+def estimate(
+    sample: Sample, trials: int, stream: Stream, confidences: list[float], rounding: float
+) -> list[Level]:
+    """Return the figures at each confidence. `rounding` is the least error of a loss."""
     windows = [_window(trials, confidence) for confidence in confidences]
     statistics = sample.order_statistics([rank for window in windows for rank in window])
-    sizes = np.diff(np.arange(0, trials, replicate), append=trials)
+    sizes = stream.replicate_sizes(trials)
     levels = []
     for confidence, ranks, values in zip(
         confidences, windows, statistics.reshape(-1, 3), strict=True
     ):
         low, var, high = values.tolist()
         spacing = (high - low) / (ranks[2] - ranks[0])
-        counts, excesses = sample.excesses(var, replicate)
+        counts, excesses = sample.excesses(var, stream.replicate_size)
         tail = trials - _whole(confidence * trials)
         # The quantile is itself one of the losses, which leaves the count uncertain by one even
         # when well-stratified replicates all agree.
         var_error = spacing * math.hypot(_error_of_sum(counts, sizes), 1.0)
         es_error = _error_of_sum(excesses, sizes) / tail
-        levels.append(Level(var, var + math.fsum(excesses) / tail, var_error, es_error))
+        errors = math.hypot(var_error, rounding), math.hypot(es_error, rounding)
+        levels.append(Level(var, var + math.fsum(excesses) / tail, *errors))
     return levels
 
 

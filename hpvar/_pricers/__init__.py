@@ -1,1 +1,38 @@
-"""Pricers: stateless functions from an instrument and a market to a value."""
+"""Pricers: stateless ways to value an instrument in a batch of scenarios."""
+
+from hpvar import _checks
+from hpvar._errors import InputError, listing
+from hpvar._instruments.base import Instrument
+from hpvar._pricers.base import Pricer
+from hpvar._pricers.closed_form import ClosedForm
+from hpvar._pricers.custom import UsersFunction
+from hpvar._pricers.early import Binomial, FiniteDifference, Quadrature
+from hpvar._pricers.longstaff_schwartz import LongstaffSchwartz
+from hpvar._pricers.monte_carlo import MonteCarlo
+
+# Best first: an instrument's default is the first that can value it.
+PRICERS: tuple[type[Pricer], ...] = (
+    ClosedForm,
+    Quadrature,
+    FiniteDifference,
+    Binomial,
+    MonteCarlo,
+    LongstaffSchwartz,
+    UsersFunction,
+)
+
+
+def resolve(pricer: str | Pricer, instrument: Instrument) -> Pricer:
+    """Turn the ``pricer`` argument of a public call into one that can value the instrument."""
+    able = {kind.name: kind for kind in PRICERS if isinstance(instrument, kind._instruments)}
+    if isinstance(pricer, Pricer):
+        name = pricer.name
+    else:
+        name = _checks.choice("pricer", pricer, ["auto", *(kind.name for kind in PRICERS)])
+        name = next(iter(able), name) if name == "auto" else name
+    if name not in able:
+        raise InputError(
+            f"The pricer {name!r} cannot value a {type(instrument).__name__}: "
+            f"choose from {listing(able)}."
+        )
+    return pricer if isinstance(pricer, Pricer) else able[name]()

@@ -10,6 +10,7 @@ Sobol
     Trial t is point ``t % 2**replicate_bits`` of replicate ``r = t >> replicate_bits``, in natural
     (not Gray-code) order. Each replicate is the same net under its own digital shift: word 0 of
     Philox at ``(low word of r, high word of r, j, 1)``. Coordinates past 21,201 are pseudo-random.
+    Coordinate j uses dimension j of the sequence, or dimension ``order[j]`` if there is an order.
 """
 
 from dataclasses import dataclass
@@ -39,12 +40,22 @@ class Stream:
     seed: int
     dimension: int
     replicate_bits: int
+    order: tuple[int, ...] | None = None
 
     @classmethod
-    def for_trials(cls, generator: Generator, seed: int, dimension: int, trials: int) -> Self:
+    def for_trials(
+        cls,
+        generator: Generator,
+        seed: int,
+        dimension: int,
+        trials: int,
+        *,
+        replicates: int | None = None,
+        order: tuple[int, ...] | None = None,
+    ) -> Self:
         """Return the stream whose first `trials` rows hold enough replicates for an error."""
-        size = max(trials // _LEAST_REPLICATES[generator], 1)
-        return cls(generator, seed, dimension, min(size.bit_length() - 1, 32))
+        size = max(trials // (replicates or _LEAST_REPLICATES[generator]), 1)
+        return cls(generator, seed, dimension, min(size.bit_length() - 1, 32), order)
 
     @property
     def replicate_size(self) -> int:
@@ -56,6 +67,10 @@ class Stream:
         """The number of leading coordinates that come from the Sobol sequence."""
         return min(self.dimension, sobol.MAX_DIMENSION) if self.generator == "sobol" else 0
 
+    def replicate_sizes(self, trials: int) -> IntArray:
+        """Return how many of the first `trials` rows each replicate holds."""
+        return np.diff(np.arange(0, trials, self.replicate_size), append=trials)
+
     def tile_length(self, longest: int) -> int:
         """Return the trials that a kernel takes together. A Sobol tile lies in one replicate."""
         return min(self.replicate_size, longest) if self.sobol_dimension else longest
@@ -64,7 +79,11 @@ class Stream:
     def directions(self) -> WordArray:
         """The direction numbers, padded as ``include/hpvar/stream.h`` expects."""
         numbers = sobol.direction_numbers(self.sobol_dimension, max(self.replicate_bits, 10))
-        return np.pad(numbers, [(0, 0), (0, 16 - self.sobol_dimension % 16)])
+        padded = np.zeros((len(numbers), (self.sobol_dimension // 16 + 1) * 16), dtype=np.uint32)
+        padded[:, : self.sobol_dimension] = (
+            numbers if self.order is None else numbers[:, self.order]
+        )
+        return padded
 
     def bits(self, start: int, stop: int) -> WordArray:
         """Return the words of a range of trials, as ``[trial, coordinate]``."""

@@ -7,12 +7,13 @@
 // Internal linkage matters on the CPU: these functions are compiled once per instruction set, and
 // the linker must never hand the AVX-512 copy to the baseline path.
 #ifdef __CUDACC__
-#define HPVAR_INLINE static __device__ __forceinline__
+#define HPVAR_METHOD __device__ __forceinline__
 #define HPVAR_UNROLL _Pragma("unroll")
 #else
-#define HPVAR_INLINE static inline __attribute__((always_inline))
-#define HPVAR_UNROLL _Pragma("GCC unroll 16")
+#define HPVAR_METHOD inline __attribute__((always_inline))
+#define HPVAR_UNROLL _Pragma("GCC unroll 32")
 #endif
+#define HPVAR_INLINE static HPVAR_METHOD
 
 namespace hpvar {
 

@@ -82,10 +82,11 @@ def test_auto_takes_the_gpu_for_large_jobs_only(monkeypatch):
 
 def test_auto_falls_back_with_a_warning_and_cuda_does_not(monkeypatch):
     monkeypatch.setattr(auto, "GPU_FROM", 0)
+    monkeypatch.setattr(auto, "_failures", [])
     monkeypatch.setattr(compiler, "source", lambda module: "this is not C++")
     monkeypatch.setattr(device.get(0), "_kernels", {})
     monkeypatch.setattr(device.get(0), "_modules", {})
-    with pytest.warns(hv.HpvarWarning, match="runs on the CPU.*could not compile"):
+    with pytest.warns(hv.HpvarWarning, match="run on the CPU.*could not compile"):
         assert hv.var(LOSS, trials=2**13).backend == "cpu"
     with pytest.raises(hv.BackendError, match=r"(?s)could not compile.*error"):
         hv.var(LOSS, trials=2**13, backend="cuda")
@@ -127,7 +128,7 @@ def test_the_self_test_passes(capsys):
 
 
 def test_the_self_test_catches_a_wrong_answer(capsys, monkeypatch):
-    monkeypatch.setattr("hpvar._self_test._TRIALS", 2000)
+    monkeypatch.setattr("hpvar._self_test._TRIALS", 1000)
     monkeypatch.setattr(engine.CudaEngine, "normals", lambda _, s, t: np.full((len(t), 1), np.nan))
     assert main(["info", "--self-test"]) == 1
     assert capsys.readouterr().out.count("FAILED") == 4

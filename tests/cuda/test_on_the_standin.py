@@ -34,12 +34,13 @@ def _needs_the_standin():
     standin.require()
 
 
-def run(code, environment=None, **settings):
+def run(code, environment=None, quiet=True, **settings):
     """Run a script, which must also end without a word from PyCUDA's destructors."""
     command = [sys.executable, "-W", "error", "-c", PRELUDE + textwrap.dedent(code)]
     env = standin.environment(**settings) | (environment or {})
     done = subprocess.run(command, env=env, capture_output=True, text=True, timeout=300)
-    assert (done.returncode, done.stderr) == (0, "")
+    assert done.returncode == 0, done.stderr
+    assert not (quiet and done.stderr)
     return done.stdout
 
 
@@ -95,6 +96,38 @@ def test_out_of_memory_is_a_clear_error_and_the_next_call_works():
                 assert "out of memory: stop other work" in refusal()
             assert standin.counters().allocated_bytes == held
             assert figures(job()) == expected
+    """)
+
+
+def test_after_a_fault_the_remedy_is_a_restart():
+    run(
+        """
+        from hpvar._backends.cuda.session import Session
+        allocate = Session.allocate
+        Session.allocate = lambda self, size, **how: allocate(self, size // 2, **how)
+        assert "until the process restarts" in refusal()
+        standin.clear_error()
+    """,
+        quiet=False,
+    )
+
+
+def test_a_context_left_pushed_by_an_interrupt_is_popped():
+    run("""
+        from hpvar._backends.cuda import device, requirements
+        device.get(0)._context.push()
+        job()
+        assert requirements.driver_api().Context.get_current() is None
+        device.get(0)._context.push()  # PyCUDA would abort at exit
+    """)
+
+
+def test_a_compiler_that_does_not_suit_the_device_or_the_driver():
+    assert "install an older CUDA Toolkit" in run("print(refusal())", capability=30)
+    run("""
+        from hpvar._backends.cuda import compiler, requirements
+        compiler.version = lambda nvcc: "99.0.1"
+        assert "newer than the driver" in refusal() and not requirements.usable()
     """)
 
 

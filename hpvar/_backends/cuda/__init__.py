@@ -48,9 +48,12 @@ class CUDA(Backend):
     def _open(self, workload: Workload, timings: Timings) -> Iterator[Engine]:
         from hpvar._backends.cuda import device
         from hpvar._backends.cuda.engine import CudaEngine
+        from hpvar._backends.cuda.session import Session
 
         with timings.stage("start"):
             chosen = device.get(self.device)
-        with closing(CudaEngine(chosen, self.precision, workload, timings)) as engine:
-            yield engine
-        timings["host"] = timings.get("prepare", 0.0)
+        timings.update(compile=0.0, transfer=0.0, kernel=0.0)
+        with closing(Session(chosen, self.precision, timings)) as session:
+            yield CudaEngine(session, workload)
+        if "prepare" in timings:
+            timings["host"] = timings["prepare"]

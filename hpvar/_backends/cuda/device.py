@@ -1,5 +1,6 @@
 """One GPU: its primary context, its loaded kernels, and the arrays kept on it between calls."""
 
+import atexit
 import ctypes
 import os
 import threading
@@ -17,6 +18,7 @@ from hpvar._timings import Timings
 
 Allocation = Any  # PyCUDA has no type stubs
 
+_THREADS = 256  # in a block, as every kernel assumes
 _KEPT_ARRAYS = 16  # each is 3 MB at the most
 
 
@@ -37,11 +39,12 @@ class Device:
 
     def __init__(self, driver: Any, number: int) -> None:
         self._driver = driver
-        self._lock = threading.RLock()
+        self._lock = threading.Lock()
         self._modules: dict[str, Any] = {}
         self._kernels: dict[str, Kernel] = {}
         self._kept: OrderedDict[Hashable, Allocation] = OrderedDict()
         self._events: list[Any] = []
+        self._context: Any = None
         self.name = f"device {number}"
         with self._explained():
             self._device = driver.Device(number)
@@ -63,20 +66,46 @@ class Device:
                 "lists it), or use the backend 'cpu'."
             ) from None
         except self._driver.Error as error:
-            raise BackendError(
-                f"CUDA failed on {self.name}: {error}. Check the installation with "
-                "`hpvar info --self-test`; the driver must be at least as new as nvcc."
-            ) from error
+            remedy = (
+                "Check the installation with `hpvar info --self-test`."
+                if self._responds()
+                else "After such an error CUDA cannot be used again until the process restarts."
+            )
+            raise BackendError(f"CUDA failed on {self.name}: {error}. {remedy}") from error
+
+    def _responds(self) -> bool:
+        """Tell whether the last error was one that the context survives."""
+        try:
+            if self._is_current():
+                self._driver.mem_get_info()
+        except self._driver.Error:
+            return False
+        return True
+
+    def _is_current(self) -> bool:
+        # Equality would also match a user's own handle on the primary context; the hash does not.
+        return self._context is not None and hash(self._driver.Context.get_current()) == hash(
+            self._context
+        )
+
+    def release(self) -> None:
+        """Pop our context off this thread's stack: PyCUDA aborts a process that ends with it on."""
+        while self._is_current():
+            try:
+                self._driver.Context.pop()
+            except self._driver.Error:  # a failed kernel can surface even here
+                self._context.detach()
 
     @contextmanager
     def active(self) -> Iterator[None]:
         """Make the context current in this thread, and turn CUDA's errors into ours."""
-        with self._lock, self._explained():
-            self._context.push()
+        with self._lock:
             try:
-                yield
+                with self._explained():
+                    self._context.push()
+                    yield
             finally:
-                self._driver.Context.pop()
+                self.release()
 
     def kernel(self, module: str, name: str, timings: Timings) -> Kernel:
         """Return a kernel, compiling and loading its module on first use."""
@@ -92,13 +121,13 @@ class Device:
 
     def _shaped(self, function: Any) -> Kernel:
         """Find how many blocks can be resident at once. PyCUDA lacks the occupancy calls."""
-        threads = function.max_threads_per_block  # the kernel's __launch_bounds__
+        threads = _THREADS
         registers = -(-function.num_regs // 8) * 8 * threads  # allotted eight to a thread
-        shared = function.shared_size_bytes + 1024  # the driver reserves a kilobyte a block
+        shared = function.shared_size_bytes + self._attribute("RESERVED_SHARED_MEMORY_PER_BLOCK")
         resident = min(
             self._attribute("MAX_THREADS_PER_MULTIPROCESSOR") // threads,
             self._attribute("MAX_REGISTERS_PER_MULTIPROCESSOR") // registers,
-            self._attribute("MAX_SHARED_MEMORY_PER_MULTIPROCESSOR") // shared,
+            self._attribute("MAX_SHARED_MEMORY_PER_MULTIPROCESSOR") // max(shared, 1),
         )
         return Kernel(function, threads, max(resident, 1) * self.multiprocessors)
 
@@ -127,18 +156,14 @@ class Device:
         """Allocate memory, which the caller must free."""
         return self._driver.mem_alloc(size)
 
-    @contextmanager
-    def scratch(self, size: int) -> Iterator[Allocation]:
-        """Allocate memory for the length of a block."""
-        allocation = self.allocate(size)
-        try:
-            yield allocation
-        finally:
-            allocation.free()
-
     def zero(self, allocation: Allocation, size: int) -> None:
         """Clear the first `size` bytes."""
         self._driver.memset_d8(allocation, 0, size)
+
+    def upload(self, to: Allocation, array: NDArray[Any], timings: Timings) -> None:
+        """Copy a contiguous array to the device."""
+        with self._timed("transfer", timings):
+            self._driver.memcpy_htod(to, array)
 
     def download(self, source: Allocation, out: NDArray[Any], timings: Timings) -> None:
         """Fill a contiguous array from the device."""
@@ -153,8 +178,7 @@ class Device:
             array = np.ascontiguousarray(make())
             allocation = self.allocate(array.nbytes)
             try:
-                with self._timed("transfer", timings):
-                    self._driver.memcpy_htod(allocation, array)
+                self.upload(allocation, array, timings)
             except BaseException:
                 allocation.free()
                 raise
@@ -178,4 +202,5 @@ def get(number: int) -> Device:
                 # Never finalised: PyCUDA's destructors fail in another thread or a forked child,
                 # and the driver reclaims everything when the process ends.
                 ctypes.pythonapi.Py_IncRef(ctypes.py_object(_devices[key]))
+                atexit.register(_devices[key].release)  # in case Ctrl-C fell between push and pop
     return _devices[key]

@@ -2,6 +2,7 @@
 
 import ctypes
 import os
+import re
 import shutil
 import sys
 from importlib import metadata, util
@@ -84,7 +85,8 @@ def driver_api() -> Any:
     except driver.Error as error:
         raise BackendError(
             f"No CUDA device can be used ({error}): check that `nvidia-smi` lists a GPU, and that "
-            "CUDA_VISIBLE_DEVICES does not hide it."
+            "CUDA_VISIBLE_DEVICES does not hide it. A process forked after its parent used CUDA "
+            "cannot use it either."
         ) from None
     return driver
 
@@ -104,20 +106,41 @@ def _devices() -> Part:
     return Part("devices", "; ".join(descriptions))
 
 
-def survey() -> list[Part]:
-    """Check each requirement. Devices can be looked for only through PyCUDA and a driver."""
-    pycuda, driver = _pycuda(), _driver()
-    return [pycuda, _nvcc(), driver, *([_devices()] if pycuda.found and driver.found else [])]
+def _mismatch(nvcc: str, driver: str, device: int) -> Part:
+    """Check that the compiler can build for a device, and that the driver can load the result."""
+    from hpvar._backends.cuda import compiler
+
+    api = driver_api()
+    if device >= (count := api.Device.count()):
+        problem = f"There is no CUDA device {device}: choose from 0 to {count - 1}."
+        return Part("target", None, problem)
+    try:
+        arch, kind = compiler.target(find_nvcc() or "nvcc", api.Device(device).compute_capability())
+    except BackendError as error:
+        return Part("target", None, str(error))
+    # Machine code loads on any driver of its major release, and PTX only on one that is as new.
+    built, loads = (list(map(int, re.findall(r"\d+", text))) for text in (nvcc, driver))
+    if built[: 2 if kind == "ptx" else 1] > loads[: 2 if kind == "ptx" else 1]:
+        remedy = "update the NVIDIA driver, or install an older CUDA Toolkit"
+        return Part("target", None, f"nvcc {nvcc} is newer than the driver ({driver}): {remedy}.")
+    return Part("target", arch)
+
+
+def survey(device: int = 0) -> list[Part]:
+    """Check each requirement, as far as those before it allow."""
+    parts = [pycuda := _pycuda(), nvcc := _nvcc(), driver := _driver()]
+    if pycuda.found and driver.found:
+        parts.append(devices := _devices())
+        if devices.found and nvcc.found:
+            parts.append(_mismatch(nvcc.found, driver.found, device))
+    return parts
 
 
 def require(device: int) -> Any:
     """Return `pycuda.driver`, or raise an error that names all that is missing."""
-    if problems := [part.problem for part in survey() if part.problem]:
+    if problems := [part.problem for part in survey(device) if part.problem]:
         raise BackendError(" ".join(["The backend 'cuda' cannot run.", *problems]))
-    driver = driver_api()
-    if device >= (count := driver.Device.count()):
-        raise BackendError(f"There is no CUDA device {device}: choose from 0 to {count - 1}.")
-    return driver
+    return driver_api()
 
 
 def usable() -> bool:

@@ -3,64 +3,71 @@
 import numpy as np
 
 from hpvar._backends.base import Workload
-from hpvar._backends.cuda.device import Allocation, Device, Kernel
-from hpvar._backends.selection import RadixSample
-from hpvar._timings import Timings
+from hpvar._backends.batches import batches
+from hpvar._backends.cuda.session import Session
+from hpvar._backends.selection import RADIX_BITS, RadixSample
 from hpvar._typing import FloatArray, IntArray
 
 _PIECE = 8192  # losses that one block sums; a change to it changes the last bits of ES
+_FIRST_COPY = 2**24
 
 
 class DeviceSample(RadixSample):
-    """Only histograms and partial sums cross to the host, unless the losses are asked for."""
+    """Only histograms, small bins and partial sums cross to the host, unless all is asked for."""
 
-    def __init__(self, device: Device, losses: Allocation, size: int, timings: Timings) -> None:
+    small_bin = 2**10
+
+    def __init__(self, session: Session, losses: int, size: int) -> None:
         self.size = size
-        self._device, self._losses, self._timings = device, losses, timings
-        self._count_keys, self._sum_excesses = self.kernels(device, timings)
-
-    @staticmethod
-    def kernels(device: Device, timings: Timings) -> list[Kernel]:
-        """Load the kernels that a sample needs."""
-        return [device.kernel("tail", name, timings) for name in ("histogram", "excesses")]
+        self._session, self._losses = session, losses
+        self._buffer: int | None = None
 
     def values(self) -> FloatArray:
         """Return the losses."""
         Workload(self.size, cost=0).require_host_memory()
         out = np.empty(self.size)
-        with self._device.active():
-            self._device.download(self._losses, out, self._timings)
+        with self._session.stage():
+            for batch in batches(range(self.size), unit=1, first=_FIRST_COPY):
+                self._session.download(
+                    self._losses + 8 * batch.start, out[batch.start : batch.stop]
+                )
         return out
 
     def excesses(self, threshold: float, group: int) -> tuple[IntArray, FloatArray]:
         """Count the losses above `threshold`, and sum their excess, in each run of `group`."""
-        shape = -(-self.size // group), -(-group // _PIECE)
-        counts, sums, device = np.empty(shape, dtype=np.int64), np.empty(shape), self._device
-        with (
-            device.active(),
-            device.scratch(sums.nbytes) as one,
-            device.scratch(sums.nbytes) as two,
-        ):
-            layout = map(np.int64, (group, _PIECE, shape[1], sums.size))
-            arguments = [
-                self._losses,
-                np.int64(self.size),
-                np.float64(threshold),
-                *layout,
-                one,
-                two,
-            ]
-            device.launch(self._sum_excesses, sums.size, arguments, self._timings)
-            device.download(one, counts, self._timings)
-            device.download(two, sums, self._timings)
+        shape, session = (-(-self.size // group), -(-group // _PIECE)), self._session
+        counts, sums = np.empty(shape, dtype=np.int64), np.empty(shape)
+        with session.stage():
+            outputs = session.allocate(counts.nbytes), session.allocate(sums.nbytes)
+            layout = group, _PIECE, shape[1], sums.size
+            self._pass("excesses", sums.size, np.float64(threshold), *layout, *outputs)
+            session.download(outputs[0], counts)
+            session.download(outputs[1], sums)
         return counts.sum(axis=1), sums.sum(axis=1)
 
     def _histogram(self, low: int, shift: int, bins: int) -> IntArray:
-        counts, device = np.empty(bins, dtype=np.int64), self._device
-        with device.active(), device.scratch(counts.nbytes) as out:
-            device.zero(out, counts.nbytes)
-            window = np.uint64(low), np.int32(shift), np.int32(bins)
-            arguments = [self._losses, np.int64(self.size), *window, out]
-            device.launch(self._count_keys, -(-self.size // _PIECE), arguments, self._timings)
-            device.download(out, counts, self._timings)
+        counts = np.empty(bins, dtype=np.int64)
+        with self._session.stage():
+            window, out = (np.uint64(low), np.int32(shift), np.int32(bins)), self._cleared()
+            self._pass("histogram", -(-self.size // _PIECE), *window, out)
+            self._session.download(out, counts)
         return counts
+
+    def _gather(self, low: int, high: int, size: int) -> FloatArray:
+        members = np.empty(size)
+        with self._session.stage():
+            window, taken = (np.uint64(low), np.uint64(high)), self._cleared()
+            self._pass("gather", -(-self.size // _PIECE), *window, size, taken, taken + 8)
+            self._session.download(taken + 8, members)
+        return members
+
+    def _pass(self, name: str, blocks: int, *arguments: object) -> None:
+        kernel = self._session.kernel("tail", name)
+        self._session.launch(kernel, blocks, self._losses, self.size, *arguments)
+
+    def _cleared(self) -> int:
+        """Return the one buffer that serves every pass of a selection, filled with zeros."""
+        size = 8 << RADIX_BITS
+        self._buffer = self._buffer or self._session.allocate(size, hold=True)
+        self._session.device.zero(self._buffer, size)
+        return self._buffer

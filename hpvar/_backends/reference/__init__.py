@@ -6,9 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hpvar._backends.base import Backend, Engine, Sample, Workload
+from hpvar._backends.base import Backend, Engine, Regression, Sample, Workload
 from hpvar._backends.batches import batches, rows
+from hpvar._backends.reference import paths as on_paths
 from hpvar._forms import TridiagonalForm
+from hpvar._plans.option import OptionTerms
+from hpvar._plans.paths import PathPlan, PathScenarios
 from hpvar._sampling.stream import Stream
 from hpvar._timings import Timings
 from hpvar._typing import FloatArray, IntArray
@@ -52,6 +55,38 @@ class ReferenceEngine(Engine):
             terms = z * (form.diagonal * z + form.coupling * np.roll(z, 1, axis=1))
             out[rows(batch, trials)] = form.constant + form.slope * z[:, 0] + terms.sum(axis=1)
         return ReferenceSample(out)
+
+    def option_values(
+        self, terms: OptionTerms, spot: FloatArray, vol: FloatArray, rate: FloatArray
+    ) -> FloatArray:
+        """Value an option at each spot."""
+        from hpvar._backends.reference import options
+
+        return options.values(terms, spot, vol, rate)
+
+    def interpolate(self, knots: FloatArray, coefficients: FloatArray, x: FloatArray) -> FloatArray:
+        """Evaluate a piecewise cubic."""
+        from scipy.interpolate import PPoly
+
+        return np.asarray(PPoly(coefficients, knots)(x))
+
+    def path_sums(
+        self, plan: PathPlan, scenarios: PathScenarios, stream: Stream, paths: int
+    ) -> FloatArray:
+        """Sum the discounted cash of the same paths in each scenario, by replicate."""
+        sums = np.zeros((len(scenarios.rate), -(-paths // stream.replicate_size)))
+        size = _NORMALS_PER_BATCH // stream.dimension + 1
+        for batch in batches(range(paths), unit=1, first=size, most=size):
+            z, replicates = self.normals(stream, batch), np.array(batch) >> stream.replicate_bits
+            for row, scenario in zip(sums, zip(*scenarios, strict=True), strict=True):
+                cash = on_paths.discounted_cash(plan, PathScenarios(*scenario), z)
+                row += np.bincount(replicates, cash, minlength=len(row))
+        return sums
+
+    def regression(self, plan: PathPlan, scenario: PathScenarios, paths: int) -> Regression:
+        """Start a backward fit of a rule for exercise."""
+        fit = on_paths.Regression(plan, scenario, paths)
+        return lambda step, stream: fit.step(step, self.normals(stream, range(paths)))
 
 
 class ReferenceSample(Sample):

@@ -1,0 +1,75 @@
+// Runs the path code of include/hpvar on a tile, as vector loops over its paths.
+#pragma once
+
+#include "hpvar/payoffs.h"
+#include "normal_tile.h"
+
+namespace hpvar {
+namespace {
+
+template <typename Real>
+class PathTile {
+public:
+    static constexpr int STRIDE = PATH_STRIDE;
+
+    PathTile(const Stream& stream, Span span)
+        : source_(stream, span.origin), count_(span.count), padded_((span.count + 15) & -16) {}
+
+    template <typename F>
+    HPVAR_METHOD void each(F f) const {
+        const int padded = padded_;
+#pragma omp simd
+        for (int i = 0; i < padded; ++i) f(i);
+    }
+
+    // The sum has the same order on every instruction set.
+    template <typename F>
+    HPVAR_METHOD void store_sum(double* out, F f) const {
+        constexpr int WAYS = 32;
+        double sums[WAYS] = {}, total = 0;
+        int i = 0;
+        for (; i + WAYS <= count_; i += WAYS) {
+#pragma omp simd
+            for (int way = 0; way < WAYS; ++way) sums[way] += f(i + way);
+        }
+        for (; i < count_; ++i) total += f(i);
+        for (int half = WAYS / 2; half; half /= 2)
+            for (int way = 0; way < half; ++way) sums[way] += sums[way + half];
+        *out = total + sums[0];
+    }
+
+    __attribute__((noinline)) void normals(Real* row) {
+        const auto store = [=](int i, Vector<Real> z) {
+            memcpy(row + i * LANES<Real>, &z, sizeof z);
+        };
+        for_each_row(store, source_.next(table_));
+    }
+
+private:
+    Table<Real> table_;
+    NormalTile<Real> source_;
+    const int count_, padded_;
+};
+
+template <typename Real>
+__attribute__((flatten)) void path_sum(const Stream& stream, Span span, const double* packed,
+                                       const double* scenario, Real* kept, Real* spare,
+                                       double* sum) {
+    PathTile<Real> tile(stream, span);
+    const PathPlan plan(packed);
+    value_paths<Real>(tile, {kept, spare}, plan, {scenario, plan.assets}, sum);
+}
+
+template <typename Real>
+__attribute__((flatten)) void path_moments(const Stream& stream, Span span, const double* packed,
+                                           const double* scenario, const double* step, Real* kept,
+                                           Real* spare, double* moments) {
+    PathTile<Real> tile(stream, span);
+    const PathPlan plan(packed);
+    BackwardStep backward;
+    memcpy(&backward, step, sizeof backward);
+    step_back<Real>(tile, {kept, spare}, plan, {scenario, plan.assets}, backward, moments);
+}
+
+}  // namespace
+}  // namespace hpvar

@@ -1,0 +1,138 @@
+"""Shares the work of pricing among pinned threads, one for each entry of ``cpus``."""
+
+from cython cimport floating
+from cython.parallel cimport parallel, prange, threadid
+from kernels cimport TILE, Curve, InstructionSet, Kernels, Option, Span, Stream, named, view
+from libc.stdint cimport int64_t
+from threads cimport pin_thread, unpin_thread
+
+
+def option_values(
+    str isa,
+    const int[::1] cpus,
+    terms,
+    const double[::1] spot,
+    const double[::1] vol,
+    const double[::1] rate,
+    double[::1] out,
+):
+    """Value an option at each spot. ``vol`` and ``rate`` may have just one entry."""
+    cdef InstructionSet* kernels = named(isa)
+    cdef Option option = terms._asdict()
+    cdef bint vols = vol.shape[0] > 1, rates = rate.shape[0] > 1
+    cdef Py_ssize_t tile, i
+    with nogil, parallel(num_threads=cpus.shape[0]):
+        pin_thread(cpus[threadid()])
+        for tile in prange((out.shape[0] + TILE - 1) // TILE, schedule="guided"):
+            i = tile * TILE
+            kernels.option_values(
+                option,
+                min(TILE, out.shape[0] - i),
+                &spot[i],
+                &vol[i * vols],
+                vols,
+                &rate[i * rates],
+                rates,
+                &out[i],
+            )
+        unpin_thread()
+
+
+def interpolate(
+    str isa,
+    const int[::1] cpus,
+    const double[::1] knots,
+    const double[:, ::1] coefficients,
+    const double[::1] x,
+    double[::1] out,
+):
+    """Evaluate a piecewise cubic."""
+    cdef InstructionSet* kernels = named(isa)
+    cdef Curve curve = Curve(&knots[0], &coefficients[0, 0], coefficients.shape[1])
+    cdef Py_ssize_t tile, i
+    with nogil, parallel(num_threads=cpus.shape[0]):
+        pin_thread(cpus[threadid()])
+        for tile in prange((out.shape[0] + TILE - 1) // TILE, schedule="guided"):
+            i = tile * TILE
+            kernels.interpolate(curve, min(TILE, out.shape[0] - i), &x[i], &out[i])
+        unpin_thread()
+
+
+cdef inline Span _span(int64_t tile, int64_t length, int64_t trials) noexcept nogil:
+    cdef Span span
+    span.origin, span.skip, span.count = tile * length, 0, min(length, trials - tile * length)
+    return span
+
+
+cdef inline Kernels[floating]* _in_precision(str isa, const floating* like) except NULL:
+    if floating is double:
+        return &named(isa).float64
+    else:
+        return &named(isa).float32
+
+
+def path_sums(
+    str isa,
+    const int[::1] cpus,
+    stream,
+    int64_t trials,
+    int64_t length,
+    const double[::1] plan,
+    const double[:, ::1] scenarios,
+    floating[:, :, ::1] kept,
+    floating[:, :, ::1] spare,
+    int64_t first,
+    double[::1] out,
+):
+    """Sum the cash of tiles of ``length`` paths, counted across the scenarios from ``first``.
+
+    ``kept`` and ``spare`` are scratch, as ``[thread, row, path]``.
+    """
+    cdef Kernels[floating]* kernels = _in_precision(isa, &kept[0, 0, 0])
+    cdef Stream source = view(stream)
+    cdef int64_t tiles = (trials + length - 1) // length, i
+    with nogil, parallel(num_threads=cpus.shape[0]):
+        pin_thread(cpus[threadid()])
+        for i in prange(out.shape[0], schedule="dynamic"):
+            kernels.path_sum(
+                source,
+                _span((first + i) % tiles, length, trials),
+                &plan[0],
+                &scenarios[(first + i) // tiles, 0],
+                &kept[threadid(), 0, 0],
+                &spare[threadid(), 0, 0],
+                &out[i],
+            )
+        unpin_thread()
+
+
+def path_moments(
+    str isa,
+    const int[::1] cpus,
+    stream,
+    int64_t trials,
+    const double[::1] plan,
+    const double[::1] scenario,
+    const double[::1] step,
+    floating[:, :, ::1] kept,
+    floating[:, :, ::1] spare,
+    double[:, ::1] out,
+):
+    """Take every tile one step back. ``kept`` and ``out`` have an entry for each tile."""
+    cdef Kernels[floating]* kernels = _in_precision(isa, &kept[0, 0, 0])
+    cdef Stream source = view(stream)
+    cdef int64_t tile
+    with nogil, parallel(num_threads=cpus.shape[0]):
+        pin_thread(cpus[threadid()])
+        for tile in prange(out.shape[0], schedule="dynamic"):
+            kernels.path_moments(
+                source,
+                _span(tile, TILE, trials),
+                &plan[0],
+                &scenario[0],
+                &step[0],
+                &kept[tile, 0, 0],
+                &spare[threadid(), 0, 0],
+                &out[tile, 0],
+            )
+        unpin_thread()

@@ -1,0 +1,37 @@
+// Formulas over scenarios, one a thread.
+#include "hpvar/curve.h"
+#include "hpvar/option.h"
+
+using namespace hpvar;
+
+constexpr int THREADS = 256;
+
+#define HPVAR_EACH(i, count)                                                 \
+    for (int64_t i = int64_t(blockIdx.x) * THREADS + threadIdx.x; i < count; \
+         i += int64_t(gridDim.x) * THREADS)
+
+// Each column comes with its step: 1, or 0 if it has one entry for all scenarios.
+extern "C" __global__ void __launch_bounds__(THREADS, 1)
+    option_values(Option o, const double* spot, int64_t spot_step, const double* vol,
+                  int64_t vol_step, const double* rate, int64_t rate_step, int64_t count,
+                  double* out) {
+    const double carry = exponential(-o.dividend * o.years), root_years = square_root(o.years);
+    HPVAR_EACH(i, count) {
+        const double price = spot[i * spot_step], r = rate[i * rate_step];
+        const double s = deviation(vol[i * vol_step], root_years),
+                     discount = exponential(-r * o.years);
+        out[i] = o.side == 0 ? european(o.sign, price * carry, o.strike * discount, s)
+                             : barrier_option(o, price, price * carry, discount, r, s);
+    }
+}
+
+extern "C" __global__ void __launch_bounds__(THREADS)
+    interpolate(Curve curve, const double* xs, int64_t x_step, int64_t count, double* out) {
+    const int64_t first = curve.first_step();
+    HPVAR_EACH(i, count) {
+        const double x = xs[i * x_step];
+        int64_t interval = 0;
+        for (int64_t step = first; step; step /= 2) interval = curve.search(interval, step, x);
+        out[i] = curve.at(interval, x);
+    }
+}

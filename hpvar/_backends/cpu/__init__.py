@@ -1,0 +1,66 @@
+"""The backend on Cython/OpenMP kernels."""
+
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass
+
+from hpvar import _checks
+from hpvar._backends import threads
+from hpvar._backends.base import Backend, Engine, Workload
+from hpvar._backends.cpu.engine import CpuEngine
+from hpvar._errors import BackendError, listing
+from hpvar._kernels import simulation
+from hpvar._timings import Timings
+from hpvar._typing import PRECISIONS, Precision
+
+_MOST_THREADS = 1024
+
+
+@dataclass(frozen=True)
+class CPU(Backend):
+    """Settings for the vectorised, threaded CPU kernels.
+
+    Parameters
+    ----------
+    threads : int, optional
+        The most threads to use. By default, every CPU that the process's CPU set, its container's
+        quota and ``OMP_NUM_THREADS`` allow. For one prepared loss, results do not depend on it.
+    pin : bool
+        Keep each thread on its own CPU while a kernel runs (Linux only).
+    precision : {"float32", "float64"}
+        The type of the normals and their products. Long sums are float64 either way.
+    isa : {"avx512", "avx2", "baseline"}, optional
+        The instruction set. By default, the best that the processor has.
+
+    Examples
+    --------
+    >>> loss = hv.DeltaGamma([1.0], None, [[4.0]])
+    >>> hv.var(loss, backend=hv.CPU(threads=2, precision="float64")).precision
+    'float64'
+    """
+
+    threads: int | None = None
+    pin: bool = True
+    precision: Precision = "float32"
+    isa: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.threads is not None:
+            count = _checks.integer("threads", self.threads, 1, _MOST_THREADS)
+            object.__setattr__(self, "threads", count)
+        _checks.flag("pin", self.pin)
+        _checks.choice("precision", self.precision, PRECISIONS)
+        if self.isa is not None:
+            _checks.choice("isa", self.isa, ("avx512", "avx2", "baseline"))
+
+    def _host_threads(self) -> int:
+        return self.threads or threads.default_count()
+
+    def _open(self, workload: Workload, timings: Timings) -> AbstractContextManager[Engine]:
+        available = simulation.instruction_sets()
+        if self.isa not in (None, *available):
+            raise BackendError(
+                f"This processor cannot run isa={self.isa!r}: choose from {listing(available)}."
+            )
+        workload.require_host_memory()
+        count = threads.useful(self._host_threads(), workload.trials * workload.cost)
+        return nullcontext(CpuEngine(self.isa or available[0], count, self.pin, self.precision))

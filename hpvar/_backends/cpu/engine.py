@@ -1,0 +1,114 @@
+"""The hot stages on the CPU."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hpvar import _resources
+from hpvar._backends import threads
+from hpvar._backends.base import Engine, Regression, Sample, Workload
+from hpvar._backends.batches import batches, by_replicate, part, rows
+from hpvar._backends.cpu.sample import CpuSample
+from hpvar._forms import TridiagonalForm
+from hpvar._kernels import pricing, simulation
+from hpvar._plans.option import OptionTerms
+from hpvar._plans.paths import BackwardStep, PathPlan, PathScenarios
+from hpvar._sampling.stream import Stream
+from hpvar._typing import FloatArray, Precision
+
+_TILE, _PATH_STRIDE = 1024, 1040  # as in cpu/kernels.h
+_FIRST_BATCH = 2**22  # normals a thread; a fifth of a second on the slowest path
+
+
+class CpuEngine(Engine):
+    """Runs the kernels of ``cpu/`` a batch at a time, without the GIL."""
+
+    name = "cpu"
+
+    def __init__(self, isa: str, count: int, pin: bool, precision: Precision) -> None:
+        self.precision = precision
+        self._isa = isa
+        self._cpus = threads.placement(count, pin)
+
+    def describe(self) -> dict[str, object]:
+        """Return the facts about this engine that a result records."""
+        return {"isa": self._isa, "threads": len(self._cpus), "pinned": bool(self._cpus[0] >= 0)}
+
+    def normals(self, stream: Stream, trials: range) -> FloatArray:
+        """Return the standard normals of a stream, as ``[trial, coordinate]``."""
+        out, wide = np.empty((len(trials), stream.dimension)), self.precision == "float64"
+        for batch in self._batches(stream, trials):
+            chunk = out[rows(batch, trials)]
+            simulation.normals(self._isa, self._cpus, stream, batch.start, wide, chunk)
+        return out
+
+    def quadratic_losses(self, form: TridiagonalForm, stream: Stream, trials: range) -> Sample:
+        """Evaluate a quadratic loss on the normals of a stream."""
+        Workload(len(trials), stream.dimension).require_host_memory()  # preparing took some
+        out, coefficients = np.empty(len(trials)), form.coefficients(self.precision)
+        for batch in self._batches(stream, trials):
+            chunk = out[rows(batch, trials)]
+            simulation.quadratic_losses(
+                self._isa, self._cpus, stream, batch.start, form, coefficients, chunk
+            )
+        return CpuSample(out, len(self._cpus))
+
+    def option_values(
+        self, terms: OptionTerms, spot: FloatArray, vol: FloatArray, rate: FloatArray
+    ) -> FloatArray:
+        """Value an option at each spot."""
+        return self._map(
+            partial(pricing.option_values, self._isa, self._cpus, terms), spot, vol, rate
+        )
+
+    def interpolate(self, knots: FloatArray, coefficients: FloatArray, x: FloatArray) -> FloatArray:
+        """Evaluate a piecewise cubic."""
+        curve = np.ascontiguousarray(knots), np.ascontiguousarray(coefficients)
+        return self._map(partial(pricing.interpolate, self._isa, self._cpus, *curve), x)
+
+    def path_sums(
+        self, plan: PathPlan, scenarios: PathScenarios, stream: Stream, paths: int
+    ) -> FloatArray:
+        """Sum the discounted cash of the same paths in each scenario, by replicate."""
+        count, tile, table = len(self._cpus), min(stream.replicate_size, _TILE), scenarios.packed()
+        kept, spare = (self._scratch(count, size) for size in plan.rows(plan.motion.points))
+        sums = np.empty((len(table), -(-paths // tile)))
+        job = (self._isa, self._cpus, stream, paths, tile, plan.packed, table, kept, spare)
+        first = count * _FIRST_BATCH // (tile * plan.cost)
+        for batch in batches(range(sums.size), count, first):
+            pricing.path_sums(*job, batch.start, sums.ravel()[batch.start : batch.stop])
+        return by_replicate(sums, stream, tile)
+
+    def regression(self, plan: PathPlan, scenario: PathScenarios, paths: int) -> Regression:
+        """Start a backward fit of a rule for exercise."""
+        tiles, (kept_rows, spare_rows) = -(-paths // _TILE), plan.rows(points=1)
+        scratch = self._scratch(tiles, kept_rows), self._scratch(len(self._cpus), spare_rows)
+        moments, row = np.empty((tiles, plan.moments)), scenario.packed()[0]
+
+        def step_back(step: BackwardStep, stream: Stream) -> FloatArray:
+            job = (self._isa, self._cpus, stream, paths, plan.packed, row, step.packed())
+            pricing.path_moments(*job, *scratch, moments)
+            return np.asarray(moments.sum(axis=0))
+
+        return step_back
+
+    def _map(self, kernel: Callable[..., None], *columns: FloatArray) -> FloatArray:
+        """Run a kernel that takes columns of scenarios, and then the array to fill."""
+        out = np.empty(len(columns[0]))
+        for batch in batches(range(len(out)), _TILE, first=_FIRST_BATCH // 2):
+            kernel(*(part(column, batch) for column in columns), out[batch.start : batch.stop])
+        return out
+
+    def _scratch(self, owners: int, count: int) -> NDArray[np.floating]:
+        """Return `count` rows of zeros for each owner, aligned to cache lines."""
+        size = owners * count * _PATH_STRIDE * np.dtype(self.precision).itemsize
+        _resources.require_memory(size, "Holding the paths", "use fewer paths or assets")
+        memory = np.zeros(size + 64, dtype=np.uint8)
+        aligned = memory[-memory.ctypes.data % 64 :][:size]
+        return aligned.view(self.precision).reshape(owners, count, _PATH_STRIDE)
+
+    def _batches(self, stream: Stream, trials: range) -> Iterator[range]:
+        unit = stream.tile_length(_TILE) * len(self._cpus)
+        return batches(trials, unit, first=unit * (_FIRST_BATCH // (_TILE * stream.dimension)))

@@ -1,0 +1,100 @@
+"""Payoffs on lognormal paths."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hpvar._plans.paths import MONOMIALS, BackwardStep, PathPlan, PathScenarios, Product
+from hpvar._typing import FloatArray
+
+
+class Observation(NamedTuple):
+    """The prices on one date, with a row for each path, and the numbers made from them."""
+
+    prices: FloatArray
+    basket: FloatArray
+    geometric: FloatArray
+    features: FloatArray
+    payoff: FloatArray
+
+    def exercised(self, rule: FloatArray) -> Any:
+        """Tell where the payoff is positive and no less than the value of holding on."""
+        return (self.payoff > 0) & (self.payoff >= self.features @ rule)
+
+
+def observe(
+    plan: PathPlan, scenario: PathScenarios, motion: FloatArray, time: float
+) -> Observation:
+    """Work out the prices at a point of the motion. `scenario` has one row."""
+    returns = scenario.drift * time + scenario.vol * (motion @ plan.loadings.T)
+    prices = scenario.spot * np.exp(returns)
+    geometric = scenario.geometric * np.exp(
+        0 if plan.exponents is None else returns @ plan.exponents
+    )
+    ranked = np.sort(prices * plan.weights, axis=1)[:, :: 1 if plan.average == "worst" else -1]
+    if plan.average in ("arithmetic", "geometric"):
+        mean = geometric if plan.average == "geometric" else prices @ plan.weights
+        ranked = np.column_stack([mean, ranked])
+    leading = ranked[:, np.minimum(range(3), ranked.shape[1] - 1)]
+    scaled = (leading - plan.centres) / plan.level
+    features = np.prod(scaled[:, np.newaxis] ** MONOMIALS[: plan.features], axis=2)
+    basket = ranked[:, 0]
+    return Observation(prices, basket, geometric, features, plan.sign * (basket - plan.strike))
+
+
+def discounted_cash(plan: PathPlan, scenario: PathScenarios, normals: FloatArray) -> FloatArray:
+    """Return each path's discounted cash, from normals as ``[path, coordinate]``."""
+    paths = len(normals)
+    points, used = np.zeros((plan.motion.points, paths, plan.factors)), 0
+    cash, mark, alive = np.zeros(paths), np.full(paths, plan.mark), np.ones(paths, dtype=bool)
+    for step in plan.motion.steps:
+        if step.date < 0:
+            between = step.left_weight * points[step.left] + step.right_weight * points[step.right]
+            points[step.point] = between + step.noise * normals[:, used : used + plan.factors]
+            used += plan.factors
+            continue
+        time, terms = plan.times[step.date], plan.terms[step.date]
+        now, last = (
+            observe(plan, scenario, points[step.point], time),
+            step.date == len(plan.times) - 1,
+        )
+        if plan.product == Product.TERMINAL:
+            paid = np.maximum(now.payoff, plan.floor)
+            if plan.average == "arithmetic" and plan.exponents is not None:
+                paid -= np.maximum(plan.sign * (now.geometric - max(plan.strike, 0.0)), 0.0)
+        elif plan.product == Product.LOOKBACK:
+            mark = np.maximum(mark, now.prices[:, -1])
+            paid = last * np.maximum(plan.sign * (now.basket - mark), 0.0)
+        elif plan.product == Product.AUTOCALL:
+            coupon, low_coupon, coupon_barrier, call_barrier, knock_in = terms
+            mark = np.where(now.basket < knock_in, 1.0, mark)
+            called = now.basket >= call_barrier
+            redemption = np.where(called, 1.0, last * (1 - mark * np.maximum(1 - now.basket, 0.0)))
+            paid = alive * (redemption + np.where(now.basket >= coupon_barrier, coupon, low_coupon))
+            alive &= ~called
+        else:
+            exercised = alive & now.exercised(terms)
+            paid = exercised * now.payoff
+            alive &= ~exercised
+        cash += np.exp(-scenario.rate * time) * paid
+    return cash
+
+
+class Regression:
+    """The state of a backward fit."""
+
+    def __init__(self, plan: PathPlan, scenario: PathScenarios, paths: int) -> None:
+        self._plan, self._scenario = plan, scenario
+        self._motion, self._cash = np.zeros((paths, plan.factors)), np.zeros(paths)
+        self._now = observe(plan, scenario, self._motion, 0.0)
+
+    def step(self, step: BackwardStep, normals: FloatArray) -> FloatArray:
+        """Settle exercise at the date just left, step back, and return the moments."""
+        exercised = self._now.exercised(step.rule)
+        self._cash[exercised] = step.discount * self._now.payoff[exercised]
+        self._motion = step.carry * self._motion + step.noise * normals
+        self._now = observe(self._plan, self._scenario, self._motion, step.time)
+        paying = self._now.payoff > 0
+        features = self._now.features[paying]
+        gram, targets = features.T @ features, self._cash[paying] @ features
+        return np.concatenate([[*gram[j, : j + 1], targets[j]] for j in range(len(gram))])

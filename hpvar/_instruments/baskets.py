@@ -1,0 +1,133 @@
+"""Calls and puts on one number made from several prices."""
+
+from dataclasses import KW_ONLY, dataclass
+from typing import Literal, TypeAlias, get_args
+
+from hpvar import _checks
+from hpvar._errors import InputError
+from hpvar._instruments import terms
+from hpvar._instruments.base import OnSeveral
+
+Average: TypeAlias = Literal["arithmetic", "geometric", "best", "worst"]
+
+
+@dataclass(frozen=True)
+class BasketOption(OnSeveral):
+    """The terms of every option on a basket. After construction, `weights` is a tuple."""
+
+    right: terms.Right
+    strike: float
+    expiry: terms.Time
+    weights: terms.PerAsset | None = None
+
+    @property
+    def _average(self) -> Average:
+        """How the weighted prices become one number."""
+        return "arithmetic"
+
+    def _usual_weights(self) -> tuple[float, ...]:
+        count = len(self.underlyings)
+        return (1.0 if self._average in ("best", "worst") else 1 / count,) * count
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.weights is None:
+            object.__setattr__(self, "weights", self._usual_weights())
+        # Only a sum can fall below zero.
+        strike = _checks.number if self._average == "arithmetic" else _checks.non_negative
+        weight = _checks.positive if self._average in ("best", "worst") else _checks.number
+        self._check(
+            right=terms.right, strike=strike, expiry=terms.time, weights=self._per_asset(weight)
+        )
+
+
+@dataclass(frozen=True)
+class ArithmeticBasket(BasketOption):
+    """A European option on ``Σ weight·price``.
+
+    Parameters
+    ----------
+    underlyings : sequence of str
+    right : {"call", "put"}
+    strike : float
+    expiry : float, date or str
+        Years from today, or a date.
+    weights : sequence or mapping of float, optional
+        Of either sign. By default, equal and adding up to one.
+    """
+
+
+@dataclass(frozen=True)
+class GeometricBasket(BasketOption):
+    """A European option on ``Π price**weight``. The parameters are those of `ArithmeticBasket`."""
+
+    @property
+    def _average(self) -> Average:
+        return "geometric"
+
+
+@dataclass(frozen=True)
+class Spread(BasketOption):
+    """A European option on the first of two prices less the second.
+
+    The parameters are those of `ArithmeticBasket`, with weights of 1 and −1 by default. The strike
+    may be zero or negative.
+    """
+
+    def _usual_weights(self) -> tuple[float, ...]:
+        return (1.0, -1.0)
+
+    def __post_init__(self) -> None:
+        if len(terms.names("underlyings", self.underlyings)) != 2:
+            raise InputError(
+                "A spread has two underlyings: use ArithmeticBasket for any other number."
+            )
+        super().__post_init__()
+
+
+@dataclass(frozen=True)
+class BestOf(BasketOption):
+    """A European option on the largest ``weight·price``.
+
+    The parameters are those of `ArithmeticBasket`, with positive weights that are 1 by default.
+    """
+
+    @property
+    def _average(self) -> Average:
+        return "best"
+
+
+@dataclass(frozen=True)
+class WorstOf(BasketOption):
+    """A European option on the smallest ``weight·price``. The parameters are those of `BestOf`."""
+
+    @property
+    def _average(self) -> Average:
+        return "worst"
+
+
+@dataclass(frozen=True)
+class BermudanBasket(BasketOption):
+    """An option on a basket that can be exercised on set dates, and at expiry.
+
+    Parameters
+    ----------
+    underlyings, right, strike, expiry, weights
+        As for the European option on the same basket.
+    dates : int, or sequence of float, date or str
+        The dates, or a count of them, evenly spaced from today and ending at expiry.
+    basket : {"arithmetic", "geometric", "best", "worst"}
+    """
+
+    _: KW_ONLY
+    dates: terms.Schedule
+    basket: Average = "arithmetic"
+
+    @property
+    def _average(self) -> Average:
+        return self.basket
+
+    def __post_init__(self) -> None:
+        _checks.choice("basket", self.basket, get_args(Average))
+        super().__post_init__()
+        self._check(dates=terms.schedule)

@@ -1,0 +1,49 @@
+import numpy as np
+from numpy.typing import NDArray
+
+from hpvar._plans.option import OptionTerms
+from hpvar._sampling.stream import Stream
+from hpvar._typing import FloatArray
+
+def option_values(
+    isa: str,
+    cpus: NDArray[np.intc],
+    terms: OptionTerms,
+    spot: FloatArray,
+    vol: FloatArray,
+    rate: FloatArray,
+    out: FloatArray,
+) -> None: ...
+def interpolate(
+    isa: str,
+    cpus: NDArray[np.intc],
+    knots: FloatArray,
+    coefficients: FloatArray,
+    x: FloatArray,
+    out: FloatArray,
+) -> None: ...
+def path_sums(
+    isa: str,
+    cpus: NDArray[np.intc],
+    stream: Stream,
+    trials: int,
+    length: int,
+    plan: FloatArray,
+    scenarios: FloatArray,
+    kept: NDArray[np.floating],
+    spare: NDArray[np.floating],
+    first: int,
+    out: FloatArray,
+) -> None: ...
+def path_moments(
+    isa: str,
+    cpus: NDArray[np.intc],
+    stream: Stream,
+    trials: int,
+    plan: FloatArray,
+    scenario: FloatArray,
+    step: FloatArray,
+    kept: NDArray[np.floating],
+    spare: NDArray[np.floating],
+    out: FloatArray,
+) -> None: ...

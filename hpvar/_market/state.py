@@ -1,0 +1,83 @@
+"""The markets that one instrument is priced in, as arrays."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from hpvar._instruments import terms
+from hpvar._instruments.base import Instrument
+from hpvar._market.market import TRADING_DAYS, Market
+from hpvar._market.scenarios import Scenarios
+from hpvar._typing import FloatArray
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """A batch of scenarios for the assets of one instrument, in its order.
+
+    Attributes
+    ----------
+    market : Market
+        Today's, holding at least those assets.
+    assets : tuple of str
+    spot : ndarray, shape (scenarios, assets)
+    vol : ndarray, shape (scenarios or 1, assets)
+        The volatilities that price the instrument, so its own if it has one.
+    rate : ndarray, shape (scenarios or 1,)
+    elapsed : float
+        Years since today. It is negative only for a central difference in time.
+    """
+
+    market: Market
+    assets: tuple[str, ...]
+    spot: FloatArray
+    vol: FloatArray
+    rate: FloatArray
+    elapsed: float
+
+    @classmethod
+    def of(cls, instrument: Instrument, market: Market, scenarios: Scenarios | None = None) -> Self:
+        """Gather what an instrument depends on, from a market that `Market._select` returned."""
+        assets, own = instrument._assets, getattr(instrument, "vol", None)
+        moved = scenarios or _TODAY
+        spot = _columns([moved.spot.get(a, market.spot[a]) for a in assets], len(moved))
+        vols = [moved.vol.get(a, market.vol[a]) for a in assets]
+        vol = _columns(vols, max(map(np.size, vols)))
+        if own is not None:
+            vol = np.maximum(own + (vol - market.vol[assets[0]]), 0.0)
+        rate = np.array([market.rate]) if moved.rate is None else moved.rate
+        return cls(market, assets, spot, vol, rate, moved.elapsed_days / TRADING_DAYS)
+
+    def __len__(self) -> int:
+        return len(self.spot)
+
+    @property
+    def dividend(self) -> FloatArray:
+        """The dividend yield of each asset."""
+        return np.array([self.market.dividend[asset] for asset in self.assets])
+
+    @property
+    def correlation(self) -> FloatArray:
+        """The correlations of the assets."""
+        return self.market._correlation_of(self.assets)
+
+    def years(self, time: terms.Time) -> float:
+        """Return the years left until a date, or zero if it has come."""
+        return max(self.market._years(time) - self.elapsed, 0.0)
+
+    def times(self, schedule: terms.Schedule, expiry: terms.Time) -> FloatArray:
+        """Return the years left until each date of a schedule, ascending and ending at expiry.
+
+        Dates before today are left out. Each one that has come since is there as a zero.
+        """
+        return np.maximum(self.market._times(schedule, expiry) - self.elapsed, 0.0)
+
+
+_TODAY = Scenarios()
+
+
+def _columns(columns: list[FloatArray | float], rows: int) -> FloatArray:
+    if len(columns) == 1 and np.size(columns[0]) == rows:  # the usual case needs no copy
+        return np.reshape(columns[0], (rows, 1))
+    return np.column_stack([np.broadcast_to(column, rows) for column in columns])

@@ -1,0 +1,1 @@
+"""The plain data that pricers hand to a backend's kernels."""

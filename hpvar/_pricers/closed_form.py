@@ -1,0 +1,88 @@
+"""The instruments that have a formula."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hpvar._backends.base import Engine
+from hpvar._instruments.baskets import GeometricBasket
+from hpvar._instruments.linear import Forward, Spot
+from hpvar._instruments.options import Barrier, European, Option
+from hpvar._market.state import State
+from hpvar._plans.option import OptionTerms
+from hpvar._pricers.base import Pricer, Values, sign
+from hpvar._typing import FloatArray
+
+
+@dataclass(frozen=True)
+class ClosedForm(Pricer):
+    """Black–Scholes–Merton and its relatives, in float64."""
+
+    name = "closed-form"
+    _instruments = (Spot, Forward, European, Barrier, GeometricBasket)
+
+    def _values(self, instrument: Any, state: State, engine: Engine) -> Values:
+        spot = state.spot[:, 0]
+        match instrument:
+            case Spot():
+                return Values(spot.copy())
+            case Forward(strike=strike, expiry=expiry):
+                years = state.years(expiry)
+                asset = spot * np.exp(-state.dividend[0] * years)
+                return Values(asset - strike * np.exp(-state.rate * years))
+            case GeometricBasket(right=right, strike=strike, expiry=expiry):
+                weights, years = np.array(instrument.weights), state.years(expiry)
+                return Values(geometric(right, strike, weights, years, state, engine))
+            case Barrier(breached=True, kind="down-out" | "up-out"):
+                return Values(np.zeros(len(state)))
+            case Barrier(breached=False):
+                terms = _terms(instrument, state)._replace(
+                    barrier=instrument.barrier,
+                    side=1.0 if instrument.kind.startswith("down") else -1.0,
+                    knocks_in=instrument.kind.endswith("in"),
+                    rebate=instrument.rebate,
+                )
+                return Values(engine.option_values(terms, spot, state.vol[:, 0], state.rate))
+        return Values(european(instrument, state, engine))
+
+
+def _terms(option: Option, state: State) -> OptionTerms:
+    years = state.years(option.expiry)
+    return OptionTerms(sign(option.right), option.strike, years, state.dividend[0])
+
+
+def european(option: Option, state: State, engine: Engine) -> FloatArray:
+    """Value the European option that has the right, strike and expiry of `option`."""
+    spot, vol = state.spot[:, 0], state.vol[:, 0]
+    return engine.option_values(_terms(option, state), spot, vol, state.rate)
+
+
+def geometric_asset(
+    weights: FloatArray, years: float, state: State
+) -> tuple[FloatArray, FloatArray]:
+    """Reduce ``Π price**weight`` to one lognormal asset.
+
+    Return the price of the asset without dividends that has the same law after `years`, and its
+    volatility.
+    """
+    exposures = state.vol * weights
+    variance = np.maximum(((exposures @ state.correlation) * exposures).sum(axis=1), 0.0)
+    drift = (state.rate[:, np.newaxis] - state.dividend - state.vol**2 / 2) @ weights
+    growth = (drift + variance / 2 - state.rate) * years
+    return np.exp(np.log(state.spot) @ weights + growth), np.sqrt(variance)
+
+
+def geometric(
+    right: str,
+    strike: float | FloatArray,
+    weights: FloatArray,
+    years: float,
+    state: State,
+    engine: Engine,
+) -> FloatArray:
+    """Value an option on ``Π price**weight``, with a strike for all scenarios or for each."""
+    spot, vol = geometric_asset(weights, years, state)
+    unit = np.maximum(strike, 1e-30 * spot)  # a strike of zero is the limit of a small one
+    terms = OptionTerms(sign(right), 1.0, years, dividend=0.0)
+    return np.asarray(unit * engine.option_values(terms, spot / unit, vol, state.rate))

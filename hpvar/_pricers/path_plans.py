@@ -1,0 +1,134 @@
+"""Translates instruments into plans for the path kernels."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from hpvar._backends.base import Engine
+from hpvar._errors import InputError
+from hpvar._instruments.autocallable import Autocallable
+from hpvar._instruments.baskets import Average, BasketOption
+from hpvar._instruments.linear import Forward, Spot
+from hpvar._instruments.lookback import Lookback
+from hpvar._market.state import State
+from hpvar._plans.motion import Motion
+from hpvar._plans.paths import PathPlan, PathScenarios, Product
+from hpvar._pricers.base import Values, sign
+from hpvar._sampling.stream import Stream
+from hpvar._typing import FloatArray
+
+_SUMS_AT_ONCE = 2**22
+_ROUNDING = 1 - 5e-7  # a performance that equals a barrier must reach it in float32 too
+_NEVER = 1e38
+
+
+def basket_of(instrument: Any) -> tuple[Average, FloatArray]:
+    """Return how an instrument's prices become one number."""
+    if isinstance(instrument, Autocallable):
+        return "worst", 1 / np.array(instrument.initial)
+    average = instrument._average if isinstance(instrument, BasketOption) else "arithmetic"
+    return average, np.array(getattr(instrument, "weights", [1.0]))
+
+
+def basket_value(instrument: Any, spot: FloatArray) -> FloatArray:
+    """Return that number for each row of prices."""
+    average, weights = basket_of(instrument)
+    if average == "geometric":
+        return np.asarray(np.exp(np.log(spot) @ weights))
+    combine: Any = {"arithmetic": np.sum, "best": np.max, "worst": np.min}[average]
+    return np.asarray(combine(spot * weights, axis=1))
+
+
+def loadings(correlation: FloatArray) -> FloatArray:
+    """Return a square root of the correlations, with the largest principal component first."""
+    if np.count_nonzero(correlation) == len(correlation):
+        return correlation
+    values, vectors = np.linalg.eigh(correlation)
+    if values[0] < -1e-8 * values[-1]:
+        raise InputError(
+            f"The correlations are not positive semidefinite (an eigenvalue is {values[0]:.3g}), "
+            "so no prices can have them: estimate them from one common set of dates."
+        )
+    kept = np.flatnonzero(values > 1e-14 * values[-1])[::-1]
+    return np.asarray(vectors[:, kept] * np.sqrt(values[kept]))
+
+
+def plan(
+    product: Product, instrument: Any, state: State, times: FloatArray, *, bridge: bool
+) -> PathPlan:
+    """Return a plan that has its basket, dates and motion, and no further terms."""
+    average, weights = basket_of(instrument)
+    return PathPlan(
+        product,
+        average,
+        weights,
+        loadings(state.correlation),
+        times,
+        Motion.bridged(times) if bridge else Motion.forward(times),
+        terms=np.zeros((len(times), 0)),
+        sign=sign(getattr(instrument, "right", "call")),
+        strike=getattr(instrument, "strike", 0.0),
+        exponents=weights if average == "geometric" else None,
+    )
+
+
+def european_plan(instrument: Any, state: State, *, bridge: bool) -> PathPlan:
+    """Return the whole plan for a contract that leaves its holder no choice."""
+    if isinstance(instrument, Autocallable):
+        return _autocallable(instrument, state, bridge)
+    if isinstance(instrument, Lookback):
+        times = state.times(instrument.dates, instrument.expiry)
+        today = state.market.spot[state.assets[-1]]
+        mark = today if instrument.maximum is None else instrument.maximum
+        return replace(plan(Product.LOOKBACK, instrument, state, times, bridge=bridge), mark=mark)
+    years = 0.0 if isinstance(instrument, Spot) else state.years(instrument.expiry)
+    terminal = plan(Product.TERMINAL, instrument, state, np.array([years]), bridge=bridge)
+    return replace(terminal, floor=-math.inf) if isinstance(instrument, Forward) else terminal
+
+
+def _autocallable(note: Autocallable, state: State, bridge: bool) -> PathPlan:
+    # Rounded, so that a date on both schedules is one date.
+    paying, watched = (
+        np.round(state.market._times(dates, note.expiry), 13)
+        for dates in (note.dates, note.knock_in_dates)
+    )
+    dates = np.union1d(paying, watched)
+    pays, call = np.isin(dates, paying), _NEVER if note.call_barrier is None else note.call_barrier
+    terms = [
+        note.coupon * pays,
+        note.low_coupon * pays,
+        np.full(len(dates), note.coupon_barrier * _ROUNDING),
+        np.where(pays, call * _ROUNDING, _NEVER),
+        np.isin(dates, watched) * note.knock_in * _ROUNDING,
+    ]
+    bare = plan(
+        Product.AUTOCALL, note, state, np.maximum(dates - state.elapsed, 0.0), bridge=bridge
+    )
+    return replace(bare, terms=np.column_stack(terms), mark=float(note.knocked_in))
+
+
+def scenarios(plan: PathPlan, state: State) -> PathScenarios:
+    """Return the scenarios of a state, under the risk-neutral measure."""
+    vol, rate = (
+        np.broadcast_to(state.vol, state.spot.shape),
+        np.broadcast_to(state.rate, len(state)),
+    )
+    exponents = np.zeros_like(plan.weights) if plan.exponents is None else plan.exponents
+    geometric = np.exp(np.log(state.spot) @ exponents)
+    drift = rate[:, np.newaxis] - state.dividend - vol**2 / 2
+    return PathScenarios(rate, geometric, state.spot, vol, drift)
+
+
+def simulate(
+    plan: PathPlan, table: PathScenarios, stream: Stream, paths: int, engine: Engine
+) -> Values:
+    """Average the discounted cash of the same paths in each scenario."""
+    sizes = stream.replicate_sizes(paths)
+    at_once = max(_SUMS_AT_ONCE // (len(sizes) + paths // 512), 1)
+    sums = [
+        engine.path_sums(plan, PathScenarios(*(a[i : i + at_once] for a in table)), stream, paths)
+        for i in range(0, len(table.rate), at_once)
+    ]
+    return Values.of_sums(np.concatenate(sums), sizes)

@@ -1,0 +1,135 @@
+// Lognormal prices on a tile of paths, and the few numbers that payoffs need from them.
+//
+// The code here and in payoffs.h serves any Tile that has:
+//   each(f)          call f(i) for every path i of the tile
+//   store_sum(p, f)  add up f(i) over the paths that count, in a fixed order, into *p
+//   normals(row)     fill a row with the stream's next coordinate
+//   STRIDE           the distance between rows of scratch, which hold one number for each path
+#pragma once
+
+#include "functions.h"
+
+namespace hpvar {
+
+enum Average { ARITHMETIC, GEOMETRIC, BEST, WORST };
+
+// A view of the array that PathPlan.packed builds, in hpvar/_plans/paths.py.
+struct PathPlan {
+    int assets, factors, steps, dates, product, average, features;
+    bool has_mean;
+    double sign, strike, floor, mark, level, centres[3];
+    const double *weights, *exponents, *loadings, *program, *terms;
+
+    HPVAR_METHOD explicit PathPlan(const double* p)
+        : assets(p[0]),
+          factors(p[1]),
+          steps(p[2]),
+          dates(p[3]),
+          product(p[4]),
+          average(p[5]),
+          features(p[6]),
+          has_mean(p[7]),
+          sign(p[8]),
+          strike(p[9]),
+          floor(p[10]),
+          mark(p[11]),
+          level(p[12]),
+          centres{p[13], p[14], p[15]},
+          weights(p + 16),
+          exponents(weights + assets),
+          loadings(exponents + assets),
+          program(loadings + int64_t(assets) * factors),
+          terms(program + 7 * steps) {}
+
+    HPVAR_METHOD int scenario_width() const { return 2 + 3 * assets; }
+};
+
+// One row of the array of scenarios.
+struct Scenario {
+    double rate, geometric;
+    const double *spot, *vol, *drift;
+
+    HPVAR_METHOD Scenario(const double* p, int assets)
+        : rate(p[0]), geometric(p[1]), spot(p + 2), vol(spot + assets), drift(vol + assets) {}
+};
+
+// `kept` rows last from one date to the next; `spare` rows may be shared with other tiles between
+// dates. PathPlan.rows counts both.
+template <typename Real, int STRIDE>
+struct Rows {
+    Real *kept, *spare;
+
+    HPVAR_METHOD Real* cash() const { return kept; }
+    HPVAR_METHOD Real* basket() const { return kept + STRIDE; }
+    HPVAR_METHOD Real* ranked(int k) const { return kept + (2 + k) * STRIDE; }  // k < 3
+    HPVAR_METHOD Real* motion(int k) const { return kept + int64_t(5 + k) * STRIDE; }
+    HPVAR_METHOD Real* work() const { return spare; }
+    HPVAR_METHOD Real* geometric() const { return spare + STRIDE; }
+    HPVAR_METHOD Real* other(int k) const { return spare + (2 + k) * STRIDE; }
+};
+
+// Sets a point of the Brownian motion, one row a factor, from two others and new normals.
+template <typename Real, typename Tile>
+HPVAR_INLINE void draw(Tile& tile, Rows<Real, Tile::STRIDE> rows, int factors, int out, int left,
+                       int right, Real left_weight, Real right_weight, Real noise) {
+    Real* const z = rows.work();
+    for (int f = 0; f < factors; ++f) {
+        Real* const w = rows.motion(out * factors + f);
+        const Real *a = rows.motion(left * factors + f), *b = rows.motion(right * factors + f);
+        tile.normals(z);
+        tile.each([=](int i) { w[i] = left_weight * a[i] + right_weight * b[i] + noise * z[i]; });
+    }
+}
+
+// Works out the prices at a point of the motion, an asset at a time. It leaves
+//   basket     the number that the option is on
+//   ranked     the three most extreme weighted prices, if the basket or the features need them
+//   geometric  the geometric mean, if the plan has one
+//   work       the price of the last asset, unless the basket is geometric
+template <typename Real, typename Tile>
+HPVAR_INLINE void observe(Tile& tile, Rows<Real, Tile::STRIDE> rows, const PathPlan& plan,
+                          const Scenario& scenario, int point, double time) {
+    Real *const x = rows.work(), *const basket = rows.basket(), *const logs = rows.geometric();
+    Real *const first = rows.ranked(0), *const second = rows.ranked(1),
+                *const third = rows.ranked(2);
+    const bool extreme = plan.average == BEST || plan.average == WORST;
+    const bool ranks = extreme || plan.features > 5;
+    const Real order = plan.average == WORST ? -1 : 1;
+    tile.each([=](int i) { basket[i] = logs[i] = 0; });
+    if (ranks) tile.each([=](int i) { first[i] = second[i] = third[i] = Real(-3e38); });
+
+    for (int a = 0; a < plan.assets; ++a) {
+        const Real drift = scenario.drift[a] * time, spot = scenario.spot[a];
+        const Real weight = plan.weights[a], log_weight = plan.exponents[a];
+        tile.each([=](int i) { x[i] = drift; });
+        for (int f = 0; f < plan.factors; ++f) {
+            const Real loading = scenario.vol[a] * plan.loadings[int64_t(a) * plan.factors + f];
+            const Real* const w = rows.motion(point * plan.factors + f);
+            if (loading != 0) tile.each([=](int i) { x[i] += loading * w[i]; });
+        }
+        if (log_weight != 0) tile.each([=](int i) { logs[i] += log_weight * x[i]; });
+        if (plan.average == GEOMETRIC) continue;
+        tile.each([=](int i) {
+            x[i] = spot * exponential(x[i]);
+            basket[i] += weight * x[i];
+        });
+        if (ranks)
+            tile.each([=](int i) {
+                const Real value = order * weight * x[i];
+                third[i] = larger(third[i], smaller(second[i], value));
+                second[i] = larger(second[i], smaller(first[i], value));
+                first[i] = larger(first[i], value);
+            });
+    }
+    const Real base = scenario.geometric;
+    if (plan.has_mean) tile.each([=](int i) { logs[i] = base * exponential(logs[i]); });
+    if (plan.average == GEOMETRIC) tile.each([=](int i) { basket[i] = logs[i]; });
+    if (extreme)
+        tile.each([=](int i) {
+            basket[i] = order * first[i];
+            first[i] = order * second[i];
+            second[i] = order * third[i];
+        });
+}
+
+}  // namespace hpvar
