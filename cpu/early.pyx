@@ -1,0 +1,58 @@
+"""The premium for early exercise of a put of strike 1, as a function of x = log(spot)."""
+
+from cython.parallel cimport prange
+from libc.stdint cimport int64_t
+from libcpp.vector cimport vector
+
+
+cdef extern from "early.h" namespace "hpvar::early" nogil:
+    cdef struct Put:
+        double vol, rate, dividend, years
+
+    cdef cppclass Scheme:
+        int method
+        long steps, points
+        vector[double] times
+
+    void fill "hpvar::early::premiums"(Scheme&, Put, const double*, long, double*) except +
+    vector[double] fit "hpvar::early::curve"(Scheme&, Put, double, double) except +
+
+
+cdef Scheme _convert(scheme, times):
+    cdef Scheme result
+    result.method, result.steps, result.points = scheme
+    result.times = times
+    return result
+
+
+cdef inline Put _put(const double* terms) noexcept nogil:
+    return Put(terms[0], terms[1], terms[2], terms[3])
+
+
+def premiums(
+    scheme,
+    times,
+    const double[:, ::1] puts,
+    const int64_t[:, ::1] runs,
+    const double[::1] x,
+    double[::1] out,
+    int threads,
+):
+    """Solve each row of ``puts`` once, for the ascending ``x[start:stop]`` that ``runs`` gives it.
+
+    A row is the volatility, rate, dividend yield and years left. No ``times`` means an American.
+    """
+    cdef Scheme how = _convert(scheme, times)
+    cdef Py_ssize_t i, start
+    for i in prange(puts.shape[0], nogil=True, num_threads=threads, schedule="dynamic"):
+        start = runs[i, 0]
+        fill(how, _put(&puts[i, 0]), &x[start], runs[i, 1] - start, &out[start])
+
+
+def curve(scheme, times, const double[::1] put, double low, double high):
+    """Solve one put, and list the first x and the four coefficients of each piece of a cubic."""
+    cdef Scheme how = _convert(scheme, times)
+    cdef vector[double] pieces
+    with nogil:
+        pieces = fit(how, _put(&put[0]), low, high)
+    return pieces

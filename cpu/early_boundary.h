@@ -1,0 +1,200 @@
+// An exercise boundary of the American put, by collocation of its integral equation.
+//
+// The representation is that of Andersen, Lake and Offengenden, "High-Performance American Option
+// Pricing": the squared distance from the boundary's limit at expiry is a polynomial through
+// Chebyshev points. The equation says that delta is -1 on the boundary. Newton's method solves it,
+// because the fixed-point form of that equation is unstable when drift dominates diffusion.
+//
+// With dividend < rate < 0 the put is exercised between two boundaries. Until they meet, no path
+// gets from one to the other without being stopped, so each has an equation of its own.
+#pragma once
+
+#include <array>
+
+#include "early_put.h"
+
+namespace hpvar::early {
+
+class Boundary {
+public:
+    enum Side { LOWER = -1, UPPER = 1 };
+
+    Boundary(const Put& put, Side side) : put(put), side(side) {
+        const bool at_strike = side == UPPER && put.dividend <= put.rate;
+        limit = at_strike ? 0 : std::log(put.rate / put.dividend);
+        const double sharpe = put.drift() / put.vol;
+        pace = std::sqrt(std::abs(put.rate) + sharpe * sharpe / 2 + put.vol * put.vol / 8);
+    }
+
+    // Finds the boundary for up to `years` left, and returns whether the iteration converged.
+    bool solve(double years) {
+        span = std::asinh(pace * std::sqrt(years));
+        std::vector<Equation> equations(NODES);
+        for (int i = 0; i < NODES; ++i) {
+            prepare(equations[i], span * chebyshev()[i]);
+            depths[i] = guess(equations[i].years);
+        }
+        for (int iteration = 0; iteration < 40; ++iteration) {
+            Row system[NODES];
+            for (int i = 0; i < NODES; ++i) system[i] = linearise(equations[i], i);
+            eliminate(system);
+            double largest = 0;
+            for (int i = 0; i < NODES; ++i) {
+                const double change = -system[i][NODES];
+                const double scale = std::min(depths[i], put.vol * std::sqrt(equations[i].years));
+                if (!std::isfinite(change)) return false;
+                largest = std::max(largest, std::abs(change) / scale * chebyshev()[i]);
+                depths[i] += std::clamp(change, -scale / 2, scale / 2);
+            }
+            if (largest < 1e-4) return true;  // the next step would be about its square
+        }
+        return false;
+    }
+
+    // The logarithm of the boundary. It is constant beyond the time that was solved for.
+    double at(double left) const {
+        const Nodal weights = basis(std::min(std::asinh(pace * std::sqrt(left)) / span, 1.));
+        return limit - side * depth(weights);
+    }
+
+private:
+    static constexpr int NODES = 16, POINTS = 16;
+    using Nodal = std::array<double, NODES>;
+    using Row = std::array<double, NODES + 1>;  // a gradient, then its residual
+
+    // One point of the integral over the time that passes before the boundary is met.
+    struct Point {
+        double weight, inverse_deviation, drift;
+        Nodal basis;
+    };
+
+    struct Equation {
+        double years;
+        Point points[POINTS];
+    };
+
+    Put put;
+    Side side;
+    double limit;  // at expiry
+    // The polynomial's variable is asinh(pace * sqrt(time left)) / span, which spends few nodes on
+    // the times when the boundary has all but settled.
+    double pace, span = 0;
+    Nodal depths{};  // the distances from the limit
+
+    // Chebyshev's extrema on [0, 1], less the one at zero, where the depth is zero.
+    static const Nodal& chebyshev() {
+        static const Nodal nodes = [] {
+            Nodal result;
+            for (int i = 0; i < NODES; ++i) result[i] = (1 - std::cos(PI * (i + 1) / NODES)) / 2;
+            return result;
+        }();
+        return nodes;
+    }
+
+    // Lagrange's polynomials, in barycentric form.
+    static Nodal basis(double z) {
+        const Nodal& nodes = chebyshev();
+        constexpr double nudge = 1e-100;  // lost to rounding, unless z is a node
+        Nodal weights;
+        for (int i = 0; i < NODES; ++i) weights[i] = 1 / (z - nodes[i] + nudge);
+        weights[NODES - 1] /= 2;
+        double sum = .5 / (z + nudge);
+        for (int i = 0; i < NODES; i += 2) sum += weights[i + 1] + (weights[i] = -weights[i]);
+        for (double& weight : weights) weight *= 1 / sum;
+        return weights;
+    }
+
+    double depth(const Nodal& weights) const {
+        double square = 0;
+#pragma omp simd reduction(+ : square)
+        for (int i = 0; i < NODES; ++i) square += weights[i] * depths[i] * depths[i];
+        return std::sqrt(std::max(square, 0.));
+    }
+
+    // Joins the behaviour near expiry to the boundary of the perpetual put, if there is one.
+    double guess(double left) const {
+        const double deviation = put.vol * std::sqrt(left), variance = put.vol * put.vol;
+        double early = .64 * deviation;
+        if (side == UPPER) {
+            const double carry = std::max(std::abs(put.rate - put.dividend), put.rate * deviation);
+            const double ratio = variance / (8 * PI * left * carry * carry);
+            early = std::max(early, deviation * std::sqrt(std::log(ratio + 3)) + limit);
+        }
+        const double drift = put.drift(), square = drift * drift + 2 * put.rate * variance;
+        if (square <= 0 || (put.rate <= 0 && drift <= 0)) return early;
+        const double root = std::sqrt(square);
+        const double power = side * drift > 0 ? (drift + side * root) / variance
+                                              : 2 * put.rate / (side * root - drift);
+        const double perpetual = side * (limit + std::log1p(1 / power));
+        return perpetual > 0 ? -perpetual * std::expm1(-early / perpetual) : early;
+    }
+
+    // The change of variable removes the square-root singularity at each end of the integral.
+    void prepare(Equation& equation, double angle) const {
+        static const Legendre<POINTS> rule;
+        const double top = std::sinh(angle), growth = put.drift() + put.vol * put.vol;
+        equation.years = top * top / (pace * pace);
+        for (int k = 0; k < POINTS; ++k) {
+            const double v = rule.nodes[k], excess = std::expm1(angle * v * (3 - v * v) / 2);
+            const double sinh = (excess + excess / (1 + excess)) / 2, cosh = 1 + excess - sinh;
+            const double root = sinh / pace, time = root * root;
+            const double slope = 3 * root * cosh / pace * angle * (1 - v * v);
+            equation.points[k] = {rule.weights[k] * slope * std::exp(-put.dividend * time),
+                                  1 / (put.vol * root), growth * time,
+                                  basis(std::asinh(std::sqrt(top * top - sinh * sinh)) / span)};
+        }
+    }
+
+    // 1 + delta at one node, and its derivatives by the depths.
+    Row linearise(const Equation& equation, int node) const {
+        const double q = put.dividend, years = equation.years, here = depths[node];
+        const double rate_at_limit = put.rate * std::exp(-limit);
+        const double deviation = put.vol * std::sqrt(years);
+        const Normal expiry((limit - here + put.drift() * years) / deviation + deviation);
+        // Of two equal forms, this takes the one in which large terms do not cancel.
+        const bool from_above = side == LOWER || (q < 0 && expiry.above < .5);
+        Row row{};
+        double residual = 0, by_spot = 0;
+        for (const Point& point : equation.points) {
+            const double there = depth(point.basis), scale = point.inverse_deviation;
+            const double d = (side * (there - here) + point.drift) * scale;
+            const double cash = rate_at_limit * std::exp(side * there);
+            const Normal normal(d);
+            const double density = point.weight * normal.density * scale;
+            const double by_gap = density * (q - (q - cash) * d * scale);
+            residual += point.weight * q * (from_above ? -normal.above : normal.below);
+            residual += density * (q - cash);
+            by_spot += by_gap;
+            const double by_square = there > 0 ? side * (by_gap - density * cash) / there : 0;
+            for (int j = 0; j < NODES; ++j) row[j] += by_square * point.basis[j];
+        }
+        if (side == UPPER) {
+            const double discount = std::exp(-q * years);
+            residual += from_above ? 1 - discount * expiry.above : discount * expiry.below;
+            by_spot += discount * expiry.density / deviation;
+        }
+        for (int j = 0; j < NODES; ++j) row[j] *= depths[j];
+        row[node] -= side * by_spot;
+        row[NODES] = residual;
+        return row;
+    }
+
+    // Gauss-Jordan elimination, which leaves the solution in the last column.
+    static void eliminate(Row (&rows)[NODES]) {
+        for (int i = 0; i < NODES; ++i) {
+            const auto less = [i](const Row& a, const Row& b) {
+                return std::abs(a[i]) < std::abs(b[i]);
+            };
+            std::swap(rows[i], *std::max_element(rows + i, rows + NODES, less));
+            const double inverse = 1 / rows[i][i];
+            for (double& entry : rows[i]) entry *= inverse;
+            for (int k = 0; k < NODES; ++k) {
+                const double factor = k == i ? 0 : rows[k][i];
+#pragma omp simd
+                for (int j = i + 1; j <= NODES; ++j) rows[k][j] -= factor * rows[i][j];
+            }
+        }
+    }
+};
+
+}  // namespace hpvar::early

@@ -1,0 +1,129 @@
+"""What early exercise adds to a put of strike 1, in a batch of scenarios.
+
+Scenarios that share a volatility and a rate share one solve. Throughout, ``x`` is the logarithm of
+the spot, and ``times`` are the years to each date of exercise: none for an American.
+"""
+
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from hpvar._backends import threads
+from hpvar._backends.base import Engine
+from hpvar._backends.batches import batches
+from hpvar._kernels import early
+from hpvar._typing import FloatArray, IntArray
+
+_LEAST_DEVIATION = 1e-7  # of the log spot at expiry; with less, the path is taken as certain
+_LEAST_EARNINGS = 1e-12  # on exercising early; with less, it is taken never to pay
+_WIDEST_RUN = 128  # deviations; this bounds the grid of one solve
+_CURVE_FROM = 256  # spots; fewer are quicker to value one by one
+
+
+class Method(IntEnum):
+    """The solvers, as in ``cpu/early.h``."""
+
+    QUADRATURE = 0
+    FINITE_DIFFERENCE = 1
+    BINOMIAL = 2
+
+
+class Scheme(NamedTuple):
+    """A solver, and the size of its lattice."""
+
+    method: Method
+    steps: int
+    points: int = 0
+
+
+def premiums(
+    scheme: Scheme, times: FloatArray, puts: FloatArray, x: FloatArray, engine: Engine
+) -> FloatArray:
+    """Return the premium at each `x`. It may be given as zero where exercise is due at once.
+
+    Parameters
+    ----------
+    scheme : Scheme
+    times : ndarray
+    puts : ndarray, shape (scenarios or 1, 4)
+        The volatility, rate, dividend yield and years left.
+    x : ndarray, shape (scenarios,)
+    engine : Engine
+    """
+    vol, rate, dividend, years = puts.T
+    deviation = vol * np.sqrt(years)
+    pays = np.maximum(rate, rate - dividend) * years > _LEAST_EARNINGS
+    uncertain = pays & (deviation > _LEAST_DEVIATION)
+    if len(puts) == 1:
+        if not pays[0]:
+            return np.zeros(len(x))
+        if uncertain[0] and len(x) >= _CURVE_FROM and np.ptp(x) < _WIDEST_RUN * deviation[0]:
+            return _from_curve(scheme, times, puts[0], x, engine)
+
+    out, puts = np.zeros(len(x)), np.broadcast_to(puts, (len(x), 4))
+    if (chosen := np.broadcast_to(pays & ~uncertain, len(x))).any():
+        out[chosen] = _without_volatility(times, puts[chosen], x[chosen])
+    if (chosen := np.broadcast_to(uncertain, len(x))).any():
+        out[chosen] = _by_runs(scheme, times, puts[chosen], x[chosen], engine)
+    return out
+
+
+def _from_curve(
+    scheme: Scheme, times: FloatArray, put: FloatArray, x: FloatArray, engine: Engine
+) -> FloatArray:
+    """Solve once, and look every spot up."""
+    margin = 1e-3 * put[0] * np.sqrt(put[3])  # so that equal spots still span an interval
+    low, high = x.min() - margin, x.max() + margin
+    pieces = np.reshape(early.curve(scheme, times, put, low, high), (-1, 5)).T
+    return engine.interpolate(np.append(pieces[0], high), pieces[1:], x)
+
+
+def _by_runs(
+    scheme: Scheme, times: FloatArray, puts: FloatArray, x: FloatArray, engine: Engine
+) -> FloatArray:
+    """Sort the scenarios into runs that can share a solve, and share those among threads."""
+    order = np.lexsort((x, *puts.T))
+    puts, x, found = puts[order], x[order], np.empty(len(x))
+    runs = _runs(puts, x)
+    long = runs[:, 1] - runs[:, 0] >= _CURVE_FROM
+    for start, stop in runs[long]:
+        found[start:stop] = _from_curve(scheme, times, puts[start], x[start:stop], engine)
+    runs, count = runs[~long], _threads(engine)
+    for batch in batches(range(len(runs)), count, first=4 * count):
+        part = runs[batch.start : batch.stop]
+        early.premiums(scheme, times, puts[part[:, 0]], part, x, found, min(count, len(part)))
+    out = np.empty(len(x))
+    out[order] = found
+    return out
+
+
+def _runs(puts: FloatArray, x: FloatArray) -> IntArray:
+    """Return the start and stop of each run of sorted scenarios with one put and nearby spots."""
+    band = np.round(x / (_WIDEST_RUN * puts[:, 0] * np.sqrt(puts[:, 3])))
+    changes = (puts[1:] != puts[:-1]).any(axis=1) | (band[1:] != band[:-1])
+    edges = np.concatenate([[0], np.flatnonzero(changes) + 1, [len(x)]], dtype=np.int64)
+    return np.column_stack([edges[:-1], edges[1:]])
+
+
+def _threads(engine: Engine) -> int:
+    """Return the threads for the solves, which run on the host whatever the engine."""
+    count = engine.describe().get("threads")
+    return count if isinstance(count, int) else threads.default_count()
+
+
+def _without_volatility(times: FloatArray, puts: FloatArray, x: FloatArray) -> FloatArray:
+    """Choose the best time to exercise along the forward."""
+    _, rate, dividend, years = puts.T
+
+    def worth(time: FloatArray | float) -> FloatArray:
+        payoff = -np.expm1(np.minimum(x + (rate - dividend) * time, 0.0))
+        return np.asarray(np.exp(-rate * time) * payoff)
+
+    with np.errstate(all="ignore"):
+        # Interest and dividends balance at this time. It is NaN if they never do.
+        balance = (np.log(rate / dividend) - x) / (rate - dividend)
+        best = european = worth(years)
+        for time in times if len(times) else [np.clip(np.nan_to_num(balance), 0.0, years)]:
+            best = np.maximum(best, worth(time))
+        return best - european
