@@ -1,21 +1,15 @@
 """The loss of a book of instruments over a horizon."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
 
 from hpvar import _checks
 from hpvar._book import Book
-from hpvar._errors import InputError, listing, warn
-from hpvar._instruments.base import Instrument
-from hpvar._instruments.options import European
+from hpvar._greeks.expansion import expand
 from hpvar._losses.base import Loss, Prepared
 from hpvar._losses.delta_gamma import DeltaGamma
 from hpvar._market.market import TRADING_DAYS, Market
-from hpvar._pricers import black_scholes
-from hpvar._pricers.black_scholes import Expansion
-from hpvar._typing import FloatArray
 
 VALUATIONS = ("delta-gamma",)
 DRIFTS = ("zero", "risk-neutral")
@@ -33,7 +27,8 @@ class BookLoss(Loss):
         In trading days, 252 to the year.
     valuation : {"delta-gamma"}
         How the book is valued at the horizon. "delta-gamma" is its second-order expansion in log
-        returns, plus theta times the horizon.
+        returns, with cross gammas, plus theta times the horizon. Where a position's Greeks come
+        from simulation, their sampling error is not part of the error of a VaR.
     drift : {"zero", "risk-neutral"}
         The mean of the log returns: zero, or ``rate − dividend − vol²/2`` a year.
     age : bool
@@ -75,14 +70,14 @@ class BookLoss(Loss):
             "drift": drift,
         }
 
-        self._value, delta, gamma, theta = _expand(book, market, ageing)
         vol, dividend = (np.array(list(by.values())) for by in (market.vol, market.dividend))
         mean = (market.rate - dividend - vol**2 / 2) * (horizon if drift == "risk-neutral" else 0)
+        self._value, delta, gamma, theta = expand(book, market, ageing).about(mean)
         self._delta_gamma = DeltaGamma(
-            dict(zip(market.names, delta + gamma * mean, strict=True)),
+            dict(zip(market.names, delta, strict=True)),
             gamma,
             market.correlation * np.outer(vol, vol * horizon),
-            theta * ageing + math.fsum(mean * (delta + gamma * mean / 2)),
+            theta,
             repair=repair,
         )
 
@@ -110,45 +105,3 @@ class BookLoss(Loss):
         return replace(
             prepared, facts={"value": self._value, **dated, **self._facts, **prepared.facts}
         )
-
-
-def _expand(
-    book: Book, market: Market, ageing: float
-) -> tuple[float, FloatArray, FloatArray, float]:
-    """Return the book's value, its derivatives in each log return, and its theta."""
-    index = {name: position for position, name in enumerate(market.names)}
-    delta, gamma = np.zeros((2, len(index)))
-    values, thetas, expiring = [], [], []
-    for name, (quantity, instrument) in zip(book.ids, book, strict=True):
-        try:
-            unit = _unit(instrument, market)
-        except InputError as error:
-            raise InputError(f"Position {name!r}: {error}") from None
-        if isinstance(instrument, European) and market._years(instrument.expiry) < ageing:
-            expiring.append(name)
-        spot, asset = market.spot[instrument.underlying], index[instrument.underlying]
-        delta[asset] += quantity * spot * unit.delta
-        gamma[asset] += quantity * spot * (unit.delta + spot * unit.gamma)
-        values.append(quantity * unit.value)
-        thetas.append(quantity * unit.theta)
-    if expiring:
-        warn(
-            f"Options expire within the horizon ({listing(expiring)}). The delta-gamma form "
-            "extends today's gamma and theta past their expiry, and can be far off for them."
-        )
-    return math.fsum(values), delta, gamma, math.fsum(thetas)
-
-
-def _unit(instrument: Instrument, market: Market) -> Expansion:
-    name = instrument.underlying
-    if not isinstance(instrument, European):
-        return Expansion(market.spot[name], delta=1.0, gamma=0.0, theta=0.0)
-    return black_scholes.european(
-        1 if instrument.right == "call" else -1,
-        market.spot[name],
-        instrument.strike,
-        market._years(instrument.expiry),
-        market.vol[name] if instrument.vol is None else instrument.vol,
-        market.rate,
-        market.dividend[name],
-    )

@@ -1,0 +1,1 @@
+"""Greeks: by formula, by finite differences, or by Malliavin weights."""

@@ -1,0 +1,113 @@
+"""The second-order expansion of a book in log returns."""
+
+import math
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hpvar import _pricers, _progress
+from hpvar._book import Book
+from hpvar._errors import InputError, listing, warn
+from hpvar._greeks import closed_form, malliavin, methods
+from hpvar._greeks.bumps import Bumps
+from hpvar._greeks.derivatives import Derivatives
+from hpvar._greeks.malliavin import Malliavin
+from hpvar._instruments.autocallable import Autocallable
+from hpvar._instruments.base import Instrument
+from hpvar._instruments.custom import Custom
+from hpvar._market.market import Market
+from hpvar._market.state import State
+from hpvar._pricers.closed_form import ClosedForm
+from hpvar._pricers.monte_carlo import MonteCarlo
+from hpvar._typing import FloatArray
+
+_MOST_BUMPED = 10  # assets; for more, weights are far quicker than a valuation for each pair
+_FOR_JUMPS = MonteCarlo(paths=2**20)  # a discontinuous payoff has the noisiest gamma
+
+
+class Expansion(NamedTuple):
+    """``P&L = theta + delta·x + ½ xᵀ gamma x`` over the horizon, for a book worth `value` today.
+
+    `gamma` is a vector if it is diagonal.
+    """
+
+    value: float
+    delta: FloatArray
+    gamma: FloatArray
+    theta: float
+
+    def about(self, mean: FloatArray) -> "Expansion":
+        """Return the same P&L in terms of ``x − mean``."""
+        shift = self.gamma * mean if self.gamma.ndim == 1 else self.gamma @ mean
+        theta = self.theta + math.fsum(mean * (self.delta + shift / 2))
+        return self._replace(delta=self.delta + shift, theta=theta)
+
+
+def expand(book: Book, market: Market, ageing: float) -> Expansion:
+    """Expand a book that ages by so many years, in a market that `Market._select` returned."""
+    index = {name: position for position, name in enumerate(market.names)}
+    delta, diagonal = np.zeros((2, len(index)))
+    values, thetas, blocks, expiring = [], [], [], []
+    for name, (quantity, instrument) in zip(book.ids, book, strict=True):
+        unit = _of_position(name, instrument, market)
+        assets = [index[asset] for asset in instrument._assets]
+        if len(assets) == 1:
+            delta[assets[0]] += quantity * unit.delta.item(0)
+            diagonal[assets[0]] += quantity * unit.gamma.item(0)
+        else:
+            delta[assets] += quantity * unit.delta[..., 0]
+            blocks.append((assets, quantity * unit.gamma[..., 0]))
+        values.append(quantity * unit.value.item(0))
+        thetas.append(quantity * unit.theta.item(0))
+        if hasattr(instrument, "expiry") and market._years(instrument.expiry) < ageing:
+            expiring.append(name)
+        _progress.report("greeks", len(values), len(book))
+    if expiring:
+        warn(
+            f"Contracts expire within the horizon ({listing(expiring)}). The delta-gamma form "
+            "extends today's gamma and theta past their expiry, and can be far off for them."
+        )
+
+    diagonal += delta  # since a price is itself convex in its log return
+    gamma = np.diag(diagonal) if blocks else diagonal
+    for assets, block in blocks:
+        gamma[np.ix_(assets, assets)] += block
+    return Expansion(math.fsum(values), delta, gamma, math.fsum(thetas) * ageing)
+
+
+def _of_position(name: str, instrument: Instrument, market: Market) -> Derivatives:
+    """Name the position in a refusal, unless that comes out of the user's own function."""
+    watch = None
+    if isinstance(instrument, Custom):
+        watch = _Watch(instrument)
+        instrument = replace(instrument, pricer=watch)
+    try:
+        return _of_unit(instrument, State.of(instrument, market))
+    except InputError as error:
+        if watch and watch.inside:
+            raise
+        raise InputError(f"Position {name!r}: {error}") from None
+
+
+def _of_unit(instrument: Instrument, state: State) -> Derivatives:
+    if isinstance(instrument, ClosedForm._instruments):  # which needs no engine
+        return closed_form.derivatives(instrument, state).checked(instrument)
+    weighted = len(state.assets) > _MOST_BUMPED and not malliavin.obstacle(instrument, state)
+    settings = Malliavin(localised=True) if weighted else Bumps()
+    jumps = isinstance(instrument, Autocallable)
+    pricer = _pricers.resolve(_FOR_JUMPS if jumps else "auto", instrument)
+    return methods.run(settings, instrument, state, pricer, vega_and_rho=False)[0]
+
+
+class _Watch:
+    """Calls a user's pricer, and knows whether the last call failed to return."""
+
+    def __init__(self, instrument: Custom) -> None:
+        self._pricer, self.inside = instrument.pricer, False
+
+    def __call__(self, market: Market) -> Any:
+        self.inside = True
+        value = self._pricer(market)
+        self.inside = False
+        return value
