@@ -12,6 +12,9 @@ from hpvar._backends.cpu import CPU
 from hpvar._backends.cuda import CUDA
 from hpvar._book import Book
 from hpvar._errors import BackendError, HpvarWarning, InputError
+from hpvar._greeks.api import Greeks, greeks
+from hpvar._greeks.bumps import Bumps
+from hpvar._greeks.malliavin import Malliavin
 from hpvar._instruments.autocallable import Autocallable
 from hpvar._instruments.baskets import (
     ArithmeticBasket,
@@ -50,16 +53,19 @@ __all__ = [
     "Binomial",
     "Book",
     "BookLoss",
+    "Bumps",
     "Custom",
     "DeltaGamma",
     "European",
     "FiniteDifference",
     "Forward",
     "GeometricBasket",
+    "Greeks",
     "HpvarWarning",
     "InputError",
     "LongstaffSchwartz",
     "Lookback",
+    "Malliavin",
     "Market",
     "MonteCarlo",
     "PriceResult",
@@ -70,6 +76,7 @@ __all__ = [
     "WorstOf",
     "__version__",
     "delta_gamma_var",
+    "greeks",
     "price",
     "read_book",
     "read_delta_gamma",
