@@ -1,0 +1,122 @@
+"""Which column of a book holds what, and which of the rest are safe to keep as labels."""
+
+import difflib
+from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
+
+from hpvar._io.book_cells import Form
+from hpvar._io.book_quantities import SIDES
+from hpvar._io.book_types import ASSETS, TERMS, Type
+from hpvar._io.column import Column
+from hpvar._io.numbers import MISSING
+from hpvar._io.table import Table, key
+
+# These say how to read the type and the quantity. They are also kept as labels.
+QUALIFIERS = {"side": Form.WORD, "multiplier": Form.NUMBER, "style": Form.WORD, "right": Form.WORD}
+FORMS = {
+    "id": Form.NAME,
+    "type": Form.NAME,
+    **dict.fromkeys(ASSETS, Form.NAMES),
+    "quantity": Form.NUMBER,
+    **TERMS,
+    **QUALIFIERS,
+}
+
+_ALSO_HEADED = {
+    "id": ("tradeid",),
+    "quantity": ("qty",),
+    "strike": ("strikeprice", "exerciseprice"),
+    "expiry": ("expirydate", "expiration", "expirationdate", "maturity"),
+    "vol": ("volatility", "impliedvol", "impliedvolatility", "iv", "ivol", "sigma"),
+    "barrier": ("barrierlevel",),
+    "kind": ("barriertype", "barrierkind"),
+    "knock_in": ("knockinbarrier", "knockinlevel"),
+    "call_barrier": ("autocallbarrier", "autocalllevel"),
+    "side": ("buysell", "bs", "longshort", "ls", "direction"),
+    "multiplier": ("mult", "contractmultiplier", "contractsize", "pointvalue"),
+    "style": ("exercise", "exercisestyle", "exercisetype", "optionstyle"),
+    "right": ("callput", "putcall", "cp"),
+}
+_HEADINGS = {name: (key(name), *_ALSO_HEADED.get(name, ())) for name in FORMS}
+_MEANINGS = {heading: name for name, headings in _HEADINGS.items() for heading in headings}
+_TICKERS = ("ticker", "symbol")  # beside an underlying, they are the contract's own
+_MAY_BE_SIDE = ("position", "action")
+REQUIRED = [("type",), (*ASSETS, *_TICKERS), _HEADINGS["quantity"]]
+
+# Headings that would change a position, with the values that change nothing and the remedy.
+_ONE, _ZERO = "|1(?:[.,]0+)?", "|0(?:[.,]0+)?%?|no|false"
+_UNSUPPORTED = [
+    (
+        ("contracts", "lots", "lotsize", "ratio", "conversionratio", "leverage", "gearing"),
+        _ONE,
+        "Put the size in 'quantity' and 'multiplier'",
+    ),
+    (("fx", "fxrate", "exchangerate"), _ONE, "Convert the prices and the terms to one currency"),
+    (
+        ("rate", "interestrate", "riskfreerate", "dividend", "dividendyield", "correlation"),
+        "",
+        "Give it to the market instead",
+    ),
+    (
+        ("knockout", "upperbarrier", "lowerbarrier", "cap", "floor", "quanto", "averaging"),
+        _ZERO,
+        "Use a type that has such a term, with its own columns",
+    ),
+    (("participation",), _ONE + "|100 ?%", "Scale the quantity instead"),
+]
+_CURRENCY = ("currency", "ccy", "currencycode")
+_NEARLY = 0.88  # one slip in a heading of five letters or more
+
+
+def find_columns(table: Table) -> dict[str, int]:
+    """Return the position of each column that has a meaning."""
+    keys = list(map(key, table.names))
+    meanings = {at: _MEANINGS[k] for at, k in enumerate(keys) if _MEANINGS.get(k, "id") != "id"}
+    for at, heading in enumerate(keys):
+        if heading in _MAY_BE_SIDE and not SIDES.keys().isdisjoint(map(key, table[at].strings())):
+            meanings[at] = "side"
+    table.refuse_repeats(meanings)
+    found = {name: at for at, name in meanings.items()}
+    if found.keys().isdisjoint(ASSETS):
+        found["underlying"] = table.require(_TICKERS)
+    if (ids := table.find(_HEADINGS["id"])) is not None:
+        found["id"] = ids
+    return found
+
+
+def check_labels(
+    labels: Iterable[Column], columns: Mapping[str, Column], types: Sequence[Type]
+) -> None:
+    """Refuse columns that are not read, but look as if they were meant to change a position."""
+    absent = [heading for heading, name in _MEANINGS.items() if name not in (*columns, "id")]
+    for column in labels:
+        heading, filled = key(str(column.name)), ~column.matches(MISSING)
+        if heading.endswith(_CURRENCY) or heading in ("cur", "curr"):
+            _check_currency(column.select(filled))
+        for headings, neutral, remedy in _UNSUPPORTED:
+            if heading in headings:
+                column.refuse(
+                    ~column.matches(MISSING + neutral),
+                    f"would change the position, but this column is not read. {remedy}, "
+                    "and remove the column, or rename it to keep it as a label.",
+                )
+        for close in difflib.get_close_matches(heading, absent, n=1, cutoff=_NEARLY):
+            name = _MEANINGS[close]
+            applies = np.array([name in QUALIFIERS or name in kind.terms for kind in types])
+            column.refuse(
+                filled & applies,
+                f"would not be read. Head the column {name!r} if that is meant, "
+                "or else give it a heading less like that.",
+            )
+
+
+def _check_currency(column: Column) -> None:
+    # GBp is pence, and only its letter case tells it from pounds.
+    codes = np.array([code if code == "GBp" else code.upper() for code in column.strings()])
+    if len(codes):
+        column.refuse(
+            codes != codes[0],
+            f"differs from {column.quoted(0)} in row {column.rows[0]}, and no exchange rate is "
+            "applied. Convert the prices and the terms to one currency, or split the book.",
+        )

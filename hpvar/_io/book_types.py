@@ -1,0 +1,188 @@
+"""The types of position in a book, and how a row becomes an instrument.
+
+An instrument's columns are the fields of its dataclass, and their annotations say how to read them.
+"""
+
+import dataclasses
+import re
+from collections.abc import Mapping
+from typing import Any, Literal, NamedTuple, get_args, get_origin, get_type_hints
+
+from hpvar import _checks
+from hpvar._errors import InputError, listing
+from hpvar._instruments import baskets, terms
+from hpvar._instruments.autocallable import Autocallable
+from hpvar._instruments.base import Instrument, OnOne
+from hpvar._instruments.linear import Forward, Spot
+from hpvar._instruments.lookback import Lookback
+from hpvar._instruments.options import American, Barrier, Bermudan, European
+from hpvar._io.book_cells import Form, Row
+from hpvar._io.table import key
+
+# An instrument that has a `right` gives two types: its name with "-call", and with "-put".
+INSTRUMENTS: dict[str, type[Instrument]] = {
+    "stock": Spot,
+    "forward": Forward,
+    "": European,
+    "european": European,
+    "american": American,
+    "bermudan": Bermudan,
+    "barrier": Barrier,
+    "geometric-basket": baskets.GeometricBasket,
+    "arithmetic-basket": baskets.ArithmeticBasket,
+    "spread": baskets.Spread,
+    "best-of": baskets.BestOf,
+    "worst-of": baskets.WorstOf,
+    "bermudan-basket": baskets.BermudanBasket,
+    "lookback": Lookback,
+    "autocallable": Autocallable,
+}
+FRACTIONS = (
+    *("vol", "weights", "coupon", "low_coupon"),
+    *("coupon_barrier", "call_barrier", "knock_in"),
+)
+ASSETS = ("underlying", "underlyings")
+
+_FORMS: dict[object, Form] = {
+    bool: Form.FLAG,
+    float: Form.NUMBER,
+    float | None: Form.NUMBER,
+    float | terms.PerAsset: Form.NUMBERS,
+    terms.PerAsset | None: Form.NUMBERS,
+    terms.Time: Form.TIME,
+    terms.Schedule: Form.SCHEDULE,
+}
+_STYLES = {"e": "european", "a": "american", "b": "bermudan"}
+_STYLES |= {style: style for style in _STYLES.values()}
+
+
+class Term(NamedTuple):
+    """One argument of an instrument."""
+
+    form: Form
+    required: bool
+    choices: tuple[str, ...]
+    may_be_none: bool
+
+
+class Type(NamedTuple):
+    """A type of position. Its `terms` leave out the assets and the right."""
+
+    name: str
+    instrument: type[Instrument]
+    right: str | None
+    terms: Mapping[str, Term]
+
+    def __str__(self) -> str:
+        return f"{'an' if self.name[0] in 'aio' else 'a'} {self.name}"
+
+
+def _term(field: dataclasses.Field[Any], hint: object) -> Term:
+    choices = get_args(hint) if get_origin(hint) is Literal else ()
+    form = Form.WORD if choices else _FORMS[hint]
+    return Term(form, field.default is dataclasses.MISSING, choices, type(None) in get_args(hint))
+
+
+def _types(name: str, instrument: type[Instrument]) -> list[Type]:
+    hints = get_type_hints(instrument)
+    fields = [f for f in dataclasses.fields(instrument) if f.name not in (*ASSETS, "right")]
+    own = {field.name: _term(field, hints[field.name]) for field in fields}
+    if "right" not in hints:
+        return [Type(name, instrument, None, own)]
+    return [Type(f"{name}-{r}".lstrip("-"), instrument, r, own) for r in get_args(terms.Right)]
+
+
+TYPES = {key(kind.name): kind for entry in INSTRUMENTS.items() for kind in _types(*entry)}
+TERMS = {name: term.form for kind in TYPES.values() for name, term in kind.terms.items()}
+
+
+def type_of(row: Row) -> Type:
+    """Return a row's type, with the style of exercise that another column may give it."""
+    written = row.get("type") or ""
+    if (kind := TYPES.get(key(written))) is None:
+        names = [kind.name for kind in TYPES.values()]
+        shown = [name for name in names if not name.endswith("-put")]
+        raise row.refusal(
+            "type",
+            f"is not a type of position. Choose from {listing(shown, len(shown))}, with -put for "
+            "-call as needed, or remove the row." + _checks.suggestion(written, names),
+        )
+    if (right := row.get("right")) and kind.right and key(right) not in (kind.right, kind.right[0]):
+        raise row.refusal("right", f"does not fit {kind}. Correct it, or the type.")
+    return _styled(row, kind) if kind.right and row.get("style") else kind
+
+
+def _styled(row: Row, kind: Type) -> Type:
+    if (style := _STYLES.get(key(row.get("style")))) is None:
+        raise row.refusal(
+            "style",
+            "is not a style of exercise. Write European, American or Bermudan, "
+            "or rename the column if it is only a label.",
+        )
+    if kind.name == kind.right:
+        return TYPES[style + kind.name]
+    if style != _STYLES.get(kind.name.partition("-")[0], "european"):
+        raise row.refusal("style", f"does not fit {kind}. Correct it, or the type.")
+    return kind
+
+
+def build(row: Row, kind: Type) -> Instrument:
+    """Make the instrument of a row."""
+    for name in row.columns:
+        if name in TERMS and name not in kind.terms and row.get(name) is not None:
+            raise row.error(
+                name,
+                f"{kind} has no {name}. Clear the cell, correct the type, "
+                "or rename the column if it is only a label.",
+            )
+    column, assets = _assets(row, kind)
+    arguments: dict[str, Any] = {"right": kind.right} if kind.right else {}
+    for name, term in kind.terms.items():
+        if term.required or row.get(name) is not None:
+            arguments[name] = _choice(row, name, term.choices) if term.choices else row.need(name)
+        elif (marker := row.text(name)).casefold() == "none" and term.may_be_none:
+            arguments[name] = None
+        elif marker:  # a failed look-up such as #N/A must not pass for the default
+            raise row.refusal(name, f"is not a {name}. Give one, or clear the cell.")
+    try:
+        instrument = kind.instrument(assets, **arguments)  # type: ignore[call-arg]
+    except InputError as error:
+        # An instrument's message names the argument at fault before any other.
+        places = {**{name: name for name in arguments}, **dict.fromkeys(ASSETS, column)}
+        named = (places[word] for word in re.findall(r"\w+", str(error)) if word in places)
+        raise row.error(next(named, "type"), str(error)) from None
+    _check_schedules(row, kind)
+    return instrument
+
+
+def _assets(row: Row, kind: Type) -> tuple[str, str | tuple[str, ...]]:
+    """Return the column that names a row's assets, and the instrument's first argument."""
+    present = [name for name in ASSETS if name in row.columns]
+    filled = [name for name in present if row.get(name)]
+    if len({row.get(name) for name in filled}) > 1:
+        raise row.refusal(filled[1], "differs from the row's underlying. Clear one of the cells.")
+    column = (filled or present)[0]
+    names: tuple[str, ...] = row.need(column)
+    if not issubclass(kind.instrument, OnOne):
+        if len(names) == 1 and "," in names[0]:
+            raise row.refusal(column, "has a comma. Separate the names with '|'.")
+        return column, names
+    if len(names) > 1:
+        raise row.refusal(column, f"is a list, but {kind} is on one asset. Name just one.")
+    return column, names[0]
+
+
+def _choice(row: Row, name: str, choices: tuple[str, ...]) -> str:
+    """Spell a word as the instrument does: "Down and Out" gives "down-out"."""
+    written: str = row.need(name)
+    spellings = {key(c.replace("-", gap)): c for c in choices for gap in ("", "and")}
+    return spellings.get(key(written), written)
+
+
+def _check_schedules(row: Row, kind: Type) -> None:
+    """Refuse dates after expiry, where that can be told without the market's date."""
+    for name, term in kind.terms.items():
+        if term.form is Form.SCHEDULE and isinstance(dates := row.get(name), tuple):
+            expiry = row.get("expiry")
+            if any(type(date) is type(expiry) and date > expiry for date in dates):
+                raise row.refusal(name, "runs past the expiry. Correct one or the other.")
