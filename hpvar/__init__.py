@@ -35,6 +35,7 @@ from hpvar._market.scenarios import Scenarios
 from hpvar._pricers.early import Binomial, FiniteDifference
 from hpvar._pricers.longstaff_schwartz import LongstaffSchwartz
 from hpvar._pricers.monte_carlo import MonteCarlo
+from hpvar._pricers.picazo import Picazo
 from hpvar._pricing import PriceResult, price
 from hpvar._results import VaRResult
 from hpvar._version import __version__
@@ -68,6 +69,7 @@ __all__ = [
     "Malliavin",
     "Market",
     "MonteCarlo",
+    "Picazo",
     "PriceResult",
     "Scenarios",
     "Spot",

@@ -9,6 +9,7 @@ from hpvar._pricers.custom import UsersFunction
 from hpvar._pricers.early import Binomial, FiniteDifference, Quadrature
 from hpvar._pricers.longstaff_schwartz import LongstaffSchwartz
 from hpvar._pricers.monte_carlo import MonteCarlo
+from hpvar._pricers.picazo import Picazo
 
 # Best first: an instrument's default is the first that can value it.
 PRICERS: tuple[type[Pricer], ...] = (
@@ -18,6 +19,7 @@ PRICERS: tuple[type[Pricer], ...] = (
     Binomial,
     MonteCarlo,
     LongstaffSchwartz,
+    Picazo,
     UsersFunction,
 )
 
