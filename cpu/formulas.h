@@ -6,34 +6,46 @@
 namespace hpvar {
 namespace {
 
+template <typename F>
+HPVAR_INLINE void fill(double* row, int count, const double* source, bool varies, F f) {
+    const double first = f(source[0]);
+    if (varies) {
+#pragma omp simd
+        for (int i = 0; i < count; ++i) row[i] = f(source[i]);
+    } else {
+        for (int i = 0; i < count; ++i) row[i] = first;
+    }
+}
+
 // `vol` and `rate` each have one entry for all scenarios, unless they vary.
 void option_values(const Option& option, int count, const double* spot, const double* vol,
                    bool vol_varies, const double* rate, bool rate_varies, double* __restrict out) {
     const Option o = option;
     const double carry = exponential(-o.dividend * o.years), root_years = square_root(o.years);
-    alignas(64) double s[TILE], rates[TILE], discount[TILE];
-    const auto fill = [count](double* row, const double* source, bool varies, auto f) {
-        const double first = f(source[0]);
-        if (varies) {
-#pragma omp simd
-            for (int i = 0; i < count; ++i) row[i] = f(source[i]);
-        } else {
-            for (int i = 0; i < count; ++i) row[i] = first;
-        }
-    };
-    fill(s, vol, vol_varies, [=](double v) { return deviation(v, root_years); });
-    fill(discount, rate, rate_varies, [=](double r) { return exponential(-r * o.years); });
+    alignas(64) double s[TILE], discount[TILE];
+    fill(s, count, vol, vol_varies, [=](double v) { return deviation(v, root_years); });
+    fill(discount, count, rate, rate_varies, [=](double r) { return exponential(-r * o.years); });
 
-    if (o.side == 0) {
+    if (o.side != 0) {
+        alignas(64) double rates[TILE];
+        fill(rates, count, rate, rate_varies, [](double r) { return r; });
 #pragma omp simd
         for (int i = 0; i < count; ++i)
-            out[i] = european(o.sign, spot[i] * carry, o.strike * discount[i], s[i]);
+            out[i] = barrier_option(o, spot[i], spot[i] * carry, discount[i], rates[i], s[i]);
         return;
     }
-    fill(rates, rate, rate_varies, [](double r) { return r; });
+    // Each of these rows holds a reciprocal first.
+    alignas(64) double d1[TILE], bell[TILE];
+    fill(d1, count, s, vol_varies, [](double x) { return 1 / x; });
+    fill(bell, count, discount, rate_varies, [=](double x) { return carry / (o.strike * x); });
+#pragma omp simd
+    for (int i = 0; i < count; ++i) d1[i] = upper_score(spot[i] * bell[i], s[i], d1[i]);
+#pragma omp simd
+    for (int i = 0; i < count; ++i) bell[i] = shared_bell(spot[i] * carry, d1[i]);
 #pragma omp simd
     for (int i = 0; i < count; ++i)
-        out[i] = barrier_option(o, spot[i], spot[i] * carry, discount[i], rates[i], s[i]);
+        out[i] =
+            exchange(o.sign, spot[i] * carry, o.strike * discount[i], d1[i], d1[i] - s[i], bell[i]);
 }
 
 void interpolate(const Curve& given, int count, const double* x, double* __restrict out) {

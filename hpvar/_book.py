@@ -17,7 +17,7 @@ class Book:
     ids : sequence of str, optional
         A name for each position, used in messages. By default "1", "2" and so on.
     columns : mapping of str to sequence of str, optional
-        Further facts about each position, such as its desk. They do not affect its value.
+        Further facts about each position, such as its desk. No valuation reads them.
 
     Examples
     --------

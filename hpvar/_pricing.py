@@ -1,7 +1,7 @@
 """`price`, and the steps that it shares with other calls that value instruments."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field
 from typing import Any, Generic, overload
 
@@ -11,6 +11,7 @@ from hpvar import _backends, _checks, _pricers
 from hpvar._backends.base import Backend, Engine, Workload
 from hpvar._errors import InputError
 from hpvar._instruments.base import Instrument
+from hpvar._instruments.custom import Custom
 from hpvar._market.market import Market
 from hpvar._market.scenarios import Scenarios
 from hpvar._market.state import State
@@ -66,7 +67,9 @@ class Valuer:
 
     def values(self, state: State) -> Values:
         """Value the instrument in each scenario."""
-        values = self.pricer._values(self.instrument, state, self.engine)
+        # What overflows is refused below. A user's function keeps the user's own settings.
+        with nullcontext() if isinstance(self.instrument, Custom) else np.errstate(all="ignore"):
+            values = self.pricer._values(self.instrument, state, self.engine)
         if not np.isfinite(values.value).all():
             raise InputError(
                 f"The value of this {type(self.instrument).__name__} is too large to compute: "

@@ -2,11 +2,13 @@
 
 import argparse
 
-from . import delta_gamma
+from . import american, delta_gamma, pricing
 from .harness import markdown
 
 STUDIES = {
     "delta-gamma": delta_gamma.run,
+    "american": american.run,
+    "pricing": pricing.run,
 }
 
 

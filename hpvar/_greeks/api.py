@@ -103,7 +103,8 @@ def greeks(
     market : Market
     method : str, Bumps or Malliavin
         "closed-form", "finite-difference", "malliavin" or "localised-malliavin". By default, the
-        closed form if the pricer is one, and otherwise finite differences. See ``docs/greeks.md``.
+        closed form if the pricer is one, and otherwise finite differences, or localised weights
+        for a basket of over ten assets. See ``docs/greeks.md``.
     pricer : str or a pricer's settings
         As for `price`. It holds the paths and the seed of a simulation.
     backend : str, CPU or CUDA

@@ -63,7 +63,7 @@ def _touches(option: Barrier, state: State) -> bool | None:
 
 
 def _formula(option: Barrier, spot: Any, vol: Any, rate: Any, dividend: float, years: float) -> Any:
-    from hpvar._backends.reference import options  # which imports SciPy
+    from hpvar._plans import formulas  # which imports SciPy
 
     # A rebate at the touch is an even function of the root of this. It is smooth at zero but the
     # root is not, so step aside.
@@ -77,4 +77,4 @@ def _formula(option: Barrier, spot: Any, vol: Any, rate: Any, dividend: float, y
         knocks_in=option.kind.endswith("in"),
         rebate=option.rebate,
     )
-    return options.values(terms, spot, vol, rate)
+    return formulas.values(terms, spot, vol, rate)

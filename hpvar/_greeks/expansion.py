@@ -9,10 +9,8 @@ import numpy as np
 from hpvar import _pricers, _progress
 from hpvar._book import Book
 from hpvar._errors import InputError, listing, warn
-from hpvar._greeks import closed_form, malliavin, methods
-from hpvar._greeks.bumps import Bumps
+from hpvar._greeks import closed_form, methods
 from hpvar._greeks.derivatives import Derivatives
-from hpvar._greeks.malliavin import Malliavin
 from hpvar._instruments.autocallable import Autocallable
 from hpvar._instruments.base import Instrument
 from hpvar._instruments.custom import Custom
@@ -22,7 +20,6 @@ from hpvar._pricers.closed_form import ClosedForm
 from hpvar._pricers.monte_carlo import MonteCarlo
 from hpvar._typing import FloatArray
 
-_MOST_BUMPED = 10  # assets; for more, weights are far quicker than a valuation for each pair
 _FOR_JUMPS = MonteCarlo(paths=2**20)  # a discontinuous payoff has the noisiest gamma
 
 
@@ -93,10 +90,9 @@ def _of_position(name: str, instrument: Instrument, market: Market) -> Derivativ
 def _of_unit(instrument: Instrument, state: State) -> Derivatives:
     if isinstance(instrument, ClosedForm._instruments):  # which needs no engine
         return closed_form.derivatives(instrument, state).checked(instrument)
-    weighted = len(state.assets) > _MOST_BUMPED and not malliavin.obstacle(instrument, state)
-    settings = Malliavin(localised=True) if weighted else Bumps()
     jumps = isinstance(instrument, Autocallable)
     pricer = _pricers.resolve(_FOR_JUMPS if jumps else "auto", instrument)
+    settings = methods.usual(pricer, instrument, state)
     return methods.run(settings, instrument, state, pricer, vega_and_rho=False)[0]
 
 

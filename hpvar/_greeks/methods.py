@@ -23,12 +23,24 @@ from hpvar._timings import Timings
 Settings: TypeAlias = Bumps | Malliavin | None
 """Those of a method. The closed form has none."""
 
+_MOST_BUMPED = 10  # assets; for more, weights are far quicker than a valuation for each pair
+
 METHODS: dict[str, Settings] = {
     "closed-form": None,
     "finite-difference": Bumps(),
     "malliavin": Malliavin(),
     "localised-malliavin": Malliavin(localised=True),
 }
+
+
+def usual(pricer: Pricer, instrument: Instrument, state: State) -> Settings:
+    """Return the method that "auto" stands for."""
+    if isinstance(pricer, ClosedForm):
+        return None
+    many = isinstance(pricer, MonteCarlo) and len(state.assets) > _MOST_BUMPED
+    return (
+        Malliavin(localised=True) if many and not malliavin.obstacle(instrument, state) else Bumps()
+    )
 
 
 def resolve(
@@ -40,7 +52,7 @@ def resolve(
     if isinstance(method, Bumps | Malliavin):
         settings = method
     elif _checks.choice("method", method, ["auto", *METHODS]) == "auto":
-        settings = None if isinstance(chosen, ClosedForm) else Bumps()
+        settings = usual(chosen, instrument, state)
     else:
         settings = METHODS[method]
 

@@ -127,6 +127,11 @@ def _parse_text(column: Column, mark: str, percent: bool) -> FloatArray:
             f"Use one mark throughout the file, and see {options.DECIMAL}.",
         )
     column.refuse(faulty, "is not a number. Correct it, or remove the row.")
+    symbols = sorted(
+        (marked for s in "$€£¥" if (marked := column.contains(s)).any()), key=np.argmax
+    )
+    if len(symbols) > 1:
+        column.refuse(symbols[1], "is in another currency than the rows above. Convert it.")
     if not percent:
         column.refuse(hundredths, "is a percentage. Give the amount itself.")
     text = pc.replace_substring_regex(text, "[(−]", "-")

@@ -66,7 +66,7 @@ def factorise(
         wanted = inverse * lapack.product(covariance.T, inverse * probe, transpose=False)
         found = lapack.product(factor, lapack.product(factor, probe[order], True), False)
         if not np.abs(wanted[order] - found).max() <= 8 * negligible * np.sqrt(n):
-            work[:] = _repaired(correlations(), repair, noise, delta * deviations)
+            work[:] = repaired(correlations(), repair, noise, delta * deviations)
             factor, order = _pivoted(work, negligible, lapack)
     factor *= (deviations if order is None else deviations[order])[:, np.newaxis]
     return factor, order
@@ -87,8 +87,16 @@ def _pivoted(work: FloatArray, tolerance: float, lapack: Lapack) -> tuple[FloatA
     return _lower(work[:, : max(int(rank[0]), 1)]), pivots.astype(np.int64) - 1
 
 
-def _repaired(correlation: FloatArray, repair: bool, noise: float, delta: FloatArray) -> FloatArray:
-    """Set the negative eigenvalues to zero, and rescale so that every variance is kept."""
+def repaired(
+    correlation: FloatArray,
+    repair: bool = False,
+    noise: float = 0.0,
+    delta: FloatArray | None = None,
+) -> FloatArray:
+    """Set the negative eigenvalues to zero, and rescale so that every variance is kept.
+
+    The arguments are those of `factorise`. Only a loss has a `delta`, and can allow a large repair.
+    """
     n = len(correlation)
     _resources.require_memory(
         40 * n * n, f"Repairing a covariance of {n:,} factors", "give a positive semidefinite one"
@@ -97,23 +105,23 @@ def _repaired(correlation: FloatArray, repair: bool, noise: float, delta: FloatA
     root = vectors[:, values > 0] * np.sqrt(values[values > 0])
     lengths = np.linalg.norm(root, axis=1, keepdims=True)
     root *= np.diagonal(correlation)[:, np.newaxis] / np.where(lengths > 0, lengths, 1.0)
-    repaired: FloatArray = root @ root.T
+    result: FloatArray = root @ root.T
 
-    change = np.abs(repaired - correlation).max()
+    change = np.abs(result - correlation).max()
     problem = (
         "The covariance is not positive semidefinite: the smallest eigenvalue of its "
         f"correlations is {values[0]:.3g}"
     )
     if not repair and (change > _SLIGHT or -values[0] > _SLIGHT * values[-1]):
+        other = "" if delta is None else ", or allow the repair with repair=True (--repair)"
         raise InputError(
             f"{problem}, and a repair would move a correlation by {change:.3g}. Estimate it from "
-            "one common set of dates, or allow the repair with repair=True (--repair)."
+            f"one common set of dates{other}."
         )
     if -values[0] > 8 * max(noise, np.sqrt(n) * EPSILON) * values[-1]:
-        # A hedged position can feel even a tiny repair.
-        before, after = (delta @ matrix @ delta for matrix in (correlation, repaired))
-        warn(
-            f"{problem}. It was repaired, which moved no correlation by more than {change:.3g}, "
-            f"and the variance of delta's P&L from {before:.6g} to {after:.6g}."
-        )
-    return repaired
+        effect = f"moved no correlation by more than {change:.3g}"
+        if delta is not None:  # a hedged position can feel even a tiny repair
+            before, after = (delta @ matrix @ delta for matrix in (correlation, result))
+            effect += f", and the variance of delta's P&L from {before:.6g} to {after:.6g}"
+        warn(f"{problem}. It was repaired, which {effect}.")
+    return result

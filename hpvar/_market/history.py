@@ -68,9 +68,12 @@ class History:
 
     def _daily(self, rows: NDArray[np.intp]) -> NDArray[np.bool_]:
         """Tell which steps between the rows are short enough to count as a day."""
-        if self.dates is None:
-            return np.diff(rows) <= _LONGEST_RETURN
-        return np.busday_count(self.dates[rows[:-1]], self.dates[rows[1:]]) <= _LONGEST_RETURN
+        days = np.arange(len(self.prices))
+        if self.dates is not None:
+            days = np.busday_count(self.dates[0], self.dates)
+        # A history that is not daily at all has had its own warning.
+        usual = np.median(np.diff(days)) if len(days) > 1 else 0
+        return np.diff(days[rows]) <= max(_LONGEST_RETURN, 2 * usual)
 
     @property
     def is_long_enough(self) -> bool:
@@ -146,7 +149,7 @@ class History:
             )
         if len(long := np.flatnonzero(~self._daily(rows))):
             notes.append(
-                f"Returns that would span over {_LONGEST_RETURN} working days are left out: "
+                "Returns that would span a long gap are left out: "
                 f"{len(long):,}, the first from {self._when(rows[long[0]])}."
             )
         if notes:

@@ -126,7 +126,8 @@ class Market:
         parts = [part for part in parts if part.is_long_enough] or parts
         names = [name for part in parts for name in part.names]
         if hasattr(dividend, "items"):
-            dividend = {a: q for a, q in dividend.items() if a in names or a not in history.names}
+            short = set(history.names) - set(names)
+            dividend = {str(asset): q for asset, q in dividend.items() if asset not in short}
         spot = np.concatenate([part.spot for part in parts])
         daily = np.concatenate([part.returns.std(axis=0, ddof=1) for part in parts])
         market = cls(

@@ -31,7 +31,7 @@ class Scenarios:
     >>> scenarios = hv.Scenarios(spot={"A": [90, 100, 110]}, elapsed_days=10)
     >>> call = hv.European("A", "call", strike=100, expiry=1.0)
     >>> hv.price(call, market, scenarios=scenarios).value.round(2)
-    array([ 6.29, 11.57, 18.41])
+    array([ 6.3 , 11.57, 18.39])
     """
 
     def __init__(
@@ -90,7 +90,9 @@ def _by_asset(name: str, given: object, check: _checks.Check) -> dict[str, Float
 
 
 def _column(name: str, given: object, check: _checks.Check) -> FloatArray:
-    values = np.array(Labelled.of(name, np.asanyarray(given)).values, dtype=np.float64, ndmin=1)
+    values = np.array(
+        Labelled.of(name, getattr(given, "array", given)).values, dtype=np.float64, ndmin=1
+    )
     if values.ndim != 1 or not values.size:
         raise InputError(f"{name} has shape {values.shape}: give one number for each scenario.")
     for extreme in (values.argmin(), values.argmax()):  # either finds a NaN

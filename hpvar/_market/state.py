@@ -7,6 +7,7 @@ import numpy as np
 
 from hpvar._instruments import terms
 from hpvar._instruments.base import Instrument
+from hpvar._linalg.root import repaired
 from hpvar._market.market import TRADING_DAYS, Market
 from hpvar._market.scenarios import Scenarios
 from hpvar._typing import FloatArray
@@ -59,8 +60,13 @@ class State:
 
     @property
     def correlation(self) -> FloatArray:
-        """The correlations of the assets."""
-        return self.market._correlation_of(self.assets)
+        """The correlations of the assets, repaired as a covariance would be."""
+        matrix = self.market._correlation_of(self.assets)
+        return (
+            repaired(matrix)
+            if len(matrix) > 2 and np.linalg.eigvalsh(matrix)[0] < -1e-12
+            else matrix
+        )
 
     def years(self, time: terms.Time) -> float:
         """Return the years left until a date, or zero if it has come."""

@@ -1,1 +1,1 @@
-"""The plain data that pricers hand to a backend's kernels."""
+"""The plain data that pricers hand to a backend's kernels, and its meaning in NumPy."""

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import NamedTuple, get_args
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from hpvar._instruments.baskets import Average
 from hpvar._plans.motion import Motion
@@ -143,7 +144,7 @@ class PathPlan:
         kinds = [self.product, get_args(Average).index(self.average), self.features]
         mean = np.zeros_like(self.weights) if self.exponents is None else self.exponents
         scalars = [self.exponents is not None, self.sign, self.strike, self.floor, self.mark]
-        arrays = [
+        arrays: list[ArrayLike] = [
             self.level,
             self.centres,
             self.weights,

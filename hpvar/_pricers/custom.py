@@ -42,7 +42,7 @@ class UsersFunction(Pricer):
                 values[i] = _checked(instrument.pricer(market), 1)[0]
                 _progress.report("price", i + 1, size)
         if not np.isfinite(values).all():
-            i = np.isfinite(values).argmin()
+            i = int(np.isfinite(values).argmin())
             prices = dict(zip(state.assets, spot[i].tolist(), strict=True))
             raise InputError(
                 f"A Custom pricer returned {values[i]} at the prices {prices}: it must return a "

@@ -55,12 +55,18 @@ class RuleLearning(Simulating):
         rules = self._fit(plan, path_plans.scenarios(plan, centre), head_start, engine)
         plan = replace(plan, terms=rules)
         values = self._simulate(plan, path_plans.scenarios(plan, state), engine)
-        if times[0] > 0:
-            return values
-        payoff = plan.sign * (path_plans.basket_value(instrument, state.spot) - plan.strike)
         assert values.deviations is not None
-        held = (values.value > payoff)[:, np.newaxis]
-        return Values(np.maximum(values.value, payoff), values.deviations * held)
+        # The best choice is known on a date that has come, and on every date without volatility.
+        still = np.broadcast_to(~state.vol.any(axis=1), len(state))
+        known = np.zeros(len(state))
+        for time in times if still.any() else times[times == 0]:
+            growth = np.exp((state.rate[:, np.newaxis] - state.dividend) * time)
+            payoff = plan.sign * (
+                path_plans.basket_value(instrument, state.spot * growth) - plan.strike
+            )
+            known = np.maximum(known, (still | (time == 0)) * np.exp(-state.rate * time) * payoff)
+        held = ~still & (values.value > known)
+        return Values(np.where(held, values.value, known), values.deviations * held[:, np.newaxis])
 
 
 def _centre(state: State, years: float) -> tuple[State, float]:

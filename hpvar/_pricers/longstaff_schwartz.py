@@ -73,7 +73,7 @@ def _least_squares(moments: FloatArray, features: int) -> FloatArray:
     rows[np.tri(features, features + 1, k=1, dtype=bool)] = moments
     gram, targets = np.tril(rows[:, :-1]), np.diagonal(rows, offset=1)
     if not gram[0, 0] >= _PATHS_PER_FEATURE * features or not np.isfinite(moments).all():
-        return _NEVER * np.eye(features)[0]
+        return np.append(_NEVER, np.zeros(features - 1))
     # A feature that is only rounding noise must not be scaled up to look like a signal.
     lengths = np.sqrt(np.maximum(np.diagonal(gram), 1e-24 * gram[0, 0]))
     values, vectors = np.linalg.eigh(gram / np.outer(lengths, lengths))

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from hpvar._backends.base import Engine
-from hpvar._errors import InputError
 from hpvar._instruments.autocallable import Autocallable
 from hpvar._instruments.baskets import Average, BasketOption
 from hpvar._instruments.linear import Forward, Spot
@@ -46,11 +45,6 @@ def loadings(correlation: FloatArray) -> FloatArray:
     if np.count_nonzero(correlation) == len(correlation):
         return correlation
     values, vectors = np.linalg.eigh(correlation)
-    if values[0] < -1e-8 * values[-1]:
-        raise InputError(
-            f"The correlations are not positive semidefinite (an eigenvalue is {values[0]:.3g}), "
-            "so no prices can have them: estimate them from one common set of dates."
-        )
     kept = np.flatnonzero(values > 1e-14 * values[-1])[::-1]
     return np.asarray(vectors[:, kept] * np.sqrt(values[kept]))
 

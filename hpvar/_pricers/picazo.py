@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hpvar._backends.base import Engine
-from hpvar._backends.reference.paths import observe
 from hpvar._plans.motion import Motion
 from hpvar._plans.paths import PathPlan, PathScenarios
+from hpvar._plans.payoffs import observe
 from hpvar._pricers.exercise_rules import RuleLearning
 from hpvar._pricers.monte_carlo import LEAST_PATHS
 from hpvar._sampling.stream import Stream

@@ -13,7 +13,7 @@
 #define HPVAR_METHOD inline __attribute__((always_inline))
 #define HPVAR_UNROLL _Pragma("GCC unroll 32")
 #endif
-#define HPVAR_INLINE static HPVAR_METHOD
+#define HPVAR_INLINE [[maybe_unused]] static HPVAR_METHOD
 
 namespace hpvar {
 

@@ -76,18 +76,26 @@ HPVAR_INLINE double exponential(double x) {
     return x < -708. ? 0. : series * bit_cast<double>(bit_cast<uint64_t>(shifted) << 52);
 }
 
+struct Fraction {
+    double top, bottom;
+};
+
 // P(Z > x) exp(x^2 / 2) for a standard normal Z and x >= 0. The relative error is 4.3e-16;
-// tools/fit_special_functions.py prints the coefficients.
+// tools/fit_special_functions.py prints the coefficients, but for the exact 1/2.
+HPVAR_INLINE Fraction scaled_tail_fraction(double x) {
+    x = smaller(x, 1e15);  // so that even a product of two bottoms is finite
+    return {horner(x, 1.92862758820151436e-6, 0.0000491103055410568859, 0.000618093267714921135,
+                   0.00495554779474361704, 0.0276322103712492975, 0.110621116269027211,
+                   0.317699106246423473, 0.633178138736343372, 0.801437512010391389, 0.5),
+            horner(x, 4.83435244381931176e-6, 0.000123101280444975436, 0.00155416441365924565,
+                   0.0125448174986992233, 0.0708033411907555322, 0.289461530124972224,
+                   0.862566969735501953, 1.84081480259816634, 2.68188528440474502,
+                   2.40075958482358807, 1.0)};
+}
+
 HPVAR_INLINE double scaled_tail(double x) {
-    x = smaller(x, 1e25);
-    return horner(x, 1.92862758820151436e-6, 0.0000491103055410568859, 0.000618093267714921135,
-                  0.00495554779474361704, 0.0276322103712492975, 0.110621116269027211,
-                  0.317699106246423473, 0.633178138736343372, 0.801437512010391389,
-                  0.49999999999999984) /
-           horner(x, 4.83435244381931176e-6, 0.000123101280444975436, 0.00155416441365924565,
-                  0.0125448174986992233, 0.0708033411907555322, 0.289461530124972224,
-                  0.862566969735501953, 1.84081480259816634, 2.68188528440474502,
-                  2.40075958482358807, 1.0);
+    const Fraction tail = scaled_tail_fraction(x);
+    return tail.top / tail.bottom;
 }
 
 }  // namespace hpvar

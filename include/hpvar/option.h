@@ -17,9 +17,7 @@ HPVAR_INLINE double deviation(double vol, double root_years) {
     return larger(vol * root_years, 1e-100);
 }
 
-HPVAR_INLINE double log_ratio(double a, double b) {
-    return logarithm(smaller(larger(a / b, 1e-37), 1e37));
-}
+HPVAR_INLINE double held_log(double x) { return logarithm(smaller(larger(x, 1e-37), 1e37)); }
 
 // weight P(Z < y), given bell = weight exp(-y^2 / 2). The weight may overflow where y < 0.
 HPVAR_INLINE double below(double y, double weight, double bell) {
@@ -27,11 +25,31 @@ HPVAR_INLINE double below(double y, double weight, double bell) {
     return y < 0 ? tail : weight - tail;
 }
 
-// `asset` and `cash` are the present values of the two sides of the exchange.
+// `asset` and `cash` are the present values of the two sides of the exchange. The formula comes in
+// three steps, which the CPU runs as three loops: in one, each operation would wait for the last.
+HPVAR_INLINE double upper_score(double asset_over_cash, double s, double over_s) {
+    return held_log(asset_over_cash) * over_s + s / 2;
+}
+
+// This is also cash exp(-d2^2 / 2), so one exponential serves both sides.
+HPVAR_INLINE double shared_bell(double asset, double d1) {
+    return asset * exponential(-d1 * d1 / 2);
+}
+
+HPVAR_INLINE double exchange(double sign, double asset, double cash, double d1, double d2,
+                             double bell) {
+    const Fraction one = scaled_tail_fraction(magnitude(d1)),
+                   two = scaled_tail_fraction(magnitude(d2));
+    const double shared = 1 / (one.bottom * two.bottom);
+    const double first = bell * (one.top * two.bottom * shared),
+                 second = bell * (two.top * one.bottom * shared);
+    const double tails = (sign * d1 < 0 ? first : -first) - (sign * d2 < 0 ? second : -second);
+    return larger(sign * (((sign * d1 < 0 ? 0 : asset) - (sign * d2 < 0 ? 0 : cash)) + tails), 0.);
+}
+
 HPVAR_INLINE double european(double sign, double asset, double cash, double s) {
-    const double d1 = log_ratio(asset, cash) / s + s / 2, d2 = d1 - s;
-    const double bell = asset * exponential(-d1 * d1 / 2);  // which is also cash exp(-d2^2 / 2)
-    return larger(sign * (below(sign * d1, asset, bell) - below(sign * d2, cash, bell)), 0.);
+    const double d1 = upper_score(asset / cash, s, 1 / s);
+    return exchange(sign, asset, cash, d1, d1 - s, shared_bell(asset, d1));
 }
 
 // In what follows the log return is N(m, s^2), and is flipped so that the barrier h is below zero.
@@ -70,8 +88,8 @@ HPVAR_INLINE double paid_at_touch(double m, double s, double h, double decay) {
 HPVAR_INLINE double barrier_option(const Option& o, double spot, double asset, double discount,
                                    double rate, double s) {
     const double cash = o.strike * discount, vanilla = european(o.sign, asset, cash, s);
-    const double h = o.side * log_ratio(o.barrier, spot);
-    const double k = larger(o.side * log_ratio(o.strike, spot), h);
+    const double h = o.side * held_log(o.barrier / spot);
+    const double k = larger(o.side * held_log(o.strike / spot), h);
     const double m = o.side * ((rate - o.dividend) * o.years - s * s / 2);
     const double in_asset = m + o.side * s * s;  // the mean with the asset as the unit of account
 

@@ -112,7 +112,7 @@ def test_gaps_cost_only_the_books_that_hold_the_asset(prices):
 
 def test_no_return_spans_a_long_gap(prices):
     prices.iloc[10:15] = np.nan
-    with pytest.warns(hv.HpvarWarning, match="over 5 working days are left out: 1,.*33 returns"):
+    with pytest.warns(hv.HpvarWarning, match="a long gap are left out: 1,.*33 returns"):
         market = hv.Market.from_prices(prices[["A"]])
     np.testing.assert_allclose(covariance(market, "A"), expected(prices[["A"]]), rtol=1e-12)
 

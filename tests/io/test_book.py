@@ -113,3 +113,11 @@ def test_large_book_agrees_with_pandas(data):
         for row in pd.read_csv(path).itertuples()
     ]
     assert list(read_book(path)) == expected
+
+
+def test_a_column_in_two_currencies_is_refused(tmp_path):
+    file = tmp_path / "book.csv"
+    rows = "type,underlying,quantity,strike,expiry\ncall,A,1,$100,1\nput,B,1,€90,1\n"
+    file.write_text(rows, encoding="utf-8")
+    with pytest.raises(InputError, match=r"row 3.*another currency"):
+        read_book(file)

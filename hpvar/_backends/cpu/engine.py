@@ -86,9 +86,10 @@ class CpuEngine(Engine):
         tiles, (kept_rows, spare_rows) = -(-paths // _TILE), plan.rows(points=1)
         scratch = self._scratch(tiles, kept_rows), self._scratch(len(self._cpus), spare_rows)
         moments, row = np.empty((tiles, plan.moments)), scenario.packed()[0]
+        free = np.full_like(self._cpus, -1)  # a step is too short to repay pinning
 
         def step_back(step: BackwardStep, stream: Stream) -> FloatArray:
-            job = (self._isa, self._cpus, stream, paths, plan.packed, row, step.packed())
+            job = (self._isa, free, stream, paths, plan.packed, row, step.packed())
             pricing.path_moments(*job, *scratch, moments)
             return np.asarray(moments.sum(axis=0))
 

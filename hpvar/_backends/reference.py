@@ -8,8 +8,8 @@ import numpy as np
 
 from hpvar._backends.base import Backend, Engine, Regression, Sample, Workload
 from hpvar._backends.batches import batches, rows
-from hpvar._backends.reference import paths as on_paths
 from hpvar._forms import TridiagonalForm
+from hpvar._plans import payoffs
 from hpvar._plans.option import OptionTerms
 from hpvar._plans.paths import PathPlan, PathScenarios
 from hpvar._sampling.stream import Stream
@@ -60,9 +60,9 @@ class ReferenceEngine(Engine):
         self, terms: OptionTerms, spot: FloatArray, vol: FloatArray, rate: FloatArray
     ) -> FloatArray:
         """Value an option at each spot."""
-        from hpvar._backends.reference import options
+        from hpvar._plans import formulas
 
-        return options.values(terms, spot, vol, rate)
+        return formulas.values(terms, spot, vol, rate)
 
     def interpolate(self, knots: FloatArray, coefficients: FloatArray, x: FloatArray) -> FloatArray:
         """Evaluate a piecewise cubic."""
@@ -79,13 +79,13 @@ class ReferenceEngine(Engine):
         for batch in batches(range(paths), unit=1, first=size, most=size):
             z, replicates = self.normals(stream, batch), np.array(batch) >> stream.replicate_bits
             for row, scenario in zip(sums, zip(*scenarios, strict=True), strict=True):
-                cash = on_paths.discounted_cash(plan, PathScenarios(*scenario), z)
+                cash = payoffs.discounted_cash(plan, PathScenarios(*scenario), z)
                 row += np.bincount(replicates, cash, minlength=len(row))
         return sums
 
     def regression(self, plan: PathPlan, scenario: PathScenarios, paths: int) -> Regression:
         """Start a backward fit of a rule for exercise."""
-        fit = on_paths.Regression(plan, scenario, paths)
+        fit = payoffs.Regression(plan, scenario, paths)
         return lambda step, stream: fit.step(step, self.normals(stream, range(paths)))
 
 
