@@ -2,6 +2,7 @@
 #pragma once
 
 #include "kernels.h"
+#include "simd.h"
 
 namespace hpvar {
 namespace {
@@ -18,8 +19,9 @@ HPVAR_INLINE void fill(double* row, int count, const double* source, bool varies
 }
 
 // `vol` and `rate` each have one entry for all scenarios, unless they vary.
-void option_values(const Option& option, int count, const double* spot, const double* vol,
-                   bool vol_varies, const double* rate, bool rate_varies, double* __restrict out) {
+__attribute__((flatten)) void option_values(const Option& option, int count, const double* spot,
+                                            const double* vol, bool vol_varies, const double* rate,
+                                            bool rate_varies, double* __restrict out) {
     const Option o = option;
     const double carry = exponential(-o.dividend * o.years), root_years = square_root(o.years);
     alignas(64) double s[TILE], discount[TILE];
@@ -38,14 +40,12 @@ void option_values(const Option& option, int count, const double* spot, const do
     alignas(64) double d1[TILE], bell[TILE];
     fill(d1, count, s, vol_varies, [](double x) { return 1 / x; });
     fill(bell, count, discount, rate_varies, [=](double x) { return carry / (o.strike * x); });
-#pragma omp simd
-    for (int i = 0; i < count; ++i) d1[i] = upper_score(spot[i] * bell[i], s[i], d1[i]);
-#pragma omp simd
-    for (int i = 0; i < count; ++i) bell[i] = shared_bell(spot[i] * carry, d1[i]);
-#pragma omp simd
-    for (int i = 0; i < count; ++i)
-        out[i] =
-            exchange(o.sign, spot[i] * carry, o.strike * discount[i], d1[i], d1[i] - s[i], bell[i]);
+    const double sign = o.sign, strike = o.strike;
+    interleaved(d1, count, [&](int i) { return upper_score(spot[i] * bell[i], s[i], d1[i]); });
+    interleaved(bell, count, [&](int i) { return shared_bell(spot[i] * carry, d1[i]); });
+    interleaved(out, count, [&](int i) {
+        return exchange(sign, spot[i] * carry, strike * discount[i], d1[i], d1[i] - s[i], bell[i]);
+    });
 }
 
 void interpolate(const Curve& given, int count, const double* x, double* __restrict out) {

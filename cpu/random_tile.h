@@ -2,7 +2,7 @@
 #pragma once
 
 #include "cursor.h"
-#include "inverse_normals.h"
+#include "hpvar/normal.h"
 
 namespace hpvar {
 namespace {
@@ -12,9 +12,10 @@ class RandomTile {
 public:
     RandomTile(const Stream& stream, int64_t origin) : seed_(stream.seed), origin_(origin) {}
 
-    __attribute__((noinline)) void fill(int coordinate, Table<Real>& table) {
+    __attribute__((noinline, flatten)) void fill(int coordinate, Table<Real>& table) {
         if (coordinate / 4 != quad_) draw(quad_ = coordinate / 4);
-        inverse_normals<TILE>(bits_[coordinate % 4], table.at);
+        const uint32_t* bits = bits_[coordinate % 4];
+        interleaved(table.at, TILE, [=](int i) { return inverse_normal<Real>(bits[i]); });
     }
 
 private:

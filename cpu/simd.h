@@ -1,4 +1,4 @@
-// Vector types, and the two operations that a compiler does not find by itself in a plain loop.
+// Vector types, and what a compiler does not find by itself in a plain loop.
 #pragma once
 
 #include "hpvar/common.h"
@@ -28,6 +28,19 @@ using Vector = typename VectorOf<T>::type;
 
 template <typename T>
 constexpr int LANES = VECTOR_BYTES / sizeof(T);
+
+// Sets out[i] = f(i) for i below count. One call of a special function is a long chain of dependent
+// operations, so four vectors of them run side by side.
+template <typename T, typename F>
+HPVAR_INLINE void interleaved(T* out, int count, F f) {
+    const int length = count / 4;
+#pragma omp simd
+    for (int i = 0; i < length; ++i) {
+        const T a = f(i), b = f(length + i), c = f(2 * length + i), d = f(3 * length + i);
+        out[i] = a, out[length + i] = b, out[2 * length + i] = c, out[3 * length + i] = d;
+    }
+    for (int i = 4 * length; i < count; ++i) out[i] = f(i);
+}
 
 #ifdef __AVX2__
 // Word i of the result is word index[i] of the row; only the low bits of the index count.

@@ -6,7 +6,6 @@
 // one vector differ in their leading digits alone, and lie in one row, as cursor.h requires.
 #pragma once
 
-#include "inverse_normals.h"
 #include "strata.h"
 
 namespace hpvar {
@@ -27,7 +26,7 @@ public:
 
 private:
     // The set-up for BLOCK coordinates, vectorised across them. The skip-ahead is direct.
-    __attribute__((noinline)) void start_block(int coordinate) {
+    __attribute__((noinline, flatten)) void start_block(int coordinate) {
         const uint64_t seed = stream_.seed, replicate = origin_ >> stream_.replicate_bits;
         alignas(64) uint32_t point[BLOCK], edge_bits[BLOCK * 2 * EDGE];
 #pragma omp simd
@@ -58,7 +57,8 @@ private:
             for (int k = 0; k < BLOCK; ++k)
                 edge_bits[e * BLOCK + k] = Strata<Real>::edge_bits(e, offsets_[k]);
         }
-        inverse_normals<BLOCK * 2 * EDGE>(edge_bits, edges_);
+        interleaved(edges_, BLOCK * 2 * EDGE,
+                    [&](int i) { return inverse_normal<Real>(edge_bits[i]); });
     }
 
     // Blocks take turns, as a cursor into the last one may still be in use.
