@@ -93,6 +93,11 @@ def checked_state(instrument: object, market: object, scenarios: object = None) 
     """Check the arguments of a public call, and gather what the instrument depends on."""
     contract = _checks.instance("instrument", instrument, Instrument, "hv.European or the like")
     today = _checks.instance("market", market, Market, "hv.Market or hv.Market.from_prices")
+    if np.ndim(today.rate):
+        raise InputError(
+            "This market is a whole batch, made for a Custom pricer with batched=True: to call "
+            "hpvar's own pricers inside one, use batched=False."
+        )
     moved = None
     if scenarios is not None:
         moved = _checks.instance("scenarios", scenarios, Scenarios, "hv.Scenarios")

@@ -42,7 +42,11 @@ def _exchange(
     elif deviation:
         d1 = (math.log(asset) - math.log(cash)) / deviation + deviation / 2
     else:
-        d1 = 0.0 if asset == cash else math.copysign(math.inf, asset - cash)
+        d1 = (
+            0.0
+            if math.isclose(asset, cash, rel_tol=1e-14)
+            else math.copysign(math.inf, asset - cash)
+        )
     in_asset, in_cash = (
         side * math.erfc(-side * d / math.sqrt(2)) / 2 for d in (d1, d1 - deviation)
     )

@@ -74,7 +74,7 @@ def _stencil(pairs: FloatArray, width: int) -> FloatArray:
 
 def _values(blocks: dict[str, FloatArray], ready: Valuer, state: State) -> dict[str, FloatArray]:
     table, assets = np.concatenate(list(blocks.values())), len(state.assets)
-    batch = replace(state, spot=state.spot * (1 + table[:, :assets]))
+    batch = replace(state, spot=state.spot * (1 + table[:, :assets]), bumped=True)
     if table[:, assets:].any():
         batch = replace(batch, vol=state.vol + table[:, assets:-1], rate=state.rate + table[:, -1])
     ends = np.cumsum([len(block) for block in blocks.values()])

@@ -49,6 +49,8 @@ def resolve(
     """Turn the arguments of a public call into a method and a pricer that suit each other."""
     chosen, kind = _pricers.resolve(pricer, instrument), type(instrument).__name__
     settings: Settings
+    if isinstance(method, Pricer):
+        raise InputError(f"{method!r} is a pricer, not a method: pass it as pricer=...")
     if isinstance(method, Bumps | Malliavin):
         settings = method
     elif _checks.choice("method", method, ["auto", *METHODS]) == "auto":

@@ -16,6 +16,13 @@ def _level(name: str, value: object) -> float:
     return level
 
 
+def _coupon(name: str, value: object) -> float:
+    if abs(coupon := _checks.number(name, value)) > 1:
+        example = f"{coupon / 100:g} for {coupon:g}%"
+        raise InputError(f"{name} is {coupon:g}: give a fraction of the notional, {example}.")
+    return coupon
+
+
 @dataclass(frozen=True)
 class Autocallable(OnSeveral):
     """A note on the performance of one asset, or of the worst of several.
@@ -52,8 +59,8 @@ class Autocallable(OnSeveral):
 
     initial: float | terms.PerAsset
     expiry: terms.Time
-    _: KW_ONLY
     dates: terms.Schedule
+    _: KW_ONLY
     coupon: float = 0.0
     low_coupon: float = 0.0
     coupon_barrier: float = 0.0
@@ -67,6 +74,6 @@ class Autocallable(OnSeveral):
         super().__post_init__()
         self._check(initial=self._per_asset(_checks.positive), notional=_checks.positive)
         self._check(expiry=terms.time, dates=terms.schedule, knock_in_dates=terms.schedule)
-        self._check(coupon=_checks.rate, low_coupon=_checks.rate, knocked_in=_checks.flag)
+        self._check(coupon=_coupon, low_coupon=_coupon, knocked_in=_checks.flag)
         self._check(coupon_barrier=_level, knock_in=_level)
         self._check_if_given(call_barrier=_level)

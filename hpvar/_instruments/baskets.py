@@ -1,6 +1,6 @@
 """Calls and puts on one number made from several prices."""
 
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Literal, TypeAlias, get_args
 
 from hpvar import _checks
@@ -18,7 +18,7 @@ class BasketOption(OnSeveral):
     right: terms.Right
     strike: float
     expiry: terms.Time
-    weights: terms.PerAsset | None = None
+    weights: terms.PerAsset | None = field(default=None, kw_only=True)
 
     @property
     def _average(self) -> Average:
@@ -119,8 +119,8 @@ class BermudanBasket(BasketOption):
     basket : {"arithmetic", "geometric", "best", "worst"}
     """
 
-    _: KW_ONLY
     dates: terms.Schedule
+    _: KW_ONLY
     basket: Average = "arithmetic"
 
     @property

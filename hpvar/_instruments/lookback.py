@@ -2,7 +2,10 @@
 
 from dataclasses import KW_ONLY, dataclass
 
+import numpy as np
+
 from hpvar import _checks
+from hpvar._errors import InputError
 from hpvar._instruments import terms
 from hpvar._instruments.base import OnSeveral
 
@@ -29,8 +32,8 @@ class Lookback(OnSeveral):
 
     right: terms.Right
     expiry: terms.Time
-    _: KW_ONLY
     dates: terms.Schedule
+    _: KW_ONLY
     weights: terms.PerAsset | None = None
     maximum: float | None = None
 
@@ -42,3 +45,12 @@ class Lookback(OnSeveral):
         self._check(right=terms.right, expiry=terms.time, dates=terms.schedule)
         self._check(weights=self._per_asset(_checks.number))
         self._check_if_given(maximum=_checks.non_negative)
+        if (
+            self.right == "call"
+            and len(self.underlyings) == 1
+            and np.max(np.array(self.weights)) <= 1
+        ):
+            raise InputError(
+                "A call struck at its own asset's maximum never pays: use a put, or name a second "
+                "underlying for the maximum."
+            )

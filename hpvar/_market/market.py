@@ -75,7 +75,7 @@ class Market:
         self._dividend = _by_asset("dividend", dividend, names, _checks.rate, default=0.0)
         self._correlation = _correlation(correlation, names)
         self._date = None if date is None else _checks.date("date", date)
-        self._elapsed = 0.0
+        self._today, self._elapsed = self._spot, 0.0  # `_moved` keeps the one and adds to the other
         self._history: History | None = None
 
     @classmethod

@@ -1,6 +1,6 @@
 """The markets that one instrument is priced in, as arrays."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -10,7 +10,7 @@ from hpvar._instruments.base import Instrument
 from hpvar._linalg.root import repaired
 from hpvar._market.market import TRADING_DAYS, Market
 from hpvar._market.scenarios import Scenarios
-from hpvar._typing import FloatArray
+from hpvar._typing import FloatArray, IntArray
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +28,8 @@ class State:
     rate : ndarray, shape (scenarios or 1,)
     elapsed : float
         Years since today. It is negative only for a central difference in time.
+    bumped : bool
+        Whether the scenarios are small moves of one market, and so must share anything fitted.
     """
 
     market: Market
@@ -36,6 +38,7 @@ class State:
     vol: FloatArray
     rate: FloatArray
     elapsed: float
+    bumped: bool = False
 
     @classmethod
     def of(cls, instrument: Instrument, market: Market, scenarios: Scenarios | None = None) -> Self:
@@ -52,6 +55,21 @@ class State:
 
     def __len__(self) -> int:
         return len(self.spot)
+
+    def take(self, rows: IntArray) -> Self:
+        """Return some of the scenarios."""
+        vol, rate = (a if len(a) == 1 else a[rows] for a in (self.vol, self.rate))
+        return replace(self, spot=self.spot[rows], vol=vol, rate=rate)
+
+    @property
+    def today(self) -> FloatArray:
+        """Today's price of each asset, which no scenario changes."""
+        return np.array([self.market._today[asset] for asset in self.assets])
+
+    @property
+    def is_later(self) -> bool:
+        """Whether time has passed, so that what happens today has happened at today's prices."""
+        return self.market.elapsed + self.elapsed > 0
 
     @property
     def dividend(self) -> FloatArray:

@@ -34,7 +34,7 @@ def resolve(pricer: str | Pricer, instrument: Instrument) -> Pricer:
         name = next(iter(able), name) if name == "auto" else name
     if name not in able:
         raise InputError(
-            f"The pricer {name!r} cannot value a {type(instrument).__name__}: "
+            f"The pricer {name!r} cannot value this {type(instrument).__name__}: "
             f"choose from {listing(able)}."
         )
     return pricer if isinstance(pricer, Pricer) else able[name]()

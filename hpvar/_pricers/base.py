@@ -6,6 +6,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from hpvar import _checks
 from hpvar._backends.base import Engine
 from hpvar._instruments.base import Instrument
 from hpvar._market.state import State
@@ -56,6 +57,10 @@ class Pricer(ABC):
 
     _instruments: ClassVar[tuple[type[Instrument], ...]]
     """What it can value."""
+
+    def _check_whole(self, name: str, low: int, high: int) -> None:
+        """Replace a setting by its checked value, during construction only."""
+        object.__setattr__(self, name, _checks.integer(name, getattr(self, name), low, high))
 
     def _cost(self, instrument: Any, state: State) -> int:
         """Return roughly the backend's work for one scenario, in normals drawn."""

@@ -36,6 +36,9 @@ class ClosedForm(Pricer):
                 return Values(geometric(right, strike, weights, years, state, engine))
             case Barrier(breached=True, kind="down-out" | "up-out"):
                 return Values(np.zeros(len(state)))
+            case Barrier(breached=False) if state.is_later and _is_touched_today(instrument, state):
+                if instrument.kind.endswith("out"):
+                    return Values(np.full(len(state), instrument.rebate))
             case Barrier(breached=False):
                 terms = _terms(instrument, state)._replace(
                     barrier=instrument.barrier,
@@ -45,6 +48,11 @@ class ClosedForm(Pricer):
                 )
                 return Values(engine.option_values(terms, spot, state.vol[:, 0], state.rate))
         return Values(european(instrument, state, engine))
+
+
+def _is_touched_today(option: Barrier, state: State) -> bool:
+    gap = state.today.item() - option.barrier
+    return gap <= 0 if option.kind.startswith("down") else gap >= 0
 
 
 def _terms(option: Option, state: State) -> OptionTerms:

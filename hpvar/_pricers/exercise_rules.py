@@ -2,6 +2,7 @@
 
 import math
 from abc import abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,12 +14,13 @@ from hpvar._instruments.options import Bermudan
 from hpvar._market.state import State
 from hpvar._plans.paths import PathPlan, PathScenarios, Product
 from hpvar._pricers import path_plans
-from hpvar._pricers.base import Values
+from hpvar._pricers.base import Values, sign
 from hpvar._pricers.monte_carlo import Simulating
 from hpvar._sampling.philox import philox
-from hpvar._typing import FloatArray
+from hpvar._typing import FloatArray, IntArray
 
 _FEATURES = (5, 11, 16)  # for one, two, and more assets
+_LEAST_VOL = 0.01
 _SEEDS = 2  # the last word of the Philox counter, as in hpvar/_sampling/stream.py
 
 
@@ -27,7 +29,7 @@ class RuleLearning(Simulating):
     """A pricer of Bermudans whose rule is fitted on paths that play no part in the price.
 
     So the price is that of a strategy which a holder could follow: it errs on the low side, by as
-    much as the rule falls short of the best one. One rule serves a whole batch of scenarios.
+    much as the rule falls short of the best one. Scenarios that are alike share a rule.
     """
 
     _instruments = (BermudanBasket, Bermudan)
@@ -50,23 +52,70 @@ class RuleLearning(Simulating):
     def _values(self, instrument: Any, state: State, engine: Engine) -> Values:
         times = state.times(instrument.dates, instrument.expiry)
         ahead = times[times > 0] if times[-1] > 0 else times[-1:]
-        centre, head_start = _centre(state, ahead[-1])
-        plan = _plan(instrument, centre, ahead)
-        rules = self._fit(plan, path_plans.scenarios(plan, centre), head_start, engine)
-        plan = replace(plan, terms=rules)
-        values = self._simulate(plan, path_plans.scenarios(plan, state), engine)
-        assert values.deviations is not None
+        parts = [
+            (rows, self._held(instrument, state.take(rows), ahead, engine))
+            for rows in _alike(state, ahead[-1])
+        ]
+        back = np.argsort(np.concatenate([rows for rows, _ in parts]))
+        value, deviations = (
+            np.concatenate(arrays)[back]
+            for arrays in zip(*(held for _, held in parts), strict=True)
+        )
         # The best choice is known on a date that has come, and on every date without volatility.
         still = np.broadcast_to(~state.vol.any(axis=1), len(state))
         known = np.zeros(len(state))
         for time in times if still.any() else times[times == 0]:
             growth = np.exp((state.rate[:, np.newaxis] - state.dividend) * time)
-            payoff = plan.sign * (
-                path_plans.basket_value(instrument, state.spot * growth) - plan.strike
+            payoff = sign(instrument.right) * (
+                path_plans.basket_value(instrument, state.spot * growth) - instrument.strike
             )
             known = np.maximum(known, (still | (time == 0)) * np.exp(-state.rate * time) * payoff)
-        held = ~still & (values.value > known)
-        return Values(np.where(held, values.value, known), values.deviations * held[:, np.newaxis])
+        held = ~still & (value > known)
+        return Values(np.where(held, value, known), deviations * held[:, np.newaxis])
+
+    def _held(
+        self, instrument: Any, state: State, times: FloatArray, engine: Engine
+    ) -> tuple[FloatArray, FloatArray]:
+        """Return the value and its deviations under one rule, or none if that does better."""
+        centre, head_start = _centre(state, times[-1])
+        plan = _plan(instrument, centre, times)
+        rules = self._fit(plan, path_plans.scenarios(plan, centre), head_start, engine)
+        table = path_plans.scenarios(plan, state)
+        at_expiry = path_plans.plan(Product.TERMINAL, instrument, state, times[-1:], bridge=True)
+        early, late = (
+            self._simulate(p, table, engine) for p in (replace(plan, terms=rules), at_expiry)
+        )
+        assert early.deviations is not None
+        assert late.deviations is not None
+        better = early.value >= late.value
+        if state.bumped:  # one choice for all, or differences would be between strategies
+            better[:] = early.value.mean() >= late.value.mean()
+        deviations = np.where(better[:, np.newaxis], early.deviations, late.deviations)
+        return np.where(better, early.value, late.value), deviations
+
+
+def _alike(state: State, years: float) -> Iterator[IntArray]:
+    """Halve the batch until one rule suits each part. A rule errs by the square of the distance."""
+    vol = np.broadcast_to(np.maximum(state.vol, _LEAST_VOL), state.spot.shape)
+    usual, root = vol.mean(axis=0), math.sqrt(years)
+    rate = np.broadcast_to(state.rate, len(state))
+    # In units of the widest range that a part may have.
+    places = np.column_stack(
+        [
+            np.log(state.spot) / (3 * usual * max(root, 0.01)),
+            np.log(vol) / 0.1,
+            rate * root / (0.05 * usual.mean()),
+        ]
+    )
+    parts = [np.arange(len(state))]
+    while parts:
+        rows = parts.pop()
+        along = places[rows, np.ptp(places[rows], axis=0).argmax()]
+        if state.bumped or np.ptp(along) <= 1:
+            yield rows
+        else:
+            low = along <= (along.min() + along.max()) / 2
+            parts += [rows[low], rows[~low]]
 
 
 def _centre(state: State, years: float) -> tuple[State, float]:

@@ -35,9 +35,6 @@ class Simulating(Pricer):
         self._check_whole("seed", 0, 2**64 - 1)
         _checks.choice("generator", self.generator, get_args(Generator))
 
-    def _check_whole(self, name: str, low: int, high: int) -> None:
-        object.__setattr__(self, name, _checks.integer(name, getattr(self, name), low, high))
-
     def _cost(self, instrument: Any, state: State) -> int:
         schedules = [getattr(instrument, name, 1) for name in ("dates", "knock_in_dates")]
         dates = max(dates if isinstance(dates, int) else len(dates) for dates in schedules)
@@ -111,7 +108,7 @@ def _controlled(
     whatever the prices. Its weights are today's in every scenario.
     """
     years = plan.times[0]
-    worth = plan.weights * [state.market.spot[asset] for asset in state.assets]
+    worth = plan.weights * state.today
     exponents = worth / worth.sum()
     plan = replace(plan, exponents=exponents)
     mean, _ = closed_form.geometric_asset(exponents, years, state)

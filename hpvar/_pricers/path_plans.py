@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from hpvar._backends.base import Engine
+from hpvar._errors import InputError, warn
 from hpvar._instruments.autocallable import Autocallable
 from hpvar._instruments.baskets import Average, BasketOption
 from hpvar._instruments.linear import Forward, Spot
@@ -21,6 +22,8 @@ from hpvar._typing import FloatArray
 _SUMS_AT_ONCE = 2**22
 _ROUNDING = 1 - 5e-7  # a performance that equals a barrier must reach it in float32 too
 _NEVER = 1e38
+_LARGEST = 1e30  # which leaves a price room to grow in a float32
+_WIDEST = 3.0
 
 
 def basket_of(instrument: Any) -> tuple[Average, FloatArray]:
@@ -74,8 +77,7 @@ def european_plan(instrument: Any, state: State, *, bridge: bool) -> PathPlan:
         return _autocallable(instrument, state, bridge)
     if isinstance(instrument, Lookback):
         times = state.times(instrument.dates, instrument.expiry)
-        today = state.market.spot[state.assets[-1]]
-        mark = today if instrument.maximum is None else instrument.maximum
+        mark = state.today[-1] if instrument.maximum is None else instrument.maximum
         return replace(plan(Product.LOOKBACK, instrument, state, times, bridge=bridge), mark=mark)
     years = 0.0 if isinstance(instrument, Spot) else state.years(instrument.expiry)
     terminal = plan(Product.TERMINAL, instrument, state, np.array([years]), bridge=bridge)
@@ -90,17 +92,23 @@ def _autocallable(note: Autocallable, state: State, bridge: bool) -> PathPlan:
     )
     dates = np.union1d(paying, watched)
     pays, call = np.isin(dates, paying), _NEVER if note.call_barrier is None else note.call_barrier
-    terms = [
-        note.coupon * pays,
-        note.low_coupon * pays,
-        np.full(len(dates), note.coupon_barrier * _ROUNDING),
-        np.where(pays, call * _ROUNDING, _NEVER),
-        np.isin(dates, watched) * note.knock_in * _ROUNDING,
-    ]
+    terms = np.column_stack(
+        [
+            note.coupon * pays,
+            note.low_coupon * pays,
+            np.full(len(dates), note.coupon_barrier * _ROUNDING),
+            np.where(pays, call * _ROUNDING, _NEVER),
+            np.isin(dates, watched) * note.knock_in * _ROUNDING,
+        ]
+    )
+    if state.is_later and dates[0] + state.market.elapsed <= 0:
+        # Today's date is settled at today's prices: move each barrier out of the scenarios' reach.
+        reached = (state.today / np.array(note.initial)).min() >= terms[0, 2:]
+        terms[0, 2:] = np.where(reached, 0.0, _NEVER)
     bare = plan(
         Product.AUTOCALL, note, state, np.maximum(dates - state.elapsed, 0.0), bridge=bridge
     )
-    return replace(bare, terms=np.column_stack(terms), mark=float(note.knocked_in))
+    return replace(bare, terms=terms, mark=float(note.knocked_in))
 
 
 def scenarios(plan: PathPlan, state: State) -> PathScenarios:
@@ -115,10 +123,33 @@ def scenarios(plan: PathPlan, state: State) -> PathScenarios:
     return PathScenarios(rate, geometric, state.spot, vol, drift)
 
 
+def _check_range(plan: PathPlan, table: PathScenarios, engine: Engine) -> None:
+    """Refuse amounts that the kernels cannot hold, and warn of a mean that paths cannot find."""
+    if plan.average == "geometric":
+        amounts, limit = table.geometric, _LARGEST if engine.precision == "float32" else 1e290
+    else:
+        amounts, limit = np.hstack([table.spot, np.abs(table.spot * plan.weights)]), _LARGEST
+    if not 1 / limit < amounts.max() < limit or abs(plan.strike) > limit:
+        raise InputError(
+            f"The basket or strike is too large or too small to simulate in {engine.precision}: "
+            "change the unit of the prices, or the weights."
+        )
+    spread = table.vol.max() * math.sqrt(plan.times[-1])
+    unbounded = plan.product == Product.LOOKBACK or (
+        plan.sign > 0 and plan.product != Product.AUTOCALL
+    )
+    if unbounded and spread > _WIDEST:
+        warn(
+            f"Volatility times the root of time is {spread:.3g}. Beyond {_WIDEST:g}, much of the "
+            "value lies on paths too rare to draw, so the price and its error are understated."
+        )
+
+
 def simulate(
     plan: PathPlan, table: PathScenarios, stream: Stream, paths: int, engine: Engine
 ) -> Values:
     """Average the discounted cash of the same paths in each scenario."""
+    _check_range(plan, table, engine)
     sizes = stream.replicate_sizes(paths)
     at_once = max(_SUMS_AT_ONCE // (len(sizes) + paths // 512), 1)
     sums = [

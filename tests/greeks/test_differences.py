@@ -185,7 +185,7 @@ def test_precision():
         (lambda: hv.Bumps(time=0), "bump of time is 0"),
         (lambda: hv.Bumps(vol="1%"), "vol must be a number"),
         (lambda: hv.greeks(CALL, ONE, "finite-differences"), "Did you mean 'finite-difference'"),
-        (lambda: hv.greeks(CALL, ONE, FEW), "method cannot be MonteCarlo"),
+        (lambda: hv.greeks(CALL, ONE, FEW), "is a pricer, not a method"),
         (lambda: hv.greeks(hv.American("A", "put", 1, 1), ONE, "closed-form"), "no closed form"),
         (lambda: hv.greeks(ONE, CALL), "instrument cannot be a Market"),
         (lambda: hv.greeks(hv.Spot("B"), ONE), "no price for 'B'"),

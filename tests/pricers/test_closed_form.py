@@ -182,5 +182,7 @@ def test_a_geometric_basket_with_any_weights_matches_simulation_by_numpy(correla
     a = 100 * np.exp(0.03 - 0.02 + 0.2 * z[0])
     b = 10 * np.exp(-0.02 - 0.08 + 0.4 * (correlation * z[0] + (1 - correlation**2) ** 0.5 * z[1]))
     cash = math.exp(-0.03) * np.maximum(a / b**0.5 - strike, 0)
-    found = hv.price(hv.GeometricBasket(["A", "B"], "call", strike, 1, {"B": -0.5, "A": 1}), market)
+    found = hv.price(
+        hv.GeometricBasket(["A", "B"], "call", strike, 1, weights={"B": -0.5, "A": 1}), market
+    )
     assert abs(found.value - cash.mean()) < 4 * stats.sem(cash) + 1e-12

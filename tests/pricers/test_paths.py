@@ -90,7 +90,7 @@ def test_a_spread_struck_at_zero_is_margrabes_exchange_option():
 def test_arithmetic_baskets_keep_put_call_parity(strike):
     market = hv.Market({"A": 100.0, "B": 5.0}, {"A": 0.2, "B": 0.5}, 0.04, {"A": 0.02}, 0.3)
     call, put = (
-        hv.price(hv.ArithmeticBasket(PAIR, right, strike, 2, [0.5, 4]), market)
+        hv.price(hv.ArithmeticBasket(PAIR, right, strike, 2, weights=[0.5, 4]), market)
         for right in ("call", "put")
     )
     forward = 50 * math.exp(-0.04) + 20 - strike * math.exp(-0.08)
@@ -254,6 +254,29 @@ def test_a_batch_without_volatility_takes_each_scenarios_best_date():
     option = hv.BermudanBasket("A", "put", 100, 10, dates=10)
     found = hv.price(option, market, scenarios=hv.Scenarios({"A": spots}))
     np.testing.assert_allclose(found.value, expected, rtol=1e-14)
+
+
+def test_a_widely_spread_batch_keeps_to_the_deterministic_pricer():
+    put, market = hv.Bermudan("A", "put", 100, 1, dates=12), hv.Market({"A": 100.0}, 0.25, 0.04)
+    scenarios = hv.Scenarios(
+        {"A": [5, 100, 100, 100, 100, 60, 1000]},
+        {"A": [0.25, 0.05, 0.8, 0.25, 0.25, 0.25, 0.25]},
+        rate=[0.04, 0.04, 0.04, 0.0, 0.08, 0.04, 0.04],
+    )
+    found = hv.price(put, market, "longstaff-schwartz", scenarios=scenarios)
+    expected = hv.price(put, market, scenarios=scenarios).value
+    assert (np.abs(found.value - expected) < 4 * found.error + 1e-4).all()
+
+
+def test_a_poor_rule_is_never_worse_than_holding_to_expiry():
+    market = hv.Market({"A": 100.0}, 0.6, 0.04)
+    found = hv.price(hv.BermudanBasket("A", "call", 100, 5, 20), market)
+    assert abs(found.value - exact(hv.European("A", "call", 100, 5), market)) < 4 * found.error
+
+
+def test_a_mean_that_lies_on_rare_paths_warns():
+    with pytest.warns(hv.HpvarWarning, match="too rare to draw"):
+        hv.price(hv.BestOf("A", "call", 100, 5), hv.Market({"A": 100.0}, 2.0))
 
 
 def test_prices_do_not_depend_on_the_threads():

@@ -60,6 +60,25 @@ def test_an_option_that_expires_in_a_scenario_is_worth_its_payoff():
     assert result.value.tolist() == [0, 20]
 
 
+def test_what_happened_today_stays_so_in_later_scenarios():
+    def later(instrument):
+        scenarios = hv.Scenarios({"A": [70, 110]}, elapsed_days=10)
+        return hv.price(instrument, MARKET, scenarios=scenarios).value
+
+    out, knocked_in = (hv.Barrier("A", "call", 100, 1, 105, f"down-{k}", 3) for k in ("out", "in"))
+    assert later(out).tolist() == [3, 3]
+    assert later(knocked_in).tolist() == later(hv.European("A", "call", 100, 1)).tolist()
+    called = hv.Autocallable("A", 90, 1, [0.0, 0.5], coupon=0.05, coupon_barrier=0.9)
+    assert later(called) == pytest.approx([105, 105], abs=1e-4)
+    lookback = hv.Lookback("A", "put", 1, 4)
+    assert later(hv.Custom("A", lambda m: hv.price(lookback, m))) == pytest.approx(later(lookback))
+
+
+def test_a_geometric_basket_at_its_strike_and_expiry_has_half_its_delta():
+    found = hv.greeks(hv.GeometricBasket("A", "call", 100, 0), MARKET)
+    assert found.delta == pytest.approx([0.5])
+
+
 def test_an_options_own_volatility_moves_with_the_markets():
     own = hv.European("A", "call", 100, 1, vol=0.1)
     found = hv.price(own, MARKET, scenarios=hv.Scenarios(vol={"A": [0.35, 0.05]})).value
@@ -128,7 +147,10 @@ INDEFINITE = hv.Market(dict.fromkeys("ABC", 1.0), 0.2, correlation=2 * np.eye(3)
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: hv.price(CALL, MARKET, "picazo"), "cannot value a European: choose from 'closed"),
+        (
+            lambda: hv.price(CALL, MARKET, "picazo"),
+            "cannot value this European: choose from 'closed",
+        ),
         (lambda: hv.price(CALL, MARKET, "montecarlo"), "Did you mean 'monte-carlo'"),
         (lambda: hv.price(MARKET, CALL), "instrument cannot be a Market"),
         (lambda: hv.price(hv.Spot("Z"), MARKET), "no price for 'Z'"),
@@ -140,10 +162,26 @@ INDEFINITE = hv.Market(dict.fromkeys("ABC", 1.0), 0.2, correlation=2 * np.eye(3)
             "not positive",
         ),
         (lambda: hv.price(hv.Bermudan("A", "put", 1, 1, [2.0]), MARKET), "after the expiry"),
-        (lambda: hv.price(hv.GeometricBasket("A", "call", 1, 1, [400]), MARKET), "too large"),
+        (
+            lambda: hv.price(hv.GeometricBasket("A", "call", 1, 1, weights=[400]), MARKET),
+            "too large",
+        ),
         (lambda: hv.price(hv.Custom("A", lambda _: np.nan), MARKET), "returned nan at the prices"),
         (lambda: hv.price(hv.Custom("A", lambda _: None), MARKET), "returned None"),
         (lambda: hv.price(hv.Custom("A", lambda _: [1, 2]), MARKET), "must return a number"),
+        (
+            lambda: hv.price(hv.Custom("A", lambda m: hv.price(CALL, m), batched=True), MARKET),
+            "use batched=False",
+        ),
+        (
+            lambda: hv.price(
+                hv.GeometricBasket("A", "put", 1, 1, weights=[20]), MARKET, "monte-carlo"
+            ),
+            "too large or too small to simulate in float32",
+        ),
+        (lambda: hv.greeks(CALL, MARKET, hv.MonteCarlo()), "pass it as pricer="),
+        (lambda: hv.Lookback("A", "call", 1, 4), "never pays"),
+        (lambda: hv.Autocallable("A", 100, 1, 4, coupon=2), "fraction of the notional"),
         (lambda: hv.Custom("A", 3.0), "must be a function"),
         (lambda: hv.Scenarios({"A": [1, np.nan]}), r"spot\['A'\] in scenario 1 is nan"),
         (lambda: hv.Scenarios({"A": [1, -1, 2]}), "in scenario 1 is -1"),
@@ -153,8 +191,8 @@ INDEFINITE = hv.Market(dict.fromkeys("ABC", 1.0), 0.2, correlation=2 * np.eye(3)
         (lambda: hv.MonteCarlo(paths=10), "paths is 10"),
         (lambda: hv.Barrier("A", "call", 100, 1, 90, "down-and-out"), "Did you mean 'down-out'"),
         (lambda: hv.BestOf(["A", "A"], "call", 1, 1), "each once"),
-        (lambda: hv.BestOf(PAIR, "call", 1, 1, [1, -1]), r"weights\['B'\] is -1"),
-        (lambda: hv.ArithmeticBasket(PAIR, "call", 1, 1, [1]), "1 entries for 2 assets"),
+        (lambda: hv.BestOf(PAIR, "call", 1, 1, weights=[1, -1]), r"weights\['B'\] is -1"),
+        (lambda: hv.ArithmeticBasket(PAIR, "call", 1, 1, weights=[1]), "1 entries for 2 assets"),
         (lambda: hv.Spread(list("ABC"), "call", 1, 1), "two underlyings"),
         (lambda: hv.Bermudan("A", "put", 1, 1, dates=0.5), "dates must be a whole number"),
         (lambda: hv.Autocallable("A", 100, 1, dates=4, knock_in=80), "fraction of the initial"),

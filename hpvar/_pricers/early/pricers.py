@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from hpvar import _checks
 from hpvar._backends.base import Engine
 from hpvar._instruments.options import American, Bermudan, Option
 from hpvar._market.state import State
@@ -68,9 +67,6 @@ class EarlyExercise(Pricer):
         terms = np.broadcast_arrays(state.vol[:, 0], *yields, state.years(option.expiry))
         found = premiums(self._scheme(), times, np.column_stack(terms), x, engine)
         return np.asarray(unit * np.maximum(found, 0.0))
-
-    def _check_whole(self, name: str, low: int, high: int) -> None:
-        object.__setattr__(self, name, _checks.integer(name, getattr(self, name), low, high))
 
 
 @dataclass(frozen=True)
