@@ -6,13 +6,15 @@ PIP := $(VENV)/bin/python -m pip install --quiet
 NATIVE := CMakeLists.txt $(wildcard cpu/* cuda/* include/*/* perf/baselines/*.pyx)
 CXX_SOURCES = $(shell find cpu cuda include tests -name '*.h' -o -name '*.cpp' -o -name '*.cu*')
 
-.PHONY: demo setup test test-install lint perf clean
+.PHONY: demo setup setup-lint test test-install lint perf clean
 
 demo: setup
 	$(VENV)/bin/hpvar var --book examples/data/book.csv --prices examples/data/prices.csv \
 		--rate 0.03 --valuation delta-gamma --confidence 0.95 0.99
 
 setup: $(VENV)/.built
+
+setup-lint: $(VENV)/.linters
 
 test: setup
 	PYTHONPATH=tests $(VENV)/bin/python -m standin
@@ -21,7 +23,7 @@ test: setup
 test-install: setup
 	bash tests/install.sh
 
-lint: $(VENV)/.linters
+lint: setup-lint
 	$(VENV)/bin/ruff check .
 	$(VENV)/bin/ruff format --check .
 	$(VENV)/bin/cython-lint cpu/*.pyx cpu/*.pxd perf/baselines/*.pyx

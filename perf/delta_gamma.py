@@ -32,6 +32,8 @@ import time
 started = time.perf_counter()
 import hpvar as hv
 print(time.perf_counter() - started)
+hv.delta_gamma_var
+print(time.perf_counter() - started)
 from hpvar.perf import problems
 problem = problems.dense_delta_gamma(10)
 for _ in range(21):
@@ -175,8 +177,9 @@ def _footprint(factors: int, trials: int, repeats: int) -> list[Row]:
     runs = [in_new_process(_LATENCY) for _ in range(2 * repeats + 1)]
     for measure, times in [
         ("`import hpvar`", [run[0] for run in runs]),
-        ("10 factors × 65,536 trials", [seconds for run in runs for seconds in run[2:]]),
-        ("the same, first call in a process", [run[1] for run in runs]),
+        ("the same, and loading NumPy and `hv.var` on first use", [run[1] for run in runs]),
+        ("10 factors × 65,536 trials", [seconds for run in runs for seconds in run[3:]]),
+        ("the same, first call in a process", [run[2] for run in runs]),
     ]:
         rows.append(Row(measure, f"{1e3 * statistics.median(times):.3g} ms"))
     return rows
