@@ -18,7 +18,7 @@ from hpvar._typing import FloatArray
 _LIBRARY = "libmkl_rt.so*"
 _THREADING_GNU = 3
 _ADDRESS_SPACE = 2**30
-_BANDWIDTH = 64
+_BANDWIDTH = 48
 _TWO_STAGES_FROM = 800
 
 

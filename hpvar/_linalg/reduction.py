@@ -36,7 +36,8 @@ def reduce(
     """
     n = len(delta)
     # F, and then A in its place, live inside the bordered matrix: it is the only large array.
-    bordered = np.zeros((n + 1, n + 1), order="F")
+    # Its columns are padded to whole cache lines.
+    bordered = np.zeros((n // 8 * 8 + 8, n + 1), order="F")[: n + 1]
     with np.errstate(over="ignore", invalid="ignore"):
         factor, order = factorise(
             covariance, bordered[1:, 1:], lapack, repair=repair, noise=noise, delta=delta

@@ -231,5 +231,6 @@ def test_container_limits_are_read(version, tmp_path, monkeypatch):
 
 
 def test_importing_loads_no_heavy_library():
-    code = "import sys, hpvar; hpvar.var, hpvar.price; print({'pandas', 'scipy', 'matplotlib'} & set(sys.modules))"
+    code = "import sys, hpvar; hpvar.var, hpvar.price; "
+    code += "print({'pandas', 'scipy', 'matplotlib'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

@@ -11,7 +11,7 @@ from hpvar._typing import FloatArray, IntArray
 class CpuSample(RadixSample):
     """A sample that threaded passes select from."""
 
-    small_bin = 2**17
+    small_bin = 2**15
 
     def __init__(self, losses: FloatArray, most_threads: int) -> None:
         self.size = len(losses)
