@@ -10,19 +10,14 @@ from hpvar._greeks.jet import Jet
 from hpvar._instruments.options import Barrier
 from hpvar._market.state import State
 from hpvar._plans.option import OptionTerms
-from hpvar._pricers.base import sign
+from hpvar._pricers.closed_form import barrier_terms
 
 _LEAST_DEVIATION = 1e-9  # of the log price at expiry; with less, the path is taken as certain
 
 
-def side(option: Barrier) -> float:
-    """Return 1 if the barrier is below and −1 if it is above."""
-    return 1.0 if option.kind.startswith("down") else -1.0
-
-
 def is_european(option: Barrier, state: State) -> bool:
     """Tell whether the option is sure to pay as a European does."""
-    return _touches(option, state) == option.kind.endswith("in")
+    return _touches(option, state) == option._knocks_in
 
 
 def derivatives(option: Barrier, state: State) -> Derivatives:
@@ -37,7 +32,7 @@ def derivatives(option: Barrier, state: State) -> Derivatives:
 
     touches = _touches(option, state)
     if touches is None:
-        found = _formula(option, spot, vol, rate, dividend, years)
+        found = _formula(barrier_terms(option, state), spot, vol, rate)
     else:  # only the rebate is left, and its date is known
         wait = np.log(option.barrier / spot) / (rate - dividend) if touches else years
         found = option.rebate * np.exp(-rate * wait)
@@ -50,7 +45,7 @@ def derivatives(option: Barrier, state: State) -> Derivatives:
 def _beyond(option: Barrier, state: State, years: float) -> bool:
     """Tell whether the forward for a date is at or beyond the barrier."""
     forward = state.spot.item() * math.exp((state.rate - state.dividend).item() * years)
-    return side(option) * (option.barrier - forward) >= 0
+    return option._is_touched_at(forward)
 
 
 def _touches(option: Barrier, state: State) -> bool | None:
@@ -62,19 +57,13 @@ def _touches(option: Barrier, state: State) -> bool | None:
     return _beyond(option, state, years) if certain else None
 
 
-def _formula(option: Barrier, spot: Any, vol: Any, rate: Any, dividend: float, years: float) -> Any:
+def _formula(terms: OptionTerms, spot: Any, vol: Any, rate: Any) -> Any:
     from hpvar._plans import formulas  # which imports SciPy
 
     # A rebate at the touch is an even function of the root of this. It is smooth at zero but the
     # root is not, so step aside.
     variance = vol.value**2
-    radicand = (rate.value - dividend - variance / 2) ** 2 + 2 * rate.value * variance
-    if option.rebate and abs(radicand) < 1e-12 * variance**2:
+    radicand = (rate.value - terms.dividend - variance / 2) ** 2 + 2 * rate.value * variance
+    if terms.rebate and abs(radicand) < 1e-12 * variance**2:
         rate = rate + 1e-10 * variance
-    terms = OptionTerms(sign(option.right), option.strike, years, dividend)._replace(
-        barrier=option.barrier,
-        side=side(option),
-        knocks_in=option.kind.endswith("in"),
-        rebate=option.rebate,
-    )
     return formulas.values(terms, spot, vol, rate)

@@ -8,7 +8,6 @@ import numpy as np
 
 from hpvar import _checks
 from hpvar._errors import InputError, warn
-from hpvar._greeks import barrier
 from hpvar._instruments.autocallable import Autocallable
 from hpvar._instruments.custom import Custom
 from hpvar._instruments.lookback import Lookback
@@ -167,7 +166,7 @@ def _room(instrument: Any, state: State, first: float) -> tuple[FloatArray, Floa
     under = gaps < 0
     if isinstance(instrument, Barrier) and not instrument.breached:
         gaps = instrument.barrier / state.spot - 1
-        under = gaps < 0 if barrier.side(instrument) > 0 else gaps <= 0  # a price at it is beyond
+        under = gaps < 0 if instrument._side > 0 else gaps <= 0  # a price at it is beyond
     elif isinstance(instrument, Autocallable) and first <= _NOW:
         levels = [instrument.coupon_barrier, instrument.call_barrier, instrument.knock_in]
         performance = state.spot / np.array(instrument.initial)

@@ -100,3 +100,15 @@ class Barrier(Option):
         super().__post_init__()
         self._check(barrier=_checks.positive, rebate=_checks.non_negative, breached=_checks.flag)
         _checks.choice("kind", self.kind, BARRIER_KINDS)
+
+    @property
+    def _side(self) -> float:
+        """1 if the barrier is below, and −1 if it is above."""
+        return 1.0 if self.kind.startswith("down") else -1.0
+
+    @property
+    def _knocks_in(self) -> bool:
+        return self.kind.endswith("in")
+
+    def _is_touched_at(self, price: float) -> bool:
+        return self._side * (self.barrier - price) >= 0

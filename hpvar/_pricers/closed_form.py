@@ -36,23 +36,20 @@ class ClosedForm(Pricer):
                 return Values(geometric(right, strike, weights, years, state, engine))
             case Barrier(breached=True, kind="down-out" | "up-out"):
                 return Values(np.zeros(len(state)))
-            case Barrier(breached=False) if state.is_later and _is_touched_today(instrument, state):
-                if instrument.kind.endswith("out"):
-                    return Values(np.full(len(state), instrument.rebate))
             case Barrier(breached=False):
-                terms = _terms(instrument, state)._replace(
-                    barrier=instrument.barrier,
-                    side=1.0 if instrument.kind.startswith("down") else -1.0,
-                    knocks_in=instrument.kind.endswith("in"),
-                    rebate=instrument.rebate,
-                )
-                return Values(engine.option_values(terms, spot, state.vol[:, 0], state.rate))
+                if not (state.is_later and instrument._is_touched_at(state.today.item())):
+                    terms = barrier_terms(instrument, state)
+                    return Values(engine.option_values(terms, spot, state.vol[:, 0], state.rate))
+                if not instrument._knocks_in:
+                    return Values(np.full(len(state), instrument.rebate))
         return Values(european(instrument, state, engine))
 
 
-def _is_touched_today(option: Barrier, state: State) -> bool:
-    gap = state.today.item() - option.barrier
-    return gap <= 0 if option.kind.startswith("down") else gap >= 0
+def barrier_terms(option: Barrier, state: State) -> OptionTerms:
+    """Return the terms of an option whose barrier is still live."""
+    return _terms(option, state)._replace(
+        barrier=option.barrier, side=option._side, knocks_in=option._knocks_in, rebate=option.rebate
+    )
 
 
 def _terms(option: Option, state: State) -> OptionTerms:
