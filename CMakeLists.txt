@@ -42,12 +42,20 @@ endif()
 
 file(GLOB declarations CONFIGURE_DEPENDS cpu/*.pxd)
 
+set(cython Python::Interpreter -m cython --cplus -3)
+
+# Cython's code for memoryviews takes longer to compile than most modules, so they share one copy.
+add_custom_command(OUTPUT shared.cpp COMMAND ${cython} --generate-shared shared.cpp VERBATIM)
+python_add_library(shared MODULE WITH_SOABI ${CMAKE_CURRENT_BINARY_DIR}/shared.cpp)
+target_compile_options(shared PRIVATE $<$<CONFIG:Release>:-O1>)
+install(TARGETS shared DESTINATION hpvar/_kernels)
+
 function(add_cython_module package source)
   cmake_path(GET source STEM module)
   add_custom_command(
     OUTPUT ${module}.cpp
     COMMAND
-      Python::Interpreter -m cython --cplus -3 --module-name ${package}.${module}
+      ${cython} --module-name ${package}.${module} --shared hpvar._kernels.shared
       -X boundscheck=False,wraparound=False,cdivision=True,initializedcheck=False
       -I ${PROJECT_SOURCE_DIR}/cpu ${PROJECT_SOURCE_DIR}/${source} -o ${module}.cpp
     DEPENDS ${source} ${declarations}

@@ -1,8 +1,9 @@
-// Formulas over at most TILE scenarios.
+// Formulas over scenarios.
 #pragma once
 
 #include "kernels.h"
 #include "simd.h"
+#include "time_values.h"
 
 namespace hpvar {
 namespace {
@@ -18,10 +19,9 @@ HPVAR_INLINE void fill(double* row, int count, const double* source, bool varies
     }
 }
 
-// `vol` and `rate` each have one entry for all scenarios, unless they vary.
-__attribute__((flatten)) void option_values(const Option& option, int count, const double* spot,
-                                            const double* vol, bool vol_varies, const double* rate,
-                                            bool rate_varies, double* __restrict out) {
+__attribute__((flatten)) void option_tile(const Option& option, int count, const double* spot,
+                                          const double* vol, bool vol_varies, const double* rate,
+                                          bool rate_varies, double* __restrict out) {
     const Option o = option;
     const double carry = exponential(-o.dividend * o.years), root_years = square_root(o.years);
     alignas(64) double s[TILE], discount[TILE];
@@ -48,6 +48,25 @@ __attribute__((flatten)) void option_values(const Option& option, int count, con
     });
 }
 
+// `vol` and `rate` each have one entry for all scenarios, unless they vary.
+void option_values(const Option& o, int count, const double* spot, const double* vol,
+                   bool vol_varies, const double* rate, bool rate_varies, double* out) {
+    int i = 0;
+#ifdef __AVX512F__
+    const double s = deviation(*vol, square_root(o.years));
+    if (count >= TILE && !o.side && !vol_varies && !rate_varies && TimeValues::suits(s)) {
+        const TimeValues table(s);
+        const double carry = exponential(-o.dividend * o.years);
+        const double cash = o.strike * exponential(-*rate * o.years);
+        while (i + TILE <= count && table.fill(o.sign, carry, cash, spot + i, out + i)) i += TILE;
+    }
+#endif
+    for (; i < count; i += TILE)
+        option_tile(o, smaller(TILE, count - i), spot + i, vol + i * vol_varies, vol_varies,
+                    rate + i * rate_varies, rate_varies, out + i);
+}
+
+// Takes at most TILE points.
 void interpolate(const Curve& given, int count, const double* x, double* __restrict out) {
     const Curve curve = given;
     alignas(64) int64_t interval[TILE] = {};

@@ -7,6 +7,10 @@ from libc.stdint cimport int64_t
 from threads cimport pin_thread, unpin_thread
 
 
+cdef enum:
+    RUN = 16384  # spots that share the set-up of a formula
+
+
 def option_values(
     str isa,
     const int[::1] cpus,
@@ -20,14 +24,14 @@ def option_values(
     cdef InstructionSet* kernels = named(isa)
     cdef Option option = terms._asdict()
     cdef bint vols = vol.shape[0] > 1, rates = rate.shape[0] > 1
-    cdef Py_ssize_t tile, i
+    cdef Py_ssize_t run, i
     with nogil, parallel(num_threads=cpus.shape[0]):
         pin_thread(cpus[threadid()])
-        for tile in prange((out.shape[0] + TILE - 1) // TILE, schedule="guided"):
-            i = tile * TILE
+        for run in prange((out.shape[0] + RUN - 1) // RUN, schedule="dynamic"):
+            i = run * RUN
             kernels.option_values(
                 option,
-                min(TILE, out.shape[0] - i),
+                min(RUN, out.shape[0] - i),
                 &spot[i],
                 &vol[i * vols],
                 vols,

@@ -70,8 +70,9 @@ class Valuer:
         # What overflows is refused below. A user's function keeps the user's own settings.
         with nullcontext() if isinstance(self.instrument, Custom) else np.errstate(all="ignore"):
             values = self.pricer._values(self.instrument, state, self.engine)
-            finite = np.isfinite(values.value.sum())
-        if not finite:
+            suspect = self.pricer._may_overflow(self.instrument, state)
+            overflowed = suspect and not np.isfinite(values.value.sum())
+        if overflowed:
             raise InputError(
                 f"The value of this {type(self.instrument).__name__} is too large to compute: "
                 "check the units of its terms, and of the prices and volatilities."

@@ -45,7 +45,7 @@ class Values:
     def error(self) -> FloatArray:
         """One standard error of sampling."""
         if self.deviations is None:
-            return np.zeros(len(self.value))
+            return np.broadcast_to(0.0, len(self.value))
         return np.asarray(np.hypot.reduce(self.deviations, axis=1))
 
 
@@ -65,6 +65,10 @@ class Pricer(ABC):
     def _cost(self, instrument: Any, state: State) -> int:
         """Return roughly the backend's work for one scenario, in normals drawn."""
         return 16
+
+    def _may_overflow(self, instrument: Any, state: State) -> bool:
+        """Tell whether the values have to be checked, which takes a pass over them."""
+        return True
 
     def _facts(self) -> dict[str, Any]:
         """Return what a result records of a simulation: its ``paths`` and its ``seed``."""

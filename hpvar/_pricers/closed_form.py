@@ -22,6 +22,12 @@ class ClosedForm(Pricer):
     name = "closed-form"
     _instruments = (Spot, Forward, European, Barrier, GeometricBasket)
 
+    def _may_overflow(self, instrument: Any, state: State) -> bool:
+        if type(instrument) is not European:
+            return True
+        years = state.years(instrument.expiry)  # it is worth less than its asset or its strike
+        return bool(state.dividend[0] < 0 or years > 100 or not 1e-99 < instrument.strike < 1e99)
+
     def _values(self, instrument: Any, state: State, engine: Engine) -> Values:
         spot = state.spot[:, 0]
         match instrument:

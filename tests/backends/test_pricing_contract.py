@@ -34,6 +34,19 @@ def test_european_values(engine, size, varying, sign):
     np.testing.assert_allclose(found, sign * legs * np.exp(-2 * rate), rtol=1e-9, atol=1e-290)
 
 
+@pytest.mark.parametrize("s", [2e-6, 1e-3, 0.05, 0.3, 0.499])
+@pytest.mark.parametrize("reach", [4.99, 5.01])
+@pytest.mark.parametrize("sign", [1.0, -1.0])
+def test_europeans_on_many_spots_near_the_money(engine, s, reach, sign):
+    d = np.linspace(0, reach, 3100) * (-1) ** np.arange(3100)
+    spot = 95 * np.exp(s * d - 0.02)
+    terms, vol, rate = OptionTerms(sign, 95.0, 1.0, 0.01), np.array([s]), np.array([0.03])
+    found = engine.option_values(terms, spot, vol, rate)
+    expected = ReferenceEngine().option_values(terms, spot, vol, rate)
+    np.testing.assert_allclose(found, expected, rtol=0, atol=95e-14)
+    np.testing.assert_allclose(found, expected, rtol=2e-8)
+
+
 @pytest.mark.parametrize("years", [0.0, 0.5, 20.0])
 @pytest.mark.parametrize("knocks_in", [False, True])
 @pytest.mark.parametrize(("sign", "side"), [(1, 1), (1, -1), (-1, 1), (-1, -1)])

@@ -19,6 +19,7 @@ from hpvar._sampling.stream import Stream
 from hpvar._typing import FloatArray, Precision
 
 _TILE, _PATH_STRIDE = 1024, 1040  # as in cpu/kernels.h
+_RUN = 16384  # as in cpu/pricing.pyx
 _FIRST_BATCH = 2**22  # normals a thread; a fifth of a second on the slowest path
 
 
@@ -98,7 +99,7 @@ class CpuEngine(Engine):
     def _map(self, kernel: Callable[..., None], *columns: FloatArray) -> FloatArray:
         """Run a kernel that takes columns of scenarios, and then the array to fill."""
         out = np.empty(len(columns[0]))
-        for batch in batches(range(len(out)), _TILE, first=_FIRST_BATCH // 2):
+        for batch in batches(range(len(out)), _RUN, first=_FIRST_BATCH // 2):
             kernel(*(part(column, batch) for column in columns), out[batch.start : batch.stop])
         return out
 
