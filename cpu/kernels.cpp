@@ -1,6 +1,7 @@
 // Compiled once per instruction set, with HPVAR_ISA as the name of the table it exports.
 #include "simd.h"  // first: philox.h must see its multiply_wide
 
+#include "book_tile.h"
 #include "formulas.h"
 #include "path_tile.h"
 #include "quadratic_tile.h"
@@ -22,8 +23,8 @@ void normals(const Stream& stream, Span span, int dimension, double* out) {
 }
 
 template <typename Real>
-constexpr Kernels<Real> KERNELS = {normals<Real>, quadratic_losses<Real>, path_sum<Real>,
-                                   path_moments<Real>};
+constexpr Kernels<Real> KERNELS = {normals<Real>, quadratic_losses<Real>, book<Real>,
+                                   path_sum<Real>, path_moments<Real>};
 
 }  // namespace
 

@@ -1,6 +1,7 @@
 // The entry points of the vectorised loops, one table per instruction set.
 #pragma once
 
+#include "hpvar/book.h"
 #include "hpvar/curve.h"
 #include "hpvar/option.h"
 #include "hpvar/quadratic.h"
@@ -27,6 +28,7 @@ struct Kernels {
     // Writes out[trial][coordinate].
     void (*normals)(const Stream&, Span, int dimension, double* out);
     void (*quadratic_losses)(const Stream&, Span, const Quadratic<Real>&, double* out);
+    void (*book)(const Stream&, Span, const BookJob<Real>&, int64_t column, Real* scratch);
     void (*path_sum)(const Stream&, Span, const double* plan, const double* scenario, Real* kept,
                      Real* spare, double* sum);
     void (*path_moments)(const Stream&, Span, const double* plan, const double* scenario,

@@ -25,11 +25,25 @@ cdef extern from "kernels.h" namespace "hpvar" nogil:
         double constant, slope, scale
         const Real* diagonal
         const Real* coupling
+        const double* student
         int32_t dimension
+
+    cdef struct Term:
+        pass
+
+    cdef cppclass BookJob[Real]:
+        const double* model
+        const Real* panels
+        const Term* terms
+        int64_t term_count
+        const double* given
+        double* out
+        int64_t stride
 
     cdef cppclass Kernels[Real]:
         void normals(const Stream&, Span, int, double*) noexcept
         void quadratic_losses(const Stream&, Span, const Quadratic[Real]&, double*) noexcept
+        void book(const Stream&, Span, const BookJob[Real]&, int64_t, Real*) noexcept
         void path_sum(
             const Stream&, Span, const double*, const double*, Real*, Real*, double*
         ) noexcept

@@ -55,9 +55,11 @@ template <typename Real>
 __attribute__((flatten)) void path_sum(const Stream& stream, Span span, const double* packed,
                                        const double* scenario, Real* kept, Real* spare,
                                        double* sum) {
-    PathTile<Real> tile(stream, span);
     const PathPlan plan(packed);
-    value_paths<Real>(tile, {kept, spare}, plan, {scenario, plan.assets}, sum);
+    const Scenario start(scenario, plan.assets);
+    span.origin += start.origin;
+    PathTile<Real> tile(stream, span);
+    value_paths<Real>(tile, {kept, spare}, plan, start, sum);
 }
 
 template <typename Real>

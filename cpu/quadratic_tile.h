@@ -11,7 +11,7 @@ void quadratic_losses(const Stream& stream, Span span, const Quadratic<Real>& fo
     using Row = Vector<Real>;
     NormalTile<Real> source(stream, span.origin);
     Table<Real> tables[2];
-    alignas(64) Real sums[TILE] = {}, latest[TILE] = {};
+    alignas(64) Real sums[TILE] = {}, latest[TILE] = {}, leading[TILE];
     alignas(64) double loss[TILE];
     Row* const sum = (Row*)sums;
     Row* const previous = (Row*)latest;
@@ -37,7 +37,7 @@ void quadratic_losses(const Stream& stream, Span span, const Quadratic<Real>& fo
 
     add_one(0);
 #pragma omp simd
-    for (int i = 0; i < TILE; ++i) loss[i] = form.slope * latest[i];
+    for (int i = 0; i < TILE; ++i) loss[i] = form.slope * (leading[i] = latest[i]);
     int j = 1;
     do {
         const int stop = form.dimension - j < TERMS_PER_SUM ? form.dimension : j + TERMS_PER_SUM;
@@ -49,8 +49,17 @@ void quadratic_losses(const Stream& stream, Span span, const Quadratic<Real>& fo
             sums[i] = 0;
         }
     } while (j < form.dimension);
+    if (!form.student) {
 #pragma omp simd
-    for (int i = 0; i < span.count; ++i) out[i] = form.constant + loss[span.skip + i];
+        for (int i = 0; i < span.count; ++i) out[i] = form.constant + loss[span.skip + i];
+        return;
+    }
+    for_each_row([=](int i, Row z) { previous[i] = z; }, source.next(tables[0]));
+    const Quadratic<Real> copy = form;
+#pragma omp simd
+    for (int i = 0; i < TILE; ++i)
+        loss[i] = copy.with_student(copy.slope * leading[i], loss[i], latest[i]);
+    memcpy(out, loss + span.skip, span.count * sizeof *out);
 }
 
 }  // namespace

@@ -8,10 +8,12 @@ from cython cimport floating
 from cython.parallel cimport parallel, prange, threadid
 from kernels cimport (
     TILE_BITS,
+    BookJob,
     InstructionSet,
     Quadratic,
     Span,
     Stream,
+    Term,
     instruction_set,
     named,
     tile_length,
@@ -27,6 +29,12 @@ def instruction_sets():
     while instruction_set(len(names)) != NULL:
         names.append(instruction_set(len(names)).name.decode())
     return tuple(names)
+
+
+cdef inline const double* _first(const double[::1] values) noexcept:
+    if values is None:
+        return NULL
+    return &values[0]
 
 
 cdef class _Tiles:
@@ -87,6 +95,8 @@ def quadratic_losses(
     quadratic.constant, quadratic.slope, quadratic.scale = form.constant, form.slope, form.scale
     quadratic.diagonal, quadratic.coupling = &coefficients[0, 0], &coefficients[1, 0]
     quadratic.dimension = coefficients.shape[1]
+    cdef const double[::1] series = form.series
+    quadratic.student = _first(series)
     cdef int64_t tile
     cdef Span span
     cdef double* row
@@ -99,4 +109,44 @@ def quadratic_losses(
                 tiles.kernels.float64.quadratic_losses(tiles.stream, span, quadratic, row)
             else:
                 tiles.kernels.float32.quadratic_losses(tiles.stream, span, quadratic, row)
+        unpin_thread()
+
+
+def book(
+    str isa,
+    const int[::1] cpus,
+    stream,
+    int64_t start,
+    const double[::1] model,
+    const floating[::1] panels,
+    const double[:, ::1] terms,
+    const double[:, :] given,
+    floating[:, :, ::1] scratch,
+    double[:, :] out,
+):
+    """Run a ``BookJob``, in which ``model``, ``terms`` or ``given`` may be None.
+
+    ``given`` and ``out`` are the same columns of two C-contiguous arrays of one width.
+    """
+    cdef _Tiles tiles = _Tiles(isa, stream, start, out.shape[1])
+    cdef BookJob[floating] job
+    job.model, job.panels, job.out = _first(model), &panels[0], &out[0, 0]
+    job.terms = NULL
+    job.given = NULL
+    if terms is not None:
+        job.terms, job.term_count = <const Term*>&terms[0, 0], terms.shape[0]
+    if given is not None:
+        job.given = &given[0, 0]
+    job.stride = (given.strides[0] if out.shape[0] == 1 and job.given else out.strides[0]) // 8
+    cdef int64_t tile
+    cdef Span span
+    cdef floating* rows
+    with nogil, parallel(num_threads=cpus.shape[0]):
+        pin_thread(cpus[threadid()])
+        for tile in prange(tiles.first, tiles.last, schedule="dynamic"):
+            span, rows = tiles.span(tile), &scratch[threadid(), 0, 0]
+            if floating is double:
+                tiles.kernels.float64.book(tiles.stream, span, job, tiles.row(span), rows)
+            else:
+                tiles.kernels.float32.book(tiles.stream, span, job, tiles.row(span), rows)
         unpin_thread()

@@ -1,67 +1,8 @@
 // Runs the path code of include/hpvar on tiles of paths, a tile to a block.
-//
-// The number of assets is not known at compile time, so the rows of scratch lie in global memory.
-// Each resident block reuses its own few rows, with coalesced access, and a thread touches only
-// its own columns, so they stay in cache and need no barriers.
-#include "block_sum.cuh"
 #include "hpvar/payoffs.h"
-#include "normal_tile.cuh"
+#include "path_tile.cuh"
 
 using namespace hpvar;
-
-template <typename Real>
-class PathTile {
-public:
-    static constexpr int STRIDE = THREADS * TRIALS;
-
-    HPVAR_METHOD PathTile(const Stream& stream, SobolParts& parts, int64_t origin, int64_t paths,
-                          int64_t length)
-        : stream_(stream),
-          parts_(parts),
-          origin_(origin),
-          count_(smaller(length, paths - origin)) {}
-
-    template <typename F>
-    HPVAR_METHOD void each(F f) const {
-        HPVAR_UNROLL
-        for (int r = 0; r < TRIALS; ++r)
-            if (place(r) < count_) f(place(r));
-    }
-
-    template <typename F>
-    HPVAR_METHOD void store_sum(double* out, F f) const {
-        double sum = 0;
-        each([&](int i) { sum += f(i); });
-        sum = block_sum(sum);
-        if (threadIdx.x == 0) *out = sum;
-    }
-
-    HPVAR_METHOD void normals(Real* row) {
-        const int j = coordinate_++, k = j % STAGE;
-        const bool sobol = j < stream_.sobol_dimension;
-        if (sobol && k == 0) {
-            __syncthreads();
-            stage_sobol(stream_, origin_, j, parts_);
-            __syncthreads();
-        }
-        HPVAR_UNROLL
-        for (int r = 0; r < TRIALS; ++r) {
-            if (!sobol && (j % 4 == 0 || j == stream_.sobol_dimension))
-                drawn_[r] = random_words(stream_, origin_, r, j / 4);
-            const Words<uint32_t>& w = drawn_[r];
-            const uint32_t random = j & 2 ? (j & 1 ? w.d : w.c) : (j & 1 ? w.b : w.a);
-            row[place(r)] = inverse_normal<Real>(sobol ? sobol_word(parts_, k, r) : random);
-        }
-    }
-
-private:
-    const Stream& stream_;
-    SobolParts& parts_;
-    const int64_t origin_;
-    const int count_;
-    int coordinate_ = 0;
-    Words<uint32_t> drawn_[TRIALS] = {};
-};
 
 // Where the scratch is, and how many rows each owner has of it.
 template <typename Real>
@@ -84,9 +25,10 @@ HPVAR_INLINE void path_sums(const Stream& stream, Scratch<Real> scratch, const d
     const PathPlan plan(packed);
     const int64_t tiles = (paths + length - 1) / length;
     for (int64_t i = blockIdx.x; i < count; i += gridDim.x) {
-        PathTile<Real> tile(stream, parts, (first + i) % tiles * length, paths, length);
         const Scenario scenario(scenarios + (first + i) / tiles * plan.scenario_width(),
                                 plan.assets);
+        PathTile<Real> tile(stream, parts, scenario.origin + (first + i) % tiles * length,
+                            scenario.origin + paths, length);
         value_paths(tile, scratch.rows(blockIdx.x), plan, scenario, out + i);
     }
 }

@@ -4,7 +4,7 @@
 
 using namespace hpvar;
 
-static_assert(sizeof(Quadratic<float>) == 48,
+static_assert(sizeof(Quadratic<float>) == 56,
               "hpvar/_backends/cuda/engine.py packs this structure");
 static_assert(STAGE == TERMS_PER_SUM, "each stage is one sum in the working precision");
 
@@ -13,16 +13,17 @@ HPVAR_INLINE void quadratic_losses(const Stream& stream, const Quadratic<Real>& 
                                    double* out) {
     __shared__ SobolParts parts;
     __shared__ Real diagonal[STAGE], coupling[STAGE];
+    const int normals = form.dimension + (form.student != nullptr);
     for (int64_t origin = tiles.first(); origin < tiles.stop(); origin += tiles.stride()) {
         double loss[TRIALS] = {};
         Real previous[TRIALS] = {}, leading[TRIALS] = {};
-        for (int first = 0; first < form.dimension; first += STAGE) {
+        for (int first = 0; first < normals; first += STAGE) {
             __syncthreads();
             stage_sobol(stream, origin, first, parts);
             const int j = first + threadIdx.x;
-            if (threadIdx.x < STAGE && j < form.dimension) {
-                diagonal[threadIdx.x] = __ldg(form.diagonal + j);
-                coupling[threadIdx.x] = __ldg(form.coupling + j);
+            if (threadIdx.x < STAGE) {
+                diagonal[threadIdx.x] = j < form.dimension ? __ldg(form.diagonal + j) : 0;
+                coupling[threadIdx.x] = j < form.dimension ? __ldg(form.coupling + j) : 0;
             }
             __syncthreads();
 
@@ -32,14 +33,17 @@ HPVAR_INLINE void quadratic_losses(const Stream& stream, const Quadratic<Real>& 
                 previous[r] = z;
                 if (first + k == 0) leading[r] = z;
             };
-            for_each_normal<Real>(stream, origin, first, form.dimension, parts, add);
+            for_each_normal<Real>(stream, origin, first, normals, parts, add);
             HPVAR_UNROLL
             for (int r = 0; r < TRIALS; ++r) loss[r] += form.scale * sum[r];
         }
         HPVAR_UNROLL
         for (int r = 0; r < TRIALS; ++r) {
             const int64_t row = tiles.row(origin, r);
-            if (row >= 0) out[row] = form.constant + (form.slope * leading[r] + loss[r]);
+            const double linear = form.slope * leading[r], both = linear + loss[r];
+            if (row >= 0)
+                out[row] = form.student ? form.with_student(linear, both, previous[r])
+                                        : form.constant + both;
         }
     }
 }

@@ -1,6 +1,8 @@
 from ._api import delta_gamma_var, simulate, var
 from ._backends.cpu import CPU
 from ._backends.cuda import CUDA
+from ._backtest.result import BacktestResult
+from ._backtest.rolling import backtest
 from ._book import Book
 from ._errors import BackendError, HpvarWarning, InputError
 from ._greeks.api import Greeks, greeks
@@ -24,23 +26,29 @@ from ._io.prices import read_prices
 from ._io.sensitivities import read_delta_gamma
 from ._losses.book import BookLoss
 from ._losses.delta_gamma import DeltaGamma
+from ._losses.distributions import StudentT
+from ._market.estimators import EWMA
 from ._market.market import Market
 from ._market.scenarios import Scenarios
+from ._methods.historical import Historical
 from ._pricers.early import Binomial, FiniteDifference
 from ._pricers.longstaff_schwartz import LongstaffSchwartz
 from ._pricers.monte_carlo import MonteCarlo
 from ._pricers.picazo import Picazo
 from ._pricing import PriceResult, price
 from ._results import VaRResult
+from ._valuations.settings import Full, Nested
 from ._version import __version__
 
 __all__ = [
     "CPU",
     "CUDA",
+    "EWMA",
     "American",
     "ArithmeticBasket",
     "Autocallable",
     "BackendError",
+    "BacktestResult",
     "Barrier",
     "Bermudan",
     "BermudanBasket",
@@ -54,8 +62,10 @@ __all__ = [
     "European",
     "FiniteDifference",
     "Forward",
+    "Full",
     "GeometricBasket",
     "Greeks",
+    "Historical",
     "HpvarWarning",
     "InputError",
     "LongstaffSchwartz",
@@ -63,14 +73,17 @@ __all__ = [
     "Malliavin",
     "Market",
     "MonteCarlo",
+    "Nested",
     "Picazo",
     "PriceResult",
     "Scenarios",
     "Spot",
     "Spread",
+    "StudentT",
     "VaRResult",
     "WorstOf",
     "__version__",
+    "backtest",
     "delta_gamma_var",
     "greeks",
     "price",

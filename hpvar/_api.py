@@ -2,26 +2,28 @@
 
 import secrets
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any, TypeAlias, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hpvar import _backends, _checks, _methods
+from hpvar import _attribution, _backends, _checks, _methods
 from hpvar._backends.base import Backend
 from hpvar._errors import InputError
-from hpvar._losses.base import Loss
+from hpvar._losses.base import DEFAULT_TRIALS, Loss
 from hpvar._losses.delta_gamma import DeltaGamma, Vector
-from hpvar._methods.base import Job
-from hpvar._methods.monte_carlo import MonteCarlo
+from hpvar._losses.distributions import StudentT
+from hpvar._methods import tail
+from hpvar._methods.base import Job, Level, Method
 from hpvar._results import VaRResult
 from hpvar._typing import FloatArray
 
 Confidences: TypeAlias = Sequence[float] | FloatArray
+Groupings: TypeAlias = str | Sequence[str] | None
 
 DEFAULT_CONFIDENCE = 0.99
 DEFAULT_METHOD = "sobol"
-DEFAULT_TRIALS = 2**20
 MOST_TRIALS = 2**53
 
 
@@ -29,27 +31,33 @@ MOST_TRIALS = 2**53
 def var(
     loss: Loss,
     confidence: float = ...,
-    method: str = ...,
-    trials: int = ...,
+    method: str | Method = ...,
+    trials: int | None = ...,
     seed: int | None = ...,
     backend: str | Backend = ...,
+    *,
+    attribution: Groupings = ...,
 ) -> VaRResult[float]: ...
 @overload
 def var(
     loss: Loss,
     confidence: Confidences,
-    method: str = ...,
-    trials: int = ...,
+    method: str | Method = ...,
+    trials: int | None = ...,
     seed: int | None = ...,
     backend: str | Backend = ...,
+    *,
+    attribution: Groupings = ...,
 ) -> VaRResult[FloatArray]: ...
 def var(
     loss: Loss,
     confidence: float | Confidences = DEFAULT_CONFIDENCE,
-    method: str = DEFAULT_METHOD,
-    trials: int = DEFAULT_TRIALS,
+    method: str | Method = DEFAULT_METHOD,
+    trials: int | None = None,
     seed: int | None = 0,
     backend: str | Backend = "auto",
+    *,
+    attribution: Groupings = None,
 ) -> VaRResult[Any]:
     """Compute Value at Risk and expected shortfall.
 
@@ -61,15 +69,20 @@ def var(
     loss : DeltaGamma or BookLoss
     confidence : float or sequence of float
         Between 0 and 1. One simulation serves them all.
-    method : str
-        "sobol" or "random" simulate. "exact" inverts the characteristic function of a delta-gamma
-        loss; "saddlepoint", "cornish-fisher", "moment-normal" and "delta-normal" approximate it.
-    trials : int
-        At least 10 must fall in the tail. A power of two suits Sobol points best.
+    method : str or Historical
+        "sobol" or "random" simulate, and "historical" replays the past. "exact" needs a delta-gamma
+        loss, or a book that is monotone in one factor. "saddlepoint", "cornish-fisher",
+        "moment-normal" and "delta-normal" approximate a delta-gamma loss.
+    trials : int, optional
+        At least 10 must fall in the tail. A power of two suits Sobol points best. By default 2²⁰,
+        or fewer for a book that is costly to value.
     seed : int or None
         From 0 to 2⁶⁴ − 1. None draws a new one, which the result records.
     backend : str, CPU or CUDA
         "auto", "cpu", "cuda", "reference" (plain NumPy), or a backend's settings.
+    attribution : str or sequence of str, optional
+        Also share the figures out by "position", "factor", "type", "underlying" or any other column
+        of the book, into `VaRResult.attribution`.
 
     Returns
     -------
@@ -88,16 +101,20 @@ def var(
     if not confidences:
         raise InputError("confidence is empty: give at least one level, such as 0.99.")
     chosen, job = _methods.resolve(method), _job(loss, trials, seed, backend)
-    estimate = chosen.estimate(job, confidences)
+    if trials is None:
+        job = replace(job, trials=max(job.trials, min(tail.enough(confidences), DEFAULT_TRIALS)))
+    groupings = _groupings(attribution)
+    chosen._check(job.trials, confidences)
+    _attribution.check(job, groupings, confidences, chosen)
+    estimate, shares = chosen._estimate(job, confidences), None
+    if groupings:
+        shares = _attribution.attribute(job, chosen, groupings, confidences, estimate.levels)
 
     table = np.column_stack([confidences, estimate.levels]).T
-    confidence_, var_, es, var_error, es_error = table if several else table[:, 0].tolist()
+    figures = table if several else table[:, 0].tolist()
     return VaRResult(
-        confidence=confidence_,
-        var=var_,
-        es=es,
-        var_error=var_error,
-        es_error=es_error,
+        **dict(zip(("confidence", *Level._fields), figures, strict=True)),
+        attribution=shares,
         method=chosen.name,
         backend=estimate.backend,
         precision=estimate.precision,
@@ -116,10 +133,11 @@ def delta_gamma_var(
     *,
     theta: float = 0.0,
     levels: Vector | None = None,
+    distribution: str | StudentT = "normal",
     repair: bool = False,
     lapack: str = "auto",
-    method: str = DEFAULT_METHOD,
-    trials: int = DEFAULT_TRIALS,
+    method: str | Method = DEFAULT_METHOD,
+    trials: int | None = None,
     seed: int | None = 0,
     backend: str | Backend = "auto",
 ) -> VaRResult[Any]:
@@ -132,16 +150,25 @@ def delta_gamma_var(
     >>> round(hv.delta_gamma_var([10.0], None, [[0.02**2]], levels=[100.0]).var, 1)
     46.5
     """
-    loss = DeltaGamma(delta, gamma, covariance, theta, levels, repair=repair, lapack=lapack)
+    loss = DeltaGamma(
+        delta,
+        gamma,
+        covariance,
+        theta,
+        levels,
+        distribution=distribution,
+        repair=repair,
+        lapack=lapack,
+    )
     return var(loss, confidence, method, trials, seed, backend)
 
 
 def simulate(
     loss: Loss,
-    trials: int = DEFAULT_TRIALS,
+    trials: int | None = None,
     seed: int | None = 0,
     *,
-    method: str = DEFAULT_METHOD,
+    method: str | Method = DEFAULT_METHOD,
     backend: str | Backend = "auto",
 ) -> FloatArray:
     """Return the simulated losses that `var` reads its figures from, given the same arguments.
@@ -149,16 +176,16 @@ def simulate(
     Parameters
     ----------
     loss : DeltaGamma or BookLoss
-    trials : int
+    trials : int, optional
     seed : int or None
-    method : {"sobol", "random"}
+    method : {"sobol", "random", "historical"} or Historical
         Sobol losses are not independent of each other. Use "random" where that matters.
     backend : str, CPU or CUDA
 
     Returns
     -------
     ndarray of float64, shape (trials,)
-        Positive is bad.
+        Positive is bad. Historical losses come oldest first. Any noise of inner paths is in them.
 
     Examples
     --------
@@ -166,19 +193,32 @@ def simulate(
     >>> print(losses.std().round(1))
     6.0
     """
-    samplers = {name: m for name, m in _methods.METHODS.items() if isinstance(m, MonteCarlo)}
-    sampler = samplers[_checks.choice("method", method, samplers)]
-    with sampler.simulation(_job(loss, trials, seed, backend)) as simulation:
-        return simulation.sample.values()
+    return _methods.resolve(method)._simulate(_job(loss, trials, seed, backend))
 
 
 def _job(loss: object, trials: object, seed: object, backend: str | Backend) -> Job:
+    checked = _checks.instance("loss", loss, Loss, "hv.DeltaGamma or hv.BookLoss")  # type: ignore[type-abstract]
+    count = checked._usual_trials if trials is None else trials
     return Job(
-        _checks.instance("loss", loss, Loss, "hv.DeltaGamma or hv.BookLoss"),  # type: ignore[type-abstract]
-        trials=_checks.integer("trials", trials, 1, MOST_TRIALS),
-        seed=secrets.randbits(53) if seed is None else _checks.integer("seed", seed, 0, 2**64 - 1),
+        checked,
+        trials=_checks.integer("trials", count, 1, MOST_TRIALS),
+        seed=_seed(seed),
         backend=_backends.resolve(backend),
     )
+
+
+def _seed(seed: object) -> int:
+    return secrets.randbits(53) if seed is None else _checks.integer("seed", seed, 0, 2**64 - 1)
+
+
+def _groupings(attribution: object) -> list[str]:
+    if attribution is None or isinstance(attribution, str):
+        return [] if attribution is None else [attribution]
+    if not isinstance(attribution, Iterable):
+        raise InputError(
+            f"attribution cannot be {attribution!r}: name a grouping, such as 'position'."
+        )
+    return list(dict.fromkeys(map(str, attribution)))
 
 
 def _confidence(value: object) -> float:

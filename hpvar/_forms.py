@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hpvar._kernels import matrices
+from hpvar._sampling import student
 from hpvar._typing import FloatArray, Precision
 
 
@@ -31,17 +32,25 @@ class TridiagonalForm:
     This is the basis for simulation. A trial costs O(n), all of delta is in the first coordinate,
     and the next few span the largest gammas, which is the order in which Sobol points are best.
     There is at least one coordinate, and ``coupling[0]`` is zero.
+
+    With `dof`, z is Student t: one further normal gives a multiplier for all the others.
     """
 
     constant: float
     slope: float
     diagonal: FloatArray
     coupling: FloatArray
+    dof: float | None = None
 
     @property
     def dimension(self) -> int:
-        """The number of normals in a trial."""
+        """The number of coordinates."""
         return len(self.diagonal)
+
+    @property
+    def series(self) -> FloatArray | None:
+        """What the kernels work out the multiplier from, if there is one."""
+        return None if self.dof is None else student.series(self.dof)
 
     @cached_property
     def scale(self) -> float:

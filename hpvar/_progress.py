@@ -24,3 +24,15 @@ def report(stage: str, done: int, total: int) -> None:
     """Tell the listener, if there is one, how far a stage has come."""
     if listener := _listener.get():
         listener(stage, done, total)
+
+
+@contextmanager
+def part(stage: str, done: int, total: int) -> Iterator[None]:
+    """Report a step of a stage, and nothing of the work inside the block."""
+    report(stage, done, total)
+    listener = _listener.get()
+    _listener.set(None)
+    try:
+        yield
+    finally:
+        _listener.set(listener)  # a generator may be closed in another context than it began in

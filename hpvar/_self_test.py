@@ -63,7 +63,7 @@ def _risk(engine: Engine, generator: Generator, trials: int) -> dict[str, FloatA
     sample = engine.quadratic_losses(
         TridiagonalForm(0.5, 1.0, diagonal, coupling), stream, range(trials)
     )
-    levels = tail.estimate(sample, trials, stream, [0.5, 0.99], rounding=0.0)
+    levels = tail.estimate(sample, trials, stream, [0.5, 0.99], least_error=0.0)
     return {
         "normals": engine.normals(stream, range(2**32 - 1000, 2**32 + 1000)),
         "delta-gamma losses": sample.values(),

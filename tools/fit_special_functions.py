@@ -51,6 +51,7 @@ def fit(
 
 if __name__ == "__main__":
     for function, degrees, digits in [
+        (scaled_tail, (4, 5), 9),
         (scaled_tail, (9, 10), 18),
         (quantile_ratio, (5, 5), 9),
         (quantile_ratio, (13, 13), 18),

@@ -8,12 +8,14 @@ computed them, as a `Sample`, and only the few numbers asked of a sample cross b
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self
 
 from hpvar import _resources
 from hpvar._backends import threads
 from hpvar._forms import TridiagonalForm
+from hpvar._plans.book import FormulaPlan
+from hpvar._plans.factors import FactorModel
 from hpvar._plans.option import OptionTerms
 from hpvar._plans.paths import BackwardStep, PathPlan, PathScenarios
 from hpvar._sampling.stream import Stream
@@ -26,6 +28,9 @@ Regression = Callable[[BackwardStep, Stream], FloatArray]
 
 class Sample(ABC):
     """Simulated losses, in the order of their trials."""
+
+    halves: "tuple[Sample, ...]" = ()
+    """If they come from inner paths, the same losses from each half of those paths."""
 
     @abstractmethod
     def values(self) -> FloatArray:
@@ -62,6 +67,20 @@ class Engine(ABC):
         """Evaluate a quadratic loss on the normals of a stream."""
 
     @abstractmethod
+    def moves(self, model: FactorModel, stream: Stream, trials: range) -> FloatArray:
+        """Return the moves of a model's factors, as ``[factor, trial]``."""
+
+    @abstractmethod
+    def revalue(self, plan: FormulaPlan, moves: FloatArray) -> FloatArray:
+        """Turn moves as ``[factor, scenario]`` into losses as ``[row, scenario]``."""
+
+    @abstractmethod
+    def book_losses(
+        self, model: FactorModel, plan: FormulaPlan, stream: Stream, trials: range
+    ) -> Sample:
+        """Revalue a plan of one row on the moves of a model."""
+
+    @abstractmethod
     def option_values(
         self, terms: OptionTerms, spot: FloatArray, vol: FloatArray, rate: FloatArray
     ) -> FloatArray:
@@ -75,7 +94,7 @@ class Engine(ABC):
     def path_sums(
         self, plan: PathPlan, scenarios: PathScenarios, stream: Stream, paths: int
     ) -> FloatArray:
-        """Sum the discounted cash of the same paths in each scenario, by replicate."""
+        """Sum the discounted cash of each scenario's paths, by replicate."""
 
     @abstractmethod
     def regression(self, plan: PathPlan, scenario: PathScenarios, paths: int) -> Regression:
@@ -105,6 +124,11 @@ class Backend(ABC):
     def _host_name(self) -> str:
         """Return the backend to record for a method that runs on the host alone."""
         return "cpu"
+
+    def _in_float64(self) -> Self:
+        """Return the same settings, in the higher precision."""
+        settings: Any = self
+        return replace(settings, precision="float64") if hasattr(self, "precision") else self
 
     @abstractmethod
     def _open(self, workload: Workload, timings: Timings) -> AbstractContextManager[Engine]:

@@ -30,6 +30,14 @@ def batches(trials: range, unit: int, first: int, most: int | None = None) -> It
         size = int(size * _SECONDS_PER_BATCH / max(elapsed, _SECONDS_PER_BATCH / 8))
 
 
+def chunks(trials: range, size: int) -> Iterator[range]:
+    """Yield the parts of `trials` between multiples of `size`, whatever their speed."""
+    for start in range(trials.start - trials.start % size, trials.stop, size):
+        chunk = range(max(start, trials.start), min(start + size, trials.stop))
+        with _progress.part("simulate", chunk.start - trials.start, len(trials)):
+            yield chunk
+
+
 def by_replicate(sums: FloatArray, stream: Stream, tile: int) -> FloatArray:
     """Turn sums over tiles of `tile` trials, as ``[scenario, tile]``, into sums by replicate."""
     return np.add.reduceat(sums, range(0, sums.shape[1], stream.replicate_size // tile), axis=1)

@@ -10,8 +10,11 @@ from hpvar._backends.base import Backend, Engine, Regression, Sample, Workload
 from hpvar._backends.batches import batches, rows
 from hpvar._forms import TridiagonalForm
 from hpvar._plans import payoffs
+from hpvar._plans.book import FormulaPlan
+from hpvar._plans.factors import FactorModel
 from hpvar._plans.option import OptionTerms
 from hpvar._plans.paths import PathPlan, PathScenarios
+from hpvar._sampling import student
 from hpvar._sampling.stream import Stream
 from hpvar._timings import Timings
 from hpvar._typing import FloatArray, IntArray
@@ -52,8 +55,27 @@ class ReferenceEngine(Engine):
         out, size = np.empty(len(trials)), _NORMALS_PER_BATCH // stream.dimension + 1
         for batch in batches(trials, unit=1, first=size, most=size):
             z = self.normals(stream, batch)
+            if form.dof is not None:
+                z = z[:, :-1] * student.scale(form.dof, z[:, -1:])
             terms = z * (form.diagonal * z + form.coupling * np.roll(z, 1, axis=1))
             out[rows(batch, trials)] = form.constant + form.slope * z[:, 0] + terms.sum(axis=1)
+        return ReferenceSample(out)
+
+    def moves(self, model: FactorModel, stream: Stream, trials: range) -> FloatArray:
+        """Return the moves of a model's factors, as ``[factor, trial]``."""
+        return model.moves(self.normals(stream, trials))
+
+    def revalue(self, plan: FormulaPlan, moves: FloatArray) -> FloatArray:
+        """Turn moves as ``[factor, scenario]`` into losses as ``[row, scenario]``."""
+        return plan.losses(moves)
+
+    def book_losses(
+        self, model: FactorModel, plan: FormulaPlan, stream: Stream, trials: range
+    ) -> Sample:
+        """Revalue a plan of one row on the moves of a model."""
+        out, size = np.empty(len(trials)), _NORMALS_PER_BATCH // len(model.mean) + 1
+        for batch in batches(trials, unit=1, first=size, most=size):
+            out[rows(batch, trials)] = plan.losses(self.moves(model, stream, batch))[0]
         return ReferenceSample(out)
 
     def option_values(
@@ -73,13 +95,16 @@ class ReferenceEngine(Engine):
     def path_sums(
         self, plan: PathPlan, scenarios: PathScenarios, stream: Stream, paths: int
     ) -> FloatArray:
-        """Sum the discounted cash of the same paths in each scenario, by replicate."""
+        """Sum the discounted cash of each scenario's paths, by replicate."""
         sums = np.zeros((len(scenarios.rate), -(-paths // stream.replicate_size)))
         size = _NORMALS_PER_BATCH // stream.dimension + 1
         for batch in batches(range(paths), unit=1, first=size, most=size):
-            z, replicates = self.normals(stream, batch), np.array(batch) >> stream.replicate_bits
-            for row, scenario in zip(sums, zip(*scenarios, strict=True), strict=True):
-                cash = payoffs.discounted_cash(plan, PathScenarios(*scenario), z)
+            replicates, drawn = np.array(batch) >> stream.replicate_bits, None
+            for row, columns in zip(sums, zip(*scenarios, strict=True), strict=True):
+                scenario = PathScenarios(*columns)
+                if (origin := int(scenario.origin)) != drawn:
+                    z = self.normals(stream, range(origin + batch.start, origin + batch.stop))
+                cash, drawn = payoffs.discounted_cash(plan, scenario, z), origin
                 row += np.bincount(replicates, cash, minlength=len(row))
         return sums
 

@@ -2,7 +2,9 @@
 
 import argparse
 import os
+from collections.abc import Mapping
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import hpvar as hv
 from hpvar import _checks
@@ -10,16 +12,25 @@ from hpvar._cli import options
 from hpvar._cli.parsing import Once, default, given, number, refuse, whole_number
 from hpvar._errors import InputError
 from hpvar._io.source import Source
-from hpvar._losses.book import DEFAULT_HORIZON_DAYS, DRIFTS, VALUATIONS
+from hpvar._losses.book import DRIFTS
+from hpvar._losses.distributions import DISTRIBUTIONS
+from hpvar._market.estimators import ESTIMATORS
+from hpvar._valuations.settings import VALUATIONS
 
-_MARKET = ("rate", "dividend", "window")
+if TYPE_CHECKING:
+    import pandas as pd
+
+_MARKET = ("rate", "dividend", "window", "estimator")
 _MODEL = ("horizon_days", "valuation", "drift")
-_ONLY_FOR_BOOKS = ("book", "prices", *_MARKET, *_MODEL, "day_first", "month_first", "column")
+_ONLY_FOR_BOOKS = (
+    *("book", "prices", *_MARKET, *_MODEL),
+    *("decay", "inner", "day_first", "month_first", "column"),
+)
 _ONLY_FOR_SENSITIVITIES = ("covariance", "trades")
 
 
-def add_book(parser: argparse.ArgumentParser) -> None:
-    """Add the flags of a book and its market."""
+def add_book(parser: argparse.ArgumentParser, usual: Mapping[str, object]) -> None:
+    """Add the flags of a book and its market, with the `usual` values of a Python call."""
     group = parser.add_argument_group("a book and its prices")
     group.add_argument("--book", action=Once, metavar="FILE", help="a table of positions")
     group.add_argument(
@@ -29,27 +40,39 @@ def add_book(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="daily prices, joined on date; NAME=FILE names a file's one asset",
     )
-    group.add_argument(
-        "--valuation", choices=VALUATIONS, help="how to value the book at the horizon (required)"
-    )
+    text = f"how to value the book at the horizon (default: {default(hv.BookLoss, 'valuation')})"
+    group.add_argument("--valuation", choices=VALUATIONS, help=text)
+    text = "inner paths for each scenario, a power of two (default: about 2 sqrt(trials))"
+    group.add_argument("--inner", type=whole_number, metavar="N", help=text)
     for name, metavar, meaning in (("rate", "R", "risk-free rate"), ("dividend", "Q", "yield")):
-        usual = default(hv.Market.from_prices, name)
-        text = f"the continuous {meaning}, as a fraction (default: {usual:g})"
+        value = default(hv.Market.from_prices, name)
+        text = f"the continuous {meaning}, as a fraction (default: {value:g})"
         group.add_argument(f"--{name}", type=number, metavar=metavar, help=text)
-    group.add_argument(
-        "--window", type=whole_number, metavar="N", help="use the latest N returns (default: all)"
-    )
+    text = f"use the latest N returns (default: {usual['window']})"
+    group.add_argument("--window", type=whole_number, metavar="N", help=text)
+    text = f"of the covariance (default: {default(hv.Market.from_prices, 'estimator')})"
+    group.add_argument("--estimator", choices=ESTIMATORS, help=text)
+    text = f"of --estimator ewma (default: {hv.EWMA.decay})"
+    group.add_argument("--decay", type=number, metavar="D", help=text)
     group.add_argument(
         "--horizon-days",
         type=number,
         metavar="DAYS",
-        help=f"in trading days (default: {DEFAULT_HORIZON_DAYS})",
+        help=f"in trading days (default: {usual['horizon_days']})",
     )
     group.add_argument(
         "--drift",
         choices=DRIFTS,
         help=f"the mean of log returns (default: {default(hv.BookLoss, 'drift')})",
     )
+
+
+def add_distribution(group: argparse._ArgumentGroup) -> None:
+    """Add the flags of the distribution of the factors."""
+    text = f"of the factors (default: {default(hv.BookLoss, 'distribution')})"
+    group.add_argument("--distribution", choices=DISTRIBUTIONS, help=text)
+    text = f"the degrees of freedom of student-t (default: {hv.StudentT.dof:g})"
+    group.add_argument("--dof", type=number, metavar="N", help=text)
 
 
 def add_sensitivities(parser: argparse.ArgumentParser) -> None:
@@ -76,6 +99,7 @@ def check(args: argparse.Namespace) -> None:
         refuse(args, _ONLY_FOR_BOOKS, "--sensitivities")
         if args.covariance is None:
             raise InputError("--sensitivities needs their covariance: add --covariance FILE.")
+        _distribution(args)
         return
     if args.book is None:
         raise InputError(
@@ -83,57 +107,91 @@ def check(args: argparse.Namespace) -> None:
             "or --sensitivities FILE with --covariance FILE."
         )
     refuse(args, _ONLY_FOR_SENSITIVITIES, "--book")
+    check_book(args)
+
+
+def check_book(args: argparse.Namespace) -> None:
+    """Refuse flags that do not describe a book's loss. No file is read."""
     if args.prices is None:
         raise InputError("--book needs a history of prices: add --prices FILE.")
-    if args.valuation is None:
-        flags = " or ".join(f"--valuation {name}" for name in VALUATIONS)
-        raise InputError(f"--book needs a way to value it at the horizon: add {flags}.")
     for name, value in given(args, "rate", "dividend").items():
         _checks.rate(f"--{name}", value)
     if args.horizon_days is not None:
         _checks.positive("--horizon-days", args.horizon_days)
+    market_settings(args)
+    model_settings(args)
+
+
+def market_settings(args: argparse.Namespace) -> dict[str, Any]:
+    """Return the keyword arguments of `Market.from_prices`."""
+    if args.estimator != "ewma":
+        refuse(args, ["decay"], "a run without --estimator ewma")
+        return given(args, *_MARKET)
+    return given(args, *_MARKET) | {"estimator": hv.EWMA(**given(args, "decay"))}
+
+
+def model_settings(args: argparse.Namespace) -> dict[str, Any]:
+    """Return the keyword arguments of `BookLoss`."""
+    settings = given(args, *_MODEL) | _distribution(args)
+    if args.inner is None:
+        return settings
+    if args.valuation == "delta-gamma":
+        refuse(args, ["inner"], "--valuation delta-gamma")
+    kind = hv.Nested if args.valuation == "nested" else hv.Full
+    return settings | {"valuation": kind(args.inner)}
+
+
+def _distribution(args: argparse.Namespace) -> dict[str, Any]:
+    if args.distribution != "student-t":
+        refuse(args, ["dof"], "a run without --distribution student-t")
+        return {}
+    return {"distribution": hv.StudentT(**given(args, "dof"))}
 
 
 def files(args: argparse.Namespace) -> list[tuple[str, Path]]:
-    """Return the role and the path of each file that `read` opens."""
+    """Return the role and the path of each file that the command opens."""
     named = given(args, "book", "sensitivities", "covariance")
     if portfolio := _portfolio(args):
         named["trades"] = portfolio
     found = [(role, Source.of(file).path) for role, file in named.items()]
-    if args.prices:
+    for role, names in given(args, "prices", "vols", "rates").items():
         from hpvar._io.prices import _split_name
 
-        for name, source in map(_split_name, args.prices):
-            found.append((f"prices of {name}" if name else "prices", source.path))
+        for name, source in map(_split_name, [names] if isinstance(names, str) else names):
+            found.append((f"{role} of {name}" if name else role, source.path))
     return found
 
 
 def read(args: argparse.Namespace) -> hv.BookLoss | hv.DeltaGamma:
     """Read the loss that checked flags describe."""
-    reading = options.reading(args)
     if args.sensitivities is not None:
+        settings = {"repair": args.repair, **_distribution(args), **options.reading(args)}
         trades = _portfolio(args) or args.trades
-        return hv.read_delta_gamma(
-            args.sensitivities, args.covariance, trades=trades, repair=args.repair, **reading
-        )
+        return hv.read_delta_gamma(args.sensitivities, args.covariance, trades=trades, **settings)
+    book, prices = read_book(args)
+    market = hv.Market.from_prices(prices, **market_settings(args))
+    try:
+        return hv.BookLoss(book, market, repair=args.repair, **model_settings(args))
+    except InputError as error:
+        raise Source.of(args.book).error(str(error)) from None
+
+
+def read_book(args: argparse.Namespace) -> tuple[hv.Book, "pd.DataFrame"]:
+    """Read a book, and the prices of its own assets, whatever the other columns may hold."""
+    reading = options.reading(args)
     book = hv.read_book(args.book, **reading)
     prices = hv.read_prices(args.prices, column=args.column, **reading)
     try:
         # A market of bare names reports an unknown ticker with all the others to suggest from.
-        # The real one is then estimated from the book's columns, whatever the rest may hold.
         hv.Market(dict.fromkeys(prices.columns, 1.0), vol=0.0)._require(book.underlyings)
     except InputError as error:
         raise Source.of(args.book).error(str(error)) from None
-    market = hv.Market.from_prices(prices[list(book.underlyings)], **given(args, *_MARKET))
-    try:
-        return hv.BookLoss(book, market, repair=args.repair, **given(args, *_MODEL))
-    except InputError as error:
-        raise Source.of(args.book).error(str(error)) from None
+    return book, prices[list(book.underlyings)]
 
 
 def _portfolio(args: argparse.Namespace) -> str | None:
     """Return the file that --trades names, unless it lists ids."""
-    match args.trades:
+    match getattr(args, "trades", None):
         case [str(name)] if name.lower().endswith(".xml") or os.path.isfile(name):  # noqa: PTH113
             return name
     return None

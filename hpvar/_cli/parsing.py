@@ -71,7 +71,8 @@ def default(function: Callable[..., object], parameter: str) -> Any:
 
 def given(args: argparse.Namespace, *names: str) -> dict[str, Any]:
     """Return those of the named flags that were given, as keyword arguments."""
-    return {name: value for name in names if (value := getattr(args, name)) is not None}
+    values = {name: getattr(args, name, None) for name in names}
+    return {name: value for name, value in values.items() if value is not None}
 
 
 def refuse(args: argparse.Namespace, names: Iterable[str], context: str) -> None:

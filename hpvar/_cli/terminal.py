@@ -23,7 +23,9 @@ def notify(message: str) -> None:
 
 def table(rows: Iterable[Iterable[str]]) -> list[str]:
     """Lay out right-aligned columns, as wide as they will be on standard output."""
-    return aligned([[_encodable(cell, sys.stdout) for cell in row] for row in rows]).splitlines()
+    return aligned(
+        [[_encodable(printable(cell), sys.stdout) for cell in row] for row in rows]
+    ).splitlines()
 
 
 def labelled(pairs: Iterable[tuple[str, str]]) -> list[str]:

@@ -1,66 +1,45 @@
 """``hpvar var``."""
 
 import argparse
-from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import hpvar as hv
-from hpvar import _api, _checks, _methods
-from hpvar._cli import losses, options, terminal
+from hpvar import _api, _attribution, _checks, _methods
+from hpvar._cli import losses, methods, options, reports, terminal
 from hpvar._cli.console import Console
-from hpvar._cli.parsing import default, given, number, whole_number
-from hpvar._methods import tail
-from hpvar._methods.monte_carlo import MonteCarlo
+from hpvar._cli.parsing import default, given, number
+from hpvar._errors import InputError, warn
+from hpvar._formatting import percent
+from hpvar._losses.base import DEFAULT_TRIALS
+from hpvar._losses.book import DEFAULT_HORIZON_DAYS
+from hpvar._methods.base import Job, Level, Method
 from hpvar._report import summary
-from hpvar._report.destination import Destination
 from hpvar._timings import Timings
 
 HELP = "Compute VaR and expected shortfall, of a book or of sensitivities."
 
 _USAGE = """\
-%(prog)s --book FILE --prices FILE... --valuation NAME [options]
+%(prog)s --book FILE --prices FILE... [options]
        %(prog)s --sensitivities FILE --covariance FILE [options]"""
 _ILLUSTRATION_TRIALS = 2**18
-# Flags that shape the figures, and that a result does not record.
-_UNRECORDED = (
-    *("rate", "dividend", "window", "trades", "repair"),
-    *("encoding", "decimal", "day_first", "month_first", "sheet", "column"),
-)
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     """Declare the flags."""
     parser.usage = _USAGE
-    losses.add_book(parser)
+    losses.add_book(parser, {"window": "all", "horizon_days": DEFAULT_HORIZON_DAYS})
     losses.add_sensitivities(parser)
     group = parser.add_argument_group("estimate")
-    group.add_argument(
-        "--confidence",
-        type=number,
-        nargs="+",
-        action="extend",
-        metavar="C",
-        help=f"one or more fractions; may be repeated (default: {_api.DEFAULT_CONFIDENCE})",
+    several: dict[str, Any] = {"nargs": "+", "action": "extend"}
+    text = f"one or more fractions; may be repeated (default: {_api.DEFAULT_CONFIDENCE})"
+    group.add_argument("--confidence", type=number, metavar="C", help=text, **several)
+    losses.add_distribution(group)
+    methods.add(
+        parser, group, {name: default(hv.var, name) for name in ("method", "trials", "seed")}
     )
-    group.add_argument(
-        "--method",
-        choices=list(_methods.METHODS),
-        default=_api.DEFAULT_METHOD,
-        metavar="NAME",
-        help="%(choices)s (default: %(default)s)",
-    )
-    group.add_argument(
-        "--trials",
-        type=whole_number,
-        metavar="N",
-        help=f"as in 1000000 or 1e6 (default: {_api.DEFAULT_TRIALS})",
-    )
-    group.add_argument(
-        "--seed",
-        type=whole_number,
-        metavar="S",
-        help=f"of the simulation (default: {default(hv.var, 'seed')})",
-    )
+    text = "share the figures out by position, factor, or a column of the book"
+    group.add_argument("--attribution", metavar="BY", help=text, **several)
     group.add_argument("--repair", action="store_true", help="repair a badly indefinite covariance")
     options.add_backend(parser)
     options.add_reading(parser)
@@ -70,71 +49,75 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace, console: Console) -> None:
     """Check all that is cheap to check, then read, measure and report."""
     losses.check(args)
+    methods.check(args)
     confidences = [_api._confidence(c) for c in args.confidence or [_api.DEFAULT_CONFIDENCE]]
-    settings = _settings(args, confidences)
-    destination = None
-    if args.report is not None:
-        destination = Destination(args.report, inputs=[path for _, path in losses.files(args)])
+    trials = DEFAULT_TRIALS if args.trials is None else args.trials
+    _methods.resolve(args.method)._check(
+        _checks.integer("--trials", trials, 1, _api.MOST_TRIALS), confidences
+    )
+    settings = given(args, "trials", "seed", "attribution")
+    settings["backend"] = options.backend(args)
+    destination, timings = reports.destination(args), Timings()
 
-    timings = Timings()
     console.stage("read")
     with timings.stage("read"):
-        loss = losses.read(args)
+        loss, method = losses.read(args), methods.read(args)
     console.stage("prepare")
-    result = hv.var(loss, confidences, **settings)
+    result = hv.var(loss, confidences, method, **settings)
     timings.update(result.timings)
 
     if destination is not None:
         console.stage("report")
-        destination.write(_report(args, console, loss, settings, result, timings))
+        job = _api._job(loss, result.trials, args.seed or 0, settings["backend"])
+        destination.write(_report(args, console, job, method, result, timings))
     if args.json:
         console.show_json(result.to_dict())
-    else:
-        facts = [*summary.facts(result), ("time", summary.duration(timings.total))]
-        console.show([*terminal.table(result._table()), "", *terminal.labelled(facts)])
-
-
-def _settings(args: argparse.Namespace, confidences: list[float]) -> dict[str, Any]:
-    """Return the checked arguments that `var` and `simulate` share."""
-    if isinstance(_methods.resolve(args.method), MonteCarlo):
-        trials = _api.DEFAULT_TRIALS if args.trials is None else args.trials
-        tail.require_enough(_checks.integer("--trials", trials, 1, _api.MOST_TRIALS), confidences)
-    return given(args, "method", "trials", "seed") | {"backend": options.backend(args)}
+        return
+    lines = terminal.table(result._table())
+    if result.attribution is not None:
+        for by, confidence, table in summary.contributors(result.attribution):
+            lines += ["", f"by {by}, at {percent(confidence)}", *terminal.table(table)]
+    facts = [*summary.facts(result), ("time", summary.duration(timings.total))]
+    console.show([*lines, "", *terminal.labelled(facts)])
 
 
 def _report(
     args: argparse.Namespace,
     console: Console,
-    loss: hv.BookLoss | hv.DeltaGamma,
-    settings: Mapping[str, Any],
+    job: Job,
+    method: Method,
     result: hv.VaRResult[Any],
     timings: Timings,
 ) -> str:
     if result.trials is None:
-        settings = {"trials": _ILLUSTRATION_TRIALS, "backend": settings["backend"]}
-    sample = hv.simulate(loss, **settings)
+        method = _methods.resolve("sobol")
+        job = replace(job, trials=min(job.trials, _ILLUSTRATION_TRIALS))
+    sample, comparison = method._simulate(job), None
+    if result.attribution is None:
+        result = _attributed(job, method, result)
+    if isinstance(job.loss, hv.BookLoss):
+        try:
+            comparison = _attribution.full_and_quadratic(job, method)
+        except InputError as error:
+            warn(f"The report does not compare delta-gamma with full revaluation. {error}")
     console.stage("report")
     from hpvar._report.var import render
 
-    return render(
-        result,
-        sample,
-        files=losses.files(args),
-        settings=_unrecorded(args),
-        timings=timings,
-        warnings=console.warnings,
+    return render(result, sample, comparison, reports.inputs(args, console, timings))
+
+
+def _attributed(job: Job, method: Method, result: hv.VaRResult[Any]) -> hv.VaRResult[Any]:
+    """Add the contributors at the highest confidence, if that can be done."""
+    top = int(result.confidence.argmax())
+    groupings = [by for by in job.loss._valuation.groupings if by in ("position", "factor")]
+    confidences, totals = (
+        [result.confidence[top]],
+        [Level(*(getattr(result, name)[top] for name in Level._fields))],
     )
-
-
-def _unrecorded(args: argparse.Namespace) -> list[tuple[str, str]]:
-    values = given(args, *_UNRECORDED)
-    if args.book is not None:
-        usual = {name: default(hv.Market.from_prices, name) for name in ("rate", "dividend")}
-        values = usual | values
-    if "trades" in dict(losses.files(args)):  # listed among the files, without its folder
-        del values["trades"]
-    return [
-        (name.replace("_", " "), summary.text(value))
-        for name, value in values.items()
-        if value is not False
-    ]
+    try:
+        _attribution.check(job, groupings, confidences, method)
+        shares = _attribution.attribute(job, method, groupings, confidences, totals)
+    except InputError as error:
+        warn(f"The report lists no contributors. {error}")
+        return result
+    return replace(result, attribution=shares)

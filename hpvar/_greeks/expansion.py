@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hpvar import _pricers, _progress
+from hpvar import _pricers
 from hpvar._book import Book
 from hpvar._errors import InputError, listing, warn
 from hpvar._greeks import closed_form, methods
@@ -24,12 +24,11 @@ _FOR_JUMPS = MonteCarlo(paths=2**20)  # a discontinuous payoff has the noisiest 
 
 
 class Expansion(NamedTuple):
-    """``P&L = theta + delta·x + ½ xᵀ gamma x`` over the horizon, for a book worth `value` today.
+    """``P&L = theta + delta·x + ½ xᵀ gamma x`` over the horizon.
 
     `gamma` is a vector if it is diagonal.
     """
 
-    value: float
     delta: FloatArray
     gamma: FloatArray
     theta: float
@@ -41,13 +40,12 @@ class Expansion(NamedTuple):
         return self._replace(delta=self.delta + shift, theta=theta)
 
 
-def expand(book: Book, market: Market, ageing: float) -> Expansion:
-    """Expand a book that ages by so many years, in a market that `Market._select` returned."""
-    index = {name: position for position, name in enumerate(market.names)}
+def add(book: Book, units: list[Derivatives], names: tuple[str, ...], ageing: float) -> Expansion:
+    """Expand a book that ages by so many years, given the derivatives of each instrument."""
+    index = {name: position for position, name in enumerate(names)}
     delta, diagonal = np.zeros((2, len(index)))
-    values, thetas, blocks, expiring = [], [], [], []
-    for name, (quantity, instrument) in zip(book.ids, book, strict=True):
-        unit = _of_position(name, instrument, market)
+    thetas, blocks = [], []
+    for (quantity, instrument), unit in zip(book, units, strict=True):
         assets = [index[asset] for asset in instrument._assets]
         if len(assets) == 1:
             delta[assets[0]] += quantity * unit.delta.item(0)
@@ -55,45 +53,55 @@ def expand(book: Book, market: Market, ageing: float) -> Expansion:
         else:
             delta[assets] += quantity * unit.delta[..., 0]
             blocks.append((assets, quantity * unit.gamma[..., 0]))
-        values.append(quantity * unit.value.item(0))
         thetas.append(quantity * unit.theta.item(0))
-        if hasattr(instrument, "expiry") and market._years(instrument.expiry) < ageing:
-            expiring.append(name)
-        _progress.report("greeks", len(values), len(book))
+
+    diagonal += delta  # since a price is itself convex in its log return
+    gamma = np.diag(diagonal) if blocks else diagonal
+    for assets, block in blocks:
+        gamma[np.ix_(assets, assets)] += block
+    return Expansion(delta, gamma, math.fsum(thetas) * ageing)
+
+
+def warn_of_expiries(book: Book, market: Market, ageing: float) -> None:
+    """Warn of the contracts that do not last as long as their expansion is used for."""
+    expiring = [
+        name
+        for name, (_, instrument) in zip(book.ids, book, strict=True)
+        if hasattr(instrument, "expiry") and market._years(instrument.expiry) < ageing
+    ]
     if expiring:
         warn(
             f"Contracts expire within the horizon ({listing(expiring)}). The delta-gamma form "
             "extends today's gamma and theta past their expiry, and can be far off for them."
         )
 
-    diagonal += delta  # since a price is itself convex in its log return
-    gamma = np.diag(diagonal) if blocks else diagonal
-    for assets, block in blocks:
-        gamma[np.ix_(assets, assets)] += block
-    return Expansion(math.fsum(values), delta, gamma, math.fsum(thetas) * ageing)
 
+def of_position(
+    name: str, instrument: Instrument, market: Market, *, vega_and_rho: bool = False
+) -> Derivatives:
+    """Differentiate one unit, in a market that `Market._select` returned.
 
-def _of_position(name: str, instrument: Instrument, market: Market) -> Derivatives:
-    """Name the position in a refusal, unless that comes out of the user's own function."""
+    A refusal names the position, unless it comes out of the user's own function.
+    """
     watch = None
     if isinstance(instrument, Custom):
         watch = _Watch(instrument)
         instrument = replace(instrument, pricer=watch)
     try:
-        return _of_unit(instrument, State.of(instrument, market))
+        return _of_unit(instrument, State.of(instrument, market), vega_and_rho)
     except InputError as error:
         if watch and watch.inside:
             raise
         raise InputError(f"Position {name!r}: {error}") from None
 
 
-def _of_unit(instrument: Instrument, state: State) -> Derivatives:
+def _of_unit(instrument: Instrument, state: State, vega_and_rho: bool) -> Derivatives:
     if isinstance(instrument, ClosedForm._instruments):  # which needs no engine
         return closed_form.derivatives(instrument, state).checked(instrument)
     jumps = isinstance(instrument, Autocallable)
     pricer = _pricers.resolve(_FOR_JUMPS if jumps else "auto", instrument)
     settings = methods.usual(pricer, instrument, state)
-    return methods.run(settings, instrument, state, pricer, vega_and_rho=False)[0]
+    return methods.run(settings, instrument, state, pricer, vega_and_rho=vega_and_rho)[0]
 
 
 class _Watch:

@@ -1,6 +1,5 @@
 """Chooses a method for the Greeks, and runs it."""
 
-from dataclasses import replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -109,7 +108,5 @@ def run(
 
 def _precise(backend: str | Backend) -> Backend:
     """Run a backend that is given by name in float64, since differences magnify rounding."""
-    settings: Any = _backends.resolve(backend)
-    by_name = isinstance(backend, str) and hasattr(settings, "precision")
-    chosen: Backend = replace(settings, precision="float64") if by_name else settings
-    return chosen
+    settings = _backends.resolve(backend)
+    return settings._in_float64() if isinstance(backend, str) else settings

@@ -20,6 +20,7 @@ from hpvar._io.options import TRADES, Options
 from hpvar._io.source import File, Source, quote
 from hpvar._io.table import Table, find_header, key, require_header
 from hpvar._losses.delta_gamma import DeltaGamma
+from hpvar._losses.distributions import StudentT
 from hpvar._typing import FloatArray
 
 _FACTOR = ("factor", "riskfactor", "name", "underlying", "ticker", "asset")
@@ -52,6 +53,7 @@ def read_delta_gamma(
     covariance: File,
     *,
     trades: File | Iterable[str] | None = None,
+    distribution: str | StudentT = "normal",
     repair: bool = False,
     encoding: str | None = None,
     decimal: str | None = None,
@@ -73,6 +75,8 @@ def read_delta_gamma(
         ``factor factor value``, or a square array. It may hold more factors than are needed.
     trades : list of str or path, optional
         The trades to take from ORE's report: their ids, or ORE's ``portfolio.xml``. By default all.
+    distribution : {"normal", "student-t"} or StudentT
+        Of the factors.
     repair : bool, default False
         Whether to repair a badly indefinite covariance rather than refuse it.
     encoding : str, optional
@@ -115,7 +119,7 @@ def read_delta_gamma(
         found = _read_array(source) if grid is None else _read_table(grid, options)
         arguments = _aligned(found, source, covariance_source, options)
     try:
-        return DeltaGamma(*arguments, repair=repair)
+        return DeltaGamma(*arguments, distribution=distribution, repair=repair)
     except InputError as error:
         raise InputError(f"{source} with {covariance_source}: {error}") from None
 

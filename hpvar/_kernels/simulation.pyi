@@ -18,3 +18,15 @@ def quadratic_losses(
     coefficients: NDArray[np.floating],
     out: FloatArray,
 ) -> None: ...
+def book(
+    isa: str,
+    cpus: NDArray[np.intc],
+    stream: Stream,
+    start: int,
+    model: FloatArray | None,
+    panels: NDArray[np.floating],
+    terms: FloatArray | None,
+    given: FloatArray | None,
+    scratch: NDArray[np.floating],
+    out: FloatArray,
+) -> None: ...

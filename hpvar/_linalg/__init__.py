@@ -2,12 +2,15 @@
 
 import os
 
-from hpvar import _checks
+from hpvar import _checks, _resources
 from hpvar._errors import BackendError
 from hpvar._linalg import mkl
 from hpvar._linalg.lapack import Lapack
 
 LIBRARIES = ("auto", "mkl", "scipy")
+
+# Below this size threads gain little, and on one thread every run rounds in the same way.
+_THREADED_FROM = 600
 
 
 def load(choice: str = "auto") -> Lapack:
@@ -24,3 +27,13 @@ def load(choice: str = "auto") -> Lapack:
     from hpvar._linalg import scipy_lapack
 
     return scipy_lapack.load()
+
+
+def useful_threads(most: int, n: int) -> int:
+    """Return the threads for work on matrices of `n` rows."""
+    return most if n >= _THREADED_FROM else 1
+
+
+def require_matrices(n: int, count: int) -> None:
+    """Refuse a preparation whose `count` square matrices do not fit in memory."""
+    _resources.require_memory(8 * n * n * count, f"Preparing {n:,} factors", "use fewer factors")

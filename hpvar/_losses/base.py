@@ -1,10 +1,21 @@
 """What a method needs from a loss."""
 
 from abc import ABC, abstractmethod
+from typing import Self
+
+import numpy as np
 
 from hpvar._backends.base import Engine, Sample
+from hpvar._errors import InputError
 from hpvar._forms import TridiagonalForm
-from hpvar._sampling.stream import Stream
+from hpvar._market.history import History
+from hpvar._plans.factors import FactorModel
+from hpvar._sampling.sobol import MAX_DIMENSION
+from hpvar._sampling.stream import Generator, Stream
+from hpvar._typing import Precision
+from hpvar._valuations.base import Valuation
+
+DEFAULT_TRIALS = 2**20
 
 
 class Prepared(ABC):
@@ -17,13 +28,33 @@ class Prepared(ABC):
 
     @property
     @abstractmethod
+    def dof(self) -> float | None:
+        """The degrees of freedom of Student t factors, whose multiplier takes the last normal."""
+
+    @property
+    @abstractmethod
     def magnitude(self) -> float:
         """The size of the terms in a loss in the tail, which sets the size of its rounding."""
 
     @property
-    @abstractmethod
-    def quadratic(self) -> TridiagonalForm:
-        """The loss as a quadratic form."""
+    def quadratic(self) -> TridiagonalForm | None:
+        """The loss as a quadratic form, if it is one."""
+        return None
+
+    def least_error(self, precision: Precision) -> float:
+        """Return the error that all losses share, and so that no number of trials removes."""
+        return float(np.finfo(precision).eps) * self.magnitude
+
+    def sized(self, trials: int) -> Self:
+        """Settle whatever depends on the size of the whole job."""
+        return self
+
+    def stream(self, generator: Generator, seed: int, trials: int) -> Stream:
+        """Return the stream for a job. A Student t multiplier gets the second Sobol dimension."""
+        n, order = self.dimension, None
+        if self.dof is not None and generator == "sobol" and n <= MAX_DIMENSION:
+            order = (0, *range(2, n), 1)
+        return Stream.for_trials(generator, seed, n, trials, order=order)
 
     @abstractmethod
     def describe(self) -> dict[str, object]:
@@ -42,6 +73,31 @@ class Loss(ABC):
     def _cost(self) -> int:
         """Roughly the work of one trial, in normals drawn. It is known without preparing."""
 
+    @property
+    def _usual_trials(self) -> int:
+        """The trials of a call that names none."""
+        return DEFAULT_TRIALS
+
     @abstractmethod
     def _prepare(self, threads: int) -> Prepared:
         """Do the work that all trials share. It is done once, and then kept."""
+
+    @property
+    @abstractmethod
+    def _valuation(self) -> Valuation:
+        """The loss as a function of the moves of its own factors."""
+
+    @abstractmethod
+    def _model(self, threads: int) -> FactorModel:
+        """Return the distribution of those moves."""
+
+    def _describe(self) -> dict[str, object]:
+        """Return the facts that a result records, of those that need no preparation."""
+        return {}
+
+    def _past(self) -> tuple[History, float]:
+        """Return the history of the factors, and the horizon in days."""
+        raise InputError(
+            "The method 'historical' needs a history of prices: use a BookLoss on "
+            "Market.from_prices (--book with --prices)."
+        )

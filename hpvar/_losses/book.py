@@ -1,23 +1,35 @@
 """The loss of a book of instruments over a horizon."""
 
 from dataclasses import replace
+from functools import cached_property
+from typing import cast
 
 import numpy as np
 
 from hpvar import _checks
 from hpvar._book import Book
-from hpvar._greeks.expansion import expand
+from hpvar._errors import InputError
+from hpvar._greeks import expansion
+from hpvar._losses import distributions
 from hpvar._losses.base import Loss, Prepared
 from hpvar._losses.delta_gamma import DeltaGamma
+from hpvar._losses.distributions import StudentT
+from hpvar._losses.revaluation import Revaluation, model_for
+from hpvar._market.history import History
 from hpvar._market.market import TRADING_DAYS, Market
+from hpvar._plans.factors import FactorModel
+from hpvar._typing import FloatArray
+from hpvar._valuations import budget, settings
+from hpvar._valuations.book import BookValuation
+from hpvar._valuations.deals import Expanded
+from hpvar._valuations.settings import ByGreeks, Settings
 
-VALUATIONS = ("delta-gamma",)
 DRIFTS = ("zero", "risk-neutral")
 DEFAULT_HORIZON_DAYS = 10
 
 
 class BookLoss(Loss):
-    """What a book loses over a horizon in which log returns are jointly normal.
+    """What a book loses over a horizon, given a distribution of log returns or their history.
 
     Parameters
     ----------
@@ -25,12 +37,15 @@ class BookLoss(Loss):
     market : Market
     horizon_days : float
         In trading days, 252 to the year.
-    valuation : {"delta-gamma"}
-        How the book is valued at the horizon. "delta-gamma" is its second-order expansion in log
-        returns, with cross gammas, plus theta times the horizon. Where a position's Greeks come
-        from simulation, their sampling error is not part of the error of a VaR.
+    valuation : {"full", "nested", "delta-gamma"}, Full or Nested
+        How the book is valued at the horizon. "full" prices each position again, by a formula if
+        it has one and otherwise on inner paths. "nested" uses inner paths wherever it can.
+        "delta-gamma" is the second-order expansion in log returns, plus theta times the horizon.
+        See ``docs/option-books.md``.
     drift : {"zero", "risk-neutral"}
         The mean of the log returns: zero, or ``rate − dividend − vol²/2`` a year.
+    distribution : {"normal", "student-t"} or StudentT
+        Of the log returns.
     age : bool
         Whether options grow older by the horizon.
     repair : bool
@@ -40,9 +55,9 @@ class BookLoss(Loss):
     --------
     >>> market = hv.Market(spot={"A": 100.0}, vol=0.25, rate=0.04)
     >>> book = hv.Book([(1, hv.European("A", "call", strike=100, expiry=1.0))])
-    >>> loss = hv.BookLoss(book, market, horizon_days=10, valuation="delta-gamma")
-    >>> round(loss.value, 2), round(hv.var(loss, method="exact").var, 2)
-    (11.84, 5.92)
+    >>> loss = hv.BookLoss(book, market, horizon_days=21, drift="risk-neutral")
+    >>> round(loss.value, 2), round(hv.var(loss, 0.95).var, 2)
+    (11.84, 6.27)
     """
 
     def __init__(
@@ -50,58 +65,121 @@ class BookLoss(Loss):
         book: Book,
         market: Market,
         horizon_days: float = DEFAULT_HORIZON_DAYS,
-        *,
-        valuation: str,
+        valuation: str | Settings = "full",
         drift: str = "zero",
+        *,
+        distribution: str | StudentT = "normal",
         age: bool = True,
         repair: bool = False,
     ) -> None:
-        _checks.instance("book", book, Book, "hv.Book or hv.read_book")
+        self._book = _checks.instance("book", book, Book, "hv.Book or hv.read_book")
         _checks.instance("market", market, Market, "hv.Market or hv.Market.from_prices")
-        _checks.choice("valuation", valuation, VALUATIONS)
-        _checks.choice("drift", drift, DRIFTS)
-        horizon = _checks.positive("horizon_days", horizon_days) / TRADING_DAYS
-        ageing = horizon if _checks.flag("age", age) else 0.0
-        self._market = market = market._select(book.underlyings)
-        self._facts = {
-            "positions": len(book),
-            "horizon_days": float(horizon_days),
-            "valuation": valuation,
-            "drift": drift,
-        }
-
-        vol, dividend = (np.array(list(by.values())) for by in (market.vol, market.dividend))
-        mean = (market.rate - dividend - vol**2 / 2) * (horizon if drift == "risk-neutral" else 0)
-        self._value, delta, gamma, theta = expand(book, market, ageing).about(mean)
-        self._delta_gamma = DeltaGamma(
-            dict(zip(market.names, delta, strict=True)),
-            gamma,
-            market.correlation * np.outer(vol, vol * horizon),
-            theta,
-            repair=repair,
-        )
+        self._settings = settings.resolve(valuation)
+        self._drift = _checks.choice("drift", drift, DRIFTS)
+        self._distribution, self._dof = distribution, distributions.dof_of(distribution)
+        self._horizon_days = _checks.positive("horizon_days", horizon_days)
+        self._horizon = self._horizon_days / TRADING_DAYS
+        self._ageing = self._horizon if _checks.flag("age", age) else 0.0
+        self._repair = _checks.flag("repair", repair)
+        self._market = market._select(book.underlyings)
+        self._history = market._history and market._history.select(book.underlyings)
+        self._deals = self._valued_by(self._settings)
+        self._models: dict[str, FactorModel] = {}
+        self._is_quadratic = isinstance(self._settings, ByGreeks)
+        if self._is_quadratic:
+            expansion.warn_of_expiries(book, self._market, self._ageing)
 
     @property
     def value(self) -> float:
         """The book's value today."""
-        return self._value
+        return self._deals.value
 
-    @property
+    @cached_property
     def delta_gamma(self) -> DeltaGamma:
         """The book's expansion in log returns about their mean."""
-        return self._delta_gamma
+        deals = cast(list[Expanded], self._valued_by(ByGreeks()).deals)
+        units, names = [deal.unit for deal in deals], self._market.names
+        delta, gamma, theta = expansion.add(self._book, units, names, self._ageing).about(
+            self._mean
+        )
+        return DeltaGamma(
+            dict(zip(names, delta, strict=True)),
+            gamma,
+            self._covariance,
+            theta,
+            distribution=self._distribution,
+            repair=self._repair,
+        )
 
     def __repr__(self) -> str:
-        facts = ", ".join(f"{name}={value!r}" for name, value in self._facts.items())
-        return f"<BookLoss: {facts}>"
+        shown = ("positions", "horizon_days", "valuation", "drift")
+        return f"<BookLoss: {', '.join(f'{name}={self._describe()[name]!r}' for name in shown)}>"
+
+    def _valued_by(self, chosen: Settings) -> BookValuation:
+        if chosen == self._settings and hasattr(self, "_deals"):
+            return self._deals
+        return chosen._valuation(self._book, self._market, self._ageing)
+
+    @property
+    def _mean(self) -> FloatArray:
+        vol, dividend = (
+            np.array([*by.values()]) for by in (self._market.vol, self._market.dividend)
+        )
+        years = self._horizon if self._drift == "risk-neutral" else 0.0
+        return np.asarray((self._market.rate - dividend - vol**2 / 2) * years)
+
+    @property
+    def _covariance(self) -> FloatArray:
+        return self._market._covariance(self._horizon)
+
+    @property
+    def _valuation(self) -> BookValuation:
+        return self._deals
 
     @property
     def _cost(self) -> int:
-        return self._delta_gamma._cost
+        if self._is_quadratic:
+            return self.delta_gamma._cost
+        n = len(self._market.names)
+        return self._deals.cost + 2 * n + n * n // 32
+
+    @property
+    def _usual_trials(self) -> int:
+        if self._is_quadratic:
+            return super()._usual_trials
+        deals = self._deals
+        return budget.affordable_outer(deals.cost_of_others, deals.path_cost, deals.inner)
+
+    def _model(self, threads: int) -> FactorModel:
+        if "model" not in self._models:
+            arguments = self._deals, self._mean, self._covariance, self._dof, threads
+            self._models.setdefault("model", model_for(*arguments, repair=self._repair))
+        return self._models["model"]
 
     def _prepare(self, threads: int) -> Prepared:
-        prepared = self._delta_gamma._prepare(threads)
-        dated = {"date": str(self._market.date)} if self._market.date else {}
-        return replace(
-            prepared, facts={"value": self._value, **dated, **self._facts, **prepared.facts}
-        )
+        if not self._is_quadratic:
+            return Revaluation(self._model(threads), self._deals, self._describe())
+        prepared = self.delta_gamma._prepare(threads)
+        return replace(prepared, facts={**self._describe(), **prepared.facts})
+
+    def _describe(self) -> dict[str, object]:
+        return {
+            "value": self.value,
+            **({"date": str(self._market.date)} if self._market.date else {}),
+            "positions": len(self._book),
+            "horizon_days": self._horizon_days,
+            "valuation": self._settings.name,
+            "drift": self._drift,
+            **({"estimator": self._history.estimator.name} if self._history else {}),
+            **({"dof": self._dof} if self._dof else {}),
+        }
+
+    def _past(self) -> tuple[History, float]:
+        if self._history is None:
+            return super()._past()
+        if self._dof is not None or self._drift != "zero":
+            raise InputError(
+                "The method 'historical' takes the returns as they were, so it has no use for a "
+                "distribution or a drift: leave them out, or use the method 'sobol'."
+            )
+        return self._history, self._horizon_days

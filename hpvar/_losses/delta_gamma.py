@@ -1,13 +1,13 @@
 """The loss of a P&L that is quadratic in normal risk factors."""
 
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hpvar import _checks, _linalg, _resources
+from hpvar import _checks, _linalg
 from hpvar._arrays import Labelled, Labels, entry, symmetrise
 from hpvar._backends.base import Engine, Sample
 from hpvar._errors import InputError, warn
@@ -15,13 +15,14 @@ from hpvar._forms import TridiagonalForm
 from hpvar._linalg import forks
 from hpvar._linalg.reduction import reduce
 from hpvar._losses.base import Loss, Prepared
+from hpvar._losses.distributions import StudentT, dof_of
+from hpvar._losses.revaluation import model_for
+from hpvar._plans.factors import FactorModel
 from hpvar._sampling.stream import Stream
 from hpvar._typing import FloatArray
+from hpvar._valuations.quadratic import Quadratic
 
 Vector: TypeAlias = ArrayLike | Mapping[Any, float]
-
-# Below this size threads gain little, and on one thread every run rounds in the same way.
-_THREADED_FROM = 600
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,12 @@ class PreparedQuadratic(Prepared):
     @property
     def dimension(self) -> int:
         """The number of normals in a trial."""
-        return self.form.dimension
+        return self.form.dimension + (self.dof is not None)
+
+    @property
+    def dof(self) -> float | None:
+        """The degrees of freedom of Student t factors."""
+        return self.form.dof
 
     @property
     def magnitude(self) -> float:
@@ -57,7 +63,7 @@ class PreparedQuadratic(Prepared):
 
 
 class DeltaGamma(Loss):
-    """The loss of ``P&L = theta + delta·x + ½ xᵀ gamma x``, with ``x ~ N(0, covariance)``.
+    """The loss of ``P&L = theta + delta·x + ½ xᵀ gamma x``, where x has a mean of zero.
 
     The inputs are copied and checked at once. The O(n³) preparation runs on first use, and is kept.
 
@@ -76,6 +82,8 @@ class DeltaGamma(Loss):
         Money gained over the whole horizon when nothing moves.
     levels : array_like, Series or mapping, optional
         Today's prices. With them x are returns, and `delta` and `gamma` are per unit of price.
+    distribution : {"normal", "student-t"} or StudentT
+        Of x.
     repair : bool
         Whether to repair a badly indefinite covariance, which is otherwise refused. A slightly
         indefinite one is always repaired. Either repair gives a warning with its size.
@@ -98,10 +106,12 @@ class DeltaGamma(Loss):
         theta: float = 0.0,
         levels: Vector | None = None,
         *,
+        distribution: str | StudentT = "normal",
         repair: bool = False,
         lapack: str = "auto",
     ) -> None:
         self._theta = _checks.number("theta", theta)
+        self._dof = dof_of(distribution)
         self._repair = _checks.flag("repair", repair)
         self._lapack = _checks.choice("lapack", lapack, _linalg.LIBRARIES)
         self._cache: dict[str, PreparedQuadratic] = {}
@@ -112,7 +122,7 @@ class DeltaGamma(Loss):
         n, labels = _size(first), _labels(first, [moves, second, prices])
         dense = second is not None and second.values.ndim > 1
         if moves.values.size >= n * n:  # a wrong shape gets its own message
-            _require_matrices(n, 3 if dense else 2)
+            _linalg.require_matrices(n, 3 if dense else 2)
 
         self._factors = labels
         self._delta = first.aligned(labels, n, 1)
@@ -177,8 +187,8 @@ class DeltaGamma(Loss):
         if prepared := self._cache.get("prepared"):
             return prepared
         n, lapack = len(self._delta), _linalg.load(self._lapack)
-        _require_matrices(n, 2 if np.ndim(self._gamma) == 2 else 1)  # type: ignore[arg-type]
-        with forks.postponed(), lapack.threads(threads if n >= _THREADED_FROM else 1):
+        _linalg.require_matrices(n, 2 if np.ndim(self._gamma) == 2 else 1)  # type: ignore[arg-type]
+        with forks.postponed(), lapack.threads(_linalg.useful_threads(threads, n)):
             form, rank = reduce(
                 self._theta,
                 self._delta,
@@ -188,13 +198,28 @@ class DeltaGamma(Loss):
                 repair=self._repair,
                 noise=self._noise,
             )
-        facts = {"factors": n, "rank": rank, "lapack": lapack.name}
+        form = replace(form, dof=self._dof)
+        if self._dof and self._dof <= 4 and form.diagonalised.quadratic.max() > 0:
+            warn(
+                f"With short gamma and {self._dof:g} degrees of freedom the loss has no finite "
+                "variance, so ES converges slowly and its error is understated. VaR is unaffected."
+            )
+        facts = {"factors": n, "rank": rank, "lapack": lapack.name, **self._describe()}
         # Concurrent first calls all get the same object, with no lock for a fork to inherit.
         return self._cache.setdefault("prepared", PreparedQuadratic(form, facts))
 
+    def _describe(self) -> dict[str, object]:
+        return {"dof": self._dof} if self._dof else {}
 
-def _require_matrices(n: int, count: int) -> None:
-    _resources.require_memory(8 * n * n * count, f"Preparing {n:,} factors", "use fewer factors")
+    @property
+    def _valuation(self) -> Quadratic:
+        names = tuple(map(str, self._factors or range(len(self._delta))))
+        return Quadratic(names, self._delta, self._gamma, self._theta)
+
+    def _model(self, threads: int) -> FactorModel:
+        arguments = self._valuation, np.zeros(len(self._delta)), self._covariance, self._dof
+        options = {"repair": self._repair, "noise": self._noise, "lapack": self._lapack}
+        return model_for(*arguments, threads, **options)  # type: ignore[arg-type]
 
 
 def _size(delta: Labelled) -> int:

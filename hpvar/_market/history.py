@@ -1,19 +1,24 @@
 """Estimates from a history of prices, and the rule for its gaps."""
 
+from __future__ import annotations
+
 import datetime
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 from hpvar import _checks
 from hpvar._arrays import Labelled
 from hpvar._errors import InputError, listing, warn
-from hpvar._typing import FloatArray
+from hpvar._market.estimators import Estimator
+from hpvar._typing import FloatArray, IntArray
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _LONGEST_RETURN = 5  # working days that one return may span: a long holiday, not a suspension
 _SUSPECT_RETURN = 0.65  # a little less than a two-for-one split
@@ -33,26 +38,29 @@ class History:
     dates: NDArray[np.datetime64] | None
     prices: FloatArray
     window: int | None
+    estimator: Estimator = field(default_factory=Estimator)
 
     @classmethod
-    def of(cls, frame: object, window: int | None) -> Self:
-        """Check a table of prices."""
+    def of(cls, frame: object, window: int | None, name: str = "prices") -> Self:
+        """Check a table. `name` is what messages call it."""
+        import pandas as pd
+
         if isinstance(frame, pd.Series) and frame.name is not None:
             frame = frame.to_frame()
         if not isinstance(frame, pd.DataFrame) or frame.empty:
             raise InputError(
-                "prices must be a DataFrame with a row for each date and a column for each asset: "
+                f"{name} must be a DataFrame with a row for each date and a column for each asset: "
                 "hv.read_prices reads one from a file."
             )
-        names = tuple(_checks.label("Each column of prices", name) for name in frame.columns)
-        dates = _dates(frame.index)
-        for name, kind in frame.dtypes.items():
+        names = tuple(_checks.label(f"Each column of {name}", column) for column in frame.columns)
+        dates = _dates(frame.index, name)
+        for column, kind in frame.dtypes.items():
             if kind.kind in "Mmb" or isinstance(kind, pd.StringDtype):
                 raise InputError(
-                    f"Column {name!r} of prices does not hold numbers: make dates the index, "
+                    f"Column {column!r} of {name} does not hold numbers: make dates the index, "
                     "and drop any other such column."
                 )
-        prices = Labelled.of("prices", frame.reset_index(drop=True)).values.astype(np.float64)
+        prices = Labelled.of(name, frame.reset_index(drop=True)).values.astype(np.float64)
         if window is not None:
             window = _checks.integer("window", window, _LEAST_RETURNS)
         return cls(names, dates, prices, window)
@@ -62,6 +70,21 @@ class History:
         index = {name: column for column, name in enumerate(self.names)}
         columns = [index[name] for name in names]
         return replace(self, names=tuple(names), prices=self.prices[:, columns])
+
+    def between(self, first: int, last: int) -> Self:
+        """Return some consecutive rows."""
+        rows = slice(first, last + 1)
+        dates = None if self.dates is None else self.dates[rows]
+        return replace(self, dates=dates, prices=self.prices[rows])
+
+    def joined(self, other: History, names: Sequence[str]) -> Self:
+        """Add the columns of a dated history under new names, with gaps where it lacks a date."""
+        if self.dates is None or other.dates is None:
+            raise InputError(f"The prices have no dates, to match {names[0]} with: give them some.")
+        _, here, there = np.intersect1d(self.dates, other.dates, return_indices=True)
+        columns = np.full((len(self.prices), len(names)), np.nan)
+        columns[here] = other.prices[there]
+        return replace(self, names=(*self.names, *names), prices=np.hstack([self.prices, columns]))
 
     def _when(self, row: int) -> str:
         return f"row {row + 1}" if self.dates is None else str(self.dates[row])
@@ -115,12 +138,20 @@ class History:
         return returns[self._daily(self._rows)]
 
     @property
+    def steps(self) -> tuple[IntArray, IntArray]:
+        """The rows on which each return starts, and those on which they end."""
+        daily = self._daily(self._rows)
+        return self._rows[:-1][daily], self._rows[1:][daily]
+
+    @property
+    def deviations(self) -> FloatArray:
+        """The estimated standard deviation of a day's return."""
+        return self.estimator._deviations(self.returns)
+
+    @property
     def correlation(self) -> FloatArray:
-        """The sample correlations of the returns, which are zero for a price that never moves."""
-        centred = self.returns - self.returns.mean(axis=0)
-        lengths = np.linalg.norm(centred, axis=0)
-        unit = centred / np.where(lengths > 0, lengths, 1.0)
-        return np.asarray(np.clip(unit.T @ unit, -1.0, 1.0))
+        """The estimated correlations of the returns."""
+        return self.estimator._correlation(self.returns)
 
     @property
     def spot(self) -> FloatArray:
@@ -137,8 +168,8 @@ class History:
         missing = np.isnan(self.prices[start:]).any(axis=0)
         return [self.names[column] for column in np.flatnonzero(missing)]
 
-    def report(self) -> None:
-        """Warn of whatever the estimates leave out, and of a return that looks like a split."""
+    def omissions(self) -> list[str]:
+        """Return sentences on whatever the estimates leave out."""
         rows, total, notes = self._rows, len(self.prices), []
         priced = np.flatnonzero(~np.isnan(self.prices).all(axis=1))
         start = int(rows[0] if self.window else priced[0])
@@ -155,21 +186,28 @@ class History:
         if notes:
             span = f"from {self._when(rows[0])} to {self._when(rows[-1])}"
             notes.append(f"The estimates use {len(self.returns):,} returns {span}.")
-        if rows[-1] < total - 1:
+        return notes
+
+    def report(self) -> None:
+        """Warn of `omissions`, of stale spot prices, and of a return that looks like a split."""
+        rows, notes = self._rows, self.omissions()
+        if rows[-1] < len(self.prices) - 1:
             notes.append(f"Spot prices are those of {self._when(rows[-1])}, not of the last date.")
         day, column = np.unravel_index(np.abs(self.returns).argmax(), self.returns.shape)
         if abs(largest := self.returns[day, column]) > _SUSPECT_RETURN:
             notes.append(
                 f"The price of {self.names[column]!r} moves by {np.expm1(largest):+.0%} on "
-                f"{self._when(rows[1:][self._daily(rows)][day])}: if that is a split, use adjusted "
+                f"{self._when(self.steps[1][day])}: if that is a split, use adjusted "
                 "prices."
             )
         if notes:
             warn(" ".join(notes))
 
 
-def _dates(index: pd.Index) -> NDArray[np.datetime64] | None:
+def _dates(index: pd.Index, name: str) -> NDArray[np.datetime64] | None:
     """Return the dates of the rows, or None if the rows are only numbered."""
+    import pandas as pd
+
     if pd.api.types.is_numeric_dtype(index):
         dates, order = None, index
     else:
@@ -177,18 +215,18 @@ def _dates(index: pd.Index) -> NDArray[np.datetime64] | None:
             stamps = pd.DatetimeIndex(pd.to_datetime(index, format="ISO8601")).tz_localize(None)
         except (TypeError, ValueError):
             raise InputError(
-                "The index of prices does not hold dates: convert it with pandas.to_datetime, "
+                f"The index of {name} does not hold dates: convert it with pandas.to_datetime, "
                 "or read the file with hv.read_prices."
             ) from None
         dates, order = stamps.to_numpy().astype("datetime64[D]"), stamps.normalize()
     if not (order.is_monotonic_increasing and order.is_unique):
         raise InputError(
-            "The dates of prices must ascend, with one row a day: use prices.sort_index(), "
+            f"The dates of {name} must ascend, with one row a day: use {name}.sort_index(), "
             "and remove repeated or missing dates."
         )
     if dates is not None and len(dates) > 2 and np.median(np.diff(dates)) > _DAILY_SPACING:
         warn(
-            f"The rows of prices are typically {np.median(np.diff(dates))} apart, but each counts "
+            f"The rows of {name} are typically {np.median(np.diff(dates))} apart, but each counts "
             "as one trading day. Volatility and VaR are overstated unless the prices are daily."
         )
     return dates

@@ -5,6 +5,7 @@ from __future__ import annotations
 import datetime
 from collections.abc import Mapping, Sequence
 from copy import copy
+from dataclasses import replace
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -15,12 +16,13 @@ from hpvar import _checks
 from hpvar._arrays import Labelled, entry, symmetrise
 from hpvar._errors import InputError, listing, warn
 from hpvar._instruments.terms import Schedule, Time
+from hpvar._market import estimators
+from hpvar._market.estimators import Estimator
+from hpvar._market.history import History
 from hpvar._typing import FloatArray
 
 if TYPE_CHECKING:
     import pandas as pd
-
-    from hpvar._market.history import History
 
 ByAsset: TypeAlias = "Mapping[str, float] | pd.Series[float]"
 
@@ -86,11 +88,12 @@ class Market:
         dividend: float | ByAsset = 0.0,
         *,
         window: int | None = None,
+        estimator: str | Estimator = "sample",
     ) -> Market:
         """Estimate a market from daily prices.
 
-        Volatilities and correlations are the sample estimates (n − 1) of daily log returns, with
-        252 trading days to the year. The last row gives today's date and prices.
+        Volatilities and correlations are estimated from daily log returns, with 252 trading days to
+        the year. The last row gives today's date and prices.
 
         Gaps (NaN) are never filled. A book is measured on the dates on which all of its own assets
         have a price, and a warning says what that leaves out.
@@ -103,10 +106,11 @@ class Market:
             As for `Market`.
         window : int, optional
             Use only this many of the latest returns.
+        estimator : {"sample", "ewma", "ledoit-wolf"} or EWMA
+            The sample covariance (n − 1), one with exponential weights, or the sample's with its
+            correlations shrunk towards their mean.
         """
-        from hpvar._market.history import History
-
-        history = History.of(prices, window)
+        history = replace(History.of(prices, window), estimator=estimators.resolve(estimator))
         if len(history.names) == 1:
             history.report()
         elif gaps := history.gaps(-window - 1 if window else 0):
@@ -129,7 +133,7 @@ class Market:
             short = set(history.names) - set(names)
             dividend = {str(asset): q for asset, q in dividend.items() if asset not in short}
         spot = np.concatenate([part.spot for part in parts])
-        daily = np.concatenate([part.returns.std(axis=0, ddof=1) for part in parts])
+        daily = np.concatenate([part.deviations for part in parts])
         market = cls(
             dict(zip(names, spot, strict=True)),
             vol=0.0,
@@ -181,6 +185,18 @@ class Market:
     def correlation(self) -> FloatArray:
         """The correlations of log returns, as a new matrix in the order of `names`."""
         return self._correlation_of(self.names)
+
+    def covariance(self, horizon_days: float = 1) -> pd.DataFrame:
+        """Return the covariance of log returns over so many trading days, as for `DeltaGamma`."""
+        import pandas as pd
+
+        years = _checks.positive("horizon_days", horizon_days) / TRADING_DAYS
+        names = list(self.names)
+        return pd.DataFrame(self._select(names)._covariance(years), names, names)
+
+    def _covariance(self, years: float) -> FloatArray:
+        vol = np.array(list(self._vol.values()))
+        return np.asarray(self.correlation * np.outer(vol, vol * years))
 
     def _correlation_of(self, names: Sequence[str]) -> FloatArray:
         if self._history is not None:

@@ -30,6 +30,8 @@ class State:
         Years since today. It is negative only for a central difference in time.
     bumped : bool
         Whether the scenarios are small moves of one market, and so must share anything fitted.
+    numbers : ndarray or None
+        A number for each scenario, if each is to have paths of its own, in two independent halves.
     """
 
     market: Market
@@ -39,6 +41,7 @@ class State:
     rate: FloatArray
     elapsed: float
     bumped: bool = False
+    numbers: IntArray | None = None
 
     @classmethod
     def of(cls, instrument: Instrument, market: Market, scenarios: Scenarios | None = None) -> Self:
@@ -59,7 +62,8 @@ class State:
     def take(self, rows: IntArray) -> Self:
         """Return some of the scenarios."""
         vol, rate = (a if len(a) == 1 else a[rows] for a in (self.vol, self.rate))
-        return replace(self, spot=self.spot[rows], vol=vol, rate=rate)
+        numbers = None if self.numbers is None else self.numbers[rows]
+        return replace(self, spot=self.spot[rows], vol=vol, rate=rate, numbers=numbers)
 
     @property
     def today(self) -> FloatArray:

@@ -3,6 +3,7 @@
 from hpvar import _checks
 from hpvar._methods.analytic import Analytic
 from hpvar._methods.base import Method
+from hpvar._methods.historical import Historical
 from hpvar._methods.monte_carlo import MonteCarlo
 
 METHODS: dict[str, Method] = {
@@ -10,6 +11,7 @@ METHODS: dict[str, Method] = {
     for method in (
         MonteCarlo("sobol"),
         MonteCarlo("random"),
+        Historical(),
         Analytic("exact", "exact", "exact"),
         Analytic("saddlepoint", "saddlepoint", "saddlepoint"),
         Analytic("cornish-fisher", "cornish_fisher", "cornish_fisher"),
@@ -19,6 +21,8 @@ METHODS: dict[str, Method] = {
 }
 
 
-def resolve(method: str) -> Method:
+def resolve(method: str | Method) -> Method:
     """Turn the ``method`` argument of a public call into a method."""
+    if isinstance(method, Method):
+        return method
     return METHODS[_checks.choice("method", method, METHODS)]

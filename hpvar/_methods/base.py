@@ -1,13 +1,20 @@
 """What every method takes and gives."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import partial
 from typing import NamedTuple
 
-from hpvar._backends.base import Backend
+from hpvar._backends.base import Backend, Engine, Workload
+from hpvar._errors import InputError
 from hpvar._losses.base import Loss, Prepared
+from hpvar._losses.revaluation import Revaluation
 from hpvar._timings import Timings
-from hpvar._typing import Precision
+from hpvar._typing import FloatArray, Precision
+from hpvar._valuations.base import Valuation
+from hpvar._valuations.moves import Moves
 
 
 @dataclass(frozen=True)
@@ -23,16 +30,18 @@ class Job:
     def prepare(self) -> Prepared:
         """Prepare the loss, unless an earlier call has."""
         with self.timings.stage("prepare"):
-            return self.loss._prepare(self.backend._host_threads())
+            return self.loss._prepare(self.backend._host_threads()).sized(self.trials)
 
 
 class Level(NamedTuple):
-    """The figures at one confidence."""
+    """The figures at one confidence. A bias has already been taken off its figure."""
 
     var: float
     es: float
     var_error: float = 0.0
     es_error: float = 0.0
+    var_bias: float = 0.0
+    es_bias: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -47,11 +56,43 @@ class Estimate:
     seed: int | None = None
 
 
+class ScenarioSet(NamedTuple):
+    """Equally likely scenarios. `chunks` yields them in parts of at most a given size."""
+
+    valuation: Valuation
+    engine: Engine
+    size: int
+    simulated: bool
+    chunks: Callable[[int], Iterator[Moves]]
+
+
 class Method(ABC):
     """A way to estimate the tail of a loss."""
 
     name: str
 
+    def _check(self, trials: int, confidences: list[float]) -> None:
+        """Refuse what is plain without a look at the loss."""
+        return
+
     @abstractmethod
-    def estimate(self, job: Job, confidences: list[float]) -> Estimate:
+    def _estimate(self, job: Job, confidences: list[float]) -> Estimate:
         """Return VaR and ES at each confidence."""
+
+    def _simulate(self, job: Job) -> FloatArray:
+        """Return the equally likely losses that `_estimate` reads its figures from."""
+        raise InputError(
+            f"The method {self.name!r} has no sample of equally likely losses: choose from "
+            "'sobol', 'random' and 'historical'."
+        )
+
+    @contextmanager
+    def _scenarios(self, job: Job, count: int) -> Iterator[ScenarioSet]:
+        """Return `count` scenarios, a power of two, in which the loss can be taken apart."""
+        valuation = job.loss._valuation.sized(job.trials)
+        with job.backend._open(Workload(count, valuation.cost), job.timings) as engine:
+            with job.timings.stage("prepare"):
+                drawn = Revaluation(job.loss._model(job.backend._host_threads()), valuation, {})
+            stream = drawn.stream("random" if self.name == "random" else "sobol", job.seed, count)
+            chunks = partial(drawn.scenarios, engine, stream, range(count))
+            yield ScenarioSet(valuation, engine, count, True, chunks)

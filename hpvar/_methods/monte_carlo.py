@@ -5,13 +5,12 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import numpy as np
-
 from hpvar._backends.base import Engine, Sample, Workload
 from hpvar._losses.base import Prepared
 from hpvar._methods import tail
 from hpvar._methods.base import Estimate, Job, Method
 from hpvar._sampling.stream import Generator, Stream
+from hpvar._typing import FloatArray
 
 
 class Simulation(NamedTuple):
@@ -35,19 +34,24 @@ class MonteCarlo(Method):
         with job.backend._open(Workload(job.trials, job.loss._cost), job.timings) as engine:
             prepared = job.prepare()
             with job.timings.stage("simulate"):
-                stream = Stream.for_trials(self.name, job.seed, prepared.dimension, job.trials)
+                stream = prepared.stream(self.name, job.seed, job.trials)
                 sample = prepared.sample(engine, stream, range(job.trials))
             yield Simulation(prepared, sample, stream, engine)
 
-    def estimate(self, job: Job, confidences: list[float]) -> Estimate:
-        """Return VaR and ES at each confidence."""
-        tail.require_enough(job.trials, confidences)
+    def _check(self, trials: int, confidences: list[float]) -> None:
+        tail.require_enough(trials, confidences)
+
+    def _simulate(self, job: Job) -> FloatArray:
+        with self.simulation(job) as simulation:
+            return simulation.sample.values()
+
+    def _estimate(self, job: Job, confidences: list[float]) -> Estimate:
         with (
             self.simulation(job) as (prepared, sample, stream, engine),
             job.timings.stage("quantile"),
         ):
             # Near the bound of a long-gamma loss, sampling errs by less than the arithmetic does.
-            rounding = float(np.finfo(engine.precision).eps) * prepared.magnitude
-            levels = tail.estimate(sample, job.trials, stream, confidences, rounding)
+            least_error = prepared.least_error(engine.precision)
+            levels = tail.estimate(sample, job.trials, stream, confidences, least_error)
             details = prepared.describe() | engine.describe()
         return Estimate(levels, engine.name, engine.precision, details, job.trials, job.seed)

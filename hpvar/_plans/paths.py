@@ -23,7 +23,6 @@ MONOMIALS = np.array(
         *[(0, 0, 1), (0, 0, 2), (1, 0, 1), (0, 1, 1), (1, 1, 1)],
     ]
 )
-_REPLICATES = 32
 
 
 class Product(IntEnum):
@@ -55,6 +54,7 @@ class BackwardStep(NamedTuple):
 class PathScenarios(NamedTuple):
     """What varies between scenarios. Each array has a row for each."""
 
+    origin: FloatArray  # the trial of the stream that is its first path: a multiple of the paths
     rate: FloatArray
     geometric: FloatArray  # the geometric mean of the basket at the start
     spot: FloatArray
@@ -122,7 +122,7 @@ class PathPlan:
         """Return the kept and the spare rows of scratch, for so many points of the motion."""
         return 5 + points * self.factors, 2 + max(self.features, 2)
 
-    def stream(self, generator: Generator, seed: int, paths: int) -> Stream:
+    def stream(self, generator: Generator, seed: int, paths: int, replicates: int = 32) -> Stream:
         """Return a stream whose first Sobol dimensions go to the draws that matter most."""
         order = np.add.outer(np.multiply(self.motion.ranks, self.factors), range(self.factors))
         reordered = generator == "sobol" and 0 < order.size <= MAX_DIMENSION
@@ -131,7 +131,7 @@ class PathPlan:
             seed,
             max(order.size, 1),
             paths,
-            replicates=_REPLICATES,
+            replicates=replicates,
             order=tuple(order.ravel().tolist()) if reordered else None,
         )
 

@@ -22,8 +22,9 @@ class Values:
     value : ndarray, shape (scenarios,)
     deviations : ndarray, shape (scenarios, replicates), or None
         For a simulation, what each independent replicate adds to the error of `value`, scaled so
-        that the root of their sum of squares is the standard error. All scenarios share their
-        random numbers, so the deviations of a difference are the difference of the deviations.
+        that the root of their sum of squares is the standard error. Unless they are numbered,
+        scenarios share their random numbers, so the deviations of a difference are the difference
+        of the deviations.
     """
 
     value: FloatArray

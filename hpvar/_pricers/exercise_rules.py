@@ -16,12 +16,12 @@ from hpvar._plans.paths import PathPlan, PathScenarios, Product
 from hpvar._pricers import path_plans
 from hpvar._pricers.base import Values, sign
 from hpvar._pricers.monte_carlo import Simulating
-from hpvar._sampling.philox import philox
+from hpvar._sampling.philox import Purpose, derived_seeds
 from hpvar._typing import FloatArray, IntArray
 
 _FEATURES = (5, 11, 16)  # for one, two, and more assets
 _LEAST_VOL = 0.01
-_SEEDS = 2  # the last word of the Philox counter, as in hpvar/_sampling/stream.py
+_PATHS_TO_CHOOSE = 2**14
 
 
 @dataclass(frozen=True)
@@ -46,8 +46,7 @@ class RuleLearning(Simulating):
 
     def _seeds(self, count: int) -> list[int]:
         """Return seeds for the fit, which have nothing to do with those of the pricing paths."""
-        words = philox((np.arange(count), 0, 0, _SEEDS), self.seed)
-        return [low | high << 32 for low, high, _, _ in words.tolist()]
+        return derived_seeds(self.seed, Purpose.FITS, np.arange(count))
 
     def _values(self, instrument: Any, state: State, engine: Engine) -> Values:
         times = state.times(instrument.dates, instrument.expiry)
@@ -80,11 +79,14 @@ class RuleLearning(Simulating):
         centre, head_start = _centre(state, times[-1])
         plan = _plan(instrument, centre, times)
         rules = self._fit(plan, path_plans.scenarios(plan, centre), head_start, engine)
-        table = path_plans.scenarios(plan, state)
         at_expiry = path_plans.plan(Product.TERMINAL, instrument, state, times[-1:], bridge=True)
-        early, late = (
-            self._simulate(p, table, engine) for p in (replace(plan, terms=rules), at_expiry)
-        )
+        plans = [replace(plan, terms=rules), at_expiry]
+        if state.numbers is not None:  # the better of two noisy values would be biased
+            judge, start = replace(self, paths=_PATHS_TO_CHOOSE), path_plans.scenarios(plan, centre)
+            plans = [max(plans, key=lambda p: judge._simulate(p, start, centre, engine).value[0])]
+        table = path_plans.scenarios(plan, state)
+        found = [self._simulate(p, table, state, engine) for p in plans]
+        early, late = found[0], found[-1]
         assert early.deviations is not None
         assert late.deviations is not None
         better = early.value >= late.value
@@ -102,7 +104,7 @@ def _alike(state: State, years: float) -> Iterator[IntArray]:
     # In units of the widest range that a part may have.
     places = np.column_stack(
         [
-            np.log(state.spot) / (3 * usual * max(root, 0.01)),
+            np.log(state.spot) * (state.numbers is None) / (3 * usual * max(root, 0.01)),
             np.log(vol) / 0.1,
             rate * root / (0.05 * usual.mean()),
         ]
@@ -119,14 +121,20 @@ def _alike(state: State, years: float) -> Iterator[IntArray]:
 
 
 def _centre(state: State, years: float) -> tuple[State, float]:
-    """Return the middle of the scenarios, and the years that would spread it over them."""
+    """Return the middle of the scenarios, and the years that would spread it over them.
+
+    Numbered scenarios spread out from today's prices, and their rule must not depend on the batch.
+    """
     logs, vol = np.log(state.spot), state.vol.mean(axis=0, keepdims=True)
     spread = logs.var(axis=0) / np.maximum(vol[0] ** 2, 1e-12)
+    if state.numbers is not None:
+        logs, spread = np.log([state.today]), np.array([state.elapsed])
     middle = replace(
         state,
         spot=np.exp(logs.mean(axis=0, keepdims=True)),
         vol=vol,
         rate=state.rate.mean(keepdims=True),
+        numbers=None,
     )
     return middle, min(spread.max(), 4 * years)
 

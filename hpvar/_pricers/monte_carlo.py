@@ -43,8 +43,14 @@ class Simulating(Pricer):
     def _facts(self) -> dict[str, Any]:
         return {"paths": self.paths, "seed": self.seed}
 
-    def _simulate(self, plan: PathPlan, table: PathScenarios, engine: Engine) -> Values:
-        stream = plan.stream(self.generator, self.seed, self.paths)
+    def _simulate(
+        self, plan: PathPlan, table: PathScenarios, state: State, engine: Engine
+    ) -> Values:
+        if state.numbers is None:
+            stream = plan.stream(self.generator, self.seed, self.paths)
+        else:
+            stream = plan.stream(self.generator, self.seed, self.paths, replicates=2)
+            table = table._replace(origin=state.numbers.astype(np.float64) * self.paths)
         return path_plans.simulate(plan, table, stream, self.paths, engine)
 
 
@@ -91,9 +97,9 @@ class MonteCarlo(Simulating):
         plan = path_plans.european_plan(instrument, state, bridge=self.bridge)
         if self.control and isinstance(instrument, ArithmeticBasket) and plan.weights.min() > 0:
             plan, table, known = _controlled(instrument, plan, state, engine)
-            rest = self._simulate(plan, table, engine)
+            rest = self._simulate(plan, table, state, engine)
             return replace(rest, value=np.maximum(rest.value + known, 0.0))
-        values = self._simulate(plan, path_plans.scenarios(plan, state), engine)
+        values = self._simulate(plan, path_plans.scenarios(plan, state), state, engine)
         return (
             values.scaled(instrument.notional) if isinstance(instrument, Autocallable) else values
         )

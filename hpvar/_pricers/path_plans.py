@@ -120,7 +120,7 @@ def scenarios(plan: PathPlan, state: State) -> PathScenarios:
     exponents = np.zeros_like(plan.weights) if plan.exponents is None else plan.exponents
     geometric = np.exp(np.log(state.spot) @ exponents)
     drift = rate[:, np.newaxis] - state.dividend - vol**2 / 2
-    return PathScenarios(rate, geometric, state.spot, vol, drift)
+    return PathScenarios(np.zeros(len(state)), rate, geometric, state.spot, vol, drift)
 
 
 def _check_range(plan: PathPlan, table: PathScenarios, engine: Engine) -> None:
@@ -148,7 +148,7 @@ def _check_range(plan: PathPlan, table: PathScenarios, engine: Engine) -> None:
 def simulate(
     plan: PathPlan, table: PathScenarios, stream: Stream, paths: int, engine: Engine
 ) -> Values:
-    """Average the discounted cash of the same paths in each scenario."""
+    """Average the discounted cash of each scenario's paths."""
     _check_range(plan, table, engine)
     sizes = stream.replicate_sizes(paths)
     at_once = max(_SUMS_AT_ONCE // (len(sizes) + paths // 512), 1)

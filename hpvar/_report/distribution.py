@@ -33,7 +33,7 @@ def histogram(losses: FloatArray, levels: Sequence[Level]) -> Markup:
     """Draw a histogram, above a row for each level that runs from its VaR to its ES."""
     confidence, var, es = np.array(levels).T
     skipped = int(_LEFT_OUT * len(losses))
-    low, high = _limits(losses[skipped], losses[-1 - skipped], *var, *es)
+    low, high = drawing.limits(losses[skipped], losses[-1 - skipped], *var, *es)
     unit = Unit.fitting(low, high)
     bins = min(_MOST_BINS, int(len(losses) ** 0.5) | 1)  # odd, so that a constant is mid-bin
     edges = np.linspace(low, high, bins + 1)
@@ -65,7 +65,7 @@ def tail(losses: FloatArray, levels: Sequence[Level]) -> Markup:
     top = (1 + beyond.max()) / 2
     counts = np.unique(np.geomspace(1, top * size, _TAIL_POINTS).astype(np.int64))
     curve = losses[size - counts]
-    low, high = _limits(curve[0], curve[-1], *var, *es)
+    low, high = drawing.limits(curve[0], curve[-1], *var, *es)
     unit = Unit.fitting(low, high)
 
     figure = drawing.figure(3.8)
@@ -100,21 +100,7 @@ def _mark(axes: Axes, var: FloatArray, es: FloatArray, heights: ArrayLike) -> No
     axes.hlines(heights, var, es, color=drawing.INK, linewidth=0.8)
     axes.plot(var, heights, "o", color=drawing.ORANGE, markersize=6.5, label="VaR")
     axes.plot(es, heights, "D", color=drawing.RED, markersize=4.5, label="ES")
-    axes.figure.legend(
-        loc="outside upper right",
-        ncols=2,
-        frameon=False,
-        fontsize=drawing.FONT_SIZE,
-        labelcolor=drawing.INK,
-    )
-
-
-def _limits(*values: float) -> tuple[float, float]:
-    """Return the ends of an axis that holds the values, even if they are all the same."""
-    low, high = min(values), max(values)
-    size = max(abs(low), abs(high))
-    margin = 0.03 * (high - low) if high - low > 1e-11 * size else size / 2 or 1.0
-    return low - margin, high + margin
+    drawing.legend(axes)
 
 
 def _share(fraction: float, position: int | None) -> str:

@@ -56,6 +56,29 @@ def style(axes: Axes, xlabel: str = "", ylabel: str = "") -> None:
     axes.set_ylabel(ylabel, color=INK, fontsize=FONT_SIZE)
 
 
+def limits(*values: float) -> tuple[float, float]:
+    """Return the ends of an axis that holds the values, even if they are all the same."""
+    low, high = min(values), max(values)
+    size = max(abs(low), abs(high))
+    margin = 0.03 * (high - low) if high - low > 1e-11 * size else size / 2 or 1.0
+    return low - margin, high + margin
+
+
+def legend(axes: Axes) -> None:
+    """Name the labelled lines of the axes, above the top right corner of their figure."""
+    handles, labels = axes.get_legend_handles_labels()
+    outside = isinstance(axes.figure, Figure) and axes.figure.get_constrained_layout()
+    (axes.figure if outside else axes).legend(
+        handles,
+        labels,
+        loc="outside upper right" if outside else "best",
+        ncols=len(labels),
+        frameon=False,
+        fontsize=FONT_SIZE,
+        labelcolor=INK,
+    )
+
+
 def inline(drawing: Figure, name: str, description: str) -> Markup:
     """Return an ``<svg>`` element. Its ids start with `name`, since a page's must all differ."""
     for text in drawing.findobj(Text):

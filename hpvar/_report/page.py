@@ -2,12 +2,15 @@
 
 from collections.abc import Mapping, Sequence
 from importlib import resources
+from pathlib import Path
 from typing import NamedTuple
 
 import jinja2
 from markupsafe import Markup
 
+from hpvar._report import summary
 from hpvar._report.summary import printable
+from hpvar._timings import PLACES, Timings
 from hpvar._version import __version__
 
 
@@ -19,6 +22,50 @@ class Section(NamedTuple):
     arguments: Mapping[str, object]
     narrow: bool = False
     """Whether it shares a row with its narrow neighbours."""
+
+
+class Inputs(NamedTuple):
+    """What a report says of a run, beside its result.
+
+    Attributes
+    ----------
+    files : sequence of (str, Path)
+        The role and path of each input. Reports get passed on, so folders are left out.
+    settings : sequence of (str, str)
+        Those that the result does not record.
+    """
+
+    files: Sequence[tuple[str, Path]]
+    settings: Sequence[tuple[str, str]]
+    timings: Timings
+    warnings: Sequence[str]
+
+    def subtitle(self, details: Mapping[str, object]) -> str:
+        """Name the first input, and the date and horizon among a result's details."""
+        facts = dict(summary.of_loss(details))
+        return " · ".join(
+            [self.files[0][1].name, *(facts[k] for k in ("date", "horizon") if k in facts)]
+        )
+
+    def warned(self) -> list[Section]:
+        """Return a section of warnings, if there were any."""
+        messages = list(self.warnings)
+        for _, path in self.files:
+            messages = [text.replace(repr(str(path)), repr(path.name)) for text in messages]
+        return [Section("Warnings", "warnings", {"messages": messages})] if messages else []
+
+    def described(self, recorded: Sequence[tuple[str, str]]) -> list[Section]:
+        """Return the closing sections, with the settings that the result has recorded."""
+        names = [(role, path.name) for role, path in self.files]
+        spent = [(name, summary.duration(time)) for name, time in self.timings.items() if time]
+        times = [pair for pair in spent if pair[0] not in PLACES]
+        times.append(("total", summary.duration(self.timings.total)))
+        times += [(f"of which {name}", time) for name, time in spent if name in PLACES]
+        return [
+            Section("Inputs", "facts", {"pairs": [*names, *self.settings]}, narrow=True),
+            Section("Settings", "facts", {"pairs": recorded}, narrow=True),
+            Section("Timings", "facts", {"pairs": times}, narrow=True),
+        ]
 
 
 def render(title: str, subtitle: str, sections: Sequence[Section]) -> str:

@@ -1,9 +1,24 @@
 """What a result measured and how, in the words that the terminal and the report share."""
 
-from typing import Any
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any
 
-from hpvar._formatting import money
+import numpy as np
+
+from hpvar._formatting import decimals, money
 from hpvar._results import VaRResult
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_MOST_CONTRIBUTORS = 12
+_ADDITIVE = ("component_var", "component_es")
+_COLUMNS = {
+    "component_var": "component VaR",
+    "component_var_error": "± error",
+    "component_es": "component ES",
+    "marginal_var": "marginal VaR",
+}
 
 
 def printable(text: str) -> str:
@@ -32,26 +47,69 @@ def duration(seconds: float) -> str:
     return f"{1000 * seconds:.1f} ms" if seconds < 0.1 else f"{seconds:,.2f} s"
 
 
-def facts(result: VaRResult[Any]) -> list[tuple[str, str]]:
-    """Return labelled lines on the loss, the method and the backend."""
-    details: dict[str, Any] = dict(result.details)
+def of_loss(details: Mapping[str, Any]) -> list[tuple[str, str]]:
+    """Return labelled lines on the loss and its scenarios."""
     lines = []
     if "value" in details:
         positions = counted(details["positions"], "position")
         lines.append(("book value", f"{money(details['value'])} ({positions})"))
     if "date" in details:
         lines.append(("date", details["date"]))
+    past = "overlap" in details
     if "horizon_days" in details:
         lines.append(("horizon", counted(details["horizon_days"], "trading day")))
-        lines.append(("valuation", f"{details['valuation']}, {details['drift']} drift"))
+        valuation = [details["valuation"], *([] if past else [f"{details['drift']} drift"])]
+        if "inner_paths" in details:
+            valuation.append(counted(details["inner_paths"], "inner path"))
+        lines.append(("valuation", ", ".join(valuation)))
     if "factors" in details:
-        lines.append(("factors", f"{details['factors']:,} (rank {details['rank']:,})"))
-    method = [result.method]
-    if result.trials is not None:
-        method += [counted(result.trials, "trial"), f"seed {result.seed}"]
+        rank = f" (rank {details['rank']:,})" if "rank" in details else ""
+        lines.append(("factors", f"{details['factors']:,}{rank}"))
+    if details.get("estimator", "sample") != "sample":
+        lines.append(("estimator", details["estimator"]))
+    if "dof" in details:
+        lines.append(("distribution", f"Student t, {details['dof']:g} degrees of freedom"))
+    history = [f"{details['from']} to {details['to']}"] if "from" in details else []
+    if past and details["overlap"] > 1:
+        history.append("overlapping")
+    if "rescale" in details:
+        history.append(f"rescaled by EWMA({details['rescale']:g})")
+    return lines + [("history", ", ".join(history))] * bool(history)
+
+
+def settings(result: Any, trials: int | None) -> list[tuple[str, str]]:
+    """Return labelled lines on the loss, the method and the backend of any result."""
+    details, method = result.details, [result.method]
+    if trials is not None:
+        method.append(counted(trials, "scenario" if result.method == "historical" else "trial"))
+    if result.seed is not None:
+        method.append(f"seed {result.seed}")
     backend = [result.backend, result.precision]
     if "isa" in details:
         backend += [details["isa"], counted(details["threads"], "thread")]
     if "device" in details:
         backend += [details["device"], "prepared on the host"]
-    return [*lines, ("method", ", ".join(method)), ("backend", ", ".join(backend))]
+    return [*of_loss(details), ("method", ", ".join(method)), ("backend", ", ".join(backend))]
+
+
+def facts(result: VaRResult[Any]) -> list[tuple[str, str]]:
+    """Return the `settings` of a VaR result."""
+    return settings(result, result.trials)
+
+
+def contributors(attribution: "pd.DataFrame") -> Iterator[tuple[str, float, list[list[str]]]]:
+    """Yield each grouping and confidence, with a table of the parts that matter most."""
+    for _, parts in attribution.groupby(["by", "confidence"], sort=False):
+        shown = [name for name in _COLUMNS if name in parts]
+        figures, names = parts[shown].to_numpy(), parts.index.tolist()
+        kept = np.sort(np.argsort(-np.abs(figures[:, 0]), kind="stable")[:_MOST_CONTRIBUTORS])
+        places = decimals(np.abs(figures).max())
+        rows = [[names[i], *(money(value, places) for value in figures[i])] for i in kept]
+        sums = [("total", figures)]
+        if len(rest := np.delete(figures, kept, axis=0)):
+            sums.insert(0, (f"{len(rest):,} more", rest))
+        for label, block in sums:
+            added = zip(shown, block.sum(axis=0), strict=True)
+            rows.append([label, *(money(v, places) if n in _ADDITIVE else "" for n, v in added)])
+        by, confidence = parts.iloc[0][["by", "confidence"]]
+        yield by, confidence, [[by, *(_COLUMNS[name] for name in shown)], *rows]

@@ -1,24 +1,18 @@
 """The report of a VaR result."""
 
-from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
-from hpvar._report import distribution, page, summary
-from hpvar._report.page import Section
+from hpvar._report import book, distribution, page, summary
+from hpvar._report.page import Inputs, Section
 from hpvar._results import VaRResult
-from hpvar._timings import PLACES, Timings
 from hpvar._typing import FloatArray
 
 
 def render(
     result: VaRResult[Any],
     losses: FloatArray,
-    *,
-    files: Sequence[tuple[str, Path]],
-    settings: Sequence[tuple[str, str]],
-    timings: Timings,
-    warnings: Sequence[str],
+    comparison: tuple[FloatArray, FloatArray] | None,
+    inputs: Inputs,
 ) -> str:
     """Return the report as HTML.
 
@@ -28,34 +22,20 @@ def render(
     losses : ndarray
         The sample behind the result, or any sample of the loss if the result had none.
         It is sorted in place, since it may fill most of the memory.
-    files : sequence of (str, Path)
-        The role and path of each input. Reports get passed on, so folders are left out.
-    settings : sequence of (str, str)
-        Those that the result does not record.
-    timings : Timings
-    warnings : sequence of str
+    comparison : (ndarray, ndarray) or None
+        A book's losses by full revaluation, and by delta-gamma.
+    inputs : Inputs
     """
     losses.sort()
-    paths = [path for _, path in files]
-    inputs = [(role, path.name) for role, path in files]
-    spent = [(name, summary.duration(seconds)) for name, seconds in timings.items() if seconds]
-    times = [pair for pair in spent if pair[0] not in PLACES]
-    times.append(("total", summary.duration(timings.total)))
-    times += [(f"of which {name}", time) for name, time in spent if name in PLACES]
-
-    sections = [_figures(result)]
-    if warnings:
-        messages = [_without_folders(message, paths) for message in warnings]
-        sections.append(Section("Warnings", "warnings", {"messages": messages}))
-    sections += [
+    sections = [
+        _figures(result),
+        *inputs.warned(),
         *_charts(result, losses),
-        Section("Inputs", "facts", {"pairs": [*inputs, *settings]}, narrow=True),
-        Section("Settings", "facts", {"pairs": summary.facts(result)}, narrow=True),
-        Section("Timings", "facts", {"pairs": times}, narrow=True),
+        *([] if result.attribution is None else book.contributors(result.attribution)),
+        *([book.approximation(*comparison)] if comparison else []),
+        *inputs.described(summary.facts(result)),
     ]
-    facts = dict(summary.facts(result))
-    subtitle = [paths[0].name, *(facts[key] for key in ("date", "horizon") if key in facts)]
-    return page.render("Value at Risk", " · ".join(subtitle), sections)
+    return page.render("Value at Risk", inputs.subtitle(result.details), sections)
 
 
 def _figures(result: VaRResult[Any]) -> Section:
@@ -63,6 +43,8 @@ def _figures(result: VaRResult[Any]) -> Section:
     note = "VaR and expected shortfall (ES) are losses: positive is bad. "
     if result.trials:
         note += "Each error is one standard error of sampling."
+        if "inner_paths" in result.details:
+            note += " The bias came from the noise of inner paths, and has been taken off."
     else:
         note += f"The method, {result.method}, does not simulate and has no sampling error."
     return Section("Figures", "table", {"header": header, "rows": rows, "note": note})
@@ -76,7 +58,8 @@ def _charts(result: VaRResult[Any], losses: FloatArray) -> list[Section]:
         }
     )
     if result.trials:
-        source = f"The {len(losses):,} simulated losses that the figures come from."
+        kind = "historical" if result.method == "historical" else "simulated"
+        source = f"The {len(losses):,} {kind} losses that the figures come from."
     else:
         source = (
             f"Illustration only: {len(losses):,} simulated losses. The marked figures come from "
@@ -91,9 +74,3 @@ def _charts(result: VaRResult[Any], losses: FloatArray) -> list[Section]:
         "caption": f"{source} Each VaR and ES is marked at the height 1 − confidence.",
     }
     return [Section("Loss distribution", "chart", histogram), Section("Tail", "chart", tail)]
-
-
-def _without_folders(message: str, paths: Sequence[Path]) -> str:
-    for path in paths:
-        message = message.replace(repr(str(path)), repr(path.name))
-    return message

@@ -1,11 +1,28 @@
 """Philox4x32-10 (Salmon, Moraes, Dror and Shaw, "Parallel Random Numbers: As Easy as 1, 2, 3")."""
 
+from enum import IntEnum
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from hpvar._typing import WordArray
 
 _WORD = 0xFFFFFFFF
+
+
+class Purpose(IntEnum):
+    """The last word of a counter, which keeps its uses apart."""
+
+    VARIATES = 0
+    SHIFTS = 1
+    FITS = 2
+    INNER = 3
+
+
+def derived_seeds(seed: int, purpose: Purpose, numbers: ArrayLike) -> list[int]:
+    """Return a seed for each number, unrelated to `seed` and to each other."""
+    words = philox((numbers, 0, 0, purpose), seed)
+    return [low | high << 32 for low, high, _, _ in words.tolist()]
 
 
 def philox(counter: tuple[ArrayLike, ArrayLike, ArrayLike, ArrayLike], key: int) -> WordArray:

@@ -21,7 +21,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hpvar._sampling import sobol
-from hpvar._sampling.philox import philox
+from hpvar._sampling.philox import Purpose, philox
 from hpvar._typing import IntArray, WordArray
 
 Generator = Literal["sobol", "random"]
@@ -29,7 +29,6 @@ Generator = Literal["sobol", "random"]
 # Errors come from the spread between replicates. Fewer, longer Sobol replicates would be a little
 # more accurate, but their spread is too skewed for two errors to cover the truth 95% of the time.
 _LEAST_REPLICATES = {"sobol": 64, "random": 1024}
-_VARIATES, _SHIFTS = 0, 1
 
 
 @dataclass(frozen=True)
@@ -89,12 +88,14 @@ class Stream:
         """Return the words of a range of trials, as ``[trial, coordinate]``."""
         trials, split = np.arange(start, stop), self.sobol_dimension
         quads = np.arange(split // 4, -(-self.dimension // 4))
-        random = self._philox(trials, quads, _VARIATES).reshape(len(trials), 4 * len(quads))
+        random = self._philox(trials, quads, Purpose.VARIATES).reshape(len(trials), 4 * len(quads))
         return np.hstack([self._sobol(trials), random[:, split % 4 :][:, : self.dimension - split]])
 
     def _sobol(self, trials: IntArray) -> WordArray:
         replicates, which = np.unique(trials >> self.replicate_bits, return_inverse=True)
-        words = self._philox(replicates, np.arange(self.sobol_dimension), _SHIFTS)[which, :, 0]
+        words = self._philox(replicates, np.arange(self.sobol_dimension), Purpose.SHIFTS)[
+            which, :, 0
+        ]
         for bit in range(self.replicate_bits):
             words[trials >> bit & 1 == 1] ^= self.directions[bit, : self.sobol_dimension]
         return words
@@ -102,3 +103,7 @@ class Stream:
     def _philox(self, rows: IntArray, columns: ArrayLike, purpose: int) -> WordArray:
         rows = rows[:, np.newaxis]
         return philox((rows & 0xFFFFFFFF, rows >> 32, columns, purpose), self.seed)
+
+
+NO_STREAM = Stream("random", seed=0, dimension=1, replicate_bits=0)
+"""For a kernel that can draw normals, when it is to draw none."""

@@ -41,16 +41,22 @@ struct PathPlan {
           program(loadings + int64_t(assets) * factors),
           terms(program + 7 * steps) {}
 
-    HPVAR_METHOD int scenario_width() const { return 2 + 3 * assets; }
+    HPVAR_METHOD int scenario_width() const { return 3 + 3 * assets; }
 };
 
 // One row of the array of scenarios.
 struct Scenario {
+    int64_t origin;
     double rate, geometric;
     const double *spot, *vol, *drift;
 
     HPVAR_METHOD Scenario(const double* p, int assets)
-        : rate(p[0]), geometric(p[1]), spot(p + 2), vol(spot + assets), drift(vol + assets) {}
+        : origin(p[0]),
+          rate(p[1]),
+          geometric(p[2]),
+          spot(p + 3),
+          vol(spot + assets),
+          drift(vol + assets) {}
 };
 
 // `kept` rows last from one date to the next; `spare` rows may be shared with other tiles between
@@ -81,6 +87,26 @@ HPVAR_INLINE void draw(Tile& tile, Rows<Real, Tile::STRIDE> rows, int factors, i
     }
 }
 
+// A geometric mean needs no price of its own: its logarithm is one sum over the factors.
+template <typename Real, typename Tile>
+HPVAR_INLINE void observe_geometric(Tile& tile, Rows<Real, Tile::STRIDE> rows, const PathPlan& plan,
+                                    const Scenario& scenario, int point, double time) {
+    Real* const mean = rows.geometric();
+    double growth = 0;
+    for (int a = 0; a < plan.assets; ++a) growth += plan.exponents[a] * scenario.drift[a] * time;
+    tile.each([=](int i) { mean[i] = growth; });
+    for (int f = 0; f < plan.factors; ++f) {
+        double sum = 0;
+        for (int a = 0; a < plan.assets; ++a)
+            sum +=
+                plan.exponents[a] * scenario.vol[a] * plan.loadings[int64_t(a) * plan.factors + f];
+        const Real loading = sum, *const w = rows.motion(point * plan.factors + f);
+        tile.each([=](int i) { mean[i] += loading * w[i]; });
+    }
+    const Real base = scenario.geometric;
+    tile.each([=](int i) { mean[i] = base * exponential(mean[i]); });
+}
+
 // Works out the prices at a point of the motion, an asset at a time. It leaves
 //   basket     the number that the option is on
 //   ranked     the three most extreme weighted prices, if the basket or the features need them
@@ -89,26 +115,27 @@ HPVAR_INLINE void draw(Tile& tile, Rows<Real, Tile::STRIDE> rows, int factors, i
 template <typename Real, typename Tile>
 HPVAR_INLINE void observe(Tile& tile, Rows<Real, Tile::STRIDE> rows, const PathPlan& plan,
                           const Scenario& scenario, int point, double time) {
-    Real *const x = rows.work(), *const basket = rows.basket(), *const logs = rows.geometric();
+    Real *const x = rows.work(), *const basket = rows.basket();
     Real *const first = rows.ranked(0), *const second = rows.ranked(1),
                 *const third = rows.ranked(2);
     const bool extreme = plan.average == BEST || plan.average == WORST;
     const bool ranks = extreme || plan.features > 5;
     const Real order = plan.average == WORST ? -1 : 1;
-    tile.each([=](int i) { basket[i] = logs[i] = 0; });
+    if (plan.has_mean) observe_geometric(tile, rows, plan, scenario, point, time);
+    if (plan.average == GEOMETRIC)
+        return tile.each([=](int i) { basket[i] = rows.geometric()[i]; });
+    tile.each([=](int i) { basket[i] = 0; });
     if (ranks) tile.each([=](int i) { first[i] = second[i] = third[i] = Real(-3e38); });
 
     for (int a = 0; a < plan.assets; ++a) {
         const Real drift = scenario.drift[a] * time, spot = scenario.spot[a];
-        const Real weight = plan.weights[a], log_weight = plan.exponents[a];
+        const Real weight = plan.weights[a];
         tile.each([=](int i) { x[i] = drift; });
         for (int f = 0; f < plan.factors; ++f) {
             const Real loading = scenario.vol[a] * plan.loadings[int64_t(a) * plan.factors + f];
             const Real* const w = rows.motion(point * plan.factors + f);
             if (loading != 0) tile.each([=](int i) { x[i] += loading * w[i]; });
         }
-        if (log_weight != 0) tile.each([=](int i) { logs[i] += log_weight * x[i]; });
-        if (plan.average == GEOMETRIC) continue;
         tile.each([=](int i) {
             x[i] = spot * exponential(x[i]);
             basket[i] += weight * x[i];
@@ -121,9 +148,6 @@ HPVAR_INLINE void observe(Tile& tile, Rows<Real, Tile::STRIDE> rows, const PathP
                 first[i] = larger(first[i], value);
             });
     }
-    const Real base = scenario.geometric;
-    if (plan.has_mean) tile.each([=](int i) { logs[i] = base * exponential(logs[i]); });
-    if (plan.average == GEOMETRIC) tile.each([=](int i) { basket[i] = logs[i]; });
     if (extreme)
         tile.each([=](int i) {
             basket[i] = order * first[i];

@@ -15,7 +15,10 @@ HPVAR_INLINE T smaller(T a, T b) {
     return a < b ? a : b;
 }
 
-HPVAR_INLINE double magnitude(double x) { return larger(x, -x); }
+template <typename Real>
+HPVAR_INLINE Real magnitude(Real x) {
+    return larger(x, -x);
+}
 
 // For operands of moderate size. On a GPU, correct rounding would cost a branch and a call.
 HPVAR_INLINE double quotient(double a, double b) { return a / b; }
@@ -76,13 +79,28 @@ HPVAR_INLINE double exponential(double x) {
     return x < -708. ? 0. : series * bit_cast<double>(bit_cast<uint64_t>(shifted) << 52);
 }
 
+// exp(x) - 1. In a double the difference has digits to spare.
+HPVAR_INLINE double exponential_less_one(double x) { return exponential(x) - 1; }
+
+HPVAR_INLINE float exponential_less_one(float x) {
+    const float series = x * horner(x, 1.f / 120, 1.f / 24, 1.f / 6, .5f, 1.f);
+    return magnitude(x) < 0.125f ? series : exponential(x) - 1;
+}
+
+template <typename Real>
 struct Fraction {
-    double top, bottom;
+    Real top, bottom;
 };
 
-// P(Z > x) exp(x^2 / 2) for a standard normal Z and x >= 0. The relative error is 4.3e-16;
-// tools/fit_special_functions.py prints the coefficients, but for the exact 1/2.
-HPVAR_INLINE Fraction scaled_tail_fraction(double x) {
+// P(Z > x) exp(x^2 / 2) for a standard normal Z and x >= 0. The relative error is 4.3e-16, or
+// 4.5e-8 for floats; tools/fit_special_functions.py prints the coefficients, but for the exact 1/2.
+HPVAR_INLINE Fraction<float> scaled_tail_fraction(float x) {
+    x = smaller(x, 1e3f);
+    return {horner(x, 0.00562359111f, 0.0502351977f, 0.210782372f, 0.473931067f, 0.5f),
+            horner(x, 0.0140962519f, 0.125921251f, 0.542428798f, 1.31444689f, 1.74574909f, 1.0f)};
+}
+
+HPVAR_INLINE Fraction<double> scaled_tail_fraction(double x) {
     x = smaller(x, 1e15);  // so that even a product of two bottoms is finite
     return {horner(x, 1.92862758820151436e-6, 0.0000491103055410568859, 0.000618093267714921135,
                    0.00495554779474361704, 0.0276322103712492975, 0.110621116269027211,
@@ -94,7 +112,7 @@ HPVAR_INLINE Fraction scaled_tail_fraction(double x) {
 }
 
 HPVAR_INLINE double scaled_tail(double x) {
-    const Fraction tail = scaled_tail_fraction(x);
+    const Fraction<double> tail = scaled_tail_fraction(x);
     return tail.top / tail.bottom;
 }
 

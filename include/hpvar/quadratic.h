@@ -1,7 +1,7 @@
 // The delta-gamma loss in tridiagonal form.
 #pragma once
 
-#include "common.h"
+#include "student.h"
 
 namespace hpvar {
 
@@ -11,8 +11,15 @@ template <typename Real>
 struct Quadratic {
     double constant, slope, scale;
     const Real* diagonal;
-    const Real* coupling;  // coupling[0] is zero
+    const Real* coupling;   // coupling[0] is zero
+    const double* student;  // null for normal factors; otherwise one more normal scales all z
     int32_t dimension;
+
+    // `linear` is slope z[0], and `both` is that plus the quadratic terms.
+    HPVAR_METHOD double with_student(double linear, double both, Real normal) const {
+        const double s = student_scale(student, normal);
+        return constant + s * (linear + s * (both - linear));
+    }
 };
 
 // Terms are summed in Real over this many coordinates, and those sums in double, so the rounding

@@ -13,9 +13,11 @@ from hpvar._backends.batches import batches, by_replicate, part, rows
 from hpvar._backends.cpu.sample import CpuSample
 from hpvar._forms import TridiagonalForm
 from hpvar._kernels import pricing, simulation
+from hpvar._plans.book import FormulaPlan
+from hpvar._plans.factors import FactorModel, scratch_rows
 from hpvar._plans.option import OptionTerms
 from hpvar._plans.paths import BackwardStep, PathPlan, PathScenarios
-from hpvar._sampling.stream import Stream
+from hpvar._sampling.stream import NO_STREAM, Stream
 from hpvar._typing import FloatArray, Precision
 
 _TILE, _PATH_STRIDE = 1024, 1040  # as in cpu/kernels.h
@@ -40,7 +42,7 @@ class CpuEngine(Engine):
     def normals(self, stream: Stream, trials: range) -> FloatArray:
         """Return the standard normals of a stream, as ``[trial, coordinate]``."""
         out, wide = np.empty((len(trials), stream.dimension)), self.precision == "float64"
-        for batch in self._batches(stream, trials):
+        for batch in self._batches(stream, trials, stream.dimension):
             chunk = out[rows(batch, trials)]
             simulation.normals(self._isa, self._cpus, stream, batch.start, wide, chunk)
         return out
@@ -49,12 +51,28 @@ class CpuEngine(Engine):
         """Evaluate a quadratic loss on the normals of a stream."""
         Workload(len(trials), stream.dimension).require_host_memory()  # preparing took some
         out, coefficients = np.empty(len(trials)), form.coefficients(self.precision)
-        for batch in self._batches(stream, trials):
+        for batch in self._batches(stream, trials, stream.dimension):
             chunk = out[rows(batch, trials)]
             simulation.quadratic_losses(
                 self._isa, self._cpus, stream, batch.start, form, coefficients, chunk
             )
         return CpuSample(out, len(self._cpus))
+
+    def moves(self, model: FactorModel, stream: Stream, trials: range) -> FloatArray:
+        """Return the moves of a model's factors, as ``[factor, trial]``."""
+        return self._book(model, None, stream, trials)
+
+    def revalue(self, plan: FormulaPlan, moves: FloatArray) -> FloatArray:
+        """Turn moves as ``[factor, scenario]`` into losses as ``[row, scenario]``."""
+        given = np.ascontiguousarray(moves)
+        return self._book(None, plan, NO_STREAM, range(given.shape[1]), given)
+
+    def book_losses(
+        self, model: FactorModel, plan: FormulaPlan, stream: Stream, trials: range
+    ) -> Sample:
+        """Revalue a plan of one row on the moves of a model."""
+        Workload(len(trials), stream.dimension).require_host_memory()
+        return CpuSample(self._book(model, plan, stream, trials)[0], len(self._cpus))
 
     def option_values(
         self, terms: OptionTerms, spot: FloatArray, vol: FloatArray, rate: FloatArray
@@ -72,7 +90,7 @@ class CpuEngine(Engine):
     def path_sums(
         self, plan: PathPlan, scenarios: PathScenarios, stream: Stream, paths: int
     ) -> FloatArray:
-        """Sum the discounted cash of the same paths in each scenario, by replicate."""
+        """Sum the discounted cash of each scenario's paths, by replicate."""
         count, tile, table = len(self._cpus), min(stream.replicate_size, _TILE), scenarios.packed()
         kept, spare = (self._scratch(count, size) for size in plan.rows(plan.motion.points))
         sums = np.empty((len(table), -(-paths // tile)))
@@ -96,6 +114,27 @@ class CpuEngine(Engine):
 
         return step_back
 
+    def _book(
+        self,
+        model: FactorModel | None,
+        plan: FormulaPlan | None,
+        stream: Stream,
+        trials: range,
+        given: FloatArray | None = None,
+    ) -> FloatArray:
+        """Run the kernel of ``include/hpvar/book.h``."""
+        out = np.empty((plan.rows if plan else len(model.mean) if model else 0, len(trials)))
+        cost = sum(part.cost for part in (model, plan) if part)
+        cpus = self._cpus[: threads.useful(len(self._cpus), len(trials) * cost)]
+        panels = (model.panels if model else np.zeros(1)).astype(self.precision)
+        arrays = model.packed if model else None, panels, plan.packed if plan else None
+        scratch = self._scratch(len(cpus), scratch_rows(model))
+        for batch in self._batches(stream, trials, cost):
+            columns = rows(batch, trials)
+            buffers = None if given is None else given[:, columns], scratch, out[:, columns]
+            simulation.book(self._isa, cpus, stream, batch.start, *arrays, *buffers)
+        return out
+
     def _map(self, kernel: Callable[..., None], *columns: FloatArray) -> FloatArray:
         """Run a kernel that takes columns of scenarios, and then the array to fill."""
         out = np.empty(len(columns[0]))
@@ -111,6 +150,6 @@ class CpuEngine(Engine):
         aligned = memory[-memory.ctypes.data % 64 :][:size]
         return aligned.view(self.precision).reshape(owners, count, _PATH_STRIDE)
 
-    def _batches(self, stream: Stream, trials: range) -> Iterator[range]:
+    def _batches(self, stream: Stream, trials: range, cost: int) -> Iterator[range]:
         unit = stream.tile_length(_TILE) * len(self._cpus)
-        return batches(trials, unit, first=unit * (_FIRST_BATCH // (_TILE * stream.dimension)))
+        return batches(trials, unit, first=unit * (_FIRST_BATCH // (_TILE * cost)))

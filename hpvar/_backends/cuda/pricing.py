@@ -62,7 +62,7 @@ def _scratch(
 def path_sums(
     session: Session, plan: PathPlan, scenarios: PathScenarios, stream: Stream, paths: int
 ) -> FloatArray:
-    """Sum the discounted cash of the same paths in each scenario, as ``[scenario, replicate]``."""
+    """Sum the discounted cash of each scenario's paths, as ``[scenario, replicate]``."""
     tile, table = min(stream.replicate_size, TILE), scenarios.packed()
     sums = np.empty((len(table), -(-paths // tile)))
     with session.stage():

@@ -1,0 +1,79 @@
+// Runs include/hpvar/book.h on a tile of trials.
+#pragma once
+
+#include "hpvar/book.h"
+#include "path_tile.h"
+
+namespace hpvar {
+namespace {
+
+template <typename Real>
+class BookTile : public PathTile<Real> {
+public:
+    // The first trial that is wanted goes to `column` of the output.
+    BookTile(const Stream& stream, Span span, int64_t column)
+        : PathTile<Real>(stream, {span.origin, 0, span.skip + span.count}),
+          skip_(span.skip),
+          stop_(span.skip + span.count),
+          shift_(column - span.skip) {}
+
+    template <typename F>
+    HPVAR_METHOD void wanted(F f) const {
+        const int64_t shift = shift_;
+#pragma omp simd
+        for (int i = skip_; i < stop_; ++i) f(i, shift + i);
+    }
+
+    // Sets row[i] = f(i), two vectors side by side.
+    template <typename F>
+    HPVAR_METHOD void update(Real* row, F f) const {
+        const int half = (stop_ + 31) / 32 * 16;
+#pragma omp simd
+        for (int i = 0; i < half; ++i) {
+            const Real a = f(i), b = f(half + i);
+            row[i] = a, row[half + i] = b;
+        }
+    }
+
+    // The normals of a strip of trials stay in the first-level cache while all panels pass by.
+    template <typename F>
+    HPVAR_METHOD void strips(F f) const {
+        for (int i = 0; i < stop_; i += WIDTH * LANES<Real>) f(i);
+    }
+
+    static HPVAR_METHOD void correlate(int strip, const Real* weights, const Real* z, int count,
+                                       Real* out) {
+        using Row = Vector<Real>;
+        Row sums[PANEL][WIDTH] = {};
+        z += strip;
+        for (int k = 0; k < count; ++k, weights += PANEL, z += PATH_STRIDE) {
+            HPVAR_UNROLL
+            for (int row = 0; row < PANEL; ++row) {
+                HPVAR_UNROLL
+                for (int v = 0; v < WIDTH; ++v) sums[row][v] += weights[row] * ((const Row*)z)[v];
+            }
+        }
+        HPVAR_UNROLL
+        for (int row = 0; row < PANEL; ++row) {
+            HPVAR_UNROLL
+            for (int v = 0; v < WIDTH; ++v)
+                ((Row*)(out + row * PATH_STRIDE + strip))[v] = sums[row][v];
+        }
+    }
+
+private:
+    static constexpr int WIDTH = VECTOR_BYTES == 64 ? 2 : 1;  // as many as the registers hold
+
+    const int skip_, stop_;
+    const int64_t shift_;
+};
+
+template <typename Real>
+__attribute__((flatten)) void book(const Stream& stream, Span span, const BookJob<Real>& job,
+                                   int64_t column, Real* scratch) {
+    BookTile<Real> tile(stream, span, column);
+    run_book(tile, scratch, job);
+}
+
+}  // namespace
+}  // namespace hpvar

@@ -1,0 +1,48 @@
+"""Moves and revaluation on a GPU."""
+
+from typing import Any
+
+import numpy as np
+
+from hpvar._backends.cuda.session import TILE, Session, structure
+from hpvar._backends.cuda.trials import Launch
+from hpvar._plans.book import FormulaPlan
+from hpvar._plans.factors import FactorModel, scratch_rows
+from hpvar._sampling.stream import NO_STREAM, Stream
+from hpvar._typing import FloatArray
+
+
+def launch(
+    session: Session,
+    stream: Stream,
+    trials: int,
+    model: FactorModel | None,
+    plan: FormulaPlan | None,
+    given: int = 0,
+) -> Launch:
+    """Set up the kernel of ``cuda/book.cu``. `given` is the address of moves, if no model is."""
+    kernel, rows = session.kernel("book", "book_{}"), scratch_rows(model)
+    arrays = (model.packed, model.panels.astype(session.precision)) if model else (None, None)
+    terms = plan.packed if plan else None
+    addresses = [0 if array is None else session.upload(array) for array in (*arrays, terms)]
+    job = structure("QQQqQQq", *addresses, len(plan.packed) if plan else 0, given, 0, 0)
+    size = rows * TILE * np.dtype(session.precision).itemsize
+    tiles = trials // stream.tile_length(TILE) + 2
+    blocks = max(min(tiles, kernel.blocks, session.room() // (4 * size)), 1)
+    scratch = session.allocate(blocks * size, zero=True)
+    arguments: list[Any] = [session.stream(stream), job, scratch, rows]
+    cost = sum(part.cost for part in (model, plan) if part)
+    return Launch(session, kernel._replace(blocks=blocks), arguments, stream, cost)
+
+
+def revalue(session: Session, plan: FormulaPlan, moves: FloatArray) -> FloatArray:
+    """Revalue on given moves, in chunks that fit the device."""
+    out = np.empty((plan.rows, moves.shape[1]))
+    with session.stage():
+        capacity = session.capacity(16 * (len(moves) + plan.rows), moves.shape[1])
+        given, result = (session.allocate(8 * len(array) * capacity) for array in (moves, out))
+        job = launch(session, NO_STREAM, capacity, None, plan, given)
+        for batch in job.batches(range(moves.shape[1]), capacity):
+            session.upload(moves[:, batch.start : batch.stop], given)
+            out[:, batch.start : batch.stop] = job.fetch(batch, result, plan.rows)
+    return out

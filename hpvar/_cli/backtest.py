@@ -1,0 +1,62 @@
+"""``hpvar backtest``."""
+
+import argparse
+
+import hpvar as hv
+from hpvar import _api
+from hpvar._cli import losses, methods, options, reports, terminal
+from hpvar._cli.console import Console
+from hpvar._cli.parsing import given, number
+from hpvar._errors import InputError
+from hpvar._report import summary
+from hpvar._timings import Timings
+
+HELP = "Compare a book's rolling VaR with the losses that followed."
+
+# Those of `hv.backtest`, whose module is too slow to load for every command.
+DEFAULTS = {"method": "historical", "window": 250, "horizon_days": 1, "trials": 2**14, "seed": 0}
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    """Declare the flags."""
+    parser.usage = "%(prog)s --book FILE --prices FILE... [options]"
+    losses.add_book(parser, DEFAULTS)
+    group = parser.add_argument_group("the test")
+    text = f"a fraction (default: {_api.DEFAULT_CONFIDENCE})"
+    group.add_argument("--confidence", type=number, metavar="C", help=text)
+    for flag, which in (("--start", "first"), ("--end", "last")):
+        group.add_argument(flag, metavar="DATE", help=f"the {which} to test, as in 2008-12-31")
+    losses.add_distribution(group)
+    methods.add(parser, group, DEFAULTS)
+    options.add_backend(parser)
+    options.add_reading(parser)
+    options.add_output(parser, report=True)
+
+
+def run(args: argparse.Namespace, console: Console) -> None:
+    """Check all that is cheap to check, then read, test and report."""
+    if args.book is None:
+        raise InputError("There is nothing to test: give --book FILE with --prices FILE.")
+    losses.check_book(args)
+    methods.check(args)
+    settings = given(args, "confidence", "start", "end", "trials", "seed")
+    settings |= losses.market_settings(args) | losses.model_settings(args)
+    backend, destination, timings = options.backend(args), reports.destination(args), Timings()
+
+    console.stage("read")
+    with timings.stage("read"):
+        (book, prices), method = losses.read_book(args), methods.read(args)
+    with timings.stage("backtest"):
+        result = hv.backtest(book, prices, method=method, backend=backend, **settings)
+
+    if destination is not None:
+        console.stage("report")
+        from hpvar._report.backtest import render
+
+        destination.write(render(result, reports.inputs(args, console, timings)))
+    if args.json:
+        console.show_json(result.to_dict())
+    else:
+        facts = [*summary.settings(result, None), ("time", summary.duration(timings.total))]
+        lines = terminal.labelled(result._summary()), terminal.table(result._table())
+        console.show([*lines[0], "", *lines[1], "", *terminal.labelled(facts)])

@@ -1,0 +1,67 @@
+"""The flags that choose a method, and its settings."""
+
+import argparse
+from collections.abc import Mapping
+from typing import Any
+
+import hpvar as hv
+from hpvar import _methods
+from hpvar._cli import options
+from hpvar._cli.parsing import Once, default, given, number, refuse, whole_number
+from hpvar._methods.base import Method
+from hpvar._methods.historical import VOL_MOVES
+
+HISTORICAL = ("non_overlapping", "rescale", "vols", "vol_moves", "rates", "percent")
+
+
+def add(
+    parser: argparse.ArgumentParser, group: argparse._ArgumentGroup, usual: Mapping[str, object]
+) -> None:
+    """Add the flags, with the `usual` values of a Python call."""
+    group.add_argument(
+        "--method",
+        choices=list(_methods.METHODS),
+        default=usual["method"],
+        metavar="NAME",
+        help="%(choices)s (default: %(default)s)",
+    )
+    trials = usual["trials"] or "1048576, or fewer for a book that is costly to value"
+    text = f"as in 1000000 or 1e6 (default: {trials})"
+    group.add_argument("--trials", type=whole_number, metavar="N", help=text)
+    text = f"of the simulation (default: {usual['seed']})"
+    group.add_argument("--seed", type=whole_number, metavar="S", help=text)
+
+    past = parser.add_argument_group("with --method historical")
+    switch: dict[str, Any] = {"action": "store_const", "const": True}
+    past.add_argument("--non-overlapping", **switch, help="let no two scenarios share a day")
+    text = "rescale returns by EWMA volatility, with a decay such as 0.94"
+    past.add_argument("--rescale", type=number, metavar="DECAY", help=text)
+    text = "histories of volatility, named after their assets, as in SPX=vix.csv"
+    past.add_argument("--vols", nargs="+", action="extend", metavar="FILE", help=text)
+    text = f"how volatilities follow them (default: {default(hv.Historical, 'vol_moves')})"
+    past.add_argument("--vol-moves", choices=VOL_MOVES, help=text)
+    past.add_argument("--rates", action=Once, metavar="FILE", help="a history of the interest rate")
+    past.add_argument("--percent", **switch, help="those histories are in percent")
+
+
+def check(args: argparse.Namespace) -> None:
+    """Refuse flags that do not suit the method. No file is read."""
+    if args.method != "historical":
+        refuse(args, HISTORICAL, f"--method {args.method}")
+        return
+    refuse(args, ["trials"], "--method historical, which takes its scenarios from the prices")
+    if args.vols is None:
+        refuse(args, ["vol_moves"], "a run without --vols")
+    if args.vols is None and args.rates is None:
+        refuse(args, ["percent"], "a run without --vols or --rates")
+    hv.Historical(rescale=args.rescale)
+
+
+def read(args: argparse.Namespace) -> Method:
+    """Return the method that checked flags describe."""
+    if args.method != "historical":
+        return _methods.resolve(args.method)
+    settings = given(args, "rescale", "vol_moves", "percent")
+    for name, files in given(args, "vols", "rates").items():
+        settings[name] = hv.read_prices(files, **options.reading(args))
+    return hv.Historical(overlapping=not args.non_overlapping, **settings)

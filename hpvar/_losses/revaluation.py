@@ -1,0 +1,126 @@
+"""A loss that is simulated by drawing moves, and then valuing them."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from hpvar import _linalg
+from hpvar._backends import host_engine, host_sample
+from hpvar._backends.base import Engine, Sample, Workload
+from hpvar._backends.batches import chunks, rows
+from hpvar._linalg import forks
+from hpvar._linalg.root import factorise
+from hpvar._losses.base import Prepared
+from hpvar._plans.factors import FactorModel
+from hpvar._sampling.stream import Stream
+from hpvar._typing import FloatArray, Precision
+from hpvar._valuations import budget
+from hpvar._valuations.base import Losses, Valuation
+from hpvar._valuations.moves import Moves
+
+_NUMBERS_PER_CHUNK, _WORK_PER_CHUNK = 2**22, 2**32
+_STEP = 2.0  # deviations, at which the slopes are a fair guide to the tail
+
+
+@dataclass(frozen=True, eq=False)
+class Revaluation(Prepared):
+    """A model of the moves, and their valuation."""
+
+    model: FactorModel
+    valuation: Valuation
+    facts: Mapping[str, object]
+
+    @property
+    def dimension(self) -> int:
+        """The number of normals in a trial."""
+        return self.model.dimension
+
+    @property
+    def dof(self) -> float | None:
+        """The degrees of freedom of Student t factors."""
+        return self.model.dof
+
+    @property
+    def magnitude(self) -> float:
+        """The size of the terms that the kernel rounds."""
+        return self.valuation.magnitude(self.model.deviations)
+
+    def least_error(self, precision: Precision) -> float:
+        """Return the error of rounding, and that of today's value."""
+        return math.hypot(super().least_error(precision), self.valuation.value_error)
+
+    def sized(self, trials: int) -> Self:
+        """Settle the number of inner paths."""
+        return replace(self, valuation=self.valuation.sized(trials))
+
+    def describe(self) -> dict[str, object]:
+        """Return the facts about the loss that a result records."""
+        rank = self.model.rank if self.model.loadings.any() else 0
+        size = {"factors": len(self.model.mean), "rank": rank}
+        return {**self.facts, **size, **self.valuation.describe()}
+
+    def scenarios(
+        self, engine: Engine, stream: Stream, trials: range, most: int = 2**16
+    ) -> Iterator[Moves]:
+        """Yield the moves of a range of trials, in chunks of at most `most`."""
+        for chunk in chunks(trials, min(chunk_size(self.valuation), most)):
+            yield Moves.of(engine.moves(self.model, stream, chunk), chunk.start, stream.seed)
+
+    def sample(self, engine: Engine, stream: Stream, trials: range) -> Sample:
+        """Simulate a range of trials."""
+        if plan := self.valuation.fused:
+            return engine.book_losses(self.model, plan, stream, trials)
+        Workload(len(trials), 0).require_host_memory(copies=4)
+        total, gap = np.empty(len(trials)), None
+        for moves in self.scenarios(engine, stream, trials):
+            place = rows(range(moves.numbers[0], moves.numbers[-1] + 1), trials)
+            total[place], part = self.valuation.losses(engine, moves)
+            if part is not None:
+                gap = np.empty(len(trials)) if gap is None else gap
+                gap[place] = part
+        return sample_of(Losses(total, gap))
+
+
+def chunk_size(valuation: Valuation, parts: int = 1) -> int:
+    """Return the scenarios to value at once, if each one's loss is split into so many parts."""
+    most = min(
+        _NUMBERS_PER_CHUNK / max(len(valuation.factors), parts), _WORK_PER_CHUNK / valuation.cost
+    )
+    return budget.power_of_two(most, 2**10 if parts == 1 else 2**6, 2**16)
+
+
+def sample_of(losses: Losses) -> Sample:
+    """Wrap losses that are on the host."""
+    sample = host_sample(losses.total)
+    if losses.gap is not None:
+        sample.halves = (
+            host_sample(losses.total + losses.gap),
+            host_sample(losses.total - losses.gap),
+        )
+    return sample
+
+
+def model_for(
+    valuation: Valuation,
+    mean: FloatArray,
+    covariance: FloatArray,
+    dof: float | None,
+    threads: int,
+    *,
+    repair: bool,
+    noise: float = 0.0,
+    lapack: str = "auto",
+) -> FactorModel:
+    """Factorise a covariance, in the way that suits Sobol points best for this valuation."""
+    n, library = len(mean), _linalg.load(lapack)
+    _linalg.require_matrices(n, 4)
+    with host_engine(work=0) as engine:
+        slopes = valuation.slopes(engine, _STEP * np.sqrt(np.diagonal(covariance)))
+    with forks.postponed(), library.threads(_linalg.useful_threads(threads, n)):
+        work = np.empty((n, n), order="F")
+        root, order = factorise(covariance, work, library, repair=repair, noise=noise, delta=slopes)
+    loadings = np.ascontiguousarray(root if order is None else root[np.argsort(order)])
+    return FactorModel(mean, loadings, dof).leading_with(slopes)

@@ -1,0 +1,69 @@
+"""The report of a backtest."""
+
+from collections.abc import Sequence
+
+from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+
+from hpvar._backtest.result import BacktestResult
+from hpvar._formatting import money, percent
+from hpvar._report import drawing, page, summary
+from hpvar._report.drawing import Unit
+from hpvar._report.page import Inputs, Section
+
+_MOST_LISTED = 100
+
+
+def draw(result: BacktestResult, axes: Axes) -> None:
+    """Draw each period's loss, the VaR that was forecast for it, and the exceptions."""
+    table = result.table
+    unit = Unit.fitting(table["loss"].min(), table[["loss", "var"]].to_numpy().max())
+    dates, hits = table.index.to_numpy(), table["exception"].to_numpy(dtype=bool)
+    losses, var = (table[name].to_numpy() / unit.size for name in ("loss", "var"))
+    drawing.style(axes, ylabel=f"Loss{unit.suffix}")
+    width = min(max(400 / len(table), 0.3), 4.0)
+    axes.vlines(dates, 0, losses, color=drawing.PALE_BLUE, linewidth=width, label="Realised loss")
+    label = f"{percent(result.confidence)} VaR"
+    axes.step(dates, var, where="mid", color=drawing.BLUE, linewidth=1.3, label=label)
+    label = f"Exceptions ({result.exceptions:,})"
+    axes.plot(dates[hits], losses[hits], "o", color=drawing.RED, markersize=4, label=label)
+    locator = AutoDateLocator()  # type: ignore[no-untyped-call]
+    axes.xaxis.set_major_locator(locator)
+    axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
+    drawing.legend(axes)
+
+
+def render(result: BacktestResult, inputs: Inputs) -> str:
+    """Return the report as HTML."""
+    figure = drawing.figure(4.0)
+    draw(result, figure.subplots())
+    chart = {
+        "svg": drawing.inline(figure, "backtest", "Losses against VaR, with exceptions marked"),
+        "caption": "Each VaR was computed before its period began. Gains are negative.",
+    }
+    header, *rows = result._table()
+    note = "A small p-value is evidence against the model."
+    sections = [
+        Section("Result", "facts", {"pairs": result._summary()}, narrow=True),
+        Section("Tests", "table", {"header": header, "rows": rows, "note": note}, narrow=True),
+        *inputs.warned(),
+        Section("Losses and VaR", "chart", chart),
+        *_exceptions(result),
+        *inputs.described(summary.settings(result, trials=None)),
+    ]
+    return page.render("Backtest", inputs.subtitle(result.details), sections)
+
+
+def _exceptions(result: BacktestResult) -> Sequence[Section]:
+    hits = result.table[result.table["exception"]]
+    worst = hits.loc[(hits["loss"] - hits["var"]).nlargest(_MOST_LISTED).index].sort_index()
+    columns = worst.index, worst["loss"], worst["var"], worst["zone"]
+    rows = [
+        [f"{date:%Y-%m-%d}", money(loss), money(var), zone]
+        for date, loss, var, zone in zip(*columns, strict=True)
+    ]
+    note = "The traffic light is that of the 250 periods up to the date."
+    if len(hits) > len(worst):
+        note += f" These are the {len(worst)} that exceeded VaR by most."
+    table = {"header": ["date", "loss", "VaR", "traffic light"], "rows": rows, "note": note}
+    return [Section("Exceptions", "table", table)] if rows else []

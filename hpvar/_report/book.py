@@ -1,0 +1,64 @@
+"""The parts of a report that take a loss apart."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from hpvar._formatting import percent
+from hpvar._report import drawing, summary
+from hpvar._report.drawing import Unit
+from hpvar._report.page import Section
+from hpvar._typing import FloatArray
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_TAIL_SHARE = 0.05
+
+
+def contributors(attribution: "pd.DataFrame") -> list[Section]:
+    """Return a table for each grouping and confidence."""
+    note = (
+        "Components add up to the total, and a negative one is a hedge. Marginal VaR is the fall "
+        "in VaR without that row."
+    )
+    return [
+        Section(
+            f"Largest contributors by {by}, at {percent(confidence)}",
+            "table",
+            {"header": header, "rows": rows, "note": note},
+        )
+        for by, confidence, (header, *rows) in summary.contributors(attribution)
+    ]
+
+
+def approximation(full: FloatArray, quadratic: FloatArray) -> Section:
+    """Plot delta-gamma against full revaluation, as in Tan's figure 3.2."""
+    low, high = drawing.limits(full.min(), full.max(), quadratic.min(), quadratic.max())
+    unit = Unit.fitting(low, high)
+    tail = np.argsort(full)[-max(round(_TAIL_SHARE * len(full)), 1) :]
+    figure = drawing.figure(4.2)
+    against, errors = figure.subplots(1, 2, sharex=True)
+    label = f"Loss by full revaluation{unit.suffix}"
+    drawing.style(against, label, f"Loss by delta-gamma{unit.suffix}")
+    drawing.style(errors, label, f"Delta-gamma less full{unit.suffix}")
+    ends = np.array([low, high]) / unit.size
+    for axes, values, line in ((against, quadratic, ends), (errors, quadratic - full, 0 * ends)):
+        x, y = full / unit.size, values / unit.size
+        axes.plot(ends, line, color=drawing.INK, linewidth=0.8, label="Agreement")
+        axes.plot(np.delete(x, tail), np.delete(y, tail), ".", color=drawing.BLUE, markersize=2.5)
+        worst = f"Worst {percent(_TAIL_SHARE)}"
+        axes.plot(x[tail], y[tail], ".", color=drawing.ORANGE, markersize=3.5, label=worst)
+        axes.set_xlim(*ends)
+    drawing.legend(errors)
+
+    miss, size = np.abs(quadratic - full)[tail].mean(), np.abs(full[tail]).mean()
+    caption = f"{len(full):,} scenarios. Where points leave the line, the approximation fails."
+    if size:
+        caption += (
+            f" In the worst {percent(_TAIL_SHARE)} it misses by {miss / size:.1%} on average."
+        )
+    svg = drawing.inline(figure, "approximation", "Delta-gamma against full revaluation")
+    return Section(
+        "Delta-gamma against full revaluation", "chart", {"svg": svg, "caption": caption}
+    )

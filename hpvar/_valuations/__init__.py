@@ -1,0 +1,1 @@
+"""Valuations: ways to turn moves of the risk factors into losses."""

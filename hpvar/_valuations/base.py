@@ -1,0 +1,94 @@
+"""What every valuation takes and gives."""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from hpvar._backends.base import Engine
+from hpvar._errors import InputError
+from hpvar._plans.book import FormulaPlan
+from hpvar._typing import FloatArray
+from hpvar._valuations.moves import Moves
+
+Split = tuple[list[str], FloatArray]
+"""The names of the parts of a loss, and their losses as ``[part, scenario]``."""
+
+
+class Losses(NamedTuple):
+    """A loss in each scenario.
+
+    With inner paths, their two independent halves give ``total + gap`` and ``total − gap``.
+    """
+
+    total: FloatArray
+    gap: FloatArray | None = None
+
+
+class Valuation(ABC):
+    """A map from moves to losses. A scenario's loss does not depend on its batch."""
+
+    factors: tuple[str, ...]
+    """The name of each row of `Moves.spot`."""
+
+    value_error = 0.0
+    """The standard error of today's value, which all the losses share."""
+
+    @property
+    @abstractmethod
+    def cost(self) -> int:
+        """Roughly the work of one scenario, in normals drawn."""
+
+    @property
+    def fused(self) -> FormulaPlan | None:
+        """The plan for one kernel, if that covers the whole loss when only prices move."""
+        return None
+
+    def sized(self, scenarios: int, *, generous: bool = False) -> Self:
+        """Settle whatever depends on the size of the job.
+
+        `generous` is for scenarios that are given, and so cannot be traded for inner paths.
+        """
+        return self
+
+    def magnitude(self, deviations: FloatArray) -> float:
+        """Return the size of the terms that are rounded in the backend's precision."""
+        return 0.0
+
+    def exposures(self) -> FloatArray | None:
+        """Return rows such that the loss depends only on their products with the moves.
+
+        None means that the loss is not a function of the moves alone.
+        """
+        return np.eye(len(self.factors))
+
+    def describe(self) -> dict[str, object]:
+        """Return the facts about the valuation that a result records."""
+        return {}
+
+    @abstractmethod
+    def losses(self, engine: Engine, moves: Moves) -> Losses:
+        """Return the loss in each scenario."""
+
+    @abstractmethod
+    def slopes(self, engine: Engine, steps: FloatArray) -> FloatArray:
+        """Return the slope of the loss in each factor, between its step down and its step up."""
+
+    @property
+    def groupings(self) -> list[str]:
+        """What the loss can be split by."""
+        return ["factor"]
+
+    def require_grouping(self, by: object) -> None:
+        """Refuse a grouping that `split` does not offer."""
+        if by not in self.groupings:
+            choices = ", ".join(map(repr, self.groupings))
+            raise InputError(f"This loss cannot be attributed by {by!r}: choose from {choices}.")
+
+    def parts(self, by: str) -> int:
+        """Return about how many parts `split` gives."""
+        return len(self.factors)
+
+    @abstractmethod
+    def split(self, engine: Engine, moves: Moves, by: str) -> Split:
+        """Return parts that add up to the loss. Their names do not depend on the batch."""

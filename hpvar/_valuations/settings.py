@@ -1,0 +1,166 @@
+"""The choices of valuation, and what each makes of a book."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import ClassVar, get_args
+
+import numpy as np
+
+from hpvar import _checks, _pricers, _progress
+from hpvar._backends import host_engine
+from hpvar._book import Book
+from hpvar._errors import InputError
+from hpvar._greeks import expansion
+from hpvar._instruments.base import Instrument
+from hpvar._instruments.linear import Forward, Spot
+from hpvar._market.market import Market
+from hpvar._pricers.base import Pricer
+from hpvar._pricers.monte_carlo import LEAST_PATHS, MonteCarlo, Simulating
+from hpvar._pricing import Valuer
+from hpvar._sampling.stream import Generator
+from hpvar._valuations import budget
+from hpvar._valuations.book import BookValuation
+from hpvar._valuations.deals import Expanded, Revalued
+from hpvar._valuations.formulas import Formulas
+
+_TODAYS_WORK = 2**31
+
+
+@dataclass(frozen=True)
+class Settings:
+    """A way to value a book at the horizon."""
+
+    name: ClassVar[str]
+
+    def _valuation(self, book: Book, market: Market, ageing: float) -> BookValuation:
+        """Value the book today, in a market that `Market._select` returned."""
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class ByGreeks(Settings):
+    """The expansion of each position."""
+
+    name = "delta-gamma"
+
+    def _valuation(self, book: Book, market: Market, ageing: float) -> BookValuation:
+        deals = []
+        for name, (quantity, instrument) in zip(book.ids, book, strict=True):
+            unit = expansion.of_position(name, instrument, market)
+            deals.append(Expanded(name, quantity, instrument, market, ageing, unit))
+            _progress.report("greeks", len(deals), len(book))
+        return BookValuation(book, deals, math.fsum(d.quantity * d.unit.value[0] for d in deals))
+
+
+@dataclass(frozen=True)
+class Full(Settings):
+    """Settings for revaluing each position in every scenario, with its best pricer.
+
+    They matter only for positions whose best pricer simulates, which get inner paths.
+
+    Parameters
+    ----------
+    inner : int, optional
+        The inner paths of each scenario: a power of two, from 64 on. By default about twice the
+        root of the number of scenarios, and at least 256.
+    generator : {"sobol", "random"}
+        Of the inner paths.
+    """
+
+    inner: int | None = None
+    generator: Generator = "sobol"
+
+    name = "full"
+
+    def __post_init__(self) -> None:
+        _checks.choice("generator", self.generator, get_args(Generator))
+        if self.inner is not None:
+            inner = _checks.integer("inner", self.inner, LEAST_PATHS, 2**24)
+            if inner.bit_count() != 1:
+                raise InputError(
+                    f"inner is {inner:,}: give a power of two, such as {1 << inner.bit_length()}."
+                )
+            object.__setattr__(self, "inner", inner)
+
+    def _pricer(self, instrument: Instrument) -> Pricer:
+        return _pricers.resolve("auto", instrument)
+
+    def _valuation(self, book: Book, market: Market, ageing: float) -> BookValuation:
+        pricers = {type(instrument): instrument for _, instrument in book}
+        chosen = {kind: self._inner_pricer(example) for kind, example in pricers.items()}
+        deals = [
+            Revalued(name, quantity, instrument, market, ageing, chosen[type(instrument)])
+            for name, (quantity, instrument) in zip(book.ids, book, strict=True)
+        ]
+        formulas = Formulas.of(deals)
+        values = (
+            dict(zip(formulas.places.tolist(), formulas.values, strict=True)) if formulas else {}
+        )
+        others = {place: deal for place, deal in enumerate(deals) if place not in values}
+        rest, error = _values_today(others)
+        values |= rest
+        deals = [replace(deal, value=float(values[place])) for place, deal in enumerate(deals)]
+        amounts = [deal.quantity * deal.value for deal in deals]
+        if not max(map(abs, amounts + (formulas.plan.amount.tolist() if formulas else []))) < 1e100:
+            raise InputError("The book is too large to compute with: check its units.")
+        return BookValuation(book, deals, math.fsum(amounts), error, formulas, self.inner)
+
+    def _inner_pricer(self, instrument: Instrument) -> Pricer:
+        pricer = self._pricer(instrument)
+        return (
+            replace(pricer, generator=self.generator) if isinstance(pricer, Simulating) else pricer
+        )
+
+
+@dataclass(frozen=True)
+class Nested(Full):
+    """Settings for valuing options on inner paths, even those that have a formula.
+
+    Shares, forwards, barriers, options on one asset with early exercise and `Custom` instruments
+    keep their usual pricers. The parameters are those of `Full`.
+
+    Examples
+    --------
+    >>> market = hv.Market(spot={"A": 100.0}, vol=0.25, rate=0.04)
+    >>> book = hv.Book([(1, hv.European("A", "call", strike=100, expiry=1.0))])
+    >>> loss = hv.BookLoss(book, market, valuation=hv.Nested(inner=256, generator="random"))
+    >>> result = hv.var(loss, trials=2**14)
+    >>> round(result.var, 1), round(result.var_bias, 1)
+    (6.0, 0.3)
+    """
+
+    name = "nested"
+
+    def _pricer(self, instrument: Instrument) -> Pricer:
+        option = not isinstance(instrument, Spot | Forward)
+        if option and isinstance(instrument, MonteCarlo._instruments):
+            return MonteCarlo()
+        return super()._pricer(instrument)
+
+
+def _values_today(deals: dict[int, Revalued]) -> tuple[dict[int, float], float]:
+    """Value a unit of each deal by its best pricer, and return the error of their total too."""
+    path_cost = sum(deal.path_cost for deal in deals.values())
+    paths = budget.power_of_two(_TODAYS_WORK / max(path_cost, 1), 2**14, 2**20)
+    values: dict[int, float] = {}
+    deviations = np.zeros(1)
+    with host_engine(work=paths * path_cost) as engine:
+        for place, deal in deals.items():
+            pricer = _pricers.resolve("auto", deal.instrument)
+            pricer = replace(pricer, paths=paths) if isinstance(pricer, Simulating) else pricer
+            with deal.named(), _progress.part("price", len(values), len(deals)):
+                found = Valuer(deal.instrument, pricer, engine).values(deal.today)
+            values[place] = found.value.item()
+            if found.deviations is not None:
+                deviations = deviations + deal.quantity * found.deviations[0]
+    return values, math.hypot(*deviations)
+
+
+VALUATIONS: dict[str, type[Settings]] = {kind.name: kind for kind in (Full, ByGreeks, Nested)}
+
+
+def resolve(valuation: str | Settings) -> Settings:
+    """Turn the ``valuation`` argument of a public call into its settings."""
+    if isinstance(valuation, Settings):
+        return valuation
+    return VALUATIONS[_checks.choice("valuation", valuation, VALUATIONS)]()
