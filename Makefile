@@ -10,7 +10,7 @@ CXX_SOURCES = $(shell find cpu cuda include tests -name '*.h' -o -name '*.cpp' -
 
 demo: setup
 	$(VENV)/bin/hpvar var --book examples/data/book.csv --prices examples/data/prices.csv \
-		--rate 0.03 --valuation delta-gamma --confidence 0.95 0.99
+		--rate 0.03 --confidence 0.95 0.99
 
 setup: $(VENV)/.built
 

@@ -35,18 +35,23 @@ public:
         }
     }
 
-    // The normals of a strip of trials stay in the first-level cache while all panels pass by.
+    // A strip's normals are copied together, to stay in the first-level cache while all panels
+    // pass.
     template <typename F>
-    HPVAR_METHOD void strips(F f) const {
-        for (int i = 0; i < stop_; i += WIDTH * LANES<Real>) f(i);
+    HPVAR_METHOD void strips(const Real* rows, int count, Real* spare, F f) const {
+        for (int i = 0; i < stop_; i += STRIP) {
+            for (int64_t k = 0; k < count; ++k)
+                memcpy(spare + k * STRIP, rows + k * PATH_STRIDE + i, sizeof(Real[STRIP]));
+            f(i, spare);
+        }
     }
 
-    static HPVAR_METHOD void correlate(int strip, const Real* weights, const Real* z, int count,
+    static HPVAR_METHOD void correlate(const Real* weights, const Real* z, int first, int count,
                                        Real* out) {
         using Row = Vector<Real>;
         Row sums[PANEL][WIDTH] = {};
-        z += strip;
-        for (int k = 0; k < count; ++k, weights += PANEL, z += PATH_STRIDE) {
+        z += first * STRIP;
+        for (int k = 0; k < count; ++k, weights += PANEL, z += STRIP) {
             HPVAR_UNROLL
             for (int row = 0; row < PANEL; ++row) {
                 HPVAR_UNROLL
@@ -56,13 +61,13 @@ public:
         HPVAR_UNROLL
         for (int row = 0; row < PANEL; ++row) {
             HPVAR_UNROLL
-            for (int v = 0; v < WIDTH; ++v)
-                ((Row*)(out + row * PATH_STRIDE + strip))[v] = sums[row][v];
+            for (int v = 0; v < WIDTH; ++v) ((Row*)(out + row * PATH_STRIDE))[v] = sums[row][v];
         }
     }
 
 private:
     static constexpr int WIDTH = VECTOR_BYTES == 64 ? 2 : 1;  // as many as the registers hold
+    static constexpr int STRIP = WIDTH * LANES<Real>;
 
     const int skip_, stop_;
     const int64_t shift_;

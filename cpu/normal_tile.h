@@ -10,10 +10,11 @@ namespace {
 template <typename Real>
 class NormalTile {
 public:
-    NormalTile(const Stream& stream, int64_t origin)
+    // The normals of the trials past the first `count` may be left undefined.
+    NormalTile(const Stream& stream, int64_t origin, int count = TILE)
         : sobol_dimension_(stream.sobol_dimension),
           sobol_(stream, origin),
-          random_(stream, origin) {}
+          random_(stream, origin, count) {}
 
     // Puts the next coordinate of all TILE trials in the table, and says how to read them.
     HPVAR_METHOD Cursor<Real> next(Table<Real>& table) {

@@ -13,7 +13,9 @@ public:
     static constexpr int STRIDE = PATH_STRIDE;
 
     PathTile(const Stream& stream, Span span)
-        : source_(stream, span.origin), count_(span.count), padded_((span.count + 15) & -16) {}
+        : source_(stream, span.origin, span.count),
+          count_(span.count),
+          padded_((span.count + 15) & -16) {}
 
     template <typename F>
     HPVAR_METHOD void each(F f) const {

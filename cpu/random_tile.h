@@ -10,12 +10,14 @@ namespace {
 template <typename Real>
 class RandomTile {
 public:
-    RandomTile(const Stream& stream, int64_t origin) : seed_(stream.seed), origin_(origin) {}
+    // Only about the first `count` trials are drawn.
+    RandomTile(const Stream& stream, int64_t origin, int count)
+        : seed_(stream.seed), origin_(origin), count_((count + 63) & -64) {}
 
     __attribute__((noinline, flatten)) void fill(int coordinate, Table<Real>& table) {
         if (coordinate / 4 != quad_) draw(quad_ = coordinate / 4);
         const uint32_t* bits = bits_[coordinate % 4];
-        interleaved(table.at, TILE, [=](int i) { return inverse_normal<Real>(bits[i]); });
+        interleaved(table.at, count_, [=](int i) { return inverse_normal<Real>(bits[i]); });
     }
 
 private:
@@ -23,10 +25,11 @@ private:
     // Even and odd trials take a vector of wide lanes each, and are interleaved when stored.
     void draw(uint32_t quad) {
         const uint64_t seed = seed_;
+        const int count = count_;
         const WideWords quads = WideWords{} + quad;
         WideWords trial;
         for (int i = 0; i < LANES<uint64_t>; ++i) trial[i] = origin_ + 2 * i;
-        for (int i = 0; i < TILE; i += LANES<uint32_t>, trial += LANES<uint32_t>) {
+        for (int i = 0; i < count; i += LANES<uint32_t>, trial += LANES<uint32_t>) {
             const auto even = random_bits(seed, trial, trial >> 32, quads);
             const auto odd = random_bits(seed, trial + 1, (trial + 1) >> 32, quads);
             store(bits_[0] + i, even.a, odd.a);
@@ -42,8 +45,9 @@ private:
 #else
     void draw(uint32_t quad) {
         const uint64_t seed = seed_, origin = origin_;
+        const int count = count_;
 #pragma omp simd
-        for (int i = 0; i < TILE; ++i) {
+        for (int i = 0; i < count; ++i) {
             const uint64_t trial = origin + i;
             const auto words = random_bits(seed, uint32_t(trial), uint32_t(trial >> 32), quad);
             bits_[0][i] = words.a;
@@ -56,6 +60,7 @@ private:
 
     const uint64_t seed_;
     const int64_t origin_;
+    const int count_;
     int quad_ = -1;
     alignas(64) uint32_t bits_[4][TILE];
 };

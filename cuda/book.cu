@@ -18,15 +18,15 @@ public:
     }
 
     template <typename F>
-    HPVAR_METHOD void strips(F f) const {
-        f(threadIdx.x);
+    HPVAR_METHOD void strips(const Real* rows, int, Real*, F f) const {
+        f(threadIdx.x, rows + threadIdx.x);
     }
 
     // A warp reads each weight at one address, and its normals side by side.
-    static HPVAR_METHOD void correlate(int strip, const Real* weights, const Real* z, int count,
+    static HPVAR_METHOD void correlate(const Real* weights, const Real* z, int first, int count,
                                        Real* out) {
         Real sums[PANEL][TRIALS] = {};
-        z += strip;
+        z += int64_t(first) * STRIDE;
 #pragma unroll 2
         for (int k = 0; k < count; ++k, weights += PANEL, z += STRIDE) {
             HPVAR_UNROLL
@@ -39,7 +39,7 @@ public:
         HPVAR_UNROLL
         for (int row = 0; row < PANEL; ++row) {
             HPVAR_UNROLL
-            for (int r = 0; r < TRIALS; ++r) out[row * STRIDE + strip + r * THREADS] = sums[row][r];
+            for (int r = 0; r < TRIALS; ++r) out[row * STRIDE + r * THREADS] = sums[row][r];
         }
     }
 };

@@ -1,9 +1,9 @@
 """Shares VaR and ES among the parts of a loss.
 
 A part's component of ES is its mean over the tail, and its component of VaR is its mean where the
-loss equals VaR, read from a line fitted to the scenarios nearby. Its marginal figures are those of
-the loss, less those of the loss without it. One pass over the scenarios serves all of them, and
-keeps only the worst.
+loss is near VaR. What those means leave of the totals is shared out by each part's slope against
+the loss. A part's marginal figures are those of the loss, less those of the loss without it. One
+pass over the scenarios serves all of them, and keeps only the worst.
 """
 
 import math
@@ -126,10 +126,9 @@ class _Worst:
         weights[at + 1 :, 1] = 1 / mass
         weights[at, 1] = 1 - weights[:, 1].sum()
 
-        near = slice(max(at - max(reach, 2), 0), at + max(reach, 2) + 1)
-        offsets = losses[near] - losses[near].mean()
-        if np.ptp(offsets) > 1e-9 * np.abs(parts[:, near]).max():
-            shares = (parts[:, near] - parts[:, at, np.newaxis]) @ offsets / (offsets @ offsets)
+        offsets = losses - losses.mean()
+        if np.ptp(offsets) > 1e-9 * np.abs(parts).max():
+            shares = (parts - parts[:, at, np.newaxis]) @ offsets / (offsets @ offsets)
         else:
             shares = np.full(len(parts), 1 / len(parts))
         own = losses @ weights

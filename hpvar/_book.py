@@ -1,6 +1,7 @@
 """A book of positions."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import cached_property
 
 from hpvar import _checks
 from hpvar._errors import InputError
@@ -58,7 +59,7 @@ class Book:
         """Further facts about each position, by column name."""
         return dict(self._columns)
 
-    @property
+    @cached_property
     def underlyings(self) -> tuple[str, ...]:
         """The assets that the book depends on, sorted by name."""
         return tuple(sorted({asset for _, instrument in self for asset in instrument._assets}))
@@ -71,6 +72,11 @@ class Book:
 
     def __repr__(self) -> str:
         return f"<Book: {len(self):,} positions on {len(self.underlyings):,} assets>"
+
+
+def in_position(name: str, error: InputError) -> InputError:
+    """Return the same refusal, with the position that it is about."""
+    return InputError(f"Position {name!r}: {error}")
 
 
 def _one_each(name: str, values: Iterable[object], count: int) -> tuple[str, ...]:

@@ -64,7 +64,12 @@ def _risk(engine: Engine, generator: Generator, trials: int) -> dict[str, FloatA
         TridiagonalForm(0.5, 1.0, diagonal, coupling), stream, range(trials)
     )
     levels = tail.estimate(sample, trials, stream, [0.5, 0.99], least_error=0.0)
+    book = hv.Book([(1, hv.Spot("A")), (-2, hv.European("B", "put", 1.0, 0.5))])
+    market = hv.Market({"A": 1.0, "B": 1.1}, vol=0.3, rate=0.05, correlation=0.5)
+    revalued = hv.BookLoss(book, market, distribution="student-t")._prepare(threads=1)
+    book_stream = revalued.stream(generator, 2**40 + 1, trials)
     return {
+        "book losses": revalued.sample(engine, book_stream, range(trials)).values(),
         "normals": engine.normals(stream, range(2**32 - 1000, 2**32 + 1000)),
         "delta-gamma losses": sample.values(),
         "VaR and ES": np.array([[level.var, level.es] for level in levels]),

@@ -2,13 +2,14 @@
 
 import argparse
 
-from . import american, delta_gamma, pricing
+from . import american, books, delta_gamma, pricing
 from .harness import markdown
 
 STUDIES = {
     "delta-gamma": delta_gamma.run,
     "american": american.run,
     "pricing": pricing.run,
+    "books": books.run,
 }
 
 

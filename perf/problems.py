@@ -1,9 +1,14 @@
 """Made-up problems of any size."""
 
-from typing import NamedTuple
+from dataclasses import replace
+from typing import NamedTuple, get_args
 
 import numpy as np
+import pandas as pd
 
+import hpvar as hv
+from hpvar._instruments.base import Instrument
+from hpvar._instruments.terms import Right
 from hpvar._typing import FloatArray
 
 
@@ -31,3 +36,32 @@ def dense_delta_gamma(factors: int) -> Sensitivities:
             rng.standard_normal(factors - row) * 3e4 / factors**0.5
         )
     return Sensitivities(rng.standard_normal(factors) * 1e3, gamma, covariance)
+
+
+def option_book(assets: int) -> tuple[hv.Book, pd.DataFrame]:
+    """Return a share and four Europeans on each asset, and a year of their daily prices."""
+    rng, names = np.random.default_rng(assets), [f"A{i:04}" for i in range(assets)]
+    returns = 0.01 * (rng.standard_normal((252, 1)) + 1.3 * rng.standard_normal((252, assets)))
+    dates = pd.bdate_range("2030-01-01", periods=252)
+    prices = pd.DataFrame(100 * np.exp(returns.cumsum(axis=0)), dates, names)
+    positions: list[tuple[float, Instrument]] = []
+    for name, spot in zip(names, prices.iloc[-1], strict=True):
+        positions.append((rng.normal(0, 300), hv.Spot(name)))
+        for right in get_args(Right) * 2:
+            strike, years, vol = spot * rng.uniform(0.85, 1.15), *rng.uniform(0.2, [1.0, 0.4])
+            positions.append((rng.normal(0, 500), hv.European(name, right, strike, years, vol=vol)))
+    return hv.Book(positions), prices
+
+
+def repeated(book: hv.Book, copies: int) -> list[tuple[float, Instrument]]:
+    """Return so many copies of each position, with strikes that differ a little."""
+    return [
+        (
+            quantity,
+            replace(option, strike=option.strike * (1 + copy / 100))
+            if isinstance(option, hv.European)
+            else option,
+        )
+        for copy in range(copies)
+        for quantity, option in book
+    ]

@@ -12,7 +12,7 @@ cp "$root"/examples/data/*.csv .
 "$root/.venv/bin/python" -m venv --without-pip env
 pip=("$root/.venv/bin/python" -m pip --python env/bin/python --quiet)
 
-job=(var --book book.csv --prices prices.csv --rate 0.03 --valuation delta-gamma)
+job=(var --book book.csv --prices prices.csv --rate 0.03 --trials 16384)
 expected=$("$root/.venv/bin/hpvar" "${job[@]}" | sed -n 2p)
 
 for source in dist/*.whl dist/*.tar.gz "git+file://$root"; do

@@ -25,6 +25,12 @@ def scaled_tail(share: mp.mpf) -> tuple[mp.mpf, mp.mpf]:
     return x, mp.erfc(x / mp.sqrt(2)) * mp.exp(x * x / 2) / 2
 
 
+def central_ratio(share: mp.mpf) -> tuple[mp.mpf, mp.mpf]:
+    """Return x², for x up to 5.5, and (Φ(x) - 1/2) / x."""
+    x = mp.sqrt(share) * mp.mpf("5.5")
+    return x * x, mp.erf(x / mp.sqrt(2)) / (2 * x)
+
+
 def fit(
     point: Callable[[mp.mpf], tuple[mp.mpf, mp.mpf]], top: int, bottom: int
 ) -> tuple[list[mp.mpf], list[mp.mpf], mp.mpf]:
@@ -51,7 +57,7 @@ def fit(
 
 if __name__ == "__main__":
     for function, degrees, digits in [
-        (scaled_tail, (4, 5), 9),
+        (central_ratio, (5, 5), 9),
         (scaled_tail, (9, 10), 18),
         (quantile_ratio, (5, 5), 9),
         (quantile_ratio, (13, 13), 18),

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hpvar import _pricers
-from hpvar._book import Book
+from hpvar._book import Book, in_position
 from hpvar._errors import InputError, listing, warn
 from hpvar._greeks import closed_form, methods
 from hpvar._greeks.derivatives import Derivatives
@@ -92,7 +92,7 @@ def of_position(
     except InputError as error:
         if watch and watch.inside:
             raise
-        raise InputError(f"Position {name!r}: {error}") from None
+        raise in_position(name, error) from None
 
 
 def _of_unit(instrument: Instrument, state: State, vega_and_rho: bool) -> Derivatives:

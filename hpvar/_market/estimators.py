@@ -44,7 +44,7 @@ class EWMA(Estimator):
     --------
     >>> prices = hv.read_prices("examples/data/prices.csv")
     >>> hv.Market.from_prices(prices, estimator=hv.EWMA(0.97))
-    <Market: 5 assets on 2025-12-19>
+    <Market: 5 assets on 2025-12-31>
     """
 
     decay: float = 0.94

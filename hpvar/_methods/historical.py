@@ -186,5 +186,6 @@ def _level(losses: Losses, confidence: float, overlap: int, least_error: float) 
     if confidence > 0.5:  # a handful of excesses can be alike by chance
         es_error = max(es_error, var_error)
     var, es = (plain - bias).tolist()
-    errors = (math.hypot(error, least_error) for error in (var_error, es_error))
+    left = tail.residual_bias(np.abs(bias).max(), var_error + plain[1] - plain[0])
+    errors = (math.hypot(error, least_error, left) for error in (var_error, es_error))
     return Level(var, max(es, var), *errors, *bias.tolist())

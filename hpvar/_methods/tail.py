@@ -107,9 +107,16 @@ def estimate(
         # when well-stratified replicates all agree.
         var_error = plain.spacing * math.hypot(_error_of_sum(counts, sizes), 1.0)
         es_error = _error_of_sum(excesses, sizes) / mass(trials, confidence)
-        errors = math.hypot(var_error, least_error), math.hypot(es_error, least_error)
-        levels.append(Level(*map(float, (var, es, *errors, plain.var - var, plain.es - es))))
+        biases = plain.var - var, plain.es - es
+        least = math.hypot(least_error, residual_bias(max(map(abs, biases)), es - var))
+        errors = math.hypot(var_error, least), math.hypot(es_error, least)
+        levels.append(Level(*map(float, (var, es, *errors, *biases))))
     return levels
+
+
+def residual_bias(bias: float, mean_excess: float) -> float:
+    """Return about what the jackknife leaves: the next term of a series in bias / mean excess."""
+    return bias * bias / max(3 * mean_excess, abs(bias)) if bias else 0.0
 
 
 def _read(sample: Sample, trials: int, stream: Stream, confidences: list[float]) -> list[_Reading]:

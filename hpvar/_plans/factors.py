@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from hpvar._sampling import student
-from hpvar._typing import FloatArray
+from hpvar._typing import FloatArray, IntArray
 
 _PANEL = 8
 _WORK_ROWS = 5
@@ -72,16 +72,21 @@ class FactorModel:
         return np.asarray(self.mean[:, np.newaxis] + self.loadings @ z)
 
     @cached_property
+    def _order(self) -> IntArray:
+        """The assets by the last normal that they depend on, which brings zeros together."""
+        return np.argsort(-(self.loadings[:, ::-1] != 0).argmax(axis=1), kind="stable")
+
+    @cached_property
     def _ranges(self) -> list[tuple[int, int]]:
         """For each panel of assets, the first normal that it depends on, and how many."""
-        starts = range(0, len(self.mean), _PANEL)
-        used = (np.flatnonzero(self.loadings[i : i + _PANEL].any(axis=0)) for i in starts)
+        panels = (self._order[i : i + _PANEL] for i in range(0, len(self.mean), _PANEL))
+        used = (np.flatnonzero(self.loadings[assets].any(axis=0)) for assets in panels)
         return [(k[0], k[-1] + 1 - k[0]) if len(k) else (0, 1) for k in used]
 
     @cached_property
     def panels(self) -> FloatArray:
         """The loadings within `_ranges`, as ``[panel][normal][asset in the panel]``."""
-        padded = np.pad(self.loadings, [(0, -len(self.mean) % _PANEL), (0, 0)])
+        padded = np.pad(self.loadings[self._order], [(0, -len(self.mean) % _PANEL), (0, 0)])
         padded[np.abs(padded) < 1e-20] = 0.0  # subnormal products would slow the kernels
         blocks = zip(padded.reshape(-1, _PANEL, self.rank), self._ranges, strict=True)
         return np.concatenate([b[:, first : first + n].T.ravel() for b, (first, n) in blocks])
@@ -93,9 +98,12 @@ class FactorModel:
         series = np.zeros(48) if self.dof is None else student.series(self.dof)
         header = [*self.loadings.shape, self.dof is not None]
         pull = -2 * np.einsum("ij,j->i", self.loadings, v)
-        return np.concatenate([header, self.mean, pull, v, series, np.ravel(self._ranges)])
+        slots = np.argsort(self._order)
+        return np.concatenate([header, self.mean, pull, slots, v, series, np.ravel(self._ranges)])
 
 
 def scratch_rows(model: FactorModel | None) -> int:
     """Return the rows of scratch that a tile needs, with a model or on given moves."""
-    return _WORK_ROWS + (model.rank + _PANEL * len(model._ranges) if model else 0)
+    if model is None:
+        return _WORK_ROWS
+    return _WORK_ROWS + model.rank + _PANEL * len(model._ranges) + model.rank // 16 + 1

@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from hpvar._backends.base import Engine
+from hpvar._book import in_position
 from hpvar._errors import InputError
 from hpvar._greeks import expansion
 from hpvar._greeks.derivatives import Derivatives
@@ -80,7 +81,7 @@ class Deal(ABC):
         except InputError as error:
             if isinstance(self.instrument, Custom):
                 raise
-            raise InputError(f"Position {self.name!r}: {error}") from None
+            raise in_position(self.name, error) from None
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +89,7 @@ class Revalued(Deal):
     """A position that its pricer values again in every scenario. One unit is worth `value`."""
 
     pricer: Pricer
-    value: float = 0.0
+    value: float
 
     @property
     def cost(self) -> int:

@@ -1,18 +1,20 @@
 """Gathers the positions that one kernel can revalue: shares, forwards and Europeans."""
 
-from collections.abc import Sequence
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 
+from hpvar._book import Book, in_position
+from hpvar._errors import InputError
+from hpvar._instruments.base import Instrument
 from hpvar._instruments.linear import Forward, Spot
 from hpvar._instruments.options import European
+from hpvar._market.market import Market
 from hpvar._plans.book import FormulaPlan, unit_values
 from hpvar._pricers.base import sign
-from hpvar._pricers.closed_form import ClosedForm
 from hpvar._typing import FloatArray, IntArray
-from hpvar._valuations.deals import Revalued
 
 _LARGEST = 1e15  # of a growth factor, and of a price over a strike: the kernel may use floats
 
@@ -26,12 +28,19 @@ class Formulas:
     plan: FormulaPlan
 
     @classmethod
-    def of(cls, deals: Sequence[Revalued]) -> Self | None:
-        """Return None if there are none."""
-        market, ageing = deals[0].market, deals[0].ageing
+    def of(
+        cls, book: Book, market: Market, ageing: float, kinds: Collection[type[Instrument]]
+    ) -> Self | None:
+        """Gather the positions of those `kinds` that the kernel has, if there are any."""
+        kinds = {Spot, Forward, European}.intersection(kinds)
         index = {name: place for place, name in enumerate(market.names)}
-        table = np.array([_terms(place, deal, index) for place, deal in enumerate(deals)])
-        _, _, signs, _, spot, strike, years, dividend, vol = table.T
+        rows = [
+            (place, quantity, *_terms(book.ids[place], instrument, market, index))
+            for place, (quantity, instrument) in enumerate(book)
+            if type(instrument) in kinds
+        ]
+        table = np.reshape(rows, (-1, 9))
+        _, _, _, signs, spot, strike, years, dividend, vol = table.T
         with np.errstate(all="ignore"):
             # Each has a row for today, and one for the horizon.
             left = np.array([years, np.maximum(years - ageing, 0.0)])
@@ -42,7 +51,7 @@ class Formulas:
             kept = np.flatnonzero(((factors > 1 / _LARGEST) & (factors < _LARGEST)).all(axis=0))
         if not len(kept):
             return None
-        places, assets, signs, quantity = table[kept, :4].T
+        places, quantity, assets, signs = table[kept, :4].T
         asset, cash, ratio, deviation = (a[:, kept] for a in (asset, cash, ratio, vol * left**0.5))
         option, linear = signs != 0, asset - cash
         today = unit_values(signs, ratio[0], deviation[0])
@@ -64,16 +73,14 @@ class Formulas:
         return used, replace(self.plan, row=row)
 
 
-def _terms(place: int, deal: Revalued, index: dict[str, int]) -> list[float]:
-    contract: Any = deal.instrument
-    if not (type(contract) in (Spot, Forward, European) and isinstance(deal.pricer, ClosedForm)):
-        return [np.nan] * 9
-    market, name = deal.market, contract.underlying
-    with deal.named():
+def _terms(position: str, contract: Any, market: Market, index: dict[str, int]) -> list[float]:
+    name, own = contract.underlying, getattr(contract, "vol", None)
+    try:
         years = 0.0 if isinstance(contract, Spot) else market._years(contract.expiry)
-    own = getattr(contract, "vol", None)
+    except InputError as error:
+        raise in_position(position, error) from None
     return [
-        *(place, index[name], sign(contract.right) if isinstance(contract, European) else 0.0),
-        *(deal.quantity, market._spot[name], getattr(contract, "strike", 0.0), years),
+        *(index[name], sign(contract.right) if isinstance(contract, European) else 0.0),
+        *(market._spot[name], getattr(contract, "strike", 0.0), years),
         *(market._dividend[name], market._vol[name] if own is None else own),
     ]

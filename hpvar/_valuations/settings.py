@@ -15,6 +15,7 @@ from hpvar._instruments.base import Instrument
 from hpvar._instruments.linear import Forward, Spot
 from hpvar._market.market import Market
 from hpvar._pricers.base import Pricer
+from hpvar._pricers.closed_form import ClosedForm
 from hpvar._pricers.monte_carlo import LEAST_PATHS, MonteCarlo, Simulating
 from hpvar._pricing import Valuer
 from hpvar._sampling.stream import Generator
@@ -88,18 +89,19 @@ class Full(Settings):
     def _valuation(self, book: Book, market: Market, ageing: float) -> BookValuation:
         pricers = {type(instrument): instrument for _, instrument in book}
         chosen = {kind: self._inner_pricer(example) for kind, example in pricers.items()}
+        kinds = [kind for kind, pricer in chosen.items() if isinstance(pricer, ClosedForm)]
+        formulas, values = Formulas.of(book, market, ageing, kinds), np.full(len(book), np.nan)
+        if formulas:
+            values[formulas.places] = formulas.values
         deals = [
-            Revalued(name, quantity, instrument, market, ageing, chosen[type(instrument)])
-            for name, (quantity, instrument) in zip(book.ids, book, strict=True)
+            Revalued(name, quantity, contract, market, ageing, chosen[type(contract)], value)
+            for name, (quantity, contract), value in zip(
+                book.ids, book, values.tolist(), strict=True
+            )
         ]
-        formulas = Formulas.of(deals)
-        values = (
-            dict(zip(formulas.places.tolist(), formulas.values, strict=True)) if formulas else {}
-        )
-        others = {place: deal for place, deal in enumerate(deals) if place not in values}
-        rest, error = _values_today(others)
-        values |= rest
-        deals = [replace(deal, value=float(values[place])) for place, deal in enumerate(deals)]
+        rest, error = _values_today({int(i): deals[i] for i in np.flatnonzero(np.isnan(values))})
+        for place, value in rest.items():
+            deals[place] = replace(deals[place], value=value)
         amounts = [deal.quantity * deal.value for deal in deals]
         if not max(map(abs, amounts + (formulas.plan.amount.tolist() if formulas else []))) < 1e100:
             raise InputError("The book is too large to compute with: check its units.")
@@ -126,7 +128,7 @@ class Nested(Full):
     >>> loss = hv.BookLoss(book, market, valuation=hv.Nested(inner=256, generator="random"))
     >>> result = hv.var(loss, trials=2**14)
     >>> round(result.var, 1), round(result.var_bias, 1)
-    (6.0, 0.3)
+    (6.0, 0.4)
     """
 
     name = "nested"

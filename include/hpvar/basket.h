@@ -93,10 +93,12 @@ HPVAR_INLINE void observe_geometric(Tile& tile, Rows<Real, Tile::STRIDE> rows, c
                                     const Scenario& scenario, int point, double time) {
     Real* const mean = rows.geometric();
     double growth = 0;
+    HPVAR_ROLLED
     for (int a = 0; a < plan.assets; ++a) growth += plan.exponents[a] * scenario.drift[a] * time;
     tile.each([=](int i) { mean[i] = growth; });
     for (int f = 0; f < plan.factors; ++f) {
         double sum = 0;
+        HPVAR_ROLLED
         for (int a = 0; a < plan.assets; ++a)
             sum +=
                 plan.exponents[a] * scenario.vol[a] * plan.loadings[int64_t(a) * plan.factors + f];

@@ -3,9 +3,11 @@
 // Besides what basket.h lists, the Tile here has:
 //   wanted(f)       call f(i, column) for each trial i that has a column of the output
 //   update(row, f)  set row[i] = f(i), where f is a long chain of operations
-//   strips(f)       call f(strip) for each group of trials that `correlate` takes at once
-//   correlate(strip, w, z, n, out)
-//                   set PANEL rows to the sums over k < n of w[k][row] times row k of z
+//   strips(rows, n, spare, f)
+//                   call f(first trial, z) for each strip of the trials, where z stands for that
+//                   strip of n rows; it may be a copy, in n / 16 + 1 `spare` rows
+//   correlate(w, z, first, n, out)
+//                   set a strip of PANEL rows to the sums of w[k][row] z[first + k], for k < n
 #pragma once
 
 #include "option.h"
@@ -20,7 +22,7 @@ template <typename Real>
 struct Factors {
     int assets, rank;
     bool student;
-    const double *mean, *pull, *reflector, *series, *ranges;
+    const double *mean, *pull, *slots, *reflector, *series, *ranges;
     const Real* panels;
 
     HPVAR_METHOD Factors(const double* p, const Real* panels)
@@ -29,10 +31,13 @@ struct Factors {
           student(p[2]),
           mean(p + 3),
           pull(mean + assets),
-          reflector(pull + assets),
+          slots(pull + assets),
+          reflector(slots + assets),
           series(reflector + rank),
           ranges(series + 48),
           panels(panels) {}
+
+    HPVAR_METHOD int padded_assets() const { return (assets + PANEL - 1) / PANEL * PANEL; }
 };
 
 // One row of the array that FormulaPlan builds, in hpvar/_plans/book.py.
@@ -55,7 +60,7 @@ struct BookJob {
     int64_t stride;
 };
 
-// FactorModel.scratch_rows counts these.
+// scratch_rows in hpvar/_plans/factors.py counts these.
 template <typename Real, int STRIDE>
 struct BookRows {
     Real* at;
@@ -83,12 +88,14 @@ HPVAR_INLINE void draw_factors(Tile& tile, BookRows<Real, Tile::STRIDE> rows,
     const double* const series = model.series;
     if (model.student) tile.each([=](int i) { scale[i] = student_scale(series, scale[i]); });
 
-    tile.strips([&](int strip) {
+    Real* const sums = rows.other(model.rank);
+    Real* const spare = sums + int64_t(model.padded_assets()) * Tile::STRIDE;
+    tile.strips(rows.other(0), model.rank, spare, [&](int strip, const Real* z) {
         const Real* weights = model.panels;
         for (int panel = 0; panel * PANEL < model.assets; ++panel) {
             const int first = model.ranges[2 * panel], count = model.ranges[2 * panel + 1];
-            tile.correlate(strip, weights, rows.other(first), count,
-                           rows.other(model.rank + panel * PANEL));
+            Real* const out = sums + int64_t(panel) * PANEL * Tile::STRIDE + strip;
+            tile.correlate(weights, z, first, count, out);
             weights += int64_t(count) * PANEL;
         }
     });
@@ -104,8 +111,8 @@ HPVAR_INLINE void load_move(Tile& tile, BookRows<Real, Tile::STRIDE> rows, const
         return tile.wanted([=](int i, int64_t column) { move[i] = given[column]; });
     }
     const Factors<Real> model(job.model, job.panels);
-    const Real *const sums = rows.other(model.rank + asset), *const along = rows.along(),
-                      *const scale = rows.scale();
+    const Real *const sums = rows.other(model.rank + int(model.slots[asset])),
+                      *const along = rows.along(), *const scale = rows.scale();
     const Real mean = model.mean[asset], pull = model.pull[asset];
     tile.each([=](int i) { move[i] = mean + scale[i] * (sums[i] + pull * along[i]); });
 }
@@ -132,10 +139,8 @@ HPVAR_INLINE void revalue(Tile& tile, BookRows<Real, Tile::STRIDE> rows, const B
             tile.each([=](int i) { sum[i] -= amount * gain[i]; });
         } else {
             tile.update(sum, [=](int i) {
-                const Real d2 = move[i] * over_s + offset, bell = exponential(-d2 * d2 / 2);
-                const Real value =
-                    exchange(sign, ratio * gain[i] + ratio, Real(1), d2 + s, d2, bell);
-                return sum[i] + amount * (today - value);
+                const Real asset = ratio * gain[i] + ratio, d2 = move[i] * over_s + offset;
+                return sum[i] + amount * (today - unit_option(sign, asset, d2, s));
             });
         }
         if (term.flush == CARRY_ON) continue;

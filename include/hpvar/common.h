@@ -9,9 +9,11 @@
 #ifdef __CUDACC__
 #define HPVAR_METHOD __device__ __forceinline__
 #define HPVAR_UNROLL _Pragma("unroll")
+#define HPVAR_ROLLED _Pragma("unroll 1")  // where unrolling would only cost registers
 #else
 #define HPVAR_METHOD inline __attribute__((always_inline))
 #define HPVAR_UNROLL _Pragma("GCC unroll 32")
+#define HPVAR_ROLLED
 #endif
 #define HPVAR_INLINE [[maybe_unused]] static HPVAR_METHOD
 

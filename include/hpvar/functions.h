@@ -87,20 +87,24 @@ HPVAR_INLINE float exponential_less_one(float x) {
     return magnitude(x) < 0.125f ? series : exponential(x) - 1;
 }
 
-template <typename Real>
-struct Fraction {
-    Real top, bottom;
-};
-
-// P(Z > x) exp(x^2 / 2) for a standard normal Z and x >= 0. The relative error is 4.3e-16, or
-// 4.5e-8 for floats; tools/fit_special_functions.py prints the coefficients, but for the exact 1/2.
-HPVAR_INLINE Fraction<float> scaled_tail_fraction(float x) {
-    x = smaller(x, 1e3f);
-    return {horner(x, 0.00562359111f, 0.0502351977f, 0.210782372f, 0.473931067f, 0.5f),
-            horner(x, 0.0140962519f, 0.125921251f, 0.542428798f, 1.31444689f, 1.74574909f, 1.0f)};
+// P(Z < x) for a standard normal Z, to 1.5e-7; tools/fit_special_functions.py prints the
+// coefficients. It is exactly 0 or 1 beyond 5.5 deviations.
+HPVAR_INLINE float normal_below(float x) {
+    x = smaller(larger(x, -5.5f), 5.5f);
+    const float top = horner(x * x, 2.2982556e-8f, 6.29437733e-6f, 0.000163738f, 0.00464628503f,
+                             0.0333786505f, 0.398942275f);
+    const float bottom = horner(x * x, 1.20000995e-6f, 7.18930263e-5f, 0.00185586653f,
+                                0.0283695209f, 0.2503343f, 1.f);
+    return smaller(larger(x * quotient(top, bottom) + .5f, 0.f), 1.f);
 }
 
-HPVAR_INLINE Fraction<double> scaled_tail_fraction(double x) {
+struct Fraction {
+    double top, bottom;
+};
+
+// P(Z > x) exp(x^2 / 2) for a standard normal Z and x >= 0. The relative error is 4.3e-16;
+// tools/fit_special_functions.py prints the coefficients, but for the exact 1/2.
+HPVAR_INLINE Fraction scaled_tail_fraction(double x) {
     x = smaller(x, 1e15);  // so that even a product of two bottoms is finite
     return {horner(x, 1.92862758820151436e-6, 0.0000491103055410568859, 0.000618093267714921135,
                    0.00495554779474361704, 0.0276322103712492975, 0.110621116269027211,
@@ -112,7 +116,7 @@ HPVAR_INLINE Fraction<double> scaled_tail_fraction(double x) {
 }
 
 HPVAR_INLINE double scaled_tail(double x) {
-    const Fraction<double> tail = scaled_tail_fraction(x);
+    const Fraction tail = scaled_tail_fraction(x);
     return tail.top / tail.bottom;
 }
 

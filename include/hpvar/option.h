@@ -36,21 +36,29 @@ HPVAR_INLINE double shared_bell(double asset, double d1) {
     return asset * exponential(-d1 * d1 / 2);
 }
 
-template <typename Real>
-HPVAR_INLINE Real exchange(Real sign, Real asset, Real cash, Real d1, Real d2, Real bell) {
-    const Fraction<Real> one = scaled_tail_fraction(magnitude(d1)),
-                         two = scaled_tail_fraction(magnitude(d2));
-    const Real shared = quotient(Real(1), one.bottom * two.bottom), zero = 0;
-    const Real first = bell * (one.top * two.bottom * shared),
-               second = bell * (two.top * one.bottom * shared);
-    const Real tails = (sign * d1 < 0 ? first : -first) - (sign * d2 < 0 ? second : -second);
-    return larger(sign * (((sign * d1 < 0 ? zero : asset) - (sign * d2 < 0 ? zero : cash)) + tails),
-                  zero);
+HPVAR_INLINE double exchange(double sign, double asset, double cash, double d1, double d2,
+                             double bell) {
+    const Fraction one = scaled_tail_fraction(magnitude(d1)),
+                   two = scaled_tail_fraction(magnitude(d2));
+    const double shared = 1 / (one.bottom * two.bottom);
+    const double first = bell * (one.top * two.bottom * shared),
+                 second = bell * (two.top * one.bottom * shared);
+    const double tails = (sign * d1 < 0 ? first : -first) - (sign * d2 < 0 ? second : -second);
+    return larger(sign * (((sign * d1 < 0 ? 0 : asset) - (sign * d2 < 0 ? 0 : cash)) + tails), 0.);
 }
 
 HPVAR_INLINE double european(double sign, double asset, double cash, double s) {
     const double d1 = upper_score(asset / cash, s, 1 / s);
     return exchange(sign, asset, cash, d1, d1 - s, shared_bell(asset, d1));
+}
+
+// An option of strike 1. In floats the error is relative to the strike, not to a small value.
+HPVAR_INLINE double unit_option(double sign, double asset, double d2, double s) {
+    return exchange(sign, asset, 1, d2 + s, d2, exponential(-d2 * d2 / 2));
+}
+
+HPVAR_INLINE float unit_option(float sign, float asset, float d2, float s) {
+    return sign * (asset * normal_below(sign * (d2 + s)) - normal_below(sign * d2));
 }
 
 // In what follows the log return is N(m, s^2), and is flipped so that the barrier h is below zero.

@@ -23,7 +23,7 @@ def test_report_is_self_contained(document, book, examples, report):
         assert words in html
     for words in ("<script", "http:", "https:", "Illustration", str(examples)):
         assert words not in html
-    assert html.count("<svg") == 2
+    assert html.count("<svg") == 3
     ids = re.findall(r' id="([^"]*)"', html)
     assert len(ids) == len(set(ids))
     assert set(re.findall(r'(?:href="|url\()#?([^")]*)', html)) <= set(ids)
@@ -32,7 +32,7 @@ def test_report_is_self_contained(document, book, examples, report):
 
 def test_sample_is_the_one_behind_the_figures(document, greeks, report, monkeypatch):
     samples = []
-    monkeypatch.setattr(var, "render", lambda result, losses, **rest: samples.append(losses) or "")
+    monkeypatch.setattr(var, "render", lambda result, losses, *rest: samples.append(losses) or "")
     found = document(
         *greeks, "--method", "random", "--trials", 1e4, "--seed", 3, "--report", report
     )

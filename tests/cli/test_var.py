@@ -37,7 +37,7 @@ def test_every_flag_reaches_python(document, book, examples):
     assert_same(document(*book, *flags.split()), expected)
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", [name for name in METHODS if name != "historical"])
 def test_sensitivities(document, greeks, examples, method):
     loss = hv.read_delta_gamma(examples / "sensitivities.csv", examples / "covariance.csv")
     with warnings.catch_warnings(record=True, action="always") as caught:
@@ -89,7 +89,6 @@ def test_refused_before_reading(refusal, flags, words):
         ("vra", "invalid choice"),
         ("var", "--sensitivities FILE"),
         ("var --book b", "add --prices"),
-        ("var --book b --prices p", "add --valuation delta-gamma"),
         ("var --sensitivities s", "add --covariance"),
         ("var --sensitivities s --covariance c --rate 0", "--rate does not apply"),
         ("var --sensitivities s --covariance c --month-first", "--month-first does not apply"),

@@ -1,0 +1,110 @@
+"""Components and marginals."""
+
+import json
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import hpvar as hv
+
+COVARIANCE = np.array([[4.0, 1.0, -1.0], [1.0, 9.0, 2.0], [-1.0, 2.0, 3.0]])
+DELTA = np.array([3.0, -1.0, 2.0])
+
+
+def test_a_linear_loss_has_eulers_components_within_honest_errors():
+    loss = hv.DeltaGamma(dict(zip("abc", DELTA, strict=True)), None, COVARIANCE)
+    size, z = (DELTA @ COVARIANCE @ DELTA) ** 0.5, stats.norm.ppf(0.95)
+    without = np.sqrt([d @ COVARIANCE @ d for d in DELTA * (1 - np.eye(3))])
+    shares = np.array([DELTA * (COVARIANCE @ DELTA) / size, size - without])
+    truth = np.kron(shares.T, [z, stats.norm.pdf(z) / 0.05])
+    tables = np.array(
+        [
+            hv.var(loss, 0.95, "random", 2**14, seed, attribution="factor")
+            .attribution.sort_index()
+            .iloc[:, 2:]
+            for seed in range(60)
+        ]
+    )
+    misses, errors = tables[..., :4] - truth, tables[..., 4:]
+    ratios = np.sqrt((errors**2).mean(axis=0) / (misses**2).mean(axis=0))
+    assert ratios.min() > 0.7  # a spread of 60 is known to 9%
+    assert ratios.max() < 1.7
+
+
+@pytest.mark.parametrize("method", ["sobol", "historical"])
+@pytest.mark.parametrize("valuation", ["full", hv.Nested(128), "delta-gamma"])
+def test_components_add_up_in_every_grouping(book, prices, valuation, method):
+    loss = hv.BookLoss(book, hv.Market.from_prices(prices, 0.03), 1, valuation)
+    groupings = ["position", "factor", "desk", "type", "underlying"]
+    result = hv.var(loss, [0.9, 0.95], method, 2048, attribution=groupings)
+    table = result.attribution
+    sums = table.groupby(["by", "confidence"])[["component_var", "component_es"]].sum()
+    np.testing.assert_allclose(sums, np.tile(np.c_[result.var, result.es], (5, 1)), rtol=1e-10)
+    parts = table[table["confidence"] == 0.9].groupby("by")["component_es"]
+    positions, desks = parts.get_group("position"), parts.get_group("desk")
+    assert desks["q"] == pytest.approx(positions["w"] + positions["y"], rel=1e-5)
+    assert set(parts.get_group("factor").index) == {"A", "B", "C", "(joint)", "(time)"}
+    assert len(json.loads(json.dumps(result.to_dict(), allow_nan=False))["attribution"]) == len(
+        table
+    )
+
+
+def test_historical_figures_are_those_of_the_scenarios(book, prices, repriced):
+    market = hv.Market.from_prices(prices, 0.03)
+    result = hv.var(hv.BookLoss(book, market, 1), 0.95, "historical", attribution="position")
+    parts = repriced(book, market, 1, (prices / prices.shift())[1:] * prices.iloc[-1])
+    table = result.attribution.sort_index()
+    np.testing.assert_allclose(table["component_var"], parts[:, np.argsort(parts.sum(0))[379]])
+    for place, name in enumerate(book.ids):
+        rest = hv.Book([position for i, position in enumerate(book) if i != place])
+        without = hv.var(hv.BookLoss(rest, market, 1), 0.95, "historical")
+        found = table.loc[name, ["marginal_var", "marginal_es"]].tolist()
+        assert found == pytest.approx([result.var - without.var, result.es - without.es])
+
+
+def test_factors_of_a_history_are_moved_singly(prices, repriced):
+    market, rates = hv.Market.from_prices(prices, 0.03), np.log(prices["C"]) / 100
+    book = hv.Book([(1, hv.European("A", "put", 100, 1.0))])
+    method = hv.Historical(vols=prices[["B"]].set_axis(["A"], axis=1), rates=rates)
+    result = hv.var(hv.BookLoss(book, market, 1), 0.95, method, attribution="factor")
+    day = np.argsort(hv.simulate(hv.BookLoss(book, market, 1), method=method))[379] + 1
+    ratio = prices.iloc[day] / prices.iloc[day - 1]
+    moves = {
+        "A": ({"A": market.spot["A"] * ratio["A"]},),
+        "A (vol)": (None, {"A": market.vol["A"] * ratio["B"]}),
+        "(rate)": (None, None, 0.03 + rates.diff().iloc[day]),
+    }
+    found, decay = result.attribution["component_var"], repriced(book, market, 1, None).item()
+    assert found["(time)"] == pytest.approx(decay)
+    for name, move in moves.items():
+        assert found[name] == pytest.approx(repriced(book, market, 1, *move).item() - decay)
+
+
+def test_a_figure_without_simulation_is_shared_out_too():
+    loss = hv.DeltaGamma(DELTA, -COVARIANCE / 20, COVARIANCE, theta=1.5)
+    result = hv.var(loss, 0.99, "exact", attribution="factor")
+    assert result.attribution["component_var"].sum() == pytest.approx(result.var)
+    assert result.attribution.loc["(time)", "component_es"] == pytest.approx(-1.5)
+
+
+def test_a_loss_that_never_moves():
+    loss = hv.BookLoss(hv.Book([(1, hv.Spot("A"))]), hv.Market({"A": 1.0}, 0.0))
+    assert (
+        not hv.var(loss, trials=2**13, attribution="position")
+        .attribution.iloc[:, 2:]
+        .any(axis=None)
+    )
+
+
+@pytest.mark.parametrize(
+    ("by", "confidence", "message"),
+    [
+        ("position", 0.99, "choose from 'factor'"),
+        (True, 0.99, "name a"),
+        ("factor", 1 - 1e-8, "reach"),
+    ],
+)
+def test_refusals(by, confidence, message):
+    with pytest.raises(hv.InputError, match=message):
+        hv.var(hv.DeltaGamma(DELTA, None, COVARIANCE), confidence, "exact", attribution=by)
