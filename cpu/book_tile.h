@@ -8,26 +8,14 @@ namespace hpvar {
 namespace {
 
 template <typename Real>
-class BookTile : public PathTile<Real> {
+class BookTile : public RangeTile<Real> {
 public:
-    // The first trial that is wanted goes to `column` of the output.
-    BookTile(const Stream& stream, Span span, int64_t column)
-        : PathTile<Real>(stream, {span.origin, 0, span.skip + span.count}),
-          skip_(span.skip),
-          stop_(span.skip + span.count),
-          shift_(column - span.skip) {}
-
-    template <typename F>
-    HPVAR_METHOD void wanted(F f) const {
-        const int64_t shift = shift_;
-#pragma omp simd
-        for (int i = skip_; i < stop_; ++i) f(i, shift + i);
-    }
+    using RangeTile<Real>::RangeTile;
 
     // Sets row[i] = f(i), two vectors side by side.
     template <typename F>
     HPVAR_METHOD void update(Real* row, F f) const {
-        const int half = (stop_ + 31) / 32 * 16;
+        const int half = (this->stop_ + 31) / 32 * 16;
 #pragma omp simd
         for (int i = 0; i < half; ++i) {
             const Real a = f(i), b = f(half + i);
@@ -39,7 +27,7 @@ public:
     // pass.
     template <typename F>
     HPVAR_METHOD void strips(const Real* rows, int count, Real* spare, F f) const {
-        for (int i = 0; i < stop_; i += STRIP) {
+        for (int i = 0; i < this->stop_; i += STRIP) {
             for (int64_t k = 0; k < count; ++k)
                 memcpy(spare + k * STRIP, rows + k * PATH_STRIDE + i, sizeof(Real[STRIP]));
             f(i, spare);
@@ -68,9 +56,6 @@ public:
 private:
     static constexpr int WIDTH = VECTOR_BYTES == 64 ? 2 : 1;  // as many as the registers hold
     static constexpr int STRIP = WIDTH * LANES<Real>;
-
-    const int skip_, stop_;
-    const int64_t shift_;
 };
 
 template <typename Real>

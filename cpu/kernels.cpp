@@ -3,6 +3,7 @@
 
 #include "book_tile.h"
 #include "formulas.h"
+#include "hpvar/twist.h"
 #include "path_tile.h"
 #include "quadratic_tile.h"
 
@@ -23,8 +24,15 @@ void normals(const Stream& stream, Span span, int dimension, double* out) {
 }
 
 template <typename Real>
+__attribute__((flatten)) void twisted(const Stream& stream, Span span, const double* plan,
+                                      int64_t column, Real* scratch, double* out, int64_t stride) {
+    RangeTile<Real> tile(stream, span, column);
+    twist(tile, scratch, plan, out, stride);
+}
+
+template <typename Real>
 constexpr Kernels<Real> KERNELS = {normals<Real>, quadratic_losses<Real>, book<Real>,
-                                   path_sum<Real>, path_moments<Real>};
+                                   twisted<Real>, path_sum<Real>,         path_moments<Real>};
 
 }  // namespace
 

@@ -29,6 +29,8 @@ struct Kernels {
     void (*normals)(const Stream&, Span, int dimension, double* out);
     void (*quadratic_losses)(const Stream&, Span, const Quadratic<Real>&, double* out);
     void (*book)(const Stream&, Span, const BookJob<Real>&, int64_t column, Real* scratch);
+    void (*twisted)(const Stream&, Span, const double* plan, int64_t column, Real* scratch,
+                    double* out, int64_t stride);
     void (*path_sum)(const Stream&, Span, const double* plan, const double* scenario, Real* kept,
                      Real* spare, double* sum);
     void (*path_moments)(const Stream&, Span, const double* plan, const double* scenario,

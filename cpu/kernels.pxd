@@ -1,3 +1,4 @@
+from cython cimport floating
 from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
 
 
@@ -44,6 +45,7 @@ cdef extern from "kernels.h" namespace "hpvar" nogil:
         void normals(const Stream&, Span, int, double*) noexcept
         void quadratic_losses(const Stream&, Span, const Quadratic[Real]&, double*) noexcept
         void book(const Stream&, Span, const BookJob[Real]&, int64_t, Real*) noexcept
+        void twisted(const Stream&, Span, const double*, int64_t, Real*, double*, int64_t) noexcept
         void path_sum(
             const Stream&, Span, const double*, const double*, Real*, Real*, double*
         ) noexcept
@@ -71,6 +73,13 @@ cdef inline InstructionSet* named(str isa) except NULL:
             return <InstructionSet*>instruction_set(index)
         index += 1
     raise ValueError(f"This processor cannot run {isa}.")
+
+
+cdef inline Kernels[floating]* in_precision(InstructionSet* kernels, floating* like) noexcept:
+    if floating is double:
+        return &kernels.float64
+    else:
+        return &kernels.float32
 
 
 cdef inline Stream view(stream) except *:

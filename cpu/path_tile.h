@@ -53,6 +53,29 @@ private:
     const int count_, padded_;
 };
 
+// A tile of a range of trials, which may begin and end inside one.
+template <typename Real>
+class RangeTile : public PathTile<Real> {
+public:
+    // The first trial that is wanted goes to `column` of the output.
+    RangeTile(const Stream& stream, Span span, int64_t column)
+        : PathTile<Real>(stream, {span.origin, 0, span.skip + span.count}),
+          skip_(span.skip),
+          stop_(span.skip + span.count),
+          shift_(column - span.skip) {}
+
+    template <typename F>
+    HPVAR_METHOD void wanted(F f) const {
+        const int64_t shift = shift_;
+#pragma omp simd
+        for (int i = skip_; i < stop_; ++i) f(i, shift + i);
+    }
+
+protected:
+    const int skip_, stop_;
+    const int64_t shift_;
+};
+
 template <typename Real>
 __attribute__((flatten)) void path_sum(const Stream& stream, Span span, const double* packed,
                                        const double* scenario, Real* kept, Real* spare,

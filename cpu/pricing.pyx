@@ -2,7 +2,18 @@
 
 from cython cimport floating
 from cython.parallel cimport parallel, prange, threadid
-from kernels cimport TILE, Curve, InstructionSet, Kernels, Option, Span, Stream, named, view
+from kernels cimport (
+    TILE,
+    Curve,
+    InstructionSet,
+    Kernels,
+    Option,
+    Span,
+    Stream,
+    in_precision,
+    named,
+    view,
+)
 from libc.stdint cimport int64_t
 from threads cimport pin_thread, unpin_thread
 
@@ -68,13 +79,6 @@ cdef inline Span _span(int64_t tile, int64_t length, int64_t trials) noexcept no
     return span
 
 
-cdef inline Kernels[floating]* _in_precision(str isa, const floating* like) except NULL:
-    if floating is double:
-        return &named(isa).float64
-    else:
-        return &named(isa).float32
-
-
 def path_sums(
     str isa,
     const int[::1] cpus,
@@ -92,7 +96,7 @@ def path_sums(
 
     ``kept`` and ``spare`` are scratch, as ``[thread, row, path]``.
     """
-    cdef Kernels[floating]* kernels = _in_precision(isa, &kept[0, 0, 0])
+    cdef Kernels[floating]* kernels = in_precision(named(isa), &kept[0, 0, 0])
     cdef Stream source = view(stream)
     cdef int64_t tiles = (trials + length - 1) // length, i
     with nogil, parallel(num_threads=cpus.shape[0]):
@@ -123,7 +127,7 @@ def path_moments(
     double[:, ::1] out,
 ):
     """Take every tile one step back. ``kept`` and ``out`` have an entry for each tile."""
-    cdef Kernels[floating]* kernels = _in_precision(isa, &kept[0, 0, 0])
+    cdef Kernels[floating]* kernels = in_precision(named(isa), &kept[0, 0, 0])
     cdef Stream source = view(stream)
     cdef int64_t tile
     with nogil, parallel(num_threads=cpus.shape[0]):

@@ -10,10 +10,12 @@ from kernels cimport (
     TILE_BITS,
     BookJob,
     InstructionSet,
+    Kernels,
     Quadratic,
     Span,
     Stream,
     Term,
+    in_precision,
     instruction_set,
     named,
     tile_length,
@@ -138,15 +140,35 @@ def book(
     if given is not None:
         job.given = &given[0, 0]
     job.stride = (given.strides[0] if out.shape[0] == 1 and job.given else out.strides[0]) // 8
+    cdef Kernels[floating]* kernels = in_precision(tiles.kernels, &scratch[0, 0, 0])
     cdef int64_t tile
+    cdef Span span
+    with nogil, parallel(num_threads=cpus.shape[0]):
+        pin_thread(cpus[threadid()])
+        for tile in prange(tiles.first, tiles.last, schedule="dynamic"):
+            span = tiles.span(tile)
+            kernels.book(tiles.stream, span, job, tiles.row(span), &scratch[threadid(), 0, 0])
+        unpin_thread()
+
+
+def twisted(
+    str isa,
+    const int[::1] cpus,
+    stream,
+    int64_t start,
+    const double[::1] plan,
+    floating[:, :, ::1] scratch,
+    double[:, :] out,
+):
+    """Write the quadratic and the weight of twisted draws, into two contiguous rows."""
+    cdef _Tiles tiles = _Tiles(isa, stream, start, out.shape[1])
+    cdef Kernels[floating]* kernels = in_precision(tiles.kernels, &scratch[0, 0, 0])
+    cdef int64_t tile, stride = out.strides[0] // 8
     cdef Span span
     cdef floating* rows
     with nogil, parallel(num_threads=cpus.shape[0]):
         pin_thread(cpus[threadid()])
         for tile in prange(tiles.first, tiles.last, schedule="dynamic"):
             span, rows = tiles.span(tile), &scratch[threadid(), 0, 0]
-            if floating is double:
-                tiles.kernels.float64.book(tiles.stream, span, job, tiles.row(span), rows)
-            else:
-                tiles.kernels.float32.book(tiles.stream, span, job, tiles.row(span), rows)
+            kernels.twisted(tiles.stream, span, &plan[0], tiles.row(span), rows, &out[0, 0], stride)
         unpin_thread()

@@ -1,4 +1,4 @@
-from ._api import delta_gamma_var, simulate, var
+from ._api import delta_gamma_var, simulate, tail_probability, var
 from ._backends.cpu import CPU
 from ._backends.cuda import CUDA
 from ._backtest.result import BacktestResult
@@ -31,12 +31,13 @@ from ._market.estimators import EWMA
 from ._market.market import Market
 from ._market.scenarios import Scenarios
 from ._methods.historical import Historical
+from ._methods.rare import Importance, Splitting
 from ._pricers.early import Binomial, FiniteDifference
 from ._pricers.longstaff_schwartz import LongstaffSchwartz
 from ._pricers.monte_carlo import MonteCarlo
 from ._pricers.picazo import Picazo
 from ._pricing import PriceResult, price
-from ._results import VaRResult
+from ._results import ProbabilityResult, VaRResult
 from ._valuations.settings import Full, Nested
 from ._version import __version__
 
@@ -67,6 +68,7 @@ __all__ = [
     "Greeks",
     "Historical",
     "HpvarWarning",
+    "Importance",
     "InputError",
     "LongstaffSchwartz",
     "Lookback",
@@ -76,7 +78,9 @@ __all__ = [
     "Nested",
     "Picazo",
     "PriceResult",
+    "ProbabilityResult",
     "Scenarios",
+    "Splitting",
     "Spot",
     "Spread",
     "StudentT",
@@ -91,5 +95,6 @@ __all__ = [
     "read_delta_gamma",
     "read_prices",
     "simulate",
+    "tail_probability",
     "var",
 ]

@@ -1,8 +1,9 @@
 """The calls that bring a loss, a method and a backend together."""
 
 import secrets
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, TypeAlias, overload
 
 import numpy as np
@@ -11,12 +12,12 @@ from numpy.typing import ArrayLike
 from hpvar import _attribution, _backends, _checks, _methods
 from hpvar._backends.base import Backend
 from hpvar._errors import InputError
-from hpvar._losses.base import DEFAULT_TRIALS, Loss
+from hpvar._losses.base import Loss
 from hpvar._losses.delta_gamma import DeltaGamma, Vector
 from hpvar._losses.distributions import StudentT
-from hpvar._methods import tail
-from hpvar._methods.base import Job, Level, Method
-from hpvar._results import VaRResult
+from hpvar._methods.base import Estimate, Figures, Job, Method
+from hpvar._methods.tolerance import MOST_TRIALS, Size, until_met
+from hpvar._results import ProbabilityResult, VaRResult
 from hpvar._typing import FloatArray
 
 Confidences: TypeAlias = Sequence[float] | FloatArray
@@ -24,7 +25,7 @@ Groupings: TypeAlias = str | Sequence[str] | None
 
 DEFAULT_CONFIDENCE = 0.99
 DEFAULT_METHOD = "sobol"
-MOST_TRIALS = 2**53
+_CAP = 64  # times the usual trials
 
 
 @overload
@@ -36,6 +37,8 @@ def var(
     seed: int | None = ...,
     backend: str | Backend = ...,
     *,
+    tolerance: float | None = ...,
+    max_trials: int | None = ...,
     attribution: Groupings = ...,
 ) -> VaRResult[float]: ...
 @overload
@@ -47,6 +50,8 @@ def var(
     seed: int | None = ...,
     backend: str | Backend = ...,
     *,
+    tolerance: float | None = ...,
+    max_trials: int | None = ...,
     attribution: Groupings = ...,
 ) -> VaRResult[FloatArray]: ...
 def var(
@@ -57,6 +62,8 @@ def var(
     seed: int | None = 0,
     backend: str | Backend = "auto",
     *,
+    tolerance: float | None = None,
+    max_trials: int | None = None,
     attribution: Groupings = None,
 ) -> VaRResult[Any]:
     """Compute Value at Risk and expected shortfall.
@@ -69,17 +76,22 @@ def var(
     loss : DeltaGamma or BookLoss
     confidence : float or sequence of float
         Between 0 and 1. One simulation serves them all.
-    method : str or Historical
-        "sobol" or "random" simulate, and "historical" replays the past. "exact" needs a delta-gamma
-        loss, or a book that is monotone in one factor. "saddlepoint", "cornish-fisher",
-        "moment-normal" and "delta-normal" approximate a delta-gamma loss.
+    method : str, Historical, Importance or Splitting
+        "sobol" or "random" simulate, and "historical" replays the past. "importance" and
+        "splitting" are for the deep tail, and "stochastic-approximation" keeps no losses. "exact"
+        needs a delta-gamma loss, or a book that is monotone in one factor. "saddlepoint",
+        "cornish-fisher", "moment-normal" and "delta-normal" approximate a delta-gamma loss.
     trials : int, optional
-        At least 10 must fall in the tail. A power of two suits Sobol points best. By default 2²⁰,
-        or fewer for a book that is costly to value.
+        A power of two suits Sobol points best. By default 2²⁰ (2¹⁸ for "importance"), or fewer for
+        a book that is costly to value.
     seed : int or None
         From 0 to 2⁶⁴ − 1. None draws a new one, which the result records.
     backend : str, CPU or CUDA
         "auto", "cpu", "cuda", "reference" (plain NumPy), or a backend's settings.
+    tolerance : float, optional
+        In place of `trials`: use as many as bring ``var_error / var`` down to this.
+    max_trials : int, optional
+        The cap on those, by default 64 times the usual trials. Reaching it gives a warning.
     attribution : str or sequence of str, optional
         Also share the figures out by "position", "factor", "type", "underlying" or any other column
         of the book, into `VaRResult.attribution`.
@@ -95,34 +107,88 @@ def var(
     >>> result.var.round(1), result.es.round(1)
     (array([32.9, 46.5]), array([41.3, 53.3]))
     """
-    several = isinstance(confidence, Iterable) and getattr(confidence, "ndim", 1) > 0
-    several = several and not isinstance(confidence, str)
-    confidences = [_confidence(c) for c in (confidence if several else [confidence])]  # type: ignore[union-attr]
-    if not confidences:
-        raise InputError("confidence is empty: give at least one level, such as 0.99.")
-    chosen, job = _methods.resolve(method), _job(loss, trials, seed, backend)
-    if trials is None:
-        job = replace(job, trials=max(job.trials, min(tail.enough(confidences), DEFAULT_TRIALS)))
-    groupings = _groupings(attribution)
-    chosen._check(job.trials, confidences)
-    _attribution.check(job, groupings, confidences, chosen)
-    estimate, shares = chosen._estimate(job, confidences), None
-    if groupings:
-        shares = _attribution.attribute(job, chosen, groupings, confidences, estimate.levels)
-
-    table = np.column_stack([confidences, estimate.levels]).T
-    figures = table if several else table[:, 0].tolist()
-    return VaRResult(
-        **dict(zip(("confidence", *Level._fields), figures, strict=True)),
-        attribution=shares,
-        method=chosen.name,
-        backend=estimate.backend,
-        precision=estimate.precision,
-        trials=estimate.trials,
-        seed=estimate.seed,
-        timings=dict(job.timings),
-        details=estimate.details,
+    confidences = _checks.numbers("confidence", confidence, lambda _, level: _confidence(level))
+    chosen, job, groupings = (
+        _methods.resolve(method),
+        _job(loss, trials, seed, backend),
+        _groupings(attribution),
     )
+    _attribution.check(job, groupings, confidences, chosen)
+    run = partial(chosen._estimate, confidences=confidences)
+    estimate, shares = (
+        _run(run, chosen, job, confidences, Size(trials, tolerance, max_trials)),
+        None,
+    )
+    if groupings:
+        job = replace(job, trials=estimate.trials or job.trials)
+        shares = _attribution.attribute(job, chosen, groupings, confidences, estimate.levels)
+    fields = _fields(estimate, "confidence", confidences, _checks.is_several(confidence))
+    return VaRResult(**fields, attribution=shares, method=chosen.name, timings=dict(job.timings))
+
+
+@overload
+def tail_probability(
+    loss: Loss,
+    threshold: float,
+    method: str | Method = ...,
+    trials: int | None = ...,
+    seed: int | None = ...,
+    backend: str | Backend = ...,
+    *,
+    tolerance: float | None = ...,
+    max_trials: int | None = ...,
+) -> ProbabilityResult[float]: ...
+@overload
+def tail_probability(
+    loss: Loss,
+    threshold: Sequence[float] | FloatArray,
+    method: str | Method = ...,
+    trials: int | None = ...,
+    seed: int | None = ...,
+    backend: str | Backend = ...,
+    *,
+    tolerance: float | None = ...,
+    max_trials: int | None = ...,
+) -> ProbabilityResult[FloatArray]: ...
+def tail_probability(
+    loss: Loss,
+    threshold: float | Sequence[float] | FloatArray,
+    method: str | Method = "importance",
+    trials: int | None = None,
+    seed: int | None = 0,
+    backend: str | Backend = "auto",
+    *,
+    tolerance: float | None = None,
+    max_trials: int | None = None,
+) -> ProbabilityResult[Any]:
+    """Compute the probability of a loss greater than `threshold`.
+
+    Parameters
+    ----------
+    loss : DeltaGamma or BookLoss
+    threshold : float or sequence of float
+        One simulation serves them all.
+    method, trials, seed, backend, max_trials
+        As for `var`.
+    tolerance : float, optional
+        In place of `trials`: use as many as bring ``error / value`` down to this.
+
+    Returns
+    -------
+    ProbabilityResult
+
+    Examples
+    --------
+    >>> result = hv.tail_probability(hv.DeltaGamma([1.0], None, [[1.0]]), 6.0)
+    >>> print(f"{result.value:.2e}")
+    9.87e-10
+    """
+    thresholds = _checks.numbers("threshold", threshold)
+    chosen, job = _methods.resolve(method), _job(loss, trials, seed, backend)
+    run = partial(chosen._chances, thresholds=thresholds)
+    estimate = _run(run, chosen, job, [], Size(trials, tolerance, max_trials))
+    fields = _fields(estimate, "threshold", thresholds, _checks.is_several(threshold))
+    return ProbabilityResult(**fields, method=chosen.name, timings=dict(job.timings))
 
 
 def delta_gamma_var(
@@ -140,6 +206,9 @@ def delta_gamma_var(
     trials: int | None = None,
     seed: int | None = 0,
     backend: str | Backend = "auto",
+    tolerance: float | None = None,
+    max_trials: int | None = None,
+    attribution: Groupings = None,
 ) -> VaRResult[Any]:
     """Build a `DeltaGamma` and pass it to `var`, which describe the parameters.
 
@@ -160,7 +229,17 @@ def delta_gamma_var(
         repair=repair,
         lapack=lapack,
     )
-    return var(loss, confidence, method, trials, seed, backend)
+    return var(
+        loss,
+        confidence,
+        method,
+        trials,
+        seed,
+        backend,
+        tolerance=tolerance,
+        max_trials=max_trials,
+        attribution=attribution,
+    )
 
 
 def simulate(
@@ -194,6 +273,36 @@ def simulate(
     6.0
     """
     return _methods.resolve(method)._simulate(_job(loss, trials, seed, backend))
+
+
+def _run(
+    run: Callable[[Job], Estimate[Figures]],
+    method: Method,
+    job: Job,
+    confidences: list[float],
+    size: Size,
+) -> Estimate[Figures]:
+    """Run a method on the trials that were asked for, or on those that meet a tolerance."""
+    usual = method._usual_trials(job.trials, confidences)
+    if size.tolerance is None:
+        job = replace(job, trials=size.trials or usual)
+        method._check(job.trials, confidences)
+        return run(job)
+    first = method._least_trials(confidences)
+    job = replace(job, trials=size.max_trials or _CAP * job.trials)
+    method._check(job.trials, confidences)
+    doubling = "sobol" in (method.name, getattr(method, "generator", None))
+    return until_met(run, job, size.tolerance, first, doubling=doubling)
+
+
+def _fields(
+    estimate: Estimate[Figures], name: str, at: list[float], several: bool
+) -> dict[str, Any]:
+    """Return the fields of a result: floats for one level, or arrays for several."""
+    table = np.column_stack([at, estimate.levels]).T
+    names, facts = (name, *estimate.levels[0]._fields), vars(estimate).copy()
+    del facts["levels"]
+    return facts | dict(zip(names, table if several else table[:, 0].tolist(), strict=True))
 
 
 def _job(loss: object, trials: object, seed: object, backend: str | Backend) -> Job:

@@ -22,6 +22,7 @@ from hpvar._methods import tail
 from hpvar._methods.base import Job, Level, Method, ScenarioSet
 from hpvar._typing import FloatArray
 from hpvar._valuations import budget
+from hpvar._valuations.quadratic import Quadratic
 from hpvar._valuations.settings import ByGreeks, Full
 
 if TYPE_CHECKING:
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
 
 FIGURES = ("component_var", "component_es", "marginal_var", "marginal_es")
 _SCENARIOS_TO_COMPARE = 2**11
+_APPROXIMATIONS = ("delta-normal", "moment-normal", "cornish-fisher")
 _BATCHES = 8  # whose spread gives the errors
 _NUMBERS = 2**27  # parts times scenarios, unless the tail needs more
 
@@ -37,11 +39,17 @@ def check(job: Job, groupings: Sequence[str], confidences: list[float], method: 
     """Refuse what `attribute` cannot do, before any work."""
     for by in groupings:
         job.loss._valuation.require_grouping(by)
-    if (
-        groupings
-        and method.name != "historical"
-        and tail.enough(confidences) > 8 * budget.MOST_OUTER
+    if not groupings:
+        return
+    valuation = job.loss._valuation
+    if method.name in _APPROXIMATIONS and not (
+        isinstance(valuation, Quadratic) and valuation.gamma is None
     ):
+        raise InputError(
+            f"The method {method.name!r} only approximates this loss, so its figures are not the "
+            "sum of the loss's parts: for attribution use 'exact' or 'sobol'."
+        )
+    if method.name != "historical" and tail.enough(confidences) > 8 * budget.MOST_OUTER:
         raise InputError(
             f"Attribution reads the tail of a plain sample, which does not reach "
             f"{percent(max(confidences))}: ask for it at a confidence of 99.999% or less."

@@ -4,8 +4,8 @@ import datetime
 import decimal
 import difflib
 import math
-import numbers
-from collections.abc import Callable, Collection
+import numbers as abstract
+from collections.abc import Callable, Collection, Iterable
 from typing import TypeVar, cast
 
 import numpy as np
@@ -20,7 +20,7 @@ def number(name: str, value: object) -> float:
     """Check for a finite real number."""
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
-    if isinstance(value, bool) or not isinstance(value, numbers.Real | decimal.Decimal):
+    if isinstance(value, bool) or not isinstance(value, abstract.Real | decimal.Decimal):
         raise InputError(f"{name} must be a number, not {value!r}.")
     if not math.isfinite(value):
         raise InputError(f"{name} is {value}: give a finite number.")
@@ -40,6 +40,27 @@ def non_negative(name: str, value: object) -> float:
     result = number(name, value)
     if result < 0:
         raise InputError(f"{name} is {result:g}: give a number that is zero or more.")
+    return result
+
+
+def within(name: str, value: object, low: float, high: float) -> float:
+    """Check for a number from `low` to `high`."""
+    if not low <= (result := number(name, value)) <= high:
+        raise InputError(f"{name} is {result:g}: give a number from {low:g} to {high:g}.")
+    return result
+
+
+def is_several(value: object) -> bool:
+    """Tell a sequence of numbers from one number."""
+    sequence = isinstance(value, Iterable) and not isinstance(value, str)
+    return sequence and getattr(value, "ndim", 1) > 0
+
+
+def numbers(name: str, value: object, check: Check = number) -> list[float]:
+    """Check for one number or several."""
+    values = cast(Iterable[object], value) if is_several(value) else [value]
+    if not (result := [check(name, each) for each in values]):
+        raise InputError(f"{name} is empty: give at least one number.")
     return result
 
 
@@ -66,7 +87,9 @@ def volatility(name: str, value: object) -> float:
 
 def integer(name: str, value: object, low: int, high: int | None = None) -> int:
     """Check for a whole number in ``[low, high]``. A float such as ``1e6`` counts as one."""
-    whole = isinstance(value, numbers.Integral) or (isinstance(value, float) and value.is_integer())
+    whole = isinstance(value, abstract.Integral) or (
+        isinstance(value, float) and value.is_integer()
+    )
     if not whole or isinstance(value, bool):
         raise InputError(f"{name} must be a whole number, not {value!r}.")
     result = int(cast(float, value))

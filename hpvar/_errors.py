@@ -9,7 +9,7 @@ from contextvars import ContextVar
 from pathlib import Path
 
 _PACKAGE = str(Path(__file__).parent / "_")
-_seen: ContextVar[set[str] | None] = ContextVar("seen", default=None)
+_held: ContextVar[list[str] | None] = ContextVar("held", default=None)
 
 
 class InputError(ValueError):
@@ -26,10 +26,9 @@ class HpvarWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Issue an `HpvarWarning` that points at the first caller outside the package."""
-    if (seen := _seen.get()) is not None:
-        if (kind := re.sub(r"[-+\d.,%]+|'[^']*'", "", message)) in seen:
-            return
-        seen.add(kind)
+    if (held := _held.get()) is not None:
+        held.append(message)
+        return
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
@@ -37,13 +36,26 @@ def warn(message: str) -> None:
 
 
 @contextmanager
-def once_each() -> Iterator[None]:
-    """Inside the block, give only the first of warnings that differ just in figures and names."""
-    token = _seen.set(set())
+def collected() -> Iterator[list[str]]:
+    """Hold back the warnings of the block, and list their messages."""
+    messages: list[str] = []
+    token = _held.set(messages)
     try:
-        yield
+        yield messages
     finally:
-        _seen.reset(token)
+        _held.reset(token)
+
+
+@contextmanager
+def once_each() -> Iterator[None]:
+    """After the block, give only the first of its warnings that differ just in figures."""
+    with collected() as messages:
+        yield
+    kinds: dict[str, str] = {}
+    for message in messages:
+        kinds.setdefault(re.sub(r"[-+\d.,%]+", "", message), message)
+    for message in kinds.values():
+        warn(message)
 
 
 def listing(items: Iterable[object], most: int = 5) -> str:

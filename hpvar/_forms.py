@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from hpvar._kernels import matrices
 from hpvar._sampling import student
-from hpvar._typing import FloatArray, Precision
+from hpvar._typing import FloatArray, IntArray, Precision
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +23,15 @@ class DiagonalForm:
     constant: float
     linear: FloatArray
     quadratic: FloatArray
+
+    @property
+    def order(self) -> IntArray:
+        """The terms by their variance, largest first, which is best for Sobol points."""
+        return np.argsort(-np.hypot(self.linear, math.sqrt(2) * self.quadratic), kind="stable")
+
+    def taken(self, terms: IntArray) -> "DiagonalForm":
+        """Return the terms in another order."""
+        return DiagonalForm(self.constant, self.linear[terms], self.quadratic[terms])
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +60,13 @@ class TridiagonalForm:
     def series(self) -> FloatArray | None:
         """What the kernels work out the multiplier from, if there is one."""
         return None if self.dof is None else student.series(self.dof)
+
+    def losses(self, normals: FloatArray) -> FloatArray:
+        """Evaluate the loss on normals as ``[trial, coordinate]``."""
+        z = student.variates(self.dof, normals)
+        coupled = np.einsum("ij,ij,j->i", z[:, 1:], z[:, :-1], self.coupling[1:])
+        squares = np.einsum("ij,ij,j->i", z, z, self.diagonal)
+        return np.asarray(self.constant + self.slope * z[:, 0] + (squares + coupled))
 
     @cached_property
     def scale(self) -> float:

@@ -1,7 +1,7 @@
 """Results, and the forms they are shown and stored in."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import numpy as np
@@ -20,8 +20,37 @@ BIASES = ("var_bias", "es_bias")
 Figure_co = TypeVar("Figure_co", bound=float | FloatArray, covariant=True)
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class VaRResult(Generic[Figure_co]):
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class _Result:
+    """How the figures of a method were computed."""
+
+    method: str
+    backend: str
+    precision: Precision
+    trials: int | None
+    seed: int | None
+    effective_sample_size: float | None = None
+    timings: Mapping[str, float]
+    details: Mapping[str, object]
+    version: str = __version__
+
+    def _levels(self, names: Sequence[str]) -> list[dict[str, float]]:
+        rows = zip(*(np.atleast_1d(getattr(self, name)).tolist() for name in names), strict=True)
+        return [dict(zip(names, row, strict=True)) for row in rows]
+
+    def _provenance(self) -> dict[str, Any]:
+        facts = {each.name: getattr(self, each.name) for each in fields(_Result)}
+        if self.effective_sample_size is None:
+            del facts["effective_sample_size"]
+        return facts | {"timings": dict(self.timings), "details": dict(self.details)}
+
+    def _repr(self, figures: Sequence[str]) -> str:
+        names = (*figures, "method", "backend", "precision", "trials", "seed")
+        return f"{type(self).__name__}({', '.join(f'{n}={getattr(self, n)!r}' for n in names)})"
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class VaRResult(_Result, Generic[Figure_co]):
     """Value at Risk and expected shortfall, and how they were computed.
 
     The first seven attributes are floats, or arrays if a sequence of confidences was asked for.
@@ -42,6 +71,8 @@ class VaRResult(Generic[Figure_co]):
     method, backend, precision : str
     trials, seed : int or None
         None for a method without simulation. For "historical", `trials` counts the scenarios.
+    effective_sample_size : float or None
+        For weighted draws, the equally likely ones that those in the thinnest tail are as good as.
     timings : mapping of str to float
         Seconds by stage. "prepare" and "simulate" are always among them. On a GPU, "host",
         "transfer" and "kernel" say where that time went, and do not add to it.
@@ -56,35 +87,19 @@ class VaRResult(Generic[Figure_co]):
     es: Figure_co
     var_error: Figure_co
     es_error: Figure_co
-    var_bias: Figure_co = field(repr=False)
-    es_bias: Figure_co = field(repr=False)
-    attribution: "pd.DataFrame | None" = field(default=None, repr=False)
-    method: str
-    backend: str
-    precision: Precision
-    trials: int | None
-    seed: int | None
-    timings: Mapping[str, float] = field(repr=False)
-    details: Mapping[str, object] = field(repr=False)
-    version: str = field(default=__version__, repr=False)
+    var_bias: Figure_co
+    es_bias: Figure_co
+    attribution: "pd.DataFrame | None" = None
 
     def to_dict(self) -> dict[str, Any]:
         """Return the result in plain types, as ``hpvar var --json`` prints it."""
         names = [*LEVEL_FIELDS, *(BIASES if "inner_paths" in self.details else ())]
-        rows = zip(*(np.atleast_1d(getattr(self, name)).tolist() for name in names), strict=True)
         shares = self.attribution
         return {
             "schema": SCHEMA,
-            "levels": [dict(zip(names, row, strict=True)) for row in rows],
+            "levels": self._levels(names),
             **({} if shares is None else {"attribution": shares.reset_index().to_dict("records")}),
-            "method": self.method,
-            "backend": self.backend,
-            "precision": self.precision,
-            "trials": self.trials,
-            "seed": self.seed,
-            "timings": dict(self.timings),
-            "details": dict(self.details),
-            "version": self.version,
+            **self._provenance(),
         }
 
     def _table(self) -> list[list[str]]:
@@ -109,3 +124,37 @@ class VaRResult(Generic[Figure_co]):
 
     def __str__(self) -> str:
         return aligned(self._table())
+
+    def __repr__(self) -> str:
+        return self._repr(LEVEL_FIELDS)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class ProbabilityResult(_Result, Generic[Figure_co]):
+    """The probability of a loss beyond a threshold, and how it was computed.
+
+    The first four attributes are floats, or arrays if a sequence of thresholds was asked for.
+
+    Attributes
+    ----------
+    threshold, value : float or ndarray
+    error : float or ndarray
+        One standard error of sampling.
+    bias : float or ndarray
+        What the noise of inner paths added. It has been taken off.
+    method, backend, precision, trials, seed, effective_sample_size, timings, details, version
+        As for `VaRResult`.
+    """
+
+    threshold: Figure_co
+    value: Figure_co
+    error: Figure_co
+    bias: Figure_co
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the result in plain types."""
+        levels = self._levels(["threshold", "value", "error", "bias"])
+        return {"schema": SCHEMA, "levels": levels, **self._provenance()}
+
+    def __repr__(self) -> str:
+        return self._repr(["threshold", "value", "error"])

@@ -9,10 +9,11 @@ import numpy as np
 import hpvar as hv
 from hpvar._backends.base import Backend, Engine, Workload
 from hpvar._backends.cpu import CPU
-from hpvar._forms import TridiagonalForm
+from hpvar._forms import DiagonalForm, TridiagonalForm
 from hpvar._instruments.base import Instrument
 from hpvar._market.state import State
 from hpvar._methods import tail
+from hpvar._plans.twist import Mixture, TwistPlan
 from hpvar._pricers import resolve
 from hpvar._pricers.base import Pricer
 from hpvar._sampling.stream import Generator, Stream
@@ -68,7 +69,10 @@ def _risk(engine: Engine, generator: Generator, trials: int) -> dict[str, FloatA
     market = hv.Market({"A": 1.0, "B": 1.1}, vol=0.3, rate=0.05, correlation=0.5)
     revalued = hv.BookLoss(book, market, distribution="student-t")._prepare(threads=1)
     book_stream = revalued.stream(generator, 2**40 + 1, trials)
+    laws = np.array([[0.0, 0.0], [0.7, -0.4]]), np.array([[1.0, 1.0], [1.2, 0.8]]), np.full(2, 0.5)
+    twist = TwistPlan(DiagonalForm(0.0, *np.full((2, 2), 0.05)), None, Mixture(*laws), 1)
     return {
+        "twisted draws": engine.twisted(twist, Stream(generator, 1, 2, 10), range(trials)),
         "book losses": revalued.sample(engine, book_stream, range(trials)).values(),
         "normals": engine.normals(stream, range(2**32 - 1000, 2**32 + 1000)),
         "delta-gamma losses": sample.values(),

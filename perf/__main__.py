@@ -2,7 +2,7 @@
 
 import argparse
 
-from . import american, books, delta_gamma, pricing
+from . import american, books, deep_tail, delta_gamma, pricing, searches
 from .harness import markdown
 
 STUDIES = {
@@ -10,6 +10,8 @@ STUDIES = {
     "american": american.run,
     "pricing": pricing.run,
     "books": books.run,
+    "deep-tail": deep_tail.run,
+    "searches": searches.run,
 }
 
 

@@ -64,7 +64,7 @@ def _ours(book: hv.Book, prices: pd.DataFrame, trials: int) -> Figure:
 def _full(assets: int, trials: int, repeats: int) -> list[Row]:
     kind, book, prices = _inputs(assets)
     table = prices.to_numpy()
-    arrays = _arrays(book, list(prices)), table[-1], np.diff(np.log(table), axis=0)
+    arrays = _arrays(book, list(prices.columns)), table[-1], np.diff(np.log(table), axis=0)
     larger = hv.Book(problems.repeated(book, 10))
     runners: dict[str, Callable[[], Figure]] = {
         "hpvar": partial(_ours, book, prices, trials),

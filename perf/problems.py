@@ -65,3 +65,13 @@ def repeated(book: hv.Book, copies: int) -> list[tuple[float, Instrument]]:
         for copy in range(copies)
         for quantity, option in book
     ]
+
+
+def short_options() -> hv.BookLoss:
+    """Return ten days' loss on ten independent assets, with 10 calls and 5 puts sold on each."""
+    names = [f"A{i}" for i in range(10)]
+    sold: dict[Right, int] = {"call": -10, "put": -5}
+    book = hv.Book(
+        (n, hv.European(name, right, 100, 0.5)) for name in names for right, n in sold.items()
+    )
+    return hv.BookLoss(book, hv.Market(dict.fromkeys(names, 100.0), 0.3, 0.05), horizon_days=10)

@@ -35,9 +35,14 @@ def saddlepoint(form: DiagonalForm, confidence: float) -> tuple[float, float]:
 
 def _solve(cgf: CGF, probability: float) -> tuple[float, float]:
     """Return the start of an upper tail that excludes the mean, and the mean excess over it."""
-    target = math.log(probability)
-    tilt = cgf.find_tilt(lambda s: target - _tail(cgf, s)[0])
+    tilt = tilt_for(cgf, probability)
     return cgf.cumulant(1, tilt), _tail(cgf, tilt)[1]
+
+
+def tilt_for(cgf: CGF, probability: float) -> float:
+    """Return the tilt that moves the mean to the start of an upper tail."""
+    target = math.log(probability)
+    return cgf.find_tilt(lambda s: target - _tail(cgf, s)[0])
 
 
 def _tail(cgf: CGF, tilt: float) -> tuple[float, float]:

@@ -18,6 +18,7 @@ from hpvar._plans.book import FormulaPlan
 from hpvar._plans.factors import FactorModel
 from hpvar._plans.option import OptionTerms
 from hpvar._plans.paths import BackwardStep, PathPlan, PathScenarios
+from hpvar._plans.twist import TwistPlan
 from hpvar._sampling.stream import Stream
 from hpvar._timings import Timings
 from hpvar._typing import FloatArray, IntArray, Precision
@@ -35,6 +36,10 @@ class Sample(ABC):
     @abstractmethod
     def values(self) -> FloatArray:
         """Return the losses."""
+
+    def release(self) -> None:
+        """Give up any memory that would otherwise be held until the engine closes."""
+        return
 
     @abstractmethod
     def order_statistics(self, ranks: Sequence[int]) -> FloatArray:
@@ -79,6 +84,10 @@ class Engine(ABC):
         self, model: FactorModel, plan: FormulaPlan, stream: Stream, trials: range
     ) -> Sample:
         """Revalue a plan of one row on the moves of a model."""
+
+    @abstractmethod
+    def twisted(self, plan: TwistPlan, stream: Stream, trials: range) -> FloatArray:
+        """Return the quadratic and the weight of each of a component's draws, as two rows."""
 
     @abstractmethod
     def option_values(

@@ -14,7 +14,7 @@ from hpvar._plans.book import FormulaPlan
 from hpvar._plans.factors import FactorModel
 from hpvar._plans.option import OptionTerms
 from hpvar._plans.paths import PathPlan, PathScenarios
-from hpvar._sampling import student
+from hpvar._plans.twist import TwistPlan
 from hpvar._sampling.stream import Stream
 from hpvar._timings import Timings
 from hpvar._typing import FloatArray, IntArray
@@ -54,11 +54,7 @@ class ReferenceEngine(Engine):
         """Evaluate a quadratic loss on the normals of a stream."""
         out, size = np.empty(len(trials)), _NORMALS_PER_BATCH // stream.dimension + 1
         for batch in batches(trials, unit=1, first=size, most=size):
-            z = self.normals(stream, batch)
-            if form.dof is not None:
-                z = z[:, :-1] * student.scale(form.dof, z[:, -1:])
-            terms = z * (form.diagonal * z + form.coupling * np.roll(z, 1, axis=1))
-            out[rows(batch, trials)] = form.constant + form.slope * z[:, 0] + terms.sum(axis=1)
+            out[rows(batch, trials)] = form.losses(self.normals(stream, batch))
         return ReferenceSample(out)
 
     def moves(self, model: FactorModel, stream: Stream, trials: range) -> FloatArray:
@@ -77,6 +73,12 @@ class ReferenceEngine(Engine):
         for batch in batches(trials, unit=1, first=size, most=size):
             out[rows(batch, trials)] = plan.losses(self.moves(model, stream, batch))[0]
         return ReferenceSample(out)
+
+    def twisted(self, plan: TwistPlan, stream: Stream, trials: range) -> FloatArray:
+        """Return the quadratic and the weight of each of a component's draws, as two rows."""
+        size = _NORMALS_PER_BATCH // stream.dimension + 1
+        parts = batches(trials, unit=1, first=size, most=size)
+        return np.hstack([plan.evaluate(self.normals(stream, batch)) for batch in parts])
 
     def option_values(
         self, terms: OptionTerms, spot: FloatArray, vol: FloatArray, rate: FloatArray

@@ -104,6 +104,7 @@ def backtest(
         extras, needed = chosen._extras, max(window, chosen.window or 0)
 
     starts, ends, firsts = _periods(extras.joined(own), needed, days, start, end)
+    _require_alive(book, whole.dates[starts[firsts[-1]]].item())
     tested = replace(own.between(starts[firsts[0]], ends[firsts[-1] + days - 1]), window=None)
     realised = Daily.of(tested, extras, None, quietly=True)
     rows, timings = [], Timings()
@@ -138,8 +139,18 @@ def backtest(
         precision=result.precision,
         seed=result.seed,
         timings=dict(timings),
-        details={**details, "window": window},
+        details={**details, "window": getattr(chosen, "window", None) or window},
     )
+
+
+def _require_alive(book: Book, last: datetime.date) -> None:
+    for name, (_, instrument) in zip(book.ids, book, strict=True):
+        expiry = getattr(instrument, "expiry", None)
+        if isinstance(expiry, datetime.date) and expiry < last:
+            raise InputError(
+                f"Position {name!r} expires on {expiry}, before the last forecast, {last}: end the "
+                "backtest earlier, or give the expiry in years."
+            )
 
 
 def _periods(
@@ -150,7 +161,7 @@ def _periods(
     # Only which prices exist matters here, so a bad one far from the test does no harm.
     present = replace(history, prices=np.where(np.isnan(history.prices), np.nan, 1.0), window=None)
     starts, ends = present.steps
-    firsts = window + runs(starts[window:], ends[window:], days, overlapping=False)
+    firsts = window + runs(starts[window:], ends[window:], days, overlapping=True)
     if not len(firsts):
         raise InputError(
             f"The prices of {listing(history.names)} give {len(starts):,} daily returns in common, "
@@ -162,7 +173,12 @@ def _periods(
         usual if given is None else np.datetime64(_checks.date(name, given))
         for name, given, usual in (("start", start, dates[0]), ("end", end, dates[-1]))
     )
-    inside = firsts[(low <= dates) & (dates <= high)]
+    # Each period starts where the last one ends, so that later prices change nothing.
+    chosen: list[int] = []
+    for first in firsts[(low <= dates) & (dates <= high)].tolist():
+        if not chosen or first >= chosen[-1] + days:
+            chosen.append(first)
+    inside = np.array(chosen, dtype=np.int64)
     if len(inside) < 2:
         raise InputError(
             f"Fewer than two periods end from {low} to {high}. With this window, the prices allow "
@@ -171,6 +187,12 @@ def _periods(
     if np.busday_count(low, dates[0]) > days + 1:
         warn(
             f"The backtest starts on {dates[0]}, when a whole window is first known, not on {low}."
+        )
+    last = history.dates[-1] if end is None else min(history.dates[-1], high)
+    if np.busday_count(dates[-1], last) > days + 5:
+        warn(
+            f"The backtest ends on {dates[-1]}, not on {last}, as there is no later price for "
+            f"{listing(history.gaps(int(ends[-1]) + 1))}."
         )
     span = present.between(starts[inside[0] - window], ends[inside[-1] + days - 1])
     if notes := span.omissions():

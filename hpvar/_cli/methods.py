@@ -2,7 +2,8 @@
 
 import argparse
 from collections.abc import Mapping
-from typing import Any
+from dataclasses import replace
+from typing import Any, cast
 
 import hpvar as hv
 from hpvar import _methods
@@ -11,7 +12,11 @@ from hpvar._cli.parsing import Once, default, given, number, refuse, whole_numbe
 from hpvar._methods.base import Method
 from hpvar._methods.historical import VOL_MOVES
 
-HISTORICAL = ("non_overlapping", "rescale", "vols", "vol_moves", "rates", "percent")
+_FLAGS = {
+    "historical": ("non_overlapping", "rescale", "vols", "vol_moves", "rates", "percent"),
+    "importance": ("strata",),
+    "splitting": ("particles", "levels"),
+}
 
 
 def add(
@@ -43,11 +48,21 @@ def add(
     past.add_argument("--rates", action=Once, metavar="FILE", help="a history of the interest rate")
     past.add_argument("--percent", **switch, help="those histories are in percent")
 
+    deep = parser.add_argument_group("with --method importance or splitting")
+    text = f"for importance: of the quadratic; 1 for none (default: {hv.Importance.strata})"
+    deep.add_argument("--strata", type=whole_number, metavar="N", help=text)
+    text = "for splitting (default: as many as --trials valuations allow)"
+    deep.add_argument("--particles", type=whole_number, metavar="N", help=text)
+    text = "for splitting: fixed levels of loss, ascending (default: adaptive)"
+    deep.add_argument("--levels", type=number, nargs="+", metavar="LOSS", help=text)
+
 
 def check(args: argparse.Namespace) -> None:
     """Refuse flags that do not suit the method. No file is read."""
+    for name, flags in _FLAGS.items():
+        refuse(args, () if name == args.method else flags, f"--method {args.method}")
     if args.method != "historical":
-        refuse(args, HISTORICAL, f"--method {args.method}")
+        read(args)
         return
     refuse(args, ["trials"], "--method historical, which takes its scenarios from the prices")
     if args.vols is None:
@@ -60,7 +75,8 @@ def check(args: argparse.Namespace) -> None:
 def read(args: argparse.Namespace) -> Method:
     """Return the method that checked flags describe."""
     if args.method != "historical":
-        return _methods.resolve(args.method)
+        usual: Any = _methods.resolve(args.method)
+        return cast(Method, replace(usual, **given(args, *_FLAGS.get(args.method, ()))))
     settings = given(args, "rescale", "vol_moves", "percent")
     for name, files in given(args, "vols", "rates").items():
         settings[name] = hv.read_prices(files, **options.reading(args))

@@ -5,15 +5,16 @@ from dataclasses import replace
 from typing import Any
 
 import hpvar as hv
-from hpvar import _api, _attribution, _checks, _methods
+from hpvar import _api, _attribution, _methods
 from hpvar._cli import losses, methods, options, reports, terminal
 from hpvar._cli.console import Console
-from hpvar._cli.parsing import default, given, number
+from hpvar._cli.parsing import default, given, number, whole_number
 from hpvar._errors import InputError, warn
 from hpvar._formatting import percent
 from hpvar._losses.base import DEFAULT_TRIALS
 from hpvar._losses.book import DEFAULT_HORIZON_DAYS
 from hpvar._methods.base import Job, Level, Method
+from hpvar._methods.tolerance import Size
 from hpvar._report import summary
 from hpvar._timings import Timings
 
@@ -38,6 +39,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
     methods.add(
         parser, group, {name: default(hv.var, name) for name in ("method", "trials", "seed")}
     )
+    text = "in place of --trials: the relative error of VaR to reach, such as 0.001"
+    group.add_argument("--tolerance", type=number, metavar="E", help=text)
+    text = "the cap on the trials for --tolerance (default: 64 times the usual trials)"
+    group.add_argument("--max-trials", type=whole_number, metavar="N", help=text)
     text = "share the figures out by position, factor, or a column of the book"
     group.add_argument("--attribution", metavar="BY", help=text, **several)
     group.add_argument("--repair", action="store_true", help="repair a badly indefinite covariance")
@@ -51,11 +56,10 @@ def run(args: argparse.Namespace, console: Console) -> None:
     losses.check(args)
     methods.check(args)
     confidences = [_api._confidence(c) for c in args.confidence or [_api.DEFAULT_CONFIDENCE]]
-    trials = DEFAULT_TRIALS if args.trials is None else args.trials
-    _methods.resolve(args.method)._check(
-        _checks.integer("--trials", trials, 1, _api.MOST_TRIALS), confidences
-    )
-    settings = given(args, "trials", "seed", "attribution")
+    size = Size(args.trials, args.tolerance, args.max_trials)
+    if size.tolerance is None:
+        _methods.resolve(args.method)._check(size.trials or DEFAULT_TRIALS, confidences)
+    settings = given(args, "trials", "seed", "tolerance", "max_trials", "attribution")
     settings["backend"] = options.backend(args)
     destination, timings = reports.destination(args), Timings()
 
@@ -89,10 +93,12 @@ def _report(
     result: hv.VaRResult[Any],
     timings: Timings,
 ) -> str:
-    if result.trials is None:
-        method = _methods.resolve("sobol")
-        job = replace(job, trials=min(job.trials, _ILLUSTRATION_TRIALS))
-    sample, comparison = method._simulate(job), None
+    if method.name in summary.SAMPLING:
+        sample = method._simulate(job)
+    else:
+        trials = min(job.loss._usual_trials, _ILLUSTRATION_TRIALS)
+        sample = _methods.resolve("sobol")._simulate(replace(job, trials=trials))
+    comparison = None
     if result.attribution is None:
         result = _attributed(job, method, result)
     if isinstance(job.loss, hv.BookLoss):

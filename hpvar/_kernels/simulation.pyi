@@ -30,3 +30,12 @@ def book(
     scratch: NDArray[np.floating],
     out: FloatArray,
 ) -> None: ...
+def twisted(
+    isa: str,
+    cpus: NDArray[np.intc],
+    stream: Stream,
+    start: int,
+    plan: FloatArray,
+    scratch: NDArray[np.floating],
+    out: FloatArray,
+) -> None: ...

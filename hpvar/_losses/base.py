@@ -1,21 +1,32 @@
 """What a method needs from a loss."""
 
 from abc import ABC, abstractmethod
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from hpvar._backends.base import Engine, Sample
 from hpvar._errors import InputError
-from hpvar._forms import TridiagonalForm
+from hpvar._forms import DiagonalForm, TridiagonalForm
 from hpvar._market.history import History
 from hpvar._plans.factors import FactorModel
 from hpvar._sampling.sobol import MAX_DIMENSION
 from hpvar._sampling.stream import Generator, Stream
-from hpvar._typing import Precision
-from hpvar._valuations.base import Valuation
+from hpvar._typing import FloatArray, Precision
+from hpvar._valuations.base import Losses, Valuation
 
 DEFAULT_TRIALS = 2**20
+
+
+class Guide(NamedTuple):
+    """A quadratic in standardised factors that is close to a loss.
+
+    `model` turns the same factors into the loss's own moves. It is None for an exact guide.
+    """
+
+    form: DiagonalForm
+    dof: float | None
+    model: FactorModel | None
 
 
 class Prepared(ABC):
@@ -64,6 +75,10 @@ class Prepared(ABC):
     def sample(self, engine: Engine, stream: Stream, trials: range) -> Sample:
         """Simulate a range of trials."""
 
+    @abstractmethod
+    def at(self, engine: Engine, normals: FloatArray, first: int, seed: int) -> Losses:
+        """Evaluate the loss on given normals. `first` and `seed` pick any inner paths."""
+
 
 class Loss(ABC):
     """A map from risk-factor moves to money lost."""
@@ -90,6 +105,10 @@ class Loss(ABC):
     @abstractmethod
     def _model(self, threads: int) -> FactorModel:
         """Return the distribution of those moves."""
+
+    @abstractmethod
+    def _guide(self, threads: int) -> Guide:
+        """Return the delta-gamma form, in the basis that makes it diagonal."""
 
     def _describe(self) -> dict[str, object]:
         """Return the facts that a result records, of those that need no preparation."""

@@ -9,9 +9,10 @@ import numpy as np
 from hpvar import _checks
 from hpvar._book import Book
 from hpvar._errors import InputError
+from hpvar._forms import DiagonalForm
 from hpvar._greeks import expansion
 from hpvar._losses import distributions
-from hpvar._losses.base import Loss, Prepared
+from hpvar._losses.base import Guide, Loss, Prepared
 from hpvar._losses.delta_gamma import DeltaGamma
 from hpvar._losses.distributions import StudentT
 from hpvar._losses.revaluation import Revaluation, model_for
@@ -84,7 +85,9 @@ class BookLoss(Loss):
         self._market = market._select(book.underlyings)
         self._history = market._history and market._history.select(book.underlyings)
         self._deals = self._valued_by(self._settings)
-        self._models: dict[str, FactorModel] = {}
+        # Of concurrent first calls, all use the first result, with no lock for a fork to inherit.
+        self._models: list[FactorModel] = []
+        self._guides: list[Guide] = []
         self._is_quadratic = isinstance(self._settings, ByGreeks)
         if self._is_quadratic:
             expansion.warn_of_expiries(book, self._market, self._ageing)
@@ -151,16 +154,30 @@ class BookLoss(Loss):
         return budget.affordable_outer(deals.cost_of_others, deals.path_cost, deals.inner)
 
     def _model(self, threads: int) -> FactorModel:
-        if "model" not in self._models:
+        if not self._models:
             arguments = self._deals, self._mean, self._covariance, self._dof, threads
-            self._models.setdefault("model", model_for(*arguments, repair=self._repair))
-        return self._models["model"]
+            self._models.append(model_for(*arguments, repair=self._repair))
+        return self._models[0]
 
     def _prepare(self, threads: int) -> Prepared:
         if not self._is_quadratic:
             return Revaluation(self._model(threads), self._deals, self._describe())
         prepared = self.delta_gamma._prepare(threads)
         return replace(prepared, facts={**self._describe(), **prepared.facts})
+
+    def _guide(self, threads: int) -> Guide:
+        if self._is_quadratic:
+            return self.delta_gamma._guide(threads)
+        if not self._guides:
+            model, greeks = self._model(threads), self.delta_gamma
+            root = model.loadings
+            gamma = np.zeros(len(root)) if greeks.gamma is None else greeks.gamma
+            bent = gamma @ root if gamma.ndim == 2 else gamma[:, np.newaxis] * root
+            quadratic, axes = np.linalg.eigh(-root.T @ bent / 2)
+            form = DiagonalForm(-greeks.theta, -greeks.delta @ root @ axes, quadratic)
+            turned = FactorModel(model.mean, root @ axes[:, form.order], self._dof)
+            self._guides.append(Guide(form.taken(form.order), self._dof, turned))
+        return self._guides[0]
 
     def _describe(self) -> dict[str, object]:
         return {

@@ -14,12 +14,13 @@ from hpvar._errors import InputError, warn
 from hpvar._forms import TridiagonalForm
 from hpvar._linalg import forks
 from hpvar._linalg.reduction import reduce
-from hpvar._losses.base import Loss, Prepared
+from hpvar._losses.base import Guide, Loss, Prepared
 from hpvar._losses.distributions import StudentT, dof_of
 from hpvar._losses.revaluation import model_for
 from hpvar._plans.factors import FactorModel
 from hpvar._sampling.stream import Stream
 from hpvar._typing import FloatArray
+from hpvar._valuations.base import Losses
 from hpvar._valuations.quadratic import Quadratic
 
 Vector: TypeAlias = ArrayLike | Mapping[Any, float]
@@ -60,6 +61,10 @@ class PreparedQuadratic(Prepared):
     def sample(self, engine: Engine, stream: Stream, trials: range) -> Sample:
         """Simulate a range of trials."""
         return engine.quadratic_losses(self.form, stream, trials)
+
+    def at(self, engine: Engine, normals: FloatArray, first: int, seed: int) -> Losses:
+        """Evaluate the loss on given normals."""
+        return Losses(self.form.losses(normals))
 
 
 class DeltaGamma(Loss):
@@ -207,6 +212,10 @@ class DeltaGamma(Loss):
         facts = {"factors": n, "rank": rank, "lapack": lapack.name, **self._describe()}
         # Concurrent first calls all get the same object, with no lock for a fork to inherit.
         return self._cache.setdefault("prepared", PreparedQuadratic(form, facts))
+
+    def _guide(self, threads: int) -> Guide:
+        form = self._prepare(threads).form.diagonalised
+        return Guide(form.taken(form.order), self._dof, None)
 
     def _describe(self) -> dict[str, object]:
         return {"dof": self._dof} if self._dof else {}

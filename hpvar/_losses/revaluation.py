@@ -10,7 +10,7 @@ import numpy as np
 from hpvar import _linalg
 from hpvar._backends import host_engine, host_sample
 from hpvar._backends.base import Engine, Sample, Workload
-from hpvar._backends.batches import chunks, rows
+from hpvar._backends.batches import chunks
 from hpvar._linalg import forks
 from hpvar._linalg.root import factorise
 from hpvar._losses.base import Prepared
@@ -73,15 +73,30 @@ class Revaluation(Prepared):
         """Simulate a range of trials."""
         if plan := self.valuation.fused:
             return engine.book_losses(self.model, plan, stream, trials)
+        losses = self.losses(engine, stream, trials)
+        sample = host_sample(losses.total)
+        sample.halves = tuple(map(host_sample, losses.halves))
+        return sample
+
+    def losses(self, engine: Engine, stream: Stream, trials: range) -> Losses:
+        """Simulate a range of trials, and bring them to the host."""
+        if self.valuation.fused:
+            sample = self.sample(engine, stream, trials)
+            values = sample.values()
+            sample.release()
+            return Losses(values)
         Workload(len(trials), 0).require_host_memory(copies=4)
-        total, gap = np.empty(len(trials)), None
-        for moves in self.scenarios(engine, stream, trials):
-            place = rows(range(moves.numbers[0], moves.numbers[-1] + 1), trials)
-            total[place], part = self.valuation.losses(engine, moves)
-            if part is not None:
-                gap = np.empty(len(trials)) if gap is None else gap
-                gap[place] = part
-        return sample_of(Losses(total, gap))
+        scenarios = self.scenarios(engine, stream, trials)
+        return Losses.joined([self.valuation.losses(engine, moves) for moves in scenarios])
+
+    def at(self, engine: Engine, normals: FloatArray, first: int, seed: int) -> Losses:
+        """Evaluate the loss on given normals. `first` and `seed` pick any inner paths."""
+        size = chunk_size(self.valuation)
+        scenarios = (
+            Moves.of(self.model.moves(normals[start : start + size]), first + start, seed)
+            for start in range(0, len(normals), size)
+        )
+        return Losses.joined([self.valuation.losses(engine, moves) for moves in scenarios])
 
 
 def chunk_size(valuation: Valuation, parts: int = 1) -> int:
@@ -90,17 +105,6 @@ def chunk_size(valuation: Valuation, parts: int = 1) -> int:
         _NUMBERS_PER_CHUNK / max(len(valuation.factors), parts), _WORK_PER_CHUNK / valuation.cost
     )
     return budget.power_of_two(most, 2**10 if parts == 1 else 2**6, 2**16)
-
-
-def sample_of(losses: Losses) -> Sample:
-    """Wrap losses that are on the host."""
-    sample = host_sample(losses.total)
-    if losses.gap is not None:
-        sample.halves = (
-            host_sample(losses.total + losses.gap),
-            host_sample(losses.total - losses.gap),
-        )
-    return sample
 
 
 def model_for(

@@ -225,8 +225,13 @@ def _dates(index: pd.Index, name: str) -> NDArray[np.datetime64] | None:
             "and remove repeated or missing dates."
         )
     if dates is not None and len(dates) > 2 and np.median(np.diff(dates)) > _DAILY_SPACING:
+        if name != "prices":
+            raise InputError(
+                f"The rows of {name} are typically {np.median(np.diff(dates))} apart, and cannot "
+                "be matched with daily prices: give a daily history."
+            )
         warn(
-            f"The rows of {name} are typically {np.median(np.diff(dates))} apart, but each counts "
+            f"The rows of prices are typically {np.median(np.diff(dates))} apart, but each counts "
             "as one trading day. Volatility and VaR are overstated unless the prices are daily."
         )
     return dates

@@ -103,7 +103,15 @@ class Daily:
         moves = history.returns
         if extras.rates is not None and (jump := np.abs(moves[:, -1]).max()) > _LARGEST_RATE_MOVE:
             warn(f"The rate moves by {jump:.0%} in a day: if it is in percent, pass percent=True.")
-        layout = len(prices.names), extras.vol_assets(prices), extras.relative
+        vol_assets = extras.vol_assets(prices)
+        if extras.vols and len(vol_assets) < min(len(extras.vols.names), len(prices.names)):
+            unused = [name for name in extras.vols.names if name not in prices.names]
+            fixed = [name for name in prices.names if name not in extras.vols.names]
+            warn(
+                f"The book has no asset for the volatilities {listing(unused)}, while those of "
+                f"{listing(fixed)} have no history and stay fixed: check the names."
+            )
+        layout = len(prices.names), vol_assets, extras.relative
         starts, ends = history.steps
         return cls(history, moves, starts, ends, *layout)
 

@@ -2,9 +2,11 @@
 
 from hpvar import _checks
 from hpvar._methods.analytic import Analytic
+from hpvar._methods.approximation import StochasticApproximation
 from hpvar._methods.base import Method
 from hpvar._methods.historical import Historical
 from hpvar._methods.monte_carlo import MonteCarlo
+from hpvar._methods.rare import Importance, Splitting
 
 METHODS: dict[str, Method] = {
     method.name: method
@@ -12,6 +14,9 @@ METHODS: dict[str, Method] = {
         MonteCarlo("sobol"),
         MonteCarlo("random"),
         Historical(),
+        Importance(),
+        Splitting(),
+        StochasticApproximation(),
         Analytic("exact", "exact", "exact"),
         Analytic("saddlepoint", "saddlepoint", "saddlepoint"),
         Analytic("cornish-fisher", "cornish_fisher", "cornish_fisher"),

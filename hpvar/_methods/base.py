@@ -1,11 +1,12 @@
 """What every method takes and gives."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import partial
-from typing import NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
 from hpvar._backends.base import Backend, Engine, Workload
 from hpvar._errors import InputError
@@ -43,17 +44,43 @@ class Level(NamedTuple):
     var_bias: float = 0.0
     es_bias: float = 0.0
 
+    @property
+    def relative_error(self) -> float:
+        """That of VaR."""
+        return _relative(self.var_error, self.var)
+
+
+class Chance(NamedTuple):
+    """The probability beyond one threshold. The bias has already been taken off."""
+
+    value: float
+    error: float = 0.0
+    bias: float = 0.0
+
+    @property
+    def relative_error(self) -> float:
+        """That of the probability."""
+        return _relative(self.error, self.value)
+
+
+def _relative(error: float, value: float) -> float:
+    return error / abs(value) if value else math.inf if error else 0.0
+
+
+Figures = TypeVar("Figures", Level, Chance)
+
 
 @dataclass(frozen=True)
-class Estimate:
-    """The figures at each confidence, and what made them."""
+class Estimate(Generic[Figures]):
+    """The figures at each confidence or threshold, and what made them."""
 
-    levels: list[Level]
+    levels: list[Figures]
     backend: str
     precision: Precision
     details: dict[str, object]
     trials: int | None = None
     seed: int | None = None
+    effective_sample_size: float | None = None
 
 
 class ScenarioSet(NamedTuple):
@@ -71,13 +98,28 @@ class Method(ABC):
 
     name: str
 
+    def _usual_trials(self, most: int, confidences: list[float]) -> int:
+        """Return the trials of a call that names none, given those that the loss can afford."""
+        return most
+
+    def _least_trials(self, confidences: list[float]) -> int:
+        """Return the trials from which to work towards a tolerance."""
+        raise InputError(
+            f"The method {self.name!r} cannot draw more trials, so it takes no tolerance: leave "
+            "that out, or use a Monte Carlo method."
+        )
+
     def _check(self, trials: int, confidences: list[float]) -> None:
         """Refuse what is plain without a look at the loss."""
         return
 
     @abstractmethod
-    def _estimate(self, job: Job, confidences: list[float]) -> Estimate:
+    def _estimate(self, job: Job, confidences: list[float]) -> Estimate[Level]:
         """Return VaR and ES at each confidence."""
+
+    @abstractmethod
+    def _chances(self, job: Job, thresholds: list[float]) -> Estimate[Chance]:
+        """Return the probability of a loss beyond each threshold."""
 
     def _simulate(self, job: Job) -> FloatArray:
         """Return the equally likely losses that `_estimate` reads its figures from."""

@@ -1,10 +1,10 @@
 """VaR and ES from the moves of the past."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from hpvar._losses.revaluation import chunk_size
 from hpvar._market import past
 from hpvar._market.estimators import checked_decay
 from hpvar._methods import tail
-from hpvar._methods.base import Estimate, Job, Level, Method, ScenarioSet
+from hpvar._methods.base import Chance, Estimate, Figures, Job, Level, Method, ScenarioSet
 from hpvar._typing import FloatArray
 from hpvar._valuations.base import Losses, Valuation
 from hpvar._valuations.moves import Moves
@@ -114,19 +114,29 @@ class Historical(Method):
         with self._open(job, moves) as (valuation, engine):
             return _losses(valuation, engine, moves).total
 
-    def _estimate(self, job: Job, confidences: list[float]) -> Estimate:
+    def _estimate(self, job: Job, confidences: list[float]) -> Estimate[Level]:
+        def levels(losses: Losses, overlap: int) -> list[Level]:
+            _warn_if_thin(len(losses.total), overlap, confidences)
+            return [
+                _level(losses, c, overlap, job.loss._valuation.value_error) for c in confidences
+            ]
+
+        return self._read(job, levels)
+
+    def _chances(self, job: Job, thresholds: list[float]) -> Estimate[Chance]:
+        return self._read(job, lambda losses, days: [_chance(losses, x, days) for x in thresholds])
+
+    def _read(self, job: Job, read: Callable[[Losses, int], list[Figures]]) -> Estimate[Figures]:
         with job.timings.stage("prepare"):
             moves, facts = self._moves(job)
-        overlap = int(str(facts["overlap"]))
-        _warn_if_thin(len(moves), overlap, confidences)
         with self._open(job, moves) as (valuation, engine):
             with job.timings.stage("simulate"):
                 losses = _losses(valuation, engine, moves)
             details = job.loss._describe() | facts | valuation.describe() | engine.describe()
         with job.timings.stage("quantile"):
-            levels = [_level(losses, c, overlap, valuation.value_error) for c in confidences]
+            figures = read(losses, cast(int, facts["overlap"]))
         seed = None if losses.gap is None else job.seed
-        return Estimate(levels, engine.name, engine.precision, details, len(moves), seed)
+        return Estimate(figures, engine.name, engine.precision, details, len(moves), seed)
 
 
 def _chunked(moves: Moves, size: int) -> Iterator[Moves]:
@@ -135,9 +145,8 @@ def _chunked(moves: Moves, size: int) -> Iterator[Moves]:
 
 
 def _losses(valuation: Valuation, engine: Engine, moves: Moves) -> Losses:
-    parts = [valuation.losses(engine, part) for part in _chunked(moves, chunk_size(valuation))]
-    gaps = [part.gap for part in parts if part.gap is not None]
-    return Losses(np.concatenate([p.total for p in parts]), np.concatenate(gaps) if gaps else None)
+    parts = _chunked(moves, chunk_size(valuation))
+    return Losses.joined([valuation.losses(engine, part) for part in parts])
 
 
 def _warn_if_thin(count: int, overlap: int, confidences: list[float]) -> None:
@@ -170,22 +179,22 @@ def _level(losses: Losses, confidence: float, overlap: int, least_error: float) 
     from scipy import special
 
     ordered, n = np.sort(losses.total), len(losses.total)
-    plain = np.array(tail.of_sorted(ordered, confidence))
-    bias = np.zeros(2)
-    if losses.gap is not None:
-        halves = (np.sort(losses.total + side * losses.gap) for side in (1, -1))
-        bias = np.mean([tail.of_sorted(half, confidence) for half in halves], axis=0) - plain
+    figures = [tail.of_sorted(np.sort(each), confidence) for each in (ordered, *losses.halves)]
 
     # Maritz and Jarrett: the chance that each order statistic is the quantile of a resample.
     distinct = n / _inflation(confidence, overlap)
     shapes = confidence * (distinct + 1), max((1 - confidence) * (distinct + 1), 1.0)
     weights = np.diff(special.betainc(*shapes, np.arange(n + 1) / n))
     var_error = math.sqrt(weights @ (ordered - weights @ ordered) ** 2)
-    excess = np.maximum(ordered - plain[0], 0.0)
+    excess = np.maximum(ordered - figures[0][0], 0.0)
     es_error = excess.std() / ((1 - confidence) * math.sqrt(distinct))
     if confidence > 0.5:  # a handful of excesses can be alike by chance
         es_error = max(es_error, var_error)
-    var, es = (plain - bias).tolist()
-    left = tail.residual_bias(np.abs(bias).max(), var_error + plain[1] - plain[0])
-    errors = (math.hypot(error, least_error, left) for error in (var_error, es_error))
-    return Level(var, max(es, var), *errors, *bias.tolist())
+    return tail.level(figures, (var_error, es_error), least_error)
+
+
+def _chance(losses: Losses, threshold: float, overlap: int) -> Chance:
+    shares = [float(np.mean(each > threshold)) for each in (losses.total, *losses.halves)]
+    n, p = len(losses.total), shares[0]
+    variance = p * (1 - p) * _inflation(1 - p, overlap) / n if 0 < p < 1 else 0.0
+    return tail.counted_chance(shares, math.sqrt(variance), n)

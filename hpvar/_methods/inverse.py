@@ -5,7 +5,6 @@ there.
 """
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 from scipy import integrate, special
@@ -13,26 +12,67 @@ from scipy import integrate, special
 from hpvar._backends.base import Engine
 from hpvar._errors import InputError
 from hpvar._losses.revaluation import Revaluation
-from hpvar._methods.base import Level
+from hpvar._methods.base import Chance, Level
 from hpvar._typing import FloatArray
 from hpvar._valuations.moves import Moves
 
 _REACH = 8.5  # deviations, beyond which no confidence that a float can hold lies
 _GRID = np.linspace(-_REACH, _REACH, 2049)
+_BISECTIONS = 36
 _REMEDY = "use the method 'sobol', or valuation='delta-gamma' for the exact figure of that form"
 
 
-def levels(prepared: Revaluation, engine: Engine, confidences: list[float]) -> list[Level]:
-    """Return the figures at each confidence."""
-    direction = _direction(prepared)
+class Profile:
+    """A loss as a function of its one factor, which is turned so that the higher end comes last."""
 
-    def loss(z: FloatArray) -> FloatArray:
-        moves = prepared.model.mean[:, np.newaxis] + np.outer(direction, z)
-        return prepared.valuation.losses(engine, Moves.of(moves)).total
+    def __init__(self, prepared: Revaluation, engine: Engine) -> None:
+        self._prepared, self._engine, self._direction = prepared, engine, _direction(prepared)
+        self._on_grid = self._losses(_GRID)
+        if self._on_grid[-1] < self._on_grid[0]:
+            self._direction, self._on_grid = -self._direction, self._on_grid[::-1]
+        self._slack = 1e-9 * np.abs(self._on_grid).max() + 100 * prepared.least_error("float64")
 
-    profile = loss(_GRID)
-    side = 1.0 if profile[-1] >= profile[0] else -1.0
-    return [_level(lambda z: loss(side * z), profile[:: int(side)], c) for c in confidences]
+    def _losses(self, z: FloatArray) -> FloatArray:
+        moves = self._prepared.model.mean[:, np.newaxis] + np.outer(self._direction, z)
+        return self._prepared.valuation.losses(self._engine, Moves.of(moves)).total
+
+    def _loss(self, z: float) -> float:
+        return float(self._losses(np.array([z]))[0])
+
+    def level(self, confidence: float) -> Level:
+        """Return VaR and ES."""
+        z, p = float(special.ndtri(confidence)), 1 - confidence
+        var = self._loss(z)
+        # What matters is that the loss crosses its quantile only once.
+        wrong = np.sign(z - _GRID) * (self._on_grid - var) > self._slack
+        if special.ndtr(-np.abs(_GRID[wrong])).max(initial=0.0) > 1e-7 * p:
+            raise InputError(
+                "The method 'exact' needs a loss that is monotone in its factor, and this one "
+                f"turns back: {_REMEDY}."
+            )
+
+        def excess(u: float) -> float:
+            return (self._loss(u) - var) * math.exp(-u * u / 2) / math.sqrt(math.tau)
+
+        tolerances = {"epsabs": 1e-3 * self._slack * p, "epsrel": 1e-9}
+        area = integrate.quad(excess, z, z + 2 * _REACH, limit=60, full_output=1, **tolerances)[0]
+        return Level(var, var + max(area, 0.0) / p)
+
+    def chance(self, threshold: float) -> Chance:
+        """Return the probability beyond a threshold. For that the loss need not be monotone."""
+        beyond = self._on_grid > threshold
+        terms = [float(beyond[0])]
+        for i in np.flatnonzero(np.diff(beyond)):
+            low, high = _GRID[i : i + 2]
+            for _ in range(_BISECTIONS):  # which, unlike a root finder, copes with a flat loss
+                middle = (low + high) / 2
+                low, high = (
+                    (middle, high)
+                    if (self._loss(middle) > threshold) == beyond[i]
+                    else (low, middle)
+                )
+            terms.append((-1 if beyond[i] else 1) * float(special.ndtr(-low)))
+        return Chance(max(math.fsum(terms), 0.0))
 
 
 def _direction(prepared: Revaluation) -> FloatArray:
@@ -48,26 +88,3 @@ def _direction(prepared: Revaluation) -> FloatArray:
             f"and this one has {count:,}: {_REMEDY}."
         )
     return np.asarray(loadings @ axes[0])
-
-
-def _level(
-    loss: Callable[[FloatArray], FloatArray], profile: FloatArray, confidence: float
-) -> Level:
-    """`profile` is the loss on the grid, turned so that its higher end comes last."""
-    z = float(special.ndtri(confidence))
-    var = loss(np.array([z])).item()
-    # What matters is that the loss crosses its quantile only once.
-    slack = 1e-9 * np.abs(profile).max()
-    wrong = np.where(z < _GRID, profile < var - slack, profile > var + slack)
-    if special.ndtr(-np.abs(_GRID[wrong])).max(initial=0.0) > 1e-7 * (1 - confidence):
-        raise InputError(
-            f"The method 'exact' needs a loss that is monotone in its factor, and this one turns "
-            f"back: {_REMEDY}."
-        )
-
-    def excess(u: float) -> float:
-        return float(loss(np.array([u]))[0] - var) * math.exp(-u * u / 2) / math.sqrt(math.tau)
-
-    tolerances = {"epsabs": 1e-3 * slack * (1 - confidence), "epsrel": 1e-9}
-    area = integrate.quad(excess, z, z + 2 * _REACH, limit=60, full_output=1, **tolerances)[0]
-    return Level(var, var + max(area, 0.0) / (1 - confidence))

@@ -5,10 +5,11 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from hpvar import _checks
 from hpvar._backends.base import Engine, Sample, Workload
 from hpvar._losses.base import Prepared
 from hpvar._methods import tail
-from hpvar._methods.base import Estimate, Job, Method
+from hpvar._methods.base import Chance, Estimate, Figures, Job, Level, Method
 from hpvar._sampling.stream import Generator, Stream
 from hpvar._typing import FloatArray
 
@@ -20,6 +21,11 @@ class Simulation(NamedTuple):
     sample: Sample
     stream: Stream
     engine: Engine
+
+    def estimate(self, job: Job, figures: list[Figures]) -> Estimate[Figures]:
+        """Add to some figures what made them."""
+        engine, details = self.engine, self.prepared.describe() | self.engine.describe()
+        return Estimate(figures, engine.name, engine.precision, details, job.trials, job.seed)
 
 
 @dataclass(frozen=True)
@@ -45,13 +51,20 @@ class MonteCarlo(Method):
         with self.simulation(job) as simulation:
             return simulation.sample.values()
 
-    def _estimate(self, job: Job, confidences: list[float]) -> Estimate:
-        with (
-            self.simulation(job) as (prepared, sample, stream, engine),
-            job.timings.stage("quantile"),
-        ):
+    def _usual_trials(self, most: int, confidences: list[float]) -> int:
+        return tail.usual_trials(most, confidences)
+
+    def _least_trials(self, confidences: list[float]) -> int:
+        return 2 * tail.enough([*confidences, 0.99])
+
+    def _estimate(self, job: Job, confidences: list[float]) -> Estimate[Level]:
+        with self.simulation(job) as run, job.timings.stage("quantile"):
             # Near the bound of a long-gamma loss, sampling errs by less than the arithmetic does.
-            least_error = prepared.least_error(engine.precision)
-            levels = tail.estimate(sample, job.trials, stream, confidences, least_error)
-            details = prepared.describe() | engine.describe()
-        return Estimate(levels, engine.name, engine.precision, details, job.trials, job.seed)
+            least_error = run.prepared.least_error(run.engine.precision)
+            levels = tail.estimate(run.sample, job.trials, run.stream, confidences, least_error)
+            return run.estimate(job, levels)
+
+    def _chances(self, job: Job, thresholds: list[float]) -> Estimate[Chance]:
+        _checks.integer("trials", job.trials, 2)
+        with self.simulation(job) as run, job.timings.stage("quantile"):
+            return run.estimate(job, tail.chances(run.sample, job.trials, run.stream, thresholds))

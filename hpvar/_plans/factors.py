@@ -15,7 +15,7 @@ _WORK_ROWS = 5
 
 @dataclass(frozen=True, eq=False)
 class FactorModel:
-    """``moves = mean + s · loadings · (z − 2 v (v·z))``, for independent standard normals z.
+    """``moves = mean + s·(offset + loadings·(z − 2 v (v·z)))``, for standard normals z.
 
     Attributes
     ----------
@@ -26,12 +26,17 @@ class FactorModel:
     reflector : ndarray, shape (rank,), or None
         The unit vector v. The reflection leaves the distribution as it is, and the zeros of the
         loadings too, but chooses the direction that the first normal drives.
+    offset : ndarray or float
+    mixing : (float, float)
+        The mean and deviation of the normal that gives s.
     """
 
     mean: FloatArray
     loadings: FloatArray
     dof: float | None = None
     reflector: FloatArray | None = None
+    offset: FloatArray | float = 0.0
+    mixing: tuple[float, float] = (0.0, 1.0)
 
     @property
     def rank(self) -> int:
@@ -62,14 +67,30 @@ class FactorModel:
         direction[0] += np.copysign(np.linalg.norm(direction), direction[0])
         return replace(self, reflector=direction / np.linalg.norm(direction))
 
+    def twisted(self, mean: FloatArray, deviation: FloatArray) -> Self:
+        """Replace each normal z by ``mean + deviation·z``, in a model with no reflector."""
+        offset = np.einsum("ij,j->i", self.loadings, mean[: self.rank])
+        loadings = self.loadings * deviation[: self.rank]
+        return replace(self, loadings=loadings, offset=offset, mixing=(mean[-1], deviation[-1]))
+
+    @cached_property
+    def _pull(self) -> FloatArray:
+        if self.reflector is None:
+            return np.zeros(len(self.mean))
+        return np.asarray(-2 * np.einsum("ij,j->i", self.loadings, self.reflector))
+
+    @cached_property
+    def reflected(self) -> FloatArray:
+        """The loadings, with the reflection applied."""
+        v = self.reflector
+        return self.loadings if v is None else self.loadings + np.outer(self._pull, v)
+
     def moves(self, normals: FloatArray) -> FloatArray:
         """Turn normals as ``[trial, coordinate]`` into moves as ``[asset, trial]``."""
-        z = normals[:, : self.rank].T
-        if self.reflector is not None:
-            z = z - 2 * np.outer(self.reflector, self.reflector @ z)
+        moves = self.reflected @ normals[:, : self.rank].T + np.reshape(self.offset, (-1, 1))
         if self.dof is not None:
-            z = z * student.scale(self.dof, normals[:, -1])
-        return np.asarray(self.mean[:, np.newaxis] + self.loadings @ z)
+            moves *= student.scale(self.dof, self.mixing[0] + self.mixing[1] * normals[:, -1])
+        return np.asarray(self.mean[:, np.newaxis] + moves)
 
     @cached_property
     def _order(self) -> IntArray:
@@ -86,7 +107,8 @@ class FactorModel:
     @cached_property
     def panels(self) -> FloatArray:
         """The loadings within `_ranges`, as ``[panel][normal][asset in the panel]``."""
-        padded = np.pad(self.loadings[self._order], [(0, -len(self.mean) % _PANEL), (0, 0)])
+        spare = np.zeros((-len(self.mean) % _PANEL, self.rank))
+        padded = np.vstack([self.loadings[self._order], spare])
         padded[np.abs(padded) < 1e-20] = 0.0  # subnormal products would slow the kernels
         blocks = zip(padded.reshape(-1, _PANEL, self.rank), self._ranges, strict=True)
         return np.concatenate([b[:, first : first + n].T.ravel() for b, (first, n) in blocks])
@@ -95,11 +117,10 @@ class FactorModel:
     def packed(self) -> FloatArray:
         """The rest of the ``Factors`` of ``include/hpvar/book.h``."""
         v = np.zeros(self.rank) if self.reflector is None else self.reflector
-        series = np.zeros(48) if self.dof is None else student.series(self.dof)
         header = [*self.loadings.shape, self.dof is not None]
-        pull = -2 * np.einsum("ij,j->i", self.loadings, v)
-        slots = np.argsort(self._order)
-        return np.concatenate([header, self.mean, pull, slots, v, series, np.ravel(self._ranges)])
+        offset, slots = np.broadcast_to(self.offset, len(self.mean)), np.argsort(self._order)
+        rest = student.series(self.dof, *self.mixing), np.ravel(self._ranges)
+        return np.concatenate([header, self.mean, offset, self._pull, slots, v, *rest])
 
 
 def scratch_rows(model: FactorModel | None) -> int:

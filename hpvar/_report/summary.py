@@ -11,6 +11,9 @@ from hpvar._results import VaRResult
 if TYPE_CHECKING:
     import pandas as pd
 
+SAMPLING = ("sobol", "random", "historical")
+"""The methods whose figures come from equally likely losses, which a report can show."""
+
 _MOST_CONTRIBUTORS = 12
 _ADDITIVE = ("component_var", "component_es")
 _COLUMNS = {
@@ -84,6 +87,8 @@ def settings(result: Any, trials: int | None) -> list[tuple[str, str]]:
         method.append(counted(trials, "scenario" if result.method == "historical" else "trial"))
     if result.seed is not None:
         method.append(f"seed {result.seed}")
+    if (size := getattr(result, "effective_sample_size", None)) is not None:
+        method.append(f"effective sample size {size:,.0f}")
     backend = [result.backend, result.precision]
     if "isa" in details:
         backend += [details["isa"], counted(details["threads"], "thread")]

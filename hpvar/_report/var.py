@@ -57,7 +57,7 @@ def _charts(result: VaRResult[Any], losses: FloatArray) -> list[Section]:
             for level in result.to_dict()["levels"]
         }
     )
-    if result.trials:
+    if result.method in summary.SAMPLING:
         kind = "historical" if result.method == "historical" else "simulated"
         source = f"The {len(losses):,} {kind} losses that the figures come from."
     else:

@@ -17,6 +17,8 @@ class Purpose(IntEnum):
     SHIFTS = 1
     FITS = 2
     INNER = 3
+    PILOTS = 4
+    SCOUTS = 5
 
 
 def derived_seeds(seed: int, purpose: Purpose, numbers: ArrayLike) -> list[int]:

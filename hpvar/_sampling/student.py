@@ -23,9 +23,16 @@ def scale(dof: float, z: FloatArray) -> FloatArray:
     return np.asarray(np.sqrt((dof - 2) / (2 * half)))
 
 
-@lru_cache(maxsize=16)
-def series(dof: float) -> FloatArray:
-    """Return the coefficients by which the kernels work out `scale`."""
+def variates(dof: float | None, normals: FloatArray) -> FloatArray:
+    """Scale each row of normals by the multiplier that its last one gives, if there is a `dof`."""
+    return normals if dof is None else normals[:, :-1] * scale(dof, normals[:, -1:])
+
+
+@lru_cache(maxsize=64)
+def series(dof: float | None, mean: float = 0.0, deviation: float = 1.0) -> FloatArray:
+    """Return the coefficients by which the kernels work out `scale` at ``mean + deviation·z``."""
+    if dof is None:
+        return np.zeros(_TERMS)
     nodes = chebyshev.chebpts1(_TERMS)
-    logs = np.log(scale(dof, _REACH * np.asarray(nodes)))
+    logs = np.log(scale(dof, mean + deviation * _REACH * np.asarray(nodes)))
     return np.asarray(chebyshev.chebfit(nodes, logs, _TERMS - 1), dtype=np.float64)

@@ -1,6 +1,7 @@
 """What every valuation takes and gives."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -23,6 +24,17 @@ class Losses(NamedTuple):
 
     total: FloatArray
     gap: FloatArray | None = None
+
+    @classmethod
+    def joined(cls, parts: Sequence["Losses"]) -> "Losses":
+        """Put batches end to end."""
+        gaps = [part.gap for part in parts if part.gap is not None]
+        return cls(np.concatenate([p.total for p in parts]), np.concatenate(gaps) if gaps else None)
+
+    @property
+    def halves(self) -> list[FloatArray]:
+        """The losses from each half of the inner paths, if there are any."""
+        return [] if self.gap is None else [self.total + self.gap, self.total - self.gap]
 
 
 class Valuation(ABC):

@@ -19,8 +19,6 @@ from hpvar._valuations.deals import Deal
 from hpvar._valuations.formulas import Formulas
 from hpvar._valuations.moves import JOINT, TIME, Moves
 
-_NOISY_SCENARIOS = 256  # over which the time decay of a simulated price is averaged
-
 
 @dataclass(frozen=True, eq=False)
 class BookValuation(Valuation):
@@ -164,7 +162,9 @@ class BookValuation(Valuation):
         return {
             "type": [f"{type(i).__name__} {getattr(i, 'right', '')}".strip() for i in instruments],
             "underlying": ["|".join(instrument._assets) for instrument in instruments],
-            **self.book.columns,
+            **{
+                name: [x or "(blank)" for x in labels] for name, labels in self.book.columns.items()
+            },
         }
 
     def parts(self, by: str) -> int:
@@ -192,9 +192,11 @@ class BookValuation(Valuation):
         return names, parts
 
     def _by_factor(self, engine: Engine, moves: Moves) -> Split:
-        """Split into what time does alone, what each factor adds alone, and the remainder."""
-        parts = {name: np.zeros(len(moves)) for name in self.factors}
-        decays = []
+        """Split into what time does alone, what each factor adds alone, and the remainder.
+
+        All of a scenario's valuations share its inner paths, so their noise ends up with time.
+        """
+        parts = {name: np.zeros(len(moves)) for name in (*self.factors, TIME)}
 
         def add(name: str, losses: FloatArray) -> None:
             parts[name] = parts.get(name, 0.0) + losses
@@ -202,20 +204,19 @@ class BookValuation(Valuation):
         if formulas := self._kernel(moves):
             assets, plan = formulas.grouped(formulas.plan.asset)
             decay = engine.revalue(plan, np.zeros((len(self.factors), 1)))
-            decays += decay[:, 0].tolist()
+            add(TIME, decay.sum(axis=0))
             for asset, losses in zip(assets, engine.revalue(plan, moves.spot) - decay, strict=True):
                 add(self.factors[asset], losses)
         for _, deal, own in self._one_by_one(moves):
-            few = own.take(slice(_NOISY_SCENARIOS if deal.path_cost else 1)).still()
-            decays.append(deal.losses(engine, few, self._inner).total.mean())
+            still = own.take(slice(None if deal.path_cost else 1)).still()
+            add(TIME, decay := deal.losses(engine, still, self._inner).total)
             alone = {
-                name: deal.losses(engine, single, self._inner).total - decays[-1]
+                name: deal.losses(engine, single, self._inner).total - decay
                 for name, single in own.singly(deal.instrument._assets)
             }
             if len(alone) > 1:
                 whole = deal.losses(engine, own, self._inner).total
-                add(JOINT, whole - decays[-1] - sum(alone.values()))
+                add(JOINT, whole - decay - sum(alone.values()))
             for name, losses in alone.items():
                 add(name, losses)
-        parts[TIME] = np.full(len(moves), math.fsum(decays))
         return list(parts), np.array(list(parts.values()))

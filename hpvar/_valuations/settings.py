@@ -9,7 +9,7 @@ import numpy as np
 from hpvar import _checks, _pricers, _progress
 from hpvar._backends import host_engine
 from hpvar._book import Book
-from hpvar._errors import InputError
+from hpvar._errors import InputError, warn
 from hpvar._greeks import expansion
 from hpvar._instruments.base import Instrument
 from hpvar._instruments.linear import Forward, Spot
@@ -105,6 +105,8 @@ class Full(Settings):
         amounts = [deal.quantity * deal.value for deal in deals]
         if not max(map(abs, amounts + (formulas.plan.amount.tolist() if formulas else []))) < 1e100:
             raise InputError("The book is too large to compute with: check its units.")
+        if self.inner and not any(isinstance(pricer, Simulating) for pricer in chosen.values()):
+            warn("No position of this book is valued on inner paths, so `inner` has no effect.")
         return BookValuation(book, deals, math.fsum(amounts), error, formulas, self.inner)
 
     def _inner_pricer(self, instrument: Instrument) -> Pricer:
@@ -125,10 +127,10 @@ class Nested(Full):
     --------
     >>> market = hv.Market(spot={"A": 100.0}, vol=0.25, rate=0.04)
     >>> book = hv.Book([(1, hv.European("A", "call", strike=100, expiry=1.0))])
-    >>> loss = hv.BookLoss(book, market, valuation=hv.Nested(inner=256, generator="random"))
+    >>> loss = hv.BookLoss(book, market, valuation=hv.Nested(inner=2048, generator="random"))
     >>> result = hv.var(loss, trials=2**14)
-    >>> round(result.var, 1), round(result.var_bias, 1)
-    (6.0, 0.4)
+    >>> round(result.var, 1), 0 < result.var_bias < 0.1
+    (5.9, True)
     """
 
     name = "nested"

@@ -22,7 +22,7 @@ template <typename Real>
 struct Factors {
     int assets, rank;
     bool student;
-    const double *mean, *pull, *slots, *reflector, *series, *ranges;
+    const double *mean, *offset, *pull, *slots, *reflector, *series, *ranges;
     const Real* panels;
 
     HPVAR_METHOD Factors(const double* p, const Real* panels)
@@ -30,11 +30,12 @@ struct Factors {
           rank(p[1]),
           student(p[2]),
           mean(p + 3),
-          pull(mean + assets),
+          offset(mean + assets),
+          pull(offset + assets),
           slots(pull + assets),
           reflector(slots + assets),
           series(reflector + rank),
-          ranges(series + 48),
+          ranges(series + STUDENT_TERMS),
           panels(panels) {}
 
     HPVAR_METHOD int padded_assets() const { return (assets + PANEL - 1) / PANEL * PANEL; }
@@ -113,8 +114,8 @@ HPVAR_INLINE void load_move(Tile& tile, BookRows<Real, Tile::STRIDE> rows, const
     const Factors<Real> model(job.model, job.panels);
     const Real *const sums = rows.other(model.rank + int(model.slots[asset])),
                       *const along = rows.along(), *const scale = rows.scale();
-    const Real mean = model.mean[asset], pull = model.pull[asset];
-    tile.each([=](int i) { move[i] = mean + scale[i] * (sums[i] + pull * along[i]); });
+    const Real mean = model.mean[asset], offset = model.offset[asset], pull = model.pull[asset];
+    tile.each([=](int i) { move[i] = mean + scale[i] * (offset + sums[i] + pull * along[i]); });
 }
 
 // Prices move by no more than this power of e, so that no loss overflows.

@@ -5,11 +5,13 @@
 
 namespace hpvar {
 
+constexpr int STUDENT_TERMS = 48;
+
 // The multiplier is a function of one more normal, z. `series` holds the Chebyshev coefficients of
 // its logarithm in z / 6.5, from hpvar/_sampling/student.py.
 template <typename Real>
 HPVAR_INLINE Real student_scale(const double* series, Real z) {
-    constexpr int TERMS = sizeof(Real) == 4 ? 24 : 48;
+    constexpr int TERMS = sizeof(Real) == 4 ? STUDENT_TERMS / 2 : STUDENT_TERMS;
     const Real twice = z * Real(2 / 6.5);
     Real next = 0, after = 0;
     HPVAR_UNROLL

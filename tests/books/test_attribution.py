@@ -108,3 +108,17 @@ def test_a_loss_that_never_moves():
 def test_refusals(by, confidence, message):
     with pytest.raises(hv.InputError, match=message):
         hv.var(hv.DeltaGamma(DELTA, None, COVARIANCE), confidence, "exact", attribution=by)
+
+
+def test_an_approximation_is_shared_out_only_where_it_is_exact():
+    hv.var(hv.DeltaGamma(DELTA, None, COVARIANCE), 0.9, "delta-normal", 1024, attribution="factor")
+    with pytest.raises(hv.InputError, match="only approximates"):
+        hv.var(hv.DeltaGamma(DELTA, DELTA, COVARIANCE), 0.9, "delta-normal", attribution="factor")
+
+
+def test_inner_noise_gives_no_risk_to_a_factor_that_cannot_move():
+    market = hv.Market({"A": 100.0, "B": 100.0}, {"A": 0.25, "B": 0.0})
+    book = hv.Book([(1, hv.GeometricBasket(["A", "B"], "call", 100, 1.0))])
+    loss = hv.BookLoss(book, market, valuation=hv.Nested(1024, "random"))
+    table = hv.var(loss, 0.9, trials=1024, attribution="factor").attribution
+    assert table.loc[["B", "(joint)"], "component_var"].abs().max() < 1e-9

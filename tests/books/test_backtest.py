@@ -41,7 +41,7 @@ def test_forecasts_and_losses_match_pandas(prices, days):
     result = hv.backtest(SHARES, prices, 0.6, window=100, horizon_days=days, start="2031-06-01")
     worth = prices[["A", "C"]] * [10, -4]
     ratios = worth / worth.shift(days)
-    assert result.table.index.equals(prices["2031-06-01":].index[::-days][::-1])
+    assert result.table.index.equals(prices["2031-06-01":].index[::days])
     for date, row in result.table.iterrows():
         past = ((1 - ratios[: row["as_of"]][days - 101 :]) * worth.loc[row["as_of"]]).sum(axis=1)
         assert row["var"] == pytest.approx(np.quantile(past, 0.6, method="inverted_cdf"))
@@ -94,3 +94,15 @@ def test_2008(data):
 def test_refusals(prices, settings, message):
     with pytest.raises(hv.InputError, match=message):
         hv.backtest(SHARES, prices, **settings)
+
+
+def test_later_prices_change_no_period(prices):
+    settings = {"window": 100, "horizon_days": 5, "start": "2031-05-01", "end": "2031-06-30"}
+    whole, cut = (hv.backtest(SHARES, p, 0.6, **settings).table for p in (prices, prices[:-2]))
+    assert whole.equals(cut)
+
+
+def test_a_series_that_ends_early_is_reported(prices):
+    prices.loc["2031-06-10":, "C"] = np.nan
+    with pytest.warns(hv.HpvarWarning, match="ends on 2031-06-09.*no later price for 'C'"):
+        hv.backtest(SHARES, prices, 0.6, start="2031-06-01")

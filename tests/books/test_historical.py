@@ -134,3 +134,10 @@ def test_refusals(prices, further, settings, model, message):
     loss = hv.BookLoss(SHARE, hv.Market.from_prices(prices), **model)
     with pytest.raises(hv.InputError, match=message):
         hv.var(loss, 0.5, hv.Historical(**settings(*further)))
+
+
+def test_a_misspelt_volatility_is_reported(book, prices):
+    with pytest.warns(hv.HpvarWarning, match="no asset for the volatilities 'b'"):
+        simulate(book, hv.Market.from_prices(prices), vols=prices.set_axis(["A", "b", "C"], axis=1))
+    with pytest.raises(hv.InputError, match="give a daily history"):
+        hv.Historical(rates=prices["A"][::5] / 1e4)

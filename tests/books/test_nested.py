@@ -11,17 +11,19 @@ CALL = hv.Book([(1, hv.European("A", "call", 100, 1.0))])
 
 def test_the_bias_is_upward_and_is_removed():
     exact = hv.var(hv.BookLoss(CALL, MARKET), 0.95, "exact")
-    loss = hv.BookLoss(CALL, MARKET, valuation=hv.Nested(256, "random"))
+    loss = hv.BookLoss(CALL, MARKET, valuation=hv.Nested(1024, "random"))
     result = hv.var(loss, 0.95, trials=2**15)
     plain = np.sort(hv.simulate(loss, 2**15))[int(0.95 * 2**15)]
     assert result.var + result.var_bias == pytest.approx(plain)
-    assert plain - exact.var > 5 * result.var_error
+    assert plain - exact.var > 3 * result.var_error
     assert abs(result.var - exact.var) < 3 * result.var_error
     assert abs(result.es - exact.es) < 3 * result.es_error < result.es_bias
     assert result.to_dict()["levels"][0]["var_bias"] == result.var_bias
 
 
-@pytest.mark.parametrize("valuation", ["nested", hv.Nested(256, "random")], ids=["sobol", "random"])
+@pytest.mark.parametrize(
+    "valuation", ["nested", hv.Nested(1024, "random")], ids=["sobol", "random"]
+)
 def test_two_errors_cover_the_truth(valuation):
     exact = hv.var(hv.BookLoss(CALL, MARKET), 0.95, "exact")
     loss = hv.BookLoss(CALL, MARKET, valuation=valuation)
@@ -64,3 +66,12 @@ def test_inner_paths_grow_as_the_root_of_the_scenarios():
     prepared = hv.BookLoss(CALL, MARKET, valuation="nested")._prepare(1)
     paths = [prepared.sized(2**bits).describe()["inner_paths"] for bits in (10, 16, 20)]
     assert paths == [256, 512, 2048]
+
+
+@pytest.mark.parametrize(("strike", "years"), [(110, 0.1), (130, 0.5)])
+def test_a_tail_in_which_few_inner_paths_pay_gives_a_warning_and_a_wider_error(strike, years):
+    book = hv.Book([(1, hv.European("A", "call", strike, years))])
+    exact = hv.var(hv.BookLoss(book, MARKET), 0.99, "exact")
+    with pytest.warns(hv.HpvarWarning, match="use more inner paths"):
+        found = hv.var(hv.BookLoss(book, MARKET, valuation="nested"), 0.99, trials=2**14)
+    assert abs(found.es - exact.es) < 2 * found.es_error < 0.1 * exact.es

@@ -33,6 +33,25 @@ def test_models(document, files, inputs, flags, market, model):
     assert found["levels"] == hv.var(loss, 0.9, trials=1024).to_dict()["levels"]
 
 
+@pytest.mark.parametrize(
+    ("flags", "settings"),
+    [
+        ("importance --strata 9 --trials 4096", {"method": hv.Importance(9), "trials": 4096}),
+        (
+            "splitting --particles 1024 --levels 0 5e4",
+            {"method": hv.Splitting(1024, levels=[0, 5e4])},
+        ),
+        ("random --tolerance 0.01 --max-trials 1e6", {"method": "random", "tolerance": 0.01}),
+    ],
+)
+def test_the_deep_tail(document, files, inputs, flags, settings):
+    expected = hv.var(hv.BookLoss(inputs[0], hv.Market.from_prices(inputs[1])), **settings)
+    assert (
+        document("var", *files, "--method", *flags.split())["levels"]
+        == expected.to_dict()["levels"]
+    )
+
+
 def test_student_factors_of_sensitivities(document, greeks):
     assert document(*greeks, "--distribution", "student-t", "--trials", 1e4)["details"]["dof"] == 5
 
@@ -90,6 +109,8 @@ def test_backtest(document, cli, files, inputs, tmp_path):
         ("var --rescale 0.9", "--rescale does not apply to --method sobol"),
         ("var --method historical --trials 9", "--trials does not apply"),
         ("var --method historical --percent", "without --vols or --rates"),
+        ("var --strata 9", "--strata does not apply"),
+        ("var --tolerance 0.1 --trials 1e4", "not both"),
         ("var --decay 0.9", "without --estimator ewma"),
         ("var --dof 4", "without --distribution student-t"),
         ("var --valuation delta-gamma --inner 64", "--inner does not apply"),

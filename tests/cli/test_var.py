@@ -41,8 +41,8 @@ def test_every_flag_reaches_python(document, book, examples):
 def test_sensitivities(document, greeks, examples, method):
     loss = hv.read_delta_gamma(examples / "sensitivities.csv", examples / "covariance.csv")
     with warnings.catch_warnings(record=True, action="always") as caught:
-        expected = hv.var(loss, method=method)
-    assert_same(document(*greeks, "--method", method), expected, caught)
+        expected = hv.var(loss, method=method, trials=2**15)
+    assert_same(document(*greeks, "--method", method, "--trials", 2**15), expected, caught)
 
 
 def test_text(cli, document, book):

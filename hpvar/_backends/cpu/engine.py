@@ -17,6 +17,7 @@ from hpvar._plans.book import FormulaPlan
 from hpvar._plans.factors import FactorModel, scratch_rows
 from hpvar._plans.option import OptionTerms
 from hpvar._plans.paths import BackwardStep, PathPlan, PathScenarios
+from hpvar._plans.twist import TwistPlan
 from hpvar._sampling.stream import NO_STREAM, Stream
 from hpvar._typing import FloatArray, Precision
 
@@ -42,9 +43,10 @@ class CpuEngine(Engine):
     def normals(self, stream: Stream, trials: range) -> FloatArray:
         """Return the standard normals of a stream, as ``[trial, coordinate]``."""
         out, wide = np.empty((len(trials), stream.dimension)), self.precision == "float64"
+        cpus = self._useful(4 * out.size)
         for batch in self._batches(stream, trials, stream.dimension):
             chunk = out[rows(batch, trials)]
-            simulation.normals(self._isa, self._cpus, stream, batch.start, wide, chunk)
+            simulation.normals(self._isa, cpus, stream, batch.start, wide, chunk)
         return out
 
     def quadratic_losses(self, form: TridiagonalForm, stream: Stream, trials: range) -> Sample:
@@ -73,6 +75,15 @@ class CpuEngine(Engine):
         """Revalue a plan of one row on the moves of a model."""
         Workload(len(trials), stream.dimension).require_host_memory()
         return CpuSample(self._book(model, plan, stream, trials)[0], len(self._cpus))
+
+    def twisted(self, plan: TwistPlan, stream: Stream, trials: range) -> FloatArray:
+        """Return the quadratic and the weight of each of a component's draws, as two rows."""
+        out, cpus = np.empty((2, len(trials))), self._useful(len(trials) * plan.cost)
+        scratch = self._scratch(len(cpus), plan.rows)
+        for batch in self._batches(stream, trials, plan.cost):
+            chunk = out[:, rows(batch, trials)]
+            simulation.twisted(self._isa, cpus, stream, batch.start, plan.packed, scratch, chunk)
+        return out
 
     def option_values(
         self, terms: OptionTerms, spot: FloatArray, vol: FloatArray, rate: FloatArray
@@ -114,6 +125,10 @@ class CpuEngine(Engine):
 
         return step_back
 
+    def _useful(self, work: int) -> NDArray[np.intc]:
+        """Return the CPUs of as many threads as one stage's work is worth."""
+        return self._cpus[: threads.useful(len(self._cpus), work)]
+
     def _book(
         self,
         model: FactorModel | None,
@@ -125,7 +140,7 @@ class CpuEngine(Engine):
         """Run the kernel of ``include/hpvar/book.h``."""
         out = np.empty((plan.rows if plan else len(model.mean) if model else 0, len(trials)))
         cost = sum(part.cost for part in (model, plan) if part)
-        cpus = self._cpus[: threads.useful(len(self._cpus), len(trials) * cost)]
+        cpus = self._useful(len(trials) * cost)
         panels = (model.panels if model else np.zeros(1)).astype(self.precision)
         arrays = model.packed if model else None, panels, plan.packed if plan else None
         scratch = self._scratch(len(cpus), scratch_rows(model))

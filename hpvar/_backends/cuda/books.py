@@ -1,10 +1,8 @@
 """Moves and revaluation on a GPU."""
 
-from typing import Any
-
 import numpy as np
 
-from hpvar._backends.cuda.session import TILE, Session, structure
+from hpvar._backends.cuda.session import Session, structure
 from hpvar._backends.cuda.trials import Launch
 from hpvar._plans.book import FormulaPlan
 from hpvar._plans.factors import FactorModel, scratch_rows
@@ -21,18 +19,15 @@ def launch(
     given: int = 0,
 ) -> Launch:
     """Set up the kernel of ``cuda/book.cu``. `given` is the address of moves, if no model is."""
-    kernel, rows = session.kernel("book", "book_{}"), scratch_rows(model)
     arrays = (model.packed, model.panels.astype(session.precision)) if model else (None, None)
     terms = plan.packed if plan else None
     addresses = [0 if array is None else session.upload(array) for array in (*arrays, terms)]
     job = structure("QQQqQQq", *addresses, len(plan.packed) if plan else 0, given, 0, 0)
-    size = rows * TILE * np.dtype(session.precision).itemsize
-    tiles = trials // stream.tile_length(TILE) + 2
-    blocks = max(min(tiles, kernel.blocks, session.room() // (4 * size)), 1)
-    scratch = session.allocate(blocks * size, zero=True)
-    arguments: list[Any] = [session.stream(stream), job, scratch, rows]
     cost = sum(part.cost for part in (model, plan) if part)
-    return Launch(session, kernel._replace(blocks=blocks), arguments, stream, cost)
+    bare = Launch(
+        session, session.kernel("book", "book_{}"), [session.stream(stream), job], stream, cost
+    )
+    return bare.with_scratch(scratch_rows(model), trials)
 
 
 def revalue(session: Session, plan: FormulaPlan, moves: FloatArray) -> FloatArray:

@@ -15,6 +15,7 @@ from hpvar._plans.book import FormulaPlan
 from hpvar._plans.factors import FactorModel
 from hpvar._plans.option import OptionTerms
 from hpvar._plans.paths import PathPlan, PathScenarios
+from hpvar._plans.twist import TwistPlan
 from hpvar._sampling.stream import Stream
 from hpvar._typing import FloatArray
 
@@ -77,6 +78,15 @@ class CudaEngine(Engine):
             return self._sample(
                 books.launch(self._session, stream, len(trials), model, plan), trials
             )
+
+    def twisted(self, plan: TwistPlan, stream: Stream, trials: range) -> FloatArray:
+        """Return the quadratic and the weight of each of a component's draws, as two rows."""
+        session = self._session
+        with session.stage():
+            arguments = [session.stream(stream), session.upload(plan.packed)]
+            kernel = session.kernel("twist", "twisted_{}")
+            job = Launch(session, kernel, arguments, stream, plan.cost)
+            return job.with_scratch(plan.rows, len(trials)).to_host(trials, 2)
 
     def option_values(
         self, terms: OptionTerms, spot: FloatArray, vol: FloatArray, rate: FloatArray

@@ -33,6 +33,11 @@ class DeviceSample(RadixSample):
                 )
         return out
 
+    def release(self) -> None:
+        """Free the losses."""
+        with self._session.stage():
+            self._session.free(self._losses, self._buffer)
+
     def excesses(self, threshold: float, group: int) -> tuple[IntArray, FloatArray]:
         """Count the losses above `threshold`, and sum their excess, in each run of `group`."""
         shape, session = (-(-self.size // group), -(-group // _PIECE)), self._session

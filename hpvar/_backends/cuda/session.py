@@ -66,6 +66,11 @@ class Session:
             self.device.zero(allocation, size)
         return int(allocation)
 
+    def free(self, *addresses: int | None) -> None:
+        """Free held memory at the end of this stage."""
+        self._passing += [held for held in self._held if int(held) in addresses]
+        self._held = [held for held in self._held if int(held) not in addresses]
+
     def upload(self, array: NDArray[Any], to: int | None = None, *, hold: bool = False) -> int:
         """Copy an array to the device, by default into new memory, and return its address."""
         address = self.allocate(array.nbytes, hold=hold) if to is None else to

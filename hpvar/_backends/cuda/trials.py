@@ -24,6 +24,14 @@ class Launch(NamedTuple):
     stream: Stream
     cost: int
 
+    def with_scratch(self, rows: int, trials: int) -> "Launch":
+        """Add the arguments ``scratch, rows``, and run no more blocks than there is room for."""
+        size = rows * TILE * np.dtype(self.session.precision).itemsize
+        tiles = trials // self.stream.tile_length(TILE) + 2
+        blocks = max(min(tiles, self.kernel.blocks, self.session.room() // (4 * size)), 1)
+        arguments = [*self.arguments, self.session.allocate(blocks * size, zero=True), rows]
+        return self._replace(kernel=self.kernel._replace(blocks=blocks), arguments=arguments)
+
     def batches(self, trials: range, most: int | None = None) -> Iterator[range]:
         """Cut the trials into whole waves of blocks."""
         wave = self.stream.tile_length(TILE) * self.kernel.blocks

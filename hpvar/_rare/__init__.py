@@ -1,0 +1,1 @@
+"""Weighted samples of the deep tail: by importance sampling, and by splitting."""
