@@ -1,6 +1,7 @@
 // Formulas over scenarios.
 #pragma once
 
+#include "hpvar/grid.h"
 #include "kernels.h"
 #include "simd.h"
 #include "time_values.h"
@@ -76,6 +77,20 @@ void interpolate(const Curve& given, int count, const double* x, double* __restr
     }
 #pragma omp simd
     for (int i = 0; i < count; ++i) out[i] = curve.at(interval[i], x[i]);
+}
+
+template <int AXES>
+void look_up_in(const Grid grid, int count, const double* x, int64_t stride,
+                double* __restrict out) {
+#pragma omp simd
+    for (int i = 0; i < count; ++i) out[i] = grid.at<AXES>(x, stride, i);
+}
+
+void look_up(const double* grid, int axes, int count, const double* x, int64_t stride,
+             double* out) {
+    (axes == 1   ? look_up_in<1>
+     : axes == 2 ? look_up_in<2>
+                 : look_up_in<3>)(Grid(grid), count, x, stride, out);
 }
 
 }  // namespace

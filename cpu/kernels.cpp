@@ -37,6 +37,6 @@ constexpr Kernels<Real> KERNELS = {normals<Real>, quadratic_losses<Real>, book<R
 }  // namespace
 
 extern const InstructionSet HPVAR_ISA = {HPVAR_NAME(HPVAR_ISA), KERNELS<float>, KERNELS<double>,
-                                         option_values, interpolate};
+                                         option_values,         interpolate,    look_up};
 
 }  // namespace hpvar

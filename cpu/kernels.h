@@ -44,6 +44,8 @@ struct InstructionSet {
     void (*option_values)(const Option&, int count, const double* spot, const double* vol,
                           bool vol_varies, const double* rate, bool rate_varies, double* out);
     void (*interpolate)(const Curve&, int count, const double* x, double* out);
+    void (*look_up)(const double* grid, int axes, int count, const double* x, int64_t stride,
+                    double* out);
 };
 
 // The instruction sets that this processor can run, best first, then null.

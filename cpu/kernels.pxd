@@ -61,6 +61,7 @@ cdef extern from "kernels.h" namespace "hpvar" nogil:
             const Option&, int, const double*, const double*, bint, const double*, bint, double*
         ) noexcept
         void interpolate(const Curve&, int, const double*, double*) noexcept
+        void look_up(const double*, int, int, const double*, int64_t, double*) noexcept
 
     const InstructionSet* instruction_set(int index) noexcept
     int64_t tile_length(const Stream&, int most_bits) noexcept

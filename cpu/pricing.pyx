@@ -73,6 +73,20 @@ def interpolate(
         unpin_thread()
 
 
+def look_up(
+    str isa, const int[::1] cpus, const double[::1] grid, const double[:, ::1] x, double[::1] out
+):
+    """Look up points, as ``[axis, point]``, in a packed grid."""
+    cdef InstructionSet* kernels = named(isa)
+    cdef Py_ssize_t tile, i, count = out.shape[0]
+    with nogil, parallel(num_threads=cpus.shape[0]):
+        pin_thread(cpus[threadid()])
+        for tile in prange((count + TILE - 1) // TILE, schedule="guided"):
+            i = tile * TILE
+            kernels.look_up(&grid[0], x.shape[0], min(TILE, count - i), &x[0, i], count, &out[i])
+        unpin_thread()
+
+
 cdef inline Span _span(int64_t tile, int64_t length, int64_t trials) noexcept nogil:
     cdef Span span
     span.origin, span.skip, span.count = tile * length, 0, min(length, trials - tile * length)

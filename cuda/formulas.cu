@@ -1,5 +1,6 @@
 // Formulas over scenarios, one a thread.
 #include "hpvar/curve.h"
+#include "hpvar/grid.h"
 #include "hpvar/option.h"
 
 using namespace hpvar;
@@ -33,5 +34,15 @@ extern "C" __global__ void __launch_bounds__(THREADS)
         int64_t interval = 0;
         for (int64_t step = first; step; step /= 2) interval = curve.search(interval, step, x);
         out[i] = curve.at(interval, x);
+    }
+}
+
+extern "C" __global__ void __launch_bounds__(THREADS, 1)
+    look_up(const double* packed, int64_t axes, const double* x, int64_t count, double* out) {
+    const Grid grid(packed);
+    HPVAR_EACH(i, count) {
+        out[i] = axes == 1   ? grid.at<1>(x, count, i)
+                 : axes == 2 ? grid.at<2>(x, count, i)
+                             : grid.at<3>(x, count, i);
     }
 }

@@ -1,3 +1,4 @@
+from ._analytic.region import normal_probability
 from ._api import delta_gamma_var, simulate, tail_probability, var
 from ._backends.cpu import CPU
 from ._backends.cuda import CUDA
@@ -39,6 +40,7 @@ from ._pricers.picazo import Picazo
 from ._pricing import PriceResult, price
 from ._results import ProbabilityResult, VaRResult
 from ._valuations.settings import Full, Nested
+from ._valuations.smart import Smart
 from ._version import __version__
 
 __all__ = [
@@ -80,6 +82,7 @@ __all__ = [
     "PriceResult",
     "ProbabilityResult",
     "Scenarios",
+    "Smart",
     "Splitting",
     "Spot",
     "Spread",
@@ -90,6 +93,7 @@ __all__ = [
     "backtest",
     "delta_gamma_var",
     "greeks",
+    "normal_probability",
     "price",
     "read_book",
     "read_delta_gamma",

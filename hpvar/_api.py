@@ -1,7 +1,7 @@
 """The calls that bring a loss, a method and a backend together."""
 
 import secrets
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, TypeAlias, overload
@@ -16,8 +16,8 @@ from hpvar._losses.base import Loss
 from hpvar._losses.delta_gamma import DeltaGamma, Vector
 from hpvar._losses.distributions import StudentT
 from hpvar._methods.base import Estimate, Figures, Job, Method
-from hpvar._methods.tolerance import MOST_TRIALS, Size, until_met
-from hpvar._results import ProbabilityResult, VaRResult
+from hpvar._methods.tolerance import MOST_TRIALS, Size
+from hpvar._results import INTERPOLATION, ProbabilityResult, VaRResult
 from hpvar._typing import FloatArray
 
 Confidences: TypeAlias = Sequence[float] | FloatArray
@@ -25,7 +25,6 @@ Groupings: TypeAlias = str | Sequence[str] | None
 
 DEFAULT_CONFIDENCE = 0.99
 DEFAULT_METHOD = "sobol"
-_CAP = 64  # times the usual trials
 
 
 @overload
@@ -108,22 +107,26 @@ def var(
     (array([32.9, 46.5]), array([41.3, 53.3]))
     """
     confidences = _checks.numbers("confidence", confidence, lambda _, level: _confidence(level))
-    chosen, job, groupings = (
-        _methods.resolve(method),
-        _job(loss, trials, seed, backend),
-        _groupings(attribution),
-    )
+    chosen, job = _methods.resolve(method), _job(loss, trials, seed, backend)
+    groupings, size = _groupings(attribution), Size(trials, tolerance, max_trials)
     _attribution.check(job, groupings, confidences, chosen)
-    run = partial(chosen._estimate, confidences=confidences)
-    estimate, shares = (
-        _run(run, chosen, job, confidences, Size(trials, tolerance, max_trials)),
-        None,
+    job = _fitted(size.applied(job, chosen, confidences), chosen, confidences, [])
+    estimate = size.run(
+        partial(chosen._estimate, confidences=confidences), job, chosen, confidences
     )
+    several = _checks.is_several(confidence)
+    fields = _fields(estimate, "confidence", confidences, several)
     if groupings:
         job = replace(job, trials=estimate.trials or job.trials)
-        shares = _attribution.attribute(job, chosen, groupings, confidences, estimate.levels)
-    fields = _fields(estimate, "confidence", confidences, _checks.is_several(confidence))
-    return VaRResult(**fields, attribution=shares, method=chosen.name, timings=dict(job.timings))
+        fields["attribution"] = _attribution.attribute(
+            job, chosen, groupings, confidences, estimate.levels
+        )
+    errors = np.zeros((2, len(confidences)))
+    if scouted := job.loss._valuation.scouted:
+        errors = scouted.errors.T
+        fields |= {"pricer_calls": scouted.pricer_calls, "var_scenarios": scouted.var_scenarios}
+    fields |= dict(zip(INTERPOLATION, errors if several else errors[:, 0].tolist(), strict=True))
+    return VaRResult(**fields, method=chosen.name, timings=dict(job.timings))
 
 
 @overload
@@ -185,8 +188,9 @@ def tail_probability(
     """
     thresholds = _checks.numbers("threshold", threshold)
     chosen, job = _methods.resolve(method), _job(loss, trials, seed, backend)
-    run = partial(chosen._chances, thresholds=thresholds)
-    estimate = _run(run, chosen, job, [], Size(trials, tolerance, max_trials))
+    size = Size(trials, tolerance, max_trials)
+    job = _fitted(size.applied(job, chosen, []), chosen, [], thresholds)
+    estimate = size.run(partial(chosen._chances, thresholds=thresholds), job, chosen, [])
     fields = _fields(estimate, "threshold", thresholds, _checks.is_several(threshold))
     return ProbabilityResult(**fields, method=chosen.name, timings=dict(job.timings))
 
@@ -272,27 +276,17 @@ def simulate(
     >>> print(losses.std().round(1))
     6.0
     """
-    return _methods.resolve(method)._simulate(_job(loss, trials, seed, backend))
+    chosen = _methods.resolve(method)
+    job = _fitted(_job(loss, trials, seed, backend), chosen, [DEFAULT_CONFIDENCE], [])
+    return chosen._simulate(job)
 
 
-def _run(
-    run: Callable[[Job], Estimate[Figures]],
-    method: Method,
-    job: Job,
-    confidences: list[float],
-    size: Size,
-) -> Estimate[Figures]:
-    """Run a method on the trials that were asked for, or on those that meet a tolerance."""
-    usual = method._usual_trials(job.trials, confidences)
-    if size.tolerance is None:
-        job = replace(job, trials=size.trials or usual)
-        method._check(job.trials, confidences)
-        return run(job)
-    first = method._least_trials(confidences)
-    job = replace(job, trials=size.max_trials or _CAP * job.trials)
-    method._check(job.trials, confidences)
-    doubling = "sobol" in (method.name, getattr(method, "generator", None))
-    return until_met(run, job, size.tolerance, first, doubling=doubling)
+def _fitted(job: Job, method: Method, confidences: list[float], thresholds: list[float]) -> Job:
+    """Fit the loss to this call, if it needs that."""
+    design = partial(method._design, confidences=confidences, thresholds=thresholds)
+    with job.timings.stage("prepare"):
+        key = method._design_key, tuple(confidences), tuple(thresholds)
+        return replace(job, loss=job.loss._fitted(design, key))
 
 
 def _fields(

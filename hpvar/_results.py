@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Generic, TypeVar
 import numpy as np
 
 from hpvar._formatting import aligned, decimals, money, percent
+from hpvar._market.scenarios import Scenarios
 from hpvar._typing import FloatArray, Precision
 from hpvar._version import __version__
 
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
 SCHEMA = 1
 LEVEL_FIELDS = ("confidence", "var", "es", "var_error", "es_error")
 BIASES = ("var_bias", "es_bias")
+INTERPOLATION = ("var_interpolation_error", "es_interpolation_error")
 
 Figure_co = TypeVar("Figure_co", bound=float | FloatArray, covariant=True)
 
@@ -53,7 +55,7 @@ class _Result:
 class VaRResult(_Result, Generic[Figure_co]):
     """Value at Risk and expected shortfall, and how they were computed.
 
-    The first seven attributes are floats, or arrays if a sequence of confidences was asked for.
+    The first nine attributes are floats, or arrays if a sequence of confidences was asked for.
 
     Attributes
     ----------
@@ -66,6 +68,13 @@ class VaRResult(_Result, Generic[Figure_co]):
     var_bias, es_bias : float or ndarray
         What the noise of inner paths added to each figure. It has been taken off. It is zero
         without inner paths.
+    var_interpolation_error, es_interpolation_error : float or ndarray
+        For the valuation "smart", an estimate of how far its interpolation moves each figure. It is
+        not part of the sampling error. It is zero otherwise.
+    pricer_calls : mapping of str to int, or None
+        For "smart", the calls to the pricer of each position that was interpolated.
+    var_scenarios : Scenarios or None
+        For "smart", a market that gives about each VaR. They make good scouts for the next day.
     attribution : DataFrame or None
         If it was asked for, a row for each part of the loss. See ``docs/attribution.md``.
     method, backend, precision : str
@@ -89,16 +98,22 @@ class VaRResult(_Result, Generic[Figure_co]):
     es_error: Figure_co
     var_bias: Figure_co
     es_bias: Figure_co
+    var_interpolation_error: Figure_co
+    es_interpolation_error: Figure_co
+    pricer_calls: Mapping[str, int] | None = None
+    var_scenarios: Scenarios | None = None
     attribution: "pd.DataFrame | None" = None
 
     def to_dict(self) -> dict[str, Any]:
         """Return the result in plain types, as ``hpvar var --json`` prints it."""
         names = [*LEVEL_FIELDS, *(BIASES if "inner_paths" in self.details else ())]
+        names += INTERPOLATION if self.pricer_calls else ()
         shares = self.attribution
         return {
             "schema": SCHEMA,
             "levels": self._levels(names),
             **({} if shares is None else {"attribution": shares.reset_index().to_dict("records")}),
+            **({"pricer_calls": dict(self.pricer_calls)} if self.pricer_calls else {}),
             **self._provenance(),
         }
 
@@ -106,13 +121,17 @@ class VaRResult(_Result, Generic[Figure_co]):
         """Return a header and one row of text for each confidence."""
         titles = {"var": "VaR", "var_error": "± error", "es": "ES", "es_error": "± error"}
         titles |= {"var_bias": "VaR bias removed", "es_bias": "ES bias removed"}
+        titles |= dict(
+            zip(INTERPOLATION, ("VaR ± interpolation", "ES ± interpolation"), strict=True)
+        )
         levels = self.to_dict()["levels"]
-        shown = [name for name in titles if name in levels[0]] if self.trials else ["var", "es"]
+        unsampled = () if self.trials else ("var_error", "es_error")
+        shown = [name for name in titles if name in levels[0] and name not in unsampled]
         places = max(
             decimals(level[name], digits=2 if name.endswith("error") else 4)
             for level in levels
             for name in shown
-            if name not in BIASES
+            if name in LEVEL_FIELDS
         )
         return [
             ["confidence", *(titles[name] for name in shown)],

@@ -13,6 +13,7 @@ from hpvar._forms import DiagonalForm, TridiagonalForm
 from hpvar._instruments.base import Instrument
 from hpvar._market.state import State
 from hpvar._methods import tail
+from hpvar._plans.grid import Grid
 from hpvar._plans.twist import Mixture, TwistPlan
 from hpvar._pricers import resolve
 from hpvar._pricers.base import Pricer
@@ -95,7 +96,12 @@ def _prices(engine: Engine, generator: Generator, trials: int) -> dict[str, Floa
     }
     knots = np.linspace(0, 1, 12)
     curve = knots, np.cos(np.arange(44.0)).reshape(4, 11)
-    return {"curves": engine.interpolate(*curve, np.linspace(-0.1, 1.1, trials))} | {
+    table = Grid.of(lambda x: np.cos(x).prod(axis=1), -np.ones(3), np.ones(3))
+    looked_up = engine.look_up(table, 1.1 * np.sin(np.arange(3.0 * 2000)).reshape(3, -1))
+    return {
+        "tables": looked_up,
+        "curves": engine.interpolate(*curve, np.linspace(-0.1, 1.1, trials)),
+    } | {
         name: resolve(pricer, option)._values(option, State.of(option, market, moved), engine).value
         for name, (option, pricer, moved) in cases.items()
     }

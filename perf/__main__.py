@@ -2,7 +2,7 @@
 
 import argparse
 
-from . import american, books, deep_tail, delta_gamma, pricing, searches
+from . import american, books, deep_tail, delta_gamma, pricing, searches, smart
 from .harness import markdown
 
 STUDIES = {
@@ -12,6 +12,7 @@ STUDIES = {
     "books": books.run,
     "deep-tail": deep_tail.run,
     "searches": searches.run,
+    "smart": smart.run,
 }
 
 

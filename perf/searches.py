@@ -66,11 +66,12 @@ def run(quick: bool) -> tuple[str, list[Row]]:
         "bisection": _bisection,
         "Newton": _newton,
     }
-    runners = {name: partial(search, name, how) for name, how in searches.items()}
+    runners: dict[str, Callable[[], float]] = {
+        name: partial(search, name, how) for name, how in searches.items()
+    }
     one = hv.var(loss, 1 - _P, _TWIST, trials, backend="cpu")
-    times = race(
-        {"one": lambda: hv.var(loss, 1 - _P, _TWIST, trials, backend="cpu").var, **runners}, repeats
-    )
+    runners["one"] = lambda: hv.var(loss, 1 - _P, _TWIST, trials, backend="cpu").var
+    times = race(runners, repeats)
 
     # The grid is timed on its first points. Its last ones say how many it would take.
     whole = round((search("end", partial(_grid, start=one.var - 0.005, steps=200)) - _LOW) / _GRID)

@@ -16,6 +16,7 @@ from hpvar._backends import threads
 from hpvar._forms import TridiagonalForm
 from hpvar._plans.book import FormulaPlan
 from hpvar._plans.factors import FactorModel
+from hpvar._plans.grid import Grid
 from hpvar._plans.option import OptionTerms
 from hpvar._plans.paths import BackwardStep, PathPlan, PathScenarios
 from hpvar._plans.twist import TwistPlan
@@ -98,6 +99,10 @@ class Engine(ABC):
     @abstractmethod
     def interpolate(self, knots: FloatArray, coefficients: FloatArray, x: FloatArray) -> FloatArray:
         """Evaluate a piecewise cubic as `scipy.interpolate.PPoly` does, in float64."""
+
+    @abstractmethod
+    def look_up(self, grid: Grid, x: FloatArray) -> FloatArray:
+        """Look up points, as ``[axis, point]``, in a table. It works in float64."""
 
     @abstractmethod
     def path_sums(

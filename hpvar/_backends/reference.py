@@ -12,6 +12,7 @@ from hpvar._forms import TridiagonalForm
 from hpvar._plans import payoffs
 from hpvar._plans.book import FormulaPlan
 from hpvar._plans.factors import FactorModel
+from hpvar._plans.grid import Grid
 from hpvar._plans.option import OptionTerms
 from hpvar._plans.paths import PathPlan, PathScenarios
 from hpvar._plans.twist import TwistPlan
@@ -93,6 +94,10 @@ class ReferenceEngine(Engine):
         from scipy.interpolate import PPoly
 
         return np.asarray(PPoly(coefficients, knots)(x))
+
+    def look_up(self, grid: Grid, x: FloatArray) -> FloatArray:
+        """Look up points, as ``[axis, point]``, in a table. It works in float64."""
+        return grid.at(x)
 
     def path_sums(
         self, plan: PathPlan, scenarios: PathScenarios, stream: Stream, paths: int

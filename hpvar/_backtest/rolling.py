@@ -28,7 +28,7 @@ from hpvar._typing import IntArray
 from hpvar._valuations.moves import Moves
 from hpvar._valuations.settings import Full, Settings
 
-_DAILY_FACTS = ("value", "date", "from", "to", "returns", "rank")
+_DAILY_FACTS = ("value", "date", "from", "to", "returns", "rank", "deals")
 
 
 def backtest(

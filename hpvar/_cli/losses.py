@@ -15,7 +15,8 @@ from hpvar._io.source import Source
 from hpvar._losses.book import DRIFTS
 from hpvar._losses.distributions import DISTRIBUTIONS
 from hpvar._market.estimators import ESTIMATORS
-from hpvar._valuations.settings import VALUATIONS
+from hpvar._valuations.registry import VALUATIONS
+from hpvar._valuations.smart import SCHEMES
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -24,7 +25,7 @@ _MARKET = ("rate", "dividend", "window", "estimator")
 _MODEL = ("horizon_days", "valuation", "drift")
 _ONLY_FOR_BOOKS = (
     *("book", "prices", *_MARKET, *_MODEL),
-    *("decay", "inner", "day_first", "month_first", "column"),
+    *("decay", "inner", "budget", "scheme", "day_first", "month_first", "column"),
 )
 _ONLY_FOR_SENSITIVITIES = ("covariance", "trades")
 
@@ -44,6 +45,10 @@ def add_book(parser: argparse.ArgumentParser, usual: Mapping[str, object]) -> No
     group.add_argument("--valuation", choices=VALUATIONS, help=text)
     text = "inner paths for each scenario, a power of two (default: about 2 sqrt(trials))"
     group.add_argument("--inner", type=whole_number, metavar="N", help=text)
+    text = "for smart: the most calls to each deal's pricer (default: 24 for each factor)"
+    group.add_argument("--budget", type=whole_number, metavar="N", help=text)
+    text = f"for smart: how to place scouts and interpolate (default: {hv.Smart.scheme})"
+    group.add_argument("--scheme", choices=SCHEMES, help=text)
     for name, metavar, meaning in (("rate", "R", "risk-free rate"), ("dividend", "Q", "yield")):
         value = default(hv.Market.from_prices, name)
         text = f"the continuous {meaning}, as a fraction (default: {value:g})"
@@ -133,10 +138,13 @@ def market_settings(args: argparse.Namespace) -> dict[str, Any]:
 def model_settings(args: argparse.Namespace) -> dict[str, Any]:
     """Return the keyword arguments of `BookLoss`."""
     settings = given(args, *_MODEL) | _distribution(args)
+    if args.valuation in ("delta-gamma", "smart"):
+        refuse(args, ["inner"], f"--valuation {args.valuation}")
+    if args.valuation == "smart":
+        return settings | {"valuation": hv.Smart(**given(args, "budget", "scheme"))}
+    refuse(args, ["budget", "scheme"], "a run without --valuation smart")
     if args.inner is None:
         return settings
-    if args.valuation == "delta-gamma":
-        refuse(args, ["inner"], "--valuation delta-gamma")
     kind = hv.Nested if args.valuation == "nested" else hv.Full
     return settings | {"valuation": kind(args.inner)}
 

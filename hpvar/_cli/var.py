@@ -2,7 +2,7 @@
 
 import argparse
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import hpvar as hv
 from hpvar import _api, _attribution, _methods
@@ -17,6 +17,9 @@ from hpvar._methods.base import Job, Level, Method
 from hpvar._methods.tolerance import Size
 from hpvar._report import summary
 from hpvar._timings import Timings
+
+if TYPE_CHECKING:
+    from hpvar._report.page import Section
 
 HELP = "Compute VaR and expected shortfall, of a book or of sensitivities."
 
@@ -73,6 +76,7 @@ def run(args: argparse.Namespace, console: Console) -> None:
     if destination is not None:
         console.stage("report")
         job = _api._job(loss, result.trials, args.seed or 0, settings["backend"])
+        job = _api._fitted(job, method, confidences, [])
         destination.write(_report(args, console, job, method, result, timings))
     if args.json:
         console.show_json(result.to_dict())
@@ -98,18 +102,29 @@ def _report(
     else:
         trials = min(job.loss._usual_trials, _ILLUSTRATION_TRIALS)
         sample = _methods.resolve("sobol")._simulate(replace(job, trials=trials))
-    comparison = None
     if result.attribution is None:
         result = _attributed(job, method, result)
-    if isinstance(job.loss, hv.BookLoss):
-        try:
-            comparison = _attribution.full_and_quadratic(job, method)
-        except InputError as error:
-            warn(f"The report does not compare delta-gamma with full revaluation. {error}")
+    sections = _valuation(job, method)
     console.stage("report")
     from hpvar._report.var import render
 
-    return render(result, sample, comparison, reports.inputs(args, console, timings))
+    return render(result, sample, sections, reports.inputs(args, console, timings))
+
+
+def _valuation(job: Job, method: Method) -> "list[Section]":
+    """Show a book's scouts, if it has any, and otherwise how well delta-gamma does on it."""
+    from hpvar._report import book, smart
+    from hpvar._smart.deal import Interpolated
+
+    if not isinstance(job.loss, hv.BookLoss):
+        return []
+    if scouted := [deal for deal in job.loss._valuation.deals if isinstance(deal, Interpolated)]:
+        return smart.sections(scouted)
+    try:
+        return [book.approximation(*_attribution.full_and_quadratic(job, method))]
+    except InputError as error:
+        warn(f"The report does not compare delta-gamma with full revaluation. {error}")
+        return []
 
 
 def _attributed(job: Job, method: Method, result: hv.VaRResult[Any]) -> hv.VaRResult[Any]:

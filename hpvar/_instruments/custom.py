@@ -24,6 +24,9 @@ class Custom(OnSeveral):
     batched : bool
         If true, it is called once for a whole batch of scenarios: each spot and volatility, and
         the rate, is an array with an entry for each, and it returns such an array.
+    model : callable, optional
+        A cheap approximation of `pricer`, which always takes a batch. The valuation "smart" then
+        interpolates the ratio of the two.
 
     Examples
     --------
@@ -34,9 +37,11 @@ class Custom(OnSeveral):
 
     pricer: Callable[[Market], Any]
     batched: bool = field(default=False, kw_only=True)
+    model: Callable[[Market], Any] | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         super().__post_init__()
         self._check(batched=_checks.flag)
-        if not callable(self.pricer):
-            raise InputError(f"pricer must be a function of a market, not {self.pricer!r}.")
+        for name, function in (("pricer", self.pricer), ("model", self.model or self.pricer)):
+            if not callable(function):
+                raise InputError(f"{name} must be a function of a market, not {function!r}.")

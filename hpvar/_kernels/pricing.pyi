@@ -22,6 +22,9 @@ def interpolate(
     x: FloatArray,
     out: FloatArray,
 ) -> None: ...
+def look_up(
+    isa: str, cpus: NDArray[np.intc], grid: FloatArray, x: FloatArray, out: FloatArray
+) -> None: ...
 def path_sums(
     isa: str,
     cpus: NDArray[np.intc],

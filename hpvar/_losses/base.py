@@ -1,6 +1,7 @@
 """What a method needs from a loss."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -13,7 +14,7 @@ from hpvar._plans.factors import FactorModel
 from hpvar._sampling.sobol import MAX_DIMENSION
 from hpvar._sampling.stream import Generator, Stream
 from hpvar._typing import FloatArray, Precision
-from hpvar._valuations.base import Losses, Valuation
+from hpvar._valuations.base import Design, Losses, Valuation
 
 DEFAULT_TRIALS = 2**20
 
@@ -109,6 +110,13 @@ class Loss(ABC):
     @abstractmethod
     def _guide(self, threads: int) -> Guide:
         """Return the delta-gamma form, in the basis that makes it diagonal."""
+
+    def _fitted(self, design: Callable[["Loss"], Design], key: Hashable) -> "Loss":
+        """Return the loss to run a call on: this one, unless it must be fitted to that call.
+
+        `design` gives the call's scenarios, and `key` tells calls apart that would give others.
+        """
+        return self
 
     def _describe(self) -> dict[str, object]:
         """Return the facts that a result records, of those that need no preparation."""

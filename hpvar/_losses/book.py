@@ -1,8 +1,9 @@
 """The loss of a book of instruments over a horizon."""
 
+from collections.abc import Callable, Hashable
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
-from typing import cast
 
 import numpy as np
 
@@ -20,13 +21,15 @@ from hpvar._market.history import History
 from hpvar._market.market import TRADING_DAYS, Market
 from hpvar._plans.factors import FactorModel
 from hpvar._typing import FloatArray
-from hpvar._valuations import budget, settings
+from hpvar._valuations import budget, registry
+from hpvar._valuations.base import Design
 from hpvar._valuations.book import BookValuation
-from hpvar._valuations.deals import Expanded
 from hpvar._valuations.settings import ByGreeks, Settings
+from hpvar._valuations.smart import Smart
 
 DRIFTS = ("zero", "risk-neutral")
 DEFAULT_HORIZON_DAYS = 10
+_LOOK_UP_COST = 256  # in normals drawn
 
 
 class BookLoss(Loss):
@@ -38,9 +41,10 @@ class BookLoss(Loss):
     market : Market
     horizon_days : float
         In trading days, 252 to the year.
-    valuation : {"full", "nested", "delta-gamma"}, Full or Nested
+    valuation : {"full", "nested", "smart", "delta-gamma"}, Full, Nested or Smart
         How the book is valued at the horizon. "full" prices each position again, by a formula if
         it has one and otherwise on inner paths. "nested" uses inner paths wherever it can.
+        "smart" prices costly positions at a few points, and interpolates.
         "delta-gamma" is the second-order expansion in log returns, plus theta times the horizon.
         See ``docs/option-books.md``.
     drift : {"zero", "risk-neutral"}
@@ -75,7 +79,7 @@ class BookLoss(Loss):
     ) -> None:
         self._book = _checks.instance("book", book, Book, "hv.Book or hv.read_book")
         _checks.instance("market", market, Market, "hv.Market or hv.Market.from_prices")
-        self._settings = settings.resolve(valuation)
+        self._settings = registry.resolve(valuation)
         self._drift = _checks.choice("drift", drift, DRIFTS)
         self._distribution, self._dof = distribution, distributions.dof_of(distribution)
         self._horizon_days = _checks.positive("horizon_days", horizon_days)
@@ -88,6 +92,7 @@ class BookLoss(Loss):
         # Of concurrent first calls, all use the first result, with no lock for a fork to inherit.
         self._models: list[FactorModel] = []
         self._guides: list[Guide] = []
+        self._last_fit: tuple[Hashable, Loss] | None = None
         self._is_quadratic = isinstance(self._settings, ByGreeks)
         if self._is_quadratic:
             expansion.warn_of_expiries(book, self._market, self._ageing)
@@ -100,8 +105,7 @@ class BookLoss(Loss):
     @cached_property
     def delta_gamma(self) -> DeltaGamma:
         """The book's expansion in log returns about their mean."""
-        deals = cast(list[Expanded], self._valued_by(ByGreeks()).deals)
-        units, names = [deal.unit for deal in deals], self._market.names
+        units, names = [deal.derivatives() for deal in self._deals.deals], self._market.names
         delta, gamma, theta = expansion.add(self._book, units, names, self._ageing).about(
             self._mean
         )
@@ -151,6 +155,8 @@ class BookLoss(Loss):
         if self._is_quadratic:
             return super()._usual_trials
         deals = self._deals
+        if isinstance(self._settings, Smart):
+            return budget.affordable_outer(_LOOK_UP_COST * len(deals.others), 0, None)
         return budget.affordable_outer(deals.cost_of_others, deals.path_cost, deals.inner)
 
     def _model(self, threads: int) -> FactorModel:
@@ -178,6 +184,22 @@ class BookLoss(Loss):
             turned = FactorModel(model.mean, root @ axes[:, form.order], self._dof)
             self._guides.append(Guide(form.taken(form.order), self._dof, turned))
         return self._guides[0]
+
+    def _fitted(self, design: Callable[[Loss], Design], key: Hashable) -> Loss:
+        if not isinstance(self._settings, Smart) or self._deals.scouted:
+            return self
+        if (last := self._last_fit) is None or last[0] != key:
+            # The scenarios must come without a call to any pricer.
+            idle = self._with(self._deals.without(self._deals.others))
+            last = key, self._with(self._settings._fitted(self._deals, design(idle)))
+            self._last_fit = last
+        return last[1]
+
+    def _with(self, deals: BookValuation) -> "BookLoss":
+        other = copy(self)
+        vars(other).pop("delta_gamma", None)
+        other._deals, other._models, other._guides, other._last_fit = deals, [], [], None
+        return other
 
     def _describe(self) -> dict[str, object]:
         return {

@@ -2,20 +2,26 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Generic, NamedTuple, TypeVar
 
+import numpy as np
+
+from hpvar._backends import host_engine
 from hpvar._backends.base import Backend, Engine, Workload
 from hpvar._errors import InputError
 from hpvar._losses.base import Loss, Prepared
 from hpvar._losses.revaluation import Revaluation
+from hpvar._sampling.stream import Stream
 from hpvar._timings import Timings
 from hpvar._typing import FloatArray, Precision
-from hpvar._valuations.base import Valuation
+from hpvar._valuations.base import Design, Valuation
 from hpvar._valuations.moves import Moves
+
+_DESIGN_SIZE = 2**12
 
 
 @dataclass(frozen=True)
@@ -120,6 +126,28 @@ class Method(ABC):
     @abstractmethod
     def _chances(self, job: Job, thresholds: list[float]) -> Estimate[Chance]:
         """Return the probability of a loss beyond each threshold."""
+
+    def _design(self, loss: Loss, confidences: list[float], thresholds: list[float]) -> Design:
+        """Return scenarios like those that the method will meet, for a loss to be fitted to.
+
+        For a tail beyond 99% they are spread out, until it starts at their own 99%.
+        """
+        from scipy import stats
+
+        model = loss._model(threads=1)
+        law = stats.norm() if model.dof is None else stats.t(model.dof)
+        depths = law.ppf(confidences)
+        spread = max(np.abs(depths).max(initial=0) / law.ppf(0.99), 1.3 if thresholds else 1.0)
+        stream = Stream.for_trials("sobol", 0, model.dimension, _DESIGN_SIZE, replicates=1)
+        with host_engine(work=0) as engine:
+            moves = engine.moves(model, stream, range(_DESIGN_SIZE))
+        moves += (spread - 1) * (moves - model.mean[:, np.newaxis])
+        return Design(Moves.of(moves), law.cdf(depths / spread).tolist(), thresholds, final=False)
+
+    @property
+    def _design_key(self) -> Hashable:
+        """What methods with the same `_design` share."""
+        return None
 
     def _simulate(self, job: Job) -> FloatArray:
         """Return the equally likely losses that `_estimate` reads its figures from."""

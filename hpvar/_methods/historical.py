@@ -1,7 +1,7 @@
 """VaR and ES from the moves of the past."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any, cast
@@ -11,15 +11,16 @@ import numpy as np
 from hpvar import _checks
 from hpvar._backends.base import Engine, Workload
 from hpvar._backends.batches import chunks
-from hpvar._errors import InputError, warn
+from hpvar._errors import InputError, collected, warn
 from hpvar._formatting import percent
+from hpvar._losses.base import Loss
 from hpvar._losses.revaluation import chunk_size
 from hpvar._market import past
 from hpvar._market.estimators import checked_decay
 from hpvar._methods import tail
 from hpvar._methods.base import Chance, Estimate, Figures, Job, Level, Method, ScenarioSet
 from hpvar._typing import FloatArray
-from hpvar._valuations.base import Losses, Valuation
+from hpvar._valuations.base import Design, Losses, Valuation
 from hpvar._valuations.moves import Moves
 
 VOL_MOVES = ("relative", "absolute")
@@ -81,9 +82,9 @@ class Historical(Method):
         relative = _checks.choice("vol_moves", self.vol_moves, VOL_MOVES) == "relative"
         object.__setattr__(self, "_extras", past.Extras.of(self.vols, relative, self.rates, unit))
 
-    def _moves(self, job: Job) -> tuple[Moves, dict[str, object]]:
+    def _moves(self, loss: Loss, seed: int) -> tuple[Moves, dict[str, object]]:
         """Return the scenarios, and the facts about them that a result records."""
-        history, days = job.loss._past()
+        history, days = loss._past()
         if days != int(days):
             raise InputError(
                 f"horizon_days is {days:g}: the method 'historical' needs a whole number of days."
@@ -93,7 +94,15 @@ class Historical(Method):
         facts = {"overlap": int(days) if self.overlapping else 1, **daily.describe()}
         if self.rescale is not None:
             facts["rescale"] = self.rescale
-        return Moves(seed=job.seed, numbers=np.arange(sums.shape[1]), **daily.split(sums)), facts
+        return Moves(seed=seed, numbers=np.arange(sums.shape[1]), **daily.split(sums)), facts
+
+    def _design(self, loss: Loss, confidences: list[float], thresholds: list[float]) -> Design:
+        with collected():  # the call itself gives the same warnings
+            return Design(self._moves(loss, 0)[0], confidences, thresholds, final=True)
+
+    @property
+    def _design_key(self) -> Hashable:
+        return self
 
     @contextmanager
     def _open(self, job: Job, moves: Moves) -> Iterator[tuple[Valuation, Engine]]:
@@ -105,12 +114,12 @@ class Historical(Method):
     @contextmanager
     def _scenarios(self, job: Job, count: int) -> Iterator[ScenarioSet]:
         """Return all the scenarios, however many are asked for."""
-        moves, _ = self._moves(job)
+        moves, _ = self._moves(job.loss, job.seed)
         with self._open(job, moves) as (valuation, engine):
             yield ScenarioSet(valuation, engine, len(moves), False, lambda n: _chunked(moves, n))
 
     def _simulate(self, job: Job) -> FloatArray:
-        moves, _ = self._moves(job)
+        moves, _ = self._moves(job.loss, job.seed)
         with self._open(job, moves) as (valuation, engine):
             return _losses(valuation, engine, moves).total
 
@@ -128,7 +137,7 @@ class Historical(Method):
 
     def _read(self, job: Job, read: Callable[[Losses, int], list[Figures]]) -> Estimate[Figures]:
         with job.timings.stage("prepare"):
-            moves, facts = self._moves(job)
+            moves, facts = self._moves(job.loss, job.seed)
         with self._open(job, moves) as (valuation, engine):
             with job.timings.stage("simulate"):
                 losses = _losses(valuation, engine, moves)

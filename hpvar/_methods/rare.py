@@ -21,11 +21,12 @@ from hpvar._losses.revaluation import Revaluation
 from hpvar._methods.base import Chance, Estimate, Figures, Job, Level, Method
 from hpvar._plans.twist import Mixture
 from hpvar._rare.weighted import Aim, Weighted
+from hpvar._sampling.philox import Purpose, derived_seeds
 from hpvar._sampling.stream import Generator
 
 _LOW_EFFECTIVE_SIZE = 50
 _LEAST_TRIALS, _PILOT, _ADAPTING = 2**10, 2**14, 2**12
-_LEAST_PARTICLES = 2**12
+_LEAST_PARTICLES, _PILOT_PARTICLES = 2**12, 2**8
 _MISSED = (
     "There are losses in the tail in a direction that the method {!r} has seldom or never visited, "
     "so the figures may be too low: check them with {}."
@@ -48,6 +49,13 @@ class Weighing(Method):
     @abstractmethod
     def _draw(self, job: Job, engine: Engine, aim: Aim) -> Drawn:
         """Sample the tails that are aimed at."""
+
+    def _check(self, trials: int, confidences: list[float]) -> None:
+        if min(confidences, default=1.0) < 0.5:
+            raise InputError(
+                f"The method {self.name!r} aims at the upper tail, so it needs a confidence of at "
+                "least 0.5: for a lower one use 'sobol'."
+            )
 
     def _estimate(self, job: Job, confidences: list[float]) -> Estimate[Level]:
         aim = Aim([1 - confidence for confidence in confidences], [])
@@ -122,6 +130,7 @@ class Importance(Weighing):
         return _ADAPTING
 
     def _check(self, trials: int, confidences: list[float]) -> None:
+        super()._check(trials, confidences)
         _checks.integer("trials", trials, _LEAST_TRIALS)
 
     def _draw(self, job: Job, engine: Engine, aim: Aim) -> Drawn:
@@ -156,10 +165,12 @@ class Importance(Weighing):
                 mixture = adaptation.adapted(sampler, mixture, scouts, lost, aim, size, job.seed)
             if adapted or job.trials > _PILOT:
                 draws = sampler.draw(mixture, job.trials, job.seed)
-            if adapted and adaptation.missed(
-                scouts, mixture, *adaptation.deepest(draws.sample, aim)
-            ):
-                warn(_MISSED.format(self.name, "'sobol' at a lower confidence"))
+            if adapted:
+                start, probability = adaptation.deepest(draws.sample, aim)
+                if scouts.confirm(
+                    engine, adaptation.missed(scouts, mixture, start, probability), start
+                ):
+                    warn(_MISSED.format(self.name, "the method 'splitting'"))
         sample = sampler.stratified(draws, 0 if adapted else len(twists), self.strata)
         strata = 1 if sample.strata is None else int(sample.strata.max()) + 1
         facts = {"components": len(mixture.shares), "strata": strata, "adapted": adapted}
@@ -213,7 +224,7 @@ class Splitting(Weighing):
         return _LEAST_PARTICLES * self._work([1 - confidence for confidence in confidences])
 
     def _work(self, probabilities: list[float]) -> int:
-        """Return the valuations of one particle. A threshold is guessed to lie at 1e-5."""
+        """Return the valuations of one particle. Without a probability, it is a first guess."""
         adaptive = math.log(min(probabilities, default=1e-5), self.survival)
         return 1 + self.moves * (
             len(self.levels) if self.levels else max(math.ceil(adaptive) - 1, 0)
@@ -224,8 +235,13 @@ class Splitting(Weighing):
         from hpvar._rare.particles import Splitter
         from hpvar._rare.scouts import Scouts
 
-        loss, work = job.prepare(), self._work(aim.probabilities)
-        size = self.particles or max(job.trials // work, _LEAST_PARTICLES)
+        loss, work, spent = job.prepare(), self._work(aim.probabilities), 0
+        if aim.thresholds and not (self.levels or self.particles):
+            (seed,) = derived_seeds(job.seed, Purpose.PILOTS, [0])
+            pilot = Splitter(loss, engine, _PILOT_PARTICLES, self.moves, seed)
+            pilot.run(aim, self.survival, None)
+            work, spent = pilot.valuations // _PILOT_PARTICLES, pilot.valuations
+        size = self.particles or max((job.trials - spent) // work, _LEAST_PARTICLES)
         memory = 8 * size * (4 * loss.dimension + 8 * work // self.moves + 20)
         _resources.require_memory(memory, f"Keeping {size:,} particles", "use fewer")
         splitter = Splitter(loss, engine, size, self.moves, job.seed)
@@ -233,9 +249,11 @@ class Splitting(Weighing):
         if isinstance(loss, Revaluation):
             start, probability = adaptation.deepest(sample, aim)
             scouts = Scouts.sent(loss, engine, probability, job.seed)
-            found = scouts.directions[scouts.losses > start]
-            reached = (splitter.particles.points[:4096] @ found.T).max(axis=0)
-            if (reached < scouts.radius - 2.5).any():
+            found = np.flatnonzero(scouts.losses > start)
+            reached = (splitter.particles.points[:4096] @ scouts.directions[found].T).max(axis=0)
+            if scouts.confirm(engine, found[reached < scouts.radius - 2.5].tolist(), start):
                 warn(_MISSED.format(self.name, "the method 'importance'"))
         details = loss.describe() | {"particles": size, "levels": splitter.levels}
-        return Drawn(sample, splitter.valuations, loss.least_error(engine.precision), details)
+        return Drawn(
+            sample, spent + splitter.valuations, loss.least_error(engine.precision), details
+        )

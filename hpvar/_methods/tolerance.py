@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 
 from hpvar import _checks
 from hpvar._errors import InputError, collected, warn
-from hpvar._methods.base import Estimate, Figures, Job
-from hpvar._valuations import budget
+from hpvar._methods.base import Estimate, Figures, Job, Method
 
 MOST_TRIALS = 2**53
+_CAP = 64  # times the usual trials
 _MARGIN = 1.15  # on the trials that the last error predicts
 _MOST_GROWTH = 32
 
@@ -40,37 +40,54 @@ class Size:
                 "Give trials or a tolerance, not both. To cap the trials, use max_trials."
             )
 
+    def applied(self, job: Job, method: Method, confidences: list[float]) -> Job:
+        """Give a job its trials, or its cap on them, and refuse too few."""
+        if self.tolerance is None:
+            trials = self.trials or method._usual_trials(job.trials, confidences)
+        else:
+            method._least_trials(confidences)  # which refuses a method that takes no tolerance
+            trials = self.max_trials or _CAP * method._usual_trials(job.trials, confidences)
+        method._check(trials, confidences)
+        return replace(job, trials=trials)
 
-def until_met(
-    run: Callable[[Job], Estimate[Figures]],
-    job: Job,
-    tolerance: float,
-    first: int,
-    *,
-    doubling: bool,
-) -> Estimate[Figures]:
-    """Start from `first` trials. Those of the job are the cap.
+    def run(
+        self,
+        run: Callable[[Job], Estimate[Figures]],
+        job: Job,
+        method: Method,
+        confidences: list[float],
+    ) -> Estimate[Figures]:
+        """Run a job that `applied` has returned.
 
-    Each run starts afresh, so the last is just what a call with that many trials gives. With
-    `doubling`, the trials are powers of two.
-    """
-    trials = min(first, job.trials)
-    while True:
-        with collected() as messages:
-            estimate = run(replace(job, trials=trials))
-        error = max(figures.relative_error for figures in estimate.levels)
-        if error <= tolerance or trials == job.trials:
-            break
-        growth = min(max(_MARGIN * (error / tolerance) ** 2, 1.25), _MOST_GROWTH)
-        wanted = math.ceil(trials * growth)
-        trials = min(
-            budget.power_of_two(2 * wanted - 1, 1, 2**62) if doubling else wanted, job.trials
-        )
-    for message in messages:
-        warn(message)
-    if error > tolerance:
-        warn(
-            f"The relative error is {error:.2g} at the cap of {job.trials:,} trials, and so above "
-            f"the tolerance of {tolerance:g}: raise max_trials."
-        )
-    return replace(estimate, details={**estimate.details, "tolerance": tolerance})
+        With a tolerance each run starts afresh, so the last is just what a call with that many
+        trials gives.
+        """
+        if self.tolerance is None:
+            return run(job)
+        doubling = "sobol" in (method.name, getattr(method, "generator", None))
+        trials, past = min(method._least_trials(confidences), job.trials), list[tuple[int, float]]()
+        while True:
+            with collected() as messages:
+                estimate = run(replace(job, trials=trials))
+            error = max(figures.relative_error for figures in estimate.levels)
+            stalled = estimate.effective_sample_size == 0 or any(
+                16 * fewer <= trials and 0.8 * before < error < math.inf for fewer, before in past
+            )
+            if error <= self.tolerance or trials == job.trials or stalled:
+                break
+            past.append((trials, error))
+            growth = min(max(_MARGIN * (error / self.tolerance) ** 2, 1.25), _MOST_GROWTH)
+            wanted = math.ceil(trials * growth)
+            trials = min(1 << (wanted - 1).bit_length() if doubling else wanted, job.trials)
+        for message in messages:
+            warn(message)
+        if error > self.tolerance:
+            reason = "and does not fall with more" if stalled else "as many as the cap allows"
+            remedy = (
+                "it may be rounding, or the figure may be zero" if stalled else "raise max_trials"
+            )
+            warn(
+                f"The relative error is {error:.2g} after {estimate.trials:,} trials, {reason}, "
+                f"and so above the tolerance of {self.tolerance:g}: {remedy}."
+            )
+        return replace(estimate, details={**estimate.details, "tolerance": self.tolerance})

@@ -81,7 +81,7 @@ class Weighted:
         ends = np.cumsum([len(sizes) for sizes in self.sizes])
         sums = np.split(np.bincount(self.replicates, self.weights * values, ends[-1]), ends[:-1])
         errors = np.array(list(map(tail.error_of_sum, sums, self.sizes)))
-        return float(np.hypot.reduce(errors) * _student_factor(sums[errors.argmax()]))
+        return float(np.hypot.reduce(errors) * _student_factor(sums[errors.argmax()].astype(float)))
 
     @cached_property
     def _parts(self) -> list[tuple[float, "Weighted"]]:

@@ -64,6 +64,11 @@ def of_loss(details: Mapping[str, Any]) -> list[tuple[str, str]]:
         valuation = [details["valuation"], *([] if past else [f"{details['drift']} drift"])]
         if "inner_paths" in details:
             valuation.append(counted(details["inner_paths"], "inner path"))
+        if details.get("deals"):
+            calls = sum(deal["calls"] for deal in details["deals"])
+            valuation.append(
+                f"{counted(calls, 'pricer call')} for {counted(len(details['deals']), 'deal')}"
+            )
         lines.append(("valuation", ", ".join(valuation)))
     if "factors" in details:
         rank = f" (rank {details['rank']:,})" if "rank" in details else ""

@@ -1,5 +1,6 @@
 """The report of a VaR result."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from hpvar._report import book, distribution, page, summary
@@ -11,7 +12,7 @@ from hpvar._typing import FloatArray
 def render(
     result: VaRResult[Any],
     losses: FloatArray,
-    comparison: tuple[FloatArray, FloatArray] | None,
+    valuation: Sequence[Section],
     inputs: Inputs,
 ) -> str:
     """Return the report as HTML.
@@ -22,8 +23,8 @@ def render(
     losses : ndarray
         The sample behind the result, or any sample of the loss if the result had none.
         It is sorted in place, since it may fill most of the memory.
-    comparison : (ndarray, ndarray) or None
-        A book's losses by full revaluation, and by delta-gamma.
+    valuation : sequence of Section
+        On how a book was valued.
     inputs : Inputs
     """
     losses.sort()
@@ -32,7 +33,7 @@ def render(
         *inputs.warned(),
         *_charts(result, losses),
         *([] if result.attribution is None else book.contributors(result.attribution)),
-        *([book.approximation(*comparison)] if comparison else []),
+        *valuation,
         *inputs.described(summary.facts(result)),
     ]
     return page.render("Value at Risk", inputs.subtitle(result.details), sections)

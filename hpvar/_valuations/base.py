@@ -8,6 +8,7 @@ import numpy as np
 
 from hpvar._backends.base import Engine
 from hpvar._errors import InputError
+from hpvar._market.scenarios import Scenarios
 from hpvar._plans.book import FormulaPlan
 from hpvar._typing import FloatArray
 from hpvar._valuations.moves import Moves
@@ -37,6 +38,26 @@ class Losses(NamedTuple):
         return [] if self.gap is None else [self.total + self.gap, self.total - self.gap]
 
 
+class Design(NamedTuple):
+    """Equally likely scenarios, and the tails among them that a call is about.
+
+    They are `final` if the call's figures come from just these, and not from others like them.
+    """
+
+    moves: Moves
+    confidences: list[float]
+    thresholds: list[float]
+    final: bool
+
+
+class Scouted(NamedTuple):
+    """What Smart Monte Carlo adds to a result. `errors` is ``[level, (VaR, ES)]``."""
+
+    errors: FloatArray
+    pricer_calls: dict[str, int]
+    var_scenarios: Scenarios
+
+
 class Valuation(ABC):
     """A map from moves to losses. A scenario's loss does not depend on its batch."""
 
@@ -45,6 +66,8 @@ class Valuation(ABC):
 
     value_error = 0.0
     """The standard error of today's value, which all the losses share."""
+
+    scouted: Scouted | None = None
 
     @property
     @abstractmethod
@@ -73,6 +96,10 @@ class Valuation(ABC):
         None means that the loss is not a function of the moves alone.
         """
         return np.eye(len(self.factors))
+
+    def baskets(self) -> FloatArray:
+        """Return rows of weights on the factors, along which the loss may change suddenly."""
+        return np.ones((1, len(self.factors)))
 
     def describe(self) -> dict[str, object]:
         """Return the facts about the valuation that a result records."""

@@ -1,12 +1,13 @@
 """The loss of a book, as the sum of those of its positions."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from hpvar._backends.base import Engine
 from hpvar._book import Book
@@ -14,8 +15,8 @@ from hpvar._instruments.baskets import GeometricBasket
 from hpvar._plans.book import FormulaPlan
 from hpvar._typing import FloatArray, IntArray
 from hpvar._valuations import budget
-from hpvar._valuations.base import Losses, Split, Valuation
-from hpvar._valuations.deals import Deal
+from hpvar._valuations.base import Losses, Scouted, Split, Valuation
+from hpvar._valuations.deals import Deal, Idle
 from hpvar._valuations.formulas import Formulas
 from hpvar._valuations.moves import JOINT, TIME, Moves
 
@@ -42,6 +43,7 @@ class BookValuation(Valuation):
     value_error: float = 0.0
     formulas: Formulas | None = None
     inner: int | None = None
+    scouted: Scouted | None = None
 
     @cached_property
     def factors(self) -> tuple[str, ...]:  # type: ignore[override]
@@ -49,7 +51,7 @@ class BookValuation(Valuation):
         return self.deals[0].market.names
 
     @cached_property
-    def _assets(self) -> list[list[int]]:
+    def assets(self) -> list[list[int]]:
         """The factors of each deal."""
         index = {name: place for place, name in enumerate(self.factors)}
         return [[index[name] for name in deal.instrument._assets] for deal in self.deals]
@@ -106,7 +108,7 @@ class BookValuation(Valuation):
         if self.path_cost:
             return None
         rows, alone = [], set()
-        for deal, assets in zip(self.deals, self._assets, strict=True):
+        for deal, assets in zip(self.deals, self.assets, strict=True):
             if isinstance(deal.instrument, GeometricBasket):
                 weights = np.array(deal.instrument.weights)
                 rows.append(np.bincount(assets, weights, len(self.factors)))
@@ -116,7 +118,24 @@ class BookValuation(Valuation):
 
     def describe(self) -> dict[str, object]:
         """Return the facts about the valuation that a result records."""
+        if self.scouted:
+            return {"deals": [facts for deal in self.deals if (facts := deal.describe())]}
         return {"inner_paths": self._inner} if self.path_cost else {}
+
+    def baskets(self) -> FloatArray:
+        """Return equal weights on all assets and on those of each deal, and any deal's own."""
+        rows: list[ArrayLike] = [np.ones(len(self.factors))]
+        for place in (place for place in self.others if len(self.assets[place]) > 1):
+            deal, ones = self.deals[place], np.ones(len(self.assets[place]))
+            own = np.array(getattr(deal.instrument, "weights", ones))
+            for weights in (ones, own, own * deal.today.today):
+                rows.append(np.bincount(self.assets[place], weights, len(self.factors)))
+        return np.unique(np.array(rows, dtype=np.float64), axis=0)
+
+    def without(self, places: Collection[int]) -> Self:
+        """Leave out some of the deals that are not among the formulas."""
+        deals = [Idle(**deal.terms) if i in places else deal for i, deal in enumerate(self.deals)]
+        return replace(self, deals=deals)
 
     def _kernel(self, moves: Moves) -> Formulas | None:
         return self.formulas if moves.only_prices else None
@@ -124,7 +143,7 @@ class BookValuation(Valuation):
     def _one_by_one(self, moves: Moves) -> Iterator[tuple[int, Deal, Moves]]:
         """Yield each deal that `_kernel` leaves, with its place and its own moves."""
         for place in self.others if self._kernel(moves) else range(len(self.deals)):
-            yield place, self.deals[place], moves.of_assets(self._assets[place])
+            yield place, self.deals[place], moves.of_assets(self.assets[place])
 
     def losses(self, engine: Engine, moves: Moves) -> Losses:
         """Return the loss in each scenario."""
@@ -147,7 +166,7 @@ class BookValuation(Valuation):
             singly = np.hstack([np.diag(column) for column in own.spot.T])
             common = Moves(singly, numbers=np.zeros(singly.shape[1], dtype=np.int64))
             up, down = deal.losses(engine, common, 4096).total.reshape(2, -1)
-            change[self._assets[place]] += up - down
+            change[self.assets[place]] += up - down
         return np.asarray(change / np.where(steps > 0, 2 * steps, np.inf))
 
     @property

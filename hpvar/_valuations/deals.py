@@ -4,8 +4,9 @@ import zlib
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -69,6 +70,19 @@ class Deal(ABC):
         """The same for one inner path, or zero if there are none."""
         return 0
 
+    @property
+    def terms(self) -> dict[str, Any]:
+        """The fields that every kind of deal has."""
+        return {each.name: getattr(self, each.name) for each in fields(Deal)}
+
+    def derivatives(self) -> Derivatives:
+        """Return the value of one unit, and its derivatives in prices and time."""
+        return expansion.of_position(self.name, self.instrument, self.market)
+
+    def describe(self) -> dict[str, Any]:
+        """Return any facts about this deal that a result records."""
+        return {}
+
     @abstractmethod
     def losses(self, engine: Engine, moves: Moves, inner: int) -> Losses:
         """Return the losses on moves of the instrument's assets, with so many inner paths."""
@@ -82,6 +96,14 @@ class Deal(ABC):
             if isinstance(self.instrument, Custom):
                 raise
             raise in_position(self.name, error) from None
+
+
+class Idle(Deal):
+    """A position that is left out."""
+
+    def losses(self, engine: Engine, moves: Moves, inner: int) -> Losses:
+        """Return zeros."""
+        return Losses(np.zeros(len(moves)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,6 +150,10 @@ class Expanded(Deal):
     """A position's Greeks: to second order in prices, and to first in the other factors."""
 
     unit: Derivatives
+
+    def derivatives(self) -> Derivatives:
+        """Return the value of one unit, and its derivatives in prices and time."""
+        return self.unit
 
     @cached_property
     def _quadratic(self) -> Quadratic:

@@ -6,6 +6,8 @@ from typing import Self
 
 import numpy as np
 
+from hpvar._market.market import Market
+from hpvar._market.scenarios import Scenarios
 from hpvar._market.state import State
 from hpvar._plans.book import LARGEST_MOVE
 from hpvar._typing import FloatArray, IntArray
@@ -72,15 +74,47 @@ class Moves:
 
     def singly(self, names: Sequence[str]) -> Iterator[tuple[str, Self]]:
         """Yield the name of each factor, and the scenarios with only that one moving."""
-        still = self.still()
-        for asset, name in enumerate(names):
-            spot = still.spot.copy()
-            spot[asset] = self.spot[asset]
-            yield name, replace(still, spot=spot)
-        for asset, change in self.vol.items():
-            yield f"{names[asset]} (vol)", replace(still, vol={asset: change})
-        if self.rate is not None:
-            yield RATE, replace(still, rate=self.rate)
+        table = self.table
+        for name, alone in zip(self.labels(names)[0], np.eye(table.shape[1]), strict=True):
+            single = replace(self.like(table * alone), numbers=self.numbers)
+            # A factor that stands still is left out, since pricers are quicker without it.
+            vol = {asset: change for asset, change in single.vol.items() if change.any()}
+            yield name, replace(single, vol=vol, rate=single.rate if name == RATE else None)
+
+    @property
+    def table(self) -> FloatArray:
+        """All the moves as ``[scenario, factor]``: prices, then volatilities, then any rate."""
+        return self.table_of(self)
+
+    def table_of(self, other: "Moves") -> FloatArray:
+        """Return other moves of the same assets as a `table` of these factors."""
+        still = np.zeros(len(other))
+        rate = [] if self.rate is None else [still if other.rate is None else other.rate]
+        return np.array(
+            [*other.spot, *(other.vol.get(asset, still) for asset in self.vol), *rate]
+        ).T
+
+    def table_to(self, state: State, today: State) -> FloatArray:
+        """Return the `table` of the moves that take one market to others."""
+        new, old = (np.maximum(each.vol, 1e-12) for each in (state, today))
+        vol = np.broadcast_to(np.log(new / old) if self.relative else new - old, state.spot.shape)
+        rate = np.broadcast_to(state.rate - today.rate, len(state))
+        moves = Moves.of(np.log(state.spot / today.spot).T)
+        return self.table_of(replace(moves, vol=dict(enumerate(vol.T)), rate=rate))
+
+    def like(self, table: FloatArray) -> Self:
+        """Return moves of the same factors, from their `table`."""
+        spot, vol, rate = np.split(table.T, np.cumsum([len(self.spot), len(self.vol)]))
+        vols, numbers = dict(zip(self.vol, vol, strict=True)), np.arange(len(table))
+        return replace(
+            self, spot=spot, numbers=numbers, vol=vols, rate=rate[0] if len(rate) else None
+        )
+
+    def labels(self, names: Sequence[str]) -> tuple[list[str], list[str]]:
+        """Return the name of each column of the `table`, and that of its class."""
+        rate = [] if self.rate is None else [RATE]
+        own = [*names, *(f"{names[asset]} (vol)" for asset in self.vol), *rate]
+        return own, ["(prices)"] * len(names) + ["(vols)"] * len(self.vol) + rate
 
     def vols(self, today: FloatArray) -> FloatArray:
         """Move a row of volatilities, to one row for each scenario if any of them moves."""
@@ -89,6 +123,14 @@ class Moves:
             moved = vol[:, asset] * np.exp(change) if self.relative else vol[:, asset] + change
             vol[:, asset] = np.maximum(moved, 0.0)
         return vol
+
+    def as_scenarios(self, market: Market) -> Scenarios:
+        """Return the markets that these moves of all its assets lead to."""
+        names, spot = market.names, np.array([*market.spot.values()]) * np.exp(self.spot.T)
+        vol = self.vols(np.array([[*market.vol.values()]]))
+        rate = None if self.rate is None else market.rate + self.rate
+        moved = {names[asset]: vol[:, asset] for asset in self.vol}
+        return Scenarios(dict(zip(names, spot.T, strict=True)), moved, rate)
 
     def applied_to(self, today: State, ageing: float) -> State:
         """Return the markets at the horizon, for an instrument on just these assets."""

@@ -24,8 +24,6 @@ from hpvar._valuations.book import BookValuation
 from hpvar._valuations.deals import Expanded, Revalued
 from hpvar._valuations.formulas import Formulas
 
-_TODAYS_WORK = 2**31
-
 
 @dataclass(frozen=True)
 class Settings:
@@ -54,7 +52,39 @@ class ByGreeks(Settings):
 
 
 @dataclass(frozen=True)
-class Full(Settings):
+class Repricing(Settings):
+    """Each position keeps a pricer."""
+
+    _todays_work: ClassVar[int] = 2**31
+
+    def _pricer(self, instrument: Instrument) -> Pricer:
+        return _pricers.resolve("auto", instrument)
+
+    def _valuation(self, book: Book, market: Market, ageing: float) -> BookValuation:
+        pricers = {type(instrument): instrument for _, instrument in book}
+        chosen = {kind: self._pricer(example) for kind, example in pricers.items()}
+        kinds = [kind for kind, pricer in chosen.items() if isinstance(pricer, ClosedForm)]
+        formulas, values = Formulas.of(book, market, ageing, kinds), np.full(len(book), np.nan)
+        if formulas:
+            values[formulas.places] = formulas.values
+        deals = [
+            Revalued(name, quantity, contract, market, ageing, chosen[type(contract)], value)
+            for name, (quantity, contract), value in zip(
+                book.ids, book, values.tolist(), strict=True
+            )
+        ]
+        rest = np.flatnonzero(np.isnan(values)).tolist()
+        valued, error = _valued_today([deals[place] for place in rest], self._todays_work)
+        for place, deal in zip(rest, valued, strict=True):
+            deals[place] = deal
+        amounts = [deal.quantity * deal.value for deal in deals]
+        if not max(map(abs, amounts + (formulas.plan.amount.tolist() if formulas else []))) < 1e100:
+            raise InputError("The book is too large to compute with: check its units.")
+        return BookValuation(book, deals, math.fsum(amounts), error, formulas)
+
+
+@dataclass(frozen=True)
+class Full(Repricing):
     """Settings for revaluing each position in every scenario, with its best pricer.
 
     They matter only for positions whose best pricer simulates, which get inner paths.
@@ -84,36 +114,16 @@ class Full(Settings):
             object.__setattr__(self, "inner", inner)
 
     def _pricer(self, instrument: Instrument) -> Pricer:
-        return _pricers.resolve("auto", instrument)
-
-    def _valuation(self, book: Book, market: Market, ageing: float) -> BookValuation:
-        pricers = {type(instrument): instrument for _, instrument in book}
-        chosen = {kind: self._inner_pricer(example) for kind, example in pricers.items()}
-        kinds = [kind for kind, pricer in chosen.items() if isinstance(pricer, ClosedForm)]
-        formulas, values = Formulas.of(book, market, ageing, kinds), np.full(len(book), np.nan)
-        if formulas:
-            values[formulas.places] = formulas.values
-        deals = [
-            Revalued(name, quantity, contract, market, ageing, chosen[type(contract)], value)
-            for name, (quantity, contract), value in zip(
-                book.ids, book, values.tolist(), strict=True
-            )
-        ]
-        rest, error = _values_today({int(i): deals[i] for i in np.flatnonzero(np.isnan(values))})
-        for place, value in rest.items():
-            deals[place] = replace(deals[place], value=value)
-        amounts = [deal.quantity * deal.value for deal in deals]
-        if not max(map(abs, amounts + (formulas.plan.amount.tolist() if formulas else []))) < 1e100:
-            raise InputError("The book is too large to compute with: check its units.")
-        if self.inner and not any(isinstance(pricer, Simulating) for pricer in chosen.values()):
-            warn("No position of this book is valued on inner paths, so `inner` has no effect.")
-        return BookValuation(book, deals, math.fsum(amounts), error, formulas, self.inner)
-
-    def _inner_pricer(self, instrument: Instrument) -> Pricer:
-        pricer = self._pricer(instrument)
+        pricer = super()._pricer(instrument)
         return (
             replace(pricer, generator=self.generator) if isinstance(pricer, Simulating) else pricer
         )
+
+    def _valuation(self, book: Book, market: Market, ageing: float) -> BookValuation:
+        valuation = replace(super()._valuation(book, market, ageing), inner=self.inner)
+        if self.inner and not valuation.path_cost:
+            warn("No position of this book is valued on inner paths, so `inner` has no effect.")
+        return valuation
 
 
 @dataclass(frozen=True)
@@ -138,33 +148,26 @@ class Nested(Full):
     def _pricer(self, instrument: Instrument) -> Pricer:
         option = not isinstance(instrument, Spot | Forward)
         if option and isinstance(instrument, MonteCarlo._instruments):
-            return MonteCarlo()
+            return MonteCarlo(generator=self.generator)
         return super()._pricer(instrument)
 
 
-def _values_today(deals: dict[int, Revalued]) -> tuple[dict[int, float], float]:
-    """Value a unit of each deal by its best pricer, and return the error of their total too."""
-    path_cost = sum(deal.path_cost for deal in deals.values())
-    paths = budget.power_of_two(_TODAYS_WORK / max(path_cost, 1), 2**14, 2**20)
-    values: dict[int, float] = {}
+def _valued_today(deals: list[Revalued], work: int) -> tuple[list[Revalued], float]:
+    """Value each deal by its best pricer, and return the error of their total too."""
+    path_cost = sum(deal.path_cost for deal in deals)
+    paths = budget.power_of_two(work / max(path_cost, 1), 2**14, 2**20)
+    valued: list[Revalued] = []
     deviations = np.zeros(1)
     with host_engine(work=paths * path_cost) as engine:
-        for place, deal in deals.items():
-            pricer = _pricers.resolve("auto", deal.instrument)
-            pricer = replace(pricer, paths=paths) if isinstance(pricer, Simulating) else pricer
-            with deal.named(), _progress.part("price", len(values), len(deals)):
-                found = Valuer(deal.instrument, pricer, engine).values(deal.today)
-            values[place] = found.value.item()
+        for deal in deals:
+            best = _pricers.resolve("auto", deal.instrument)
+            best, own = (
+                replace(pricer, paths=paths) if isinstance(pricer, Simulating) else pricer
+                for pricer in (best, deal.pricer)
+            )
+            with deal.named(), _progress.part("price", len(valued), len(deals)):
+                found = Valuer(deal.instrument, best, engine).values(deal.today)
+            valued.append(replace(deal, pricer=own, value=found.value.item()))
             if found.deviations is not None:
                 deviations = deviations + deal.quantity * found.deviations[0]
-    return values, math.hypot(*deviations)
-
-
-VALUATIONS: dict[str, type[Settings]] = {kind.name: kind for kind in (Full, ByGreeks, Nested)}
-
-
-def resolve(valuation: str | Settings) -> Settings:
-    """Turn the ``valuation`` argument of a public call into its settings."""
-    if isinstance(valuation, Settings):
-        return valuation
-    return VALUATIONS[_checks.choice("valuation", valuation, VALUATIONS)]()
+    return valued, math.hypot(*deviations)

@@ -6,6 +6,7 @@ from scipy import interpolate, special
 
 import hpvar as hv
 from hpvar._backends.reference import ReferenceEngine
+from hpvar._plans.grid import Grid
 from hpvar._plans.option import OptionTerms
 
 ROUNDING = {"float32": 1e-5, "float64": 1e-12}
@@ -128,3 +129,15 @@ def test_regression_matches_the_reference(backend, count, basket):
     option = hv.BermudanBasket(NAMES[:count], "put", 1.15, 1.0, dates=3, basket=basket)
     pricer = hv.LongstaffSchwartz(200, fit_paths=1500)
     assert_matches_the_reference(option, pricer, backend, scenarios=None)
+
+
+@pytest.mark.parametrize("axes", [1, 2, 3])
+def test_a_table_is_exact_for_cubics_and_goes_on_in_straight_lines(engine, axes):
+    def cubic(points):
+        return np.prod(points**3 - points * np.arange(1, axes + 1), axis=1)
+
+    low, high = -np.arange(1.0, axes + 1), np.full(axes, 2.0)
+    x = np.random.default_rng(axes).uniform(low, high, (1100, axes))
+    np.testing.assert_allclose(engine.look_up(Grid.of(cubic, low, high), x.T), cubic(x), atol=1e-10)
+    plane = Grid.of(lambda points: points @ low, low, high)
+    np.testing.assert_allclose(engine.look_up(plane, 5 * x.T), 5 * x @ low, atol=1e-9)

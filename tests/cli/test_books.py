@@ -119,3 +119,25 @@ def test_backtest(document, cli, files, inputs, tmp_path):
 )
 def test_refused_before_reading(refusal, flags, words):
     assert words in refusal(*flags.split(), "--book", "absent", "--prices", "absent")
+
+
+def test_smart_valuation_and_its_report(document, write, files, tmp_path):
+    book = write(
+        "book.csv", "id,type,underlying,quantity,strike,expiry\n<b>,american-put,ALDRA,9,90,1\n"
+    )
+    flags = [
+        "--valuation",
+        "smart",
+        "--budget",
+        20,
+        "--trials",
+        2**13,
+        "--report",
+        tmp_path / "r.html",
+    ]
+    found = document("var", "--book", book, *files[2:], *flags)
+    assert 8 <= found["pricer_calls"]["<b>"] <= 20
+    assert found["levels"][0]["var_interpolation_error"] < 1e-3 * found["levels"][0]["var"]
+    html = (tmp_path / "r.html").read_text()
+    assert "Scouts and interpolants" in html
+    assert "<b>" not in html

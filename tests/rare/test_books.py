@@ -102,3 +102,19 @@ def test_on_the_gpu(gpu):
             hv.var(short_options(), 0.9, method, 2048, backend=b) for b in ("cuda", "cpu")
         )
         assert (found.backend, found.var) == ("cuda", pytest.approx(cpu.var, rel=1e-4))
+
+
+def test_a_tail_along_a_basket_of_many_assets_is_found():
+    names = [f"A{i}" for i in range(30)]
+    market, cliff = (
+        hv.Market(dict.fromkeys(names, 100.0), 0.25),
+        hv.GeometricBasket(names[1:], "call", 104, 10 / 252),
+    )
+    found = hv.tail_probability(
+        hv.BookLoss(hv.Book([(1, hv.Spot("A0")), (-400, cliff)]), market), 200.0, trials=2**14
+    )
+    s = 0.25 * (10 / 252) ** 0.5  # the share moves the basket's threshold by little
+    truth = stats.norm.expect(
+        lambda z: stats.norm.sf(np.log(1.045 + np.expm1(s * z) / 400) / s * 29**0.5), lb=-9, ub=9
+    )
+    assert abs(found.value - truth) < 4 * found.error < 0.2 * truth

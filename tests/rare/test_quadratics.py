@@ -137,11 +137,26 @@ def test_a_tolerance_is_met_without_many_more_trials_than_it_needs(method):
 
 
 def test_a_tolerance_stops_at_its_cap_and_serves_probabilities():
-    with pytest.warns(hv.HpvarWarning, match="at the cap of 50,000 trials"):
+    with pytest.warns(hv.HpvarWarning, match="after 50,000 trials, as many as the cap"):
         found = hv.var(LOSSES["dense"], method="random", tolerance=1e-5, max_trials=50_000)
     assert found.var == hv.var(LOSSES["dense"], method="random", trials=50_000).var
     chance = hv.tail_probability(LOSSES["linear"], 3.5, "random", tolerance=0.1)
     assert chance.error <= 0.1 * chance.value
+
+
+def test_a_tolerance_that_rounding_rules_out_is_given_up_early():
+    with pytest.warns(hv.HpvarWarning, match="does not fall with more"):
+        found = hv.var(hv.DeltaGamma([1.0], [0.6], [[1.0]]), 0.9999, "importance", tolerance=1e-9)
+    assert found.trials <= 2**17
+
+
+@pytest.mark.parametrize("threshold", [1.0, 7.0])
+def test_splitting_spends_about_its_trials_on_any_threshold(threshold):
+    assert (
+        0.7
+        < hv.tail_probability(LOSSES["linear"], threshold, "splitting", 2**19).trials / 2**19
+        < 1.4
+    )
 
 
 def test_stochastic_approximation_keeps_no_losses():
@@ -171,6 +186,7 @@ def test_threads_change_no_bit(method):
         (lambda loss: hv.var(loss, method="importance", trials=100), "at least 1,024"),
         (lambda loss: hv.var(loss, 1 - 1e-8, "stochastic-approximation"), "too few"),
         (lambda loss: hv.var(loss, method="splitting", trials=10**15), "GB of memory"),
+        (lambda loss: hv.var(loss, 0.01, "splitting"), "upper tail"),
         (lambda loss: hv.simulate(loss, method="importance"), "equally likely"),
         (lambda loss: hv.tail_probability(loss, np.nan), "threshold is nan"),
         (lambda loss: hv.tail_probability(loss, []), "threshold is empty"),

@@ -15,6 +15,7 @@ from hpvar._forms import TridiagonalForm
 from hpvar._kernels import pricing, simulation
 from hpvar._plans.book import FormulaPlan
 from hpvar._plans.factors import FactorModel, scratch_rows
+from hpvar._plans.grid import Grid
 from hpvar._plans.option import OptionTerms
 from hpvar._plans.paths import BackwardStep, PathPlan, PathScenarios
 from hpvar._plans.twist import TwistPlan
@@ -97,6 +98,12 @@ class CpuEngine(Engine):
         """Evaluate a piecewise cubic."""
         curve = np.ascontiguousarray(knots), np.ascontiguousarray(coefficients)
         return self._map(partial(pricing.interpolate, self._isa, self._cpus, *curve), x)
+
+    def look_up(self, grid: Grid, x: FloatArray) -> FloatArray:
+        """Look up points, as ``[axis, point]``, in a table. It works in float64."""
+        out, cpus = np.empty(x.shape[1]), self._useful(x.shape[1] * 8 * 4 ** len(x))
+        pricing.look_up(self._isa, cpus, grid.packed, np.ascontiguousarray(x), out)
+        return out
 
     def path_sums(
         self, plan: PathPlan, scenarios: PathScenarios, stream: Stream, paths: int

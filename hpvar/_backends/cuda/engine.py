@@ -13,6 +13,7 @@ from hpvar._backends.cuda.trials import Launch
 from hpvar._forms import TridiagonalForm
 from hpvar._plans.book import FormulaPlan
 from hpvar._plans.factors import FactorModel
+from hpvar._plans.grid import Grid
 from hpvar._plans.option import OptionTerms
 from hpvar._plans.paths import PathPlan, PathScenarios
 from hpvar._plans.twist import TwistPlan
@@ -97,6 +98,10 @@ class CudaEngine(Engine):
     def interpolate(self, knots: FloatArray, coefficients: FloatArray, x: FloatArray) -> FloatArray:
         """Evaluate a piecewise cubic."""
         return pricing.interpolate(self._session, knots, coefficients, x)
+
+    def look_up(self, grid: Grid, x: FloatArray) -> FloatArray:
+        """Look up points, as ``[axis, point]``, in a table. It works in float64."""
+        return pricing.look_up(self._session, grid, x)
 
     def path_sums(
         self, plan: PathPlan, scenarios: PathScenarios, stream: Stream, paths: int

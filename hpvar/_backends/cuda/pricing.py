@@ -6,6 +6,7 @@ from hpvar._backends.base import Regression
 from hpvar._backends.batches import batches, by_replicate, part
 from hpvar._backends.cuda.device import Kernel
 from hpvar._backends.cuda.session import FIRST_BATCH, TILE, Session, structure
+from hpvar._plans.grid import Grid
 from hpvar._plans.option import OptionTerms
 from hpvar._plans.paths import BackwardStep, PathPlan, PathScenarios
 from hpvar._sampling.stream import Stream
@@ -25,6 +26,17 @@ def interpolate(
     with session.stage():
         curve = structure("QQq", *map(session.upload, (knots, coefficients)), len(knots) - 1)
         return _map(session, "interpolate", curve, (x,))
+
+
+def look_up(session: Session, grid: Grid, x: FloatArray) -> FloatArray:
+    """Look up one chunk of scenarios."""
+    out = np.empty(x.shape[1])
+    with session.stage():
+        kernel, result = session.kernel("formulas", "look_up"), session.allocate(out.nbytes)
+        arguments = session.upload(grid.packed), len(x), session.upload(x), len(out), result
+        session.launch(kernel, -(-len(out) // kernel.threads), *arguments)
+        session.download(result, out)
+    return out
 
 
 def _map(

@@ -1,0 +1,66 @@
+"""The scouts and the interpolant of each deal, for a report."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from hpvar._report import drawing
+from hpvar._report.drawing import Unit
+from hpvar._report.page import Section
+from hpvar._smart.deal import Interpolated
+
+_MOST_PLOTS, _COLUMNS = 6, 2
+_POINTS = 400
+
+
+def sections(deals: Sequence[Interpolated]) -> list[Section]:
+    """Return a table of the deals, and plots of those whose value varies most."""
+    ranked = sorted(deals, key=lambda deal: -abs(deal.quantity) * np.ptp(deal.values))
+    header = ["plot", "position", "pricer calls", "interpolated in", "by", "found"]
+    rows = []
+    for number, deal in enumerate(ranked, start=1):
+        facts = deal.describe()
+        found = ", ".join([*facts["breaks"], *["noise"] * deal.noisy])
+        fits = ", ".join(facts["factors"]), ", ".join(dict.fromkeys(facts["fits"]))
+        rows.append(
+            [str(number) * (number <= _MOST_PLOTS), deal.name, str(deal.calls), *fits, found]
+        )
+
+    shown = ranked[:_MOST_PLOTS]
+    columns = min(len(shown), _COLUMNS)
+    figure = drawing.figure(2.9 * -(-len(shown) // columns) + 0.4)
+    for number, deal in enumerate(shown, start=1):
+        axes = figure.add_subplot(-(-len(shown) // columns), columns, number)
+        _draw(deal, axes)
+        axes.set_title(str(number), loc="left", color=drawing.INK, fontsize=drawing.FONT_SIZE + 2)
+    drawing.legend(figure.axes[0])
+    chart = {
+        "svg": drawing.inline(figure, "scouts", "Scouts and interpolants"),
+        "caption": "The value of one unit along the first factor of each deal. Where others are "
+        "interpolated too, the line holds them still, and each scout is moved onto that line's "
+        "plane by the fit. For a deal with a model, the value is a ratio to the model's.",
+    }
+    note = "Today's value is among the calls."
+    table = {"header": header, "rows": rows, "note": note}
+    return [Section("Smart Monte Carlo", "table", table), Section("Scouts", "chart", chart)]
+
+
+def _draw(deal: Interpolated, axes: Axes) -> None:
+    surface = deal.surface
+    points, values, _ = map(np.concatenate, zip(*(p.scouts for p in surface.phases), strict=True))
+    along = np.eye(points.shape[1])[0]
+    values = values + surface.values(points * along) - surface.values(points)
+    x = np.linspace(points[:, 0].min(), points[:, 0].max(), _POINTS)
+    line = surface.values(np.outer(x, along))
+    for jump in (b for b in surface.breaks if b.axis == 0):
+        axes.axvline(jump.place, color=drawing.RULE, linewidth=1.2)
+        if not jump.is_kink:
+            line[np.abs(x - jump.place).argmin()] = np.nan
+    unit = Unit.fitting(values.min(), values.max())
+    drawing.style(axes, "Move of the first factor, in standard deviations", f"Value{unit.suffix}")
+    axes.plot(x, line / unit.size, color=drawing.BLUE, linewidth=1.4, label="Interpolant")
+    axes.plot(
+        points[:, 0], values / unit.size, "o", color=drawing.ORANGE, markersize=4, label="Scouts"
+    )
+    axes.ticklabel_format(axis="y", useOffset=False)
