@@ -46,7 +46,7 @@ def parse_side(table: Table, kind: str, found: Found, mark: str) -> pd.DataFrame
         term: _numbers(term, columns[term], mark) if term in columns else np.nan
         for term in _NUMBERS
     }
-    for term in {"date", "expiry"} & columns.keys():
+    for term in sorted({"date", "expiry"} & columns.keys()):
         cells[term] = parse_dates(columns[term], table.options.dayfirst)
     cells |= _names(columns, kind)
     if (cells["type"] == "").any():  # A volatility is the same for a call and a put.
