@@ -4,6 +4,7 @@
 #include "book_tile.h"
 #include "formulas.h"
 #include "hpvar/twist.h"
+#include "hpvar/volatility.h"
 #include "path_tile.h"
 #include "quadratic_tile.h"
 
@@ -31,8 +32,16 @@ __attribute__((flatten)) void twisted(const Stream& stream, Span span, const dou
 }
 
 template <typename Real>
-constexpr Kernels<Real> KERNELS = {normals<Real>, quadratic_losses<Real>, book<Real>,
-                                   twisted<Real>, path_sum<Real>,         path_moments<Real>};
+__attribute__((flatten)) void volatility(const Stream& stream, Span span, const double* plan,
+                                         int64_t column, Real* scratch, double* out) {
+    RangeTile<Real> tile(stream, span, column);
+    volatility_paths(tile, scratch, plan, out);
+}
+
+template <typename Real>
+constexpr Kernels<Real> KERNELS = {normals<Real>,     quadratic_losses<Real>, book<Real>,
+                                   twisted<Real>,     volatility<Real>,       path_sum<Real>,
+                                   path_moments<Real>};
 
 }  // namespace
 

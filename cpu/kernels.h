@@ -31,6 +31,8 @@ struct Kernels {
     void (*book)(const Stream&, Span, const BookJob<Real>&, int64_t column, Real* scratch);
     void (*twisted)(const Stream&, Span, const double* plan, int64_t column, Real* scratch,
                     double* out, int64_t stride);
+    void (*volatility)(const Stream&, Span, const double* plan, int64_t column, Real* scratch,
+                       double* out);
     void (*path_sum)(const Stream&, Span, const double* plan, const double* scenario, Real* kept,
                      Real* spare, double* sum);
     void (*path_moments)(const Stream&, Span, const double* plan, const double* scenario,

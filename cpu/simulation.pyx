@@ -172,3 +172,26 @@ def twisted(
             span, rows = tiles.span(tile), &scratch[threadid(), 0, 0]
             kernels.twisted(tiles.stream, span, &plan[0], tiles.row(span), rows, &out[0, 0], stride)
         unpin_thread()
+
+
+def volatility_paths(
+    str isa,
+    const int[::1] cpus,
+    stream,
+    int64_t start,
+    const double[::1] plan,
+    floating[:, :, ::1] scratch,
+    double[::1] out,
+):
+    """Write the loss on each path of a model of stochastic volatility."""
+    cdef _Tiles tiles = _Tiles(isa, stream, start, out.shape[0])
+    cdef Kernels[floating]* kernels = in_precision(tiles.kernels, &scratch[0, 0, 0])
+    cdef int64_t tile
+    cdef Span span
+    cdef floating* rows
+    with nogil, parallel(num_threads=cpus.shape[0]):
+        pin_thread(cpus[threadid()])
+        for tile in prange(tiles.first, tiles.last, schedule="dynamic"):
+            span, rows = tiles.span(tile), &scratch[threadid(), 0, 0]
+            kernels.volatility(tiles.stream, span, &plan[0], tiles.row(span), rows, &out[0])
+        unpin_thread()

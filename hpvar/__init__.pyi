@@ -9,6 +9,15 @@ from ._errors import BackendError, HpvarWarning, InputError
 from ._greeks.api import Greeks, greeks
 from ._greeks.bumps import Bumps
 from ._greeks.malliavin import Malliavin
+from ._implied.black import implied_volatility
+from ._implied.calibration import calibrate
+from ._implied.chain import Chain
+from ._implied.comparison import compare_fits
+from ._implied.fit import Fit
+from ._implied.least_squares import LeastSquares
+from ._implied.models import Heston, OUVolatility
+from ._implied.nelder_mead import NelderMead
+from ._implied.smile import Smile
 from ._instruments.autocallable import Autocallable
 from ._instruments.baskets import (
     ArithmeticBasket,
@@ -23,6 +32,8 @@ from ._instruments.linear import Forward, Spot
 from ._instruments.lookback import Lookback
 from ._instruments.options import American, Barrier, Bermudan, European
 from ._io.book import read_book
+from ._io.chain import read_chain
+from ._io.fit import read_fit
 from ._io.prices import read_prices
 from ._io.sensitivities import read_delta_gamma
 from ._losses.book import BookLoss
@@ -60,29 +71,36 @@ __all__ = [
     "Book",
     "BookLoss",
     "Bumps",
+    "Chain",
     "Custom",
     "DeltaGamma",
     "European",
     "FiniteDifference",
+    "Fit",
     "Forward",
     "Full",
     "GeometricBasket",
     "Greeks",
+    "Heston",
     "Historical",
     "HpvarWarning",
     "Importance",
     "InputError",
+    "LeastSquares",
     "LongstaffSchwartz",
     "Lookback",
     "Malliavin",
     "Market",
     "MonteCarlo",
+    "NelderMead",
     "Nested",
+    "OUVolatility",
     "Picazo",
     "PriceResult",
     "ProbabilityResult",
     "Scenarios",
     "Smart",
+    "Smile",
     "Splitting",
     "Spot",
     "Spread",
@@ -91,12 +109,17 @@ __all__ = [
     "WorstOf",
     "__version__",
     "backtest",
+    "calibrate",
+    "compare_fits",
     "delta_gamma_var",
     "greeks",
+    "implied_volatility",
     "normal_probability",
     "price",
     "read_book",
+    "read_chain",
     "read_delta_gamma",
+    "read_fit",
     "read_prices",
     "simulate",
     "tail_probability",

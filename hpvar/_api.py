@@ -72,14 +72,15 @@ def var(
 
     Parameters
     ----------
-    loss : DeltaGamma or BookLoss
+    loss : DeltaGamma, BookLoss or the result of `Fit.loss`
     confidence : float or sequence of float
         Between 0 and 1. One simulation serves them all.
     method : str, Historical, Importance or Splitting
         "sobol" or "random" simulate, and "historical" replays the past. "importance" and
         "splitting" are for the deep tail, and "stochastic-approximation" keeps no losses. "exact"
-        needs a delta-gamma loss, or a book that is monotone in one factor. "saddlepoint",
-        "cornish-fisher", "moment-normal" and "delta-normal" approximate a delta-gamma loss.
+        needs a delta-gamma loss, a fitted model, or a book that is monotone in one factor.
+        "saddlepoint", "cornish-fisher", "moment-normal" and "delta-normal" approximate a delta-gamma
+        loss.
     trials : int, optional
         A power of two suits Sobol points best. By default 2²⁰ (2¹⁸ for "importance"), or fewer for
         a book that is costly to value.
@@ -122,7 +123,7 @@ def var(
             job, chosen, groupings, confidences, estimate.levels
         )
     errors = np.zeros((2, len(confidences)))
-    if scouted := job.loss._valuation.scouted:
+    if scouted := job.loss._scouted:
         errors = scouted.errors.T
         fields |= {"pricer_calls": scouted.pricer_calls, "var_scenarios": scouted.var_scenarios}
     fields |= dict(zip(INTERPOLATION, errors if several else errors[:, 0].tolist(), strict=True))
@@ -168,7 +169,7 @@ def tail_probability(
 
     Parameters
     ----------
-    loss : DeltaGamma or BookLoss
+    loss : DeltaGamma, BookLoss or the result of `Fit.loss`
     threshold : float or sequence of float
         One simulation serves them all.
     method, trials, seed, backend, max_trials
@@ -258,7 +259,7 @@ def simulate(
 
     Parameters
     ----------
-    loss : DeltaGamma or BookLoss
+    loss : DeltaGamma, BookLoss or the result of `Fit.loss`
     trials : int, optional
     seed : int or None
     method : {"sobol", "random", "historical"} or Historical
@@ -300,7 +301,7 @@ def _fields(
 
 
 def _job(loss: object, trials: object, seed: object, backend: str | Backend) -> Job:
-    checked = _checks.instance("loss", loss, Loss, "hv.DeltaGamma or hv.BookLoss")  # type: ignore[type-abstract]
+    checked = _checks.instance("loss", loss, Loss, "hv.DeltaGamma, hv.BookLoss or fit.loss()")  # type: ignore[type-abstract]
     count = checked._usual_trials if trials is None else trials
     return Job(
         checked,

@@ -1,7 +1,6 @@
 """Full revaluation and nested simulation of option books, against chunked NumPy."""
 
 import math
-import os
 import warnings
 from collections.abc import Callable
 from functools import partial
@@ -34,7 +33,7 @@ def _figure(losses: FloatArray, confidence: float) -> Figure:
 
 def _inputs(assets: int) -> tuple[str, hv.Book, pd.DataFrame]:
     """Return the real book if its folder is named, and otherwise a made-up one of its shape."""
-    if assets < 503 or not (folder := os.environ.get("HPVAR_TEST_DATA")):
+    if assets < 503 or not (folder := problems.data_file(".")):
         return "made-up", *problems.option_book(assets)
     book = hv.read_book(Path(folder, "books", "sp500_options.csv"))
     with warnings.catch_warnings(action="ignore"):

@@ -1,6 +1,8 @@
 """Made-up problems of any size."""
 
+import os
 from dataclasses import replace
+from pathlib import Path
 from typing import NamedTuple, get_args
 
 import numpy as np
@@ -75,3 +77,9 @@ def short_options() -> hv.BookLoss:
         (n, hv.European(name, right, 100, 0.5)) for name in names for right, n in sold.items()
     )
     return hv.BookLoss(book, hv.Market(dict.fromkeys(names, 100.0), 0.3, 0.05), horizon_days=10)
+
+
+def data_file(name: str) -> Path | None:
+    """Return the path of third-party data, if ``HPVAR_TEST_DATA`` names their folder."""
+    folder = os.environ.get("HPVAR_TEST_DATA")
+    return Path(folder, name) if folder else None

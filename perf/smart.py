@@ -1,7 +1,6 @@
 """Smart Monte Carlo against full revaluation, on ten years of moves of an index."""
 
 import math
-import os
 import warnings
 from collections.abc import Iterator
 from functools import cache, partial
@@ -16,6 +15,7 @@ import hpvar as hv
 
 from .baselines import autocall
 from .harness import Row, require_close
+from .problems import data_file
 
 _RATE, _LEVELS = 0.02, [0.95, 0.99]
 # The terms of the paper's footnote 3, where the index is at 2,400. The note's volatility is ours.
@@ -43,7 +43,7 @@ class _Period(NamedTuple):
 
 def _history() -> tuple[str, pd.DataFrame]:
     """Return the S&P 500 and the VIX if their folder is named, and otherwise made-up series."""
-    if folder := os.environ.get("HPVAR_TEST_DATA"):
+    if folder := data_file("."):
         files = {"SPX": "yahoo_sp500.csv", "VIX": "cboe_vix_daily.csv"}
         table = hv.read_prices(
             [f"{name}={Path(folder, 'prices', file)}" for name, file in files.items()]

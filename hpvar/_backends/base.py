@@ -20,6 +20,7 @@ from hpvar._plans.grid import Grid
 from hpvar._plans.option import OptionTerms
 from hpvar._plans.paths import BackwardStep, PathPlan, PathScenarios
 from hpvar._plans.twist import TwistPlan
+from hpvar._plans.volatility import VolatilityPlan
 from hpvar._sampling.stream import Stream
 from hpvar._timings import Timings
 from hpvar._typing import FloatArray, IntArray, Precision
@@ -89,6 +90,10 @@ class Engine(ABC):
     @abstractmethod
     def twisted(self, plan: TwistPlan, stream: Stream, trials: range) -> FloatArray:
         """Return the quadratic and the weight of each of a component's draws, as two rows."""
+
+    @abstractmethod
+    def volatility_paths(self, plan: VolatilityPlan, stream: Stream, trials: range) -> Sample:
+        """Simulate the loss on a price whose volatility is stochastic."""
 
     @abstractmethod
     def option_values(

@@ -1,6 +1,6 @@
 """The backend in plain NumPy: slow, short, and the standard that the kernels are tested against."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 
@@ -16,6 +16,7 @@ from hpvar._plans.grid import Grid
 from hpvar._plans.option import OptionTerms
 from hpvar._plans.paths import PathPlan, PathScenarios
 from hpvar._plans.twist import TwistPlan
+from hpvar._plans.volatility import VolatilityPlan
 from hpvar._sampling.stream import Stream
 from hpvar._timings import Timings
 from hpvar._typing import FloatArray, IntArray
@@ -53,9 +54,14 @@ class ReferenceEngine(Engine):
 
     def quadratic_losses(self, form: TridiagonalForm, stream: Stream, trials: range) -> Sample:
         """Evaluate a quadratic loss on the normals of a stream."""
+        return self._sample(form.losses, stream, trials)
+
+    def _sample(
+        self, losses: Callable[[FloatArray], FloatArray], stream: Stream, trials: range
+    ) -> Sample:
         out, size = np.empty(len(trials)), _NORMALS_PER_BATCH // stream.dimension + 1
         for batch in batches(trials, unit=1, first=size, most=size):
-            out[rows(batch, trials)] = form.losses(self.normals(stream, batch))
+            out[rows(batch, trials)] = losses(self.normals(stream, batch))
         return ReferenceSample(out)
 
     def moves(self, model: FactorModel, stream: Stream, trials: range) -> FloatArray:
@@ -80,6 +86,10 @@ class ReferenceEngine(Engine):
         size = _NORMALS_PER_BATCH // stream.dimension + 1
         parts = batches(trials, unit=1, first=size, most=size)
         return np.hstack([plan.evaluate(self.normals(stream, batch)) for batch in parts])
+
+    def volatility_paths(self, plan: VolatilityPlan, stream: Stream, trials: range) -> Sample:
+        """Simulate the loss on a price whose volatility is stochastic."""
+        return self._sample(plan.losses, stream, trials)
 
     def option_values(
         self, terms: OptionTerms, spot: FloatArray, vol: FloatArray, rate: FloatArray

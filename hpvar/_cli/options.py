@@ -14,7 +14,7 @@ from hpvar._typing import PRECISIONS
 _BACKEND_SETTINGS = ("threads", "device", "precision")
 
 
-def add_reading(parser: argparse.ArgumentParser) -> None:
+def add_reading(parser: argparse.ArgumentParser, *, prices: bool = True) -> None:
     """Add the flags that say how files are written."""
     group = parser.add_argument_group("reading files", "Needed only where a file leaves doubt.")
     group.add_argument("--encoding", metavar="NAME", help="of text files, such as cp1252")
@@ -23,7 +23,9 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
     for flag, month in (("--day-first", "February"), ("--month-first", "January")):
         order.add_argument(flag, action="store_const", const=True, help=f"01/02/2030 is in {month}")
     group.add_argument("--sheet", metavar="NAME", help="the sheet to read in workbooks")
-    group.add_argument("--column", metavar="NAME", help="the column to read in files of prices")
+    if prices:
+        text = "the column to read in files of prices"
+        group.add_argument("--column", metavar="NAME", help=text)
 
 
 def reading(args: argparse.Namespace) -> dict[str, Any]:

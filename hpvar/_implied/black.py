@@ -102,8 +102,8 @@ def implied_volatility(
     """
     _checks.choice("errors", errors, ("raise", "mark"))
     terms = {"strike": strike, "years": years, "forward": forward, "discount": discount}
-    arrays = [_signs(kind), _array("price", price, _checks.number)]
-    arrays += [_array(name, value, _checks.positive) for name, value in terms.items()]
+    arrays = [_signs(kind), checked_array("price", price, _checks.number)]
+    arrays += [checked_array(name, value, _checks.positive) for name, value in terms.items()]
     try:
         sign, price, strike, years, forward, discount = np.broadcast_arrays(*arrays)
     except ValueError:
@@ -185,7 +185,7 @@ def _element(name: str, index: tuple[int, ...]) -> str:
     return f"{name}[{', '.join(map(str, index))}]" if index else name
 
 
-def _array(name: str, value: ArrayLike, check: _checks.Check) -> FloatArray:
+def checked_array(name: str, value: ArrayLike, check: _checks.Check) -> FloatArray:
     """Convert to floats, and apply `check` to the elements that could fail it."""
     try:
         array = np.asarray(value).astype(np.float64, casting="same_kind")

@@ -39,3 +39,12 @@ def twisted(
     scratch: NDArray[np.floating],
     out: FloatArray,
 ) -> None: ...
+def volatility_paths(
+    isa: str,
+    cpus: NDArray[np.intc],
+    stream: Stream,
+    start: int,
+    plan: FloatArray,
+    scratch: NDArray[np.floating],
+    out: FloatArray,
+) -> None: ...

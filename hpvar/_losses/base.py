@@ -14,9 +14,13 @@ from hpvar._plans.factors import FactorModel
 from hpvar._sampling.sobol import MAX_DIMENSION
 from hpvar._sampling.stream import Generator, Stream
 from hpvar._typing import FloatArray, Precision
-from hpvar._valuations.base import Design, Losses, Valuation
+from hpvar._valuations.base import Design, Losses, Scouted, Valuation
 
 DEFAULT_TRIALS = 2**20
+_NO_FACTORS = (
+    "This loss has no risk factors, which attribution and the method 'importance' need: leave "
+    "those out. The method 'exact' reaches its deep tail."
+)
 
 
 class Guide(NamedTuple):
@@ -28,6 +32,18 @@ class Guide(NamedTuple):
     form: DiagonalForm
     dof: float | None
     model: FactorModel | None
+
+
+class Law(ABC):
+    """The distribution of a loss, where it is known without simulation."""
+
+    @abstractmethod
+    def tail(self, confidence: float) -> tuple[float, float]:
+        """Return VaR and ES."""
+
+    @abstractmethod
+    def survival(self, threshold: float) -> float:
+        """Return the probability of a greater loss."""
 
 
 class Prepared(ABC):
@@ -51,6 +67,11 @@ class Prepared(ABC):
     @property
     def quadratic(self) -> TridiagonalForm | None:
         """The loss as a quadratic form, if it is one."""
+        return None
+
+    @property
+    def law(self) -> Law | None:
+        """The distribution, if the loss has its own way to it."""
         return None
 
     def least_error(self, precision: Precision) -> float:
@@ -99,17 +120,22 @@ class Loss(ABC):
         """Do the work that all trials share. It is done once, and then kept."""
 
     @property
-    @abstractmethod
     def _valuation(self) -> Valuation:
         """The loss as a function of the moves of its own factors."""
+        raise InputError(_NO_FACTORS)
 
-    @abstractmethod
     def _model(self, threads: int) -> FactorModel:
         """Return the distribution of those moves."""
+        raise InputError(_NO_FACTORS)
 
-    @abstractmethod
     def _guide(self, threads: int) -> Guide:
         """Return the delta-gamma form, in the basis that makes it diagonal."""
+        raise InputError(_NO_FACTORS)
+
+    @property
+    def _scouted(self) -> Scouted | None:
+        """What the valuation "smart" found, once it is fitted."""
+        return None
 
     def _fitted(self, design: Callable[["Loss"], Design], key: Hashable) -> "Loss":
         """Return the loss to run a call on: this one, unless it must be fitted to that call.

@@ -22,7 +22,7 @@ from hpvar._market.market import TRADING_DAYS, Market
 from hpvar._plans.factors import FactorModel
 from hpvar._typing import FloatArray
 from hpvar._valuations import budget, registry
-from hpvar._valuations.base import Design
+from hpvar._valuations.base import Design, Scouted
 from hpvar._valuations.book import BookValuation
 from hpvar._valuations.settings import ByGreeks, Settings
 from hpvar._valuations.smart import Smart
@@ -184,6 +184,10 @@ class BookLoss(Loss):
             turned = FactorModel(model.mean, root @ axes[:, form.order], self._dof)
             self._guides.append(Guide(form.taken(form.order), self._dof, turned))
         return self._guides[0]
+
+    @property
+    def _scouted(self) -> Scouted | None:
+        return self._deals.scouted
 
     def _fitted(self, design: Callable[[Loss], Design], key: Hashable) -> Loss:
         if not isinstance(self._settings, Smart) or self._deals.scouted:

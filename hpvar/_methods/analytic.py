@@ -1,6 +1,6 @@
 """Runs the methods of `hpvar._analytic`, which need no simulation."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from importlib import import_module
 from typing import TYPE_CHECKING
@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from hpvar._backends import host_engine
 from hpvar._errors import InputError, once_each
 from hpvar._forms import DiagonalForm
+from hpvar._losses.base import Law
 from hpvar._losses.revaluation import Revaluation
 from hpvar._methods.base import Chance, Estimate, Figures, Job, Level, Method
 
@@ -49,10 +50,22 @@ class Analytic(Method):
             return Chance(float(special.ndtr(-optimize.brentq(excess, -_REACH, _REACH))))
 
     def _estimate(self, job: Job, confidences: list[float]) -> Estimate[Level]:
+        if law := self._law(job):
+            return self._from_law(job, (Level(*law.tail(c)) for c in confidences))
         return self._read(job, confidences, self._solve, lambda loss, c: loss.level(c))
 
     def _chances(self, job: Job, thresholds: list[float]) -> Estimate[Chance]:
+        if law := self._law(job):
+            return self._from_law(job, (Chance(law.survival(x)) for x in thresholds))
         return self._read(job, thresholds, self._survival, lambda loss, x: loss.chance(x))
+
+    def _law(self, job: Job) -> Law | None:
+        return job.prepare().law if self.name == "exact" else None
+
+    def _from_law(self, job: Job, figures: Iterator[Figures]) -> Estimate[Figures]:
+        with job.timings.stage("solve"):
+            solved = list(figures)
+        return Estimate(solved, job.backend._host_name(), "float64", job.prepare().describe())
 
     def _read(
         self,
@@ -77,6 +90,8 @@ class Analytic(Method):
             with host_engine(work=0) as engine, job.timings.stage("solve"):
                 profile = Profile(prepared, engine)
                 figures = [of_profile(profile, each) for each in at]
+        elif not isinstance(prepared, Revaluation):
+            raise InputError(f"The method {self.name!r} does not apply to this loss: use 'sobol'.")
         else:
             raise InputError(
                 f"The method {self.name!r} works on a delta-gamma form: ask for one with "

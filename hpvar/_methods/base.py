@@ -22,6 +22,7 @@ from hpvar._valuations.base import Design, Valuation
 from hpvar._valuations.moves import Moves
 
 _DESIGN_SIZE = 2**12
+_FAR_SHARE, _FAR_STRETCH = 1 / 64, 2.1  # of the design, to reach as far as a million trials do
 
 
 @dataclass(frozen=True)
@@ -141,8 +142,11 @@ class Method(ABC):
         stream = Stream.for_trials("sobol", 0, model.dimension, _DESIGN_SIZE, replicates=1)
         with host_engine(work=0) as engine:
             moves = engine.moves(model, stream, range(_DESIGN_SIZE))
-        moves += (spread - 1) * (moves - model.mean[:, np.newaxis])
-        return Design(Moves.of(moves), law.cdf(depths / spread).tolist(), thresholds, final=False)
+        far = max(spread, _FAR_STRETCH)
+        stretch = np.where(np.arange(_DESIGN_SIZE) < _FAR_SHARE * _DESIGN_SIZE, far, spread)
+        moves += (stretch - 1) * (moves - model.mean[:, np.newaxis])
+        levels = (1 - _FAR_SHARE) * law.cdf(depths / spread) + _FAR_SHARE * law.cdf(depths / far)
+        return Design(Moves.of(moves), levels.tolist(), thresholds, final=False)
 
     @property
     def _design_key(self) -> Hashable:

@@ -1,4 +1,4 @@
-"""The file that a report is written to."""
+"""The file that a report or a fit is written to."""
 
 import os
 import secrets
@@ -19,14 +19,16 @@ class Destination:
         A symbolic link is followed, not replaced.
     inputs : iterable of Path
         Files that must not be overwritten.
+    kind : str
+        A typical name, for messages.
     """
 
-    def __init__(self, name: str, inputs: Iterable[Path] = ()) -> None:
-        self._name = name
+    def __init__(self, name: str, inputs: Iterable[Path] = (), kind: str = "report.html") -> None:
+        self._name, self._kind = name, kind
         path = Path(os.path.expanduser(name))  # noqa: PTH111 (pathlib raises on "~a.html")
         with self._explained():
             if name.endswith(("/", os.sep)) or (path.exists() and not path.is_file()):
-                raise self._error("it is not a file. Name one, such as report.html")
+                raise self._error(f"it is not a file. Name one, such as {kind}")
             if any(_same_file(path, other) for other in inputs):
                 raise self._error("it is one of the input files. Choose another name")
             if path.exists() and not os.access(path, os.W_OK):
@@ -65,7 +67,8 @@ class Destination:
             raise self._error(f"{error.strerror or error}. Choose another place") from error
 
     def _error(self, problem: str) -> InputError:
-        return InputError(f"The report cannot be written to {self._name!r}: {problem}.")
+        what = self._kind.partition(".")[0]
+        return InputError(f"The {what} cannot be written to {self._name!r}: {problem}.")
 
 
 def _same_file(first: Path, second: Path) -> bool:

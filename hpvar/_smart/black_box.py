@@ -31,15 +31,20 @@ class BlackBox:
         same = np.flatnonzero((self.points == point).all(axis=1))
         return float(self.values[same[0]]) if len(same) else None
 
-    def price(self, point: FloatArray, *, again: bool = False) -> float:
-        """Return the value at a point. The pricer is called only for a new one, or `again`."""
+    def price(self, point: FloatArray, *, again: bool = False, keep: bool = True) -> float:
+        """Return the value at a point. The pricer is called only for a new one, or `again`.
+
+        Without `keep`, the call is counted but does not become a scout.
+        """
         if not again and (value := self.known(point)) is not None:
             return value
         deal = self.deal
         state = self.layout.like(point[np.newaxis]).applied_to(deal.today, deal.ageing)
         with deal.named():
             value = Valuer(deal.instrument, deal.pricer, self._engine).values(state).value.item()
-        self.points, self.values = np.vstack([self.points, point]), np.append(self.values, value)
+        if keep:
+            self.points = np.vstack([self.points, point])
+            self.values = np.append(self.values, value)
         self.calls += 1
         return float(value)
 

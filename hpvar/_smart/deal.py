@@ -9,6 +9,7 @@ import numpy as np
 from hpvar._backends import host_engine
 from hpvar._backends.base import Engine
 from hpvar._greeks.derivatives import Derivatives
+from hpvar._market.market import TRADING_DAYS
 from hpvar._plans.grid import Grid
 from hpvar._smart.black_box import modelled
 from hpvar._smart.phases import Phase, Surface
@@ -113,7 +114,7 @@ class Interpolated(Revalued):
         """Difference the fit over one deviation of each price, with no call to the pricer."""
         n = len(self.instrument._assets)
         h = np.maximum([self.market.vol[a] for a in self.instrument._assets], 0.01) * np.sqrt(
-            self.ageing or 1 / 252
+            self.ageing or 1 / TRADING_DAYS
         )
         pairs, steps = list(combinations(range(n), 2)), np.diag(h)
         both = np.reshape([steps[i] + steps[j] for i, j in pairs], (-1, n))

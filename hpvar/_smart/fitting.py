@@ -10,7 +10,7 @@ import numpy as np
 
 from hpvar import _progress
 from hpvar._backends.base import Engine
-from hpvar._errors import InputError
+from hpvar._errors import InputError, warn
 from hpvar._methods import tail
 from hpvar._smart.black_box import BlackBox
 from hpvar._smart.reduction import reduced
@@ -46,6 +46,11 @@ class Fitting:
             box, reduction, moves, settings._interpolators, self._engine, final=self._design.final
         )
         for point in settings._extra_scouts(deal, moves):
+            if not scouting.is_near(point):
+                warn(
+                    "A scout lies far beyond every scenario, and would spoil the fit: it is left out."
+                )
+                continue
             box.price(point)
             if box.calls > budget - 2:
                 raise InputError(
@@ -127,7 +132,8 @@ class Fitting:
                 if deal.noisy or (not self._design.final and checks[i] >= 2 * len(levels)):
                     due = []
                 reserve = min(len(levels) + 1, budget // 3)
-                if deal.noisy is None and left > reserve + 1 and not unsure and deal.looks_noisy():
+                can_tell = left > reserve and (not unsure or left == reserve + 1)
+                if deal.noisy is None and can_tell and deal.looks_noisy():
                     deal.test_for_noise()
                 elif due and (left <= reserve or not (matters or unsure)):
                     deal.visit(due[0])

@@ -38,7 +38,8 @@ class Phase(NamedTuple):
         """Estimate the fit's error: that of the scouts nearby, in proportion to the distance."""
         own, misses = self.scouts.points, np.abs(self.fit.misses)
         if noisy or len(own) == 1:
-            share = np.sqrt(len(getattr(self.fit.function, "powers", own)) / len(own))
+            # Noise is also in today's value, from which every loss is measured.
+            share = np.sqrt(len(getattr(self.fit.function, "powers", own)) / len(own) + noisy)
             return np.full(len(points), share * np.sqrt(np.mean(misses**2)))
         gaps = np.partition(distances(own, own), 1, axis=1)[:, 1]
         residuals = np.abs(self.scouts.values - self.fit.function(own))

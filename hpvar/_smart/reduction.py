@@ -1,7 +1,8 @@
 """Finds the few coordinates in which a deal must be interpolated, from its tail Greeks.
 
 A tail Greek is the change in value for a move of two deviations. They are taken first for each
-class of factor (prices, volatilities, the rate), and then singly within a class that matters.
+class of factor (prices, volatilities, the rate), and then singly within a class that matters. What
+seems minor is then tried at the ends of the scenarios, where a barrier or a strike may lie.
 """
 
 from typing import NamedTuple
@@ -23,6 +24,16 @@ class Reduction(NamedTuple):
     axes: FloatArray
     slopes: FloatArray
     curvatures: FloatArray
+    surprises: tuple["_Effect", ...] = ()
+    """For factors that have Greeks, what those missed at the ends of the scenarios."""
+
+    def doubts(self, moves: FloatArray) -> FloatArray:
+        """Return the error of the Greeks, for moves beyond those that they were taken from."""
+        found = np.zeros(len(moves))
+        for surprise in self.surprises:
+            steps = moves @ surprise.axis
+            found = np.hypot(found, (steps > 1) * surprise.up + (steps < -1) * surprise.down)
+        return found
 
     def minor(self, moves: FloatArray) -> FloatArray:
         """Return what the other factors add to the value, on moves as ``[point, factor]``."""
@@ -45,11 +56,27 @@ class _Effect(NamedTuple):
     def size(self) -> float:
         return max(abs(self.up), abs(self.down))
 
+    @property
+    def axis(self) -> FloatArray:
+        """What measures a move in steps."""
+        return np.asarray(self.step / (self.step @ self.step))
+
+
+def _surprise(box: BlackBox, effect: _Effect, moves: FloatArray) -> _Effect:
+    """Return what an effect's parabola misses at the ends of the scenarios."""
+    steps, still = moves @ effect.axis, box.price(0 * effect.step)
+    slope, bend = (effect.up - effect.down) / 2, (effect.up + effect.down) / 2
+    up, down = (
+        box.price(t * effect.step, keep=False) - still - t * (slope + t * bend) if abs(t) > 1 else 0
+        for t in (steps.max(), steps.min())
+    )
+    return effect._replace(up=up, down=down)
+
 
 def reduced(
     box: BlackBox, moves: FloatArray, dimensions: int, budget: int, *, local: bool = False
 ) -> Reduction:
-    """Spend at most half of the budget. With `local`, the Greeks are the ordinary ones."""
+    """Spend at most two thirds of the budget. With `local`, the Greeks are the ordinary ones."""
     names, classes = box.layout.labels(box.deal.instrument._assets)
     deviations = moves.std(axis=0)
     moving = np.flatnonzero(deviations > 1e-14)
@@ -82,11 +109,16 @@ def reduced(
         singles = [effect(names[j], alone[j], 2 if room >= 2 * len(found) else 1) for j in found]
         sizes = np.sort([single.size for single in singles])[::-1]
         if sizes[max(dimensions - len(wholes) + 1, 1) :].sum() > _DIFFUSE * sizes.sum():
-            weights = sum((s.up - s.down) * s.step / (s.step @ s.step) for s in singles)
+            weights = sum((s.up - s.down) * s.axis for s in singles)
             blends.append((np.hypot.reduce(sizes), f"{kind}, blended", np.asarray(weights)))
         effects += singles
 
-    ranked = [(e.size, e.name, e.step / (e.step @ e.step)) for e in effects]
+    surprises, effects = {}, sorted(effects, key=lambda e: -e.size)
+    for place, e in enumerate(() if local else effects):
+        seems_minor = place >= dimensions or e.size <= _MINOR * effects[0].size
+        if seems_minor and 3 * (box.calls + 2) <= 2 * budget:
+            surprises[e.name] = _surprise(box, e, moves)
+    ranked = [(max(e.size, surprises.get(e.name, e).size), e.name, e.axis) for e in effects]
     ranked = sorted([*(b for b in blends if b[2].any()), *ranked], key=lambda entry: -entry[0])
     kept = [entry for entry in ranked if entry[0] >= _MINOR * ranked[0][0]][:dimensions]
     axes = np.array([axis / ((moves @ axis).std() or 1.0) for _, _, axis in kept])
@@ -95,6 +127,7 @@ def reduced(
         if local and box.calls + 2 <= budget // 2:
             minor = effect(minor.name, minor.step * (_LOCAL / _TAIL))
             minor = minor._replace(up=(minor.up - minor.down) / 2, down=(minor.down - minor.up) / 2)
-        slopes += (minor.up - minor.down) / 2 * minor.step / (minor.step @ minor.step)
+        slopes += (minor.up - minor.down) / 2 * minor.axis
         curvatures += (minor.up + minor.down) / 2 * minor.step**2 / (minor.step**4).sum()
-    return Reduction([name for _, name, _ in kept], axes, slopes, curvatures)
+    left = tuple(s for s in surprises.values() if not axes[:, s.step != 0].any())
+    return Reduction([name for _, name, _ in kept], axes, slopes, curvatures, left)

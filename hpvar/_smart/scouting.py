@@ -4,6 +4,7 @@ import numpy as np
 
 from hpvar._analytic.region import box_probabilities
 from hpvar._backends.base import Engine
+from hpvar._errors import InputError
 from hpvar._smart import phases
 from hpvar._smart.black_box import BlackBox, modelled
 from hpvar._smart.cauchy import distances
@@ -34,6 +35,7 @@ class Scouting:
         self.moves, self._final = moves.table, final
         self.places = reduction.coordinates(self.moves)
         self._minor, self._model = reduction.minor(self.moves), modelled(box.deal, moves, engine)
+        self._doubts = reduction.doubts(self.moves)
         self.noisy: bool | None = None  # until there is a reason to find out
         self.priced = np.zeros(len(moves), dtype=bool)
         self.values, self.errors = np.zeros((2, len(moves)))
@@ -53,6 +55,11 @@ class Scouting:
         self.box.price(self.moves[scenario])
         self.priced |= (self.moves == self.moves[scenario]).all(axis=1)
 
+    def is_near(self, move: FloatArray) -> bool:
+        """Tell whether a move is close enough to the scenarios to say anything about them."""
+        place = self.reduction.coordinates(move[np.newaxis])
+        return bool((np.abs(place.clip(self.places.min(0), self.places.max(0)) - place) < 2).all())
+
     def farthest(self) -> int:
         """Return the scenario that is farthest from every scout, which at first is an extreme."""
         scouts = self.reduction.coordinates(self.box.points)
@@ -66,6 +73,12 @@ class Scouting:
             modelled(self.box.deal, self.box.layout.like(self.box.points), self._engine),
         )
         usable = np.abs(model) > 1e-9 * np.abs(self._model).max()
+        if (lost := np.abs(self.box.values[~usable])).sum() > 1e-3 * np.ptp(self.box.values):
+            raise InputError(
+                f"The model of position {self.box.deal.name!r} is zero where its price is "
+                f"{lost.max():.6g}, so their ratio cannot be interpolated: give a model that is "
+                "zero only where the price is, or none."
+            )
         if not usable.any():
             return Scouts(np.zeros((1, self.dimensions)), np.ones(1), np.ones(1))
         values = (self.box.values - self.reduction.minor(moves))[usable] / model[usable]
@@ -89,7 +102,7 @@ class Scouting:
         self.values = self.surface.values(self.places) * self._model + self._minor
         self.errors = self.surface.errors(self.places, bool(self.noisy)) * np.abs(self._model)
         if self.reduction.slopes.any() or len(self.reduction.axes) < self.moves.shape[1]:
-            self.errors = np.hypot(self.errors, self._unseen())
+            self.errors = np.hypot(self.errors, np.hypot(self._unseen(), self._doubts))
         if self.exact:
             for scenario in np.flatnonzero(self.priced):
                 self.values[scenario] = self.box.known(self.moves[scenario])
@@ -107,7 +120,7 @@ class Scouting:
             len(getattr(phase.fit.function, "powers", phase.scouts.values)),
         )
         miss = np.median(np.abs(phase.fit.misses))
-        return len(scouts.values) >= terms + 3 and miss > 1e-3 * np.ptp(scouts.values)
+        return len(scouts.values) >= terms + 2 and miss > 1e-3 * np.ptp(scouts.values)
 
     def test_for_noise(self) -> None:
         """Price a scout again, and see whether the answer is the same."""

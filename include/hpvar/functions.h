@@ -39,6 +39,14 @@ HPVAR_INLINE double square_root(double x) {
 #endif
 }
 
+HPVAR_INLINE float square_root(float x) {
+#ifdef __CUDACC__
+    return sqrtf(x);
+#else
+    return __builtin_sqrtf(x);
+#endif
+}
+
 // atanh(s) / s as a series in s^2, for |s| < 0.172.
 HPVAR_INLINE float atanh_ratio(float s2) { return horner(s2, 1.f / 7, 1.f / 5, 1.f / 3, 1.f); }
 

@@ -198,10 +198,41 @@ def test_scouts_from_the_user_and_from_the_last_var():
     first = hv.var(hv.BookLoss(book, MARKET, valuation="smart"), LEVELS, trials=2**16)
     prices = first.var_scenarios.spot["A"]
     np.testing.assert_allclose(100 * np.log(100 / prices), first.var, rtol=5e-3)
-    stress = hv.Smart(scouts=hv.Scenarios({"A": [*prices, 50.0]}))
+    stress = hv.Smart(scouts=hv.Scenarios({"A": [*prices, 72.0]}))
     calls.clear()
     hv.var(hv.BookLoss(book, MARKET, valuation=stress), LEVELS, trials=2**13)
-    np.testing.assert_allclose(np.ravel(calls[1:4]), [*prices, 50.0])
+    np.testing.assert_allclose(np.ravel(calls[1:4]), [*prices, 72.0])
+
+
+def test_a_scout_beyond_all_scenarios_is_left_out():
+    book, calls = counted("A", SHAPES["smooth"])
+    stress = hv.Smart(scouts=hv.Scenarios({"A": [1e4]}))
+    with pytest.warns(hv.HpvarWarning, match="far beyond every scenario"):
+        hv.var(hv.BookLoss(book, MARKET, valuation=stress), trials=2**13)
+    assert np.max(calls) < 200
+
+
+@pytest.mark.filterwarnings("ignore:The budget")
+@pytest.mark.parametrize(
+    "function",
+    [
+        lambda a, b: a - 50 * (b < 88),
+        lambda a, b: a - 20 * np.maximum(88 - b, 0),
+        lambda a, b: a - 1000 * np.maximum(80 - a, 0),
+    ],
+)
+def test_what_matters_only_far_out_is_found(function):
+    market = hv.Market({"A": 100.0, "B": 100.0}, 0.3, correlation=0.0)
+    found = hv.var(hv.BookLoss(counted("AB", function)[0], market, valuation="smart"), LEVELS)
+    full = reference("AB", function, market)
+    np.testing.assert_allclose(found.var, full.var, rtol=0.01)
+    assert (abs(found.es - full.es) < 0.01 * full.es + 2 * found.es_interpolation_error).all()
+
+
+def test_a_model_that_is_zero_where_the_price_is_not_is_refused():
+    book, _ = counted("A", lambda s: s, model=lambda moved: np.maximum(moved.spot["A"] - 90, 0))
+    with pytest.raises(hv.InputError, match="model of position 'deal' is zero where"):
+        hv.var(hv.BookLoss(book, MARKET, valuation="smart"))
 
 
 def test_the_ratio_to_a_good_model_needs_few_scouts():

@@ -19,6 +19,7 @@ from hpvar._plans.grid import Grid
 from hpvar._plans.option import OptionTerms
 from hpvar._plans.paths import BackwardStep, PathPlan, PathScenarios
 from hpvar._plans.twist import TwistPlan
+from hpvar._plans.volatility import VolatilityPlan
 from hpvar._sampling.stream import NO_STREAM, Stream
 from hpvar._typing import FloatArray, Precision
 
@@ -85,6 +86,16 @@ class CpuEngine(Engine):
             chunk = out[:, rows(batch, trials)]
             simulation.twisted(self._isa, cpus, stream, batch.start, plan.packed, scratch, chunk)
         return out
+
+    def volatility_paths(self, plan: VolatilityPlan, stream: Stream, trials: range) -> Sample:
+        """Simulate the loss on a price whose volatility is stochastic."""
+        Workload(len(trials), plan.cost).require_host_memory()
+        out, cpus = np.empty(len(trials)), self._useful(len(trials) * plan.cost)
+        run = partial(simulation.volatility_paths, self._isa, cpus, stream)
+        scratch = self._scratch(len(cpus), plan.rows)
+        for batch in self._batches(stream, trials, plan.cost):
+            run(batch.start, plan.packed, scratch, out[rows(batch, trials)])
+        return CpuSample(out, len(self._cpus))
 
     def option_values(
         self, terms: OptionTerms, spot: FloatArray, vol: FloatArray, rate: FloatArray

@@ -17,6 +17,7 @@ from hpvar._plans.grid import Grid
 from hpvar._plans.option import OptionTerms
 from hpvar._plans.paths import PathPlan, PathScenarios
 from hpvar._plans.twist import TwistPlan
+from hpvar._plans.volatility import VolatilityPlan
 from hpvar._sampling.stream import Stream
 from hpvar._typing import FloatArray
 
@@ -88,6 +89,15 @@ class CudaEngine(Engine):
             kernel = session.kernel("twist", "twisted_{}")
             job = Launch(session, kernel, arguments, stream, plan.cost)
             return job.with_scratch(plan.rows, len(trials)).to_host(trials, 2)
+
+    def volatility_paths(self, plan: VolatilityPlan, stream: Stream, trials: range) -> Sample:
+        """Simulate the loss on a price whose volatility is stochastic."""
+        session = self._session
+        with session.stage():
+            arguments = [session.stream(stream), session.upload(plan.packed)]
+            kernel = session.kernel("volatility", "volatility_paths_{}")
+            job = Launch(session, kernel, arguments, stream, plan.cost)
+            return self._sample(job.with_scratch(plan.rows, len(trials)), trials)
 
     def option_values(
         self, terms: OptionTerms, spot: FloatArray, vol: FloatArray, rate: FloatArray

@@ -1,0 +1,108 @@
+"""The flags of ``hpvar implied`` that lead from files to fits."""
+
+import argparse
+import datetime
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import hpvar as hv
+from hpvar import _checks
+from hpvar._cli import options
+from hpvar._cli.parsing import given, number, refuse, whole_number
+from hpvar._errors import InputError
+from hpvar._io.source import Source
+
+if TYPE_CHECKING:
+    from hpvar._implied.chain import Chain
+    from hpvar._implied.fit import Fit
+
+# Those of `hv.calibrate`, whose module is too slow to load for every command.
+MODELS, FITTERS = ("heston", "ou"), ("least-squares", "nelder-mead")
+
+FLAGS = (
+    *("expiry", "days", "underlying", "root", "date", "spot", "rate", "exercise", "model"),
+    *("moneyness", "smooth", "calibration", "weights", "paths", "encoding", "decimal", "sheet"),
+    *("day_first", "month_first"),
+)
+SEVERAL: dict[str, Any] = {"nargs": "+", "action": "extend"}
+
+
+def add(parser: argparse.ArgumentParser) -> None:
+    """Add the flags."""
+    group = parser.add_argument_group("quotes")
+    group.add_argument("--chain", metavar="FILE", help="option chains, one a day", **SEVERAL)
+    group.add_argument("--fit", metavar="FILE", help="saved fits, to use as they are", **SEVERAL)
+    which = group.add_mutually_exclusive_group()
+    which.add_argument("--expiry", metavar="DATE", help="one, or several to fit jointly", **SEVERAL)
+    text = "take each chain's expiry that is nearest to N calendar days away"
+    which.add_argument("--days", type=whole_number, metavar="N", help=text)
+    text = "those to fit (default: all in the files)"
+    group.add_argument("--underlying", metavar="NAME", help=text, **SEVERAL)
+    group.add_argument("--root", metavar="NAME", help="such as SPXW, where two share an expiry")
+    group.add_argument("--date", metavar="DATE", help="of the quotes, if the file lacks it")
+    group.add_argument("--spot", type=number, metavar="PRICE", help="if the file lacks it")
+    group.add_argument("--rate", type=number, metavar="R", help="(default: from put-call parity)")
+    group.add_argument("--exercise", choices=("european", "american"), help="of the options")
+
+    group = parser.add_argument_group("calibration")
+    group.add_argument("--model", choices=MODELS, help="one or both (default: heston)", **SEVERAL)
+    text = "the strikes to fit, as fractions of the forward (default: 0.9 1.1)"
+    group.add_argument("--moneyness", type=number, nargs=2, metavar=("LOW", "HIGH"), help=text)
+    text = "average the volatilities of the last N chains (default: 1)"
+    group.add_argument("--smooth", type=whole_number, metavar="N", help=text)
+    group.add_argument("--calibration", choices=FITTERS, help=f"(default: {FITTERS[0]})")
+    group.add_argument("--weights", choices=("spread", "equal"), help="(default: spread)")
+    group.add_argument("--paths", type=whole_number, metavar="N", help="for nelder-mead")
+
+
+def check(args: argparse.Namespace) -> None:
+    """Refuse flags that do not go together. No file is read."""
+    if args.chain is None:
+        if args.fit is None:
+            raise InputError("There is nothing to measure: give --chain FILE, or --fit FILE.")
+        refuse(args, FLAGS, "a run without --chain")
+    if args.calibration != "nelder-mead":
+        refuse(args, ["paths"], "a calibration by least squares")
+    _checks.integer("--smooth", 1 if args.smooth is None else args.smooth, 1)
+
+
+def fits(args: argparse.Namespace) -> "Iterator[Fit]":
+    """Read the saved fits, and make one for each chain, underlying and model."""
+    yield from map(hv.read_fit, args.fit or ())
+    settings = given(args, "date", "spot", "exercise") | options.reading(args)
+    for name, values in given(args, "expiry", "underlying").items():
+        settings |= {name: values[0]} if len(values) == 1 else {}
+    files = [(hv.read_chain(file, **settings), Source.of(file)) for file in args.chain or ()]
+    files.sort(key=lambda pair: pair[0].date)
+    present = sorted({name for chain, _ in files for name in chain.underlyings})
+    choice = given(args, "moneyness", "root", "rate") | {"method": _fitter(args)}
+    for name in dict.fromkeys(args.underlying or present):
+        _checks.choice("--underlying", name, present)
+        days = [(chain, source) for chain, source in files if name in chain.underlyings]
+        for i, (chain, source) in enumerate(days):
+            earlier = [day for day, _ in days[max(i + 1 - (args.smooth or 1), 0) : i]]
+            for model in dict.fromkeys(args.model or MODELS[:1]):
+                try:
+                    expiry = args.expiry or _nearest([chain, *earlier], name, args.days)
+                    yield hv.calibrate(
+                        chain, expiry, model, earlier=earlier, underlying=name, **choice
+                    )
+                except InputError as error:
+                    raise source.error(str(error)) from None
+
+
+def _fitter(args: argparse.Namespace) -> Any:
+    if args.calibration != "nelder-mead":
+        return hv.LeastSquares(**given(args, "weights"))
+    settings = given(args, "weights", "paths", "steps", "seed")
+    return hv.NelderMead(backend=options.backend(args), **settings)
+
+
+def _nearest(chains: "list[Chain]", name: str, days: int | None) -> datetime.date | None:
+    """Choose among the expiries that all the chains list."""
+    if days is None:
+        return None
+    today, common = chains[0].date, set(chains[0].expiries)
+    for quotes in (chain.quotes for chain in chains):
+        common &= set(quotes.loc[quotes["underlying"] == name, "expiry"].dt.date)
+    return min(sorted(common), key=lambda day: abs((day - today).days - days), default=None)

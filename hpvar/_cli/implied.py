@@ -1,0 +1,87 @@
+"""``hpvar implied``."""
+
+import argparse
+from typing import TYPE_CHECKING
+
+from hpvar import _api
+from hpvar._cli import chains, options, reports, terminal
+from hpvar._cli.console import Console
+from hpvar._cli.parsing import Once, given, number, refuse, whole_number
+from hpvar._errors import InputError, once_each
+from hpvar._report.destination import Destination
+from hpvar._results import SCHEMA
+from hpvar._timings import Timings
+from hpvar._version import __version__
+
+if TYPE_CHECKING:
+    from hpvar._report.implied_tables import Measured
+
+HELP = "Fit stochastic volatility to option chains, and give the risk that they imply."
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    """Declare the flags."""
+    parser.usage = "%(prog)s --chain FILE... [--expiry DATE... | --days N] [options]"
+    chains.add(parser)
+    group = parser.add_argument_group("risk")
+    text = "one or more fractions (default: 0.95 0.99 0.999 0.9999)"
+    group.add_argument("--confidence", type=number, metavar="C", help=text, **chains.SEVERAL)
+    text = "in trading days (default: each fit's last expiry)"
+    group.add_argument("--horizon-days", type=number, metavar="DAYS", help=text)
+    text = "exact is by Fourier inversion (default: %(default)s)"
+    group.add_argument("--method", choices=("exact", "sobol", "random"), default="exact", help=text)
+    group.add_argument("--trials", type=whole_number, metavar="N", help="(default: 1048576)")
+    group.add_argument("--seed", type=whole_number, metavar="S", help="(default: 0)")
+    group.add_argument("--scheme", metavar="NAME", help="qe or euler; for ou, euler or absolute")
+    group.add_argument("--steps", type=whole_number, metavar="N", help="in a path (default: 256)")
+    group.add_argument("--save", action=Once, metavar="FILE.json", help="write the fit")
+    options.add_backend(parser)
+    options.add_reading(parser, prices=False)
+    options.add_output(parser, report=True)
+
+
+def run(args: argparse.Namespace, console: Console) -> None:
+    """Check all that is cheap to check, then fit, measure and report."""
+    chains.check(args)
+    if args.method == "exact":
+        unused = () if args.calibration == "nelder-mead" else ("steps", "seed")
+        refuse(args, ["trials", "scheme", *unused], "--method exact")
+    settings = given(args, "horizon_days", "method", "trials", "seed", "scheme", "steps")
+    if args.confidence:
+        settings["confidence"] = list(dict.fromkeys(map(_api._confidence, args.confidence)))
+    settings["backend"] = options.backend(args)
+    destination, timings = reports.destination(args), Timings()
+    protected = [path for _, path in reports.files(args)]
+    saved = None if args.save is None else Destination(args.save, protected, "fit.json")
+
+    console.stage("calibrate")
+    from hpvar._report import implied_tables as tables
+
+    with timings.stage("calibrate"):
+        fits = list(chains.fits(args))
+    if saved is not None and len(fits) > 1:
+        raise InputError(
+            f"--save writes one fit, and there are {len(fits)}: give one chain, underlying and model."
+        )
+    with timings.stage("risk"), once_each():
+        measured = [tables.Measured.of(fit, **settings) for fit in fits]
+    if destination is not None:
+        console.stage("report")
+        from hpvar._report.implied import render
+
+        destination.write(render(measured, reports.inputs(args, console, timings)))
+    if saved is not None:
+        fits[0].save(args.save)
+    if args.json:
+        facts = {"method": args.method, "timings": dict(timings), "version": __version__}
+        console.show_json({"schema": SCHEMA, "fits": [m.to_dict() for m in measured], **facts})
+    else:
+        console.show([*_lines(measured), "", tables.MEANING])
+
+
+def _lines(measured: "list[Measured]") -> list[str]:
+    from hpvar._report.implied_tables import side_by_side
+
+    if len(measured) > 1:
+        return terminal.table(side_by_side(measured))
+    return [*terminal.table(measured[0].table()), "", *terminal.labelled(measured[0].facts())]

@@ -1,0 +1,1 @@
+"""Risk implied by option prices: chains, stochastic volatility and its calibration."""

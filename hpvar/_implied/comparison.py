@@ -1,0 +1,52 @@
+"""Fits side by side."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import pandas as pd
+
+from hpvar import _checks
+from hpvar._errors import InputError, once_each
+from hpvar._formatting import percent
+from hpvar._implied.fit import CONFIDENCES, Fit
+
+KEYS = ("underlying", "date", "expiry", "model")
+
+
+def compare_fits(
+    fits: Iterable[Fit],
+    confidence: float | Sequence[float] = CONFIDENCES,
+    horizon_days: float | None = None,
+    **settings: Any,
+) -> pd.DataFrame:
+    """Set the risk of several models, underlyings or dates side by side.
+
+    Parameters
+    ----------
+    fits : iterable of Fit
+    confidence, horizon_days, **settings
+        As for `Fit.risk`. Give a horizon to compare fits whose times to expiry differ.
+
+    Returns
+    -------
+    DataFrame
+        A row for each fit, indexed by underlying, date, expiry and model. Its columns are
+        ``rmse``, the four moments, and figures named like ``"long var 99%"``.
+    """
+    listed = list(fits) if _checks.is_several(fits) else [fits]
+    if not (checked := [_checks.instance("A fit", fit, Fit, "hv.calibrate") for fit in listed]):
+        raise InputError("fits is empty: give at least one.")
+    rows = []
+    with once_each():
+        for fit in checked:
+            risk = fit.risk(confidence, horizon_days, **settings).drop(columns="model_free_var")
+            key = dict(
+                zip(KEYS, (fit.underlying, fit.date, fit.expiry, fit.model.name), strict=True)
+            )
+            figures = {
+                f"{side} {name} {percent(level)}": value
+                for name in risk
+                for (side, level), value in zip(risk.index, risk[name], strict=True)
+            }
+            rows.append(key | {"rmse": fit.rmse} | fit.moments(horizon_days)._asdict() | figures)
+    return pd.DataFrame(rows).set_index(list(KEYS))

@@ -1,0 +1,105 @@
+"""The loss on one underlying, under a model of stochastic volatility."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from hpvar import _checks
+from hpvar._backends.base import Engine, Sample
+from hpvar._errors import InputError
+from hpvar._losses.base import Law, Loss, Prepared
+from hpvar._plans.volatility import Scheme, VolatilityPlan
+from hpvar._sampling.stream import Stream
+from hpvar._typing import FloatArray
+from hpvar._valuations.base import Losses
+
+if TYPE_CHECKING:
+    from hpvar._implied.models import Model
+
+SIDES = {"long": -1, "short": 1}
+MOST_STEPS = 20_000
+
+
+class ImpliedLoss(Loss, Prepared, Law):
+    """The loss ∓log(S / forward), which needs no preparation. `facts` go into results."""
+
+    def __init__(
+        self, model: "Model", years: float, side: str, scheme: str | None, steps: int
+    ) -> None:
+        self._law, self._sign = model._law(years), SIDES[_checks.choice("side", side, SIDES)]
+        scheme = next(iter(model._schemes)) if scheme is None else scheme
+        chosen = model._schemes[_checks.choice("scheme", scheme, model._schemes)]
+        steps = _checks.integer("steps", steps, 1, MOST_STEPS)
+        dt = float(years) / steps
+        self._unchecked = VolatilityPlan(chosen, steps, dt, self._sign, *model._values)
+        self.facts: dict[str, object] = {
+            "model": model.name,
+            "measure": "risk-neutral",
+            "side": side,
+            "years": float(years),
+            "scheme": scheme,
+            "steps": steps,
+        }
+
+    def __repr__(self) -> str:
+        return f"ImpliedLoss({', '.join(f'{k}={v!r}' for k, v in self.facts.items())})"
+
+    @property
+    def _plan(self) -> VolatilityPlan:
+        if not (plan := self._unchecked).is_stable:
+            enough = plan
+            while not enough.is_stable:
+                enough = replace(enough, steps=2 * enough.steps, dt=enough.dt / 2)
+            raise InputError(
+                f"{plan.steps:,} steps are too few for these parameters: give steps={enough.steps} "
+                "(--steps) or more, or use the method 'exact'."
+            )
+        return plan
+
+    @property
+    def _cost(self) -> int:
+        return self._unchecked.cost
+
+    def _prepare(self, threads: int) -> Prepared:
+        return self
+
+    @property
+    def dimension(self) -> int:
+        """The number of normals in a trial."""
+        return self._unchecked.steps + 1
+
+    @property
+    def dof(self) -> None:
+        """None, since the noise is normal."""
+        return None
+
+    @property
+    def magnitude(self) -> float:
+        """The size of a loss in the tail."""
+        return 4 * self._law.deviation
+
+    @property
+    def law(self) -> Law | None:
+        """The distribution, if the model has a transform."""
+        return None if self._unchecked.scheme is Scheme.OU_ABSOLUTE else self
+
+    def tail(self, confidence: float) -> tuple[float, float]:
+        """Return VaR and ES."""
+        return self._law.tail(self._sign, confidence)
+
+    def survival(self, threshold: float) -> float:
+        """Return the probability of a greater loss."""
+        return self._law.survival(self._sign, threshold)
+
+    def describe(self) -> dict[str, object]:
+        """Return the facts about the loss that a result records."""
+        return dict(self.facts)
+
+    def sample(self, engine: Engine, stream: Stream, trials: range) -> Sample:
+        """Simulate a range of trials."""
+        return engine.volatility_paths(self._plan, stream, trials)
+
+    def at(self, engine: Engine, normals: FloatArray, first: int, seed: int) -> Losses:
+        """Evaluate the loss on given normals."""
+        return Losses(self._plan.losses(np.asarray(normals)))

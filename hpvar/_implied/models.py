@@ -1,0 +1,178 @@
+"""Models of stochastic volatility."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hpvar import _checks
+from hpvar._errors import InputError
+from hpvar._implied import black, riccati
+from hpvar._implied.fourier import LogReturn, Moments
+from hpvar._implied.loss import ImpliedLoss
+from hpvar._plans.volatility import Scheme
+from hpvar._typing import ComplexArray, FloatArray
+
+PARAMETERS = ("v0", "kappa", "theta", "sigma", "rho")
+_LONGEST = 100.0  # years
+
+
+@dataclass(frozen=True)
+class Model(ABC):
+    """A risk-neutral price whose volatility reverts to a mean. Times are in years."""
+
+    v0: float
+    kappa: float
+    theta: float
+    sigma: float
+    rho: float
+
+    name: ClassVar[str]
+    _cgf: ClassVar[Callable[..., ComplexArray]]
+    _schemes: ClassVar[dict[str, Scheme]]
+    """The ways to simulate it, the default first."""
+    _power: ClassVar[int]
+    """The power of the volatility that `v0` and `theta` are."""
+    _bounds: ClassVar[tuple[tuple[float, float], ...]]
+    """Those of a calibration."""
+
+    def __post_init__(self) -> None:
+        limits = (1e-8, 100), (0, 1e4), (0, 100), (1e-4, 1e3), (-1, 1)
+        for name, limit in zip(PARAMETERS, limits, strict=True):
+            object.__setattr__(self, name, _checks.within(name, getattr(self, name), *limit))
+
+    @property
+    def _values(self) -> tuple[float, float, float, float, float]:
+        return self.v0, self.kappa, self.theta, self.sigma, self.rho
+
+    @property
+    @abstractmethod
+    def _variance(self) -> tuple[float, float, float, float]:
+        """The v₀, m, κ and σ of dv = (m − κ v) dt + σ √v dW, which has the same far tails."""
+
+    def _far_slope(self, years: float) -> complex:
+        """Return the c for which K(z) tends to −Re(c̄ z), far up the complex plane."""
+        start, inflow, _, sigma = self._variance
+        return (start + inflow * years) / sigma * complex(self.rho, math.sqrt(1 - self.rho**2))
+
+    def _law(self, years: float) -> LogReturn:
+        return LogReturn(self, _checks.within("years", years, 1e-6, _LONGEST))
+
+    def _quoted(
+        self, strike: ArrayLike, years: float, forward: float
+    ) -> tuple[FloatArray, FloatArray]:
+        """Return log-moneyness, and the prices out of the money for a forward of one."""
+        strikes = black.checked_array("strike", strike, _checks.number)
+        ratios = strikes / _checks.positive("forward", forward)
+        if (wrong := ~((ratios > 1e-9) & (ratios < 1e9))).any():
+            raise InputError(
+                f"strike holds {strikes[wrong][0]:g}: give strikes above zero, in the units of the "
+                "forward."
+            )
+        k = np.log(ratios)
+        return k, self._law(years).otm_prices(k.ravel()).reshape(k.shape)
+
+    def price(
+        self, kind: str, strike: ArrayLike, years: float, forward: float, discount: float = 1.0
+    ) -> FloatArray:
+        """Value a European "call" or "put" at each strike, by Fourier inversion."""
+        sign = 1 if _checks.choice("kind", kind, ("call", "put")) == "call" else -1
+        k, prices = self._quoted(strike, years, forward)
+        scale = float(forward) * _checks.positive("discount", discount)
+        return (scale * (prices + np.maximum(-sign * np.expm1(k), 0)))[()]
+
+    def implied_volatility(self, strike: ArrayLike, years: float, forward: float) -> FloatArray:
+        """Return the model's smile. It is zero where a price is too small for a float."""
+        k, prices = self._quoted(strike, years, forward)
+        return np.asarray(black.deviation(prices, k) / np.sqrt(float(years)))[()]
+
+    def density(self, log_return: ArrayLike, years: float) -> FloatArray:
+        """Return the density of log(S / forward)."""
+        x = black.checked_array("log_return", log_return, _checks.number)
+        return self._law(years).density(x.ravel()).reshape(x.shape)[()]
+
+    def moments(self, years: float) -> Moments:
+        """Return the ``mean``, ``std``, ``skewness`` and ``kurtosis`` of log(S / forward)."""
+        return self._law(years).moments
+
+    def loss(
+        self, years: float, side: str = "long", *, scheme: str | None = None, steps: int = 256
+    ) -> ImpliedLoss:
+        """Return the loss −log(S / forward), or its opposite for the side "short".
+
+        The method "exact" inverts its transform. Those that simulate take `steps` steps of
+        `scheme`, which is by default the first that the model lists.
+        """
+        return ImpliedLoss(self, years, side, scheme, steps)
+
+
+class Heston(Model):
+    """Heston's model: dS/S = √v dW₁ and dv = kappa (theta − v) dt + sigma √v dW₂.
+
+    Its schemes are "qe" (Andersen's) and "euler". See ``docs/implied-risk.md``.
+
+    Parameters
+    ----------
+    v0, theta : float
+        The *variance* today, and in the long run.
+    kappa, sigma : float
+        Its speed of reversion, and its volatility.
+    rho : float
+        The correlation of W₁ and W₂.
+
+    Examples
+    --------
+    >>> model = hv.Heston(v0=0.04, kappa=0.5, theta=0.04, sigma=1.0, rho=-0.9)
+    >>> model.price("call", [70, 100, 140], years=10, forward=100).round(6)
+    array([35.84977 , 13.08467 ,  0.295774])
+    """
+
+    name = "heston"
+    _cgf = staticmethod(riccati.heston)
+    _schemes: ClassVar = {"qe": Scheme.HESTON_QE, "euler": Scheme.HESTON_EULER}
+    _power = 2
+    _bounds = (1e-4, 9.0), (0.01, 100.0), (1e-4, 9.0), (0.01, 20.0), (-0.99, 0.99)
+
+    @property
+    def _variance(self) -> tuple[float, float, float, float]:
+        return self.v0, self.kappa * self.theta, self.kappa, self.sigma
+
+
+class OUVolatility(Model):
+    """Schöbel and Zhu's model: dS/S = V dW₁ and dV = kappa (theta − V) dt + sigma dW₂.
+
+    Its schemes are "euler" and "absolute", in which the volatility is ``|V|`` as in Zhao's paper.
+    All else here lets V keep its sign. See ``docs/implied-risk.md``.
+
+    Parameters
+    ----------
+    v0, theta : float
+        The *volatility* today, and in the long run.
+    kappa, sigma : float
+        Its speed of reversion, and its volatility.
+    rho : float
+        The correlation of W₁ and W₂.
+
+    Examples
+    --------
+    >>> model = hv.OUVolatility(v0=0.2, kappa=4, theta=0.2, sigma=0.1, rho=-0.7)
+    >>> print(model.price("call", 100, years=1, forward=110, discount=1 / 1.1).round(4))
+    13.2149
+    """
+
+    name = "ou"
+    _cgf = staticmethod(riccati.ornstein_uhlenbeck)
+    _schemes: ClassVar = {"euler": Scheme.OU_EULER, "absolute": Scheme.OU_ABSOLUTE}
+    _power = 1
+    _bounds = (0.01, 3.0), (0.01, 50.0), (0.01, 3.0), (0.005, 10.0), (-0.99, 0.99)
+
+    @property
+    def _variance(self) -> tuple[float, float, float, float]:
+        return self.v0**2, self.sigma**2, 2 * self.kappa, 2 * self.sigma
+
+
+MODELS: dict[str, type[Model]] = {model.name: model for model in (Heston, OUVolatility)}

@@ -1,0 +1,96 @@
+"""Calibration as in Zhao's paper: simulated prices, Nelder and Mead's simplex, and penalties."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import optimize
+
+from hpvar import _backends, _checks, _progress
+from hpvar._backends.base import Backend, Engine, Workload
+from hpvar._errors import warn
+from hpvar._implied.loss import MOST_STEPS
+from hpvar._implied.models import Model
+from hpvar._implied.objective import WEIGHTS, Box, Fitter, Quotes
+from hpvar._implied.smile import Smile
+from hpvar._timings import Timings
+from hpvar._typing import FloatArray
+
+_PENALTY = 1e-2  # a tenth past a limit counts as a point of volatility in every quote
+_SIMPLEX = 0.25
+
+
+@dataclass(frozen=True)
+class NelderMead(Fitter):
+    """Settings for a calibration by Euler paths on common random numbers, as in Zhao's paper.
+
+    The parameters are unconstrained. Those beyond their bounds are penalised, and so is a
+    positive correlation. The paper used a million paths of 256 steps.
+
+    Parameters
+    ----------
+    paths, steps : int
+        For each expiry, and each value of the objective.
+    evaluations : int
+        The most values of the objective.
+    weights : {"spread", "equal"}
+    seed : int
+    backend : str, CPU or CUDA
+    """
+
+    paths: int = 2**16
+    steps: int = 64
+    evaluations: int = 1200
+    weights: str = "spread"
+    seed: int = 0
+    backend: str | Backend = "auto"
+
+    name = "nelder-mead"
+
+    def __post_init__(self) -> None:
+        limits = {"paths": (256, 2**30), "steps": (2, MOST_STEPS), "evaluations": (10, 10**6)}
+        for name, limit in (limits | {"seed": (0, 2**64 - 1)}).items():
+            object.__setattr__(self, name, _checks.integer(name, getattr(self, name), *limit))
+        _checks.choice("weights", self.weights, WEIGHTS)
+        _backends.resolve(self.backend)
+
+    def _prices(self, engine: Engine, model: Model, k: FloatArray, years: float) -> FloatArray:
+        loss = model.loss(years, "short", scheme="euler", steps=self.steps)
+        sample = loss.sample(engine, loss.stream("sobol", self.seed, self.paths), range(self.paths))
+        ends = np.sort(np.exp(sample.values()))
+        sample.release()
+        ends /= ends.mean()
+        strikes = np.exp(k)
+        below = np.searchsorted(ends, strikes)
+        puts = (strikes * below - np.append(0.0, np.cumsum(ends))[below]) / self.paths
+        return np.asarray(puts - np.maximum(strikes - 1, 0))
+
+    def _solve(self, smiles: Sequence[Smile], box: Box) -> FloatArray:
+        quotes, done = Quotes(smiles, self.weights), 0
+        fastest = 0.999 * self.steps / max(quotes.years)  # reversion that Euler steps can follow
+
+        def objective(point: FloatArray, engine: Engine) -> float:
+            nonlocal done
+            model = box.model(point)
+            outside = point - np.clip(point, box.low, box.high)
+            excess = [*outside, max(model.rho, 0), max(np.log(model.kappa / fastest), 0)]
+            model = replace(model, kappa=min(model.kappa, fastest))
+            with _progress.listening(lambda *_: None):
+                expiries = zip(quotes.k, quotes.years, strict=True)
+                prices = np.concatenate([self._prices(engine, model, *each) for each in expiries])
+            _progress.report("calibrate", done := done + 1, self.evaluations)
+            return float(np.sum(quotes.residuals(prices) ** 2) + _PENALTY * np.dot(excess, excess))
+
+        [start] = box.starts(quotes, 1)
+        options = {
+            "initial_simplex": start + _SIMPLEX * np.eye(len(start) + 1, len(start), -1),
+            "maxfev": self.evaluations,
+            "xatol": 0.02,
+            "fatol": 1e-9,
+        }
+        workload = Workload(self.paths, 4 * self.steps)
+        with _backends.resolve(self.backend)._open(workload, Timings()) as engine:
+            found = optimize.minimize(objective, start, (engine,), "Nelder-Mead", options=options)
+        if not found.success:
+            warn(f"The simplex had not settled after {done:,} evaluations: allow more.")
+        return np.asarray(np.clip(found.x, box.low, box.high))

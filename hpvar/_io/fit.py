@@ -1,0 +1,47 @@
+"""Reads a saved fit."""
+
+import json
+from typing import Any
+
+from hpvar import _checks
+from hpvar._errors import InputError
+from hpvar._implied.fit import FORMAT, SCHEMA, Fit
+from hpvar._implied.models import MODELS, PARAMETERS
+from hpvar._implied.smile import Smile
+from hpvar._io.source import File, Source
+
+
+def read_fit(file: File) -> Fit:
+    """Read the JSON that `Fit.save` wrote, with this or any earlier version of hpvar."""
+    source = Source.of(file)
+    content = source.read()
+    try:
+        document = json.loads(content)
+    except (ValueError, RecursionError) as error:
+        raise source.damaged("JSON", error) from None
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        raise source.error("this is not a saved fit. Write one with Fit.save (--save).")
+    try:
+        if (schema := _checks.integer("schema", document.get("schema"), 1)) > SCHEMA:
+            raise InputError(f"its schema is {schema}, and this hpvar reads {SCHEMA}: upgrade it.")
+        return _fit(document)
+    except InputError as error:
+        raise source.error(str(error)) from None
+
+
+def _field(document: dict[str, Any], name: str, kind: type) -> Any:
+    if not isinstance(value := document.get(name), kind):
+        raise InputError(f"the field {name!r} is missing or malformed. Save the fit again.")
+    return value
+
+
+def _fit(document: dict[str, Any]) -> Fit:
+    kind = MODELS[_checks.choice("model", document.get("model"), MODELS)]
+    model = kind(*map(_field(document, "params", dict).get, PARAMETERS))
+    smiles = tuple(map(Smile.from_dict, _field(document, "smiles", list)))
+    ends = _checks.numbers("moneyness", _field(document, "moneyness", list))
+    if len(ends) != 2 or not smiles or not all(len(s.within(*ends).strike) for s in smiles):
+        raise InputError("the fit has no quotes within its moneyness. Save it again.")
+    bounded = _field(document, "at_bounds", list)
+    at_bounds = tuple(_checks.choice("at_bounds", name, PARAMETERS) for name in bounded)
+    return Fit(model, smiles, (ends[0], ends[1]), _field(document, "method", str), at_bounds)

@@ -1,0 +1,117 @@
+"""The figures of fits, in the words that the terminal and the report share."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Self
+
+import pandas as pd
+
+from hpvar._formatting import money, percent
+from hpvar._implied.fit import Fit
+from hpvar._implied.fourier import Moments
+from hpvar._report.summary import counted
+
+MEANING = "Losses are log returns from the forward. They are risk-neutral, not a forecast."
+_TITLES = {"var": "VaR", "var_error": "± error", "es": "ES", "es_error": "± error"}
+
+
+class Measured(NamedTuple):
+    """A fit, and its risk at one horizon."""
+
+    fit: Fit
+    horizon_days: float | None
+    years: float
+    risk: pd.DataFrame
+    moments: Moments
+
+    @classmethod
+    def of(cls, fit: Fit, horizon_days: float | None = None, **settings: Any) -> Self:
+        """Measure a fit. The settings are those of `Fit.risk`."""
+        risk, years = fit.risk(horizon_days=horizon_days, **settings), fit._years(horizon_days)
+        return cls(fit, horizon_days, years, risk, fit.model.moments(years))
+
+    @property
+    def confidences(self) -> list[float]:
+        """Those that were asked for."""
+        return list(self.risk.loc["long"].index)
+
+    @property
+    def title(self) -> str:
+        """The underlying and the model."""
+        return f"{self.fit.underlying} {self.fit.model.name}".strip()
+
+    def table(self) -> list[list[str]]:
+        """Return a header, and a row for each side and confidence."""
+        titles = {name: title for name, title in _TITLES.items() if name in self.risk}
+        titles |= {} if self.horizon_days else {"model_free_var": "model-free VaR"}
+        rows = [
+            [row["side"], percent(row["confidence"]), *(_loss(row[name]) for name in titles)]
+            for row in self.risk.reset_index().to_dict("records")
+        ]
+        return [["side", "confidence", *titles.values()], *rows]
+
+    def facts(self) -> list[tuple[str, str]]:
+        """Return labelled lines on the quotes, the fit and the distribution."""
+        fit, (low, high) = self.fit, self.fit.moneyness
+        left_out = sum((Counter(s.within(low, high).left_out) for s in fit.smiles), Counter[str]())
+        expiries = [f"{s.expiry} (forward {money(s.forward)})" for s in fit.smiles]
+        horizon = counted(self.horizon_days, "trading day") if self.horizon_days else "the expiry"
+        return [
+            ("quotes", f"{fit.underlying} {fit.date}".strip()),
+            ("expiry", ", ".join(expiries)),
+            (
+                "fitted",
+                f"{counted(len(fit.quotes), 'quote')}, {low:.0%} to {high:.0%} of the forward",
+            ),
+            ("left out", ", ".join(f"{n:,} {why}" for why, n in left_out.most_common()) or "none"),
+            ("model", f"{fit.model.name}: {_named(fit.params)}"),
+            ("error", f"{100 * fit.rmse:.3f} points of volatility, by {fit.method}"),
+            ("horizon", f"{horizon} ({self.years:.4g} years)"),
+            ("log return", _named(self.moments._asdict())),
+            *(("note", note) for note in dict.fromkeys(n for s in fit.smiles for n in s.notes)),
+        ]
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the figures in plain types, with the fit but for its quotes."""
+        fit, saved = self.fit, self.fit.to_dict()
+        kept = "expiry", "years", "forward", "discount", "left_out", "notes"
+        smiles = [smile.within(*fit.moneyness).to_dict() for smile in fit.smiles]
+        return {
+            "underlying": fit.underlying,
+            "date": fit.date.isoformat(),
+            **{
+                k: saved[k] for k in ("model", "params", "rmse", "method", "moneyness", "at_bounds")
+            },
+            "expiries": [{k: s[k] for k in kept} | {"quotes": len(s["vol"])} for s in smiles],
+            "years": self.years,
+            "measure": "risk-neutral",
+            "moments": self.moments._asdict(),
+            "levels": self.risk.reset_index().to_dict("records"),
+        }
+
+
+def side_by_side(measured: Sequence[Measured]) -> list[list[str]]:
+    """Return a header and a row for each fit, with the VaR and ES of a holder."""
+    levels = measured[0].confidences
+    figures = [(name, level) for name in ("var", "es") for level in levels]
+    header = ["date", "underlying", "expiry", "model", "error", "std", "skew", "kurtosis"]
+    return [
+        [*header, *(f"{_TITLES[name]} {percent(level)}" for name, level in figures)],
+        *(
+            [
+                *map(str, (m.fit.date, m.fit.underlying or "-", m.fit.expiry, m.fit.model.name)),
+                *(f"{100 * m.fit.rmse:.2f}", _loss(m.moments.std)),
+                *(f"{m.moments.skewness:.2f}", f"{m.moments.kurtosis:.1f}"),
+                *(_loss(m.risk[name]["long", level]) for name, level in figures),
+            ]
+            for m in measured
+        ),
+    ]
+
+
+def _loss(value: float | None) -> str:
+    return "-" if value is None else f"{value:.4f}"
+
+
+def _named(values: dict[str, float]) -> str:
+    return ", ".join(f"{name} {value:.4g}" for name, value in values.items())
