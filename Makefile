@@ -18,7 +18,7 @@ setup-lint: $(VENV)/.linters
 
 test: setup
 	PYTHONPATH=tests $(VENV)/bin/python -m standin
-	$(VENV)/bin/pytest $(ARGS)
+	$(VENV)/bin/pytest --numprocesses=2 --dist=loadfile $(ARGS)
 
 test-install: setup
 	bash tests/install.sh

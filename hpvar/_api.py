@@ -79,8 +79,8 @@ def var(
         "sobol" or "random" simulate, and "historical" replays the past. "importance" and
         "splitting" are for the deep tail, and "stochastic-approximation" keeps no losses. "exact"
         needs a delta-gamma loss, a fitted model, or a book that is monotone in one factor.
-        "saddlepoint", "cornish-fisher", "moment-normal" and "delta-normal" approximate a delta-gamma
-        loss.
+        "saddlepoint", "cornish-fisher", "moment-normal" and "delta-normal" approximate a
+        delta-gamma loss.
     trials : int, optional
         A power of two suits Sobol points best. By default 2²⁰ (2¹⁸ for "importance"), or fewer for
         a book that is costly to value.

@@ -67,7 +67,7 @@ def _times(var: float, tolerance: float, repeats: int) -> list[Row]:
 
 def run(quick: bool) -> tuple[str, list[Row]]:
     """Return the study's title and table."""
-    trials, seeds, tolerance, repeats = (2**15, 1, 0.02, 1) if quick else (2**16, 32, 0.001, 5)
+    trials, seeds, tolerance, repeats = (2**15, 1, 0.01, 1) if quick else (2**16, 32, 0.001, 5)
     figures = hv.var(short_options(), _LEVELS, "importance", 2**17 if quick else 2**21).var.tolist()
     rows = [
         row

@@ -39,7 +39,17 @@ def data():
 def kernel_cache(tmp_path_factory):
     """Compile CUDA kernels once for the whole run, and keep them out of the user's cache."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("HPVAR_CACHE_DIR", str(tmp_path_factory.mktemp("kernels")))
+        folder = tmp_path_factory.getbasetemp()
+        shared = folder.parent if "PYTEST_XDIST_WORKER" in os.environ else folder
+        patch.setenv("HPVAR_CACHE_DIR", str(shared / "kernels"))
+        yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def auto_takes_the_cpu():
+    """Keep large jobs off the slow stand-in, once an earlier test has made it look like a GPU."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("hpvar._backends.auto.GPU_FROM", float("inf"))
         yield
 
 

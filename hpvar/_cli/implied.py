@@ -61,7 +61,7 @@ def run(args: argparse.Namespace, console: Console) -> None:
         fits = list(chains.fits(args))
     if saved is not None and len(fits) > 1:
         raise InputError(
-            f"--save writes one fit, and there are {len(fits)}: give one chain, underlying and model."
+            f"--save writes one fit, not {len(fits)}: give one chain, underlying and model."
         )
     with timings.stage("risk"), once_each():
         measured = [tables.Measured.of(fit, **settings) for fit in fits]
@@ -83,5 +83,6 @@ def _lines(measured: "list[Measured]") -> list[str]:
     from hpvar._report.implied_tables import side_by_side
 
     if len(measured) > 1:
-        return terminal.table(side_by_side(measured))
+        tables = side_by_side(measured).items()
+        return [line for title, rows in tables for line in ("", title, *terminal.table(rows))][1:]
     return [*terminal.table(measured[0].table()), "", *terminal.labelled(measured[0].facts())]

@@ -119,7 +119,7 @@ class Fit:
         if horizon_days is None:
             return self.smiles[-1].years
         days = _checks.within("horizon_days", horizon_days, 0.001, 100 * TRADING_DAYS)
-        if not self.smiles[0].years / 2 <= days / TRADING_DAYS <= 2 * self.smiles[-1].years:
+        if not 0.75 * self.smiles[0].years <= days / TRADING_DAYS <= 1.25 * self.smiles[-1].years:
             warn(
                 f"A horizon of {days:g} trading days is far from the fitted expiries, so its "
                 "figures are an extrapolation by the model, which the quotes do not confirm."

@@ -14,14 +14,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import optimize, special
 
-from hpvar._implied import riccati
+from hpvar._implied import elementary, riccati
 from hpvar._implied.contours import ANGLE, hyperbola
 from hpvar._typing import ComplexArray, FloatArray
 
 if TYPE_CHECKING:
     from hpvar._implied.models import Model
 
-_NODES = 320
+_STEP = 0.055  # for an error of exp(−2π ANGLE / step)
 _CHUNK = 256  # figures at a time
 _FARTHEST = 1e4  # the largest power of the price that is used, times the deviation
 _CANDIDATES = special.expit(np.linspace(-18, 18, 240))
@@ -81,7 +81,9 @@ class LogReturn:
             values, apexes = map(np.concatenate, zip(*parts, strict=True))
             return values, apexes
         points, room, heights = self._apexes
-        cost = heights - np.log(np.abs(kernel(points + 0j)) * np.minimum(room, 1) ** 0.25)
+        cost = heights - np.log(
+            np.abs(kernel(points.astype(complex))) * np.minimum(room, 1) ** 0.25
+        )
         best = np.argmin(cost - np.outer(x, points), axis=1)
 
         far = self._model._far_slope(self._years)
@@ -89,8 +91,8 @@ class LogReturn:
         decay = np.abs(slope) * math.sin(ANGLE) + far.imag * math.cos(ANGLE)
         reach = 20 / self.deviation + 50 / np.maximum(decay, 1e-6 * self.deviation)
         width = np.minimum(room[best] / 4, 1 / self.deviation)
-        z, weights = hyperbola(points[best], width, np.where(slope < 0, -1, 1), reach, _NODES)
-        terms = weights * np.exp(self._cgf(z) - z * x[:, np.newaxis]) / kernel(z)
+        z, weights = hyperbola(points[best], width, np.where(slope < 0, -1, 1), reach, _STEP)
+        terms = weights * elementary.exp(self._cgf(z) - z * x[:, np.newaxis]) / kernel(z)
         return terms.real.sum(axis=1), points[best]
 
     def otm_prices(self, k: FloatArray) -> FloatArray:
@@ -118,7 +120,6 @@ class LogReturn:
                 return confidence - self.survival(-sign, -level)
             return self.survival(sign, level) - (1 - confidence)
 
-        # Cantelli's inequality bounds the quantile, but far too widely to start from.
         reach = 2 * self.moments.std
         while excess(mean - reach) < 0 or excess(mean + reach) > 0:
             reach *= 2

@@ -1,57 +1,79 @@
 """Calibration by Fourier prices and bounded least squares."""
 
-import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import optimize
+from scipy import optimize, special
 
 from hpvar import _checks
-from hpvar._implied.contours import hyperbola
-from hpvar._implied.models import Model
 from hpvar._implied.objective import WEIGHTS, Box, Fitter, Quotes
 from hpvar._implied.smile import Smile
-from hpvar._typing import ComplexArray, FloatArray
+from hpvar._implied.smile_pricer import SmilePricer
+from hpvar._typing import FloatArray
 
-_REACH, _STEP = 1000.0, 0.12  # the first is times the deviation at the money
 _BUMP = 1e-6
+_TRIAL_STEPS, _MOST_STEPS, _PROGRESS = 3, 100, 1e-4
 
 
-class SmilePricer:
-    """Prices fixed strikes under many parameters, to about 1e-7 of the price at the money.
+class _Shape:
+    """Coordinates in which the valley of good fits to one smile is nearly straight.
 
-    Three contours serve all strikes, so that a smile is a product of a fixed matrix with a few
-    hundred values of the transform. Puts take the one bent left, and calls the one bent right.
-    Where the correlation makes that the wrong way, they take the upright one.
+    They are the mean level up to the expiry, kappa · years / 2, the share of the level that comes
+    from theta, the sigma that gives the same skew without reversion, and rho. Each is of order one.
+    Only the bounds of kappa and rho carry over.
     """
 
-    def __init__(self, k: FloatArray, years: float, vol: float) -> None:
-        reach = _REACH / (vol * math.sqrt(years))
-        count = math.ceil(math.asinh(reach) / _STEP)
-        self._k, self._years, self._split = k, years, int((k < 0).sum())
-        self._z, weights = hyperbola(0.5, 1.0, [-1, 1, 0], reach, count)
-        weights /= self._z * (self._z - 1)
-        served = k[: self._split], k[self._split :], k
-        self._matrices = [
-            _real_rows(w * np.exp(np.outer(strikes, 1 - z)))
-            for z, w, strikes in zip(self._z, weights, served, strict=True)
-        ]
-        self._residue = np.exp(np.minimum(k, 0))
+    def __init__(self, box: Box, quotes: Quotes) -> None:
+        self._years = float(np.median(quotes.years))
+        vol, power = float(np.median(quotes.at_the_money)), box.kind._power
+        self._units = np.array([vol**power, 2 / self._years, 1, power * vol / self._years**0.5, 1])
+        low, high = box.values(np.array([box.low, box.high])) / self._units
+        self.low = np.array([1e-3, low[1], 1e-6, 1e-3, low[4]])
+        self.high = np.array([1e3, high[1], 1 - 1e-6, 1e3, high[4]])
 
-    def __call__(self, kind: type[Model], values: FloatArray) -> FloatArray:
-        """Turn rows of parameters into rows of prices out of the money."""
-        cgf = kind._cgf(self._z[:, np.newaxis], self._years, *values.T[..., np.newaxis])
-        np.minimum(cgf.real, 200.0, out=cgf.real)  # on a contour that goes unused
-        transforms = np.exp(cgf).view(float)
-        puts, calls, upright = (t @ m for t, m in zip(transforms, self._matrices, strict=True))
-        wrong_way = self._k * (self._k + kind(*values[0])._far_slope(self._years).real) < 0
-        return np.asarray(np.where(wrong_way, upright, np.hstack([puts, calls])) + self._residue)
+    def _averages(self, kappa: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Return the weight of v0 in the mean level, and what reversion leaves of the skew."""
+        kept = special.exprel(-kappa * self._years)
+        return kept, 2 * (1 - kept) / (kappa * self._years)
+
+    def values(self, coordinates: FloatArray) -> FloatArray:
+        level, kappa, share, sigma, rho = (coordinates * self._units).T
+        kept, damping = self._averages(kappa)
+        v0, theta = np.clip([level * (1 - share) / kept, level * share / (1 - kept)], 1e-8, 100)
+        return np.array([v0, kappa, theta, np.clip(sigma / damping, 1e-4, 1e3), rho]).T
+
+    def coordinates(self, values: FloatArray) -> FloatArray:
+        v0, kappa, theta, sigma, rho = values.T
+        kept, damping = self._averages(kappa)
+        level = kept * v0 + (1 - kept) * theta
+        shape = np.array([level, kappa, (1 - kept) * theta / level, sigma * damping, rho]).T
+        return np.asarray(np.clip(shape / self._units, self.low, self.high))
 
 
-def _real_rows(matrix: ComplexArray) -> FloatArray:
-    """Return what gives Re(matrix @ v) from the interleaved parts of a row v."""
-    return np.asarray(matrix.conj().view(float).T)
+def _descend(
+    residuals: Callable[[FloatArray], FloatArray], space: Box | _Shape, start: FloatArray, most: int
+) -> tuple[float, FloatArray]:
+    """Go downhill from some parameters. Return the cost and the parameters at the end."""
+
+    def at(point: FloatArray) -> FloatArray:
+        return residuals(space.values(point[np.newaxis])).ravel()
+
+    def jacobian(point: FloatArray) -> FloatArray:
+        bumps = np.where(point + _BUMP > space.high, -_BUMP, _BUMP)
+        moved = residuals(space.values(np.vstack([point, point + np.diag(bumps)])))
+        return np.asarray((moved[1:] - moved[0]).T / bumps)
+
+    found = optimize.least_squares(
+        at,
+        space.coordinates(start),
+        jacobian,
+        (space.low, space.high),
+        ftol=_PROGRESS,
+        gtol=1e-14,
+        max_nfev=most,
+    )
+    return found.cost, space.values(found.x)
 
 
 @dataclass(frozen=True)
@@ -66,7 +88,7 @@ class LeastSquares(Fitter):
         Errors in volatility are divided by the quote's spread in volatility, if it has one.
     """
 
-    starts: int = 4
+    starts: int = 3
     weights: str = "spread"
 
     name = "least-squares"
@@ -78,35 +100,14 @@ class LeastSquares(Fitter):
     def _solve(self, smiles: Sequence[Smile], box: Box) -> FloatArray:
         quotes = Quotes(smiles, self.weights)
         pricers = list(map(SmilePricer, quotes.k, quotes.years, quotes.at_the_money))
-        last: dict[bytes, FloatArray] = {}
 
-        def residuals(points: FloatArray) -> FloatArray:
-            values = box.values(points)
+        def residuals(values: FloatArray) -> FloatArray:
             return quotes.residuals(np.hstack([price(box.kind, values) for price in pricers]))
 
-        def at(point: FloatArray) -> FloatArray:
-            return last.setdefault(point.tobytes(), residuals(point[np.newaxis])[0])
-
-        def jacobian(point: FloatArray) -> FloatArray:
-            bumps = np.where(point + _BUMP > box.high, -_BUMP, _BUMP)
-            centre = last.pop(point.tobytes(), None)
-            moved = residuals(point + np.diag(bumps))
-            return np.asarray((moved - (at(point) if centre is None else centre)).T / bumps)
-
-        def descend(start: FloatArray, ftol: float, most: int) -> optimize.OptimizeResult:
-            # The optimiser's first step is as long as its start, so that is put at one.
-            return optimize.least_squares(
-                lambda y: at(y + (start - 0.5)),
-                np.full(len(start), 0.5),
-                lambda y: jacobian(y + (start - 0.5)),
-                (box.low - (start - 0.5), box.high - (start - 0.5)),
-                ftol=ftol,
-                gtol=1e-14,
-                max_nfev=most,
-            )
-
-        starts = box.starts(quotes, self.starts)
-        runs = [(descend(start, 1e-2, 6), start) for start in starts]
-        run, start = min(runs, key=lambda pair: pair[0].cost)
-        start = np.clip(run.x + (start - 0.5), box.low, box.high)
-        return np.asarray(descend(start, 1e-6, 300).x + (start - 0.5))
+        space = _Shape(box, quotes) if box.free.all() else box
+        starts = box.values(box.starts(quotes, self.starts))
+        runs = [_descend(residuals, space, start, _TRIAL_STEPS) for start in starts]
+        _, best = _descend(residuals, space, min(runs, key=lambda run: run[0])[1], _MOST_STEPS)
+        if not np.allclose(box.values(box.coordinates(best)), best, atol=0):
+            _, best = _descend(residuals, box, best, _MOST_STEPS)
+        return box.coordinates(best)

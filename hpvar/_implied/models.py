@@ -83,7 +83,7 @@ class Model(ABC):
         sign = 1 if _checks.choice("kind", kind, ("call", "put")) == "call" else -1
         k, prices = self._quoted(strike, years, forward)
         scale = float(forward) * _checks.positive("discount", discount)
-        return (scale * (prices + np.maximum(-sign * np.expm1(k), 0)))[()]
+        return np.asarray(scale * (prices + np.maximum(-sign * np.expm1(k), 0)))[()]
 
     def implied_volatility(self, strike: ArrayLike, years: float, forward: float) -> FloatArray:
         """Return the model's smile. It is zero where a price is too small for a float."""

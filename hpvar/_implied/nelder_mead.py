@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy import optimize
@@ -82,7 +83,7 @@ class NelderMead(Fitter):
             return float(np.sum(quotes.residuals(prices) ** 2) + _PENALTY * np.dot(excess, excess))
 
         [start] = box.starts(quotes, 1)
-        options = {
+        options: Any = {
             "initial_simplex": start + _SIMPLEX * np.eye(len(start) + 1, len(start), -1),
             "maxfev": self.evaluations,
             "xatol": 0.02,

@@ -10,7 +10,6 @@ from enum import IntEnum
 from functools import cached_property
 
 import numpy as np
-from scipy import special
 
 from hpvar._typing import FloatArray
 
@@ -51,9 +50,9 @@ class VolatilityPlan:
 
     @cached_property
     def _qe(self) -> tuple[float, float, float, float]:
-        """The step's share of the way to theta, its variance as slope·v + floor, and Andersen's A."""
+        """A step's share of the way to theta, its variance slope·v + floor, and Andersen's A."""
         share = -math.expm1(-self.kappa * self.dt)
-        noise = self.sigma**2 * self.dt * float(special.exprel(-self.kappa * self.dt))
+        noise = self.sigma**2 * (share / self.kappa if share else self.dt)
         tilt = self.rho / self.sigma * (1 + self.kappa * self.dt / 2) - self.rho**2 * self.dt / 4
         return share, noise * (1 - share), noise * self.theta * share / 2, tilt
 
@@ -91,6 +90,8 @@ class VolatilityPlan:
 
     def _qe_step(self, v: FloatArray, z: FloatArray) -> tuple[FloatArray, ...]:
         """Take a step of Andersen's quadratic-exponential scheme, corrected to a martingale."""
+        from scipy import special
+
         share, slope, floor, tilt = self._qe
         mean = np.maximum(v + share * (self.theta - v), _TINY)
         psi = (slope * v + floor) / mean**2

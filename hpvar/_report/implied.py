@@ -70,17 +70,17 @@ def render(measured: Sequence[Measured], inputs: Inputs) -> str:
     series = defaultdict(list)
     for each in sorted(measured, key=lambda each: each.fit.date):
         series[each.title].append(each)
-    sections = []
-    if len(measured) > 1:
-        header, *rows = side_by_side(measured)
-        note = f"{MEANING} They are a holder's. The error is in points of volatility."
-        sections.append(Section("Fits", "table", {"header": header, "rows": rows, "note": note}))
+    sections: list[Section] = []
     for number, days in enumerate(series.values()):
         sections += _sections(days, f"fit{number}")
+    for title, (header, *rows) in side_by_side(measured).items() if len(measured) > 1 else ():
+        sections.append(Section(title, "table", {"header": header, "rows": rows, "note": MEANING}))
     sections += [*inputs.warned(), *inputs.described([("measure", "risk-neutral")])]
-    return page.render(
-        "Implied risk", inputs.subtitle({"date": str(measured[-1].fit.date)}), sections
+    dates = sorted({str(each.fit.date) for each in measured})
+    subtitle = (
+        inputs.subtitle({"date": dates[0]}) if len(dates) == 1 else f"{dates[0]} to {dates[-1]}"
     )
+    return page.render("Implied risk", subtitle, sections)
 
 
 def _chart(title: str, figure: Figure, name: str, caption: str) -> Section:
@@ -101,8 +101,8 @@ def _sections(days: Sequence[Measured], name: str) -> Iterator[Section]:
 
     header, *rows = last.table()
     table = {"header": header, "rows": rows, "note": MEANING}
-    yield Section(f"{title}: risk on {last.fit.date}", "table", table, narrow=True)
-    yield Section(f"{title}: the fit", "facts", {"pairs": last.facts()}, narrow=True)
+    yield Section(f"{title}: risk on {last.fit.date}", "table", table)
+    yield Section(f"{title}: the fit", "facts", {"pairs": last.facts()})
 
     smiles = last.fit.smiles
     shown = smiles[:: -(-len(smiles) // _MOST_SMILES)]

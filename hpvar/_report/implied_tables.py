@@ -9,6 +9,7 @@ import pandas as pd
 from hpvar._formatting import money, percent
 from hpvar._implied.fit import Fit
 from hpvar._implied.fourier import Moments
+from hpvar._implied.loss import SIDES
 from hpvar._report.summary import counted
 
 MEANING = "Losses are log returns from the forward. They are risk-neutral, not a forecast."
@@ -61,7 +62,7 @@ class Measured(NamedTuple):
             ("expiry", ", ".join(expiries)),
             (
                 "fitted",
-                f"{counted(len(fit.quotes), 'quote')}, {low:.0%} to {high:.0%} of the forward",
+                f"{counted(len(fit.quotes), 'quote')}, at {low:.0%} to {high:.0%}",
             ),
             ("left out", ", ".join(f"{n:,} {why}" for why, n in left_out.most_common()) or "none"),
             ("model", f"{fit.model.name}: {_named(fit.params)}"),
@@ -90,23 +91,23 @@ class Measured(NamedTuple):
         }
 
 
-def side_by_side(measured: Sequence[Measured]) -> list[list[str]]:
-    """Return a header and a row for each fit, with the VaR and ES of a holder."""
+def side_by_side(measured: Sequence[Measured]) -> dict[str, list[list[str]]]:
+    """Return titled tables, each with a header and a row for each fit."""
     levels = measured[0].confidences
-    figures = [(name, level) for name in ("var", "es") for level in levels]
-    header = ["date", "underlying", "expiry", "model", "error", "std", "skew", "kurtosis"]
-    return [
-        [*header, *(f"{_TITLES[name]} {percent(level)}" for name, level in figures)],
-        *(
-            [
-                *map(str, (m.fit.date, m.fit.underlying or "-", m.fit.expiry, m.fit.model.name)),
-                *(f"{100 * m.fit.rmse:.2f}", _loss(m.moments.std)),
-                *(f"{m.moments.skewness:.2f}", f"{m.moments.kurtosis:.1f}"),
-                *(_loss(m.risk[name]["long", level]) for name, level in figures),
-            ]
-            for m in measured
-        ),
+    names = [[str(m.fit.date), m.title] for m in measured]
+    shapes = [
+        [*name, str(m.fit.expiry), f"{100 * m.fit.rmse:.3f}", *map(_loss, m.moments)]
+        for name, m in zip(names, measured, strict=True)
     ]
+    tables = {"Fits": [["date", "fit", "expiry", "error, points", *Moments._fields], *shapes]}
+    figures = [(column, level) for column in ("var", "es") for level in levels]
+    header = ["date", "fit", *(f"{_TITLES[column]} {percent(level)}" for column, level in figures)]
+    for side in SIDES:
+        tables[f"The {side} side"] = [header] + [
+            [*name, *(_loss(m.risk[column][side, level]) for column, level in figures)]
+            for name, m in zip(names, measured, strict=True)
+        ]
+    return tables
 
 
 def _loss(value: float | None) -> str:

@@ -47,9 +47,7 @@ class Fitting:
         )
         for point in settings._extra_scouts(deal, moves):
             if not scouting.is_near(point):
-                warn(
-                    "A scout lies far beyond every scenario, and would spoil the fit: it is left out."
-                )
+                warn("A scout far beyond every scenario would spoil the fit, so it is left out.")
                 continue
             box.price(point)
             if box.calls > budget - 2:

@@ -57,7 +57,7 @@ def quantlib_call(model: hv.Heston, paths: int, steps: int) -> float:
 
 
 def numpy_call(model: hv.Heston, paths: int, steps: int) -> float:
-    """The same by Euler steps in place, in float32, with one normal a step as hpvar has."""
+    """Value that call by Euler steps in place, in float32, with one normal a step as hpvar has."""
     v0, kappa, theta, sigma, rho = model._values
     rng, dt, total = np.random.Generator(np.random.SFC64(0)), 1 / steps, 0.0
     for first in range(0, paths, _CHUNK):

@@ -11,7 +11,7 @@ from scipy import integrate, stats
 
 import hpvar as hv
 from hpvar._implied import black
-from hpvar._implied.least_squares import SmilePricer
+from hpvar._implied.smile_pricer import SmilePricer
 from hpvar.perf.baselines.heston import _process
 
 H, OU = hv.Heston, hv.OUVolatility

@@ -1,0 +1,47 @@
+"""The Fourier pricer inside a calibration."""
+
+import math
+
+import numpy as np
+
+from hpvar._implied import elementary
+from hpvar._implied.contours import hyperbola
+from hpvar._implied.models import Model
+from hpvar._typing import ComplexArray, FloatArray
+
+_REACH, _STEP = 1000.0, 0.15  # the first is times the deviation at the money
+
+
+class SmilePricer:
+    """Prices fixed strikes under many parameters, to a few parts in 1e5 of the price at the money.
+
+    Three contours serve all strikes, so that a smile is a product of a fixed matrix with a few
+    hundred values of the transform. Puts take the one bent left, and calls the one bent right.
+    Where the correlation makes that the wrong way, they take the upright one.
+    """
+
+    def __init__(self, k: FloatArray, years: float, vol: float) -> None:
+        reach = _REACH / (vol * math.sqrt(years))
+        self._k, self._years, self._split = k, years, int((k < 0).sum())
+        self._z, weights = hyperbola(0.5, 1.0, [-1, 1, 0], reach, _STEP)
+        weights /= self._z * (self._z - 1)
+        served = k[: self._split], k[self._split :], k
+        self._matrices = [
+            _real_rows(w * elementary.exp(np.outer(strikes, 1 - z)))
+            for z, w, strikes in zip(self._z, weights, served, strict=True)
+        ]
+        self._residue = np.exp(np.minimum(k, 0))
+
+    def __call__(self, kind: type[Model], values: FloatArray) -> FloatArray:
+        """Turn rows of parameters into rows of prices out of the money."""
+        cgf = kind._cgf(self._z[:, np.newaxis], self._years, *values.T[..., np.newaxis])
+        np.minimum(cgf.real, 200.0, out=cgf.real)  # on a contour that goes unused
+        transforms = elementary.exp(cgf).view(float)
+        puts, calls, upright = (t @ m for t, m in zip(transforms, self._matrices, strict=True))
+        wrong_way = self._k * (self._k + kind(*values[0])._far_slope(self._years).real) < 0
+        return np.asarray(np.where(wrong_way, upright, np.hstack([puts, calls])) + self._residue)
+
+
+def _real_rows(matrix: ComplexArray) -> FloatArray:
+    """Return what gives Re(matrix @ v) from the interleaved parts of a row v."""
+    return np.asarray(matrix.conj().view(float).T)
