@@ -67,7 +67,7 @@ function(add_cython_module package source)
   install(TARGETS ${module} DESTINATION ${folder})
 endfunction()
 
-foreach(module early matrices pricing runtime simulation tail)
+foreach(module early matrices nested pricing runtime simulation tail)
   add_cython_module(hpvar._kernels cpu/${module}.pyx)
 endforeach()
 add_cython_module(hpvar.perf.baselines perf/baselines/mkl_loop.pyx)

@@ -3,6 +3,7 @@
 
 #include "book_tile.h"
 #include "formulas.h"
+#include "hpvar/nodes.h"
 #include "hpvar/twist.h"
 #include "hpvar/volatility.h"
 #include "path_tile.h"
@@ -39,13 +40,33 @@ __attribute__((flatten)) void volatility(const Stream& stream, Span span, const 
 }
 
 template <typename Real>
-constexpr Kernels<Real> KERNELS = {normals<Real>,     quadratic_losses<Real>, book<Real>,
-                                   twisted<Real>,     volatility<Real>,       path_sum<Real>,
-                                   path_moments<Real>};
+__attribute__((flatten)) void node_sums(const Stream& stream, int64_t first, const double* plan,
+                                        const double* nodes, int64_t stride, Real* scratch,
+                                        double* out) {
+    const auto draws = [&](int k) {
+        return PathTile<Real>(stream, {node_origin(first, k), 0, TILE});
+    };
+    value_nodes(draws, scratch, plan, nodes, stride, out);
+}
+
+__attribute__((flatten)) void solve(int n, int solver, int count, const double* matrices,
+                                    const double* targets, double* scratch, double* out) {
+    solve_stored<GROUP>({scratch, GROUP, n}, n, solver, count, matrices, targets, out);
+}
+
+template <typename Real>
+constexpr Kernels<Real> KERNELS = {normals<Real>,      quadratic_losses<Real>, book<Real>,
+                                   twisted<Real>,      volatility<Real>,       path_sum<Real>,
+                                   path_moments<Real>, node_sums<Real>};
 
 }  // namespace
 
-extern const InstructionSet HPVAR_ISA = {HPVAR_NAME(HPVAR_ISA), KERNELS<float>, KERNELS<double>,
-                                         option_values,         interpolate,    look_up};
+extern const InstructionSet HPVAR_ISA = {HPVAR_NAME(HPVAR_ISA),
+                                         KERNELS<float>,
+                                         KERNELS<double>,
+                                         option_values,
+                                         interpolate,
+                                         look_up,
+                                         solve};
 
 }  // namespace hpvar

@@ -17,6 +17,9 @@ constexpr int TILE = 1 << TILE_BITS;
 // Rows of scratch for paths are padded, so that they do not all share the same cache sets.
 constexpr int PATH_STRIDE = TILE + 16;
 
+// Small systems are solved this many at a time.
+constexpr int GROUP = 16;
+
 // The trials wanted from the tile that starts at trial `origin`: `count` of them, after `skip`.
 struct Span {
     int64_t origin;
@@ -37,6 +40,8 @@ struct Kernels {
                      Real* spare, double* sum);
     void (*path_moments)(const Stream&, Span, const double* plan, const double* scenario,
                          const double* step, Real* kept, Real* spare, double* moments);
+    void (*node_sums)(const Stream&, int64_t first, const double* plan, const double* nodes,
+                      int64_t stride, Real* scratch, double* out);
 };
 
 struct InstructionSet {
@@ -48,6 +53,8 @@ struct InstructionSet {
     void (*interpolate)(const Curve&, int count, const double* x, double* out);
     void (*look_up)(const double* grid, int axes, int count, const double* x, int64_t stride,
                     double* out);
+    void (*solve)(int n, int solver, int count, const double* matrices, const double* targets,
+                  double* scratch, double* out);
 };
 
 // The instruction sets that this processor can run, best first, then null.

@@ -3,7 +3,7 @@ from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
 
 
 cdef extern from "kernels.h" namespace "hpvar" nogil:
-    const int TILE_BITS, TILE
+    const int TILE_BITS, TILE, GROUP
 
     cdef struct Stream:
         uint64_t seed
@@ -53,6 +53,9 @@ cdef extern from "kernels.h" namespace "hpvar" nogil:
         void path_moments(
             const Stream&, Span, const double*, const double*, const double*, Real*, Real*, double*
         ) noexcept
+        void node_sums(
+            const Stream&, int64_t, const double*, const double*, int64_t, Real*, double*
+        ) noexcept
 
     cdef cppclass InstructionSet:
         const char* name
@@ -63,6 +66,7 @@ cdef extern from "kernels.h" namespace "hpvar" nogil:
         ) noexcept
         void interpolate(const Curve&, int, const double*, double*) noexcept
         void look_up(const double*, int, int, const double*, int64_t, double*) noexcept
+        void solve(int, int, int, const double*, const double*, double*, double*) noexcept
 
     const InstructionSet* instruction_set(int index) noexcept
     int64_t tile_length(const Stream&, int most_bits) noexcept

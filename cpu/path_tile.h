@@ -10,7 +10,7 @@ namespace {
 template <typename Real>
 class PathTile {
 public:
-    static constexpr int STRIDE = PATH_STRIDE;
+    static constexpr int STRIDE = PATH_STRIDE, GROUP = hpvar::GROUP;
 
     PathTile(const Stream& stream, Span span)
         : source_(stream, span.origin, span.count),
@@ -22,6 +22,11 @@ public:
         const int padded = padded_;
 #pragma omp simd
         for (int i = 0; i < padded; ++i) f(i);
+    }
+
+    template <typename F>
+    HPVAR_METHOD void each_group(F f) const {
+        for (int i = 0; i < padded_; i += GROUP) f(i);
     }
 
     // The sum has the same order on every instruction set.

@@ -13,7 +13,7 @@ namespace hpvar {
 template <typename Real>
 class PathTile {
 public:
-    static constexpr int STRIDE = THREADS * TRIALS;
+    static constexpr int STRIDE = THREADS * TRIALS, GROUP = 1;
 
     HPVAR_METHOD PathTile(const Stream& stream, SobolParts& parts, int64_t origin, int64_t paths,
                           int64_t length)
@@ -27,6 +27,11 @@ public:
         HPVAR_UNROLL
         for (int r = 0; r < TRIALS; ++r)
             if (place(r) < count_) f(place(r));
+    }
+
+    template <typename F>
+    HPVAR_METHOD void each_group(F f) const {
+        each(f);
     }
 
     template <typename F>

@@ -53,6 +53,10 @@ from ._results import ProbabilityResult, VaRResult
 from ._valuations.settings import Full, Nested
 from ._valuations.smart import Smart
 from ._version import __version__
+from ._xva.api import xva
+from ._xva.result import XVAResult
+from ._xva.solve import solve_batch
+from ._xva.terms import Credit, Funding
 
 __all__ = [
     "CPU",
@@ -72,6 +76,7 @@ __all__ = [
     "BookLoss",
     "Bumps",
     "Chain",
+    "Credit",
     "Custom",
     "DeltaGamma",
     "European",
@@ -79,6 +84,7 @@ __all__ = [
     "Fit",
     "Forward",
     "Full",
+    "Funding",
     "GeometricBasket",
     "Greeks",
     "Heston",
@@ -107,6 +113,7 @@ __all__ = [
     "StudentT",
     "VaRResult",
     "WorstOf",
+    "XVAResult",
     "__version__",
     "backtest",
     "calibrate",
@@ -122,6 +129,8 @@ __all__ = [
     "read_fit",
     "read_prices",
     "simulate",
+    "solve_batch",
     "tail_probability",
     "var",
+    "xva",
 ]

@@ -14,12 +14,14 @@ from hpvar._instruments.base import Instrument
 from hpvar._market.state import State
 from hpvar._methods import tail
 from hpvar._plans.grid import Grid
+from hpvar._plans.systems import SOLVERS
 from hpvar._plans.twist import Mixture, TwistPlan
 from hpvar._pricers import resolve
 from hpvar._pricers.base import Pricer
 from hpvar._sampling.stream import Generator, Stream
 from hpvar._timings import Timings
 from hpvar._typing import FloatArray, Precision
+from hpvar._xva.netting import Nesting, NettingSet
 
 _TOLERANCES: dict[Precision, float] = {"float32": 2e-5, "float64": 1e-12}
 _DIMENSION = 70
@@ -74,7 +76,13 @@ def _risk(engine: Engine, generator: Generator, trials: int) -> dict[str, FloatA
     twist = TwistPlan(DiagonalForm(0.0, *np.full((2, 2), 0.05)), None, Mixture(*laws), 1)
     heston = hv.Heston(0.04, 2.0, 0.04, 0.3, -0.7).loss(0.25, steps=8)
     paths = heston.sample(engine, heston.stream(generator, 1, trials), range(trials))
+    lookback = hv.Lookback(["A", "B"], "put", 1.0, dates=5)
+    netting = NettingSet(hv.Book([(1, lookback)]), market, Nesting(True, 1, "auto"), engine)
+    roots = np.cos(np.arange(300.0 * 5 * 9) ** 2).reshape(-1, 5, 9)
+    grams = roots @ roots.swapaxes(1, 2)
     return {
+        "nodes": netting.simulate(np.array([0.5]), [4], 2048, seed=1).exposures.values,
+        "small systems": np.array([engine.solve(grams, roots[..., 0], each) for each in SOLVERS]),
         "volatility paths": paths.values(),
         "twisted draws": engine.twisted(twist, Stream(generator, 1, 2, 10), range(trials)),
         "book losses": revalued.sample(engine, book_stream, range(trials)).values(),

@@ -2,7 +2,7 @@
 
 import argparse
 
-from . import american, books, deep_tail, delta_gamma, implied, pricing, searches, smart
+from . import american, books, deep_tail, delta_gamma, implied, pricing, searches, smart, xva
 from .harness import markdown
 
 STUDIES = {
@@ -13,6 +13,7 @@ STUDIES = {
     "deep-tail": deep_tail.run,
     "searches": searches.run,
     "smart": smart.run,
+    "xva": xva.run,
     "implied": implied.run,
 }
 

@@ -17,6 +17,7 @@ from hpvar._forms import TridiagonalForm
 from hpvar._plans.book import FormulaPlan
 from hpvar._plans.factors import FactorModel
 from hpvar._plans.grid import Grid
+from hpvar._plans.nodes import NodePlan
 from hpvar._plans.option import OptionTerms
 from hpvar._plans.paths import BackwardStep, PathPlan, PathScenarios
 from hpvar._plans.twist import TwistPlan
@@ -114,6 +115,14 @@ class Engine(ABC):
         self, plan: PathPlan, scenarios: PathScenarios, stream: Stream, paths: int
     ) -> FloatArray:
         """Sum the discounted cash of each scenario's paths, by replicate."""
+
+    @abstractmethod
+    def node_sums(self, plan: NodePlan, nodes: FloatArray) -> FloatArray:
+        """Sum the discounted cash of the inner paths of whole runs of nodes."""
+
+    @abstractmethod
+    def solve(self, matrices: FloatArray, targets: FloatArray, solver: str) -> FloatArray:
+        """Solve small symmetric systems in float64. Each row ends with its outcome."""
 
     @abstractmethod
     def regression(self, plan: PathPlan, scenario: PathScenarios, paths: int) -> Regression:

@@ -9,10 +9,11 @@ import numpy as np
 from hpvar._backends.base import Backend, Engine, Regression, Sample, Workload
 from hpvar._backends.batches import batches, rows
 from hpvar._forms import TridiagonalForm
-from hpvar._plans import payoffs
+from hpvar._plans import payoffs, systems
 from hpvar._plans.book import FormulaPlan
 from hpvar._plans.factors import FactorModel
 from hpvar._plans.grid import Grid
+from hpvar._plans.nodes import NodePlan
 from hpvar._plans.option import OptionTerms
 from hpvar._plans.paths import PathPlan, PathScenarios
 from hpvar._plans.twist import TwistPlan
@@ -124,6 +125,14 @@ class ReferenceEngine(Engine):
                 cash, drawn = payoffs.discounted_cash(plan, scenario, z), origin
                 row += np.bincount(replicates, cash, minlength=len(row))
         return sums
+
+    def node_sums(self, plan: NodePlan, nodes: FloatArray) -> FloatArray:
+        """Sum the discounted cash of the inner paths of whole runs of nodes."""
+        return plan.sums(nodes, self.normals)
+
+    def solve(self, matrices: FloatArray, targets: FloatArray, solver: str) -> FloatArray:
+        """Solve small symmetric systems in float64. Each row ends with its outcome."""
+        return systems.solve(matrices, targets, solver)
 
     def regression(self, plan: PathPlan, scenario: PathScenarios, paths: int) -> Regression:
         """Start a backward fit of a rule for exercise."""

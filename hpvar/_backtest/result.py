@@ -92,13 +92,9 @@ class BacktestResult:
 
     def plot(self, axes: "Axes | None" = None) -> "Axes":
         """Draw the losses and VaR with the exceptions marked, by default in a new pyplot figure."""
-        from hpvar._report import backtest
+        from hpvar._report import backtest, drawing
 
-        if axes is None:
-            from matplotlib import pyplot
-
-            _, axes = pyplot.subplots(figsize=(9, 4), layout="constrained")
-        backtest.draw(self, axes)
+        backtest.draw(self, axes := drawing.given_or_new(axes))
         return axes
 
     def to_dict(self) -> dict[str, Any]:

@@ -9,7 +9,7 @@ import argparse
 from collections.abc import Sequence
 from contextlib import suppress
 
-from hpvar._cli import backtest, implied, info, terminal, var
+from hpvar._cli import backtest, implied, info, terminal, var, xva
 from hpvar._cli.console import Console
 from hpvar._cli.parsing import Parser
 from hpvar._errors import BackendError, InputError, listing
@@ -18,6 +18,7 @@ from hpvar._version import __version__
 COMMANDS = {
     "var": var,
     "backtest": backtest,
+    "xva": xva,
     "implied": implied,
     "info": info,
 }

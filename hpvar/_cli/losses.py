@@ -30,7 +30,9 @@ _ONLY_FOR_BOOKS = (
 _ONLY_FOR_SENSITIVITIES = ("covariance", "trades")
 
 
-def add_book(parser: argparse.ArgumentParser, usual: Mapping[str, object]) -> None:
+def add_market(
+    parser: argparse.ArgumentParser, usual: Mapping[str, object]
+) -> argparse._ArgumentGroup:
     """Add the flags of a book and its market, with the `usual` values of a Python call."""
     group = parser.add_argument_group("a book and its prices")
     group.add_argument("--book", action=Once, metavar="FILE", help="a table of positions")
@@ -41,14 +43,6 @@ def add_book(parser: argparse.ArgumentParser, usual: Mapping[str, object]) -> No
         metavar="FILE",
         help="daily prices, joined on date; NAME=FILE names a file's one asset",
     )
-    text = f"how to value the book at the horizon (default: {default(hv.BookLoss, 'valuation')})"
-    group.add_argument("--valuation", choices=VALUATIONS, help=text)
-    text = "inner paths for each scenario, a power of two (default: about 2 sqrt(trials))"
-    group.add_argument("--inner", type=whole_number, metavar="N", help=text)
-    text = "for smart: the most calls to each deal's pricer (default: 24 for each factor)"
-    group.add_argument("--budget", type=whole_number, metavar="N", help=text)
-    text = f"for smart: how to place scouts and interpolate (default: {hv.Smart.scheme})"
-    group.add_argument("--scheme", choices=SCHEMES, help=text)
     for name, metavar, meaning in (("rate", "R", "risk-free rate"), ("dividend", "Q", "yield")):
         value = default(hv.Market.from_prices, name)
         text = f"the continuous {meaning}, as a fraction (default: {value:g})"
@@ -59,6 +53,20 @@ def add_book(parser: argparse.ArgumentParser, usual: Mapping[str, object]) -> No
     group.add_argument("--estimator", choices=ESTIMATORS, help=text)
     text = f"of --estimator ewma (default: {hv.EWMA.decay})"
     group.add_argument("--decay", type=number, metavar="D", help=text)
+    return group
+
+
+def add_book(parser: argparse.ArgumentParser, usual: Mapping[str, object]) -> None:
+    """Add those, and the flags that make a loss of the book."""
+    group = add_market(parser, usual)
+    text = f"how to value the book at the horizon (default: {default(hv.BookLoss, 'valuation')})"
+    group.add_argument("--valuation", choices=VALUATIONS, help=text)
+    text = "inner paths for each scenario, a power of two (default: about 2 sqrt(trials))"
+    group.add_argument("--inner", type=whole_number, metavar="N", help=text)
+    text = "for smart: the most calls to each deal's pricer (default: 24 for each factor)"
+    group.add_argument("--budget", type=whole_number, metavar="N", help=text)
+    text = f"for smart: how to place scouts and interpolate (default: {hv.Smart.scheme})"
+    group.add_argument("--scheme", choices=SCHEMES, help=text)
     group.add_argument(
         "--horizon-days",
         type=number,
@@ -115,15 +123,20 @@ def check(args: argparse.Namespace) -> None:
     check_book(args)
 
 
-def check_book(args: argparse.Namespace) -> None:
-    """Refuse flags that do not describe a book's loss. No file is read."""
+def check_market(args: argparse.Namespace) -> None:
+    """Refuse flags that do not describe a market. No file is read."""
     if args.prices is None:
         raise InputError("--book needs a history of prices: add --prices FILE.")
     for name, value in given(args, "rate", "dividend").items():
         _checks.rate(f"--{name}", value)
+    market_settings(args)
+
+
+def check_book(args: argparse.Namespace) -> None:
+    """Refuse flags that do not describe a book's loss. No file is read."""
+    check_market(args)
     if args.horizon_days is not None:
         _checks.positive("--horizon-days", args.horizon_days)
-    market_settings(args)
     model_settings(args)
 
 

@@ -21,6 +21,8 @@ _UNRECORDED = (
     *("rate", "dividend", "window", "decay", "trades", "repair", "vol_moves", "percent"),
     *("encoding", "decimal", "day_first", "month_first", "sheet", "column"),
     *("root", "spot", "exercise", "days", "smooth", "weights", "paths", "scheme", "steps"),
+    *("hazard", "recovery", "wrong_way", "own_hazard", "own_recovery", "own_wrong_way"),
+    *("borrowing", "lending", "nested", "solver"),
 )
 
 

@@ -1,5 +1,6 @@
 """Payoffs on lognormal paths."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,7 +26,7 @@ class Observation(NamedTuple):
 def observe(
     plan: PathPlan, scenario: PathScenarios, motion: FloatArray, time: float
 ) -> Observation:
-    """Work out the prices at a point of the motion. `scenario` has one row."""
+    """Work out the prices at a point of the motion. `scenario` has one row, or one a path."""
     returns = scenario.drift * time + scenario.vol * (motion @ plan.loadings.T)
     prices = scenario.spot * np.exp(returns)
     geometric = scenario.geometric * np.exp(
@@ -37,9 +38,39 @@ def observe(
         ranked = np.column_stack([mean, ranked])
     leading = ranked[:, np.minimum(range(3), ranked.shape[1] - 1)]
     scaled = (leading - plan.centres) / plan.level
-    features = np.prod(scaled[:, np.newaxis] ** MONOMIALS[: plan.features], axis=2)
+    exponents = MONOMIALS[: plan.features].T
+    powers = (
+        np.vander(x, e.max(initial=0) + 1, True) for x, e in zip(scaled.T, exponents, strict=True)
+    )
+    features = math.prod(table[:, e] for table, e in zip(powers, exponents, strict=True))
     basket = ranked[:, 0]
-    return Observation(prices, basket, geometric, features, plan.sign * (basket - plan.strike))
+    return Observation(
+        prices, basket, geometric, np.asarray(features), plan.sign * (basket - plan.strike)
+    )
+
+
+def settle(
+    plan: PathPlan, date: int, now: Observation, mark: FloatArray, alive: Any
+) -> tuple[FloatArray, FloatArray, Any]:
+    """Return what each path is paid on a date, its mark after that, and whether it goes on."""
+    terms, last = plan.terms[date], date == len(plan.times) - 1
+    if plan.product == Product.TERMINAL:
+        paid = np.maximum(now.payoff, plan.floor)
+        if plan.average == "arithmetic" and plan.exponents is not None:
+            paid -= np.maximum(plan.sign * (now.geometric - max(plan.strike, 0.0)), 0.0)
+        return paid, mark, alive
+    if plan.product == Product.LOOKBACK:
+        mark = np.maximum(mark, now.prices[:, -1])
+        return last * np.maximum(plan.sign * (now.basket - mark), 0.0), mark, alive
+    if plan.product == Product.AUTOCALL:
+        coupon, low_coupon, coupon_barrier, call_barrier, knock_in = terms
+        mark = np.where(now.basket < knock_in, 1.0, mark)
+        called = now.basket >= call_barrier
+        redemption = np.where(called, 1.0, last * (1 - mark * np.maximum(1 - now.basket, 0.0)))
+        paid = alive * (redemption + np.where(now.basket >= coupon_barrier, coupon, low_coupon))
+        return paid, mark, alive & ~called
+    exercised = alive & now.exercised(terms)
+    return exercised * now.payoff, mark, alive & ~exercised
 
 
 def discounted_cash(plan: PathPlan, scenario: PathScenarios, normals: FloatArray) -> FloatArray:
@@ -53,29 +84,9 @@ def discounted_cash(plan: PathPlan, scenario: PathScenarios, normals: FloatArray
             points[step.point] = between + step.noise * normals[:, used : used + plan.factors]
             used += plan.factors
             continue
-        time, terms = plan.times[step.date], plan.terms[step.date]
-        now, last = (
-            observe(plan, scenario, points[step.point], time),
-            step.date == len(plan.times) - 1,
-        )
-        if plan.product == Product.TERMINAL:
-            paid = np.maximum(now.payoff, plan.floor)
-            if plan.average == "arithmetic" and plan.exponents is not None:
-                paid -= np.maximum(plan.sign * (now.geometric - max(plan.strike, 0.0)), 0.0)
-        elif plan.product == Product.LOOKBACK:
-            mark = np.maximum(mark, now.prices[:, -1])
-            paid = last * np.maximum(plan.sign * (now.basket - mark), 0.0)
-        elif plan.product == Product.AUTOCALL:
-            coupon, low_coupon, coupon_barrier, call_barrier, knock_in = terms
-            mark = np.where(now.basket < knock_in, 1.0, mark)
-            called = now.basket >= call_barrier
-            redemption = np.where(called, 1.0, last * (1 - mark * np.maximum(1 - now.basket, 0.0)))
-            paid = alive * (redemption + np.where(now.basket >= coupon_barrier, coupon, low_coupon))
-            alive &= ~called
-        else:
-            exercised = alive & now.exercised(terms)
-            paid = exercised * now.payoff
-            alive &= ~exercised
+        time = plan.times[step.date]
+        now = observe(plan, scenario, points[step.point], time)
+        paid, mark, alive = settle(plan, step.date, now, mark, alive)
         cash += np.exp(-scenario.rate * time) * paid
     return cash
 

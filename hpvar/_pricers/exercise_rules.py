@@ -77,7 +77,7 @@ class RuleLearning(Simulating):
     ) -> tuple[FloatArray, FloatArray]:
         """Return the value and its deviations under one rule, or none if that does better."""
         centre, head_start = _centre(state, times[-1])
-        plan = _plan(instrument, centre, times)
+        plan = plan_with_features(instrument, centre, times)
         rules = self._fit(plan, path_plans.scenarios(plan, centre), head_start, engine)
         at_expiry = path_plans.plan(Product.TERMINAL, instrument, state, times[-1:], bridge=True)
         plans = [replace(plan, terms=rules), at_expiry]
@@ -139,7 +139,7 @@ def _centre(state: State, years: float) -> tuple[State, float]:
     return middle, min(spread.max(), 4 * years)
 
 
-def _plan(instrument: Any, centre: State, times: FloatArray) -> PathPlan:
+def plan_with_features(instrument: Any, centre: State, times: FloatArray) -> PathPlan:
     """Return a plan with its features, centred and scaled to the prices at the start."""
     plan = path_plans.plan(Product.EXERCISE, instrument, centre, times, bridge=True)
     basket = path_plans.basket_value(instrument, centre.spot).item()

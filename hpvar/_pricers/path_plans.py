@@ -123,7 +123,7 @@ def scenarios(plan: PathPlan, state: State) -> PathScenarios:
     return PathScenarios(np.zeros(len(state)), rate, geometric, state.spot, vol, drift)
 
 
-def _check_range(plan: PathPlan, table: PathScenarios, engine: Engine) -> None:
+def check_range(plan: PathPlan, table: PathScenarios, engine: Engine) -> None:
     """Refuse amounts that the kernels cannot hold, and warn of a mean that paths cannot find."""
     if plan.average == "geometric":
         amounts, limit = table.geometric, _LARGEST if engine.precision == "float32" else 1e290
@@ -149,7 +149,7 @@ def simulate(
     plan: PathPlan, table: PathScenarios, stream: Stream, paths: int, engine: Engine
 ) -> Values:
     """Average the discounted cash of each scenario's paths."""
-    _check_range(plan, table, engine)
+    check_range(plan, table, engine)
     sizes = stream.replicate_sizes(paths)
     at_once = max(_SUMS_AT_ONCE // (len(sizes) + paths // 512), 1)
     sums = [

@@ -1,6 +1,6 @@
 """The look that charts share, and their conversion to inline SVG.
 
-Nothing here uses pyplot or changes matplotlib's settings. No user's text goes into a chart, where
+No report uses pyplot or changes matplotlib's settings. No user's text goes into a chart, where
 matplotlib could read it as mathematics.
 """
 
@@ -43,6 +43,15 @@ class Unit(NamedTuple):
 def figure(height: float) -> Figure:
     """Return an empty figure as wide as the page. `height` is in inches."""
     return Figure(figsize=(_WIDTH, height), layout="constrained")
+
+
+def given_or_new(axes: Axes | None) -> Axes:
+    """Return a user's axes, or else those of a new pyplot figure."""
+    if axes is None:
+        from matplotlib import pyplot
+
+        _, axes = pyplot.subplots(figsize=(_WIDTH, 4), layout="constrained")
+    return axes
 
 
 def style(axes: Axes, xlabel: str = "", ylabel: str = "") -> None:

@@ -107,6 +107,14 @@ def facts(result: VaRResult[Any]) -> list[tuple[str, str]]:
     return settings(result, result.trials)
 
 
+def of_xva(result: Any) -> list[tuple[str, str]]:
+    """Return the `settings` of a result of `hpvar.xva`."""
+    paths = f"{result.trials:,} outer"
+    if inner := result.details.get("inner_paths"):
+        paths += f", {inner[0]:,} inner on the first date"
+    return [*settings(result, None), ("paths", paths)]
+
+
 def contributors(attribution: "pd.DataFrame") -> Iterator[tuple[str, float, list[list[str]]]]:
     """Yield each grouping and confidence, with a table of the parts that matter most."""
     for _, parts in attribution.groupby(["by", "confidence"], sort=False):

@@ -19,6 +19,8 @@ class Purpose(IntEnum):
     INNER = 3
     PILOTS = 4
     SCOUTS = 5
+    OUTER = 6
+    BRIDGES = 7
 
 
 def derived_seeds(seed: int, purpose: Purpose, numbers: ArrayLike) -> list[int]:

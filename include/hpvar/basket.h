@@ -64,7 +64,9 @@ struct Scenario {
 template <typename Real, int STRIDE>
 struct Rows {
     Real *kept, *spare;
+    const Real* starts = nullptr;  // if each path has its own: log(price / the scenario's)
 
+    HPVAR_METHOD const Real* start(int asset) const { return starts + asset * STRIDE; }
     HPVAR_METHOD Real* cash() const { return kept; }
     HPVAR_METHOD Real* basket() const { return kept + STRIDE; }
     HPVAR_METHOD Real* ranked(int k) const { return kept + (2 + k) * STRIDE; }  // k < 3
@@ -87,6 +89,15 @@ HPVAR_INLINE void draw(Tile& tile, Rows<Real, Tile::STRIDE> rows, int factors, i
     }
 }
 
+// Sets a row to the log of a price over the scenario's, before any noise. The geometric mean comes
+// after the assets.
+template <typename Real, typename Tile>
+HPVAR_INLINE void begin(Tile& tile, Rows<Real, Tile::STRIDE> rows, int asset, Real drift, Real* x) {
+    if (!rows.starts) return tile.each([=](int i) { x[i] = drift; });
+    const Real* const start = rows.start(asset);
+    tile.each([=](int i) { x[i] = start[i] + drift; });
+}
+
 // A geometric mean needs no price of its own: its logarithm is one sum over the factors.
 template <typename Real, typename Tile>
 HPVAR_INLINE void observe_geometric(Tile& tile, Rows<Real, Tile::STRIDE> rows, const PathPlan& plan,
@@ -95,7 +106,7 @@ HPVAR_INLINE void observe_geometric(Tile& tile, Rows<Real, Tile::STRIDE> rows, c
     double growth = 0;
     HPVAR_ROLLED
     for (int a = 0; a < plan.assets; ++a) growth += plan.exponents[a] * scenario.drift[a] * time;
-    tile.each([=](int i) { mean[i] = growth; });
+    begin<Real>(tile, rows, plan.assets, growth, mean);
     for (int f = 0; f < plan.factors; ++f) {
         double sum = 0;
         HPVAR_ROLLED
@@ -132,7 +143,7 @@ HPVAR_INLINE void observe(Tile& tile, Rows<Real, Tile::STRIDE> rows, const PathP
     for (int a = 0; a < plan.assets; ++a) {
         const Real drift = scenario.drift[a] * time, spot = scenario.spot[a];
         const Real weight = plan.weights[a];
-        tile.each([=](int i) { x[i] = drift; });
+        begin(tile, rows, a, drift, x);
         for (int f = 0; f < plan.factors; ++f) {
             const Real loading = scenario.vol[a] * plan.loadings[int64_t(a) * plan.factors + f];
             const Real* const w = rows.motion(point * plan.factors + f);

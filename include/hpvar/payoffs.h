@@ -8,7 +8,7 @@ namespace hpvar {
 enum Product { TERMINAL, LOOKBACK, AUTOCALL, EXERCISE };
 
 // `mark` is the running maximum, or 1 once a note has knocked in; `alive` is 1 or 0.
-template <typename Real, typename Tile>
+template <bool MAY_EXERCISE = true, typename Real, typename Tile>
 HPVAR_INLINE void settle(Tile& tile, Rows<Real, Tile::STRIDE> rows, const PathPlan& plan,
                          const Scenario& scenario, const double* terms, bool last) {
     Real *const cash = rows.cash(), *const mark = rows.other(0), *const alive = rows.other(1);
@@ -41,7 +41,7 @@ HPVAR_INLINE void settle(Tile& tile, Rows<Real, Tile::STRIDE> rows, const PathPl
             tile.each([=](int i) {
                 cash[i] += alive[i] * discount * (1 - mark[i] * larger(1 - basket[i], zero));
             });
-    } else {
+    } else if constexpr (MAY_EXERCISE) {
         decide(tile, rows, plan, terms + 1, [=](int i, Real payoff, bool exercise) {
             cash[i] += exercise ? alive[i] * discount * payoff : 0;
             alive[i] = exercise ? 0 : alive[i];

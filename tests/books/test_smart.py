@@ -226,7 +226,7 @@ def test_what_matters_only_far_out_is_found(function):
     found = hv.var(hv.BookLoss(counted(["A", "B"], function)[0], market, valuation="smart"), LEVELS)
     full = reference(["A", "B"], function, market)
     np.testing.assert_allclose(found.var, full.var, rtol=0.01)
-    assert (abs(found.es - full.es) < 0.01 * full.es + 2 * found.es_interpolation_error).all()
+    assert (abs(found.es - full.es) < full.es_error + 2 * found.es_interpolation_error).all()
 
 
 def test_a_model_that_is_zero_where_the_price_is_not_is_refused():
@@ -282,7 +282,7 @@ def test_edge_cases():
         ({"budget": 2}, "from 6 to 500"),
         ({"scheme": "dash"}, "choose from 'adaptive', 'paper'"),
         ({"scouts": hv.Scenarios({"a": [1.0]})}, "none of the book's assets"),
-        ({"scouts": hv.Scenarios({"A": np.linspace(80, 120, 9)})}, "use up the budget"),
+        ({"scouts": hv.Scenarios({"A": np.linspace(80, 120, 40)})}, "use up the budget"),
     ],
 )
 def test_refusals(settings, message):

@@ -12,10 +12,12 @@ from hpvar._backends.base import Engine, Regression, Sample, Workload
 from hpvar._backends.batches import batches, by_replicate, part, rows
 from hpvar._backends.cpu.sample import CpuSample
 from hpvar._forms import TridiagonalForm
-from hpvar._kernels import pricing, simulation
+from hpvar._kernels import nested, pricing, simulation
+from hpvar._plans import systems
 from hpvar._plans.book import FormulaPlan
 from hpvar._plans.factors import FactorModel, scratch_rows
 from hpvar._plans.grid import Grid
+from hpvar._plans.nodes import NodePlan
 from hpvar._plans.option import OptionTerms
 from hpvar._plans.paths import BackwardStep, PathPlan, PathScenarios
 from hpvar._plans.twist import TwistPlan
@@ -23,7 +25,7 @@ from hpvar._plans.volatility import VolatilityPlan
 from hpvar._sampling.stream import NO_STREAM, Stream
 from hpvar._typing import FloatArray, Precision
 
-_TILE, _PATH_STRIDE = 1024, 1040  # as in cpu/kernels.h
+_TILE, _PATH_STRIDE, _GROUP = 1024, 1040, 16  # as in cpu/kernels.h
 _RUN = 16384  # as in cpu/pricing.pyx
 _FIRST_BATCH = 2**22  # normals a thread; a fifth of a second on the slowest path
 
@@ -129,6 +131,24 @@ class CpuEngine(Engine):
             pricing.path_sums(*job, batch.start, sums.ravel()[batch.start : batch.stop])
         return by_replicate(sums, stream, tile)
 
+    def node_sums(self, plan: NodePlan, nodes: FloatArray) -> FloatArray:
+        """Sum the discounted cash of the inner paths of whole runs of nodes."""
+        out, cpus = np.empty(nodes.shape[1]), self._cpus[: nodes.shape[1] // _TILE]
+        job = self._isa, cpus, plan.stream, plan.packed, nodes, self._scratch(len(cpus), plan.rows)
+        for batch in self._batches(plan.stream, range(len(out)), plan.cost):
+            nested.node_sums(*job, batch.start, out[batch.start : batch.stop])
+        return out
+
+    def solve(self, matrices: FloatArray, targets: FloatArray, solver: str) -> FloatArray:
+        """Solve small symmetric systems in float64. Each row ends with its outcome."""
+        count, n = targets.shape
+        out, cpus = np.empty((count, n + 1)), self._useful(count * n**3)
+        scratch = _aligned(8 * len(cpus) * _GROUP * systems.scratch_rows(n)).view(float)
+        job = self._isa, cpus, systems.SOLVERS.index(solver), scratch.reshape(len(cpus), -1)
+        for batch in batches(range(count), _GROUP * len(cpus), first=8 * _FIRST_BATCH // n**3):
+            nested.solve(*job, *(a[batch.start : batch.stop] for a in (matrices, targets, out)))
+        return out
+
     def regression(self, plan: PathPlan, scenario: PathScenarios, paths: int) -> Regression:
         """Start a backward fit of a rule for exercise."""
         tiles, (kept_rows, spare_rows) = -(-paths // _TILE), plan.rows(points=1)
@@ -179,10 +199,14 @@ class CpuEngine(Engine):
         """Return `count` rows of zeros for each owner, aligned to cache lines."""
         size = owners * count * _PATH_STRIDE * np.dtype(self.precision).itemsize
         _resources.require_memory(size, "Holding the paths", "use fewer paths or assets")
-        memory = np.zeros(size + 64, dtype=np.uint8)
-        aligned = memory[-memory.ctypes.data % 64 :][:size]
-        return aligned.view(self.precision).reshape(owners, count, _PATH_STRIDE)
+        return _aligned(size).view(self.precision).reshape(owners, count, _PATH_STRIDE)
 
     def _batches(self, stream: Stream, trials: range, cost: int) -> Iterator[range]:
         unit = stream.tile_length(_TILE) * len(self._cpus)
         return batches(trials, unit, first=unit * (_FIRST_BATCH // (_TILE * cost)))
+
+
+def _aligned(size: int) -> NDArray[np.uint8]:
+    """Return bytes of zero that start on a cache line."""
+    memory = np.zeros(size + 64, dtype=np.uint8)
+    return memory[-memory.ctypes.data % 64 :][:size]

@@ -6,7 +6,7 @@ from hpvar._backends import threads
 from hpvar._backends.base import Engine, Regression, Sample, Workload
 from hpvar._backends.batches import rows
 from hpvar._backends.cpu.sample import CpuSample
-from hpvar._backends.cuda import books, pricing
+from hpvar._backends.cuda import books, nested, pricing
 from hpvar._backends.cuda.sample import DeviceSample
 from hpvar._backends.cuda.session import Session, structure
 from hpvar._backends.cuda.trials import Launch
@@ -14,6 +14,7 @@ from hpvar._forms import TridiagonalForm
 from hpvar._plans.book import FormulaPlan
 from hpvar._plans.factors import FactorModel
 from hpvar._plans.grid import Grid
+from hpvar._plans.nodes import NodePlan
 from hpvar._plans.option import OptionTerms
 from hpvar._plans.paths import PathPlan, PathScenarios
 from hpvar._plans.twist import TwistPlan
@@ -118,6 +119,14 @@ class CudaEngine(Engine):
     ) -> FloatArray:
         """Sum the discounted cash of each scenario's paths, by replicate."""
         return pricing.path_sums(self._session, plan, scenarios, stream, paths)
+
+    def node_sums(self, plan: NodePlan, nodes: FloatArray) -> FloatArray:
+        """Sum the discounted cash of the inner paths of whole runs of nodes."""
+        return nested.node_sums(self._session, plan, nodes)
+
+    def solve(self, matrices: FloatArray, targets: FloatArray, solver: str) -> FloatArray:
+        """Solve small symmetric systems in float64. Each row ends with its outcome."""
+        return nested.solve(self._session, matrices, targets, solver)
 
     def regression(self, plan: PathPlan, scenario: PathScenarios, paths: int) -> Regression:
         """Start a backward fit of a rule for exercise."""

@@ -1,0 +1,107 @@
+"""``hpvar xva``."""
+
+import argparse
+from typing import Any
+
+import hpvar as hv
+from hpvar._cli import losses, options, reports, terminal
+from hpvar._cli.console import Console
+from hpvar._cli.parsing import given, number, refuse, whole_number
+from hpvar._errors import InputError
+from hpvar._plans.systems import SOLVERS
+from hpvar._report import summary
+from hpvar._timings import Timings
+
+HELP = "Compute CVA, DVA and FVA, and the exposure of a book as one netting set."
+
+_SETTINGS = ("dates", "outer", "inner", "nested", "steps", "solver", "confidence", "seed")
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    """Declare the flags."""
+    parser.usage = "%(prog)s --book FILE --prices FILE... --hazard RATE [options]"
+    losses.add_market(parser, {"window": "all"})
+    group = parser.add_argument_group("credit and funding")
+    for prefix, whose in (("--", "the counterparty's"), ("--own-", "our")):
+        text = f"{whose} yearly rate of default, or rates until some years, as in 1=0.01 5=0.03"
+        group.add_argument(f"{prefix}hazard", nargs="+", metavar="RATE", help=text)
+        group.add_argument(f"{prefix}recovery", type=number, metavar="R", help="(default: 0.4)")
+        text = "the rise in the log of that hazard for a deviation of debt (default: 0)"
+        group.add_argument(f"{prefix}wrong-way", type=number, metavar="B", help=text)
+    for flag in ("--borrowing", "--lending"):
+        group.add_argument(flag, type=number, metavar="S", help="a spread over --rate (default: 0)")
+
+    group = parser.add_argument_group("simulation")
+    when = group.add_mutually_exclusive_group()
+    text = "dates of exposure, evenly spaced to the last expiry (default: 10)"
+    when.add_argument("--dates", type=whole_number, metavar="N", help=text)
+    when.add_argument(
+        "--times", type=number, nargs="+", metavar="YEARS", help="the dates themselves"
+    )
+    counts = {
+        "--outer": "paths of the market (default: 16384)",
+        "--inner": "inner paths on the first date (default: the root of --outer)",
+        "--steps": "times at which an American may be exercised (default: 50)",
+        "--seed": "of the simulation (default: 0)",
+    }
+    for flag, text in counts.items():
+        group.add_argument(flag, type=whole_number, metavar="N", help=text)
+    text = "use inner paths even where a formula exists"
+    group.add_argument("--nested", action="store_const", const=True, help=text)
+    group.add_argument("--solver", choices=SOLVERS, help="of the regressions (default: auto)")
+    text = "of the potential future exposure (default: 0.95)"
+    group.add_argument("--confidence", type=number, metavar="C", help=text)
+    options.add_backend(parser)
+    options.add_reading(parser)
+    options.add_output(parser, report=True)
+
+
+def run(args: argparse.Namespace, console: Console) -> None:
+    """Check all that is cheap to check, then read, simulate and report."""
+    if args.book is None or args.hazard is None:
+        raise InputError("Give --book FILE, --prices FILE and the counterparty's --hazard RATE.")
+    losses.check_market(args)
+    settings = given(args, *_SETTINGS) | ({"dates": args.times} if args.times else {})
+    settings |= {"counterparty": _credit(args, ""), "own": _credit(args, "own_")}
+    if spreads := given(args, "borrowing", "lending"):
+        settings["funding"] = hv.Funding(**({"borrowing": 0.0} | spreads))
+    backend, destination, timings = options.backend(args), reports.destination(args), Timings()
+
+    console.stage("read")
+    with timings.stage("read"):
+        book, prices = losses.read_book(args)
+        market = hv.Market.from_prices(prices, **losses.market_settings(args))
+    console.stage("prepare")
+    result = hv.xva(book, market, backend=backend, **settings)
+    timings.update(result.timings)
+
+    if destination is not None:
+        console.stage("report")
+        from hpvar._report.xva import render
+
+        destination.write(render(result, reports.inputs(args, console, timings)))
+    if args.json:
+        console.show_json(result.to_dict())
+    else:
+        facts = [*summary.of_xva(result), ("time", summary.duration(timings.total))]
+        tables = terminal.table(result._table()), terminal.table(result._profile())
+        console.show([*tables[0], "", *tables[1], "", *terminal.labelled(facts)])
+
+
+def _credit(args: argparse.Namespace, prefix: str) -> "hv.Credit | None":
+    names, flag = [prefix + "recovery", prefix + "wrong_way"], f"--{prefix}hazard".replace("_", "-")
+    if (texts := getattr(args, prefix + "hazard")) is None:
+        refuse(args, names, f"a run without {flag}")
+        return None
+    hazard: Any
+    try:
+        pieces = [[*map(float, text.split("="))] for text in texts]
+        hazard = pieces[0][0] if [*map(len, pieces)] == [1] else {t: rate for t, rate in pieces}  # noqa: C416
+    except ValueError:
+        raise InputError(
+            f"{flag} cannot be {' '.join(texts)!r}: give a fraction such as 0.02, or rates until "
+            "some years, as in 1=0.01 5=0.03."
+        ) from None
+    if isinstance(hazard, dict) and len(hazard) < len(pieces):
+        raise InputError(f"{flag} gives a time twice: give each once.")
+    return hv.Credit(hazard, **{k.removeprefix(prefix): v for k, v in given(args, *names).items()})

@@ -1,0 +1,1 @@
+"""Adjustments for default and funding, by nested simulation."""

@@ -1,0 +1,158 @@
+"""The call that brings a netting set, credit and funding together."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hpvar import _api, _backends, _checks
+from hpvar._backends.base import Backend, Workload
+from hpvar._book import Book
+from hpvar._errors import InputError, warn
+from hpvar._instruments import terms
+from hpvar._market.market import Market
+from hpvar._plans.nodes import MOST_PATHS
+from hpvar._plans.systems import SOLVERS
+from hpvar._timings import Timings
+from hpvar._typing import FloatArray
+from hpvar._xva.adjustments import Adjustments, figures
+from hpvar._xva.netting import Nesting, NettingSet
+from hpvar._xva.result import ADJUSTMENTS, PROFILES, SUFFIXES, XVAResult
+from hpvar._xva.terms import Credit, FundingFunction
+
+_LARGE_BIAS = 0.1  # of the figure, beyond which what is left of it may matter
+
+
+def xva(
+    book: Book,
+    market: Market,
+    counterparty: Credit,
+    own: Credit | None = None,
+    funding: FundingFunction | None = None,
+    *,
+    dates: terms.Schedule = 10,
+    outer: int = 2**14,
+    inner: int | Sequence[int] | None = None,
+    nested: bool = False,
+    steps: int = 50,
+    solver: str = "auto",
+    confidence: float = 0.95,
+    seed: int | None = 0,
+    backend: str | Backend = "auto",
+) -> XVAResult:
+    """Compute the adjustments for default and funding of a book, as one netting set.
+
+    See ``docs/xva.md``.
+
+    Parameters
+    ----------
+    book : Book
+    market : Market
+    counterparty, own : Credit
+        By default we never default.
+    funding : Funding or callable, optional
+        A function ``funding(years, value, adjustment)`` returns the yearly cost on each path.
+    dates : int, or sequence of float, date or str
+        When exposure is measured, or a count of dates, evenly spaced to the last expiry.
+    outer : int
+        The paths of the market.
+    inner : int or sequence of int, optional
+        The inner paths on the first date, by default √outer. They fall in step with the time that
+        is left. A sequence gives them for each date.
+    nested : bool
+        Use inner paths even for instruments that can be valued without them, but for barriers.
+    steps : int
+        The times at which an American may be exercised.
+    solver : {"auto", "cholesky", "householder", "eigen"}
+        For the regressions at the nodes, as in `solve_batch`.
+    confidence : float
+        That of the potential future exposure.
+    seed, backend
+        As for `var`.
+
+    Returns
+    -------
+    XVAResult
+
+    Examples
+    --------
+    >>> book = hv.Book([(100, hv.European("A", "call", strike=100, expiry=1.0))])
+    >>> result = hv.xva(book, hv.Market({"A": 100.0}, 0.2), hv.Credit(hazard=0.02, recovery=0.4))
+    >>> round(result.value), round(result.cva)
+    (797, 9)
+    """
+    _checks.instance("book", book, Book, "hv.Book or hv.read_book")
+    _checks.instance("market", market, Market, "hv.Market or hv.Market.from_prices")
+    _checks.instance("counterparty", counterparty, Credit, "hv.Credit")
+    own = Credit(0.0) if own is None else _checks.instance("own", own, Credit, "hv.Credit")
+    if funding is not None and not callable(funding):
+        raise InputError(f"funding cannot be {funding!r}: give hv.Funding(...), or a function.")
+    dates, outer = terms.schedule("dates", dates), _checks.integer("outer", outer, 64, 2**31)
+    nesting = Nesting(
+        _checks.flag("nested", nested),
+        _checks.integer("steps", steps, 1, 10_000),
+        _checks.choice("solver", solver, SOLVERS),
+    )
+    given = [math.isqrt(outer)] if inner is None else _checks.numbers("inner", inner, _paths)
+    confidence, seed = _api._confidence(confidence), _api._seed(seed)
+    market, timings = market._select(book.underlyings), Timings()
+
+    workload = Workload(outer, 64 * len(book) * int(given[0]))
+    with _backends.resolve(backend)._open(workload, timings) as engine:
+        with timings.stage("prepare"):
+            netting = NettingSet(book, market, nesting, engine)
+            times = netting.dates(dates, market)
+            paths = _schedule(given, times, netting.life, each=_checks.is_several(inner))
+        with timings.stage("simulate"):
+            run = netting.simulate(times, paths, outer, seed)
+        provenance = {"backend": engine.name, "precision": engine.precision}
+        details = {"value": netting.value, "positions": len(book), **engine.describe()}
+    if is_nested := any(contract.is_nested for contract in netting.contracts):
+        details["inner_paths"] = paths
+    details |= {"date": market.date.isoformat()} if market.date else {}
+    with timings.stage("adjust"):
+        settings = Adjustments(times, float(market.rate), counterparty, own, funding)
+        adjustments, exposure = figures(run, settings, confidence, nested=is_nested)
+    sizes = np.maximum(_LARGE_BIAS * np.abs(adjustments.value).max(), 3 * adjustments.error)
+    if (np.abs(adjustments.bias) > sizes).any():
+        warn("The bias from the inner paths is large, and some of it may be left: raise inner.")
+
+    columns = {
+        name + end: rows[i]
+        for i, name in enumerate(PROFILES)
+        for end, rows in zip(SUFFIXES, exposure, strict=True)
+    }
+    table = pd.DataFrame(
+        columns | {"discount": np.exp(-market.rate * times)}, pd.Index(times, name="years")
+    )
+    amounts = {
+        name + end: float(row[i])
+        for i, name in enumerate(ADJUSTMENTS)
+        for end, row in zip(SUFFIXES, adjustments, strict=True)
+    }
+    fields: dict[str, Any] = amounts | provenance
+    return XVAResult(
+        **fields,
+        value=netting.value,
+        exposure=table,
+        confidence=confidence,
+        method="nested" if is_nested else "random",
+        trials=outer,
+        seed=seed,
+        timings=dict(timings),
+        details=details,
+    )
+
+
+def _paths(name: str, value: object) -> float:
+    return _checks.integer(name, value, 2, MOST_PATHS)
+
+
+def _schedule(given: Sequence[float], times: FloatArray, life: float, *, each: bool) -> list[int]:
+    """Return the inner paths of each date, which are even so that they can be halved."""
+    if each and len(given) != len(times):
+        raise InputError(f"inner has {len(given)} entries for {len(times)} dates: give one each.")
+    left = 1.0 if each else np.maximum(life - times, 0) / max(life - times[0], 1e-9)
+    return [max(2 * round(count / 2), 2) for count in np.multiply(given, left).tolist()]

@@ -1,0 +1,66 @@
+"""The public face of the batched solver."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hpvar import _backends, _checks
+from hpvar._backends.base import Backend, Workload
+from hpvar._errors import InputError
+from hpvar._plans.systems import SOLVERS, Outcome
+from hpvar._timings import Timings
+from hpvar._typing import FloatArray
+
+_LARGEST = 64
+
+
+def solve_batch(
+    matrices: ArrayLike,
+    targets: ArrayLike,
+    method: str = "auto",
+    *,
+    backend: str | Backend = "auto",
+) -> FloatArray:
+    """Solve many small normal equations, in float64.
+
+    Parameters
+    ----------
+    matrices : array_like, shape (systems, n, n)
+        Symmetric and positive semi-definite, with n at most 64.
+    targets : array_like, shape (systems, n)
+    method : {"auto", "cholesky", "householder", "eigen"}
+        "householder" makes each matrix tridiagonal, and then uses cyclic reduction. "eigen" leaves
+        out the directions whose eigenvalues are under 1e-12 of the largest, once the diagonal is
+        scaled to one. "auto" tries "cholesky", and takes "eigen" for a system whose residual or
+        pivots are poor. The other two refuse such a system.
+    backend : str, CPU or CUDA
+
+    Returns
+    -------
+    ndarray, shape (systems, n)
+
+    Examples
+    --------
+    >>> hv.solve_batch([[[2, 1], [1, 2]], [[1, 1], [1, 1]]], [[3, 0], [2, 2]]).round(9)
+    array([[ 2., -1.],
+           [ 1.,  1.]])
+    """
+    _checks.choice("method", method, SOLVERS)
+    try:
+        a, b = (np.ascontiguousarray(each, dtype=float) for each in (matrices, targets))
+    except (TypeError, ValueError):
+        raise InputError("matrices and targets must be arrays of numbers.") from None
+    if b.ndim != 2 or a.shape != (*b.shape, b.shape[1]) or not b.size or b.shape[1] > _LARGEST:
+        raise InputError(
+            f"The shapes {a.shape} and {b.shape} will not do: give (systems, n, n) and "
+            f"(systems, n), with n from 1 to {_LARGEST}."
+        )
+    with _backends.resolve(backend)._open(Workload(len(b), b.shape[1] ** 2), Timings()) as engine:
+        found = engine.solve(a, b, method)
+    causes = {
+        Outcome.INVALID: "is not finite, symmetric and positive semi-definite: correct it",
+        Outcome.FAILED: f"is too ill-conditioned for {method!r}: use the method 'auto'",
+    }
+    for outcome, cause in causes.items():
+        if len(wrong := np.flatnonzero(found[:, -1] == outcome)):
+            raise InputError(f"System {wrong[0]:,} {cause}.")
+    return found[:, :-1]

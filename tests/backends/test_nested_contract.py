@@ -1,0 +1,88 @@
+"""What every backend must do at the nodes of outer paths, and for small systems."""
+
+import numpy as np
+import pytest
+
+import hpvar as hv
+from hpvar._backends import host_engine
+from hpvar._backends.reference import ReferenceEngine
+from hpvar._market.state import State
+from hpvar._plans.systems import SOLVERS, Outcome
+from hpvar._xva.contracts import Inner
+from hpvar._xva.netting import Nesting
+
+ROUNDING = {"float32": 2e-5, "float64": 1e-11}
+MARKET = hv.Market({"A": 1.0, "B": 1.1}, {"A": 0.2, "B": 0.4}, 0.05, correlation=0.4)
+CONTRACTS = {
+    "geometric": hv.GeometricBasket(["A", "B"], "put", 1.0, 1.0),
+    "lookback": hv.Lookback(["A", "B"], "put", 1.0, dates=5),
+    "note": hv.Autocallable(["A", "B"], [1, 1], 1.0, 4, coupon=0.02, knock_in=0.8, notional=1),
+    "bermudan": hv.BermudanBasket(["A", "B"], "put", 1.05, 1.0, dates=3),
+}
+
+
+@pytest.fixture(scope="module", params=CONTRACTS)
+def case(request):
+    instrument = CONTRACTS[request.param]
+    today = State.of(instrument, MARKET)
+    with host_engine(work=0) as cpu:
+        contract = Nesting(True, 1, "auto").contract(instrument, today, cpu)
+    spot = np.random.default_rng(0).lognormal(
+        0, 0.1, (1000 if contract._plan.features else 1100, 2)
+    )
+    contract.start(len(spot))
+
+    def values(engine):
+        contract.engine = engine
+        return contract.value(0.3, spot, Inner(6, seed=5, half=1))
+
+    return request.param, values, values(ReferenceEngine())
+
+
+def test_node_values_match_the_reference(engine, case):
+    name, values, expected = case
+    misses = np.abs(values(engine) - expected) > ROUNDING[engine.precision]
+    # In float32 a path on the edge of exercise, or of a barrier, may fall on the other side.
+    edgy = engine.precision == "float32" and name in ("note", "bermudan")
+    assert misses.mean() <= 0.03 * edgy
+    assert expected.std() > 0.01
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.parametrize("n", [1, 2, 7, 16])
+def test_systems_are_solved(engine, solver, n):
+    rng = np.random.default_rng(n)
+    roots, units = rng.standard_normal((21, n, 2 * n)), 10.0 ** rng.uniform(-8, 8, (21, n))
+    grams, x = roots @ roots.swapaxes(1, 2), rng.standard_normal((21, n))
+    targets = np.einsum("ijk,ik->ij", grams, x) * units
+    found = engine.solve(grams * units[:, None] * units[..., None], targets, solver)
+    np.testing.assert_allclose(found[:, :-1] * units, x, atol=1e-9)
+    assert (found[:, -1] == Outcome.SOLVED).all()
+
+
+def test_only_a_singular_system_falls_back(engine):
+    basis = np.random.default_rng(0).standard_normal((4, 5, 30))
+    basis[1, 4], basis[2, 0] = basis[1, 0] - basis[1, 1], 0
+    y = np.cos(np.arange(30.0))
+    system = basis @ basis.swapaxes(1, 2), basis @ y
+    found = engine.solve(*system, "auto")
+    assert found[:, -1].tolist() == [0, Outcome.FELL_BACK, Outcome.FELL_BACK, 0]
+    for terms, row in zip(basis, found, strict=True):
+        np.testing.assert_allclose(
+            row[:-1] @ terms, np.linalg.lstsq(terms.T, y)[0] @ terms, 0, 1e-9
+        )
+    assert engine.solve(*system, "cholesky")[:, -1].tolist() == [
+        0,
+        Outcome.FAILED,
+        Outcome.FAILED,
+        0,
+    ]
+
+
+def test_what_is_no_gram_matrix_is_marked(engine):
+    matrices = np.tile(np.eye(3), (5, 1, 1))
+    matrices[0, 0, 1], matrices[1, 2, 2], matrices[2, 1, 1] = 0.5, np.nan, -1
+    matrices[3] = 1.9 * np.eye(3) - 0.9
+    assert engine.solve(matrices, np.ones((5, 3)), "auto")[:, -1].tolist() == [
+        Outcome.INVALID
+    ] * 4 + [0]

@@ -1,0 +1,116 @@
+"""Each kind of contract along outer paths."""
+
+import json
+import math
+
+import numpy as np
+import pytest
+
+import hpvar as hv
+from hpvar._cli import main
+
+MARKET = hv.Market({"A": 100.0, "B": 90.0}, {"A": 0.3, "B": 0.2}, 0.06, correlation=0.4)
+CREDIT, BOTH = hv.Credit(0.1, 0.0), ["A", "B"]
+KEPT_TO_EXPIRY = {
+    "knock-out": hv.Barrier("A", "call", 100, 1.0, 85, "down-out"),
+    "knock-in": hv.Barrier("A", "put", 100, 1.0, 120, "up-in", rebate=2.0),
+    "spread": hv.Spread(BOTH, "call", 5, 1.0),
+    "best": hv.BestOf(BOTH, "put", 110, 1.0),
+    "lookback": hv.Lookback(["B", "A"], "put", 1.0, dates=7),
+    "note": hv.Autocallable(
+        BOTH, [100, 90], 1.0, 1, call_barrier=None, knock_in=0.8, knock_in_dates=6
+    ),
+    "custom": hv.Custom(["A"], lambda market: market.spot["A"], batched=True),
+}
+ENDING_EARLY = {
+    "american": hv.American("A", "put", 105, 1.0),
+    "basket": hv.BermudanBasket(BOTH, "put", 100, 1.0, dates=8),
+    "called": hv.Autocallable(BOTH, [100, 90], 1.0, 4, coupon=0.02, knock_in=0.7),
+    "rebate": hv.Barrier("A", "call", 100, 1.0, 130, "up-out", rebate=5.0),
+}
+
+
+@pytest.mark.parametrize("name", KEPT_TO_EXPIRY)
+def test_the_discounted_exposure_of_an_asset_is_its_value(name):
+    book = hv.Book([(2, KEPT_TO_EXPIRY[name])])
+    result = hv.xva(book, MARKET, CREDIT, dates=[0.3, 0.6, 1.0], outer=2**13)
+    table = result.exposure
+    assert (abs(table["epe"] - result.value / table["discount"]) < 3.5 * table["epe_error"]).all()
+    assert table["epe_error"].max() < 0.04 * result.value
+
+
+@pytest.mark.parametrize("name", ENDING_EARLY)
+def test_all_the_cash_of_what_ends_early_is_worth_its_value(name):
+    # Default is certain, at once, and loses what is owed on the first date.
+    book, certain = hv.Book([(1, ENDING_EARLY[name])]), hv.Credit(lambda years, owed: 1e6, 0.0)
+    result = hv.xva(book, MARKET, certain, dates=[0.02, 0.6], outer=2**12, inner=512)
+    assert result.cva == pytest.approx(result.value, rel=0.015)
+    assert result.exposure["epe"].iloc[1] < 0.9 * result.value
+
+
+@pytest.mark.parametrize("instrument", [*KEPT_TO_EXPIRY.values(), *ENDING_EARLY.values()][::2])
+def test_offsetting_trades_net_to_zero(instrument):
+    book = hv.Book([(3, instrument), (-3, instrument)])
+    result = hv.xva(
+        book, MARKET, CREDIT, CREDIT, hv.Funding(0.1), dates=[0.5], outer=64, nested=True
+    )
+    assert (result.cva, result.dva, result.fva, result.exposure["pfe"].max()) == (0, 0, 0, 0)
+
+
+def lattice(exercises, per_period=160):
+    """The discounted exposure of a Bermudan put on each of its dates, by a binomial tree."""
+    steps = exercises * per_period
+    up, growth = math.exp(0.3 / math.sqrt(steps)), math.exp(0.06 / steps)
+    p = (growth - 1 / up) / (up - 1 / up)
+    value, dates = np.zeros(steps + 1), {}
+    for n in range(steps, 0, -1):
+        if n % per_period == 0:
+            payoff = 110 - 100 * up ** np.arange(-n, n + 1, 2.0)
+            dates[n] = np.maximum(value, payoff), payoff > value
+            value = dates[n][0]
+        value = (p * value[1:] + (1 - p) * value[:-1]) / growth
+    alive, exposures = np.ones(1), []
+    for n in range(1, steps + 1):
+        alive = np.convolve(alive, [1 - p, p]) / growth
+        if n in dates:
+            exposures.append(alive @ dates[n][0])
+            alive[dates[n][1]] = 0
+    return np.array(exposures)
+
+
+@pytest.mark.parametrize(
+    ("nested", "solver"), [(False, "auto"), (True, "auto"), (True, "householder"), (True, "eigen")]
+)
+def test_a_bermudan_put_matches_a_lattice(nested, solver):
+    book = hv.Book([(1, hv.Bermudan("A", "put", 110, 1.0, dates=5))])
+    result = hv.xva(book, MARKET, CREDIT, dates=5, nested=nested, solver=solver)
+    # A tree's exercise boundary jumps between its nodes, so several trees are averaged.
+    table, expected = result.exposure, np.mean([lattice(5, n) for n in range(150, 250, 9)], axis=0)
+    assert (abs(table["epe"] - expected / table["discount"]) < 3.5 * table["epe_error"]).all()
+    cva = -np.diff(np.exp(-0.1 * np.linspace(0, 1, 6))) @ expected
+    assert abs(result.cva - cva) < 3.5 * result.cva_error < 0.04 * cva
+
+
+def test_threads_change_no_bit():
+    book = hv.Book([(1, ENDING_EARLY["basket"]), (-1, KEPT_TO_EXPIRY["lookback"])])
+    one, two = (
+        hv.xva(book, MARKET, CREDIT, outer=3000, dates=2, backend=hv.CPU(n)) for n in (1, 2)
+    )
+    assert one.exposure.equals(two.exposure)
+
+
+def test_the_command_is_the_python_call(root, tmp_path, capsys):
+    book, prices = (str(root / "examples" / "data" / f"{name}.csv") for name in ("book", "prices"))
+    flags = (
+        "--hazard 0.5=0.01 2=0.03 --own-hazard 0.02 --own-recovery 0.3 --lending 0.01 --outer 256"
+    )
+    files = ["--book", book, "--prices", prices, "--report", str(tmp_path / "xva.html")]
+    assert main(["xva", *files, *flags.split(), "--json"]) == 0
+    found = json.loads(capsys.readouterr().out)
+    terms = hv.Credit({0.5: 0.01, 2: 0.03}), hv.Credit(0.02, 0.3), hv.Funding(0, 0.01)
+    market = hv.Market.from_prices(hv.read_prices(prices))
+    expected = hv.xva(hv.read_book(book), market, *terms, outer=256)
+    assert (found["tva"], len(found["exposure"])) == (pytest.approx(expected.tva), 10)
+    assert (tmp_path / "xva.html").read_text().count("<svg") == 1
+    assert main(["xva", *files, "--hazard", "2%"]) == 2
+    assert "give a fraction" in capsys.readouterr().err
