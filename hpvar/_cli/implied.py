@@ -33,7 +33,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--trials", type=whole_number, metavar="N", help="(default: 1048576)")
     group.add_argument("--seed", type=whole_number, metavar="S", help="(default: 0)")
     group.add_argument("--scheme", metavar="NAME", help="qe or euler; for ou, euler or absolute")
-    group.add_argument("--steps", type=whole_number, metavar="N", help="in a path (default: 256)")
+    group.add_argument("--steps", type=whole_number, metavar="N", help="(default: 256 or more)")
     group.add_argument("--save", action=Once, metavar="FILE.json", help="write the fit")
     options.add_backend(parser)
     options.add_reading(parser, prices=False)

@@ -112,6 +112,13 @@ class Fit:
                 f"{name} is poor: it misses the quotes by {100 * self.rmse:.2f} points of "
                 "volatility, root mean square. Try the other model, or fewer strikes or expiries."
             )
+        fitted = [smile.within(*self.moneyness) for smile in self.smiles]
+        span = max(np.ptp(s._log_strike) / (s.vol.mean() * s.years**0.5) for s in fitted)
+        if span < 1:
+            found.append(
+                f"{name} rests on strikes that span only {span:.1f} standard deviations, so its "
+                "tails are a guess: widen moneyness= (--moneyness)."
+            )
         return found
 
     def _years(self, horizon_days: float | None) -> float:
@@ -132,7 +139,7 @@ class Fit:
         side: str = "long",
         *,
         scheme: str | None = None,
-        steps: int = 256,
+        steps: int | None = None,
     ) -> ImpliedLoss:
         """Return the loss −log(S / forward), for `var`, `tail_probability` or `simulate`.
 
@@ -161,7 +168,7 @@ class Fit:
         *,
         method: str = "exact",
         scheme: str | None = None,
-        steps: int = 256,
+        steps: int | None = None,
         **settings: Any,
     ) -> pd.DataFrame:
         """Return VaR and ES in both tails, with a row for each side and confidence.

@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import optimize, special
 
+from hpvar._errors import InputError
 from hpvar._implied import elementary, riccati
 from hpvar._implied.contours import ANGLE, hyperbola
 from hpvar._typing import ComplexArray, FloatArray
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     from hpvar._implied.models import Model
 
 _STEP = 0.055  # for an error of exp(−2π ANGLE / step)
+_DOUBT = 1e-5
 _CHUNK = 256  # figures at a time
 _FARTHEST = 1e4  # the largest power of the price that is used, times the deviation
 _CANDIDATES = special.expit(np.linspace(-18, 18, 240))
@@ -91,9 +93,38 @@ class LogReturn:
         decay = np.abs(slope) * math.sin(ANGLE) + far.imag * math.cos(ANGLE)
         reach = 20 / self.deviation + 50 / np.maximum(decay, 1e-6 * self.deviation)
         width = np.minimum(room[best] / 4, 1 / self.deviation)
-        z, weights = hyperbola(points[best], width, np.where(slope < 0, -1, 1), reach, _STEP)
-        terms = weights * elementary.exp(self._cgf(z) - z * x[:, np.newaxis]) / kernel(z)
-        return terms.real.sum(axis=1), points[best]
+        contour = np.array([x, points[best], width, np.where(slope < 0, -1, 1), reach])
+        values, doubts = self._integrate(contour, kernel, _STEP)
+        # On the way there it may have another slope, and so grow. Then other bends are tried.
+        for turn in (-1, 0):
+            if not len(rows := np.flatnonzero(doubts > _DOUBT)):
+                break
+            other = contour[:, rows] * np.array([[1, 1, 1, turn, 1]]).T
+            again, less = self._integrate(other, kernel, _STEP / 8)
+            better = less < doubts[rows]
+            values[rows[better]], doubts[rows[better]] = again[better], less[better]
+        if (doubts > 1).any():
+            raise InputError(
+                f"The transform of {self._model!r} cannot be inverted that far out: move rho "
+                "away from ±1, or simulate."
+            )
+        return values, points[best]
+
+    def _integrate(
+        self, contour: FloatArray, kernel: Callable[[ComplexArray], ComplexArray], step: float
+    ) -> tuple[FloatArray, FloatArray]:
+        """Return the integrals, and about the relative error that twice the step would have."""
+        x, apex, width, bend, reach = contour
+        z, weights = hyperbola(apex, width, bend, reach, step)
+        exponent = self._cgf(z) - z * x[:, np.newaxis]
+        height = exponent.real[:, 0].copy()
+        exponent.real = np.minimum(exponent.real - height[:, np.newaxis], 200)
+        # From where the integrand is negligible, the contour could go straight up.
+        weights[np.logical_or.accumulate(exponent.real < -45, axis=1)] = 0
+        terms = weights * elementary.exp(exponent) / kernel(z)
+        aliased = np.abs(terms.imag @ (-1.0) ** np.arange(terms.shape[1])) + np.abs(terms[:, -1])
+        doubts = (aliased + 1e-8 * np.abs(terms).max(axis=1)) * np.abs(kernel(z[:, 0]))
+        return terms.real.sum(axis=1) * np.exp(height), doubts * self.deviation
 
     def otm_prices(self, k: FloatArray) -> FloatArray:
         """Value the put (k < 0) or call struck at e^k, undiscounted, for a forward of one."""

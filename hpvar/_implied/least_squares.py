@@ -13,7 +13,7 @@ from hpvar._implied.smile_pricer import SmilePricer
 from hpvar._typing import FloatArray
 
 _BUMP = 1e-6
-_TRIAL_STEPS, _MOST_STEPS, _PROGRESS = 3, 100, 1e-4
+_TRIAL_STEPS, _MOST_STEPS, _PROGRESS = 2, 100, 1e-4
 
 
 class _Shape:
@@ -83,7 +83,7 @@ class LeastSquares(Fitter):
     Parameters
     ----------
     starts : int
-        Each is taken a few steps, and the best is taken to the end.
+        Each is taken one step, and the best is taken to the end.
     weights : {"spread", "equal"}
         Errors in volatility are divided by the quote's spread in volatility, if it has one.
     """

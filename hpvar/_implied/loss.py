@@ -7,7 +7,7 @@ import numpy as np
 
 from hpvar import _checks
 from hpvar._backends.base import Engine, Sample
-from hpvar._errors import InputError
+from hpvar._errors import InputError, warn
 from hpvar._losses.base import Law, Loss, Prepared
 from hpvar._plans.volatility import Scheme, VolatilityPlan
 from hpvar._sampling.stream import Stream
@@ -25,11 +25,13 @@ class ImpliedLoss(Loss, Prepared, Law):
     """The loss ∓log(S / forward), which needs no preparation. `facts` go into results."""
 
     def __init__(
-        self, model: "Model", years: float, side: str, scheme: str | None, steps: int
+        self, model: "Model", years: float, side: str, scheme: str | None, steps: int | None
     ) -> None:
         self._law, self._sign = model._law(years), SIDES[_checks.choice("side", side, SIDES)]
         scheme = next(iter(model._schemes)) if scheme is None else scheme
         chosen = model._schemes[_checks.choice("scheme", scheme, model._schemes)]
+        if steps is None:
+            steps = min(max(256, round(32 * model.kappa * float(years))), MOST_STEPS)
         steps = _checks.integer("steps", steps, 1, MOST_STEPS)
         dt = float(years) / steps
         self._unchecked = VolatilityPlan(chosen, steps, dt, self._sign, *model._values)
@@ -51,9 +53,10 @@ class ImpliedLoss(Loss, Prepared, Law):
             enough = plan
             while not enough.is_stable:
                 enough = replace(enough, steps=2 * enough.steps, dt=enough.dt / 2)
+            more = f"give steps={enough.steps} (--steps), or " * (enough.steps <= MOST_STEPS)
             raise InputError(
-                f"{plan.steps:,} steps are too few for these parameters: give steps={enough.steps} "
-                "(--steps) or more, or use the method 'exact'."
+                f"{plan.steps:,} steps are too few for these parameters: {more}use the "
+                "method 'exact'."
             )
         return plan
 
@@ -98,7 +101,12 @@ class ImpliedLoss(Loss, Prepared, Law):
 
     def sample(self, engine: Engine, stream: Stream, trials: range) -> Sample:
         """Simulate a range of trials."""
-        return engine.volatility_paths(self._plan, stream, trials)
+        if (plan := self._plan).kappa * plan.dt > 0.25:
+            warn(
+                f"{plan.steps:,} steps are long beside the volatility's reversion, which biases "
+                "the paths: give more, or use the method 'exact'."
+            )
+        return engine.volatility_paths(plan, stream, trials)
 
     def at(self, engine: Engine, normals: FloatArray, first: int, seed: int) -> Losses:
         """Evaluate the loss on given normals."""

@@ -59,6 +59,10 @@ class Model(ABC):
         start, inflow, _, sigma = self._variance
         return (start + inflow * years) / sigma * complex(self.rho, math.sqrt(1 - self.rho**2))
 
+    def _steepest_slope(self, years: float) -> float:
+        """Return the largest real part that c has on the way there."""
+        return self._far_slope(years).real
+
     def _law(self, years: float) -> LogReturn:
         return LogReturn(self, _checks.within("years", years, 1e-6, _LONGEST))
 
@@ -86,7 +90,7 @@ class Model(ABC):
         return np.asarray(scale * (prices + np.maximum(-sign * np.expm1(k), 0)))[()]
 
     def implied_volatility(self, strike: ArrayLike, years: float, forward: float) -> FloatArray:
-        """Return the model's smile. It is zero where a price is too small for a float."""
+        """Return the model's smile. It is 0 or infinite where a price rounds to a bound."""
         k, prices = self._quoted(strike, years, forward)
         return np.asarray(black.deviation(prices, k) / np.sqrt(float(years)))[()]
 
@@ -100,12 +104,18 @@ class Model(ABC):
         return self._law(years).moments
 
     def loss(
-        self, years: float, side: str = "long", *, scheme: str | None = None, steps: int = 256
+        self,
+        years: float,
+        side: str = "long",
+        *,
+        scheme: str | None = None,
+        steps: int | None = None,
     ) -> ImpliedLoss:
         """Return the loss −log(S / forward), or its opposite for the side "short".
 
         The method "exact" inverts its transform. Those that simulate take `steps` steps of
-        `scheme`, which is by default the first that the model lists.
+        `scheme`, which is by default the first that the model lists. The steps are by default
+        256, or 32 · kappa · years if that is more.
         """
         return ImpliedLoss(self, years, side, scheme, steps)
 
@@ -173,6 +183,10 @@ class OUVolatility(Model):
     @property
     def _variance(self) -> tuple[float, float, float, float]:
         return self.v0**2, self.sigma**2, 2 * self.kappa, 2 * self.sigma
+
+    def _steepest_slope(self, years: float) -> float:
+        pull = self.kappa * self.theta * max(self.theta, self.v0) * years / self.sigma
+        return super()._steepest_slope(years) + self.rho * pull
 
 
 MODELS: dict[str, type[Model]] = {model.name: model for model in (Heston, OUVolatility)}

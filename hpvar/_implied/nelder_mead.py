@@ -9,7 +9,7 @@ from scipy import optimize
 
 from hpvar import _backends, _checks, _progress
 from hpvar._backends.base import Backend, Engine, Workload
-from hpvar._errors import warn
+from hpvar._errors import collected, warn
 from hpvar._implied.loss import MOST_STEPS
 from hpvar._implied.models import Model
 from hpvar._implied.objective import WEIGHTS, Box, Fitter, Quotes
@@ -76,10 +76,9 @@ class NelderMead(Fitter):
             outside = point - np.clip(point, box.low, box.high)
             excess = [*outside, max(model.rho, 0), max(np.log(model.kappa / fastest), 0)]
             model = replace(model, kappa=min(model.kappa, fastest))
-            with _progress.listening(lambda *_: None):
+            with _progress.part("calibrate", done := done + 1, self.evaluations), collected():
                 expiries = zip(quotes.k, quotes.years, strict=True)
                 prices = np.concatenate([self._prices(engine, model, *each) for each in expiries])
-            _progress.report("calibrate", done := done + 1, self.evaluations)
             return float(np.sum(quotes.residuals(prices) ** 2) + _PENALTY * np.dot(excess, excess))
 
         [start] = box.starts(quotes, 1)

@@ -4,7 +4,7 @@ import json
 from typing import Any
 
 from hpvar import _checks
-from hpvar._errors import InputError
+from hpvar._errors import InputError, warn
 from hpvar._implied.fit import FORMAT, SCHEMA, Fit
 from hpvar._implied.models import MODELS, PARAMETERS
 from hpvar._implied.smile import Smile
@@ -12,7 +12,10 @@ from hpvar._io.source import File, Source
 
 
 def read_fit(file: File) -> Fit:
-    """Read the JSON that `Fit.save` wrote, with this or any earlier version of hpvar."""
+    """Read the JSON that `Fit.save` wrote, with this or any earlier version of hpvar.
+
+    It repeats the warnings of the calibration.
+    """
     source = Source.of(file)
     content = source.read()
     try:
@@ -24,9 +27,14 @@ def read_fit(file: File) -> Fit:
     try:
         if (schema := _checks.integer("schema", document.get("schema"), 1)) > SCHEMA:
             raise InputError(f"its schema is {schema}, and this hpvar reads {SCHEMA}: upgrade it.")
-        return _fit(document)
+        problems = (fit := _fit(document)).problems
+        if abs(fit.rmse - _checks.number("rmse", document.get("rmse"))) > 1e-4:
+            problems.append(f"{source}: the fit's error is not the one saved. Was the file edited?")
     except InputError as error:
         raise source.error(str(error)) from None
+    for message in problems:
+        warn(message)
+    return fit
 
 
 def _field(document: dict[str, Any], name: str, kind: type) -> Any:

@@ -28,9 +28,9 @@ _SPARE_ROWS = 3 + 4 * _TERMS
 class NodePlan:
     """Some of the inner paths of a contract whose dates all lie ahead.
 
-    A node is a column: the log of each price over the `scenario`'s, the same for the geometric mean,
-    and its mark. With early exercise the mark is what exercise would pay, and ``paths.level`` is the
-    basket's deviation over a year. The last asset must load on the first factor alone.
+    A node is a column: the log of each price over the `scenario`'s, the same for the geometric
+    mean, and its mark. With early exercise the mark is what exercise would pay, and ``paths.level``
+    is the basket's deviation over a year. The last asset must load on the first factor alone.
     """
 
     paths: PathPlan

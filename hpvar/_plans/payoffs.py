@@ -1,6 +1,6 @@
 """Payoffs on lognormal paths."""
 
-import math
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,8 +15,30 @@ class Observation(NamedTuple):
     prices: FloatArray
     basket: FloatArray
     geometric: FloatArray
-    features: FloatArray
-    payoff: FloatArray
+    plan: PathPlan
+
+    @property
+    def payoff(self) -> FloatArray:
+        """What exercise would pay, which may be negative."""
+        return self.plan.sign * (self.basket - self.plan.strike)
+
+    @property
+    def features(self) -> FloatArray:
+        """Those of a rule for exercise, as ``[path, feature]``."""
+        plan = self.plan
+        ranked = np.sort(self.prices * plan.weights, axis=1).T[
+            :: 1 if plan.average == "worst" else -1
+        ]
+        others = ranked[int(plan.average in ("best", "worst")) :]
+        leading = [self.basket, *others, self.basket, self.basket][:3]
+        features = np.ones((plan.features, len(self.basket)))
+        for x, centre, exponents in zip(
+            leading, plan.centres, MONOMIALS[: plan.features].T, strict=True
+        ):
+            scaled = (x - centre) / plan.level
+            for row in np.repeat(range(plan.features), exponents):
+                features[row] *= scaled
+        return features.T
 
     def exercised(self, rule: FloatArray) -> Any:
         """Tell where the payoff is positive and no less than the value of holding on."""
@@ -32,21 +54,13 @@ def observe(
     geometric = scenario.geometric * np.exp(
         0 if plan.exponents is None else returns @ plan.exponents
     )
-    ranked = np.sort(prices * plan.weights, axis=1)[:, :: 1 if plan.average == "worst" else -1]
     if plan.average in ("arithmetic", "geometric"):
-        mean = geometric if plan.average == "geometric" else prices @ plan.weights
-        ranked = np.column_stack([mean, ranked])
-    leading = ranked[:, np.minimum(range(3), ranked.shape[1] - 1)]
-    scaled = (leading - plan.centres) / plan.level
-    exponents = MONOMIALS[: plan.features].T
-    powers = (
-        np.vander(x, e.max(initial=0) + 1, True) for x, e in zip(scaled.T, exponents, strict=True)
-    )
-    features = math.prod(table[:, e] for table, e in zip(powers, exponents, strict=True))
-    basket = ranked[:, 0]
-    return Observation(
-        prices, basket, geometric, np.asarray(features), plan.sign * (basket - plan.strike)
-    )
+        basket = geometric if plan.average == "geometric" else prices @ plan.weights
+    else:
+        basket = reduce(
+            np.maximum if plan.average == "best" else np.minimum, (prices * plan.weights).T
+        )
+    return Observation(prices, basket, geometric, plan)
 
 
 def settle(

@@ -152,7 +152,13 @@ def _gaps(scouts: Scouts, whole: Fit) -> Iterator[tuple[int, float, float, bool]
         along, values = scouts.points[order, axis], scouts.values[order]
         differs = np.abs(values - values[[0, -1], np.newaxis]) > _ROUNDING * np.ptp(values)
         first, last = int(differs[0].argmax()), count - int(differs[1, ::-1].argmax())
-        flat = {cut for cut, run in ((first, first), (last, count - last)) if run >= 2}
+        # Along a coordinate that only goes with the true one, a stretch holds some of its equals.
+        least = np.maximum((~differs).sum(axis=1) * (axes > 1), 2)
+        flat = {
+            cut
+            for cut, is_long in zip((first, last), least <= (first, count - last), strict=True)
+            if is_long
+        }
         ranks = np.argsort(order)[suspects]
         beside = {int(r) + side for r in ranks for side in range(-1, 3)}
         lone = {1, count - 1} if axes == 1 and count > fewest + 1 else set()

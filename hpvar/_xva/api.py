@@ -22,7 +22,7 @@ from hpvar._xva.netting import Nesting, NettingSet
 from hpvar._xva.result import ADJUSTMENTS, PROFILES, SUFFIXES, XVAResult
 from hpvar._xva.terms import Credit, FundingFunction
 
-_LARGE_BIAS = 0.1  # of the figure, beyond which what is left of it may matter
+_LARGE_BIAS = 0.04  # of the figure, beyond which what is left of it may matter
 
 
 def xva(
@@ -64,7 +64,7 @@ def xva(
     nested : bool
         Use inner paths even for instruments that can be valued without them, but for barriers.
     steps : int
-        The times at which an American may be exercised.
+        The times at which an American may be exercised, or a knock-out pay its rebate.
     solver : {"auto", "cholesky", "householder", "eigen"}
         For the regressions at the nodes, as in `solve_batch`.
     confidence : float

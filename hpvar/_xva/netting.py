@@ -25,10 +25,10 @@ from hpvar._sampling.philox import Purpose, derived_seeds, philox
 from hpvar._sampling.stream import Stream
 from hpvar._typing import FloatArray
 from hpvar._xva.contracts import Contract, Exercised, Explicit, Inner, Step, Watched, on_clock
-from hpvar._xva.simulated import Simulated, with_rule
+from hpvar._xva.simulated import Forced, Simulated, with_rule
 
 _LONGEST_BATCH, _PRICES_AT_ONCE = 2**15, 2**22
-_CHECKED_SHARE = 8  # one outer path in this many is also valued on each half of its inner paths
+_CHECKED_SHARE = 16  # one outer path in this many is also valued on each half of its inner paths
 _STATES = 3
 
 
@@ -56,7 +56,7 @@ class Exposures(NamedTuple):
 
 
 class Simulation(NamedTuple):
-    """`noise` is what each half of the inner paths would add to the values of the `checked` paths."""
+    """`noise` is what each half of the inner paths adds to the values on the `checked` paths."""
 
     exposures: Exposures
     checked: np.typing.NDArray[np.bool_]
@@ -77,11 +77,14 @@ class Nesting:
             return Explicit(instrument, today, engine, [])
         end = today.years(instrument.expiry)
         if isinstance(instrument, Barrier):
-            return Watched(instrument, today, engine, [end])
+            pays_at_touch = end > 0 and instrument.rebate and not instrument._knocks_in
+            times = today.times(self.steps if pays_at_touch else 1, instrument.expiry)
+            return Watched(instrument, today, engine, times)
         if end > 0 and isinstance(instrument, American | Bermudan | BermudanBasket):
             times = today.times(getattr(instrument, "dates", self.steps), instrument.expiry)
-            if not self.forced and not isinstance(instrument, BermudanBasket):
-                return Exercised(instrument, today, engine, times)
+            if not isinstance(instrument, BermudanBasket):
+                holder = Exercised(instrument, today, engine, times)
+                return Forced(holder, self.solver) if self.forced else holder
             plan = with_rule(instrument, today, times[times > 0], engine)
         elif end == 0 or (not self.forced and isinstance(instrument, ClosedForm._instruments)):
             return Explicit(instrument, today, engine, [end])

@@ -42,7 +42,7 @@ class XVAResult(_Result):
     trials : int
         The outer paths.
     method, backend, precision, seed, timings, details, version
-        As for `VaRResult`. The method is "nested" if there were inner paths, and otherwise "random".
+        As for `VaRResult`. The method is "nested" with inner paths, and otherwise "random".
     """
 
     value: float

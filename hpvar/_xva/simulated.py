@@ -16,9 +16,9 @@ from hpvar._pricers import exercise_rules, path_plans
 from hpvar._pricers.longstaff_schwartz import LongstaffSchwartz
 from hpvar._sampling.philox import Purpose, derived_seeds
 from hpvar._typing import FloatArray
-from hpvar._xva.contracts import Contract, Inner, Step
+from hpvar._xva.contracts import Contract, Exercised, Inner, Step
 
-_LEAST_TO_REGRESS = 64  # inner paths
+_LEAST_TO_REGRESS = 256  # inner paths; with fewer, the bias of foresight is not yet ∝ 1 / paths
 _FIT_PATHS = 2**17
 
 
@@ -100,3 +100,21 @@ class Simulated(Contract):
         sums = self.engine.node_sums(job, np.ascontiguousarray(nodes))
         values[rows] = self._notional / len(own) * sums[: len(rows)]
         return values
+
+
+class Forced(Simulated):
+    """An option on one asset that is valued by inner paths, and exercised as its pricer says."""
+
+    def __init__(self, holder: Exercised, solver: str) -> None:
+        plan = exercise_rules.plan_with_features(holder.instrument, holder.today, holder.events)
+        super().__init__(holder.instrument, holder.today, holder.engine, plan, solver)
+        self._holder = holder
+
+    def start(self, paths: int) -> None:
+        """Go back to today."""
+        super().start(paths)
+        self._holder.alive = self.alive
+
+    def advance(self, step: Step) -> FloatArray | float:
+        """Move on, and return the cash paid."""
+        return self._holder.advance(step)

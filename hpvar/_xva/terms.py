@@ -74,9 +74,7 @@ class Credit:
         elif not callable(hazard):
             hazard = _hazard("hazard", hazard)
         elif self.wrong_way:
-            raise InputError(
-                "wrong_way does not apply to a hazard function: put it in the function."
-            )
+            raise InputError("wrong_way does not apply to a function: put it in the function.")
         object.__setattr__(self, "hazard", hazard)
         object.__setattr__(self, "recovery", _checks.within("recovery", self.recovery, 0, 1))
         object.__setattr__(self, "wrong_way", _checks.within("wrong_way", self.wrong_way, -5, 5))

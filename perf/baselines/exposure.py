@@ -115,7 +115,7 @@ def bermudan(problem: Problem, outer: int) -> tuple[float, float]:
     for date, prices in enumerate(problem.outer(rng, outer, dates)):
         holding, payoff = np.zeros(len(rows)), 1 - prices[:, rows].mean(axis=0)
         if left := dates - 1 - date:
-            inner = max(problem.inner[date], 64)
+            inner = max(problem.inner[date], 256)
             chunks = _chunks(prices[:, rows], inner)
             holding = np.concatenate([_continuation(problem, c, inner, left, rng) for c in chunks])
         exposures[date, rows] = np.maximum(payoff, holding)

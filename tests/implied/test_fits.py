@@ -54,13 +54,23 @@ def test_the_papers_way_penalises_a_positive_correlation():
     assert found.params["rho"] < 0.2
 
 
-def test_a_bound_and_a_poor_fit_are_reported():
+def test_a_bound_and_a_poor_fit_are_reported(tmp_path):
     with pytest.warns(hv.HpvarWarning) as caught:
         found = hv.calibrate(made_up(HESTON), EXPIRIES[0], bounds={"rho": (0.2, 0.9)})
     assert "rho" in found.at_bounds
     assert [str(each.message) for each in caught] == found.problems
     assert "rho = 0.2" in found.problems[0]
     assert "is poor" in found.problems[1]
+    found.save(tmp_path / "fit.json")
+    with pytest.warns(hv.HpvarWarning, match="at a bound|is poor"):
+        hv.read_fit(tmp_path / "fit.json")
+
+
+def test_narrow_strikes_are_reported():
+    with pytest.warns(hv.HpvarWarning, match="span only 0.[4-6] standard deviations"):
+        hv.calibrate(
+            made_up(HESTON), EXPIRIES[2], moneyness=(0.93, 1.07), bounds={"kappa": 3, "theta": 0.08}
+        )
 
 
 def test_smoothing_averages_the_days():

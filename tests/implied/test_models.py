@@ -68,6 +68,25 @@ def test_heston_agrees_with_quantlib(model, days):
         assert model.price("call", strike, days / 365, 1) == pytest.approx(option.NPV(), abs=1e-9)
 
 
+@pytest.mark.parametrize("rho", [-1, -0.99, -0.97, 0.99])
+@pytest.mark.parametrize(("kappa", "sigma"), [(10, 0.1), (50, 0.3), (100, 0.3), (1, 0.5)])
+def test_a_strong_correlation_agrees_with_an_upright_integral(rho, kappa, sigma):
+    model, k = OU(0.2, kappa, 0.2, sigma, rho), np.linspace(-0.5, 0.5, 21)
+    u = np.arange(0.025, 3000, 0.05)
+    transform = np.exp(model._cgf(0.5 + 1j * u, 1.0, *model._values)) / (u * u + 0.25)
+    calls = 1 - np.exp(k / 2) * (np.exp(-1j * np.outer(k, u)) @ transform).real * 0.05 / np.pi
+    np.testing.assert_allclose(model.price("call", np.exp(k), 1, 1), calls, atol=1e-7)
+    result = hv.var(model.loss(1, "short" if rho < 0 else "long"), 0.99, "exact")
+    assert 0.1 < result.var <= result.es < 0.6
+
+
+def test_quick_reversion_gets_more_steps_or_a_warning():
+    model = H(0.04, 100, 0.04, 0.5, -0.7)
+    assert model.loss(1).facts["steps"] == 3200
+    with pytest.warns(hv.HpvarWarning, match="steps are long"):
+        hv.simulate(model.loss(1, steps=64), 64)
+
+
 @given(models(), YEARS)
 def test_the_shared_contours_agree_with_each_strikes_own(model, years):
     law = model._law(years)
