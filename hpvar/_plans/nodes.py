@@ -89,7 +89,8 @@ class NodePlan:
             if self._exercises:
                 parts.append(self._exercised(start, run[-1], partial(draws, first)))
             else:
-                parts.append(sum(self._cash(start, run[-1], draws(first, m)) for m in self.inner))
+                cash = [self._cash(start, run[-1], draws(first, m)) for m in self.inner]
+                parts.append(np.sum(cash, axis=0))
         return np.concatenate(parts)
 
     def _cash(self, start: PathScenarios, mark: FloatArray, normals: FloatArray) -> FloatArray:

@@ -44,7 +44,7 @@ class Simulated(Contract):
         self._plan, self._scenario, self._solver = plan, path_plans.scenarios(plan, today), solver
         path_plans.check_range(plan, self._scenario, engine)
         self._notional: float = getattr(instrument, "notional", 1.0)
-        triangle = np.linalg.qr(plan.loadings[::-1].T, mode="r")
+        triangle = np.linalg.qr(plan.loadings[::-1].T).R
         level = plan.level * max(float(today.vol.mean()), 0.01)
         self._inner = replace(
             plan, loadings=triangle.T[::-1], motion=Motion((), ()), features=0, level=level

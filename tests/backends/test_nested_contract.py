@@ -24,17 +24,16 @@ CONTRACTS = {
 @pytest.fixture(scope="module", params=CONTRACTS)
 def case(request):
     instrument = CONTRACTS[request.param]
-    today = State.of(instrument, MARKET)
     with host_engine(work=0) as cpu:
-        contract = Nesting(True, 1, "auto").contract(instrument, today, cpu)
-    spot = np.random.default_rng(0).lognormal(
-        0, 0.1, (1000 if contract._plan.features else 1100, 2)
-    )
+        contract = Nesting(True, 1, "auto").contract(instrument, State.of(instrument, MARKET), cpu)
+    spot = np.random.default_rng(0).lognormal(0, 0.1, (1100, 2))
     contract.start(len(spot))
 
     def values(engine):
         contract.engine = engine
-        return contract.value(0.3, spot, Inner(6, seed=5, half=1))
+        with pytest.MonkeyPatch.context() as patch:  # fewer paths keep the stand-in quick
+            patch.setattr("hpvar._xva.simulated._LEAST_TO_REGRESS", 48)
+            return contract.value(0.3, spot, Inner(6, seed=5, half=1))
 
     return request.param, values, values(ReferenceEngine())
 
