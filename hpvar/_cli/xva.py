@@ -33,7 +33,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
     group = parser.add_argument_group("simulation")
     when = group.add_mutually_exclusive_group()
-    text = "dates of exposure, evenly spaced to the last expiry (default: 10)"
+    text = "dates of exposure, a count, up to the last expiry (default: 10)"
     when.add_argument("--dates", type=whole_number, metavar="N", help=text)
     when.add_argument(
         "--times", type=number, nargs="+", metavar="YEARS", help="the dates themselves"

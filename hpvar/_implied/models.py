@@ -2,9 +2,9 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -44,6 +44,12 @@ class Model(ABC):
         limits = (1e-8, 100), (0, 1e4), (0, 100), (1e-4, 1e3), (-1, 1)
         for name, limit in zip(PARAMETERS, limits, strict=True):
             object.__setattr__(self, name, _checks.within(name, getattr(self, name), *limit))
+
+    @classmethod
+    def _unchecked(cls, values: Iterable[float]) -> Self:
+        """Return a model at once, for the inner loop of a calibration."""
+        vars(model := object.__new__(cls)).update(zip(PARAMETERS, values, strict=True))
+        return model
 
     @property
     def _values(self) -> tuple[float, float, float, float, float]:

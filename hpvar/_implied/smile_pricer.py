@@ -38,7 +38,10 @@ class SmilePricer:
         np.minimum(cgf.real, 200.0, out=cgf.real)  # on a contour that goes unused
         transforms = elementary.exp(cgf).view(float)
         puts, calls, upright = (t @ m for t, m in zip(transforms, self._matrices, strict=True))
-        wrong_way = self._k * (self._k + kind(*values[0])._steepest_slope(self._years)) < 0
+        wrong_way = (
+            self._k * (self._k + kind._unchecked(values[0].tolist())._steepest_slope(self._years))
+            < 0
+        )
         return np.asarray(np.where(wrong_way, upright, np.hstack([puts, calls])) + self._residue)
 
 

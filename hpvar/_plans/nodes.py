@@ -30,7 +30,7 @@ class NodePlan:
 
     A node is a column: the log of each price over the `scenario`'s, the same for the geometric
     mean, and its mark. With early exercise the mark is what exercise would pay, and ``paths.level``
-    is the basket's deviation over a year. The last asset must load on the first factor alone.
+    is the basket's deviation over a year. A lookback's last asset loads on the first factor alone.
     """
 
     paths: PathPlan

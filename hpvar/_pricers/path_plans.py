@@ -138,7 +138,13 @@ def check_range(plan: PathPlan, table: PathScenarios, engine: Engine) -> None:
     unbounded = plan.product == Product.LOOKBACK or (
         plan.sign > 0 and plan.product != Product.AUTOCALL
     )
-    if unbounded and spread > _WIDEST:
+    if unbounded:
+        warn_if_too_wide(spread)
+
+
+def warn_if_too_wide(spread: float) -> None:
+    """Warn if log prices with this deviation have a mean that paths cannot find."""
+    if spread > _WIDEST:
         warn(
             f"Volatility times the root of time is {spread:.3g}. Beyond {_WIDEST:g}, much of the "
             "value lies on paths too rare to draw, so the price and its error are understated."

@@ -15,8 +15,9 @@ from hpvar._instruments import terms
 from hpvar._market.market import Market
 from hpvar._plans.nodes import MOST_PATHS
 from hpvar._plans.systems import SOLVERS
+from hpvar._pricers import path_plans
 from hpvar._timings import Timings
-from hpvar._typing import FloatArray
+from hpvar._xva import schedule
 from hpvar._xva.adjustments import Adjustments, figures
 from hpvar._xva.netting import Nesting, NettingSet
 from hpvar._xva.result import ADJUSTMENTS, PROFILES, SUFFIXES, XVAResult
@@ -55,7 +56,8 @@ def xva(
     funding : Funding or callable, optional
         A function ``funding(years, value, adjustment)`` returns the yearly cost on each path.
     dates : int, or sequence of float, date or str
-        When exposure is measured, or a count of dates, evenly spaced to the last expiry.
+        When exposure is measured, or a count of dates, evenly spaced to the last expiry. Much
+        shorter positions then get further dates, and so does each change of a hazard.
     outer : int
         The paths of the market.
     inner : int or sequence of int, optional
@@ -79,9 +81,9 @@ def xva(
     Examples
     --------
     >>> book = hv.Book([(100, hv.European("A", "call", strike=100, expiry=1.0))])
-    >>> result = hv.xva(book, hv.Market({"A": 100.0}, 0.2), hv.Credit(hazard=0.02, recovery=0.4))
+    >>> result = hv.xva(book, hv.Market({"A": 100.0}, 0.2), hv.Credit(hazard=0.03, recovery=0.4))
     >>> round(result.value), round(result.cva)
-    (797, 9)
+    (797, 14)
     """
     _checks.instance("book", book, Book, "hv.Book or hv.read_book")
     _checks.instance("market", market, Market, "hv.Market or hv.Market.from_prices")
@@ -103,8 +105,12 @@ def xva(
     with _backends.resolve(backend)._open(workload, timings) as engine:
         with timings.stage("prepare"):
             netting = NettingSet(book, market, nesting, engine)
-            times = netting.dates(dates, market)
-            paths = _schedule(given, times, netting.life, each=_checks.is_several(inner))
+            times = schedule.times(
+                dates, market, netting.expiries, counterparty._knots + own._knots
+            )
+            life = max(netting.expiries, default=0.0)
+            paths = schedule.inner_paths(given, times, life, each=_checks.is_several(inner))
+            path_plans.warn_if_too_wide(max(market.vol.values()) * math.sqrt(times[-1]))
         with timings.stage("simulate"):
             run = netting.simulate(times, paths, outer, seed)
         provenance = {"backend": engine.name, "precision": engine.precision}
@@ -148,11 +154,3 @@ def xva(
 
 def _paths(name: str, value: object) -> float:
     return _checks.integer(name, value, 2, MOST_PATHS)
-
-
-def _schedule(given: Sequence[float], times: FloatArray, life: float, *, each: bool) -> list[int]:
-    """Return the inner paths of each date, which are even so that they can be halved."""
-    if each and len(given) != len(times):
-        raise InputError(f"inner has {len(given)} entries for {len(times)} dates: give one each.")
-    left = 1.0 if each else np.maximum(life - times, 0) / max(life - times[0], 1e-9)
-    return [max(2 * round(count / 2), 2) for count in np.multiply(given, left).tolist()]

@@ -24,7 +24,7 @@ from hpvar._pricers.closed_form import ClosedForm
 from hpvar._sampling.philox import Purpose, derived_seeds, philox
 from hpvar._sampling.stream import Stream
 from hpvar._typing import FloatArray
-from hpvar._xva.contracts import Contract, Exercised, Explicit, Inner, Step, Watched, on_clock
+from hpvar._xva.contracts import Contract, Exercised, Explicit, Inner, Step, Watched
 from hpvar._xva.simulated import Forced, Simulated, with_rule
 
 _LONGEST_BATCH, _PRICES_AT_ONCE = 2**15, 2**22
@@ -194,21 +194,7 @@ class NettingSet:
             batch.claims[k] += share * quantity * amount
             batch.values[k] += is_date * quantity * amount
 
-    def dates(self, wanted: Any, market: Market) -> FloatArray:
-        """Turn the ``dates`` argument of a call into years."""
-        if not isinstance(wanted, int):
-            times = np.unique(on_clock([market._years(time) for time in wanted]))
-            if times[0] <= 0:
-                raise InputError("dates holds today: give only later ones.")
-            return times
-        if not self.life:
-            raise InputError(
-                "Nothing in the book expires after today, so there is no end to space the dates "
-                "to: give the times themselves, as in dates=[0.5, 1.0] (--times 0.5 1)."
-            )
-        return on_clock(np.arange(1, wanted + 1) * self.life / wanted)
-
     @property
-    def life(self) -> float:
-        """The years to the last expiry."""
-        return max((c.end for c in self.contracts if len(c.events)), default=0.0)
+    def expiries(self) -> list[float]:
+        """The years to each expiry after today, ascending."""
+        return sorted({c.end for c in self.contracts if len(c.events) and c.end > 0})

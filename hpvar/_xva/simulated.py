@@ -32,6 +32,14 @@ def with_rule(instrument: Any, today: State, times: FloatArray, engine: Engine) 
     return replace(plan, terms=learner._fit(plan, path_plans.scenarios(plan, today), 0.0, engine))
 
 
+def _triangular(plan: PathPlan, assets: tuple[str, ...]) -> FloatArray:
+    """Return loadings that do not depend on the assets' order. A lookback's last one leads."""
+    leader = assets[-1] if plan.product == Product.LOOKBACK else min(assets)
+    order = sorted(range(len(assets)), key=lambda i: (assets[i] != leader, assets[i]))
+    triangle = np.linalg.qr(plan.loadings[order].T).R.T
+    return np.asarray((triangle * np.copysign(1, np.diagonal(triangle)))[np.argsort(order)])
+
+
 class Simulated(Contract):
     """Its running maximum, knock-in, call or exercise is carried along the outer path."""
 
@@ -44,10 +52,13 @@ class Simulated(Contract):
         self._plan, self._scenario, self._solver = plan, path_plans.scenarios(plan, today), solver
         path_plans.check_range(plan, self._scenario, engine)
         self._notional: float = getattr(instrument, "notional", 1.0)
-        triangle = np.linalg.qr(plan.loadings[::-1].T).R
         level = plan.level * max(float(today.vol.mean()), 0.01)
         self._inner = replace(
-            plan, loadings=triangle.T[::-1], motion=Motion((), ()), features=0, level=level
+            plan,
+            loadings=_triangular(plan, today.assets),
+            motion=Motion((), ()),
+            features=0,
+            level=level,
         )
 
     def start(self, paths: int) -> None:
@@ -94,7 +105,7 @@ class Simulated(Contract):
         )
         # Positions on the same assets share their paths, so that a hedge's noise cancels.
         [seed] = derived_seeds(
-            inner.seed, Purpose.INNER, [zlib.crc32(repr(self.today.assets).encode())]
+            inner.seed, Purpose.INNER, [zlib.crc32(repr(sorted(self.today.assets)).encode())]
         )
         job = NodePlan(plan, self._scenario, own, seed, self._solver)
         sums = self.engine.node_sums(job, np.ascontiguousarray(nodes))

@@ -58,9 +58,11 @@ def solve_batch(
         found = engine.solve(a, b, method)
     causes = {
         Outcome.INVALID: "is not finite, symmetric and positive semi-definite: correct it",
-        Outcome.FAILED: f"is too ill-conditioned for {method!r}: use the method 'auto'",
+        Outcome.FAILED: f"is indefinite, or too ill-conditioned for {method!r}: try 'auto'",
     }
     for outcome, cause in causes.items():
         if len(wrong := np.flatnonzero(found[:, -1] == outcome)):
             raise InputError(f"System {wrong[0]:,} {cause}.")
+    if len(wrong := np.flatnonzero(~np.isfinite(found).all(axis=1))):
+        raise InputError(f"The solution of system {wrong[0]:,} overflows: change its units.")
     return found[:, :-1]

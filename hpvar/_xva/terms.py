@@ -83,6 +83,11 @@ class Credit:
         hazard = dict(self.hazard) if isinstance(self.hazard, Mapping) else self.hazard
         return Credit, (hazard, self.recovery, self.wrong_way)
 
+    @property
+    def _knots(self) -> list[float]:
+        """The years at which the hazard changes."""
+        return [*self.hazard][:-1] if isinstance(self.hazard, Mapping) else []
+
     def _integrals(self, times: FloatArray, owed: FloatArray) -> FloatArray:
         """Integrate the hazard up to each date from the one before, as ``[date, path]``."""
         steps = np.diff(times, prepend=0.0)
@@ -90,9 +95,9 @@ class Credit:
             dates = zip(times.tolist(), owed, strict=True)
             rates = np.array([called("hazard", self.hazard, *date) for date in dates])
             _checks.non_negative("The hazard function's least value", rates.min())
-            return np.asarray(rates * steps[:, np.newaxis])
+            return np.asarray(np.minimum(rates, 1e100) * steps[:, np.newaxis])
         pieces = self.hazard if isinstance(self.hazard, Mapping) else {1.0: self.hazard}
-        edges = np.array([0, *[*pieces][:-1], np.inf])
+        edges = np.array([0, *self._knots, np.inf])
         spent = np.diff(np.minimum(edges, times[:, np.newaxis]), axis=1)
         integrals = np.diff(spent @ [*pieces.values()], prepend=0.0)
         if self.wrong_way:

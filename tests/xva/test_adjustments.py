@@ -54,6 +54,18 @@ def test_what_expires_between_dates_counts_for_the_time_it_lived():
     assert result.exposure["epe"].tolist()[1:] == [0, 0]
 
 
+def test_a_short_trade_keeps_its_dates_beside_a_long_one():
+    short, credit = hv.Forward("A", 100, 0.25), hv.Credit({0.1: 0.2, 10: 0.01})
+    both = hv.xva(hv.Book([(1, short), (1e-9, hv.Forward("A", 100, 10.0))]), MARKET, credit)
+    assert both.cva == pytest.approx(run(short, credit).cva, rel=1e-5)
+
+
+@pytest.mark.parametrize(("dates", "message"), [([1.0], "cover only"), ([5.0], "before the first")])
+def test_dates_that_miss_the_book_give_a_warning(dates, message):
+    with pytest.warns(hv.HpvarWarning, match=message):
+        run(CALL, dates=dates, outer=64)
+
+
 @pytest.mark.parametrize("nested", [False, True])
 def test_a_forwards_exposure_is_an_option(nested):
     table = run(FORWARD, nested=nested, dates=4).exposure

@@ -43,7 +43,7 @@ def test_the_discounted_exposure_of_an_asset_is_its_value(name):
 def test_all_the_cash_of_what_ends_early_is_worth_its_value(name):
     # Default is certain, at once, and loses what is owed on the first date.
     book, certain = hv.Book([(1, ENDING_EARLY[name])]), hv.Credit(lambda years, owed: 1e6, 0.0)
-    result = hv.xva(book, MARKET, certain, dates=[0.02, 0.6], outer=2**12, inner=512)
+    result = hv.xva(book, MARKET, certain, dates=[0.02, 0.6, 1], outer=2**12, inner=512)
     assert result.cva == pytest.approx(result.value, rel=0.015)
     assert result.exposure["epe"].iloc[1] < 0.9 * result.value
 
@@ -52,9 +52,14 @@ def test_all_the_cash_of_what_ends_early_is_worth_its_value(name):
 def test_offsetting_trades_net_to_zero(instrument):
     book = hv.Book([(3, instrument), (-3, instrument)])
     result = hv.xva(
-        book, MARKET, CREDIT, CREDIT, hv.Funding(0.1), dates=[0.5], outer=64, nested=True
+        book, MARKET, CREDIT, CREDIT, hv.Funding(0.1), dates=[0.5, 1], outer=64, nested=True
     )
     assert (result.cva, result.dva, result.fva, result.exposure["pfe"].max()) == (0, 0, 0, 0)
+
+
+def test_the_order_of_the_assets_does_not_stop_netting():
+    pair = [(side, hv.WorstOf(BOTH[::side], "put", 100, 1.0)) for side in (1, -1)]
+    assert hv.xva(hv.Book(pair), MARKET, CREDIT, outer=64, dates=3).cva < 1e-6
 
 
 def lattice(exercises, per_period=160):
@@ -110,7 +115,10 @@ def test_the_command_is_the_python_call(root, tmp_path, capsys):
     terms = hv.Credit({0.5: 0.01, 2: 0.03}), hv.Credit(0.02, 0.3), hv.Funding(0, 0.01)
     market = hv.Market.from_prices(hv.read_prices(prices))
     expected = hv.xva(hv.read_book(book), market, *terms, outer=256)
-    assert (found["tva"], len(found["exposure"])) == (pytest.approx(expected.tva), 10)
+    assert (found["tva"], len(found["exposure"])) == (
+        pytest.approx(expected.tva),
+        len(expected.exposure),
+    )
     assert (tmp_path / "xva.html").read_text().count("<svg") == 1
     assert main(["xva", *files, "--hazard", "2%"]) == 2
     assert "give a fraction" in capsys.readouterr().err
