@@ -52,16 +52,17 @@ def _nested(outer: int, few: int, repeats: int) -> list[Row]:
         "third": partial(exposure.bermudan, problem, few),
     }
 
-    def ours(payoff: str) -> tuple[float, float]:
+    def ours(payoff: str) -> tuple[float, ...]:
         result = adjusted(payoff, outer)
-        return result.cva, result.cva_error
+        return result.cva, result.cva_error, result.cva_bias
 
     rows = []
     for payoff, baseline in baselines.items():
         times = race({"hpvar": partial(ours, payoff), "NumPy": baseline}, repeats)
-        (cva, error), (theirs, their_error) = (timed.value for timed in times.values())
-        require_close("NumPy's CVA", theirs, cva, 4 * math.hypot(error, their_error))
-        measure = f"{payoff} payoff: CVA {cva:.6f} ± {error:.6f}"
+        (cva, error, bias), (theirs, their_error) = (timed.value for timed in times.values())
+        # The baseline leaves its bias in.
+        require_close("NumPy's CVA", theirs, cva + bias, 4 * math.hypot(error, their_error))
+        measure = f"{payoff} payoff: CVA {cva:.6f} ± {error:.6f}, bias {bias:z.6f}"
         scaled = times["NumPy"].seconds * outer / few
         rows.append(compare(measure, times["hpvar"], "chunked NumPy", scaled))
     for paths in (max(first // DATES, 2), math.isqrt(outer // DATES), first):

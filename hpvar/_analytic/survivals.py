@@ -8,6 +8,7 @@ Glasserman, Heidelberger and Shahabuddin, "Portfolio Value-at-Risk with Heavy-Ta
 import numpy as np
 from numpy.typing import NDArray
 
+from hpvar import _elementary
 from hpvar._forms import DiagonalForm
 from hpvar._typing import FloatArray
 
@@ -66,7 +67,8 @@ def _integral(logs: NDArray[np.inexact], speed: NDArray[np.complex128]) -> Float
     """Apply the trapezoidal rule up to where each integrand is negligible, and check it."""
     logs = logs + np.log(speed)[:, np.newaxis]
     ended = np.logical_or.accumulate(logs.real - logs.real[0] < _NEGLIGIBLE)
-    values = np.where(ended, 0.0, np.exp(logs).real) * (_STEP / np.pi)
+    values = np.zeros(logs.shape)
+    values[~ended] = _elementary.exp(logs[~ended].astype(complex)).real * (_STEP / np.pi)
     values[0] /= 2
     fine, coarse = values.sum(axis=0), 2 * values[::2].sum(axis=0)
     return np.where(ended[-1] & (np.abs(fine - coarse) < _TOLERANCE * fine), fine, np.nan)

@@ -14,8 +14,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import optimize, special
 
+from hpvar import _elementary
 from hpvar._errors import InputError
-from hpvar._implied import elementary, riccati
+from hpvar._implied import riccati
 from hpvar._implied.contours import ANGLE, hyperbola
 from hpvar._typing import ComplexArray, FloatArray
 
@@ -92,6 +93,7 @@ class LogReturn:
         slope = x + far.real
         decay = np.abs(slope) * math.sin(ANGLE) + far.imag * math.cos(ANGLE)
         reach = 20 / self.deviation + 50 / np.maximum(decay, 1e-6 * self.deviation)
+        reach = 2 ** np.ceil(np.log2(reach))
         width = np.minimum(room[best] / 4, 1 / self.deviation)
         contour = np.array([x, points[best], width, np.where(slope < 0, -1, 1), reach])
         values, doubts = self._integrate(contour, kernel, _STEP)
@@ -114,17 +116,24 @@ class LogReturn:
         self, contour: FloatArray, kernel: Callable[[ComplexArray], ComplexArray], step: float
     ) -> tuple[FloatArray, FloatArray]:
         """Return the integrals, and about the relative error that twice the step would have."""
-        x, apex, width, bend, reach = contour
-        z, weights = hyperbola(apex, width, bend, reach, step)
-        exponent = self._cgf(z) - z * x[:, np.newaxis]
+        shapes, which = np.unique(contour[1:], axis=1, return_inverse=True)  # neighbours share one
+        z, weights = hyperbola(shapes[0], shapes[1], shapes[2], shapes[3], step)
+        weights *= np.abs(first := kernel(z[:, 0]))[:, np.newaxis] / kernel(z)
+        which = which.ravel()
+        exponent, weights = (
+            self._cgf(z)[which] - z[which] * contour[0, :, np.newaxis],
+            weights[which],
+        )
         height = exponent.real[:, 0].copy()
         exponent.real = np.minimum(exponent.real - height[:, np.newaxis], 200)
         # From where the integrand is negligible, the contour could go straight up.
         weights[np.logical_or.accumulate(exponent.real < -45, axis=1)] = 0
-        terms = weights * elementary.exp(exponent) / kernel(z)
+        terms = weights * _elementary.exp(exponent)
         aliased = np.abs(terms.imag @ (-1.0) ** np.arange(terms.shape[1])) + np.abs(terms[:, -1])
-        doubts = (aliased + 1e-8 * np.abs(terms).max(axis=1)) * np.abs(kernel(z[:, 0]))
-        return terms.real.sum(axis=1) * np.exp(height), doubts * self.deviation
+        doubts = aliased + 1e-8 * np.abs(terms).max(axis=1)
+        return terms.real.sum(axis=1) * np.exp(height) / np.abs(first)[
+            which
+        ], doubts * self.deviation
 
     def otm_prices(self, k: FloatArray) -> FloatArray:
         """Value the put (k < 0) or call struck at e^k, undiscounted, for a forward of one."""

@@ -55,14 +55,18 @@ def _descend(
     residuals: Callable[[FloatArray], FloatArray], space: Box | _Shape, start: FloatArray, most: int
 ) -> tuple[float, FloatArray]:
     """Go downhill from some parameters. Return the cost and the parameters at the end."""
+    seen: list[FloatArray] = []
 
     def at(point: FloatArray) -> FloatArray:
-        return residuals(space.values(point[np.newaxis])).ravel()
+        seen.append(residuals(space.values(point[np.newaxis])).ravel())
+        return seen[-1]
 
     def jacobian(point: FloatArray) -> FloatArray:
+        if len(seen) >= most:  # no further step will use it
+            return np.ones((len(seen[-1]), len(point)))
         bumps = np.where(point + _BUMP > space.high, -_BUMP, _BUMP)
-        moved = residuals(space.values(np.vstack([point, point + np.diag(bumps)])))
-        return np.asarray((moved[1:] - moved[0]).T / bumps)
+        # The optimiser asks for it only at the point that it has just tried.
+        return np.asarray((residuals(space.values(point + np.diag(bumps))) - seen[-1]).T / bumps)
 
     found = optimize.least_squares(
         at,

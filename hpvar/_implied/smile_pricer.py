@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from hpvar._implied import elementary
+from hpvar import _elementary
 from hpvar._implied.contours import hyperbola
 from hpvar._implied.models import Model
 from hpvar._typing import ComplexArray, FloatArray
@@ -27,7 +27,7 @@ class SmilePricer:
         weights /= self._z * (self._z - 1)
         served = k[: self._split], k[self._split :], k
         self._matrices = [
-            _real_rows(w * elementary.exp(np.outer(strikes, 1 - z)))
+            _real_rows(w * _elementary.exp(np.outer(strikes, 1 - z)))
             for z, w, strikes in zip(self._z, weights, served, strict=True)
         ]
         self._residue = np.exp(np.minimum(k, 0))
@@ -36,7 +36,7 @@ class SmilePricer:
         """Turn rows of parameters into rows of prices out of the money."""
         cgf = kind._cgf(self._z[:, np.newaxis], self._years, *values.T[..., np.newaxis])
         np.minimum(cgf.real, 200.0, out=cgf.real)  # on a contour that goes unused
-        transforms = elementary.exp(cgf).view(float)
+        transforms = _elementary.exp(cgf).view(float)
         puts, calls, upright = (t @ m for t, m in zip(transforms, self._matrices, strict=True))
         wrong_way = (
             self._k * (self._k + kind._unchecked(values[0].tolist())._steepest_slope(self._years))
