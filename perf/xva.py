@@ -47,7 +47,7 @@ def _nested(outer: int, few: int, repeats: int) -> list[Row]:
     first = math.isqrt(outer)
     inner = [round(first * (DATES - j) / (DATES - 1)) for j in range(1, DATES + 1)]
     problem = exposure.Problem(VOL, RATE, CORRELATION, HAZARD, inner)
-    baselines = {
+    baselines: dict[str, Callable[[], tuple[float, ...]]] = {
         "first": partial(exposure.lookback, problem, few, STEPS),
         "third": partial(exposure.bermudan, problem, few),
     }

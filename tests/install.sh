@@ -8,7 +8,10 @@ trap 'rm -rf "$work"' EXIT
 cd "$work"
 cp "$root"/examples/data/*.csv .
 
-"$root/.venv/bin/python" -m build --outdir dist "$root" > build.log 2>&1 || { cat build.log; exit 1; }
+# The wheel takes the objects that `make setup` compiled. The sdist's are compiled when it is installed.
+"$root/.venv/bin/python" -m build --sdist --wheel --no-isolation --skip-dependency-check \
+    --config-setting=build-dir="$root/build" --outdir dist "$root" > build.log 2>&1 ||
+    { cat build.log; exit 1; }
 "$root/.venv/bin/python" -m venv --without-pip env
 pip=("$root/.venv/bin/python" -m pip --python env/bin/python --quiet)
 
@@ -16,7 +19,7 @@ job=(var --book book.csv --prices prices.csv --rate 0.03 --trials 16384)
 expected=$("$root/.venv/bin/hpvar" "${job[@]}" | sed -n 2p)
 
 for source in dist/*.whl dist/*.tar.gz "git+file://$root"; do
-    # The wheel was built in full. The other two need not wait for the optimiser.
+    # The wheel is optimised. The other two need not wait for the optimiser.
     "${pip[@]}" install --no-compile --config-settings=cmake.build-type=Debug "$source"
     found=$(env/bin/hpvar "${job[@]}" --report report.html | sed -n 2p)
     [ "$found" = "$expected" ] || { echo "$source gave $found, not $expected"; exit 1; }
