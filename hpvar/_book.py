@@ -1,9 +1,9 @@
 """A book of positions."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from functools import cached_property
 
 from hpvar import _checks
+from hpvar._caching import cached_property
 from hpvar._errors import InputError
 from hpvar._instruments.base import Instrument
 

@@ -2,11 +2,11 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
+from hpvar._caching import cached_property
 from hpvar._kernels import matrices
 from hpvar._sampling import student
 from hpvar._typing import FloatArray, IntArray, Precision

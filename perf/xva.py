@@ -58,7 +58,9 @@ def _nested(outer: int, few: int, repeats: int) -> list[Row]:
 
     rows = []
     for payoff, baseline in baselines.items():
-        times = race({"hpvar": partial(ours, payoff), "NumPy": baseline}, repeats)
+        runners: dict[str, Callable[[], tuple[float, ...]]]
+        runners = {"hpvar": partial(ours, payoff), "NumPy": baseline}
+        times = race(runners, repeats)
         (cva, error, bias), (theirs, their_error) = (timed.value for timed in times.values())
         # The baseline leaves its bias in.
         require_close("NumPy's CVA", theirs, cva + bias, 4 * math.hypot(error, their_error))

@@ -18,7 +18,10 @@ pip=("$root/.venv/bin/python" -m pip --python env/bin/python --quiet)
 job=(var --book book.csv --prices prices.csv --rate 0.03 --trials 16384)
 expected=$("$root/.venv/bin/hpvar" "${job[@]}" | sed -n 2p)
 
-for source in dist/*.whl dist/*.tar.gz "git+file://$root"; do
+sources=(dist/*.whl dist/*.tar.gz)
+[ -n "${SKIP_GIT:-}" ] || sources+=("git+file://$root")
+
+for source in "${sources[@]}"; do
     # The wheel is optimised. The other two need not wait for the optimiser.
     "${pip[@]}" install --no-compile --config-settings=cmake.build-type=Debug "$source"
     found=$(env/bin/hpvar "${job[@]}" --report report.html | sed -n 2p)

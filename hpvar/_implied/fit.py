@@ -5,13 +5,13 @@ import json
 import os
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from hpvar import _api, _checks
+from hpvar._caching import cached_property
 from hpvar._errors import once_each, warn
 from hpvar._implied.fourier import Moments
 from hpvar._implied.loss import SIDES, ImpliedLoss

@@ -6,7 +6,6 @@ Nothing then cancels, so prices and probabilities keep their relative accuracy f
 
 import math
 from collections.abc import Callable
-from functools import cached_property
 from itertools import pairwise
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -15,6 +14,7 @@ from numpy.typing import ArrayLike
 from scipy import optimize, special
 
 from hpvar import _elementary
+from hpvar._caching import cached_property
 from hpvar._errors import InputError
 from hpvar._implied import riccati
 from hpvar._implied.contours import ANGLE, hyperbola

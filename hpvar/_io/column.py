@@ -2,13 +2,13 @@
 
 import unicodedata
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from hpvar._caching import cached_property
 from hpvar._errors import InputError
 from hpvar._io.source import Source, quote
 from hpvar._typing import FloatArray, IntArray

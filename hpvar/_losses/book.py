@@ -3,12 +3,12 @@
 from collections.abc import Callable, Hashable
 from copy import copy
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
 from hpvar import _checks
 from hpvar._book import Book
+from hpvar._caching import cached_property
 from hpvar._errors import InputError
 from hpvar._forms import DiagonalForm
 from hpvar._greeks import expansion

@@ -5,7 +5,6 @@ from __future__ import annotations
 import datetime
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
@@ -13,6 +12,7 @@ from numpy.typing import NDArray
 
 from hpvar import _checks
 from hpvar._arrays import Labelled
+from hpvar._caching import cached_property
 from hpvar._errors import InputError, listing, warn
 from hpvar._market.estimators import Estimator
 from hpvar._typing import FloatArray, IntArray

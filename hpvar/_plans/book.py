@@ -1,11 +1,11 @@
 """Shares, forwards and Europeans as the kernel of ``include/hpvar/book.h`` revalues them."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from hpvar._caching import cached_property
 from hpvar._plans.option import OptionTerms
 from hpvar._typing import FloatArray, IntArray
 

@@ -1,11 +1,11 @@
 """Correlated moves as the kernels draw them. ``include/hpvar/book.h`` reads the same layouts."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Self
 
 import numpy as np
 
+from hpvar._caching import cached_property
 from hpvar._sampling import student
 from hpvar._typing import FloatArray, IntArray
 

@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Self
 
 import numpy as np
 
+from hpvar._caching import cached_property
 from hpvar._typing import FloatArray
 
 _NODES = (1025, 97, 25)  # on each axis, in one, two and three dimensions

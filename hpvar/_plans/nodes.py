@@ -9,10 +9,11 @@ exercise, date d takes replicate d instead, and the paths take its coordinates i
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 
+from hpvar._caching import cached_property
 from hpvar._plans import payoffs, systems
 from hpvar._plans.paths import PathPlan, PathScenarios, Product
 from hpvar._sampling.stream import Stream

@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass
 from enum import IntEnum
-from functools import cached_property
 from typing import NamedTuple, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hpvar._caching import cached_property
 from hpvar._instruments.baskets import Average
 from hpvar._plans.motion import Motion
 from hpvar._sampling.sobol import MAX_DIMENSION

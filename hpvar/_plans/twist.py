@@ -1,11 +1,11 @@
 """Draws from a mixture of normals, as the kernel of ``include/hpvar/twist.h`` makes them."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from hpvar._caching import cached_property
 from hpvar._forms import DiagonalForm
 from hpvar._sampling import student
 from hpvar._typing import FloatArray

@@ -7,10 +7,10 @@ step, and one more (the first) for all the price's own noise. The law is that of
 import math
 from dataclasses import dataclass
 from enum import IntEnum
-from functools import cached_property
 
 import numpy as np
 
+from hpvar._caching import cached_property
 from hpvar._typing import FloatArray
 
 _SWITCH = 1.5  # Andersen's critical ψ

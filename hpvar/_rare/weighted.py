@@ -2,11 +2,11 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
 
+from hpvar._caching import cached_property
 from hpvar._methods import tail
 from hpvar._methods.base import Chance, Level
 from hpvar._typing import FloatArray, IntArray

@@ -14,12 +14,12 @@ Sobol
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hpvar._caching import cached_property
 from hpvar._sampling import sobol
 from hpvar._sampling.philox import Purpose, philox
 from hpvar._typing import IntArray, WordArray

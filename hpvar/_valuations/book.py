@@ -3,7 +3,6 @@
 import math
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -11,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from hpvar._backends.base import Engine
 from hpvar._book import Book
+from hpvar._caching import cached_property
 from hpvar._instruments.baskets import GeometricBasket
 from hpvar._plans.book import FormulaPlan
 from hpvar._typing import FloatArray, IntArray

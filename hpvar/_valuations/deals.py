@@ -5,13 +5,13 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, fields, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from hpvar._backends.base import Engine
 from hpvar._book import in_position
+from hpvar._caching import cached_property
 from hpvar._errors import InputError
 from hpvar._greeks import expansion
 from hpvar._greeks.derivatives import Derivatives

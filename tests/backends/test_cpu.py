@@ -16,6 +16,7 @@ import pytest
 import hpvar as hv
 from hpvar import _progress, _resources
 from hpvar._backends import cpu, threads
+from hpvar._caching import cached_property
 from hpvar.perf.problems import dense_delta_gamma
 
 two_cpus = pytest.mark.skipif(
@@ -145,6 +146,18 @@ def test_a_fork_waits_for_another_threads_preparation(lapack):
         print(codes)
     """
     assert python(code, HPVAR_LAPACK=lapack).strip() == "[0, 0, 0]"
+
+
+def test_a_cached_property_holds_no_lock_for_a_fork_to_inherit():
+    both_inside = threading.Barrier(2, timeout=10)
+
+    class Slow:
+        @cached_property
+        def place(self):
+            return both_inside.wait()
+
+    with ThreadPoolExecutor(2) as pool:
+        assert sorted(pool.map(lambda slow: slow.place, [Slow(), Slow()])) == [0, 1]
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs Linux")
