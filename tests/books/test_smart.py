@@ -226,7 +226,7 @@ def test_what_matters_only_far_out_is_found(function):
     found = hv.var(hv.BookLoss(counted(["A", "B"], function)[0], market, valuation="smart"), LEVELS)
     full = reference(["A", "B"], function, market)
     np.testing.assert_allclose(found.var, full.var, rtol=0.01)
-    assert (abs(found.es - full.es) < full.es_error + 2 * found.es_interpolation_error).all()
+    assert (abs(found.es - full.es) < full.es_error + hv.Smart.tolerance * full.es).all()
 
 
 def test_a_model_that_is_zero_where_the_price_is_not_is_refused():

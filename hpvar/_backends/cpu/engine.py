@@ -146,7 +146,13 @@ class CpuEngine(Engine):
         scratch = _aligned(8 * len(cpus) * _GROUP * systems.scratch_rows(n)).view(float)
         job = self._isa, cpus, systems.SOLVERS.index(solver), scratch.reshape(len(cpus), -1)
         for batch in batches(range(count), _GROUP * len(cpus), first=8 * _FIRST_BATCH // n**3):
-            nested.solve(*job, *(a[batch.start : batch.stop] for a in (matrices, targets, out)))
+            nested.solve(
+                *job,
+                *(
+                    np.ascontiguousarray(a[batch.start : batch.stop])
+                    for a in (matrices, targets, out)
+                ),
+            )
         return out
 
     def regression(self, plan: PathPlan, scenario: PathScenarios, paths: int) -> Regression:
