@@ -16,16 +16,19 @@ cp "$root"/examples/data/*.csv .
 pip=("$root/.venv/bin/python" -m pip --python env/bin/python --quiet)
 
 job=(var --book book.csv --prices prices.csv --rate 0.03 --trials 16384)
-expected=$("$root/.venv/bin/hpvar" "${job[@]}" | sed -n 2p)
+# The first VaR, to five digits: builds differ in how they round a float32.
+figure() { sed -n '2{s/,//g;p}' | awk '{ printf "%.4e", $2 }'; }
+expected=$("$root/.venv/bin/hpvar" "${job[@]}" | figure)
 
 sources=(dist/*.whl dist/*.tar.gz)
 [ -n "${SKIP_GIT:-}" ] || sources+=("git+file://$root")
 
 for source in "${sources[@]}"; do
-    # The wheel is optimised. The other two need not wait for the optimiser.
-    "${pip[@]}" install --no-compile --config-settings=cmake.build-type=Debug "$source"
-    found=$(env/bin/hpvar "${job[@]}" --report report.html | sed -n 2p)
-    [ "$found" = "$expected" ] || { echo "$source gave $found, not $expected"; exit 1; }
+    # The wheel is optimised. The other two need not wait for that, or for AVX.
+    "${pip[@]}" install --no-compile --config-settings=cmake.build-type=Debug \
+        --config-settings=cmake.define.HPVAR_X86=OFF "$source"
+    found=$(env/bin/hpvar "${job[@]}" --report report.html | figure)
+    [ -n "$found" ] && [ "$found" = "$expected" ] || { echo "$source gave $found, not $expected"; exit 1; }
     env/bin/python -m hpvar.perf --help > /dev/null
     env/bin/python -c 'from hpvar._backends.cuda import compiler; compiler.source("quadratic")'
     echo "installed and ran: $source"
