@@ -1,11 +1,13 @@
 """A book of positions."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 
 from hpvar import _checks
 from hpvar._caching import cached_property
 from hpvar._errors import InputError
 from hpvar._instruments.base import Instrument
+from hpvar._instruments.custom import Custom
 
 
 class Book:
@@ -77,6 +79,17 @@ class Book:
 def in_position(name: str, error: InputError) -> InputError:
     """Return the same refusal, with the position that it is about."""
     return InputError(f"Position {name!r}: {error}")
+
+
+@contextmanager
+def naming(name: str, instrument: Instrument) -> Iterator[None]:
+    """Name the position in a refusal, unless that may come out of the user's own function."""
+    try:
+        yield
+    except InputError as error:
+        if isinstance(instrument, Custom):
+            raise
+        raise in_position(name, error) from None
 
 
 def _one_each(name: str, values: Iterable[object], count: int) -> tuple[str, ...]:

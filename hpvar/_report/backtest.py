@@ -41,11 +41,10 @@ def render(result: BacktestResult, inputs: Inputs) -> str:
         "svg": drawing.inline(figure, "backtest", "Losses against VaR, with exceptions marked"),
         "caption": "Each VaR was computed before its period began. Gains are negative.",
     }
-    header, *rows = result._table()
     note = "A small p-value is evidence against the model."
     sections = [
         Section("Result", "facts", {"pairs": result._summary()}, narrow=True),
-        Section("Tests", "table", {"header": header, "rows": rows, "note": note}, narrow=True),
+        page.table("Tests", result._table(), note, narrow=True),
         *inputs.warned(),
         Section("Losses and VaR", "chart", chart),
         *_exceptions(result),
@@ -65,5 +64,5 @@ def _exceptions(result: BacktestResult) -> Sequence[Section]:
     note = "The traffic light is that of the 250 periods up to the date."
     if len(hits) > len(worst):
         note += f" These are the {len(worst)} that exceeded VaR by most."
-    table = {"header": ["date", "loss", "VaR", "traffic light"], "rows": rows, "note": note}
-    return [Section("Exceptions", "table", table)] if rows else []
+    header = ["date", "loss", "VaR", "traffic light"]
+    return [page.table("Exceptions", [header, *rows], note)] if rows else []

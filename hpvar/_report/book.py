@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hpvar._formatting import percent
-from hpvar._report import drawing, summary
+from hpvar._report import drawing, page, summary
 from hpvar._report.drawing import Unit
 from hpvar._report.page import Section
 from hpvar._typing import FloatArray
@@ -23,12 +23,8 @@ def contributors(attribution: "pd.DataFrame") -> list[Section]:
         "in VaR without that row."
     )
     return [
-        Section(
-            f"Largest contributors by {by}, at {percent(confidence)}",
-            "table",
-            {"header": header, "rows": rows, "note": note},
-        )
-        for by, confidence, (header, *rows) in summary.contributors(attribution)
+        page.table(f"Largest contributors by {by}, at {percent(confidence)}", cells, note)
+        for by, confidence, cells in summary.contributors(attribution)
     ]
 
 

@@ -73,8 +73,8 @@ def render(measured: Sequence[Measured], inputs: Inputs) -> str:
     sections: list[Section] = []
     for number, days in enumerate(series.values()):
         sections += _sections(days, f"fit{number}")
-    for title, (header, *rows) in side_by_side(measured).items() if len(measured) > 1 else ():
-        sections.append(Section(title, "table", {"header": header, "rows": rows, "note": MEANING}))
+    if len(measured) > 1:
+        sections += [page.table(*titled, MEANING) for titled in side_by_side(measured).items()]
     sections += [*inputs.warned(), *inputs.described([("measure", "risk-neutral")])]
     dates = sorted({str(each.fit.date) for each in measured})
     subtitle = (
@@ -99,9 +99,7 @@ def _sections(days: Sequence[Measured], name: str) -> Iterator[Section]:
             caption = "Each VaR runs to its fit's expiry, so it falls as that nears."
         yield _chart(f"{title}: risk through time", figure, f"{name}-time", caption)
 
-    header, *rows = last.table()
-    table = {"header": header, "rows": rows, "note": MEANING}
-    yield Section(f"{title}: risk on {last.fit.date}", "table", table)
+    yield page.table(f"{title}: risk on {last.fit.date}", last.table(), MEANING)
     yield Section(f"{title}: the fit", "facts", {"pairs": last.facts()})
 
     smiles = last.fit.smiles

@@ -24,6 +24,13 @@ class Section(NamedTuple):
     """Whether it shares a row with its narrow neighbours."""
 
 
+def table(
+    title: str, cells: Sequence[Sequence[str]], note: str, *, narrow: bool = False
+) -> Section:
+    """Return a section of one table, whose first row is its header."""
+    return Section(title, "table", {"header": cells[0], "rows": cells[1:], "note": note}, narrow)
+
+
 class Inputs(NamedTuple):
     """What a report says of a run, beside its result.
 

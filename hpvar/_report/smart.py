@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
-from hpvar._report import drawing
+from hpvar._report import drawing, page
 from hpvar._report.drawing import Unit
 from hpvar._report.page import Section
 from hpvar._smart.deal import Interpolated
@@ -42,8 +42,10 @@ def sections(deals: Sequence[Interpolated]) -> list[Section]:
         "plane by the fit. For a deal with a model, the value is a ratio to the model's.",
     }
     note = "Today's value is among the calls."
-    table = {"header": header, "rows": rows, "note": note}
-    return [Section("Smart Monte Carlo", "table", table), Section("Scouts", "chart", chart)]
+    return [
+        page.table("Smart Monte Carlo", [header, *rows], note),
+        Section("Scouts", "chart", chart),
+    ]
 
 
 def _draw(deal: Interpolated, axes: Axes) -> None:

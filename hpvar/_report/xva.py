@@ -37,16 +37,15 @@ def render(result: XVAResult, inputs: Inputs) -> str:
         "caption": "Amounts are not discounted. The bands are two standard errors wide each way.",
     }
 
-    def table(title: str, cells: list[list[str]], note: str) -> Section:
-        return Section(title, "table", {"header": cells[0], "rows": cells[1:], "note": note})
-
     sections = [
-        table(
+        page.table(
             "Adjustments", result._table(), "TVA = CVA − DVA + FVA. It comes off the book's value."
         ),
         *inputs.warned(),
         Section("Exposure", "chart", chart),
-        table("Exposure by date", result._profile(), "Each includes the cash due on its date."),
+        page.table(
+            "Exposure by date", result._profile(), "Each includes the cash due on its date."
+        ),
         *inputs.described(summary.of_xva(result)),
     ]
     return page.render("Credit and funding adjustments", inputs.subtitle(result.details), sections)

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from hpvar._backends.base import Engine
+from hpvar._book import naming
 from hpvar._instruments.custom import Custom
 from hpvar._pricers.custom import UsersFunction
 from hpvar._pricing import Valuer
@@ -40,7 +41,7 @@ class BlackBox:
             return value
         deal = self.deal
         state = self.layout.like(point[np.newaxis]).applied_to(deal.today, deal.ageing)
-        with deal.named():
+        with naming(deal.name, deal.instrument):
             value = Valuer(deal.instrument, deal.pricer, self._engine).values(state).value.item()
         if keep:
             self.points = np.vstack([self.points, point])

@@ -2,17 +2,14 @@
 
 import zlib
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
 
 from hpvar._backends.base import Engine
-from hpvar._book import in_position
+from hpvar._book import naming
 from hpvar._caching import cached_property
-from hpvar._errors import InputError
 from hpvar._greeks import expansion
 from hpvar._greeks.derivatives import Derivatives
 from hpvar._instruments.base import Instrument
@@ -87,16 +84,6 @@ class Deal(ABC):
     def losses(self, engine: Engine, moves: Moves, inner: int) -> Losses:
         """Return the losses on moves of the instrument's assets, with so many inner paths."""
 
-    @contextmanager
-    def named(self) -> Iterator[None]:
-        """Name the position in a refusal, unless that may come out of the user's own function."""
-        try:
-            yield
-        except InputError as error:
-            if isinstance(self.instrument, Custom):
-                raise
-            raise in_position(self.name, error) from None
-
 
 class Idle(Deal):
     """A position that is left out."""
@@ -137,7 +124,7 @@ class Revalued(Deal):
             seed = derived_seeds(moves.seed, Purpose.INNER, [assets])[0]
             pricer = replace(pricer, paths=inner, seed=seed)
             state = replace(state, numbers=moves.numbers)
-        with self.named():
+        with naming(self.name, self.instrument):
             values = Valuer(self.instrument, pricer, engine).values(state)
         total = self.quantity * (self.value - values.value)
         if values.deviations is None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from hpvar import _checks, _pricers, _progress
 from hpvar._backends import host_engine
-from hpvar._book import Book
+from hpvar._book import Book, naming
 from hpvar._errors import InputError, warn
 from hpvar._greeks import expansion
 from hpvar._instruments.base import Instrument
@@ -165,7 +165,10 @@ def _valued_today(deals: list[Revalued], work: int) -> tuple[list[Revalued], flo
                 replace(pricer, paths=paths) if isinstance(pricer, Simulating) else pricer
                 for pricer in (best, deal.pricer)
             )
-            with deal.named(), _progress.part("price", len(valued), len(deals)):
+            with (
+                naming(deal.name, deal.instrument),
+                _progress.part("price", len(valued), len(deals)),
+            ):
                 found = Valuer(deal.instrument, best, engine).values(deal.today)
             valued.append(replace(deal, pricer=own, value=found.value.item()))
             if found.deviations is not None:

@@ -1,7 +1,6 @@
 """A book as one netting set, and its value on outer paths."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -9,7 +8,7 @@ import numpy as np
 
 from hpvar import _pricers, _progress, _resources
 from hpvar._backends.base import Engine
-from hpvar._book import Book, in_position
+from hpvar._book import Book, naming
 from hpvar._errors import InputError
 from hpvar._instruments.baskets import BermudanBasket
 from hpvar._instruments.custom import Custom
@@ -94,14 +93,6 @@ class Nesting:
         return Simulated(instrument, today, engine, plan, self.solver)
 
 
-@contextmanager
-def _named(name: str, instrument: object) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise (error if isinstance(instrument, Custom) else in_position(name, error)) from None
-
-
 class NettingSet:
     """The contracts of a book, and the risk-neutral law of its assets."""
 
@@ -110,7 +101,7 @@ class NettingSet:
         self.value, places = 0.0, {name: i for i, name in enumerate(names)}
         self._positions: list[tuple[str, float, Contract, list[int]]] = []
         for name, (quantity, instrument) in zip(book.ids, book, strict=True):
-            with _named(name, instrument):
+            with naming(name, instrument):
                 today = State.of(instrument, market)
                 contract = nesting.contract(instrument, today, engine)
                 self.value += quantity * contract._priced(instrument, today.spot, 0.0).item()
@@ -182,7 +173,7 @@ class NettingSet:
             if contract.needs_bridge:
                 words = philox((range(len(spot)), 0, assets[0], Purpose.BRIDGES), seed)[:, 0]
                 bridge = (words + 0.5) / 2**32
-            with _named(name, contract.instrument):
+            with naming(name, contract.instrument):
                 own = step._replace(before=step.before[:, assets], spot=spot, bridge=bridge)
                 amount = contract.advance(own)
                 if is_date and step.time < contract.end:
