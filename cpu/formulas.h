@@ -59,7 +59,14 @@ void option_values(const Option& o, int count, const double* spot, const double*
         const TimeValues table(s);
         const double carry = exponential(-o.dividend * o.years);
         const double cash = o.strike * exponential(-*rate * o.years);
-        while (i + TILE <= count && table.fill(o.sign, carry, cash, spot + i, out + i)) i += TILE;
+        int missed[TILE], far = 0;
+        alignas(64) double spots[TILE], values[TILE];
+        for (; i + TILE <= count && far < TILE / 4; i += TILE) {  // while the table pays
+            far = table.fill(o.sign, carry, cash, spot + i, out + i, missed);
+            for (int k = 0; k < far; ++k) spots[k] = spot[i + missed[k]];
+            if (far) option_tile(o, far, spots, vol, false, rate, false, values);
+            for (int k = 0; k < far; ++k) out[i + missed[k]] = values[k];
+        }
     }
 #endif
     for (; i < count; i += TILE)

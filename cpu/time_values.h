@@ -39,23 +39,26 @@ public:
                 for (int j = 0; j < INTERVALS; ++j) terms_[k][j] -= node[order] * terms_[k + 1][j];
     }
 
-    // Values TILE spots, and tells whether the table reached them all.
-    bool fill(double sign, double carry, double cash, const double* spot, double* out) const {
+    // Values TILE spots. It lists in `missed` those beyond the table's reach, and counts them.
+    int fill(double sign, double carry, double cash, const double* spot, double* out,
+             int* missed) const {
         const __m512d zero = {}, per_y = zero + per_y_;
-        __mmask8 reached = 0xFF;
+        int count = 0;
 #pragma GCC unroll 2
         for (int i = 0; i < TILE; i += 8) {
             const __m512d asset = _mm512_loadu_pd(spot + i) * carry, sum = asset + cash;
             const __m512d gain = sign * (asset - cash), place = _mm512_abs_pd(gain) / sum * per_y;
-            reached = _mm512_mask_cmp_pd_mask(reached, place, zero + double(INTERVALS), _CMP_LT_OQ);
             const __m512i interval = _mm512_cvttpd_epi64(place);
             const __m512d x = place - _mm512_cvtepi64_pd(interval) - 0.5;
             __m512d h = term(TERMS - 1, interval);
             HPVAR_UNROLL
             for (int k = TERMS - 2; k >= 0; --k) h = h * x + term(k, interval);
             _mm512_storeu_pd(out + i, sum * h + _mm512_maskz_max_pd(0xFF, gain, zero));
+            unsigned beyond = _mm512_cmp_pd_mask(place, zero + double(INTERVALS), _CMP_NLT_UQ);
+            for (; __builtin_expect(beyond, 0); beyond &= beyond - 1)
+                missed[count++] = i + __builtin_ctz(beyond);
         }
-        return reached == 0xFF;
+        return count;
     }
 
 private:

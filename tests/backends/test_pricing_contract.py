@@ -48,6 +48,15 @@ def test_europeans_on_many_spots_near_the_money(engine, s, reach, sign):
     np.testing.assert_allclose(found, expected, rtol=2e-8)
 
 
+@pytest.mark.parametrize("share", [0.001, 0.2, 0.6])
+def test_europeans_with_some_spots_far_from_the_money(engine, share):
+    rng = np.random.default_rng(0)
+    spot = 95 * np.exp(0.1 * np.where(rng.random(5000) < share, 12, 1) * rng.normal(size=5000))
+    job = OptionTerms(1.0, 95.0, 1.0, 0.01), spot, np.array([0.1]), np.array([0.03])
+    expected = ReferenceEngine().option_values(*job)
+    np.testing.assert_allclose(engine.option_values(*job), expected, rtol=2e-8, atol=1e-290)
+
+
 @pytest.mark.parametrize("years", [0.0, 0.5, 20.0])
 @pytest.mark.parametrize("knocks_in", [False, True])
 @pytest.mark.parametrize(("sign", "side"), [(1, 1), (1, -1), (-1, 1), (-1, -1)])
