@@ -5,7 +5,6 @@ from collections.abc import Callable
 from functools import cache
 
 import numpy as np
-from numpy.polynomial.polynomial import polyval
 from numpy.typing import NDArray
 from scipy.optimize import brentq
 
@@ -127,7 +126,8 @@ class CGF:
         r = 1 / (1 - a)
         central = a * r + np.log1p(-a)
         small = np.abs(a) < 0.1
-        central[small] = a[small] ** 2 * polyval(a[small], _RATE_SERIES)
+        powers = np.vander(a[small], len(_RATE_SERIES), increasing=True)
+        central[small] = a[small] ** 2 * (powers @ _RATE_SERIES)
         return float(self._b2 @ (s * r) ** 2 + central.sum()) / 2
 
     def find_tilt(

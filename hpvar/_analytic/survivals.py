@@ -36,7 +36,7 @@ def _on_one_contour(form: DiagonalForm, dof: float | None, thresholds: FloatArra
     size = np.hypot.reduce([*form.linear, *form.quadratic])
     b2, q, y = (form.linear / size) ** 2, form.quadratic / size, (thresholds - form.constant) / size
 
-    def logs(s: NDArray[np.inexact]) -> NDArray[np.inexact]:
+    def logs(s: NDArray[np.inexact], y: FloatArray) -> NDArray[np.inexact]:
         """Return the log of the integrand, as ``[point, threshold]``."""
         w = 1 - 2 * np.outer(s, q)
         exponent = (s * s / 2 * (b2 / w).sum(axis=1))[:, np.newaxis] - np.outer(s, y)
@@ -46,7 +46,8 @@ def _on_one_contour(form: DiagonalForm, dof: float | None, thresholds: FloatArra
 
     with np.errstate(all="ignore"):
         tilts = 1 / (1 / _TILTS + 2 * max(q.max(), 0.0))
-        heights = np.nan_to_num(logs(tilts).mean(axis=1), nan=np.inf)
+        typical = y if dof else y.mean(keepdims=True)  # for normals, the log is linear in y
+        heights = np.nan_to_num(logs(tilts, typical).mean(axis=1), nan=np.inf)
         best = int(np.clip(heights.argmin(), 1, len(tilts) - 2))
         tilt, near = tilts[best], slice(best - 1, best + 2)
         slopes = np.diff(heights[near]) / np.diff(tilts[near])
@@ -57,7 +58,7 @@ def _on_one_contour(form: DiagonalForm, dof: float | None, thresholds: FloatArra
         for angle in (_ANGLE, -_ANGLE) if dof is None else (0.0,):
             turned = _STEP * np.arange(_NODES) - 1j * angle
             s = tilt + width * (1j * np.sinh(turned) - np.sin(angle))
-            found = np.where(np.isnan(found), _integral(logs(s), np.cosh(turned) * width), found)
+            found = np.where(np.isnan(found), _integral(logs(s, y), np.cosh(turned) * width), found)
             if not np.isnan(found).any():
                 break
     return found

@@ -106,6 +106,6 @@ _TODAY = Scenarios()
 
 
 def _columns(columns: list[FloatArray | float], rows: int) -> FloatArray:
-    if len(columns) == 1 and np.size(columns[0]) == rows:  # the usual case needs no copy
-        return np.reshape(columns[0], (rows, 1))
+    if len(columns) == 1 and (only := np.asarray(columns[0])).size == rows:  # it needs no copy
+        return only.reshape(rows, 1)
     return np.column_stack([np.broadcast_to(column, rows) for column in columns])

@@ -88,10 +88,9 @@ class Sampler:
                 known |= {e: p for e, p in zip(edges, beyond, strict=True) if not np.isnan(p)}
 
         # Where twists overlap or the quadratic is flat, strata would be too thin.
-        ordered, kept = np.sort(draws.quadratic), []
-        above, mass = 0, 0.0
-        for edge in sorted(known, reverse=True):
-            count = len(ordered) - int(np.searchsorted(ordered, edge, side="right"))
+        falling, kept, above, mass = sorted(known, reverse=True), [], 0, 0.0
+        counts = len(draws.quadratic) - np.searchsorted(np.sort(draws.quadratic), falling, "right")
+        for edge, count in zip(falling, counts.tolist(), strict=True):
             if count - above >= _LEAST_IN_STRATUM // 2 and known[edge] > 1.001 * mass:
                 kept.append(edge)
                 above, mass = count, known[edge]
