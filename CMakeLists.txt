@@ -28,6 +28,14 @@ function(add_instruction_set name)
   target_compile_options(kernels_${name} PRIVATE -Wall -Wextra "${schedule}" ${ARGN})
   target_link_libraries(kernels_${name} PRIVATE options)
   target_sources(kernels PRIVATE $<TARGET_OBJECTS:kernels_${name}>)
+
+  # Benchmarks disclose how the kernels were compiled.
+  string(TOUPPER "${CMAKE_BUILD_TYPE}" type)
+  set(flags "$<JOIN:$<TARGET_PROPERTY:kernels_${name},COMPILE_OPTIONS>, >")
+  file(GENERATE OUTPUT ${name}.txt CONTENT
+    "${CMAKE_CXX_COMPILER_ID} ${CMAKE_CXX_COMPILER_VERSION}
+${CMAKE_CXX_FLAGS} ${CMAKE_CXX_FLAGS_${type}} ${flags}" TARGET kernels_${name})
+  install(FILES ${CMAKE_CURRENT_BINARY_DIR}/${name}.txt DESTINATION hpvar/_kernels/flags)
 endfunction()
 
 add_instruction_set(baseline)

@@ -4,6 +4,8 @@
 #include "book_tile.h"
 #include "formulas.h"
 #include "hpvar/nodes.h"
+#include "hpvar/outer.h"
+#include "hpvar/peak.h"
 #include "hpvar/twist.h"
 #include "hpvar/volatility.h"
 #include "path_tile.h"
@@ -25,28 +27,30 @@ void normals(const Stream& stream, Span span, int dimension, double* out) {
     }
 }
 
-template <typename Real>
-__attribute__((flatten)) void twisted(const Stream& stream, Span span, const double* plan,
+template <typename Tile, typename Real, void RUN(Tile&, Real*, const double*, double*, int64_t)>
+__attribute__((flatten)) void program(const Stream& stream, Span span, const double* plan,
                                       int64_t column, Real* scratch, double* out, int64_t stride) {
-    RangeTile<Real> tile(stream, span, column);
-    twist(tile, scratch, plan, out, stride);
+    Tile tile(stream, span, column);
+    RUN(tile, scratch, plan, out, stride);
 }
 
 template <typename Real>
-__attribute__((flatten)) void volatility(const Stream& stream, Span span, const double* plan,
-                                         int64_t column, Real* scratch, double* out) {
-    RangeTile<Real> tile(stream, span, column);
-    volatility_paths(tile, scratch, plan, out);
-}
+constexpr Program<Real> OUTER_PATHS = nullptr;
+
+template <>
+constexpr Program<double> OUTER_PATHS<double> = program<BookTile<double>, double, outer_paths>;
 
 template <typename Real>
-__attribute__((flatten)) void node_sums(const Stream& stream, int64_t first, const double* plan,
+__attribute__((flatten)) void node_sums(const Stream& stream, int64_t column, const double* plan,
                                         const double* nodes, int64_t stride, Real* scratch,
                                         double* out) {
+    const NodePlan job(plan);
+    const int wanted = job.wanted(nodes, stride, column);
     const auto draws = [&](int k) {
-        return PathTile<Real>(stream, {node_origin(first, k), 0, TILE});
+        return PathTile<Real>(stream, {job.origin(column, k), 0, wanted});
     };
-    value_nodes(draws, scratch, plan, nodes, stride, out);
+    if (wanted) value_nodes(draws, scratch, job, nodes + column, stride, out);
+    for (int i = wanted; i < TILE; ++i) out[i] = 0;
 }
 
 __attribute__((flatten)) void solve(int n, int solver, int count, const double* matrices,
@@ -55,9 +59,15 @@ __attribute__((flatten)) void solve(int n, int solver, int count, const double* 
 }
 
 template <typename Real>
-constexpr Kernels<Real> KERNELS = {normals<Real>,      quadratic_losses<Real>, book<Real>,
-                                   twisted<Real>,      volatility<Real>,       path_sum<Real>,
-                                   path_moments<Real>, node_sums<Real>};
+constexpr Kernels<Real> KERNELS = {
+    normals<Real>,
+    quadratic_losses<Real>,
+    book<Real>,
+    {program<RangeTile<Real>, Real, twisted>, program<RangeTile<Real>, Real, volatility_paths>,
+     program<RangeTile<Real>, Real, peak>, OUTER_PATHS<Real>},
+    path_sum<Real>,
+    path_moments<Real>,
+    node_sums<Real>};
 
 }  // namespace
 

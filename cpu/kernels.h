@@ -27,20 +27,21 @@ struct Span {
 };
 
 template <typename Real>
+using Program = void (*)(const Stream&, Span, const double* plan, int64_t column, Real* scratch,
+                         double* out, int64_t stride);
+
+template <typename Real>
 struct Kernels {
     // Writes out[trial][coordinate].
     void (*normals)(const Stream&, Span, int dimension, double* out);
     void (*quadratic_losses)(const Stream&, Span, const Quadratic<Real>&, double* out);
     void (*book)(const Stream&, Span, const BookJob<Real>&, int64_t column, Real* scratch);
-    void (*twisted)(const Stream&, Span, const double* plan, int64_t column, Real* scratch,
-                    double* out, int64_t stride);
-    void (*volatility)(const Stream&, Span, const double* plan, int64_t column, Real* scratch,
-                       double* out);
+    Program<Real> programs[4];  // as hpvar/_plans/program.py lists them
     void (*path_sum)(const Stream&, Span, const double* plan, const double* scenario, Real* kept,
                      Real* spare, double* sum);
     void (*path_moments)(const Stream&, Span, const double* plan, const double* scenario,
                          const double* step, Real* kept, Real* spare, double* moments);
-    void (*node_sums)(const Stream&, int64_t first, const double* plan, const double* nodes,
+    void (*node_sums)(const Stream&, int64_t column, const double* plan, const double* nodes,
                       int64_t stride, Real* scratch, double* out);
 };
 

@@ -45,8 +45,9 @@ cdef extern from "kernels.h" namespace "hpvar" nogil:
         void normals(const Stream&, Span, int, double*) noexcept
         void quadratic_losses(const Stream&, Span, const Quadratic[Real]&, double*) noexcept
         void book(const Stream&, Span, const BookJob[Real]&, int64_t, Real*) noexcept
-        void twisted(const Stream&, Span, const double*, int64_t, Real*, double*, int64_t) noexcept
-        void volatility(const Stream&, Span, const double*, int64_t, Real*, double*) noexcept
+        void (*programs[4])(
+            const Stream&, Span, const double*, int64_t, Real*, double*, int64_t
+        ) noexcept nogil
         void path_sum(
             const Stream&, Span, const double*, const double*, Real*, Real*, double*
         ) noexcept

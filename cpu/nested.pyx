@@ -29,7 +29,7 @@ def node_sums(
                 source,
                 first,
                 &plan[0],
-                &nodes[0, first],
+                &nodes[0, 0],
                 nodes.shape[1],
                 &scratch[threadid(), 0, 0],
                 &out[tile * TILE],

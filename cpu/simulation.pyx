@@ -151,16 +151,17 @@ def book(
         unpin_thread()
 
 
-def twisted(
+def program(
     str isa,
     const int[::1] cpus,
+    int kernel,
     stream,
     int64_t start,
     const double[::1] plan,
     floating[:, :, ::1] scratch,
     double[:, :] out,
 ):
-    """Write the quadratic and the weight of twisted draws, into two contiguous rows."""
+    """Run one of the kernels that ``hpvar/_plans/program.py`` lists, into contiguous rows."""
     cdef _Tiles tiles = _Tiles(isa, stream, start, out.shape[1])
     cdef Kernels[floating]* kernels = in_precision(tiles.kernels, &scratch[0, 0, 0])
     cdef int64_t tile, stride = out.strides[0] // 8
@@ -170,28 +171,7 @@ def twisted(
         pin_thread(cpus[threadid()])
         for tile in prange(tiles.first, tiles.last, schedule="dynamic"):
             span, rows = tiles.span(tile), &scratch[threadid(), 0, 0]
-            kernels.twisted(tiles.stream, span, &plan[0], tiles.row(span), rows, &out[0, 0], stride)
-        unpin_thread()
-
-
-def volatility_paths(
-    str isa,
-    const int[::1] cpus,
-    stream,
-    int64_t start,
-    const double[::1] plan,
-    floating[:, :, ::1] scratch,
-    double[::1] out,
-):
-    """Write the loss on each path of a model of stochastic volatility."""
-    cdef _Tiles tiles = _Tiles(isa, stream, start, out.shape[0])
-    cdef Kernels[floating]* kernels = in_precision(tiles.kernels, &scratch[0, 0, 0])
-    cdef int64_t tile
-    cdef Span span
-    cdef floating* rows
-    with nogil, parallel(num_threads=cpus.shape[0]):
-        pin_thread(cpus[threadid()])
-        for tile in prange(tiles.first, tiles.last, schedule="dynamic"):
-            span, rows = tiles.span(tile), &scratch[threadid(), 0, 0]
-            kernels.volatility(tiles.stream, span, &plan[0], tiles.row(span), rows, &out[0])
+            kernels.programs[kernel](
+                tiles.stream, span, &plan[0], tiles.row(span), rows, &out[0, 0], stride
+            )
         unpin_thread()

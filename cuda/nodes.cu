@@ -11,12 +11,16 @@ HPVAR_INLINE void node_sums(const Stream& stream, const double* plan, const doub
                             int64_t count, double* out) {
     __shared__ SobolParts parts;
     constexpr int LENGTH = PathTile<Real>::STRIDE;
+    const NodePlan job(plan);
     for (int64_t i = int64_t(blockIdx.x) * LENGTH; i < count; i += int64_t(gridDim.x) * LENGTH) {
+        const int wanted = job.wanted(nodes, total, start + i);
+        for (int r = 0; r < TRIALS; ++r) out[i + place(r)] = 0;
+        if (wanted <= 0) continue;
         const auto draws = [&](int k) {
-            const int64_t origin = node_origin(start + i, k);
-            return PathTile<Real>(stream, parts, origin, origin + LENGTH, LENGTH);
+            const int64_t origin = job.origin(start + i, k);
+            return PathTile<Real>(stream, parts, origin, origin + wanted, LENGTH);
         };
-        value_nodes(draws, scratch + blockIdx.x * rows * LENGTH, plan, nodes + start + i, total,
+        value_nodes(draws, scratch + blockIdx.x * rows * LENGTH, job, nodes + start + i, total,
                     out + i);
     }
 }

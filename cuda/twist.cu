@@ -1,26 +1,5 @@
-// Runs include/hpvar/twist.h on tiles of trials, a tile to a block.
 #include "hpvar/twist.h"
-#include "path_tile.cuh"
+#include "program.cuh"
 
-using namespace hpvar;
-
-// Each block has `rows` rows of scratch.
-template <typename Real>
-HPVAR_INLINE void twisted(const Stream& stream, const double* plan, Real* scratch, int64_t rows,
-                          Tiles tiles, double* out) {
-    __shared__ SobolParts parts;
-    for (int64_t origin = tiles.first(); origin < tiles.stop(); origin += tiles.stride()) {
-        RangeTile<Real> tile(stream, parts, tiles, origin);
-        twist(tile, scratch + blockIdx.x * rows * RangeTile<Real>::STRIDE, plan, out, tiles.count);
-    }
-}
-
-#define HPVAR_TWIST_KERNEL(Real, name)                                                 \
-    extern "C" __global__ void __launch_bounds__(THREADS, 1)                           \
-        twisted_##name(Stream stream, const double* plan, Real* scratch, int64_t rows, \
-                       int64_t start, int64_t count, double* out) {                    \
-        twisted(stream, plan, scratch, rows, {stream, start, count}, out);             \
-    }
-
-HPVAR_TWIST_KERNEL(float, float32)
-HPVAR_TWIST_KERNEL(double, float64)
+HPVAR_PROGRAM(twisted, RangeTile, float, float32)
+HPVAR_PROGRAM(twisted, RangeTile, double, float64)

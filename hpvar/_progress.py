@@ -7,6 +7,8 @@ from contextvars import ContextVar
 Listener = Callable[[str, int, int], None]
 """Called with the name of a stage, the steps done and the steps in all."""
 
+WITHIN = "within"
+
 _listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
 
 
@@ -27,11 +29,19 @@ def report(stage: str, done: int, total: int) -> None:
 
 
 @contextmanager
-def part(stage: str, done: int, total: int) -> Iterator[None]:
-    """Report a step of a stage, and nothing of the work inside the block."""
+def part(stage: str, done: int, total: int, size: int = 0) -> Iterator[None]:
+    """Report a step of a stage. Of the work inside the block, only the stage `WITHIN` is passed on.
+
+    That covers the `size` steps after `done`.
+    """
     report(stage, done, total)
     listener = _listener.get()
-    _listener.set(None)
+
+    def within(name: str, steps: int, of: int) -> None:
+        if listener and name == WITHIN:
+            listener(stage, done + size * steps // of, total)
+
+    _listener.set(within)
     try:
         yield
     finally:

@@ -77,14 +77,16 @@ def _risk(engine: Engine, generator: Generator, trials: int) -> dict[str, FloatA
     heston = hv.Heston(0.04, 2.0, 0.04, 0.3, -0.7).loss(0.25, steps=8)
     paths = heston.sample(engine, heston.stream(generator, 1, trials), range(trials))
     lookback = hv.Lookback(["A", "B"], "put", 1.0, dates=5)
-    netting = NettingSet(hv.Book([(1, lookback)]), market, Nesting(True, 1, "auto"), engine)
+    netting = NettingSet(hv.Book([(1, lookback)]), market, Nesting(True, 1, "auto"), threads=1)
     roots = np.cos(np.arange(300.0 * 5 * 9) ** 2).reshape(-1, 5, 9)
     grams = roots @ roots.swapaxes(1, 2)
     return {
-        "nodes": netting.simulate(np.array([0.5]), [4], 2048, seed=1).exposures.values,
+        "outer and inner paths": netting.simulate(
+            engine, np.array([0.5]), [4], 2048, seed=1
+        ).exposures.values,
         "small systems": np.array([engine.solve(grams, roots[..., 0], each) for each in SOLVERS]),
         "volatility paths": paths.values(),
-        "twisted draws": engine.twisted(twist, Stream(generator, 1, 2, 10), range(trials)),
+        "twisted draws": engine.run(twist, Stream(generator, 1, 2, 10), range(trials)),
         "book losses": revalued.sample(engine, book_stream, range(trials)).values(),
         "normals": engine.normals(stream, range(2**32 - 1000, 2**32 + 1000)),
         "delta-gamma losses": sample.values(),

@@ -28,9 +28,9 @@ def resolve(backend: str | Backend) -> Backend:
     return BACKENDS[_checks.choice("backend", backend, BACKENDS)]()
 
 
-def host_engine(work: int) -> AbstractContextManager[Engine]:
+def host_engine(work: int, threads: int | None = None) -> AbstractContextManager[Engine]:
     """Open the engine for preparation, so that what is prepared is the same for every backend."""
-    return CPU(precision="float64")._open(Workload(1, work), Timings())
+    return CPU(threads, precision="float64")._open(Workload(1, work), Timings())
 
 
 def host_sample(losses: FloatArray) -> Sample:

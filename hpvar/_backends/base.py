@@ -6,13 +6,14 @@ computed them, as a `Sample`, and only the few numbers asked of a sample cross b
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, TypeVar
 
 from hpvar import _resources
 from hpvar._backends import threads
+from hpvar._backends.batches import chunks
 from hpvar._forms import TridiagonalForm
 from hpvar._plans.book import FormulaPlan
 from hpvar._plans.factors import FactorModel
@@ -20,12 +21,13 @@ from hpvar._plans.grid import Grid
 from hpvar._plans.nodes import NodePlan
 from hpvar._plans.option import OptionTerms
 from hpvar._plans.paths import BackwardStep, PathPlan, PathScenarios
-from hpvar._plans.twist import TwistPlan
-from hpvar._plans.volatility import VolatilityPlan
+from hpvar._plans.program import Program
 from hpvar._sampling.stream import Stream
 from hpvar._timings import Timings
 from hpvar._typing import FloatArray, IntArray, Precision
 
+T = TypeVar("T")
+Task = Callable[["Engine", range], T]
 Regression = Callable[[BackwardStep, Stream], FloatArray]
 """Takes its paths one step back on a stream's normals. See ``step_back`` in ``exercise.h``."""
 
@@ -66,6 +68,14 @@ class Engine(ABC):
     def describe(self) -> dict[str, object]:
         """Return the facts about this engine that a result records."""
 
+    def spread(self, task: "Task[T]", trials: range, unit: int, most: int) -> Iterator[T]:
+        """Run a task on consecutive parts of `trials`, here or elsewhere, and yield the results.
+
+        The parts end at multiples of `unit`, and hold at most `most`, which is one too. The task
+        must give the same values however it is cut, and may have to be pickled.
+        """
+        return (task(self, chunk) for chunk in chunks(trials, most))
+
     @abstractmethod
     def normals(self, stream: Stream, trials: range) -> FloatArray:
         """Return the standard normals of a stream, as ``[trial, coordinate]``."""
@@ -89,12 +99,12 @@ class Engine(ABC):
         """Revalue a plan of one row on the moves of a model."""
 
     @abstractmethod
-    def twisted(self, plan: TwistPlan, stream: Stream, trials: range) -> FloatArray:
-        """Return the quadratic and the weight of each of a component's draws, as two rows."""
+    def run(self, program: Program, stream: Stream, trials: range) -> FloatArray:
+        """Return the numbers that a program gives, as ``[row, trial]``."""
 
     @abstractmethod
-    def volatility_paths(self, plan: VolatilityPlan, stream: Stream, trials: range) -> Sample:
-        """Simulate the loss on a price whose volatility is stochastic."""
+    def losses(self, program: Program, stream: Stream, trials: range) -> Sample:
+        """Run a program whose one number is a loss."""
 
     @abstractmethod
     def option_values(

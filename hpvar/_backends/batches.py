@@ -34,7 +34,7 @@ def chunks(trials: range, size: int) -> Iterator[range]:
     """Yield the parts of `trials` between multiples of `size`, whatever their speed."""
     for start in range(trials.start - trials.start % size, trials.stop, size):
         chunk = range(max(start, trials.start), min(start + size, trials.stop))
-        with _progress.part("simulate", chunk.start - trials.start, len(trials)):
+        with _progress.part("simulate", chunk.start - trials.start, len(trials), len(chunk)):
             yield chunk
 
 

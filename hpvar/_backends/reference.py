@@ -1,13 +1,13 @@
 """The backend in plain NumPy: slow, short, and the standard that the kernels are tested against."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 
 import numpy as np
 
 from hpvar._backends.base import Backend, Engine, Regression, Sample, Workload
-from hpvar._backends.batches import batches, rows
+from hpvar._backends.batches import batches
 from hpvar._forms import TridiagonalForm
 from hpvar._plans import payoffs, systems
 from hpvar._plans.book import FormulaPlan
@@ -16,8 +16,7 @@ from hpvar._plans.grid import Grid
 from hpvar._plans.nodes import NodePlan
 from hpvar._plans.option import OptionTerms
 from hpvar._plans.paths import PathPlan, PathScenarios
-from hpvar._plans.twist import TwistPlan
-from hpvar._plans.volatility import VolatilityPlan
+from hpvar._plans.program import Program
 from hpvar._sampling.stream import Stream
 from hpvar._timings import Timings
 from hpvar._typing import FloatArray, IntArray
@@ -55,15 +54,8 @@ class ReferenceEngine(Engine):
 
     def quadratic_losses(self, form: TridiagonalForm, stream: Stream, trials: range) -> Sample:
         """Evaluate a quadratic loss on the normals of a stream."""
-        return self._sample(form.losses, stream, trials)
-
-    def _sample(
-        self, losses: Callable[[FloatArray], FloatArray], stream: Stream, trials: range
-    ) -> Sample:
-        out, size = np.empty(len(trials)), _NORMALS_PER_BATCH // stream.dimension + 1
-        for batch in batches(trials, unit=1, first=size, most=size):
-            out[rows(batch, trials)] = losses(self.normals(stream, batch))
-        return ReferenceSample(out)
+        parts = _batches(trials, stream.dimension)
+        return ReferenceSample(np.hstack([form.losses(self.normals(stream, p)) for p in parts]))
 
     def moves(self, model: FactorModel, stream: Stream, trials: range) -> FloatArray:
         """Return the moves of a model's factors, as ``[factor, trial]``."""
@@ -77,20 +69,19 @@ class ReferenceEngine(Engine):
         self, model: FactorModel, plan: FormulaPlan, stream: Stream, trials: range
     ) -> Sample:
         """Revalue a plan of one row on the moves of a model."""
-        out, size = np.empty(len(trials)), _NORMALS_PER_BATCH // len(model.mean) + 1
-        for batch in batches(trials, unit=1, first=size, most=size):
-            out[rows(batch, trials)] = plan.losses(self.moves(model, stream, batch))[0]
-        return ReferenceSample(out)
+        parts = _batches(trials, len(model.mean))
+        return ReferenceSample(
+            np.hstack([plan.losses(self.moves(model, stream, p))[0] for p in parts])
+        )
 
-    def twisted(self, plan: TwistPlan, stream: Stream, trials: range) -> FloatArray:
-        """Return the quadratic and the weight of each of a component's draws, as two rows."""
-        size = _NORMALS_PER_BATCH // stream.dimension + 1
-        parts = batches(trials, unit=1, first=size, most=size)
-        return np.hstack([plan.evaluate(self.normals(stream, batch)) for batch in parts])
+    def run(self, program: Program, stream: Stream, trials: range) -> FloatArray:
+        """Return the numbers that a program gives, as ``[row, trial]``."""
+        parts = _batches(trials, stream.dimension)
+        return np.hstack([program.evaluate(self.normals(stream, batch)) for batch in parts])
 
-    def volatility_paths(self, plan: VolatilityPlan, stream: Stream, trials: range) -> Sample:
-        """Simulate the loss on a price whose volatility is stochastic."""
-        return self._sample(plan.losses, stream, trials)
+    def losses(self, program: Program, stream: Stream, trials: range) -> Sample:
+        """Run a program whose one number is a loss."""
+        return ReferenceSample(self.run(program, stream, trials)[0])
 
     def option_values(
         self, terms: OptionTerms, spot: FloatArray, vol: FloatArray, rate: FloatArray
@@ -115,8 +106,7 @@ class ReferenceEngine(Engine):
     ) -> FloatArray:
         """Sum the discounted cash of each scenario's paths, by replicate."""
         sums = np.zeros((len(scenarios.rate), -(-paths // stream.replicate_size)))
-        size = _NORMALS_PER_BATCH // stream.dimension + 1
-        for batch in batches(range(paths), unit=1, first=size, most=size):
+        for batch in _batches(range(paths), stream.dimension):
             replicates, drawn = np.array(batch) >> stream.replicate_bits, None
             for row, columns in zip(sums, zip(*scenarios, strict=True), strict=True):
                 scenario = PathScenarios(*columns)
@@ -138,6 +128,11 @@ class ReferenceEngine(Engine):
         """Start a backward fit of a rule for exercise."""
         fit = payoffs.Regression(plan, scenario, paths)
         return lambda step, stream: fit.step(step, self.normals(stream, range(paths)))
+
+
+def _batches(trials: range, dimension: int) -> Iterator[range]:
+    size = _NORMALS_PER_BATCH // dimension + 1
+    return batches(trials, unit=1, first=size, most=size)
 
 
 class ReferenceSample(Sample):

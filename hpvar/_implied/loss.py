@@ -106,8 +106,8 @@ class ImpliedLoss(Loss, Prepared, Law):
                 f"{plan.steps:,} steps are long beside the volatility's reversion, which biases "
                 "the paths: give more, or use the method 'exact'."
             )
-        return engine.volatility_paths(plan, stream, trials)
+        return engine.losses(plan, stream, trials)
 
     def at(self, engine: Engine, normals: FloatArray, first: int, seed: int) -> Losses:
         """Evaluate the loss on given normals."""
-        return Losses(self._plan.losses(np.asarray(normals)))
+        return Losses(self._plan.evaluate(np.asarray(normals))[0])

@@ -30,18 +30,10 @@ def book(
     scratch: NDArray[np.floating],
     out: FloatArray,
 ) -> None: ...
-def twisted(
+def program(
     isa: str,
     cpus: NDArray[np.intc],
-    stream: Stream,
-    start: int,
-    plan: FloatArray,
-    scratch: NDArray[np.floating],
-    out: FloatArray,
-) -> None: ...
-def volatility_paths(
-    isa: str,
-    cpus: NDArray[np.intc],
+    kernel: int,
     stream: Stream,
     start: int,
     plan: FloatArray,

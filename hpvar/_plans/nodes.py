@@ -30,12 +30,16 @@ class NodePlan:
     """Some of the inner paths of a contract whose dates all lie ahead.
 
     A node is a column: the log of each price over the `scenario`'s, the same for the geometric
-    mean, and its mark. With early exercise the mark is what exercise would pay, and ``paths.level``
-    is the basket's deviation over a year. A lookback's last asset loads on the first factor alone.
+    mean, its mark, and how many nodes at the start of its run are wanted. The rest get zeros. The
+    columns stand for the outer paths from `first` on, a multiple of `RUN`.
+
+    With early exercise the mark is what exercise would pay, and ``paths.level`` is the basket's
+    deviation over a year. A lookback's last asset loads on the first factor alone.
     """
 
     paths: PathPlan
     scenario: PathScenarios
+    first: int
     inner: range
     seed: int
     solver: str = "auto"
@@ -70,28 +74,26 @@ class NodePlan:
     @cached_property
     def packed(self) -> FloatArray:
         """The ``NodePlan`` of the kernel."""
-        head = [self.inner.start, len(self.inner), systems.SOLVERS.index(self.solver)]
+        head = [self.first, self.inner.start, len(self.inner), systems.SOLVERS.index(self.solver)]
         paths = self.paths.packed
-        return np.concatenate([head, [4 + len(paths)], paths, self.scenario.packed()[0]])
+        return np.concatenate([head, [5 + len(paths)], paths, self.scenario.packed()[0]])
 
     def sums(self, nodes: FloatArray, normals: Callable[[Stream, range], FloatArray]) -> FloatArray:
         """Return the sum of each node's discounted cash, given a source of normals."""
 
         def draws(first: int, k: int) -> FloatArray:
-            origin = ((first // RUN << 24) + k) * RUN
+            origin = (((self.first + first) // RUN << 24) + k) * RUN
             return normals(self.stream, range(origin, origin + RUN))
 
         parts = []
         for first in range(0, nodes.shape[1], RUN):
-            run, today = nodes[:, first : first + RUN], self.scenario
-            start = today._replace(
-                spot=today.spot * np.exp(run[:-2].T), geometric=today.geometric * np.exp(run[-2])
-            )
+            run = nodes[:, first : first + RUN]
+            start, mark = payoffs.moved(self.paths, self.scenario, run[:-3]), run[-2]
             if self._exercises:
-                parts.append(self._exercised(start, run[-1], partial(draws, first)))
+                sums = self._exercised(start, mark, partial(draws, first))
             else:
-                cash = [self._cash(start, run[-1], draws(first, m)) for m in self.inner]
-                parts.append(np.sum(cash, axis=0))
+                sums = np.sum([self._cash(start, mark, draws(first, m)) for m in self.inner], 0)
+            parts.append(np.where(np.arange(RUN) < run[-1], sums, 0.0))
         return np.concatenate(parts)
 
     def _cash(self, start: PathScenarios, mark: FloatArray, normals: FloatArray) -> FloatArray:

@@ -51,16 +51,32 @@ def observe(
     """Work out the prices at a point of the motion. `scenario` has one row, or one a path."""
     returns = scenario.drift * time + scenario.vol * (motion @ plan.loadings.T)
     prices = scenario.spot * np.exp(returns)
-    geometric = scenario.geometric * np.exp(
-        0 if plan.exponents is None else returns @ plan.exponents
-    )
+    geometric = scenario.geometric * np.exp(mean_log(plan, returns.T))
     if plan.average in ("arithmetic", "geometric"):
-        basket = geometric if plan.average == "geometric" else prices @ plan.weights
+        total = np.einsum("ij,j->i", prices, plan.weights)
+        basket = geometric if plan.average == "geometric" else total
     else:
         basket = reduce(
             np.maximum if plan.average == "best" else np.minimum, (prices * plan.weights).T
         )
     return Observation(prices, basket, geometric, plan)
+
+
+def mean_log(plan: PathPlan, logs: FloatArray) -> FloatArray:
+    """Return the log return of the geometric mean, from the assets' as ``[asset, path]``."""
+    exponents = np.zeros(len(logs)) if plan.exponents is None else plan.exponents
+    return np.asarray((exponents[:, np.newaxis] * logs).sum(axis=0))
+
+
+def moved(plan: PathPlan, today: PathScenarios, logs: FloatArray) -> PathScenarios:
+    """Give each path its own start, after log returns as ``[asset, path]``."""
+    mean = today.geometric * np.exp(mean_log(plan, logs))
+    return today._replace(spot=today.spot * np.exp(logs.T), geometric=mean)
+
+
+def at_nodes(plan: PathPlan, today: PathScenarios, logs: FloatArray) -> Observation:
+    """Work out the prices after log returns as ``[asset, path]``."""
+    return observe(plan, moved(plan, today, logs), np.zeros((1, plan.factors)), 0.0)
 
 
 def settle(

@@ -7,6 +7,7 @@ import numpy as np
 
 from hpvar._caching import cached_property
 from hpvar._forms import DiagonalForm
+from hpvar._plans.program import Program
 from hpvar._sampling import student
 from hpvar._typing import FloatArray
 
@@ -38,13 +39,15 @@ class Mixture(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class TwistPlan:
+class TwistPlan(Program):
     """The draws of one component. With `dof`, the last coordinate gives a Student t multiplier."""
 
     form: DiagonalForm
     dof: float | None
     mixture: Mixture
     component: int
+
+    kernel, module, width = "twisted", "twist", 2
 
     @property
     def rows(self) -> int:

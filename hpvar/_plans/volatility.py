@@ -11,6 +11,7 @@ from enum import IntEnum
 import numpy as np
 
 from hpvar._caching import cached_property
+from hpvar._plans.program import Program
 from hpvar._typing import FloatArray
 
 _SWITCH = 1.5  # Andersen's critical ψ
@@ -27,7 +28,7 @@ class Scheme(IntEnum):
 
 
 @dataclass(frozen=True)
-class VolatilityPlan:
+class VolatilityPlan(Program):
     """The loss sign · log(S / forward) after some steps of length `dt`."""
 
     scheme: Scheme
@@ -40,8 +41,7 @@ class VolatilityPlan:
     sigma: float
     rho: float
 
-    rows = 4
-    """The rows of scratch that a tile needs."""
+    kernel, module, width, rows = "volatility_paths", "volatility", 1, 4
 
     @property
     def cost(self) -> int:
@@ -69,15 +69,15 @@ class VolatilityPlan:
         model = self.v0, self.kappa, self.theta, self.sigma, self.rho
         return np.array([self.scheme, self.steps, self.sign, self.dt, *model, *self._qe])
 
-    def losses(self, normals: FloatArray) -> FloatArray:
-        """Return the loss for each row of normals."""
+    def evaluate(self, normals: FloatArray) -> FloatArray:
+        """Return the loss for each row of normals, as one row."""
         step = self._qe_step if self.scheme is Scheme.HESTON_QE else self._euler_step
         v, x, integral = np.full(len(normals), self.v0), 0.0 * normals[:, 0], 0.0 * normals[:, 0]
         for z in normals.T[1:]:
             v, move, variance = step(v, z)
             x, integral = x + move, integral + variance
         own = (1 - self.rho**2) * self.dt * integral
-        return np.asarray(self.sign * (x - own / 2 + np.sqrt(own) * normals[:, 0]))
+        return np.atleast_2d(self.sign * (x - own / 2 + np.sqrt(own) * normals[:, 0]))
 
     def _euler_step(self, v: FloatArray, z: FloatArray) -> tuple[FloatArray, ...]:
         """Return the next state, the correlated part of the log return, and the step's variance."""

@@ -59,7 +59,7 @@ class Sampler:
             (TwistPlan(self.guide.form, self.guide.dof, mixture, k), range(stop - run.sum(), stop))
             for k, (run, stop) in enumerate(zip(runs, stops.tolist(), strict=True))
         ]
-        quadratic, weights = np.hstack([self.engine.twisted(p, stream, own) for p, own in parts])
+        quadratic, weights = np.hstack([self.engine.run(p, stream, own) for p, own in parts])
         losses = Losses(quadratic)
         if self.truth is not None:
             losses = Losses.joined([self._losses(plan, stream, own) for plan, own in parts])

@@ -20,7 +20,6 @@ class Purpose(IntEnum):
     PILOTS = 4
     SCOUTS = 5
     OUTER = 6
-    BRIDGES = 7
 
 
 def derived_seeds(seed: int, purpose: Purpose, numbers: ArrayLike) -> list[int]:

@@ -80,9 +80,7 @@ def estimated(whole: FloatArray, gaps: FloatArray | None) -> Figures:
     return Figures(whole.mean(axis=-1) - bias, np.sqrt(variance), bias)
 
 
-def figures(
-    run: Simulation, terms: Adjustments, confidence: float, *, nested: bool
-) -> tuple[Figures, Figures]:
+def figures(run: Simulation, terms: Adjustments, confidence: float) -> tuple[Figures, Figures]:
     """Return the four adjustments, and EPE, ENE and PFE as ``[3, date]``."""
     values = run.exposures.values
     reach = min(
@@ -99,8 +97,8 @@ def figures(
     found = []
     for measure in (terms.by_path, profile):
         gaps = None
-        if nested:
-            few = [measure(run.exposures.take(run.checked, noise)) for noise in (0.0, *run.noise)]
+        if paths := run.noise.shape[-1]:
+            few = [measure(run.exposures.first(paths, noise)) for noise in (0.0, *run.noise)]
             gaps = (few[1] + few[2]) / 2 - few[0]
         found.append(estimated(measure(run.exposures), gaps))
     adjustments, exposure = found

@@ -102,9 +102,10 @@ def xva(
     market, timings = market._select(book.underlyings), Timings()
 
     workload = Workload(outer, 64 * len(book) * int(given[0]))
-    with _backends.resolve(backend)._open(workload, timings) as engine:
+    chosen = _backends.resolve(backend)
+    with chosen._open(workload, timings) as engine:
         with timings.stage("prepare"):
-            netting = NettingSet(book, market, nesting, engine)
+            netting = NettingSet(book, market, nesting, chosen._host_threads())
             times = schedule.times(
                 dates, market, netting.expiries, counterparty._knots + own._knots
             )
@@ -112,15 +113,15 @@ def xva(
             paths = schedule.inner_paths(given, times, life, each=_checks.is_several(inner))
             path_plans.warn_if_too_wide(max(market.vol.values()) * math.sqrt(times[-1]))
         with timings.stage("simulate"):
-            run = netting.simulate(times, paths, outer, seed)
+            run = netting.simulate(engine, times, paths, outer, seed)
         provenance = {"backend": engine.name, "precision": engine.precision}
         details = {"value": netting.value, "positions": len(book), **engine.describe()}
-    if is_nested := any(contract.is_nested for contract in netting.contracts):
+    if netting.is_nested:
         details["inner_paths"] = paths
     details |= {"date": market.date.isoformat()} if market.date else {}
     with timings.stage("adjust"):
         settings = Adjustments(times, float(market.rate), counterparty, own, funding)
-        adjustments, exposure = figures(run, settings, confidence, nested=is_nested)
+        adjustments, exposure = figures(run, settings, confidence)
     sizes = np.maximum(_LARGE_BIAS * np.abs(adjustments.value).max(), 3 * adjustments.error)
     if (np.abs(adjustments.bias) > sizes).any():
         warn("The bias from the inner paths is large, and some of it may be left: raise inner.")
@@ -144,7 +145,7 @@ def xva(
         value=netting.value,
         exposure=table,
         confidence=confidence,
-        method="nested" if is_nested else "random",
+        method="nested" if netting.is_nested else "random",
         trials=outer,
         seed=seed,
         timings=dict(timings),

@@ -1,21 +1,25 @@
-"""Follows one unit of a contract along outer paths: what it pays, and what the rest is worth."""
+"""One unit of a contract on outer paths: the rule that it follows, and its value at a node."""
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import replace
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
 from hpvar import _pricers
 from hpvar._backends.base import Engine
-from hpvar._instruments.options import American, Barrier, Bermudan
+from hpvar._instruments.options import American, Barrier, Bermudan, Option
 from hpvar._market.state import State
+from hpvar._plans.outer import ByPlan, ByRegion, ByTouch, Rule, Vanilla
+from hpvar._plans.paths import PathPlan
+from hpvar._pricers import path_plans
 from hpvar._pricers.base import sign
 from hpvar._pricing import Valuer
 from hpvar._typing import FloatArray
 
 _AT_PAYOFF = 1e-7  # of the strike
+_REACH, _POINTS = 8.0, 512  # deviations each way, and points, in the search for a region
 
 
 def on_clock(times: Any) -> FloatArray:
@@ -23,17 +27,24 @@ def on_clock(times: Any) -> FloatArray:
     return np.asarray(np.round(times, 10))
 
 
-class Step(NamedTuple):
-    """The move of a contract's assets up to `time`. Prices are ``[path, asset]``.
+def priced(instrument: Any, state: State, engine: Engine) -> FloatArray:
+    """Value an instrument by its usual pricer."""
+    return Valuer(instrument, _pricers.resolve("auto", instrument), engine).values(state).value
 
-    `bridge` has a uniform for each path, which decides how far the first asset strayed on the way.
-    """
+
+class Nodes(NamedTuple):
+    """A contract on the outer `paths` at one time. Its log returns are ``[asset, path]``."""
 
     time: float
-    length: float
-    before: FloatArray
-    spot: FloatArray
-    bridge: FloatArray | None
+    paths: range
+    logs: FloatArray
+    mark: FloatArray
+    alive: FloatArray
+
+    def take(self, start: int, stop: int) -> "Nodes":
+        """Return some of the paths, counted from the first of these."""
+        arrays = (array[..., start:stop] for array in (self.logs, self.mark, self.alive))
+        return Nodes(self.time, self.paths[start:stop], *arrays)
 
 
 class Inner(NamedTuple):
@@ -44,109 +55,121 @@ class Inner(NamedTuple):
     half: int | None = None
 
 
+@dataclass(frozen=True, eq=False)
 class Contract(ABC):
-    """An instrument, with its state on a batch of outer paths.
+    """An instrument, and the rule by which it pays and changes, if it ever does."""
 
-    Attributes
-    ----------
-    events : ndarray
-        The times at which it pays or changes. The last, if there is one, is its end.
-    """
+    instrument: Any
+    today: State
+    rule: Rule | None
 
-    is_nested = needs_bridge = False
+    is_nested: ClassVar[bool] = False
 
-    def __init__(self, instrument: Any, today: State, engine: Engine, events: Any) -> None:
-        self.instrument, self.today, self.engine = instrument, today, engine
-        self.events = on_clock(events)
-        self.end = float(self.events[-1]) if len(self.events) else math.inf
+    @property
+    def end(self) -> float:
+        """The years until it pays for the last time."""
+        return float(self.rule.times[-1]) if self.rule else math.inf
 
-    def start(self, paths: int) -> None:
-        """Go back to today, for a new batch."""
-        self.alive = np.ones(paths, dtype=bool)
-
-    @abstractmethod
-    def advance(self, step: Step) -> FloatArray | float:
-        """Move on, no further than the end, and return the cash paid at the new time."""
+    @property
+    def scale(self) -> float:
+        """What one of the rule's units of cash is worth."""
+        return float(getattr(self.instrument, "notional", 1.0))
 
     @abstractmethod
-    def value(self, time: float, spot: FloatArray, inner: Inner) -> FloatArray:
-        """Value all that is paid later, on the first ``len(spot)`` paths, before the end."""
+    def value(self, engine: Engine, nodes: Nodes, inner: Inner) -> FloatArray:
+        """Value all that is paid later, at nodes before the end."""
 
-    def _priced(self, instrument: Any, spot: FloatArray, elapsed: float) -> FloatArray:
-        valuer = Valuer(instrument, _pricers.resolve("auto", instrument), self.engine)
-        return valuer.values(replace(self.today, spot=spot, elapsed=elapsed)).value
+    def _at(self, nodes: Nodes) -> State:
+        spot = np.clip(self.today.spot * np.exp(np.minimum(nodes.logs.T, 460)), 1e-200, 1e200)
+        return replace(self.today, spot=spot, elapsed=nodes.time)
+
+
+def by_plan(plan: PathPlan, today: State) -> ByPlan:
+    """Return the rule that follows a plan for the path kernels."""
+    return ByPlan(on_clock(plan.times), plan, path_plans.scenarios(plan, today))
+
+
+def _vanilla(option: Option, today: State) -> Vanilla:
+    return Vanilla(today.spot.item(), sign(option.right), option.strike)
 
 
 class Explicit(Contract):
     """One whose value is a known function of the prices and the time."""
 
-    def advance(self, step: Step) -> FloatArray | float:
-        """Move on, and return the cash paid."""
-        at_end = step.time == self.end
-        return self._priced(self.instrument, step.spot, step.time + 1e-10) if at_end else 0.0
-
-    def value(self, time: float, spot: FloatArray, inner: Inner) -> FloatArray:
+    def value(self, engine: Engine, nodes: Nodes, inner: Inner) -> FloatArray:
         """Value what is paid later."""
-        return self._priced(self.instrument, spot, time)
+        return priced(self.instrument, self._at(nodes), engine)
 
 
 class Watched(Contract):
     """A barrier option. Whether it was touched between two steps is drawn from the bridge."""
 
-    needs_bridge = True
-    instrument: Barrier
-
-    def start(self, paths: int) -> None:
-        """Go back to today."""
-        option = self.instrument
-        touched = option.breached or option._is_touched_at(self.today.spot.item())
-        self.alive = np.full(paths, not touched)
-
-    def advance(self, step: Step) -> FloatArray | float:
-        """Move on, and return the cash paid."""
-        assert step.bridge is not None
-        option, vol = self.instrument, self.today.market.vol[self.today.assets[0]]
-        near, far = (
-            option._side * np.log(s[:, 0] / option.barrier) for s in (step.before, step.spot)
+    @classmethod
+    def of(cls, option: Barrier, today: State, times: FloatArray) -> Self:
+        """Watch a barrier, on steps that include `times`."""
+        spot, vol = today.spot.item(), today.market.vol[today.assets[0]]
+        touched, level = option.breached or option._is_touched_at(spot), option.barrier / spot
+        terms = option._side, math.log(level), vol**2, option._knocks_in, option.rebate
+        return cls(
+            option, today, ByTouch(on_clock(times), _vanilla(option, today), touched, *terms)
         )
-        touches = self.alive & (2 * near * far <= -np.log(step.bridge) * vol**2 * step.length)
-        self.alive &= ~touches
-        cash = touches * option.rebate * (not option._knocks_in)
-        return cash + self._worth(step.time + 1e-10, step.spot) if step.time == self.end else cash
 
-    def _worth(self, time: float, spot: FloatArray) -> FloatArray:
-        options = self.instrument, replace(self.instrument, breached=True)
-        return np.where(self.alive[: len(spot)], *(self._priced(o, spot, time) for o in options))
-
-    def value(self, time: float, spot: FloatArray, inner: Inner) -> FloatArray:
+    def value(self, engine: Engine, nodes: Nodes, inner: Inner) -> FloatArray:
         """Value what is paid later."""
-        return self._worth(time, spot)
+        state, options = self._at(nodes), (self.instrument, replace(self.instrument, breached=True))
+        return np.where(nodes.alive, *(priced(option, state, engine) for option in options))
 
 
 class Exercised(Contract):
     """An American or a Bermudan on one asset, which its pricer values without simulation."""
 
-    instrument: American | Bermudan
+    @classmethod
+    def of(
+        cls, option: American | Bermudan, today: State, times: FloatArray, engine: Engine
+    ) -> Self:
+        """Find where the holder exercises at each of `times`."""
+        rule = ByRegion(on_clock(times), _vanilla(option, today), np.empty((len(times), 2)))
+        contract = cls(option, today, rule)
+        rule.bounds[:-1] = np.reshape(
+            [contract._region(t, engine) for t in rule.times[:-1]], (-1, 2)
+        )
+        rule.bounds[-1] = -np.inf, np.inf
+        return contract
 
-    def advance(self, step: Step) -> FloatArray | float:
-        """Move on, and return the cash paid."""
-        if step.time not in self.events:
-            return 0.0
-        option = self.instrument
-        payoff = sign(option.right) * (step.spot[:, 0] - option.strike)
-        stops = self.alive & (payoff > 0)
-        if step.time < self.end and stops.any():
-            holding = self._holding(step.time, step.spot[stops])
-            stops[stops] = payoff[stops] >= holding - _AT_PAYOFF * option.strike
-        self.alive &= ~stops
-        return np.asarray(stops * payoff)
-
-    def _holding(self, time: float, spot: FloatArray) -> FloatArray:
-        terms: dict[str, Any] = {"expiry": self.end - time}
+    def _holding(self, state: State, engine: Engine) -> FloatArray:
+        assert self.rule is not None
+        left = self.rule.times[self.rule.times > state.elapsed] - state.elapsed
+        terms: dict[str, Any] = {"expiry": float(left[-1])}
         if isinstance(self.instrument, Bermudan):
-            terms["dates"] = (self.events[self.events > time] - time).tolist()
-        return self._priced(replace(self.instrument, **terms), spot, 0.0)
+            terms["dates"] = left.tolist()
+        return priced(replace(self.instrument, **terms), replace(state, elapsed=0.0), engine)
 
-    def value(self, time: float, spot: FloatArray, inner: Inner) -> FloatArray:
+    def _region(self, time: float, engine: Engine) -> FloatArray:
+        """Return the log returns between which exercise pays no less than holding on.
+
+        That is one interval, since the value of holding on is convex in the price.
+        """
+        today, option = self.today, _vanilla(self.instrument, self.today)
+
+        def stops(x: FloatArray) -> Any:
+            spot, payoff = option.spot * np.exp(x.reshape(-1, 1)), option.payoff(x)
+            holding = self._holding(replace(today, spot=spot, elapsed=time), engine).reshape(
+                x.shape
+            )
+            return (payoff > 0) & (payoff >= holding - _AT_PAYOFF * option.strike)
+
+        vol = today.market.vol[today.assets[0]]
+        mean = (today.rate.item() - today.dividend.item() - vol**2 / 2) * time
+        reach = _REACH * vol * math.sqrt(time) + 1e-6
+        x = np.clip(mean + np.linspace(-reach, reach, _POINTS), -200, 200)
+        if not len(inside := np.flatnonzero(stops(x))):
+            return np.array([np.inf, -np.inf])
+        ends = inside[[0, -1]]
+        beyond = np.clip(ends + np.array([-1, 1]), 0, _POINTS - 1)
+        finer = np.linspace(x[ends], x[beyond], _POINTS // 2)
+        edges = finer[np.maximum(stops(finer).sum(axis=0) - 1, 0), [0, 1]]
+        return np.where(ends == beyond, [-np.inf, np.inf], edges)
+
+    def value(self, engine: Engine, nodes: Nodes, inner: Inner) -> FloatArray:
         """Value what is paid later."""
-        return np.asarray(self.alive[: len(spot)] * self._holding(time, spot))
+        return nodes.alive * self._holding(self._at(nodes), engine)

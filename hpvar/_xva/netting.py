@@ -2,11 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from hpvar import _pricers, _progress, _resources
+from hpvar import _progress, _resources
+from hpvar._backends import host_engine
 from hpvar._backends.base import Engine
 from hpvar._book import Book, naming
 from hpvar._errors import InputError
@@ -18,15 +20,25 @@ from hpvar._market.market import Market
 from hpvar._market.state import State
 from hpvar._plans.factors import FactorModel
 from hpvar._plans.nodes import RUN
-from hpvar._pricers import path_plans
+from hpvar._plans.outer import Holding, OuterPlan, Visit
+from hpvar._pricers import exercise_rules, path_plans
 from hpvar._pricers.closed_form import ClosedForm
-from hpvar._sampling.philox import Purpose, derived_seeds, philox
-from hpvar._sampling.stream import Stream
+from hpvar._sampling.philox import Purpose, derived_seeds
 from hpvar._typing import FloatArray
-from hpvar._xva.contracts import Contract, Exercised, Explicit, Inner, Step, Watched
-from hpvar._xva.simulated import Forced, Simulated, with_rule
+from hpvar._valuations.budget import power_of_two
+from hpvar._xva.contracts import (
+    Contract,
+    Exercised,
+    Explicit,
+    Inner,
+    Nodes,
+    Watched,
+    by_plan,
+    priced,
+)
+from hpvar._xva.simulated import Simulated, with_rule
 
-_LONGEST_BATCH, _PRICES_AT_ONCE = 2**15, 2**22
+_LONGEST_BATCH, _NUMBERS_AT_ONCE = 2**15, 2**25
 _CHECKED_SHARE = 16  # one outer path in this many is also valued on each half of its inner paths
 _STATES = 3
 
@@ -48,17 +60,16 @@ class Exposures(NamedTuple):
     claims: FloatArray
     states: FloatArray
 
-    def take(self, paths: Any, noise: FloatArray | float = 0.0) -> "Exposures":
+    def first(self, paths: int, noise: FloatArray | float = 0.0) -> "Exposures":
         """Return some of the paths, with something added to their values."""
-        values, claims, states = (array[..., paths] for array in self)
+        values, claims, states = (array[..., :paths] for array in self)
         return Exposures(values + noise, claims + noise, states)
 
 
 class Simulation(NamedTuple):
-    """`noise` is what each half of the inner paths adds to the values on the `checked` paths."""
+    """`noise` is what each half of the inner paths adds to the values on the first outer paths."""
 
     exposures: Exposures
-    checked: np.typing.NDArray[np.bool_]
     noise: FloatArray
 
 
@@ -73,119 +84,137 @@ class Nesting:
     def contract(self, instrument: Any, today: State, engine: Engine) -> Contract:
         """Return the way to follow an instrument."""
         if isinstance(instrument, Spot | Custom):
-            return Explicit(instrument, today, engine, [])
+            return Explicit(instrument, today, None)
         end = today.years(instrument.expiry)
         if isinstance(instrument, Barrier):
             pays_at_touch = end > 0 and instrument.rebate and not instrument._knocks_in
             times = today.times(self.steps if pays_at_touch else 1, instrument.expiry)
-            return Watched(instrument, today, engine, times)
-        if end > 0 and isinstance(instrument, American | Bermudan | BermudanBasket):
-            times = today.times(getattr(instrument, "dates", self.steps), instrument.expiry)
-            if not isinstance(instrument, BermudanBasket):
-                holder = Exercised(instrument, today, engine, times)
-                return Forced(holder, self.solver) if self.forced else holder
-            plan = with_rule(instrument, today, times[times > 0], engine)
-        elif end == 0 or (not self.forced and isinstance(instrument, ClosedForm._instruments)):
-            return Explicit(instrument, today, engine, [end])
-        else:
-            _pricers.resolve("monte-carlo", instrument)
+            return Watched.of(instrument, today, times)
+        if not isinstance(instrument, American | Bermudan | BermudanBasket) or end == 0:
             plan = path_plans.european_plan(instrument, today, bridge=False)
-        return Simulated(instrument, today, engine, plan, self.solver)
+            if end == 0 or (not self.forced and isinstance(instrument, ClosedForm._instruments)):
+                return Explicit(instrument, today, by_plan(plan, today))
+            return Simulated.of(instrument, today, plan, self.solver)
+        times = today.times(getattr(instrument, "dates", self.steps), instrument.expiry)
+        if isinstance(instrument, BermudanBasket):
+            plan = with_rule(instrument, today, times[times > 0], engine)
+            return Simulated.of(instrument, today, plan, self.solver)
+        holder = Exercised.of(instrument, today, times, engine)
+        if not self.forced:
+            return holder
+        plan = exercise_rules.plan_with_features(instrument, today, times)
+        return Simulated.of(instrument, today, plan, self.solver, holder.rule)
+
+
+class _Position(NamedTuple):
+    name: str
+    quantity: float
+    contract: Contract
+    assets: list[int]
+
+
+@dataclass(frozen=True)
+class _Run:
+    """What all outer paths share. Pricers see a `piece` of them at a time, however they are cut."""
+
+    plan: OuterPlan
+    seed: int
+    inner: list[Inner]
+    checked: int
+    piece: int
 
 
 class NettingSet:
     """The contracts of a book, and the risk-neutral law of its assets."""
 
-    def __init__(self, book: Book, market: Market, nesting: Nesting, engine: Engine) -> None:
-        self._engine, self._rate, names = engine, float(market.rate), market.names
+    def __init__(self, book: Book, market: Market, nesting: Nesting, threads: int) -> None:
+        self._rate, names = float(market.rate), market.names
         self.value, places = 0.0, {name: i for i, name in enumerate(names)}
-        self._positions: list[tuple[str, float, Contract, list[int]]] = []
-        for name, (quantity, instrument) in zip(book.ids, book, strict=True):
-            with naming(name, instrument):
-                today = State.of(instrument, market)
-                contract = nesting.contract(instrument, today, engine)
-                self.value += quantity * contract._priced(instrument, today.spot, 0.0).item()
-            self._positions.append((name, quantity, contract, [places[a] for a in today.assets]))
-        self.contracts = [contract for _, _, contract, _ in self._positions]
+        self._positions: list[_Position] = []
+        with host_engine(work=2**30, threads=threads) as engine:
+            for name, (quantity, instrument) in zip(book.ids, book, strict=True):
+                with naming(name, instrument):
+                    today = State.of(instrument, market)
+                    self.value += quantity * priced(instrument, today, engine).item()
+                    contract = nesting.contract(instrument, today, engine)
+                assets = [places[asset] for asset in today.assets]
+                self._positions.append(_Position(name, quantity, contract, assets))
+        self.is_nested = any(position.contract.is_nested for position in self._positions)
         spot, vol = (np.array([[*by.values()]]) for by in (market.spot, market.vol))
         whole = State(market, names, spot, vol, np.array([self._rate]), 0.0)
         root = vol.T * path_plans.loadings(whole.correlation)
-        self._spot, self._drift = spot, self._rate - whole.dividend - vol**2 / 2
+        self._drift = self._rate - whole.dividend - vol[0] ** 2 / 2
         self._model = FactorModel(np.zeros(len(names)), root)
         self._components = np.linalg.svd(root, full_matrices=False)[0][:, :_STATES]
 
-    def simulate(self, dates: FloatArray, inner: list[int], outer: int, seed: int) -> Simulation:
+    def outer_plan(self, dates: FloatArray) -> OuterPlan:
+        """Return the plan of the outer paths. Its holdings are the positions that have a rule."""
+        holdings = [
+            Holding(quantity * contract.scale, contract.rule, assets)
+            for _, quantity, contract, assets in self._positions
+            if contract.rule
+        ]
+        return OuterPlan(self._model, self._drift, self._rate, dates, holdings)
+
+    def simulate(
+        self, engine: Engine, dates: FloatArray, inner: list[int], outer: int, seed: int
+    ) -> Simulation:
         """Value the book on each date of each outer path, a batch of paths at a time."""
-        need = 8 * len(dates) * outer * (12 + _STATES)
+        plan = self.outer_plan(dates)
+        most = power_of_two(_NUMBERS_AT_ONCE / plan.width, RUN, _LONGEST_BATCH)
+        need = 8 * (len(dates) * outer * (12 + _STATES) + plan.width * most)
         _resources.require_memory(need, "Keeping the exposures", "use fewer outer paths or dates")
-        shape, states = (len(dates), outer), self._components.shape[1]
-        found = Exposures(np.zeros(shape), np.zeros(shape), np.zeros((states, *shape)))
-        size = int(np.clip(_PRICES_AT_ONCE // self._spot.size // RUN * RUN, RUN, _LONGEST_BATCH))
-        events = np.unique(np.concatenate([dates, *(c.events for c in self.contracts)]))
-        grid, starts = events[events <= dates[-1]], range(0, outer, size)
-        checked, noise = np.zeros(outer, dtype=bool), []
-        for first, own in zip(starts, derived_seeds(seed, Purpose.OUTER, starts), strict=True):
-            batch = Exposures(*(array[..., first : first + size] for array in found))
-            count = batch.values.shape[1]
-            few = min(max(count // _CHECKED_SHARE, 2 * RUN), count)
-            checked[first : first + few] = True
-            noise.append(np.zeros((2, len(dates), few)))
-            for i, step in enumerate(self._steps(grid, count, own)):
-                with _progress.part("simulate", first * len(grid) + i * count, outer * len(grid)):
-                    self._visit(*step, dates, inner, batch, noise[-1])
-        if not np.isfinite(found.claims).all():
+        for name, _, contract, _ in self._positions:
+            if isinstance(contract, Simulated):
+                with naming(name, contract.instrument):
+                    path_plans.check_range(contract.plan, contract.scenario, engine)
+
+        own, *seeds = derived_seeds(seed, Purpose.OUTER, range(1 + len(dates)))
+        checked = max(outer // _CHECKED_SHARE // RUN, 2) * RUN * self.is_nested
+        piece = min(most, 2**11 if self.is_nested else 2**13)
+        run = _Run(plan, own, list(map(Inner, inner, seeds)), checked, piece)
+        batches = list(engine.spread(partial(self._batch, run), range(outer), piece, most))
+        *arrays, noise = (np.concatenate(parts, axis=-1) for parts in zip(*batches, strict=True))
+        if not np.isfinite((found := Exposures(*arrays)).claims).all():
             raise InputError("The book's value overflows on some paths: check the volatilities.")
-        return Simulation(found, checked, np.concatenate(noise, axis=2))
+        return Simulation(found, noise)
 
-    def _steps(self, grid: FloatArray, count: int, seed: int) -> Iterator[tuple[Step, int]]:
-        """Yield the moves of all assets, each with a seed of its own."""
-        for contract in self.contracts:
-            contract.start(count)
-        spot = np.repeat(self._spot, count, axis=0)
-        seeds = derived_seeds(seed, Purpose.OUTER, range(len(grid)))
-        for time, length, own in zip(grid.tolist(), np.diff(grid, prepend=0), seeds, strict=True):
-            stream = Stream("random", own, self._model.dimension, replicate_bits=0)
-            moves = self._engine.moves(self._model, stream, range(count)).T
-            growth = np.exp(self._drift * length + np.sqrt(length) * moves)
-            before, spot = spot, np.clip(spot * growth, 1e-200, 1e200)
-            yield Step(time, length, before, spot, None), own
+    def _batch(self, run: _Run, engine: Engine, paths: range) -> tuple[FloatArray, ...]:
+        """Return the arrays of `Exposures`, and then the noise, for some of the outer paths."""
+        plan, few = run.plan, min(max(run.checked - paths.start, 0), len(paths))
+        visits = plan.visits(engine.run(plan, plan.stream(run.seed), paths))
+        worth, noise = np.zeros((len(visits), len(paths))), np.zeros((2, len(visits), few))
+        for k, (time, visit, inner) in enumerate(zip(plan.dates, visits, run.inner, strict=True)):
+            with _progress.part(_progress.WITHIN, k, len(visits)):
+                for position, nodes in self._nodes(plan, visit, float(time), paths):
+                    name, quantity, contract, _ = position
+                    size = len(paths) if contract.is_nested else run.piece
+                    with naming(name, contract.instrument):
+                        pieces = (nodes.take(i, i + size) for i in range(0, len(paths), size))
+                        value = np.concatenate([contract.value(engine, p, inner) for p in pieces])
+                        for half in range(2 if few and contract.is_nested else 0):
+                            rough = contract.value(
+                                engine, nodes.take(0, few), inner._replace(half=half)
+                            )
+                            noise[half, k] += quantity * (rough - value[:few])
+                    worth[k] += quantity * value
+        states = [np.einsum("as,ap->sp", self._components, visit.logs) for visit in visits]
+        claims, cash = (np.array([visit[i] for visit in visits]) for i in range(2))
+        return worth + cash, worth + claims, np.stack(states, axis=1), noise
 
-    def _visit(
-        self,
-        step: Step,
-        seed: int,
-        dates: FloatArray,
-        inner: list[int],
-        batch: Exposures,
-        noise: FloatArray,
-    ) -> None:
-        """Move every contract on, and record what it pays. On a date, value it too."""
-        k, few = int(np.searchsorted(dates, step.time)), noise.shape[2]
-        last, is_date = dates[k - 1] if k else 0.0, step.time == dates[k]
-        share = (step.time - last) / (dates[k] - last) * np.exp(self._rate * (dates[k] - step.time))
-        if is_date:
-            batch.states[:, k] = (np.log(step.spot) @ self._components).T
-        for name, quantity, contract, assets in self._positions:
-            is_due = is_date or contract.needs_bridge or step.time in contract.events
-            if step.time > contract.end or not is_due:
-                continue
-            spot, bridge = step.spot[:, assets], None
-            if contract.needs_bridge:
-                words = philox((range(len(spot)), 0, assets[0], Purpose.BRIDGES), seed)[:, 0]
-                bridge = (words + 0.5) / 2**32
-            with naming(name, contract.instrument):
-                own = step._replace(before=step.before[:, assets], spot=spot, bridge=bridge)
-                amount = contract.advance(own)
-                if is_date and step.time < contract.end:
-                    value = contract.value(step.time, spot, Inner(inner[k], seed))
-                    for half in range(2 * contract.is_nested):
-                        rough = contract.value(step.time, spot[:few], Inner(inner[k], seed, half))
-                        noise[half, k] += quantity * (rough - value[:few])
-                    amount = amount + value
-            batch.claims[k] += share * quantity * amount
-            batch.values[k] += is_date * quantity * amount
+    def _nodes(
+        self, plan: OuterPlan, visit: Visit, time: float, paths: range
+    ) -> Iterator[tuple[_Position, Nodes]]:
+        """Yield each position that lasts beyond a date, and its nodes."""
+        holding, stateless = -1, np.array([np.zeros(len(paths)), np.ones(len(paths))])
+        for position in self._positions:
+            holding += position.contract.rule is not None
+            if time < position.contract.end:
+                state = plan.states.get(holding) if position.contract.rule else None
+                mark, alive = stateless if state is None else visit.states[state]
+                yield position, Nodes(time, paths, visit.logs[position.assets], mark, alive)
 
     @property
     def expiries(self) -> list[float]:
         """The years to each expiry after today, ascending."""
-        return sorted({c.end for c in self.contracts if len(c.events) and c.end > 0})
+        return sorted({p.contract.end for p in self._positions if 0 < p.contract.end < np.inf})

@@ -1,8 +1,8 @@
 """A contract whose value at a node comes from inner paths."""
 
 import zlib
-from dataclasses import replace
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 
@@ -11,12 +11,13 @@ from hpvar._market.state import State
 from hpvar._plans import payoffs
 from hpvar._plans.motion import Motion
 from hpvar._plans.nodes import RUN, NodePlan
-from hpvar._plans.paths import PathPlan, Product
+from hpvar._plans.outer import Rule
+from hpvar._plans.paths import PathPlan, PathScenarios, Product
 from hpvar._pricers import exercise_rules, path_plans
 from hpvar._pricers.longstaff_schwartz import LongstaffSchwartz
 from hpvar._sampling.philox import Purpose, derived_seeds
 from hpvar._typing import FloatArray
-from hpvar._xva.contracts import Contract, Exercised, Inner, Step
+from hpvar._xva.contracts import Contract, Inner, Nodes, by_plan, on_clock
 
 _LEAST_TO_REGRESS = 256  # inner paths; with fewer, the bias of foresight is not yet ∝ 1 / paths
 _FIT_PATHS = 2**17
@@ -40,92 +41,55 @@ def _triangular(plan: PathPlan, assets: tuple[str, ...]) -> FloatArray:
     return np.asarray((triangle * np.copysign(1, np.diagonal(triangle)))[np.argsort(order)])
 
 
+@dataclass(frozen=True, eq=False)
 class Simulated(Contract):
-    """Its running maximum, knock-in, call or exercise is carried along the outer path."""
+    """`plan` is that of its inner paths, with all of its dates."""
+
+    plan: PathPlan
+    scenario: PathScenarios
+    solver: str
 
     is_nested = True
 
-    def __init__(
-        self, instrument: Any, today: State, engine: Engine, plan: PathPlan, solver: str
-    ) -> None:
-        super().__init__(instrument, today, engine, plan.times)
-        self._plan, self._scenario, self._solver = plan, path_plans.scenarios(plan, today), solver
-        path_plans.check_range(plan, self._scenario, engine)
-        self._notional: float = getattr(instrument, "notional", 1.0)
-        level = plan.level * max(float(today.vol.mean()), 0.01)
-        self._inner = replace(
+    @classmethod
+    def of(
+        cls, instrument: Any, today: State, plan: PathPlan, solver: str, rule: Rule | None = None
+    ) -> Self:
+        """Follow a plan on the inner paths and, unless there is another rule, on the outer ones."""
+        inner = replace(
             plan,
             loadings=_triangular(plan, today.assets),
+            times=on_clock(plan.times),
             motion=Motion((), ()),
             features=0,
-            level=level,
+            level=plan.level * max(float(today.vol.mean()), 0.01),
         )
+        scenario = path_plans.scenarios(plan, today)
+        return cls(instrument, today, rule or by_plan(plan, today), inner, scenario, solver)
 
-    def start(self, paths: int) -> None:
-        """Go back to today."""
-        super().start(paths)
-        self._mark = np.full(paths, self._plan.mark)
-
-    def _observe(self, plan: PathPlan, spot: FloatArray) -> payoffs.Observation:
-        mean = 1.0 if plan.exponents is None else np.exp(np.log(spot) @ plan.exponents)
-        here = self._scenario._replace(spot=spot, geometric=np.broadcast_to(mean, len(spot)))
-        return payoffs.observe(plan, here, np.zeros((1, plan.factors)), 0.0)
-
-    def advance(self, step: Step) -> FloatArray | float:
-        """Move on, and return the cash paid."""
-        cash = np.zeros(len(self.alive))
-        for date in np.flatnonzero(self.events == step.time):
-            rows = np.flatnonzero(self.alive)
-            now = self._observe(self._plan, step.spot[rows])
-            paid, self._mark[rows], self.alive[rows] = payoffs.settle(
-                self._plan, int(date), now, self._mark[rows], self.alive[rows]
-            )
-            cash[rows] += self._notional * paid
-        return cash
-
-    def value(self, time: float, spot: FloatArray, inner: Inner) -> FloatArray:
-        """Value what is paid later."""
-        values, rows = np.zeros(len(spot)), np.flatnonzero(self.alive[: len(spot)])
-        if not len(rows):
-            return values
-        ahead, paths = self.events > time, inner.paths
-        plan = replace(self._inner, times=self.events[ahead] - time, terms=self._plan.terms[ahead])
-        marks = self._mark[rows]
+    def value(self, engine: Engine, nodes: Nodes, inner: Inner) -> FloatArray:
+        """Value what is paid later. The paths start at a multiple of `RUN`."""
+        ahead, paths, mark = self.plan.times > nodes.time, inner.paths, nodes.mark
+        times, terms = self.plan.times[ahead] - nodes.time, self.plan.terms[ahead]
+        plan, logs = replace(self.plan, times=times, terms=terms), nodes.logs
         if plan.product == Product.EXERCISE:
-            marks = np.maximum(self._observe(plan, spot[rows]).payoff, 0)
+            mark = np.maximum(payoffs.at_nodes(plan, self.scenario, logs).payoff, 0)
             paths = max(paths, _LEAST_TO_REGRESS)
-        logs = np.log(spot[rows] / self.today.spot)
-        mean = 0 * marks if plan.exponents is None else logs @ plan.exponents
-        nodes = np.pad(np.vstack([logs.T, mean, marks]), ((0, 0), (0, -len(rows) % RUN)), "edge")
-
-        own = (
-            range(paths)
-            if inner.half is None
-            else range(paths)[inner.half * paths // 2 :][: paths // 2]
-        )
+        own = range(paths)
+        if inner.half is not None:
+            own = own[inner.half * paths // 2 :][: paths // 2]
         # Positions on the same assets share their paths, so that a hedge's noise cancels.
         [seed] = derived_seeds(
             inner.seed, Purpose.INNER, [zlib.crc32(repr(sorted(self.today.assets)).encode())]
         )
-        job = NodePlan(plan, self._scenario, own, seed, self._solver)
-        sums = self.engine.node_sums(job, np.ascontiguousarray(nodes))
-        values[rows] = self._notional / len(own) * sums[: len(rows)]
-        return values
 
-
-class Forced(Simulated):
-    """An option on one asset that is valued by inner paths, and exercised as its pricer says."""
-
-    def __init__(self, holder: Exercised, solver: str) -> None:
-        plan = exercise_rules.plan_with_features(holder.instrument, holder.today, holder.events)
-        super().__init__(holder.instrument, holder.today, holder.engine, plan, solver)
-        self._holder = holder
-
-    def start(self, paths: int) -> None:
-        """Go back to today."""
-        super().start(paths)
-        self._holder.alive = self.alive
-
-    def advance(self, step: Step) -> FloatArray | float:
-        """Move on, and return the cash paid."""
-        return self._holder.advance(step)
+        # Within each run the living come first, and the kernel stops after them.
+        count, spare = len(mark), -len(mark) % RUN
+        dead = np.pad(nodes.alive == 0, (0, spare), constant_values=True).reshape(-1, RUN)
+        order = (dead.argsort(kind="stable") + RUN * np.arange(len(dead))[:, np.newaxis]).ravel()
+        given = np.vstack([logs, payoffs.mean_log(plan, logs), mark]).take(order, 1, mode="clip")
+        living = np.repeat(RUN - dead.sum(axis=1), RUN)
+        job = NodePlan(plan, self.scenario, nodes.paths.start, own, seed, self.solver)
+        sums = np.empty(len(order))
+        sums[order] = engine.node_sums(job, np.vstack([given, living]))
+        return self.scale / len(own) * sums[:count]

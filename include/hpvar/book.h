@@ -118,11 +118,9 @@ HPVAR_INLINE void load_move(Tile& tile, BookRows<Real, Tile::STRIDE> rows, const
     tile.each([=](int i) { move[i] = mean + scale[i] * (offset + sums[i] + pull * along[i]); });
 }
 
-// Prices move by no more than this power of e, so that no loss overflows.
-constexpr int LARGEST_MOVE = 30;
-
 template <typename Real, typename Tile>
 HPVAR_INLINE void revalue(Tile& tile, BookRows<Real, Tile::STRIDE> rows, const BookJob<Real>& job) {
+    constexpr int LARGEST_MOVE = 30;  // so that no loss overflows
     Real *const move = rows.move(), *const gain = rows.gain(), *const sum = rows.sum();
     tile.each([=](int i) { sum[i] = 0; });
     for (int64_t t = 0; t < job.term_count; ++t) {

@@ -128,4 +128,12 @@ HPVAR_INLINE double scaled_tail(double x) {
     return tail.top / tail.bottom;
 }
 
+// P(Z > z), kept above zero.
+HPVAR_INLINE float chance_above(float z) { return larger(normal_below(-z), 2e-8f); }
+
+HPVAR_INLINE double chance_above(double z) {
+    const double tail = scaled_tail(magnitude(z)) * exponential(-z * z / 2);
+    return z > 0 ? tail : 1 - tail;
+}
+
 }  // namespace hpvar

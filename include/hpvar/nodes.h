@@ -16,16 +16,28 @@ constexpr int NODE_TERMS = 4, NODE_POWERS = 2 * NODE_TERMS - 1;
 constexpr int NODE_SPARE_ROWS = 4 + NODE_POWERS + 2 * NODE_TERMS;
 
 struct NodePlan {
+    int64_t node;
     int first, count, solver;
     PathPlan paths;
     Scenario scenario;
 
     HPVAR_METHOD explicit NodePlan(const double* p)
-        : first(p[0]),
-          count(p[1]),
-          solver(p[2]),
-          paths(p + 4),
-          scenario(p + int(p[3]), paths.assets) {}
+        : node(p[0]),
+          first(p[1]),
+          count(p[2]),
+          solver(p[3]),
+          paths(p + 5),
+          scenario(p + int(p[4]), paths.assets) {}
+
+    // How many nodes from this column on are wanted, in its run.
+    HPVAR_METHOD int wanted(const double* nodes, int64_t stride, int64_t column) const {
+        return int(nodes[(paths.assets + 2) * stride + column]) - int(column & 1023);
+    }
+
+    // The trial at which replicate k of a column begins. Nodes come in runs of 1,024.
+    HPVAR_METHOD int64_t origin(int64_t column, int k) const {
+        return ((((node + column) >> 10) << 24) + k) * 1024 + (column & 1023);
+    }
 
     HPVAR_METHOD const double* terms(int date) const {
         return paths.terms + date * (1 + MOST_FEATURES);
@@ -172,10 +184,9 @@ HPVAR_INLINE void exercise_at_nodes(Draws draws, Rows<Real, STRIDE> rows, const 
 // Writes the sum of the discounted cash of each node's inner paths. The rows of `nodes` are
 // `stride` apart.
 template <typename Real, typename Draws>
-HPVAR_INLINE void value_nodes(Draws draws, Real* scratch, const double* packed, const double* nodes,
+HPVAR_INLINE void value_nodes(Draws draws, Real* scratch, const NodePlan& job, const double* nodes,
                               int64_t stride, double* out) {
     constexpr int STRIDE = decltype(draws(0))::STRIDE;
-    const NodePlan job(packed);
     const int given = job.paths.assets + 2;
     Real *const starts = scratch + NODE_SPARE_ROWS * STRIDE, *const kept = starts + given * STRIDE;
     const Rows<Real, STRIDE> rows{kept, scratch, starts};
@@ -191,11 +202,6 @@ HPVAR_INLINE void value_nodes(Draws draws, Real* scratch, const double* packed, 
         follow(tile, rows, job, marks);
         tile.each([=](int i) { out[i] += rows.cash()[i]; });
     }
-}
-
-// The trial at which replicate k of a node begins. Nodes come in runs of 1,024.
-HPVAR_INLINE int64_t node_origin(int64_t node, int k) {
-    return (((node >> 10) << 24) + k) * 1024 + (node & 1023);
 }
 
 }  // namespace hpvar

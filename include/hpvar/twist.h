@@ -9,8 +9,8 @@ namespace hpvar {
 // `plan` is the array that TwistPlan.packed builds, in hpvar/_plans/twist.py. The quadratic goes to
 // the first row of `out` and the weight to the second. The scratch has 3 + components rows.
 template <typename Real, typename Tile>
-HPVAR_INLINE void twist(Tile& tile, Real* scratch, const double* plan, double* out,
-                        int64_t stride) {
+HPVAR_INLINE void twisted(Tile& tile, Real* scratch, const double* plan, double* out,
+                          int64_t stride) {
     const int dimension = plan[0], components = plan[1];
     const bool student = plan[2];
     const double constant = plan[3], linear_start = plan[4], square_start = plan[5], unit = plan[6];

@@ -36,14 +36,6 @@ struct EulerScheme {
     }
 };
 
-// P(Z > z), kept above zero.
-HPVAR_INLINE float chance_above(float z) { return larger(normal_below(-z), 2e-8f); }
-
-HPVAR_INLINE double chance_above(double z) {
-    const double tail = scaled_tail(magnitude(z)) * exponential(-z * z / 2);
-    return z > 0 ? tail : 1 - tail;
-}
-
 // Andersen, "Efficient simulation of the Heston stochastic volatility model", with the martingale
 // correction. Both of its branches are computed, so that the loop vectorises. All is measured from
 // the step's mean, since a small sigma makes `tilt` large.
@@ -91,7 +83,8 @@ HPVAR_INLINE void take_steps(Tile& tile, Real* scratch, int steps, Step step) {
 
 // `plan` is the array that VolatilityPlan.packed builds. The scratch has four rows.
 template <typename Real, typename Tile>
-HPVAR_INLINE void volatility_paths(Tile& tile, Real* scratch, const double* plan, double* out) {
+HPVAR_INLINE void volatility_paths(Tile& tile, Real* scratch, const double* plan, double* out,
+                                   int64_t) {
     const int scheme = plan[0], steps = plan[1];
     const double* const p = plan + 3;
     const double sign = plan[2], own_share = (1 - p[5] * p[5]) * p[0];

@@ -1,4 +1,4 @@
-"""What every backend must do at the nodes of outer paths, and for small systems."""
+"""What every backend must do along outer paths, at their nodes, and for small systems."""
 
 import numpy as np
 import pytest
@@ -8,8 +8,8 @@ from hpvar._backends import host_engine
 from hpvar._backends.reference import ReferenceEngine
 from hpvar._market.state import State
 from hpvar._plans.systems import SOLVERS, Outcome
-from hpvar._xva.contracts import Inner
-from hpvar._xva.netting import Nesting
+from hpvar._xva.contracts import Inner, Nodes
+from hpvar._xva.netting import Nesting, NettingSet
 
 ROUNDING = {"float32": 2e-5, "float64": 1e-11}
 MARKET = hv.Market({"A": 1.0, "B": 1.1}, {"A": 0.2, "B": 0.4}, 0.05, correlation=0.4)
@@ -26,14 +26,16 @@ def case(request):
     instrument = CONTRACTS[request.param]
     with host_engine(work=0) as cpu:
         contract = Nesting(True, 1, "auto").contract(instrument, State.of(instrument, MARKET), cpu)
-    spot = np.random.default_rng(0).lognormal(0, 0.1, (1100, 2))
-    contract.start(len(spot))
+    logs = np.random.default_rng(0).normal(0, 0.1, (2, 2100))
+    alive = (np.arange(2100) < 1024) & (logs[0] < 0.05) | (np.arange(2100) >= 2048)  # a run is dead
+    nodes = Nodes(0.3, range(4096, 6196), logs, np.full(2100, contract.plan.mark), alive)
 
     def values(engine):
-        contract.engine = engine
         with pytest.MonkeyPatch.context() as patch:  # fewer paths keep the stand-in quick
             patch.setattr("hpvar._xva.simulated._LEAST_TO_REGRESS", 48)
-            return contract.value(0.3, spot, Inner(6, seed=5, half=1))
+            found = contract.value(engine, nodes, Inner(6, seed=5, half=1))
+        assert not found[~alive].any()
+        return found[alive]
 
     return request.param, values, values(ReferenceEngine())
 
@@ -45,6 +47,29 @@ def test_node_values_match_the_reference(engine, case):
     edgy = engine.precision == "float32" and name in ("note", "bermudan")
     assert misses.mean() <= 0.03 * edgy
     assert expected.std() > 0.01
+
+
+@pytest.fixture(scope="module")
+def outer_plan():
+    others = [
+        hv.Spot("B"),
+        hv.Forward("B", 1.0, 0.45),
+        hv.American("A", "put", 1.05, 0.7),
+        hv.Barrier("B", "call", 1.0, 0.9, 1.4, "up-out", rebate=0.1),
+        hv.Barrier("B", "put", 1.2, 0.8, 0.9, "down-in", rebate=0.2),
+    ]
+    book = hv.Book([(k - 3.5, each) for k, each in enumerate([*CONTRACTS.values(), *others])])
+    return NettingSet(book, MARKET, Nesting(False, 3, "auto"), 1).outer_plan(np.array([0.5, 1.0]))
+
+
+def test_outer_paths_match_the_reference_in_any_precision(engine, outer_plan):
+    job = outer_plan, outer_plan.stream(3), range(2**32 - 333, 2**32 + 700)
+    found = engine.run(*job)
+    np.testing.assert_allclose(found, ReferenceEngine().run(*job), rtol=0, atol=1e-11)
+    early, _ = outer_plan.visits(found)
+    ended = 1 - early.states[1:, 1].mean(axis=1)  # a lookback, which comes first, never ends early
+    assert len(ended) == 5
+    assert ((ended > 0.02) & (ended < 0.98)).all()
 
 
 @pytest.mark.parametrize("solver", SOLVERS)

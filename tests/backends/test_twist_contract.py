@@ -28,7 +28,7 @@ def test_twisted_draws_follow_their_definition(engine, generator, rank, dof, com
     densities = stats.norm.pdf(points[:, None], means, deviations).prod(axis=2)
 
     plan = TwistPlan(form, dof, Mixture(means, deviations, shares), component)
-    values, weights = engine.twisted(plan, stream, trials)
+    values, weights = engine.run(plan, stream, trials)
     close = {"rtol": ROUNDING[engine.precision], "atol": ROUNDING[engine.precision]}
     np.testing.assert_allclose(values, 2 + u @ form.linear + u**2 @ form.quadratic, **close)
     np.testing.assert_allclose(weights * (densities @ shares) / densities[:, 0], 1, **close)

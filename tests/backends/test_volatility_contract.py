@@ -24,6 +24,6 @@ ROUNDING = {"float32": 1e-4, "float64": 1e-9}
 def test_paths_follow_their_definition(engine, generator, model, scheme):
     plan = model.loss(1.0, scheme=scheme, steps=6)._plan
     stream, trials = Stream(generator, 9, 7, replicate_bits=6), range(50, 200)
-    expected = plan.losses(ReferenceEngine().normals(stream, trials))
-    found = engine.volatility_paths(plan, stream, trials).values()
+    expected = plan.evaluate(ReferenceEngine().normals(stream, trials))[0]
+    found = engine.losses(plan, stream, trials).values()
     np.testing.assert_allclose(found, expected, rtol=0, atol=ROUNDING[engine.precision])

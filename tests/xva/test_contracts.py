@@ -7,7 +7,9 @@ import numpy as np
 import pytest
 
 import hpvar as hv
+from hpvar._backends import host_engine
 from hpvar._cli import main
+from hpvar._xva.netting import Nesting, NettingSet
 
 MARKET = hv.Market({"A": 100.0, "B": 90.0}, {"A": 0.3, "B": 0.2}, 0.06, correlation=0.4)
 CREDIT, BOTH = hv.Credit(0.1, 0.0), ["A", "B"]
@@ -102,6 +104,29 @@ def test_threads_change_no_bit():
         hv.xva(book, MARKET, CREDIT, outer=3000, dates=2, backend=hv.CPU(n)) for n in (1, 2)
     )
     assert one.exposure.equals(two.exposure)
+
+
+def test_the_size_of_a_batch_changes_no_bit(monkeypatch):
+    book = hv.Book([(1, each) for each in [*ENDING_EARLY.values(), *KEPT_TO_EXPIRY.values()]])
+
+    def exposure():
+        return hv.xva(book, MARKET, CREDIT, outer=5000, dates=2, inner=64, steps=4).exposure
+
+    whole = exposure()
+    monkeypatch.setattr("hpvar._xva.netting._LONGEST_BATCH", 2**11)
+    assert exposure().equals(whole)
+
+
+def test_a_put_with_two_boundaries_of_exercise_pays_its_value():
+    market = hv.Market({"A": 80.0}, vol=0.1, rate=-0.01, dividend=-0.03)
+    book = hv.Book([(1, hv.Bermudan("A", "put", 100, 4.0, dates=4))])
+    netting = NettingSet(book, market, Nesting(False, 1, "auto"), threads=1)
+    plan = netting.outer_plan(np.arange(1.0, 5.0))
+    assert np.isfinite(plan.holdings[0].rule.bounds[1:3]).all()
+    with host_engine(work=0) as engine:
+        visits = plan.visits(engine.run(plan, plan.stream(0), range(2**18)))
+    cash = np.exp(0.01 * plan.dates) @ [visit.cash for visit in visits]
+    assert abs(cash.mean() - netting.value) < 3.5 * cash.std() / 2**9
 
 
 def test_the_command_is_the_python_call(root, tmp_path, capsys):

@@ -20,8 +20,7 @@ from hpvar._plans.grid import Grid
 from hpvar._plans.nodes import NodePlan
 from hpvar._plans.option import OptionTerms
 from hpvar._plans.paths import BackwardStep, PathPlan, PathScenarios
-from hpvar._plans.twist import TwistPlan
-from hpvar._plans.volatility import VolatilityPlan
+from hpvar._plans.program import KERNELS, Program
 from hpvar._sampling.stream import NO_STREAM, Stream
 from hpvar._typing import FloatArray, Precision
 
@@ -80,24 +79,19 @@ class CpuEngine(Engine):
         Workload(len(trials), stream.dimension).require_host_memory()
         return CpuSample(self._book(model, plan, stream, trials)[0], len(self._cpus))
 
-    def twisted(self, plan: TwistPlan, stream: Stream, trials: range) -> FloatArray:
-        """Return the quadratic and the weight of each of a component's draws, as two rows."""
-        out, cpus = np.empty((2, len(trials))), self._useful(len(trials) * plan.cost)
-        scratch = self._scratch(len(cpus), plan.rows)
-        for batch in self._batches(stream, trials, plan.cost):
-            chunk = out[:, rows(batch, trials)]
-            simulation.twisted(self._isa, cpus, stream, batch.start, plan.packed, scratch, chunk)
+    def run(self, program: Program, stream: Stream, trials: range) -> FloatArray:
+        """Return the numbers that a program gives, as ``[row, trial]``."""
+        out, cpus = np.empty((program.width, len(trials))), self._useful(len(trials) * program.cost)
+        scratch = self._scratch(len(cpus), program.rows, program.precision)
+        run = partial(simulation.program, self._isa, cpus, KERNELS.index(program.kernel), stream)
+        for batch in self._batches(stream, trials, program.cost):
+            run(batch.start, program.packed, scratch, out[:, rows(batch, trials)])
         return out
 
-    def volatility_paths(self, plan: VolatilityPlan, stream: Stream, trials: range) -> Sample:
-        """Simulate the loss on a price whose volatility is stochastic."""
-        Workload(len(trials), plan.cost).require_host_memory()
-        out, cpus = np.empty(len(trials)), self._useful(len(trials) * plan.cost)
-        run = partial(simulation.volatility_paths, self._isa, cpus, stream)
-        scratch = self._scratch(len(cpus), plan.rows)
-        for batch in self._batches(stream, trials, plan.cost):
-            run(batch.start, plan.packed, scratch, out[rows(batch, trials)])
-        return CpuSample(out, len(self._cpus))
+    def losses(self, program: Program, stream: Stream, trials: range) -> Sample:
+        """Run a program whose one number is a loss."""
+        Workload(len(trials), program.cost).require_host_memory()
+        return CpuSample(self.run(program, stream, trials)[0], len(self._cpus))
 
     def option_values(
         self, terms: OptionTerms, spot: FloatArray, vol: FloatArray, rate: FloatArray
@@ -201,11 +195,14 @@ class CpuEngine(Engine):
             kernel(*(part(column, batch) for column in columns), out[batch.start : batch.stop])
         return out
 
-    def _scratch(self, owners: int, count: int) -> NDArray[np.floating]:
+    def _scratch(
+        self, owners: int, count: int, precision: Precision | None = None
+    ) -> NDArray[np.floating]:
         """Return `count` rows of zeros for each owner, aligned to cache lines."""
-        size = owners * count * _PATH_STRIDE * np.dtype(self.precision).itemsize
+        kind = np.dtype(precision or self.precision)
+        size = owners * count * _PATH_STRIDE * kind.itemsize
         _resources.require_memory(size, "Holding the paths", "use fewer paths or assets")
-        return _aligned(size).view(self.precision).reshape(owners, count, _PATH_STRIDE)
+        return _aligned(size).view(kind).reshape(owners, count, _PATH_STRIDE)
 
     def _batches(self, stream: Stream, trials: range, cost: int) -> Iterator[range]:
         unit = stream.tile_length(_TILE) * len(self._cpus)

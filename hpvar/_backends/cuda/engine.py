@@ -17,8 +17,7 @@ from hpvar._plans.grid import Grid
 from hpvar._plans.nodes import NodePlan
 from hpvar._plans.option import OptionTerms
 from hpvar._plans.paths import PathPlan, PathScenarios
-from hpvar._plans.twist import TwistPlan
-from hpvar._plans.volatility import VolatilityPlan
+from hpvar._plans.program import Program
 from hpvar._sampling.stream import Stream
 from hpvar._typing import FloatArray
 
@@ -82,23 +81,15 @@ class CudaEngine(Engine):
                 books.launch(self._session, stream, len(trials), model, plan), trials
             )
 
-    def twisted(self, plan: TwistPlan, stream: Stream, trials: range) -> FloatArray:
-        """Return the quadratic and the weight of each of a component's draws, as two rows."""
-        session = self._session
-        with session.stage():
-            arguments = [session.stream(stream), session.upload(plan.packed)]
-            kernel = session.kernel("twist", "twisted_{}")
-            job = Launch(session, kernel, arguments, stream, plan.cost)
-            return job.with_scratch(plan.rows, len(trials)).to_host(trials, 2)
+    def run(self, program: Program, stream: Stream, trials: range) -> FloatArray:
+        """Return the numbers that a program gives, as ``[row, trial]``."""
+        with self._session.stage():
+            return self._launch(program, stream, len(trials)).to_host(trials, program.width)
 
-    def volatility_paths(self, plan: VolatilityPlan, stream: Stream, trials: range) -> Sample:
-        """Simulate the loss on a price whose volatility is stochastic."""
-        session = self._session
-        with session.stage():
-            arguments = [session.stream(stream), session.upload(plan.packed)]
-            kernel = session.kernel("volatility", "volatility_paths_{}")
-            job = Launch(session, kernel, arguments, stream, plan.cost)
-            return self._sample(job.with_scratch(plan.rows, len(trials)), trials)
+    def losses(self, program: Program, stream: Stream, trials: range) -> Sample:
+        """Run a program whose one number is a loss."""
+        with self._session.stage():
+            return self._sample(self._launch(program, stream, len(trials)), trials)
 
     def option_values(
         self, terms: OptionTerms, spot: FloatArray, vol: FloatArray, rate: FloatArray
@@ -131,6 +122,13 @@ class CudaEngine(Engine):
     def regression(self, plan: PathPlan, scenario: PathScenarios, paths: int) -> Regression:
         """Start a backward fit of a rule for exercise."""
         return pricing.regression(self._session, plan, scenario, paths)
+
+    def _launch(self, program: Program, stream: Stream, trials: int) -> Launch:
+        session, precision = self._session, program.precision or self.precision
+        arguments = [session.stream(stream), session.upload(program.packed)]
+        kernel = session.kernel(program.module, f"{program.kernel}_{precision}")
+        job = Launch(session, kernel, arguments, stream, program.cost)
+        return job.with_scratch(program.rows, trials, precision)
 
     def _quadratic(self, form: TridiagonalForm) -> np.void:
         """Pack the ``Quadratic`` of ``include/hpvar/quadratic.h``."""

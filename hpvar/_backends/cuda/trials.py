@@ -9,7 +9,7 @@ from hpvar._backends import batches
 from hpvar._backends.cuda.device import Kernel
 from hpvar._backends.cuda.session import FIRST_BATCH, TILE, Session
 from hpvar._sampling.stream import Stream
-from hpvar._typing import FloatArray
+from hpvar._typing import FloatArray, Precision
 
 
 class Launch(NamedTuple):
@@ -24,9 +24,9 @@ class Launch(NamedTuple):
     stream: Stream
     cost: int
 
-    def with_scratch(self, rows: int, trials: int) -> "Launch":
+    def with_scratch(self, rows: int, trials: int, precision: Precision | None = None) -> "Launch":
         """Add the arguments ``scratch, rows``, and run no more blocks than there is room for."""
-        size = rows * TILE * np.dtype(self.session.precision).itemsize
+        size = rows * TILE * np.dtype(precision or self.session.precision).itemsize
         tiles = trials // self.stream.tile_length(TILE) + 2
         blocks = max(min(tiles, self.kernel.blocks, self.session.room() // (4 * size)), 1)
         arguments = [*self.arguments, self.session.allocate(blocks * size, zero=True), rows]

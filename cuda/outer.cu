@@ -1,0 +1,5 @@
+#include "book_tile.cuh"
+#include "hpvar/outer.h"
+#include "program.cuh"
+
+HPVAR_PROGRAM(outer_paths, BookTile, double, float64)
