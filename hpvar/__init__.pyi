@@ -1,5 +1,6 @@
 from ._analytic.region import normal_probability
 from ._api import delta_gamma_var, simulate, tail_probability, var
+from ._backends.cluster import Cluster
 from ._backends.cpu import CPU
 from ._backends.cuda import CUDA
 from ._backtest.result import BacktestResult
@@ -76,6 +77,7 @@ __all__ = [
     "BookLoss",
     "Bumps",
     "Chain",
+    "Cluster",
     "Credit",
     "Custom",
     "DeltaGamma",

@@ -8,7 +8,7 @@ from typing import Any, Generic, overload
 import numpy as np
 
 from hpvar import _backends, _checks, _pricers
-from hpvar._backends.base import Backend, Engine, Workload
+from hpvar._backends.base import Backend, Demand, Engine
 from hpvar._errors import InputError
 from hpvar._instruments.base import Instrument
 from hpvar._instruments.custom import Custom
@@ -117,8 +117,8 @@ def valuer(
 ) -> Iterator[Valuer]:
     """Choose a pricer, and open an engine for about `scenarios` valuations."""
     chosen = _pricers.resolve(pricer, instrument)
-    workload = Workload(scenarios, chosen._cost(instrument, state))
-    with _backends.resolve(backend)._open(workload, timings) as engine, timings.stage("price"):
+    demand = Demand(scenarios, chosen._cost(instrument, state))
+    with _backends.resolve(backend)._open(demand, timings) as engine, timings.stage("price"):
         yield Valuer(instrument, chosen, engine)
 
 

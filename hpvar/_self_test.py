@@ -7,7 +7,7 @@ from typing import NamedTuple, cast, get_args
 import numpy as np
 
 import hpvar as hv
-from hpvar._backends.base import Backend, Engine, Workload
+from hpvar._backends.base import Backend, Demand, Engine
 from hpvar._backends.cpu import CPU
 from hpvar._forms import DiagonalForm, TridiagonalForm
 from hpvar._instruments.base import Instrument
@@ -44,11 +44,11 @@ class Check(NamedTuple):
 
 def run(backend: Callable[[Precision], Backend]) -> Iterator[Check]:
     """Compare every stage, for each generator and precision."""
-    workload = Workload(2**20, _DIMENSION)
+    demand = Demand(2**20, _DIMENSION)
     for precision, generator in product(_TOLERANCES, get_args(Generator)):
         with (
-            backend(precision)._open(workload, Timings()) as tested,
-            CPU(precision=precision)._open(workload, Timings()) as cpu,
+            backend(precision)._open(demand, Timings()) as tested,
+            CPU(precision=precision)._open(demand, Timings()) as cpu,
         ):
             trials = _TRIALS * cast(int, tested.describe().get("multiprocessors", 1))
             found, expected = (

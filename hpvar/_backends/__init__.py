@@ -5,7 +5,7 @@ from contextlib import AbstractContextManager
 from hpvar import _checks
 from hpvar._backends import threads
 from hpvar._backends.auto import Auto
-from hpvar._backends.base import Backend, Engine, Sample, Workload
+from hpvar._backends.base import Backend, Demand, Engine, Sample
 from hpvar._backends.cpu import CPU
 from hpvar._backends.cpu.sample import CpuSample
 from hpvar._backends.cuda import CUDA
@@ -30,7 +30,7 @@ def resolve(backend: str | Backend) -> Backend:
 
 def host_engine(work: int, threads: int | None = None) -> AbstractContextManager[Engine]:
     """Open the engine for preparation, so that what is prepared is the same for every backend."""
-    return CPU(threads, precision="float64")._open(Workload(1, work), Timings())
+    return CPU(threads, precision="float64")._open(Demand(1, work), Timings())
 
 
 def host_sample(losses: FloatArray) -> Sample:

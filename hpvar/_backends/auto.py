@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 
-from hpvar._backends.base import Backend, Engine, Workload
+from hpvar._backends.base import Backend, Demand, Engine
 from hpvar._backends.cpu import CPU
 from hpvar._backends.cuda import CUDA
 from hpvar._errors import BackendError, warn
@@ -34,16 +34,16 @@ class Auto(Backend):
         return self._cpu()._host_threads()
 
     @contextmanager
-    def _open(self, workload: Workload, timings: Timings) -> Iterator[Engine]:
+    def _open(self, demand: Demand, timings: Timings) -> Iterator[Engine]:
         with ExitStack() as stack:
             engine = None
-            if workload.trials * workload.cost >= GPU_FROM and _gpu_is_usable():
+            if demand.trials * demand.cost >= GPU_FROM and _gpu_is_usable():
                 try:
-                    engine = stack.enter_context(CUDA(0, self.precision)._open(workload, timings))
+                    engine = stack.enter_context(CUDA(0, self.precision)._open(demand, timings))
                 except BackendError as error:
                     _failures.append(error)
                     warn(f"Jobs will run on the CPU, as the GPU did not start. {error}")
-            yield engine or stack.enter_context(self._cpu()._open(workload, timings))
+            yield engine or stack.enter_context(self._cpu()._open(demand, timings))
 
 
 def _gpu_is_usable() -> bool:

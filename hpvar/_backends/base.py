@@ -139,7 +139,7 @@ class Engine(ABC):
         """Start a backward fit of a rule for exercise, in one scenario."""
 
 
-class Workload(NamedTuple):
+class Demand(NamedTuple):
     """The size of a job: its trials, and the work of each in normals drawn."""
 
     trials: int
@@ -169,5 +169,5 @@ class Backend(ABC):
         return replace(settings, precision="float64") if hasattr(self, "precision") else self
 
     @abstractmethod
-    def _open(self, workload: Workload, timings: Timings) -> AbstractContextManager[Engine]:
+    def _open(self, demand: Demand, timings: Timings) -> AbstractContextManager[Engine]:
         """Start an engine, or refuse a job that it cannot run."""

@@ -30,10 +30,15 @@ def batches(trials: range, unit: int, first: int, most: int | None = None) -> It
         size = int(size * _SECONDS_PER_BATCH / max(elapsed, _SECONDS_PER_BATCH / 8))
 
 
-def chunks(trials: range, size: int) -> Iterator[range]:
-    """Yield the parts of `trials` between multiples of `size`, whatever their speed."""
+def cut(trials: range, size: int) -> Iterator[range]:
+    """Yield the parts of `trials` between multiples of `size`."""
     for start in range(trials.start - trials.start % size, trials.stop, size):
-        chunk = range(max(start, trials.start), min(start + size, trials.stop))
+        yield range(max(start, trials.start), min(start + size, trials.stop))
+
+
+def chunks(trials: range, size: int) -> Iterator[range]:
+    """Yield those parts whatever their speed, and report the progress."""
+    for chunk in cut(trials, size):
         with _progress.part("simulate", chunk.start - trials.start, len(trials), len(chunk)):
             yield chunk
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hpvar._backends.base import Backend, Engine, Regression, Sample, Workload
+from hpvar._backends.base import Backend, Demand, Engine, Regression, Sample
 from hpvar._backends.batches import batches
 from hpvar._forms import TridiagonalForm
 from hpvar._plans import payoffs, systems
@@ -31,8 +31,8 @@ class Reference(Backend):
     def _host_name(self) -> str:
         return "reference"
 
-    def _open(self, workload: Workload, timings: Timings) -> AbstractContextManager[Engine]:
-        workload.require_host_memory(copies=2)
+    def _open(self, demand: Demand, timings: Timings) -> AbstractContextManager[Engine]:
+        demand.require_host_memory(copies=2)
         return nullcontext(ReferenceEngine())
 
 

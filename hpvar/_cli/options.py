@@ -6,6 +6,7 @@ from typing import Any
 
 from hpvar import _api, _backends
 from hpvar._backends.base import Backend
+from hpvar._backends.cluster import Cluster
 from hpvar._backends.cpu import CPU
 from hpvar._backends.cuda import CUDA
 from hpvar._cli.parsing import default, given, refuse, whole_number
@@ -34,7 +35,7 @@ def reading(args: argparse.Namespace) -> dict[str, Any]:
     return given(args, "encoding", "decimal", "sheet") | order
 
 
-def add_backend(parser: argparse.ArgumentParser) -> None:
+def add_backend(parser: argparse.ArgumentParser, *, cluster: bool = False) -> None:
     """Add the flags that say where the work runs."""
     group = parser.add_argument_group("backend")
     group.add_argument(
@@ -52,6 +53,9 @@ def add_backend(parser: argparse.ArgumentParser) -> None:
         choices=PRECISIONS,
         help=f"of the simulated normals (default: {default(CPU, 'precision')})",
     )
+    if cluster:
+        text = "spread the work over this Dask scheduler's workers, which the flags above then set"
+        group.add_argument("--scheduler", metavar="ADDRESS", help=text)
 
 
 def add_device(group: argparse._ActionsContainer) -> None:
@@ -60,14 +64,13 @@ def add_device(group: argparse._ActionsContainer) -> None:
     group.add_argument("--device", type=whole_number, metavar="N", help=text)
 
 
-def backend(args: argparse.Namespace) -> str | Backend:
+def backend(args: argparse.Namespace) -> Backend:
     """Return the ``backend`` argument of a Python call."""
-    if not (settings := given(args, *_BACKEND_SETTINGS)):
-        return str(args.backend)
-    chosen = _backends.resolve(args.backend)
+    chosen, settings = _backends.resolve(args.backend), given(args, *_BACKEND_SETTINGS)
     known = {field.name for field in dataclasses.fields(chosen)}
     refuse(args, [name for name in settings if name not in known], f"--backend {args.backend}")
-    return dataclasses.replace(chosen, **settings)
+    chosen = dataclasses.replace(chosen, **settings)
+    return Cluster(args.scheduler, chosen) if given(args, "scheduler") else chosen
 
 
 def add_output(parser: argparse.ArgumentParser, *, report: bool) -> None:

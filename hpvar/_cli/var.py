@@ -49,7 +49,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     text = "share the figures out by position, factor, or a column of the book"
     group.add_argument("--attribution", metavar="BY", help=text, **several)
     group.add_argument("--repair", action="store_true", help="repair a badly indefinite covariance")
-    options.add_backend(parser)
+    options.add_backend(parser, cluster=True)
     options.add_reading(parser)
     options.add_output(parser, report=True)
 

@@ -51,7 +51,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--solver", choices=SOLVERS, help="of the regressions (default: auto)")
     text = "of the potential future exposure (default: 0.95)"
     group.add_argument("--confidence", type=number, metavar="C", help=text)
-    options.add_backend(parser)
+    options.add_backend(parser, cluster=True)
     options.add_reading(parser)
     options.add_output(parser, report=True)
 

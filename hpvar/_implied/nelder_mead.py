@@ -8,7 +8,7 @@ import numpy as np
 from scipy import optimize
 
 from hpvar import _backends, _checks, _progress
-from hpvar._backends.base import Backend, Engine, Workload
+from hpvar._backends.base import Backend, Demand, Engine
 from hpvar._errors import collected, warn
 from hpvar._implied.loss import MOST_STEPS
 from hpvar._implied.models import Model
@@ -88,8 +88,8 @@ class NelderMead(Fitter):
             "xatol": 0.02,
             "fatol": 1e-9,
         }
-        workload = Workload(self.paths, 4 * self.steps)
-        with _backends.resolve(self.backend)._open(workload, Timings()) as engine:
+        demand = Demand(self.paths, 4 * self.steps)
+        with _backends.resolve(self.backend)._open(demand, Timings()) as engine:
             found = optimize.minimize(objective, start, (engine,), "Nelder-Mead", options=options)
         if not found.success:
             warn(f"The simplex had not settled after {done:,} evaluations: allow more.")

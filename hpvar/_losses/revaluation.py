@@ -9,7 +9,7 @@ import numpy as np
 
 from hpvar import _linalg
 from hpvar._backends import host_engine, host_sample
-from hpvar._backends.base import Engine, Sample, Workload
+from hpvar._backends.base import Demand, Engine, Sample
 from hpvar._backends.batches import chunks
 from hpvar._linalg import forks
 from hpvar._linalg.root import factorise
@@ -67,7 +67,11 @@ class Revaluation(Prepared):
     ) -> Iterator[Moves]:
         """Yield the moves of a range of trials, in chunks of at most `most`."""
         for chunk in chunks(trials, min(chunk_size(self.valuation), most)):
-            yield Moves.of(engine.moves(self.model, stream, chunk), chunk.start, stream.seed)
+            yield self.moves(engine, stream, chunk)
+
+    def moves(self, engine: Engine, stream: Stream, trials: range) -> Moves:
+        """Return the moves of a range of trials."""
+        return Moves.of(engine.moves(self.model, stream, trials), trials.start, stream.seed)
 
     def sample(self, engine: Engine, stream: Stream, trials: range) -> Sample:
         """Simulate a range of trials."""
@@ -85,9 +89,9 @@ class Revaluation(Prepared):
             values = sample.values()
             sample.release()
             return Losses(values)
-        Workload(len(trials), 0).require_host_memory(copies=4)
-        scenarios = self.scenarios(engine, stream, trials)
-        return Losses.joined([self.valuation.losses(engine, moves) for moves in scenarios])
+        Demand(len(trials), 0).require_host_memory(copies=4)
+        size = chunk_size(self.valuation)
+        return Losses.joined([*engine.spread(_Chunk(self, stream), trials, size, size)])
 
     def at(self, engine: Engine, normals: FloatArray, first: int, seed: int) -> Losses:
         """Evaluate the loss on given normals. `first` and `seed` pick any inner paths."""
@@ -97,6 +101,17 @@ class Revaluation(Prepared):
             for start in range(0, len(normals), size)
         )
         return Losses.joined([self.valuation.losses(engine, moves) for moves in scenarios])
+
+
+@dataclass(frozen=True)
+class _Chunk:
+    """The task of simulating some trials. Equal ones need not be sent to a worker again."""
+
+    loss: Revaluation
+    stream: Stream
+
+    def __call__(self, engine: Engine, trials: range) -> Losses:
+        return self.loss.valuation.losses(engine, self.loss.moves(engine, self.stream, trials))
 
 
 def chunk_size(valuation: Valuation, parts: int = 1) -> int:

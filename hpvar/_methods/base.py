@@ -11,7 +11,7 @@ from typing import Generic, NamedTuple, TypeVar
 import numpy as np
 
 from hpvar._backends import host_engine
-from hpvar._backends.base import Backend, Engine, Workload
+from hpvar._backends.base import Backend, Demand, Engine
 from hpvar._errors import InputError
 from hpvar._losses.base import Loss, Prepared
 from hpvar._losses.revaluation import Revaluation
@@ -164,7 +164,7 @@ class Method(ABC):
     def _scenarios(self, job: Job, count: int) -> Iterator[ScenarioSet]:
         """Return `count` scenarios, a power of two, in which the loss can be taken apart."""
         valuation = job.loss._valuation.sized(job.trials)
-        with job.backend._open(Workload(count, valuation.cost), job.timings) as engine:
+        with job.backend._open(Demand(count, valuation.cost), job.timings) as engine:
             with job.timings.stage("prepare"):
                 drawn = Revaluation(job.loss._model(job.backend._host_threads()), valuation, {})
             stream = drawn.stream("random" if self.name == "random" else "sobol", job.seed, count)

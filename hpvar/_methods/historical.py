@@ -9,7 +9,7 @@ from typing import Any, cast
 import numpy as np
 
 from hpvar import _checks
-from hpvar._backends.base import Engine, Workload
+from hpvar._backends.base import Demand, Engine
 from hpvar._backends.batches import chunks
 from hpvar._errors import InputError, collected, warn
 from hpvar._formatting import percent
@@ -107,8 +107,8 @@ class Historical(Method):
     @contextmanager
     def _open(self, job: Job, moves: Moves) -> Iterator[tuple[Valuation, Engine]]:
         valuation = job.loss._valuation.sized(len(moves), generous=True)
-        workload = Workload(len(moves), valuation.cost)
-        with job.backend._in_float64()._open(workload, job.timings) as engine:
+        demand = Demand(len(moves), valuation.cost)
+        with job.backend._in_float64()._open(demand, job.timings) as engine:
             yield valuation, engine
 
     @contextmanager
@@ -154,8 +154,11 @@ def _chunked(moves: Moves, size: int) -> Iterator[Moves]:
 
 
 def _losses(valuation: Valuation, engine: Engine, moves: Moves) -> Losses:
-    parts = _chunked(moves, chunk_size(valuation))
-    return Losses.joined([valuation.losses(engine, part) for part in parts])
+    def task(engine: Engine, part: range) -> Losses:
+        return valuation.losses(engine, moves.take(slice(part.start, part.stop)))
+
+    size = chunk_size(valuation)
+    return Losses.joined([*engine.spread(task, range(len(moves)), size, size)])
 
 
 def _warn_if_thin(count: int, overlap: int, confidences: list[float]) -> None:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from hpvar import _checks
-from hpvar._backends.base import Engine, Sample, Workload
+from hpvar._backends.base import Demand, Engine, Sample
 from hpvar._losses.base import Prepared
 from hpvar._methods import tail
 from hpvar._methods.base import Chance, Estimate, Figures, Job, Level, Method
@@ -37,7 +37,7 @@ class MonteCarlo(Method):
     @contextmanager
     def simulation(self, job: Job) -> Iterator[Simulation]:
         """Simulate the job's trials. A job that cannot run is refused before it is prepared."""
-        with job.backend._open(Workload(job.trials, job.loss._cost), job.timings) as engine:
+        with job.backend._open(Demand(job.trials, job.loss._cost), job.timings) as engine:
             prepared = job.prepare()
             with job.timings.stage("simulate"):
                 stream = prepared.stream(self.name, job.seed, job.trials)

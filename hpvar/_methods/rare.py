@@ -15,7 +15,7 @@ from typing import get_args
 import numpy as np
 
 from hpvar import _checks, _resources
-from hpvar._backends.base import Engine, Workload
+from hpvar._backends.base import Demand, Engine
 from hpvar._errors import InputError, warn
 from hpvar._losses.revaluation import Revaluation
 from hpvar._methods.base import Chance, Estimate, Figures, Job, Level, Method
@@ -67,8 +67,8 @@ class Weighing(Method):
     def _read(
         self, job: Job, aim: Aim, at: list[float], read: Callable[[Weighted, float, float], Figures]
     ) -> Estimate[Figures]:
-        workload = Workload(job.trials, 8 * job.loss._cost)
-        with job.backend._open(workload, job.timings) as engine:
+        demand = Demand(job.trials, 8 * job.loss._cost)
+        with job.backend._open(demand, job.timings) as engine:
             with job.timings.stage("simulate"):
                 drawn = self._draw(job, engine, aim)
             details = drawn.details | engine.describe()
@@ -138,7 +138,7 @@ class Importance(Weighing):
         from hpvar._rare.sampler import Sampler
         from hpvar._rare.scouts import Scouts
 
-        Workload(job.trials, 0).require_host_memory(copies=12)
+        Demand(job.trials, 0).require_host_memory(copies=12)
         prepared, truth = job.prepare(), None
         with job.timings.stage("prepare"):
             guide = job.loss._guide(job.backend._host_threads())

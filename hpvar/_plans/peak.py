@@ -7,13 +7,13 @@ import numpy as np
 from hpvar._plans.program import Program
 from hpvar._typing import FloatArray
 
-_CHAINS, _LENGTH = 10, 32
-_FACTOR, _TERM = 0.984375, 0.125
+_CHAINS, _LENGTH = 12, 32
+_FACTOR = -1 / 64
 
 
 @dataclass(frozen=True)
 class PeakPlan(Program):
-    """In each pass, chains of ``x·factor + term`` start from a number, which becomes their mean."""
+    """In each pass, chains of multiply-adds start from a number, which becomes their mean."""
 
     passes: int
 
@@ -32,10 +32,14 @@ class PeakPlan(Program):
     @property
     def packed(self) -> FloatArray:
         """The numbers that the kernel reads."""
-        return np.array([self.passes, _FACTOR, _TERM])
+        return np.array([self.passes, _FACTOR])
 
     def evaluate(self, normals: FloatArray) -> FloatArray:
         """Return where each trial's first normal ends up, as one row."""
-        shrink = _FACTOR**_LENGTH
-        limit = _TERM / (1 - _FACTOR) + shrink / (1 - shrink) * (_CHAINS - 1) / 2
-        return np.asarray(limit + shrink**self.passes * (normals.T[:1] - limit))
+        value = normals.T[:1]
+        for _ in range(self.passes):
+            x = value + np.arange(_CHAINS)[:, np.newaxis]
+            for c in list(range(_CHAINS)) * _LENGTH:
+                x[c] = x[c] * _FACTOR + x[(c + 1) % _CHAINS]
+            value = x.mean(axis=0, keepdims=True)
+        return value

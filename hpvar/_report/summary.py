@@ -99,6 +99,8 @@ def settings(result: Any, trials: int | None) -> list[tuple[str, str]]:
         backend += [details["isa"], counted(details["threads"], "thread")]
     if "device" in details:
         backend += [details["device"], "prepared on the host"]
+    if "workers" in details:
+        backend += [counted(details["workers"], "worker"), *details["worker_backends"]]
     return [*of_loss(details), ("method", ", ".join(method)), ("backend", ", ".join(backend))]
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from hpvar import _api, _backends, _checks
-from hpvar._backends.base import Backend, Workload
+from hpvar._backends.base import Backend, Demand
 from hpvar._book import Book
 from hpvar._errors import InputError, warn
 from hpvar._instruments import terms
@@ -101,9 +101,9 @@ def xva(
     confidence, seed = _api._confidence(confidence), _api._seed(seed)
     market, timings = market._select(book.underlyings), Timings()
 
-    workload = Workload(outer, 64 * len(book) * int(given[0]))
+    demand = Demand(outer, 64 * len(book) * int(given[0]))
     chosen = _backends.resolve(backend)
-    with chosen._open(workload, timings) as engine:
+    with chosen._open(demand, timings) as engine:
         with timings.stage("prepare"):
             netting = NettingSet(book, market, nesting, chosen._host_threads())
             times = schedule.times(

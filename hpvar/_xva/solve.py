@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hpvar import _backends, _checks
-from hpvar._backends.base import Backend, Workload
+from hpvar._backends.base import Backend, Demand
 from hpvar._errors import InputError
 from hpvar._plans.systems import SOLVERS, Outcome
 from hpvar._timings import Timings
@@ -54,7 +54,7 @@ def solve_batch(
             f"The shapes {a.shape} and {b.shape} will not do: give (systems, n, n) and "
             f"(systems, n), with n from 1 to {_LARGEST}."
         )
-    with _backends.resolve(backend)._open(Workload(len(b), b.shape[1] ** 2), Timings()) as engine:
+    with _backends.resolve(backend)._open(Demand(len(b), b.shape[1] ** 2), Timings()) as engine:
         found = engine.solve(a, b, method)
     causes = {
         Outcome.INVALID: "is not finite, symmetric and positive semi-definite: correct it",

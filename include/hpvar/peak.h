@@ -5,12 +5,13 @@
 
 namespace hpvar {
 
-// `plan` is the array that PeakPlan.packed builds, in hpvar/_plans/peak.py.
+// `plan` is the array that PeakPlan.packed builds, in hpvar/_plans/peak.py. The chains feed each
+// other, or a compiler would run them one after another to save registers.
 template <typename Real, typename Tile>
 HPVAR_INLINE void peak(Tile& tile, Real* value, const double* plan, double* out, int64_t) {
-    constexpr int CHAINS = 10, LENGTH = 32;  // enough side by side to hide the latency of each
+    constexpr int CHAINS = 12, LENGTH = 32;  // enough side by side to hide the latency of each
     const int passes = plan[0];
-    const Real factor = plan[1], term = plan[2];
+    const Real factor = plan[1];
     tile.normals(value);
     for (int pass = 0; pass < passes; ++pass)
         tile.each([=](int i) {
@@ -20,7 +21,7 @@ HPVAR_INLINE void peak(Tile& tile, Real* value, const double* plan, double* out,
             HPVAR_UNROLL
             for (int k = 0; k < LENGTH; ++k) {
                 HPVAR_UNROLL
-                for (int c = 0; c < CHAINS; ++c) x[c] = x[c] * factor + term;
+                for (int c = 0; c < CHAINS; ++c) x[c] = x[c] * factor + x[(c + 1) % CHAINS];
             }
             HPVAR_UNROLL
             for (int c = 0; c < CHAINS; ++c) sum += x[c];

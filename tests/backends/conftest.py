@@ -3,7 +3,7 @@
 import pytest
 
 import hpvar as hv
-from hpvar._backends.base import Workload
+from hpvar._backends.base import Demand
 from hpvar._backends.reference import Reference
 from hpvar._kernels.simulation import instruction_sets
 from hpvar._timings import Timings
@@ -29,5 +29,5 @@ def backend(request):
 
 @pytest.fixture(scope="module")
 def engine(backend):
-    with backend._open(Workload(trials=2**16, cost=2**10), Timings()) as opened:
+    with backend._open(Demand(trials=2**16, cost=2**10), Timings()) as opened:
         yield opened

@@ -9,7 +9,7 @@ from hpvar._sampling.stream import Stream
 
 
 @pytest.mark.parametrize("passes", [1, 3])
-def test_the_chains_reach_their_closed_form(engine, passes):
+def test_the_chains_match_the_reference(engine, passes):
     job = PeakPlan(passes), Stream("random", 1, 1, 0), range(5, 1100)
     rounding = 32 * np.finfo(engine.precision).eps
     np.testing.assert_allclose(engine.run(*job), ReferenceEngine().run(*job), rtol=rounding)

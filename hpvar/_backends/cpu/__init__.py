@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from hpvar import _checks
 from hpvar._backends import threads
-from hpvar._backends.base import Backend, Engine, Workload
+from hpvar._backends.base import Backend, Demand, Engine
 from hpvar._backends.cpu.engine import CpuEngine
 from hpvar._errors import BackendError, listing
 from hpvar._kernels import simulation
@@ -55,12 +55,16 @@ class CPU(Backend):
     def _host_threads(self) -> int:
         return self.threads or threads.default_count()
 
-    def _open(self, workload: Workload, timings: Timings) -> AbstractContextManager[Engine]:
+    def _open(self, demand: Demand, timings: Timings) -> AbstractContextManager[Engine]:
+        return nullcontext(CpuEngine(*self._engine_settings(demand)))
+
+    def _engine_settings(self, demand: Demand) -> tuple[str, int, bool, Precision]:
+        """Return the arguments of a `CpuEngine`, or refuse a job that it cannot run."""
         available = simulation.instruction_sets()
         if self.isa not in (None, *available):
             raise BackendError(
                 f"This processor cannot run isa={self.isa!r}: choose from {listing(available)}."
             )
-        workload.require_host_memory()
-        count = threads.useful(self._host_threads(), workload.trials * workload.cost)
-        return nullcontext(CpuEngine(self.isa or available[0], count, self.pin, self.precision))
+        demand.require_host_memory()
+        count = threads.useful(self._host_threads(), demand.trials * demand.cost)
+        return self.isa or available[0], count, self.pin, self.precision

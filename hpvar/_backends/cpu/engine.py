@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from hpvar import _resources
 from hpvar._backends import threads
-from hpvar._backends.base import Engine, Regression, Sample, Workload
+from hpvar._backends.base import Demand, Engine, Regression, Sample
 from hpvar._backends.batches import batches, by_replicate, part, rows
 from hpvar._backends.cpu.sample import CpuSample
 from hpvar._forms import TridiagonalForm
@@ -54,7 +54,7 @@ class CpuEngine(Engine):
 
     def quadratic_losses(self, form: TridiagonalForm, stream: Stream, trials: range) -> Sample:
         """Evaluate a quadratic loss on the normals of a stream."""
-        Workload(len(trials), stream.dimension).require_host_memory()  # preparing took some
+        Demand(len(trials), stream.dimension).require_host_memory()  # preparing took some
         out, coefficients = np.empty(len(trials)), form.coefficients(self.precision)
         for batch in self._batches(stream, trials, stream.dimension):
             chunk = out[rows(batch, trials)]
@@ -76,7 +76,7 @@ class CpuEngine(Engine):
         self, model: FactorModel, plan: FormulaPlan, stream: Stream, trials: range
     ) -> Sample:
         """Revalue a plan of one row on the moves of a model."""
-        Workload(len(trials), stream.dimension).require_host_memory()
+        Demand(len(trials), stream.dimension).require_host_memory()
         return CpuSample(self._book(model, plan, stream, trials)[0], len(self._cpus))
 
     def run(self, program: Program, stream: Stream, trials: range) -> FloatArray:
@@ -90,7 +90,7 @@ class CpuEngine(Engine):
 
     def losses(self, program: Program, stream: Stream, trials: range) -> Sample:
         """Run a program whose one number is a loss."""
-        Workload(len(trials), program.cost).require_host_memory()
+        Demand(len(trials), program.cost).require_host_memory()
         return CpuSample(self.run(program, stream, trials)[0], len(self._cpus))
 
     def option_values(

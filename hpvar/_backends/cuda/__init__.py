@@ -5,7 +5,7 @@ from contextlib import closing, contextmanager
 from dataclasses import dataclass
 
 from hpvar import _checks
-from hpvar._backends.base import Backend, Engine, Workload
+from hpvar._backends.base import Backend, Demand, Engine
 from hpvar._errors import warn
 from hpvar._timings import Timings
 from hpvar._typing import PRECISIONS, Precision
@@ -45,7 +45,7 @@ class CUDA(Backend):
         return super()._host_name()
 
     @contextmanager
-    def _open(self, workload: Workload, timings: Timings) -> Iterator[Engine]:
+    def _open(self, demand: Demand, timings: Timings) -> Iterator[Engine]:
         from hpvar._backends.cuda import device
         from hpvar._backends.cuda.engine import CudaEngine
         from hpvar._backends.cuda.session import Session
@@ -54,6 +54,6 @@ class CUDA(Backend):
             chosen = device.get(self.device)
         timings.update(compile=0.0, transfer=0.0, kernel=0.0)
         with closing(Session(chosen, self.precision, timings)) as session:
-            yield CudaEngine(session, workload)
+            yield CudaEngine(session, demand)
         if "prepare" in timings:
             timings["host"] = timings["prepare"]

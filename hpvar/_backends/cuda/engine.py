@@ -3,7 +3,7 @@
 import numpy as np
 
 from hpvar._backends import threads
-from hpvar._backends.base import Engine, Regression, Sample, Workload
+from hpvar._backends.base import Demand, Engine, Regression, Sample
 from hpvar._backends.batches import rows
 from hpvar._backends.cpu.sample import CpuSample
 from hpvar._backends.cuda import books, nested, pricing
@@ -27,13 +27,13 @@ class CudaEngine(Engine):
 
     name = "cuda"
 
-    def __init__(self, session: Session, workload: Workload) -> None:
+    def __init__(self, session: Session, demand: Demand) -> None:
         self.precision = session.precision
         self._session = session
         self._selection = "device"
         with session.stage():
-            if 8 * workload.trials > session.room():
-                workload.require_host_memory()
+            if 8 * demand.trials > session.room():
+                demand.require_host_memory()
             session.kernel("tail", "histogram")  # so that a broken compiler fails before any work
 
     def describe(self) -> dict[str, object]:
@@ -145,7 +145,7 @@ class CudaEngine(Engine):
         """Run a kernel that gives one loss a trial. The losses stay on the device if they fit."""
         if 8 * len(trials) > self._session.room():
             self._selection = "host"
-            Workload(len(trials), job.cost).require_host_memory()
+            Demand(len(trials), job.cost).require_host_memory()
             return CpuSample(job.to_host(trials, 1)[0], threads.default_count())
         buffer = self._session.allocate(8 * len(trials), hold=True)
         for batch in job.batches(trials):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hpvar._backends.base import Workload
+from hpvar._backends.base import Demand
 from hpvar._backends.batches import batches
 from hpvar._backends.cuda.session import Session
 from hpvar._backends.selection import RADIX_BITS, RadixSample
@@ -24,7 +24,7 @@ class DeviceSample(RadixSample):
 
     def values(self) -> FloatArray:
         """Return the losses."""
-        Workload(self.size, cost=0).require_host_memory()
+        Demand(self.size, cost=0).require_host_memory()
         out = np.empty(self.size)
         with self._session.stage():
             for batch in batches(range(self.size), unit=1, first=_FIRST_COPY):
