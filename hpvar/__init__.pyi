@@ -5,6 +5,9 @@ from ._backends.cpu import CPU
 from ._backends.cuda import CUDA
 from ._backtest.result import BacktestResult
 from ._backtest.rolling import backtest
+from ._bench.api import bench
+from ._bench.results import BenchResult
+from ._bench.workload import Baseline, Stage, Workload
 from ._book import Book
 from ._errors import BackendError, HpvarWarning, InputError
 from ._greeks.api import Greeks, greeks
@@ -32,6 +35,7 @@ from ._instruments.custom import Custom
 from ._instruments.linear import Forward, Spot
 from ._instruments.lookback import Lookback
 from ._instruments.options import American, Barrier, Bermudan, European
+from ._io.bench import read_bench
 from ._io.book import read_book
 from ._io.chain import read_chain
 from ._io.fit import read_fit
@@ -69,6 +73,8 @@ __all__ = [
     "BackendError",
     "BacktestResult",
     "Barrier",
+    "Baseline",
+    "BenchResult",
     "Bermudan",
     "BermudanBasket",
     "BestOf",
@@ -112,12 +118,15 @@ __all__ = [
     "Splitting",
     "Spot",
     "Spread",
+    "Stage",
     "StudentT",
     "VaRResult",
+    "Workload",
     "WorstOf",
     "XVAResult",
     "__version__",
     "backtest",
+    "bench",
     "calibrate",
     "compare_fits",
     "delta_gamma_var",
@@ -125,6 +134,7 @@ __all__ = [
     "implied_volatility",
     "normal_probability",
     "price",
+    "read_bench",
     "read_book",
     "read_chain",
     "read_delta_gamma",

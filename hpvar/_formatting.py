@@ -20,7 +20,8 @@ def percent(fraction: float) -> str:
     return f"{100 * fraction:.14g}%"
 
 
-def aligned(rows: Sequence[Sequence[str]]) -> str:
-    """Lay out rows of text in right-aligned columns."""
+def aligned(rows: Sequence[Sequence[str]], left: int = 0) -> str:
+    """Lay out rows of text in columns, which are right-aligned after the first `left`."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "\n".join("   ".join(map(str.rjust, row, widths)) for row in rows)
+    layouts = [f"{'<' if place < left else '>'}{width}" for place, width in enumerate(widths)]
+    return "\n".join("   ".join(map(format, row, layouts)).rstrip() for row in rows)

@@ -77,7 +77,7 @@ def _risk(engine: Engine, generator: Generator, trials: int) -> dict[str, FloatA
     heston = hv.Heston(0.04, 2.0, 0.04, 0.3, -0.7).loss(0.25, steps=8)
     paths = heston.sample(engine, heston.stream(generator, 1, trials), range(trials))
     lookback = hv.Lookback(["A", "B"], "put", 1.0, dates=5)
-    netting = NettingSet(hv.Book([(1, lookback)]), market, Nesting(True, 1, "auto"), threads=1)
+    netting = NettingSet(hv.Book([(1, lookback)]), market, Nesting(True, 1, "auto"), engine)
     roots = np.cos(np.arange(300.0 * 5 * 9) ** 2).reshape(-1, 5, 9)
     grams = roots @ roots.swapaxes(1, 2)
     return {

@@ -5,7 +5,6 @@ import warnings
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,8 +18,6 @@ from .baselines import books as baseline
 from .harness import Row, compare, in_new_process, peak_megabytes, race, require_close
 
 _RATE, _DAYS = 0.025, 10
-_BASKET = baseline.Basket(assets=5, vol=0.25, correlation=0.5, rate=0.04, horizon=0.0833)
-_BASKET_VAR = 4.683807
 Figure = tuple[float, float]
 
 
@@ -41,19 +38,6 @@ def _inputs(assets: int) -> tuple[str, hv.Book, pd.DataFrame]:
     return "real", book, prices[list(book.underlyings)]
 
 
-def _arrays(book: hv.Book, names: list[str]) -> baseline.Options:
-    shares, rows = np.zeros(len(names)), []
-    index = {name: place for place, name in enumerate(names)}
-    for quantity, option in book:
-        if isinstance(option, hv.European):
-            terms = 1 if option.right == "call" else -1, option.strike, option.expiry, option.vol
-            rows.append((index[option.underlying], quantity, *terms))
-        else:
-            shares[index[option._assets[0]]] += quantity
-    asset, *columns = np.array(rows, dtype=float).T
-    return baseline.Options(shares, asset.astype(np.intp), *columns)
-
-
 def _ours(book: hv.Book, prices: pd.DataFrame, trials: int) -> Figure:
     loss = hv.BookLoss(book, hv.Market.from_prices(prices, _RATE), _DAYS)
     result = hv.var(loss, trials=trials, backend="cpu")
@@ -63,7 +47,7 @@ def _ours(book: hv.Book, prices: pd.DataFrame, trials: int) -> Figure:
 def _full(assets: int, trials: int, repeats: int) -> list[Row]:
     kind, book, prices = _inputs(assets)
     table = prices.to_numpy()
-    arrays = _arrays(book, list(prices.columns)), table[-1], np.diff(np.log(table), axis=0)
+    arrays = baseline.arrays(book, list(prices.columns)), table[-1], np.diff(np.log(table), axis=0)
     larger = hv.Book(problems.repeated(book, 10))
     runners: dict[str, Callable[[], Figure]] = {
         "hpvar": partial(_ours, book, prices, trials),
@@ -94,23 +78,17 @@ def peak(assets: int, copies: int, trials: int) -> float:
 
 
 def _nested(paths: int, repeats: int) -> Row:
-    names = [str(i) for i in range(_BASKET.assets)]
-    market = hv.Market(
-        dict.fromkeys(names, 100.0), _BASKET.vol, _BASKET.rate, 0, _BASKET.correlation
-    )
-    option = hv.GeometricBasket(names, "call", 100, 1.0)
-    settings: Any = 252 * _BASKET.horizon, hv.Nested(paths), "risk-neutral"
-
     def ours() -> Figure:
-        loss = hv.BookLoss(hv.Book([(1, option)]), market, *settings)
-        result = hv.var(loss, 0.95, trials=paths, backend="cpu")
+        result = hv.var(problems.nested_basket(paths), 0.95, trials=paths, backend="cpu")
         return result.var, result.var_error
 
-    theirs = partial(baseline.nested, _BASKET, hv.price(option, market).value, paths, paths)
+    theirs = partial(baseline.nested, problems.BASKET, problems.BASKET_VALUE, paths, paths)
     times = race({"hpvar": ours, "NumPy": lambda: _figure(theirs(), 0.95)}, repeats)
     for name, timed in times.items():
-        require_close(name, timed.value[0], _BASKET_VAR, 4 * timed.value[1])
-    errors = {name: f"(error {timed.value[1] / _BASKET_VAR:.1%})" for name, timed in times.items()}
+        require_close(name, timed.value[0], problems.BASKET_VAR, 4 * timed.value[1])
+    errors = {
+        name: f"(error {timed.value[1] / problems.BASKET_VAR:.1%})" for name, timed in times.items()
+    }
     measure = f"nested, five-asset basket, {paths:,} × {paths:,} paths {errors['hpvar']}"
     return compare(measure, times["hpvar"], f"chunked NumPy {errors['NumPy']}", times["NumPy"])
 

@@ -148,10 +148,10 @@ class _Study:
         prepare = partial(baseline.mkl_prepare, mkl, self.problem, np.float32)
         prepared, few = race({"Algorithm 1": prepare}, 1)["Algorithm 1"], 2048
         loops: dict[str, Callable[[], FloatArray]] = {
-            f"the paper's Algorithm 1, {name}": partial(
-                baseline.paper_simulate, mkl, prepared.value, few, pinned
+            f"the paper's Algorithm 1, {threading} threads": partial(
+                baseline.paper_simulate, mkl, prepared.value, few, threading
             )
-            for name, pinned in [("pinned threads", True), ("MKL's threading", False)]
+            for threading in ("pinned", "MKL's own")
         }
         times = race(loops, 1)
         rows = []

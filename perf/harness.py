@@ -9,6 +9,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Generic, NamedTuple, TypeVar
 
+from hpvar._bench.measuring import peak_memory
+
 T = TypeVar("T")
 
 
@@ -84,9 +86,7 @@ def in_new_process(code: str) -> list[float]:
 def peak_megabytes() -> float:
     """Return the most memory that this process has held."""
     if sys.platform == "linux":  # where getrusage would report the parent's peak
-        from pathlib import Path
-
-        return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) * 1024e-6
+        return peak_memory() / 1e6
     import resource
 
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6

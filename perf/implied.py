@@ -29,11 +29,16 @@ print(peak_megabytes())
 def _chain(quick: bool) -> tuple[str, hv.Chain]:
     if not quick and (file := data_file("chains/cboe_spx_2022-02-05.csv")):
         return "Cboe's SPXW smile of 4 February 2022 for 18 March", hv.read_chain(file)
-    strikes = np.linspace(90.5, 109.5, 12 if quick else 180)
+    return "a made-up smile", made_up_chain(12 if quick else 180, noise=2e-4)
+
+
+def made_up_chain(quotes: int, noise: float) -> hv.Chain:
+    """Return a steep six-week smile of Heston's, with noise in its volatilities."""
+    strikes = np.linspace(90.5, 109.5, quotes)
     vols = hv.Heston(0.05, 5.0, 0.05, 1.5, -0.75).implied_volatility(strikes, 42 / 365, 100.0)
-    vols += np.random.default_rng(0).normal(0, 2e-4, len(vols))
+    vols += np.random.default_rng(0).normal(0, noise, len(vols))
     table = pd.DataFrame({"strike": strikes, "vol": vols, "forward": 100.0})
-    return "a made-up smile", hv.read_chain(table, date="2022-02-04", expiry="2022-03-18")
+    return hv.read_chain(table, date="2022-02-04", expiry="2022-03-18")
 
 
 def _fits(chain: hv.Chain, repeats: int) -> list[Row]:

@@ -15,8 +15,8 @@ from .baselines import pricing as baseline
 from .harness import Row, compare, race, require_close
 
 # The first row of Longstaff and Schwartz's table.
-_PUT = baseline.Put(spot=36.0, strike=40.0, vol=0.2, rate=0.06, dates=50)
-_PUT_VALUE = 4.478
+PUT = baseline.Put(spot=36.0, strike=40.0, vol=0.2, rate=0.06, dates=50)
+PUT_VALUE = 4.478
 
 
 def _european(size: int, repeats: int, varying: str) -> Row:
@@ -36,9 +36,9 @@ def _european(size: int, repeats: int, varying: str) -> Row:
 
 
 def _bermudan(paths: int, repeats: int) -> Row:
-    put = hv.Bermudan("A", "put", _PUT.strike, 1.0, _PUT.dates)
+    put = hv.Bermudan("A", "put", PUT.strike, 1.0, PUT.dates)
     market, pricer = (
-        hv.Market({"A": _PUT.spot}, _PUT.vol, _PUT.rate),
+        hv.Market({"A": PUT.spot}, PUT.vol, PUT.rate),
         hv.LongstaffSchwartz(paths, fit_paths=paths),
     )
 
@@ -48,12 +48,12 @@ def _bermudan(paths: int, repeats: int) -> Row:
 
     runners = {"hpvar": ours}
     if find_spec("QuantLib"):
-        runners["QuantLib"] = partial(baseline.quantlib_longstaff_schwartz, _PUT, paths)
+        runners["QuantLib"] = partial(baseline.quantlib_longstaff_schwartz, PUT, paths)
     times = race(runners, repeats)
     for name, timed in times.items():
         value, error = timed.value
-        require_close(name, value, _PUT_VALUE, 4 * error + 1 / math.sqrt(paths))  # with the fit's
-    measure = f"Longstaff–Schwartz, {paths:,} + {paths:,} paths, {_PUT.dates} dates"
+        require_close(name, value, PUT_VALUE, 4 * error + 1 / math.sqrt(paths))  # with the fit's
+    measure = f"Longstaff–Schwartz, {paths:,} + {paths:,} paths, {PUT.dates} dates"
     measure += f" (error {times['hpvar'].value[1]:.4f})"
     if "QuantLib" not in times:
         return Row(measure, str(times["hpvar"]), "QuantLib", "not run: it is not installed")

@@ -13,6 +13,11 @@ from hpvar._instruments.base import Instrument
 from hpvar._instruments.terms import Right
 from hpvar._typing import FloatArray
 
+from .baselines.books import Basket
+
+BASKET = Basket(assets=5, vol=0.25, correlation=0.5, rate=0.04, horizon=0.0833)
+BASKET_VALUE, BASKET_VAR = 8.929115, 4.683807  # in closed form; the VaR is at 95%
+
 
 class Sensitivities(NamedTuple):
     """The arguments of a `DeltaGamma`."""
@@ -77,6 +82,14 @@ def short_options() -> hv.BookLoss:
         (n, hv.European(name, right, 100, 0.5)) for name in names for right, n in sold.items()
     )
     return hv.BookLoss(book, hv.Market(dict.fromkeys(names, 100.0), 0.3, 0.05), horizon_days=10)
+
+
+def nested_basket(inner: int) -> hv.BookLoss:
+    """Return the loss on Tan's five-asset geometric basket, valued by inner paths."""
+    names = [str(i) for i in range(BASKET.assets)]
+    market = hv.Market(dict.fromkeys(names, 100.0), BASKET.vol, BASKET.rate, 0, BASKET.correlation)
+    book = hv.Book([(1, hv.GeometricBasket(names, "call", 100, 1.0))])
+    return hv.BookLoss(book, market, 252 * BASKET.horizon, hv.Nested(inner), "risk-neutral")
 
 
 def data_file(name: str) -> Path | None:

@@ -9,6 +9,7 @@ import numpy as np
 
 import hpvar as hv
 from hpvar._backends import host_engine, threads
+from hpvar._backends.base import Backend
 from hpvar._plans.systems import SOLVERS, Outcome
 from hpvar._typing import FloatArray
 
@@ -36,20 +37,26 @@ BOOKS = {
 }
 
 
-def adjusted(payoff: str, outer: int, inner: int | None = None) -> hv.XVAResult:
+def adjusted(
+    payoff: str, outer: int, inner: int | None = None, backend: str | Backend = "cpu"
+) -> hv.XVAResult:
     """Run one of the paper's payoffs, with no recovery and a borrowing spread of 2%."""
     terms = hv.Credit(HAZARD, recovery=0.0), None, hv.Funding(0.02)
     with warnings.catch_warnings(action="ignore", category=hv.HpvarWarning):
-        return hv.xva(BOOKS[payoff], MARKET, *terms, outer=outer, inner=inner, backend="cpu")
+        return hv.xva(BOOKS[payoff], MARKET, *terms, outer=outer, inner=inner, backend=backend)
+
+
+def problem(first: int) -> exposure.Problem:
+    """Return the baseline's terms, with `first` inner paths on the first date."""
+    inner = [round(first * (DATES - j) / (DATES - 1)) for j in range(1, DATES + 1)]
+    return exposure.Problem(VOL, RATE, CORRELATION, HAZARD, inner)
 
 
 def _nested(outer: int, few: int, repeats: int) -> list[Row]:
     first = math.isqrt(outer)
-    inner = [round(first * (DATES - j) / (DATES - 1)) for j in range(1, DATES + 1)]
-    problem = exposure.Problem(VOL, RATE, CORRELATION, HAZARD, inner)
     baselines: dict[str, Callable[[], tuple[float, ...]]] = {
-        "first": partial(exposure.lookback, problem, few, STEPS),
-        "third": partial(exposure.bermudan, problem, few),
+        "first": partial(exposure.lookback, problem(first), few, STEPS),
+        "third": partial(exposure.bermudan, problem(first), few),
     }
 
     def ours(payoff: str) -> tuple[float, ...]:

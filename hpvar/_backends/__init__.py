@@ -11,7 +11,7 @@ from hpvar._backends.cpu.sample import CpuSample
 from hpvar._backends.cuda import CUDA
 from hpvar._backends.reference import Reference
 from hpvar._timings import Timings
-from hpvar._typing import FloatArray
+from hpvar._typing import FloatArray, Precision
 
 BACKENDS: dict[str, type[Backend]] = {
     "auto": Auto,
@@ -28,9 +28,11 @@ def resolve(backend: str | Backend) -> Backend:
     return BACKENDS[_checks.choice("backend", backend, BACKENDS)]()
 
 
-def host_engine(work: int, threads: int | None = None) -> AbstractContextManager[Engine]:
+def host_engine(
+    work: int, threads: int | None = None, precision: Precision = "float64"
+) -> AbstractContextManager[Engine]:
     """Open the engine for preparation, so that what is prepared is the same for every backend."""
-    return CPU(threads, precision="float64")._open(Demand(1, work), Timings())
+    return CPU(threads, precision=precision)._open(Demand(1, work), Timings())
 
 
 def host_sample(losses: FloatArray) -> Sample:

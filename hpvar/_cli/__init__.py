@@ -9,7 +9,7 @@ import argparse
 from collections.abc import Sequence
 from contextlib import suppress
 
-from hpvar._cli import backtest, implied, info, terminal, var, xva
+from hpvar._cli import backtest, bench, implied, info, terminal, var, xva
 from hpvar._cli.console import Console
 from hpvar._cli.parsing import Parser
 from hpvar._errors import BackendError, InputError, listing
@@ -20,6 +20,7 @@ COMMANDS = {
     "backtest": backtest,
     "xva": xva,
     "implied": implied,
+    "bench": bench,
     "info": info,
 }
 

@@ -1,124 +1,18 @@
-"""``hpvar info``. Its output is meant for bug reports, so it names no host, user or folder."""
+"""``hpvar info``."""
 
 import argparse
-import platform
-from collections.abc import Callable, Iterator
-from contextlib import suppress
+from collections.abc import Iterator
 from dataclasses import replace
-from pathlib import Path
-from typing import NamedTuple
 
-from hpvar import _backends, _linalg, _resources, _self_test
-from hpvar._backends import threads
+from hpvar import _disclosure, _self_test
 from hpvar._backends.cuda import CUDA
 from hpvar._cli import options, terminal
 from hpvar._cli.console import Console
 from hpvar._cli.parsing import given, refuse
-from hpvar._errors import BackendError
-from hpvar._kernels import runtime, simulation
-from hpvar._linalg import mkl
-from hpvar._report import summary
+from hpvar._disclosure import Fact
 from hpvar._results import SCHEMA
-from hpvar._version import __version__
 
 HELP = "Describe this installation and the machine."
-
-_LIBRARIES = (
-    *("numpy", "scipy", "pandas", "pyarrow", "openpyxl", "defusedxml"),
-    *("matplotlib", "jinja2", "tqdm", "psutil", "threadpoolctl"),
-)
-
-
-class Fact(NamedTuple):
-    """A key and value for JSON, and the label and text for people where those differ.
-
-    An empty text keeps the fact for JSON alone.
-    """
-
-    key: str
-    value: object
-    label: str | None = None
-    text: str | None = None
-
-
-def _hpvar() -> Iterator[Fact]:
-    yield Fact("version", __version__)
-    yield Fact("python", f"{platform.python_implementation()} {platform.python_version()}")
-    yield Fact("backends", [name for name in _backends.BACKENDS if name != "auto"])
-
-
-def _machine() -> Iterator[Fact]:
-    import psutil
-
-    yield Fact("system", f"{platform.system()} {platform.machine()}")
-    yield Fact("processor", _processor())
-    total, available = psutil.virtual_memory().total, _resources.available_memory()
-    yield Fact("memory_bytes", total, "memory", f"{total / 1e9:,.1f} GB")
-    yield Fact("available_bytes", available, "available", f"{available / 1e9:,.1f} GB")
-
-
-def _processor() -> str:
-    with suppress(OSError):
-        for line in Path("/proc/cpuinfo").read_text(errors="replace").splitlines():
-            if line.startswith("model name"):
-                return line.partition(":")[2].strip()
-    return platform.processor() or platform.machine()
-
-
-def _cpu() -> Iterator[Fact]:
-    from threadpoolctl import threadpool_info
-
-    sets = simulation.instruction_sets()
-    runtimes = sorted(
-        {pool["prefix"] for pool in threadpool_info() if pool["user_api"] == "openmp"}
-    )
-    yield Fact("threads", threads.default_count(), "usable threads")
-    yield Fact("instruction_sets", list(sets), "instruction sets")
-    yield Fact("isa", sets[0], "chosen")
-    yield Fact("openmp", runtimes, "OpenMP", None if runtimes else "not identified")
-    yield Fact("openmp_threads", runtime.max_threads(), "OpenMP's limit")
-
-
-def _cuda() -> Iterator[Fact]:
-    from hpvar._backends.cuda import requirements
-
-    parts = requirements.survey()
-    problems = [part.problem for part in parts if part.problem]
-    yield Fact("usable", not problems)
-    for part in parts:
-        yield Fact(part.name.lower(), part.found, part.name, part.problem)
-    yield Fact("problems", problems, text="")
-
-
-def _lapack() -> Iterator[Fact]:
-    try:
-        yield Fact("library", _linalg.load().name, "in use")
-    except BackendError as error:
-        yield Fact("library", None, "in use", f"none. {error}")
-    if found := mkl.load():
-        yield Fact("mkl", found.version, "MKL")
-    else:
-        yield Fact("mkl", None, "MKL", "not found: run `pip install mkl` (x86-64 Linux only)")
-
-
-def _libraries() -> Iterator[Fact]:
-    from importlib import metadata
-
-    for name in _LIBRARIES:
-        try:
-            yield Fact(name, metadata.version(name))
-        except metadata.PackageNotFoundError:
-            yield Fact(name, None, text="not installed")
-
-
-SECTIONS: dict[str, Callable[[], Iterator[Fact]]] = {
-    "hpvar": _hpvar,
-    "machine": _machine,
-    "cpu": _cpu,
-    "cuda": _cuda,
-    "lapack": _lapack,
-    "libraries": _libraries,
-}
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -137,7 +31,7 @@ def run(args: argparse.Namespace, console: Console) -> int:
         checks = list(_self_test.run(lambda precision: replace(gpu, precision=precision)))
     else:
         refuse(args, ["device"], "info without --self-test")
-    sections = {name: list(gather()) for name, gather in SECTIONS.items()}
+    sections = _disclosure.gather()
     if checks:
         sections["self_test"] = list(_outcomes(checks))
     if args.json:
@@ -159,8 +53,7 @@ def _outcomes(checks: list[_self_test.Check]) -> Iterator[Fact]:
 
 def _lines(sections: dict[str, list[Fact]]) -> Iterator[str]:
     for number, (name, facts) in enumerate(sections.items()):
-        shown = [fact for fact in facts if fact.text != ""]
-        pairs = [(f"  {f.label or f.key}", f.text or summary.text(f.value)) for f in shown]
+        pairs = [(f"  {label}", text) for label, text in _disclosure.worded(facts).items()]
         yield from [""] * (number > 0)
         yield name.replace("_", "-")
         yield from terminal.labelled(pairs)

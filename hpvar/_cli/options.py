@@ -12,7 +12,7 @@ from hpvar._backends.cuda import CUDA
 from hpvar._cli.parsing import default, given, refuse, whole_number
 from hpvar._typing import PRECISIONS
 
-_BACKEND_SETTINGS = ("threads", "device", "precision")
+SETTINGS = ("threads", "device", "precision")
 
 
 def add_reading(parser: argparse.ArgumentParser, *, prices: bool = True) -> None:
@@ -44,18 +44,19 @@ def add_backend(parser: argparse.ArgumentParser, *, cluster: bool = False) -> No
         default=default(_api.var, "backend"),
         help="where the simulation runs (default: %(default)s)",
     )
-    group.add_argument(
-        "--threads", type=whole_number, metavar="N", help="the most to use (default: all usable)"
-    )
-    add_device(group)
-    group.add_argument(
-        "--precision",
-        choices=PRECISIONS,
-        help=f"of the simulated normals (default: {default(CPU, 'precision')})",
-    )
+    add_settings(group)
     if cluster:
         text = "spread the work over this Dask scheduler's workers, which the flags above then set"
         group.add_argument("--scheduler", metavar="ADDRESS", help=text)
+
+
+def add_settings(group: argparse._ActionsContainer) -> None:
+    """Add the flags for the `SETTINGS` of backends."""
+    text = "the most to use (default: all usable)"
+    group.add_argument("--threads", type=whole_number, metavar="N", help=text)
+    add_device(group)
+    text = f"of the simulated normals (default: {default(CPU, 'precision')})"
+    group.add_argument("--precision", choices=PRECISIONS, help=text)
 
 
 def add_device(group: argparse._ActionsContainer) -> None:
@@ -66,7 +67,7 @@ def add_device(group: argparse._ActionsContainer) -> None:
 
 def backend(args: argparse.Namespace) -> Backend:
     """Return the ``backend`` argument of a Python call."""
-    chosen, settings = _backends.resolve(args.backend), given(args, *_BACKEND_SETTINGS)
+    chosen, settings = _backends.resolve(args.backend), given(args, *SETTINGS)
     known = {field.name for field in dataclasses.fields(chosen)}
     refuse(args, [name for name in settings if name not in known], f"--backend {args.backend}")
     chosen = dataclasses.replace(chosen, **settings)

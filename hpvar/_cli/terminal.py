@@ -9,6 +9,8 @@ from typing import TextIO
 from hpvar._formatting import aligned
 from hpvar._report.summary import printable
 
+_PLAIN = {"±": "+/-", "×": "x", "≈": "~"}
+
 
 def show(lines: Iterable[str]) -> None:
     """Write lines to standard output."""
@@ -21,10 +23,10 @@ def notify(message: str) -> None:
         _write(sys.stderr, [message])
 
 
-def table(rows: Iterable[Iterable[str]]) -> list[str]:
-    """Lay out right-aligned columns, as wide as they will be on standard output."""
+def table(rows: Iterable[Iterable[str]], left: int = 0) -> list[str]:
+    """Lay out `aligned` columns, as wide as they will be on standard output."""
     return aligned(
-        [[_encodable(printable(cell), sys.stdout) for cell in row] for row in rows]
+        [[_encodable(printable(cell), sys.stdout) for cell in row] for row in rows], left
     ).splitlines()
 
 
@@ -37,8 +39,9 @@ def labelled(pairs: Iterable[tuple[str, str]]) -> list[str]:
 
 def _encodable(text: str, stream: TextIO | None) -> str:
     encoding = getattr(stream, "encoding", None) or "utf-8"
-    if not "±".encode(encoding, "ignore"):
-        text = text.replace("±", "+/-")
+    for sign, plain in _PLAIN.items():
+        if not sign.encode(encoding, "ignore"):
+            text = text.replace(sign, plain)
     return text.encode(encoding, "backslashreplace").decode(encoding)
 
 

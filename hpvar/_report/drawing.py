@@ -7,9 +7,11 @@ matplotlib could read it as mathematics.
 import io
 import math
 import re
+from collections.abc import Sequence
 from typing import NamedTuple, Self
 
 from markupsafe import Markup
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.text import Text
@@ -73,9 +75,10 @@ def limits(*values: float) -> tuple[float, float]:
     return low - margin, high + margin
 
 
-def legend(axes: Axes) -> None:
-    """Name the labelled lines of the axes, above the top right corner of their figure."""
-    handles, labels = axes.get_legend_handles_labels()
+def legend(axes: Axes, handles: Sequence[Artist] = (), labels: Sequence[str] = ()) -> None:
+    """Name some lines, by default the labelled ones, above the top right corner of their figure."""
+    if not handles:
+        handles, labels = axes.get_legend_handles_labels()
     outside = isinstance(axes.figure, Figure) and axes.figure.get_constrained_layout()
     (axes.figure if outside else axes).legend(
         handles,

@@ -75,7 +75,7 @@ class Inputs(NamedTuple):
         ]
 
 
-def render(title: str, subtitle: str, sections: Sequence[Section]) -> str:
+def render(title: str, subtitle: str, sections: Sequence[Section], *, wide: bool = False) -> str:
     """Return the page. All text is escaped, unless it is `Markup`."""
     folder = resources.files("hpvar._report") / "templates"
     environment = jinja2.Environment(
@@ -88,7 +88,7 @@ def render(title: str, subtitle: str, sections: Sequence[Section]) -> str:
         keep_trailing_newline=True,
     )
     return environment.get_template("page.html").render(
-        title=title, subtitle=subtitle, sections=sections, version=__version__
+        title=title, subtitle=subtitle, sections=sections, wide=wide, version=__version__
     )
 
 

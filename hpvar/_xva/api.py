@@ -104,8 +104,9 @@ def xva(
     demand = Demand(outer, 64 * len(book) * int(given[0]))
     chosen = _backends.resolve(backend)
     with chosen._open(demand, timings) as engine:
-        with timings.stage("prepare"):
-            netting = NettingSet(book, market, nesting, chosen._host_threads())
+        host = _backends.host_engine(2**30, chosen._host_threads(), engine.precision)
+        with timings.stage("prepare"), host as preparing:
+            netting = NettingSet(book, market, nesting, preparing)
             times = schedule.times(
                 dates, market, netting.expiries, counterparty._knots + own._knots
             )

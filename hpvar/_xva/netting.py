@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hpvar import _progress, _resources
-from hpvar._backends import host_engine
 from hpvar._backends.base import Engine
 from hpvar._book import Book, naming
 from hpvar._errors import InputError
@@ -127,18 +126,17 @@ class _Run:
 class NettingSet:
     """The contracts of a book, and the risk-neutral law of its assets."""
 
-    def __init__(self, book: Book, market: Market, nesting: Nesting, threads: int) -> None:
+    def __init__(self, book: Book, market: Market, nesting: Nesting, engine: Engine) -> None:
         self._rate, names = float(market.rate), market.names
         self.value, places = 0.0, {name: i for i, name in enumerate(names)}
         self._positions: list[_Position] = []
-        with host_engine(work=2**30, threads=threads) as engine:
-            for name, (quantity, instrument) in zip(book.ids, book, strict=True):
-                with naming(name, instrument):
-                    today = State.of(instrument, market)
-                    self.value += quantity * priced(instrument, today, engine).item()
-                    contract = nesting.contract(instrument, today, engine)
-                assets = [places[asset] for asset in today.assets]
-                self._positions.append(_Position(name, quantity, contract, assets))
+        for name, (quantity, instrument) in zip(book.ids, book, strict=True):
+            with naming(name, instrument):
+                today = State.of(instrument, market)
+                self.value += quantity * priced(instrument, today, engine).item()
+                contract = nesting.contract(instrument, today, engine)
+            assets = [places[asset] for asset in today.assets]
+            self._positions.append(_Position(name, quantity, contract, assets))
         self.is_nested = any(position.contract.is_nested for position in self._positions)
         spot, vol = (np.array([[*by.values()]]) for by in (market.spot, market.vol))
         whole = State(market, names, spot, vol, np.array([self._rate]), 0.0)

@@ -1,10 +1,13 @@
 """VaR of option books in NumPy, in chunks that stay in cache."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.polynomial import hermite_e
 from scipy.special import ndtr
 
+import hpvar as hv
 from hpvar._typing import FloatArray
 
 _VALUES_PER_CHUNK = 2**17
@@ -20,6 +23,20 @@ class Options(NamedTuple):
     strike: FloatArray
     years: FloatArray
     vol: FloatArray
+
+
+def arrays(book: hv.Book, names: list[str]) -> Options:
+    """Turn a book of shares and Europeans into arrays."""
+    shares, rows = np.zeros(len(names)), []
+    index = {name: place for place, name in enumerate(names)}
+    for quantity, option in book:
+        if isinstance(option, hv.European):
+            terms = 1 if option.right == "call" else -1, option.strike, option.expiry, option.vol
+            rows.append((index[option.underlying], quantity, *terms))
+        else:
+            shares[index[option._assets[0]]] += quantity
+    asset, *columns = np.array(rows, dtype=float).T
+    return Options(shares, asset.astype(np.intp), *columns)
 
 
 def full_revaluation(
@@ -53,6 +70,29 @@ def full_revaluation(
         z = rng.standard_normal((root.shape[1], min(chunk, trials - start)), dtype=np.float32)
         losses.append(today - values(root @ z, book.years - days / 252))
     return np.concatenate(losses)
+
+
+def root_mean_square(
+    book: Options, spot: FloatArray, returns: FloatArray, rate: float, days: int
+) -> float:
+    """Return that of those losses without simulation, by Mehler's expansion in each asset."""
+
+    def worth(prices: FloatArray, years: FloatArray) -> FloatArray:
+        """Value what is held on each asset, at prices as ``[point, asset]``."""
+        s, cash = book.vol * np.sqrt(years), book.strike * np.exp(-rate * years)
+        d = np.log(prices[:, book.asset] / cash) / s + s / 2
+        legs = prices[:, book.asset] * ndtr(book.sign * d) - cash * ndtr(book.sign * (d - s))
+        options = [
+            np.bincount(book.asset, row, len(spot)) for row in book.quantity * book.sign * legs
+        ]
+        return np.asarray(book.shares * prices + options)
+
+    z, weights = hermite_e.hermegauss(48)
+    moved = spot * np.exp(np.outer(z, np.sqrt(days) * returns.std(axis=0, ddof=1)))
+    losses = worth(spot[np.newaxis], book.years) - worth(moved, book.years - days / 252)
+    terms = (weights / weights.sum() * hermite_e.hermevander(z, 12).T) @ losses
+    correlation = np.corrcoef(returns.T)
+    return math.sqrt(sum(a @ correlation**k @ a / math.factorial(k) for k, a in enumerate(terms)))
 
 
 class Basket(NamedTuple):

@@ -3,7 +3,7 @@
 import ctypes
 import warnings
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +19,8 @@ from ..problems import Sensitivities
 from . import vsl
 from .threaded import on_pinned_threads
 from .vsl import Floats
+
+Threading = Literal["pinned", "unpinned", "MKL's own"]
 
 _BLOCK = 2**17  # normals at a time: half a megabyte, which stays in the second-level cache
 
@@ -69,17 +71,28 @@ def mkl_prepare(
     return _eigenform(b, values, matrix)
 
 
-def mkl_simulate(mkl: Mkl, form: Eigenform, trials: int) -> FloatArray:
-    """Simulate the diagonal form with MKL's Sobol points and inverse normal, in float32."""
+def mkl_simulate(
+    mkl: Mkl,
+    form: Eigenform,
+    trials: int,
+    generator: int | None = None,
+    seed: int = 0,
+    method: int = vsl.INVERSE_NORMAL,
+) -> FloatArray:
+    """Simulate the diagonal form in float32, on Sobol points unless `generator` names another."""
 
     def fill(first: int, out: FloatArray) -> None:
-        with mkl.threads(1), vsl.sobol_stream(mkl, len(form.linear), first) as stream:
-            vsl.diagonal_losses(mkl, stream, form.linear, form.quadratic, out)
+        if generator is None:
+            opened = vsl.sobol_stream(mkl, len(form.linear), first)
+        else:
+            opened = vsl.random_stream(mkl, generator, seed, first)
+        with mkl.threads(1), opened as stream:
+            vsl.diagonal_losses(mkl, stream, form.linear, form.quadratic, out, method)
 
     return on_pinned_threads(fill, trials)
 
 
-def paper_simulate(mkl: Mkl, form: Eigenform, trials: int, pinned: bool) -> FloatArray:
+def paper_simulate(mkl: Mkl, form: Eigenform, trials: int, threading: Threading) -> FloatArray:
     """Run the loop of Algorithm 1, which rotates each trial's normals by the eigenvectors."""
     n, column_major, transpose = len(form.linear), 102, 112
     one, zero = ctypes.c_float(1), ctypes.c_float(0)
@@ -88,7 +101,7 @@ def paper_simulate(mkl: Mkl, form: Eigenform, trials: int, pinned: bool) -> Floa
         z, h = np.empty((2, n), dtype=np.float32)
         u_, z_, h_ = (ctypes.c_void_p(array.ctypes.data) for array in (form.vectors, z, h))
         with (
-            mkl.threads(1 if pinned else threads.default_count()),
+            mkl.threads(threads.default_count() if threading == "MKL's own" else 1),
             vsl.sobol_stream(mkl, n, first) as stream,
         ):
             for trial in range(len(out)):
@@ -98,8 +111,8 @@ def paper_simulate(mkl: Mkl, form: Eigenform, trials: int, pinned: bool) -> Floa
                 )
                 out[trial] = form.losses(h)
 
-    if pinned:
-        return on_pinned_threads(fill, trials)
+    if threading != "MKL's own":
+        return on_pinned_threads(fill, trials, pin=threading == "pinned")
     losses = np.empty(trials)
     fill(0, losses)
     return losses

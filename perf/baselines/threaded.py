@@ -10,9 +10,11 @@ from hpvar._backends import threads
 from hpvar._typing import FloatArray
 
 
-def on_pinned_threads(fill: Callable[[int, FloatArray], None], trials: int) -> FloatArray:
+def on_pinned_threads(
+    fill: Callable[[int, FloatArray], None], trials: int, *, pin: bool = True
+) -> FloatArray:
     """Return the losses that ``fill(first_trial, out)`` writes, one share to a core."""
-    cpus = threads.placement(threads.default_count(), pin=True).tolist()
+    cpus = threads.placement(threads.default_count(), pin).tolist()
     losses = np.empty(trials)
 
     def share(index: int) -> None:

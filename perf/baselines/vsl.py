@@ -1,15 +1,15 @@
-"""MKL's Sobol generator, with Joe and Kuo's direction numbers."""
+"""MKL's generators. Its Sobol points get Joe and Kuo's direction numbers."""
 
 import ctypes
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hpvar._linalg.mkl import Mkl
 from hpvar._sampling.sobol import direction_numbers
-from hpvar._typing import FloatArray
+from hpvar._typing import FloatArray, WordArray
 
 from . import mkl_loop
 
@@ -17,6 +17,7 @@ Floats = NDArray[np.float32]
 
 _BLOCK = 2**17  # normals at a time: the fastest size from 2¹¹ to 2¹⁸
 BOX_MULLER, INVERSE_NORMAL = 1, 2
+MRG32K3A, MERSENNE_TWISTER = 3 << 20, 8 << 20
 _SOBOL, _USER_INITIAL_VALUES, _USER_DIRECTION_NUMBERS = 6 << 20, 1, 4
 
 
@@ -26,18 +27,29 @@ def _check(status: int) -> None:
 
 
 @contextmanager
-def sobol_stream(mkl: Mkl, dimension: int, first: int) -> Iterator[ctypes.c_void_p]:
-    """Yield a stream that starts at point `first`."""
+def _stream(mkl: Mkl, generator: int, settings: WordArray, skip: int) -> Iterator[ctypes.c_void_p]:
     library, stream = mkl.library, ctypes.c_void_p()
-    header = np.array([dimension, _USER_INITIAL_VALUES, _USER_DIRECTION_NUMBERS], dtype=np.uint32)
-    settings = np.append(header, direction_numbers(dimension, 32).T)
     pointer = ctypes.c_void_p(settings.ctypes.data)
-    _check(library.vslNewStreamEx(ctypes.byref(stream), _SOBOL, len(settings), pointer))
+    _check(library.vslNewStreamEx(ctypes.byref(stream), generator, len(settings), pointer))
     try:
-        _check(library.vslSkipAheadStream(stream, ctypes.c_longlong(first * dimension)))
+        if skip:
+            _check(library.vslSkipAheadStream(stream, ctypes.c_longlong(skip)))
         yield stream
     finally:
         library.vslDeleteStream(ctypes.byref(stream))
+
+
+def sobol_stream(mkl: Mkl, dimension: int, first: int) -> AbstractContextManager[ctypes.c_void_p]:
+    """Open a stream that starts at point `first`."""
+    header = np.array([dimension, _USER_INITIAL_VALUES, _USER_DIRECTION_NUMBERS], dtype=np.uint32)
+    settings = np.append(header, direction_numbers(dimension, 32).T)
+    return _stream(mkl, _SOBOL, settings, first * dimension)
+
+
+def random_stream(mkl: Mkl, generator: int, *seeds: int) -> AbstractContextManager[ctypes.c_void_p]:
+    """Open a pseudo-random stream."""
+    words = np.random.SeedSequence(seeds).generate_state(6).astype(np.uint32)
+    return _stream(mkl, generator, words, 0)
 
 
 def draw(mkl: Mkl, stream: ctypes.c_void_p, method: int, out: Floats) -> None:
@@ -51,11 +63,16 @@ def draw(mkl: Mkl, stream: ctypes.c_void_p, method: int, out: Floats) -> None:
 
 
 def diagonal_losses(
-    mkl: Mkl, stream: ctypes.c_void_p, linear: Floats, quadratic: Floats, out: FloatArray
+    mkl: Mkl,
+    stream: ctypes.c_void_p,
+    linear: Floats,
+    quadratic: Floats,
+    out: FloatArray,
+    method: int = INVERSE_NORMAL,
 ) -> None:
-    """Fill an array with ``Σ (linear·z + quadratic·z²)`` for z by the inverse normal."""
+    """Fill an array with ``Σ (linear·z + quadratic·z²)`` for normals z."""
     gaussian = ctypes.cast(mkl.library.vsRngGaussian, ctypes.c_void_p)
     assert gaussian.value
     assert stream.value
     z = np.empty((_BLOCK // len(linear) + 1, len(linear)), dtype=np.float32)
-    _check(mkl_loop.run(gaussian.value, INVERSE_NORMAL, stream.value, linear, quadratic, z, out))
+    _check(mkl_loop.run(gaussian.value, method, stream.value, linear, quadratic, z, out))

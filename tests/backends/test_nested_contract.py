@@ -59,7 +59,10 @@ def outer_plan():
         hv.Barrier("B", "put", 1.2, 0.8, 0.9, "down-in", rebate=0.2),
     ]
     book = hv.Book([(k - 3.5, each) for k, each in enumerate([*CONTRACTS.values(), *others])])
-    return NettingSet(book, MARKET, Nesting(False, 3, "auto"), 1).outer_plan(np.array([0.5, 1.0]))
+    with host_engine(work=0) as cpu:
+        return NettingSet(book, MARKET, Nesting(False, 3, "auto"), cpu).outer_plan(
+            np.array([0.5, 1])
+        )
 
 
 def test_outer_paths_match_the_reference_in_any_precision(engine, outer_plan):

@@ -120,11 +120,11 @@ def test_the_size_of_a_batch_changes_no_bit(monkeypatch):
 def test_a_put_with_two_boundaries_of_exercise_pays_its_value():
     market = hv.Market({"A": 80.0}, vol=0.1, rate=-0.01, dividend=-0.03)
     book = hv.Book([(1, hv.Bermudan("A", "put", 100, 4.0, dates=4))])
-    netting = NettingSet(book, market, Nesting(False, 1, "auto"), threads=1)
-    plan = netting.outer_plan(np.arange(1.0, 5.0))
-    assert np.isfinite(plan.holdings[0].rule.bounds[1:3]).all()
     with host_engine(work=0) as engine:
+        netting = NettingSet(book, market, Nesting(False, 1, "auto"), engine)
+        plan = netting.outer_plan(np.arange(1.0, 5.0))
         visits = plan.visits(engine.run(plan, plan.stream(0), range(2**18)))
+    assert np.isfinite(plan.holdings[0].rule.bounds[1:3]).all()
     cash = np.exp(0.01 * plan.dates) @ [visit.cash for visit in visits]
     assert abs(cash.mean() - netting.value) < 3.5 * cash.std() / 2**9
 

@@ -1,0 +1,160 @@
+"""The call that runs benchmarks."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from datetime import UTC, datetime
+from importlib import import_module
+from typing import Any
+
+import msgspec
+
+from hpvar import _backends, _checks, _disclosure, _progress
+from hpvar._backends.base import Backend, Demand
+from hpvar._backends.cuda import requirements
+from hpvar._bench import measuring
+from hpvar._bench.folder import Folder
+from hpvar._bench.results import BenchResult, Measured
+from hpvar._bench.workload import Backends, Study, Workload
+from hpvar._errors import InputError, collected
+from hpvar._io.source import File
+from hpvar._report import summary
+from hpvar._timings import Timings
+from hpvar._typing import PRECISIONS
+from hpvar._version import __version__
+
+_PATIENCE = {True: 0.25, False: 8.0}  # seconds of warm runs, for the quick size and the full one
+
+
+def bench(
+    workloads: Sequence[str | Workload] | None = None,
+    *,
+    quick: bool = False,
+    backends: Sequence[str | Backend] | None = None,
+    repeats: int = 5,
+    out: File | None = None,
+) -> BenchResult:
+    """Time fixed workloads, and check their answers. See ``docs/bench.md``.
+
+    Parameters
+    ----------
+    workloads : sequence of str or Workload, optional
+        The names of built-in workloads and studies, by default all, and any of your own.
+    quick : bool
+        Use small sizes, and not the papers'.
+    backends : sequence of str, CPU or CUDA, optional
+        One of each kind at most. By default, every one that can run here.
+    repeats : int
+        The warm runs of each stage. A slow one stops early, after at least two.
+    out : path, optional
+        A folder for ``results.json``, ``results.csv`` and ``report.html``. If the run is
+        interrupted, it has all the workloads that were finished.
+
+    Returns
+    -------
+    BenchResult
+
+    Examples
+    --------
+    >>> result = hv.bench(["smart"], quick=True, backends=["cpu"], repeats=2)
+    >>> set(result.table["status"])
+    {'ok'}
+    """
+    chosen, quick = _workloads(workloads), _checks.flag("quick", quick)
+    repeats, settings = _checks.integer("repeats", repeats, 2, 1000), _settings(backends)
+    machine = {name: _disclosure.worded(facts) for name, facts in _disclosure.gather().items()}
+    machine["run"] = {name: _described(backend) for name, backend in settings.items()}
+    folder = None if out is None else Folder(out)
+
+    _progress.report("arithmetic peak", 0, 0)
+    peaks: Any = {
+        name: {p: measuring.arithmetic_peak(replace(backend, precision=p)) for p in PRECISIONS}  # type: ignore[call-arg]
+        for name, backend in settings.items()
+        if backend and name != "reference"
+    }
+    started = datetime.now(UTC).isoformat(timespec="seconds")
+    result = BenchResult(__version__, started, quick, False, machine, peaks, [])
+    try:
+        for done, workload in enumerate(chosen):
+            with _progress.part(workload.name, done, len(chosen)):
+                result.workloads.append(_measured(workload, quick, settings, repeats, peaks))
+            if folder:
+                folder.write(result, report=False)
+        result = replace(result, complete=True)
+    finally:
+        if folder and result.workloads:
+            _progress.report("report", 0, 0)
+            folder.write(result, report=True)
+    return result
+
+
+def _measured(
+    workload: Workload | Study,
+    quick: bool,
+    backends: Backends,
+    repeats: int,
+    peaks: measuring.Peaks,
+) -> Measured:
+    load, found = measuring.OtherLoad(), []
+    with collected():  # small samples draw warnings, and the known answer is the judge
+        for cases in workload._races(quick, backends):
+            found += measuring.race(cases, repeats, _PATIENCE[quick], peaks)
+    facts = workload.name, workload.version, isinstance(workload, Study), workload.description
+    try:  # by way of its stored form, so that what is written can be read
+        stored = msgspec.to_builtins(Measured(*facts, load.cpus(), found), enc_hook=float)
+        return msgspec.convert(stored, Measured)
+    except (ValueError, msgspec.ValidationError) as error:
+        raise InputError(f"The workload {workload.name!r} cannot be recorded: {error}.") from None
+
+
+def _listed(name: str, given: object) -> list[Any]:
+    found = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    if not found:
+        raise InputError(f"{name} is empty: name at least one, or leave it out for all.")
+    return found
+
+
+def _workloads(given: object) -> list[Workload | Study]:
+    built_in = {each.name: each for each in import_module("hpvar.perf.workloads").BUILT_IN}
+    chosen: dict[str, Workload | Study] = {}
+    for each in _listed("workloads", built_in if given is None else given):
+        if isinstance(each, Workload) and each.name in built_in:
+            raise InputError(f"{each.name!r} is the name of a built-in workload: choose another.")
+        workload = (
+            each
+            if isinstance(each, Workload)
+            else built_in[_checks.choice("workload", each, built_in)]
+        )
+        if chosen.setdefault(workload.name, workload) is not workload:
+            raise InputError(f"Two workloads are named {workload.name!r}: rename one.")
+    return list(chosen.values())
+
+
+def present() -> list[str]:
+    """Return the names of the backends that can run here."""
+    return ["cpu", *["cuda"] * requirements.usable(), "reference"]
+
+
+def _settings(given: object) -> Backends:
+    """Name each backend. Unless it was left out on purpose, the GPU keeps its place."""
+    names = {kind: name for name, kind in _backends.BACKENDS.items() if name != "auto"}
+    found: dict[str, Backend | None] = {}
+    for each in _listed("backends", present() if given is None else given):
+        backend = _backends.resolve(each)
+        if (name := names.get(type(backend))) is None or name in found:
+            raise InputError(
+                f"A benchmark cannot take the backend {each!r}: give at most one each of 'cpu', "
+                "'cuda' and 'reference'."
+            )
+        found[name] = backend
+    if not requirements.usable():
+        found.setdefault("cuda", None)
+    return {name: found[name] for name in names.values() if name in found}
+
+
+def _described(backend: Backend | None) -> str:
+    """Say how a backend runs a large job, or refuse one that cannot."""
+    if backend is None:
+        return "not measured"
+    with backend._open(Demand(2**10, 2**40), Timings()) as engine:
+        facts = {"precision": engine.precision, **engine.describe()}
+    return ", ".join(f"{k.replace('_', ' ')} {summary.text(v)}" for k, v in facts.items())

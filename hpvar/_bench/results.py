@@ -1,0 +1,145 @@
+"""What a benchmark measured. These classes are also the layout of ``results.json``."""
+
+import statistics
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import msgspec
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from hpvar._io.source import File
+
+FORMAT, SCHEMA = "hpvar-bench", 1
+
+Status = Literal["ok", "void", "failed", "not run", "not measured"]
+Count = Annotated[int, msgspec.Meta(ge=1, le=2**62)]
+Positive = Annotated[float, msgspec.Meta(ge=1e-30, le=1e30)]
+Amount = Annotated[float, msgspec.Meta(ge=0, le=1e300)]
+Number = Annotated[float, msgspec.Meta(ge=-1e300, le=1e300)]
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """One runner on one stage. Unless its status is "ok" it has no figures, and a `note` says why.
+
+    `error` is the root mean square over all runs. `operations` are those of one item, and `peak` is
+    the most that the machine does in a second.
+    """
+
+    stage: str
+    runner: str
+    baseline: bool
+    size: Count | None
+    items: Count
+    unit: str
+    status: Status
+    note: str = ""
+    cold: Positive | None = None
+    warm: list[Positive] = field(default_factory=list)
+    peak_bytes: Count | None = None
+    expected: Number | None = None
+    error: Amount | None = None
+    tolerance: Amount | None = None
+    operations: Positive | None = None
+    peak: Positive | None = None
+
+    def __post_init__(self) -> None:
+        figures = self.cold, self.warm or None, self.expected, self.error, self.tolerance
+        if any((figure is None) == (self.status == "ok") for figure in figures):
+            raise ValueError('a measurement has times and an error if and only if it is "ok"')
+
+    @property
+    def key(self) -> tuple[str, str, int | None]:
+        """What tells it from the others of its workload."""
+        return self.stage, self.runner, self.size
+
+    @property
+    def median(self) -> float:
+        """That of the warm times."""
+        return statistics.median(self.warm)
+
+    @property
+    def throughput(self) -> float:
+        """Items a second."""
+        return self.items / self.median
+
+    @property
+    def share(self) -> float | None:
+        """The share of the arithmetic peak."""
+        return (
+            self.throughput * self.operations / self.peak if self.operations and self.peak else None
+        )
+
+
+@dataclass(frozen=True)
+class Measured:
+    """A workload or a study. `other_load` is the mean number of CPUs that other work kept busy."""
+
+    name: str
+    version: Count
+    study: bool
+    description: str
+    other_load: Amount
+    measurements: list[Measurement]
+
+    def __post_init__(self) -> None:
+        if len({each.key for each in self.measurements}) < len(self.measurements):
+            raise ValueError("two stages, or two runners of a stage, have one name")
+
+
+@dataclass(frozen=True, repr=False)
+class BenchResult:
+    """What `bench` measured, and on what.
+
+    Attributes
+    ----------
+    table : DataFrame
+        A row for each runner of each stage, with the columns that ``docs/bench.md`` lists.
+    machine : dict of str to dict of str to str
+        The disclosure, by section.
+    peaks : dict of str to dict of str to float
+        The arithmetic operations a second, by backend and precision.
+    started : str
+        The date and time, in UTC.
+    quick : bool
+    complete : bool
+        False if the run was interrupted.
+    version : str
+        That of hpvar.
+    """
+
+    version: str
+    started: str
+    quick: bool
+    complete: bool
+    machine: dict[str, dict[str, str]]
+    peaks: dict[str, dict[str, Positive]]
+    workloads: list[Measured]
+
+    def __post_init__(self) -> None:
+        if len({each.name for each in self.workloads}) < len(self.workloads):
+            raise ValueError("two workloads have one name")
+
+    def __repr__(self) -> str:
+        return f"<BenchResult: {', '.join(each.name for each in self.workloads)}>"
+
+    @property
+    def table(self) -> "pd.DataFrame":
+        """A row for each runner of each stage."""
+        import pandas as pd
+
+        from hpvar._bench.tables import COLUMNS, records
+
+        return pd.DataFrame(records(self), columns=COLUMNS)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return what ``results.json`` holds."""
+        return {"format": FORMAT, "schema": SCHEMA, **msgspec.to_builtins(self)}
+
+    def save(self, folder: "File") -> None:
+        """Write ``results.json``, ``results.csv`` and ``report.html``, each whole or not at all."""
+        from hpvar._bench.folder import Folder
+
+        Folder(folder).write(self, report=True)

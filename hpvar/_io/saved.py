@@ -1,0 +1,25 @@
+"""Opens the JSON files that hpvar writes. Each names its format, and the version of that."""
+
+import json
+from typing import Any
+
+from hpvar import _checks
+from hpvar._errors import InputError
+from hpvar._io.source import Source
+
+
+def read_document(source: Source, kind: str, newest: int, what: str) -> dict[str, Any]:
+    """Return a document of one format and no later schema. `what` ends "this is not …"."""
+    content = source.read()
+    try:
+        document = json.loads(content)
+    except (ValueError, RecursionError) as error:
+        raise source.damaged("JSON", error) from None
+    if not isinstance(document, dict) or document.get("format") != kind:
+        raise source.error(f"this is not {what}.")
+    try:
+        if (schema := _checks.integer("schema", document.get("schema"), 1)) > newest:
+            raise InputError(f"its schema is {schema}, and this hpvar reads {newest}: upgrade it.")
+    except InputError as error:
+        raise source.error(str(error)) from None
+    return document

@@ -1,0 +1,127 @@
+"""The plots of a benchmark's studies."""
+
+from collections.abc import Callable
+from itertools import cycle
+from typing import NamedTuple
+
+from markupsafe import Markup
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+from hpvar._bench.results import Measured, Measurement
+from hpvar._bench.tables import prefixed
+from hpvar._report import drawing
+from hpvar._report.summary import printable
+
+_COLOURS = (drawing.BLUE, drawing.ORANGE, drawing.RED, "#3b8563", "#7a5aa6", drawing.INK)
+
+
+class Axis(NamedTuple):
+    """A label, and how to read a measurement's place."""
+
+    label: str
+    read: Callable[[Measurement], float]
+
+
+def _size(label: str) -> Axis:
+    return Axis(label, lambda m: m.size or 1)
+
+
+_SECONDS = Axis("Seconds", lambda m: m.median)
+_ERROR = Axis("Error of VaR, %", lambda m: 100 * (m.error or 0) / abs(m.expected or 1))
+
+# Each study has a panel for every stage and pair of axes. One with no axes has bars of throughput.
+_AXES: dict[str, list[tuple[Axis, Axis]]] = {
+    "cpu-gpu": [(_size("Factors"), _SECONDS)],
+    "threads": [(_size("Threads"), _SECONDS)],
+    "libraries": [(_size("Factors"), _SECONDS)],
+    "generators": [(_size("Trials"), _ERROR), (_SECONDS, _ERROR)],
+}
+
+
+def chart(study: Measured) -> Markup | None:
+    """Return the plot of a study, if it has anything to show."""
+    if not (study.study and any(m.warm for m in study.measurements)):
+        return None
+    name = "".join(filter(str.isalnum, study.name))
+    return drawing.inline(figure(study), f"study-{name}", study.description)
+
+
+def figure(study: Measured) -> Figure:
+    """Draw a study."""
+    stages: dict[str, list[Measurement]] = {}
+    for m in study.measurements:
+        stages.setdefault(m.stage, []).append(m)
+    colours = dict(zip({m.runner: None for m in study.measurements}, cycle(_COLOURS), strict=False))
+    if study.name not in _AXES:
+        drawn = drawing.figure(0.3 * len(study.measurements) + 0.75 * len(stages))
+        ratios = [len(each) for each in stages.values()]
+        panels = drawn.subplots(len(stages), 1, squeeze=False, height_ratios=ratios)[:, 0]
+        for axes, (stage, measurements) in zip(panels, stages.items(), strict=True):
+            _bars(axes, stage, measurements, colours)
+        return drawn
+
+    drawn, plots = drawing.figure(3.2), [(s, *pair) for s in stages for pair in _AXES[study.name]]
+    for axes, (stage, x, y) in zip(
+        drawn.subplots(1, len(plots), squeeze=False)[0], plots, strict=True
+    ):
+        _lines(axes, stages[stage], x, y, colours)
+        _title(axes, stage)
+    absent = {m.runner: f": {m.status}" for m in study.measurements}
+    absent |= {m.runner: "" for m in study.measurements if m.warm}
+    handles = [
+        Line2D([], [], color=c, marker="o", alpha=0.3 if absent[r] else 1)
+        for r, c in colours.items()
+    ]
+    drawing.legend(drawn.axes[0], handles, [_plain(runner + absent[runner]) for runner in colours])
+    return drawn
+
+
+def _plain(text: str) -> str:
+    """Keep matplotlib from reading a file's text as mathematics, or lacking a glyph for it."""
+    return printable(text).replace("$", r"\$").encode("cp1252", "replace").decode("cp1252")
+
+
+def _title(axes: Axes, stage: str) -> None:
+    axes.set_title(
+        _plain(stage), loc="left", fontsize=drawing.FONT_SIZE, color=drawing.INK, weight="bold"
+    )
+
+
+def _lines(axes: Axes, found: list[Measurement], x: Axis, y: Axis, colours: dict[str, str]) -> None:
+    drawing.style(axes, x.label, y.label)
+    shown = [m for m in found if m.warm and y.read(m) > 0]
+    if not shown:
+        return
+    for runner, colour in colours.items():
+        own = [m for m in shown if m.runner == runner]
+        axes.loglog([*map(x.read, own)], [*map(y.read, own)], "o-", color=colour, markersize=4)
+        if y is _SECONDS:
+            lows, highs = ([end(m.warm) for m in own] for end in (min, max))
+            axes.vlines([*map(x.read, own)], lows, highs, color=colour, linewidth=1)
+    for axis in (axes.xaxis, axes.yaxis):
+        low, high = axis.get_view_interval()
+        steps = (1,) if high > 200 * low else (1, 2, 5) if high > 4 * low else range(1, 10)
+        axis.set_major_locator(LogLocator(subs=tuple(steps)))
+        axis.set_major_formatter(FuncFormatter(lambda value, _: prefixed(value)))
+        axis.set_minor_formatter(NullFormatter())
+    if x is not _SECONDS:
+        sizes = sorted(set(map(x.read, shown)))
+        axes.set_xticks(sizes, [f"{size:,}" for size in sizes])
+
+
+def _bars(axes: Axes, stage: str, found: list[Measurement], colours: dict[str, str]) -> None:
+    drawing.style(axes)
+    axes.grid(visible=False, axis="y")
+    axes.spines["bottom"].set_visible(False)
+    _title(axes, stage)
+    lengths = [m.throughput if m.warm else 0.0 for m in found]
+    bars = axes.barh(range(len(found)), lengths, 0.65, color=[colours[m.runner] for m in found])
+    labels = [f"{prefixed(m.throughput)} {m.unit}/s" if m.warm else m.status for m in found]
+    axes.bar_label(
+        bars, [*map(_plain, labels)], padding=4, fontsize=drawing.FONT_SIZE, color=drawing.INK
+    )
+    axes.set_yticks(range(len(found)), [_plain(m.runner) for m in found])
+    axes.set(xticks=[], xlim=(0, 1.25 * max(lengths) or 1), ylim=(len(found) - 0.5, -0.5))

@@ -1,0 +1,164 @@
+"""Delta-gamma Monte Carlo, at the size of Zhang, Man and Lim."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+import hpvar as hv
+from hpvar._backends.base import Backend
+from hpvar._caching import cached_property
+from hpvar._linalg import mkl as mkl_loader
+from hpvar._linalg.mkl import Mkl
+from hpvar._typing import FloatArray
+
+from ..baselines import delta_gamma as baseline
+from ..problems import dense_delta_gamma
+
+CONFIDENCE = 0.99
+
+
+def mkl() -> Mkl:
+    """Return MKL, for a baseline that has found it installed."""
+    if (library := mkl_loader.load()) is None:
+        raise hv.BackendError("MKL is installed, but does not load.")
+    return library
+
+
+def var_of(losses: FloatArray) -> float:
+    """Select the VaR."""
+    return float(np.quantile(losses, CONFIDENCE, method="inverted_cdf"))
+
+
+class Problem:
+    """A dense delta-gamma loss, and what is known of it without simulation."""
+
+    def __init__(self, factors: int) -> None:
+        self.factors, self.arrays = factors, dense_delta_gamma(factors)
+
+    @cached_property
+    def loss(self) -> hv.DeltaGamma:
+        """The loss, prepared."""
+        loss = hv.DeltaGamma(*self.arrays)
+        loss._prepare(hv.CPU()._host_threads())
+        return loss
+
+    @cached_property
+    def exact(self) -> list[float]:
+        """The VaR, and that at a probability 1% lower."""
+        levels = [CONFIDENCE, 1 - 0.99 * (1 - CONFIDENCE)]
+        return list(hv.var(self.loss, levels, "exact").var)
+
+    def check(self, trials: int) -> tuple[float, float]:
+        """Return the VaR, and five errors of so many pseudo-random trials."""
+        var, further = self.exact
+        return var, 5 * 100 * (further - var) / math.sqrt(trials * (1 - CONFIDENCE))
+
+    @cached_property
+    def variance(self) -> float:
+        """That of the loss, from the matrices themselves."""
+        delta, gamma, covariance = self.arrays
+        product = gamma @ covariance
+        return float(delta @ covariance @ delta + np.einsum("ij,ji", product, product) / 2)
+
+    @cached_property
+    def eigenform(self) -> baseline.Eigenform:
+        """What the baselines simulate."""
+        return baseline.scipy_prepare(self.arrays)
+
+    @cached_property
+    def paper_form(self) -> baseline.Eigenform:
+        """The same with its eigenvectors in float32, for the paper's Algorithm 1."""
+        return self.eigenform._replace(
+            vectors=np.asfortranarray(self.eigenform.vectors, np.float32)
+        )
+
+    def prepare(self, backend: Backend, lapack: str = "auto") -> Any:
+        """Go from the arrays to the form that is simulated."""
+        return hv.DeltaGamma(*self.arrays, lapack=lapack)._prepare(backend._host_threads()).form
+
+    def simulate(
+        self, backend: Backend, trials: int, method: str = "sobol", seed: int = 0
+    ) -> FloatArray:
+        """Simulate the prepared loss."""
+        return hv.simulate(self.loss, trials, seed, method=method, backend=backend)
+
+    def var(self, backend: Backend, trials: int) -> float:
+        """Simulate the prepared loss, and select."""
+        return hv.var(self.loss, CONFIDENCE, trials=trials, backend=backend).var
+
+    def whole(self, backend: Backend, trials: int) -> float:
+        """Go from the arrays to VaR and ES, with their errors."""
+        return float(hv.delta_gamma_var(*self.arrays, trials=trials, backend=backend).var)
+
+
+def variance_of(form: Any) -> float:
+    """Return the variance of a prepared loss, hpvar's or a baseline's."""
+    if isinstance(form, baseline.Eigenform):
+        return float(
+            np.square(form.linear, dtype=float).sum()
+            + 2 * np.square(form.quadratic, dtype=float).sum()
+        )
+    return float(form.slope**2 + 2 * form.diagonal @ form.diagonal + form.coupling @ form.coupling)
+
+
+def _stages(quick: bool) -> Iterator[hv.Stage]:
+    n, trials = (300, 2**18) if quick else (4000, 750_000)
+    problem = Problem(n)
+    yield hv.Stage(
+        "prepare",
+        lambda backend, _: problem.prepare(backend),
+        problem.variance,
+        1e-6 * problem.variance,
+        answer=variance_of,
+        operations=8 * n**3 / 3,  # potrf, sygst and the tridiagonalisation
+        precision="float64",
+        on_host=True,
+        baselines=[
+            hv.Baseline(
+                "MKL's syevd", lambda _: baseline.mkl_prepare(mkl(), problem.arrays), requires="mkl"
+            ),
+        ],
+    )
+    form, paper_form = problem.eigenform, problem.paper_form
+    yield hv.Stage(
+        "simulate",
+        problem.simulate,
+        *problem.check(trials),
+        items=trials,
+        unit="trials",
+        answer=var_of,
+        operations=5 * n,
+        reference_items=2**12,
+        baselines=[
+            hv.Baseline(
+                "MKL's Sobol", lambda few: baseline.mkl_simulate(mkl(), form, few), requires="mkl"
+            ),
+            hv.Baseline("NumPy", lambda few: baseline.numpy_simulate(form, few), items=trials // 8),
+            hv.Baseline(
+                "Algorithm 1",
+                lambda few: baseline.paper_simulate(mkl(), paper_form, few, "pinned"),
+                items=2**10,
+                requires="mkl",
+            ),
+        ],
+    )
+    yield hv.Stage(
+        "whole job",
+        problem.whole,
+        *problem.check(trials),
+        items=trials,
+        unit="trials",
+        reference_items=0,
+    )
+
+
+WORKLOAD = hv.Workload(
+    "delta-gamma",
+    1,
+    _stages,
+    "After Zhang, Man and Lim: the 99% VaR of dense gamma, at 4,000 factors × 750,000 trials "
+    "(quick: 300 × 262,144). The preparation is checked by the variance of the loss, and the "
+    "simulation by the exact VaR.",
+)

@@ -1,0 +1,53 @@
+"""Smart Monte Carlo, after Dash and Zhang."""
+
+import math
+from collections.abc import Iterator
+from functools import partial
+from statistics import NormalDist
+
+import hpvar as hv
+from hpvar._backends.base import Backend
+
+from ..baselines import autocall
+
+_VOL, _RATE, _DAYS = 0.15, 0.02, 10
+
+
+def _note(market: hv.Market) -> float:
+    return autocall.value(market.spot["A"], _VOL, _RATE)
+
+
+def _stages(quick: bool) -> Iterator[hv.Stage]:
+    book, market = hv.Book([(1, hv.Custom("A", _note))]), hv.Market({"A": 1.0}, _VOL, _RATE)
+    fall = NormalDist(0, _VOL * math.sqrt(_DAYS / 252)).inv_cdf(0.01)
+    exact = _note(market) - _note(hv.Market({"A": math.exp(fall)}, _VOL))  # it rises with the price
+    trials = 2**18 if quick else 2**20
+
+    def smart() -> hv.BookLoss:
+        return hv.BookLoss(book, market, _DAYS, hv.Smart(20, tolerance=0), age=False)
+
+    def run(loss: hv.BookLoss, backend: Backend, count: int) -> float:
+        return hv.var(loss, trials=count, backend=backend).var
+
+    check, fitted = (exact, 15 * exact / math.sqrt(trials)), smart()
+    run(fitted, hv.CPU(), 2**13)
+    yield hv.Stage("20 calls, and VaR", lambda b, _: run(smart(), b, trials), *check, on_host=True)
+    yield hv.Stage(
+        "VaR from the table",
+        partial(run, fitted),
+        *check,
+        items=trials,
+        unit="scenarios",
+        operations=40,
+        precision="float64",
+        reference_items=trials // 8,
+    )
+
+
+WORKLOAD = hv.Workload(
+    "smart",
+    1,
+    _stages,
+    "After Dash and Zhang: the 99% VaR of an autocallable from 20 calls to its pricer, over "
+    "1,048,576 scenarios (quick: 262,144). It is checked by repricing at the exact quantile.",
+)

@@ -1,0 +1,198 @@
+"""The papers' comparisons of hardware, libraries and generators."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+from typing import Any, get_args
+
+import hpvar as hv
+from hpvar._backends.base import Backend
+from hpvar._bench.measuring import Case
+from hpvar._bench.workload import Backends, Study, missing
+from hpvar._typing import PRECISIONS, FloatArray
+
+from ..baselines import delta_gamma as baseline
+from ..baselines import vsl
+from . import implied, options
+from .delta_gamma import Problem, mkl, var_of, variance_of
+
+Races = Iterator[list[Case]]
+_GENERATORS = {"MRG32k3a": vsl.MRG32K3A, "Mersenne Twister": vsl.MERSENNE_TWISTER}
+
+
+def _cpu(backends: Backends) -> hv.CPU:
+    return cpu if isinstance(cpu := backends.get("cpu"), hv.CPU) else hv.CPU()
+
+
+def _case(stage: hv.Stage, runner: str, backend: Backend, **fields: Any) -> Case:
+    """Run a stage on a backend that is not one of the benchmark's own."""
+    return replace(stage._case(runner, partial(stage.run, backend), stage.items), **fields)
+
+
+def _simulation(problem: Problem, trials: int, name: str = "delta-gamma") -> hv.Stage:
+    check = problem.check(trials)
+    return hv.Stage(name, problem.simulate, *check, items=trials, unit="trials", answer=var_of)
+
+
+def _drawn(
+    stage: str,
+    runner: str,
+    problem: Problem,
+    trials: int,
+    run: Callable[[int], FloatArray],
+    **fields: Any,
+) -> Case:
+    """Return the case of a simulation that takes a seed."""
+    return Case(stage, runner, run, var_of, *problem.check(trials), trials, "trials", **fields)
+
+
+def _by_mkl() -> dict[str, Any]:
+    return {"skipped": missing("mkl"), "baseline": True}
+
+
+def _cpu_and_gpu(quick: bool, backends: Backends) -> Races:
+    trials = 2**17 if quick else 750_000
+    both = {name: backends.get(name) for name in ("cpu", "cuda")}
+    for factors in (10, 50, 250) if quick else (10, 100, 1000, 4000):
+        problem = Problem(factors)
+        simulation = _simulation(problem, trials, "simulate")
+        for stage in (
+            simulation,
+            replace(simulation, name="simulate and select", run=problem.var, answer=float),
+            replace(simulation, name="whole job", run=problem.whole, answer=float),
+        ):
+            yield [replace(case, size=factors) for case in stage._cases(both)]
+
+
+def _kernels(quick: bool) -> Iterator[hv.Stage]:
+    yield _simulation(*((Problem(300), 2**18) if quick else (Problem(1000), 750_000)))
+    yield options.full_revaluation(*((50, 2**15) if quick else (503, 2**16)))
+    yield implied.paths(2**15 if quick else 2**19)
+
+
+def _threads(quick: bool, backends: Backends) -> Races:
+    cpu = _cpu(backends)
+    most = cpu._host_threads()
+    counts = sorted({most, *(2**k for k in range(most.bit_length()))})
+    for stage in _kernels(quick):
+        yield [_case(stage, "cpu", replace(cpu, threads=n), size=n) for n in counts]
+
+
+def _precision(quick: bool, backends: Backends) -> Races:
+    settings: Any = {"cpu": _cpu(backends), "cuda": backends.get("cuda")}
+    both = {
+        f"{name}, {precision}": backend and replace(backend, precision=precision)
+        for name, backend in settings.items()
+        for precision in PRECISIONS
+    }
+    for stage in _kernels(quick):
+        yield list(replace(stage, baselines=(), operations=None)._cases(both))
+
+
+def _pinning(quick: bool, backends: Backends) -> Races:
+    problem, trials = (Problem(300), 2**18) if quick else (Problem(4000), 750_000)
+    stage, cpu = _simulation(problem, trials, "hpvar's simulation"), _cpu(backends)
+    yield [
+        _case(stage, "pinned", replace(cpu, pin=True)),
+        _case(stage, "unpinned", replace(cpu, pin=False)),
+    ]
+
+    form = problem.paper_form
+
+    def paper(threading: baseline.Threading, _: int) -> FloatArray:
+        return baseline.paper_simulate(mkl(), form, 2**10, threading)
+
+    yield [
+        _drawn("Algorithm 1", threading, problem, 2**10, partial(paper, threading), **_by_mkl())
+        for threading in get_args(baseline.Threading)
+    ]
+
+
+def _libraries(quick: bool, backends: Backends) -> Races:
+    def case(problem: Problem, runner: str, lapack: str, skipped: str) -> Case:
+        def run(_: int) -> Any:
+            return problem.prepare(_cpu(backends), lapack)
+
+        check = variance_of, problem.variance, 1e-9 * problem.variance
+        return Case(
+            "prepare", runner, run, *check, 1, "runs", skipped=skipped, size=problem.factors
+        )
+
+    for problem in map(Problem, (100, 300, 700) if quick else (500, 1000, 2000, 4000)):
+        yield [
+            case(problem, "MKL", "mkl", missing("mkl")),
+            case(problem, "OpenBLAS (SciPy's)", "scipy", ""),
+        ]
+
+
+def _generators(quick: bool, backends: Backends) -> Races:
+    problem, cpu = Problem(30 if quick else 100), _cpu(backends)
+
+    form = problem.eigenform
+
+    def theirs(trials: int, generator: int, seed: int) -> FloatArray:
+        return baseline.mkl_simulate(mkl(), form, trials, generator, seed)
+
+    for bits in range(12, 17 if quick else 21, 2):
+        case = partial(_drawn, "99% VaR", problem=problem, trials=2**bits, size=2**bits, repeats=31)
+        ours = partial(problem.simulate, cpu, 2**bits)
+        yield [
+            case("Sobol", run=partial(ours, "sobol")),
+            case("Philox", run=partial(ours, "random")),
+            *(
+                case(name, run=partial(theirs, 2**bits, g), **_by_mkl())
+                for name, g in _GENERATORS.items()
+            ),
+        ]
+
+
+def _normals(quick: bool, backends: Backends) -> Races:
+    problem, trials = (Problem(100), 2**16) if quick else (Problem(1000), 2**18)
+    methods = {"MKL, inverse normal": vsl.INVERSE_NORMAL, "MKL, Box–Muller": vsl.BOX_MULLER}
+
+    form = problem.eigenform
+
+    def theirs(generator: int | None, method: int, seed: int) -> FloatArray:
+        return baseline.mkl_simulate(mkl(), form, trials, generator, seed, method)
+
+    for stage, ours, generator in (
+        ("Sobol points", "sobol", None),
+        ("pseudo-random: Philox, and MKL's Mersenne Twister", "random", vsl.MERSENNE_TWISTER),
+    ):
+        case = partial(_drawn, stage, problem=problem, trials=trials)
+        yield [
+            case(
+                "hpvar, inverse normal", run=partial(problem.simulate, _cpu(backends), trials, ours)
+            ),
+            *(
+                case(name, run=partial(theirs, generator, m), **_by_mkl())
+                for name, m in methods.items()
+            ),
+        ]
+
+
+STUDIES = [
+    Study(
+        "cpu-gpu", 1, _cpu_and_gpu, "CPU against GPU, by stage of delta-gamma VaR and by factors."
+    ),
+    Study("threads", 1, _threads, "The time of three kernels against the number of threads."),
+    Study("pinning", 1, _pinning, "Pinned threads, free threads, and MKL's own threading."),
+    Study(
+        "libraries", 1, _libraries, "MKL against SciPy's LAPACK, in the preparation of delta-gamma."
+    ),
+    Study(
+        "precision", 1, _precision, "float32 against float64. The figures give the error of each."
+    ),
+    Study(
+        "generators",
+        1,
+        _generators,
+        "The error of VaR over 32 seeds, against trials and against time.",
+    ),
+    Study(
+        "normals",
+        1,
+        _normals,
+        "The inverse normal against Box–Muller, in a delta-gamma simulation.",
+    ),
+]

@@ -1,0 +1,84 @@
+"""Nested CVA, after Abbas-Turki."""
+
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+import hpvar as hv
+from hpvar._backends.base import Backend
+
+from .. import xva
+from ..baselines import exposure
+
+_AMERICAN_CVA = 0.00212  # long runs of hpvar and of the NumPy baseline agree on it
+
+
+def _cva(payoff: str, inner: int) -> Callable[[Backend, int], float]:
+    return lambda backend, outer: xva.adjusted(payoff, outer, inner, backend).cva
+
+
+def _solver(count: int, n: int) -> hv.Stage:
+    rng = np.random.default_rng(0)
+    roots, x = rng.standard_normal((count, n, 2 * n)), rng.standard_normal((count, n, 1))
+    grams = roots @ roots.swapaxes(1, 2)
+    targets = grams @ x
+    return hv.Stage(
+        f"systems of {n}",
+        lambda backend, k: hv.solve_batch(grams[:k], targets[:k, :, 0], backend=backend),
+        0.0,
+        1e-9,
+        items=count,
+        unit="systems",
+        answer=lambda found: np.abs(found.reshape(-1, n, 1) - x[: len(found)]).max(),
+        operations=n**3 / 3 + 6 * n**2,  # the factors; then scaling, solving and the residual
+        precision="float64",
+        reference_items=count // 16,
+        baselines=[hv.Baseline("NumPy", lambda _: np.linalg.solve(grams, targets))],
+    )
+
+
+def _stages(quick: bool) -> Iterator[hv.Stage]:
+    outer, few = (2**13, 2**8) if quick else (2**17, 2**11)
+    inner = math.isqrt(outer)
+    problem = xva.problem(inner)
+    left = [xva.DATES - j for j in range(1, xva.DATES + 1)]
+    steps = xva.STEPS // xva.DATES
+
+    # What is never negative has a CVA of its value times the probability of default.
+    [(_, option)] = xva.BOOKS["first"]
+    exact = hv.price(option, xva.MARKET, hv.MonteCarlo(2**18)).value * -math.expm1(-xva.HAZARD)
+    yield hv.Stage(
+        "path-dependent CVA",
+        _cva("first", inner),
+        exact,
+        7 * exact / math.sqrt(outer),
+        items=outer,
+        unit="paths",
+        operations=sum(m * (4 * steps * k + 120) for m, k in zip(problem.inner, left, strict=True)),
+        reference_items=0,
+        baselines=[
+            hv.Baseline("NumPy", lambda n: exposure.lookback(problem, n, xva.STEPS)[0], items=few)
+        ],
+    )
+    outer, larger = 2**11 if quick else outer, xva.problem(max(inner, 256))
+    yield hv.Stage(
+        "American CVA",
+        _cva("third", inner),
+        _AMERICAN_CVA,
+        _AMERICAN_CVA * (0.01 + 3 / math.sqrt(outer)),
+        items=outer,
+        unit="paths",
+        reference_items=0,
+        baselines=[hv.Baseline("NumPy", lambda n: exposure.bermudan(larger, n)[0], items=few // 2)],
+    )
+    yield _solver(2**13 if quick else 2**17, 8)
+
+
+WORKLOAD = hv.Workload(
+    "xva",
+    1,
+    _stages,
+    "After Abbas-Turki: CVA and TVA of his first and third payoffs, on three assets, 10 dates and "
+    "131,072 outer paths (quick: 8,192 and 2,048), and a batch of small regressions.",
+)
