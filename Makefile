@@ -6,7 +6,7 @@ PIP := $(VENV)/bin/python -m pip install --quiet
 NATIVE := CMakeLists.txt $(wildcard cpu/* cuda/* include/*/* perf/baselines/*.pyx)
 CXX_SOURCES = $(shell find cpu cuda include tests -name '*.h' -o -name '*.cpp' -o -name '*.cu*')
 
-.PHONY: demo setup setup-lint test test-install lint perf clean
+.PHONY: demo setup setup-lint test test-install sanitize lint perf clean
 
 demo: setup
 	$(VENV)/bin/hpvar var --book examples/data/book.csv --prices examples/data/prices.csv \
@@ -22,6 +22,9 @@ test: setup
 
 test-install: setup
 	bash tests/install.sh
+
+sanitize: setup
+	bash tests/sanitize/run.sh $(ARGS)
 
 lint: setup-lint
 	$(VENV)/bin/ruff check .
