@@ -10,6 +10,8 @@ from hpvar._io.options import Options
 from hpvar._io.source import File, Source
 from hpvar._io.table import Table, find_header, require_header
 
+_POSITION_BYTES = 1500
+
 
 def read_book(
     file: File,
@@ -56,7 +58,7 @@ def read_book(
     options = Options(encoding, decimal, dayfirst, sheet)
     grid = load_grid(Source.of(file), options, lambda head: find_header(head, REQUIRED) is not None)
     header = require_header(grid, REQUIRED)
-    table = Table(grid, options, grid.head[header], header + 1)
+    table = Table(grid, options, grid.head[header], header + 1, row_bytes=_POSITION_BYTES)
     found = find_columns(table)
     consumed = [at for name, at in found.items() if name not in QUALIFIERS]
     labels = {at: name for at, name in enumerate(table.names) if name and at not in consumed}

@@ -23,6 +23,7 @@ from hpvar._io.table import Table, find_header, require_header
 
 _CONTRACT = ["underlying", "root", "expiry", "strike", "type"]
 _COLUMNS = ["row", *_CONTRACT, *VALUES, "years", "spot", "forward", "exercise", "repeated"]
+_ROW_BYTES = 1500  # for a call and a put
 _DERIBIT_HOUR = 8  # UTC, when its options expire
 _PERCENT = 4  # A median volatility above this is in percent.
 
@@ -79,7 +80,7 @@ def read_chain(
     options = Options(encoding, decimal, dayfirst, sheet)
     grid = _load(source, options)
     header = require_header(grid, [STRIKE])
-    table = Table(grid, options, grid.head[header], header + 1)
+    table = Table(grid, options, grid.head[header], header + 1, row_bytes=_ROW_BYTES)
     sides = find_columns(table)
     mark = decimal_mark(table, sides)
     parts = [parse_side(table, kind, found, mark) for kind, found in sides.items()]
@@ -113,7 +114,8 @@ def _load(source: File | pd.DataFrame, options: Options) -> Grid:
     if source.empty:
         raise name.error("there are no rows. Check the download.")
     text = source.to_csv(index=any(source.index.names))
-    return from_records(name, enumerate(csv.reader(io.StringIO(text))), separator=",")
+    with name.parsing("a table of numbers, dates and names"):
+        return from_records(name, enumerate(csv.reader(io.StringIO(text))), separator=",")
 
 
 class _Draft:

@@ -48,15 +48,16 @@ def parse_side(table: Table, kind: str, found: Found, mark: str) -> pd.DataFrame
     }
     for term in sorted({"date", "expiry"} & columns.keys()):
         cells[term] = parse_dates(columns[term], table.options.dayfirst)
+    deribit = _is_deribit(columns)
     cells |= _names(columns, kind)
     if (cells["type"] == "").any():  # A volatility is the same for a call and a put.
         if "vol" not in columns:
             columns["symbol"].refuse(cells["type"] == "", "is not a call or a put. Add a 'type'.")
         cells |= dict.fromkeys(("bid", "ask", "price"), np.nan)
     cells["percent_sign"] = "vol" in columns and columns["vol"].contains("%")
-    if "date" in columns and _is_deribit(columns):
+    if "date" in columns and deribit:
         cells["hour"] = _hours(columns["date"])
-    return pd.DataFrame(cells).assign(deribit=_is_deribit(columns))
+    return pd.DataFrame(cells).assign(deribit=deribit)
 
 
 def title_cell(grid: Grid, header: int, label: str) -> Column | None:
@@ -72,7 +73,7 @@ def title_cell(grid: Grid, header: int, label: str) -> Column | None:
 def title_spot(grid: Grid, header: int) -> float:
     """Read the spot in the title of a Cboe export, or return NaN."""
     cell = title_cell(grid, header, "Last")
-    return float(parse_numbers(cell, ".")[0]) if cell and cell.matches(NUMBER)[0] else np.nan
+    return float(_numbers("spot", cell, ".")[0]) if cell and cell.matches(NUMBER)[0] else np.nan
 
 
 def _numbers(term: str, column: Column, mark: str) -> FloatArray:
@@ -101,7 +102,7 @@ def _names(columns: Mapping[str, Column], kind: str) -> dict[str, NDArray[np.obj
     if "underlying" in columns:
         underlying = columns["underlying"].labels()
     elif any(symbols) and not any(listed):
-        if _is_deribit(columns) and columns["symbol"].matches(_DERIBIT).all():
+        if columns["symbol"].matches(_DERIBIT).all():
             underlying = [symbol.partition("-")[0] for symbol in symbols]
         elif columns["symbol"].matches(r"\D+").all():  # tickers, not contracts
             underlying = symbols

@@ -11,7 +11,7 @@ from hpvar._errors import listing
 from hpvar._io.column import Column
 from hpvar._io.grid import Grid, Head
 from hpvar._io.load import load_grid
-from hpvar._io.matrix import distinct_labels, match_columns, read_symmetric
+from hpvar._io.matrix import distinct_labels, match_columns, read_symmetric, zero_matrix
 from hpvar._io.numbers import is_number, parse_numbers
 from hpvar._io.options import Options
 from hpvar._io.source import Source
@@ -166,7 +166,7 @@ def _read_triples(table: Table, factor_of: Callable[[Column], list[str]]) -> pd.
     factors: dict[str, int] = {}
     i, j = (_codes(labels, factor_of, factors) for labels in (left, right))
     low, high = np.minimum(i, j), np.maximum(i, j)
-    matrix = np.zeros((len(factors), len(factors)))
+    matrix = zero_matrix(table.source, len(factors))
     matrix[low, high] = values
     if (clash := ~np.isclose(values, matrix[low, high], rtol=1e-9, atol=0)).any():
         same = np.flatnonzero((low == low[clash][0]) & (high == high[clash][0]))

@@ -6,6 +6,7 @@ import itertools
 import math
 import re
 import warnings
+import zipfile
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
@@ -14,32 +15,32 @@ import numpy as np
 import openpyxl
 from openpyxl.cell.read_only import ReadOnlyCell
 
-from hpvar._errors import InputError, listing
-from hpvar._io import options
-from hpvar._io.grid import HEAD_ROWS, Grid, Head, from_records, trimmed
+from hpvar._errors import listing
+from hpvar._io import limits, options
+from hpvar._io.grid import HEAD_ROWS, Grid, Head, footprint, from_records, trimmed
 from hpvar._io.source import Source, quote
 
 _ZERO_PADDED = re.compile("00+")
+_GROWTH = 4  # from XML to Python's objects
 
 
 def read_excel(source: Source, sheet: str | None, recognise: Callable[[Head], bool]) -> Grid:
     """Read the sheet named, or else the only visible one whose first rows are recognised."""
-    data = source.read()
-    try:
-        with warnings.catch_warnings():
-            # openpyxl warns of styles and extensions that it would lose on saving.
-            warnings.filterwarnings("ignore", module="openpyxl")
-            sheets = _open(data, data_only=True)
-            name = (
-                _find_sheet(source, sheets, recognise)
-                if sheet is None
-                else _named_sheet(source, sheets, sheet)
-            )
-            return _read_sheet(replace(source, sheet=name), sheets[name], data)
-    except (InputError, MemoryError):
-        raise
-    except Exception as error:  # openpyxl passes on whatever zipfile, zlib or the XML parser raise
-        raise source.damaged("an .xlsx workbook", error) from error
+    data = source.read(limits.FILE, copies=1)
+    with source.parsing("an .xlsx workbook"), warnings.catch_warnings():
+        # openpyxl warns of styles and extensions that it would lose on saving.
+        warnings.filterwarnings("ignore", module="openpyxl")
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            unpacked = sum(member.file_size for member in archive.infolist())
+        source.require_within(limits.UNPACKED_WORKBOOK, unpacked)
+        source.require_memory(_GROWTH * unpacked)
+        sheets = _open(data, data_only=True)
+        name = (
+            _find_sheet(source, sheets, recognise)
+            if sheet is None
+            else _named_sheet(source, sheets, sheet)
+        )
+        return _read_sheet(replace(source, sheet=name), sheets[name], data)
 
 
 def _open(data: bytes, *, data_only: bool) -> dict[str, Any]:
@@ -60,7 +61,11 @@ def _named_sheet(source: Source, sheets: dict[str, Any], wanted: str) -> str:
 
 
 def _find_sheet(source: Source, sheets: dict[str, Any], recognise: Callable[[Head], bool]) -> str:
-    heads = {name: _head(sheet) for name, sheet in sheets.items() if sheet.sheet_state == "visible"}
+    heads = {
+        name: _head(replace(source, sheet=name), sheet)
+        for name, sheet in sheets.items()
+        if sheet.sheet_state == "visible"
+    }
     used = [name for name, head in heads.items() if head]
     names = [name for name in used if recognise(heads[name])] or used or list(sheets)[:1]
     if len(names) > 1:
@@ -71,15 +76,35 @@ def _find_sheet(source: Source, sheets: dict[str, Any], recognise: Callable[[Hea
     return names[0]
 
 
-def _head(sheet: Any) -> Head:
-    rows = (trimmed([_text(cell) for cell in cells]) for cells in sheet.iter_rows())
+def _head(source: Source, sheet: Any) -> Head:
+    rows = (trimmed(texts) for _, _, texts in _rows(source, sheet))
     return list(itertools.islice(filter(None, rows), HEAD_ROWS))
+
+
+def _rows(source: Source, sheet: Any) -> Iterator[tuple[int, tuple[Any, ...], list[str]]]:
+    """Yield the number of each row, its cells and their text.
+
+    A small file can stand for a vast sheet, since it omits gaps and holds a repeated text once.
+    """
+    count = characters = checked = 0
+    for row, cells in enumerate(sheet.iter_rows(), start=1):
+        source.require_within(limits.SHEET_ROWS, row)
+        if not cells:
+            continue
+        texts = list(map(_text, cells))
+        count, characters = count + len(cells), characters + sum(map(len, texts))
+        source.require_within(limits.CELL, max(map(len, texts)), row)
+        source.require_within(limits.SHEET_CELLS, count, row)
+        source.require_within(limits.UNPACKED_WORKBOOK, characters, row)
+        if (size := footprint(row, 3 * count, characters)) > checked:  # a cell has a number too
+            source.require_memory(checked := size + size // 4)
+        yield row, cells, texts
 
 
 def _read_sheet(source: Source, sheet: Any, data: bytes) -> Grid:
     records, stored, valueless = [], [], set[str]()
-    for row, cells in enumerate(sheet.iter_rows(), start=1):
-        records.append((row, [_text(cell) for cell in cells]))
+    for row, cells, texts in _rows(source, sheet):
+        records.append((row, texts))
         stored += [cell.value if type(cell.value) in (int, float) else math.nan for cell in cells]
         valueless.update(_valueless(cells))
     if valueless:

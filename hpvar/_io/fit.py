@@ -3,11 +3,14 @@
 import json
 from typing import Any
 
+import numpy as np
+
 from hpvar import _checks
 from hpvar._errors import InputError, warn
 from hpvar._implied.fit import FORMAT, SCHEMA, Fit
 from hpvar._implied.models import MODELS, PARAMETERS
 from hpvar._implied.smile import Smile
+from hpvar._io import limits
 from hpvar._io.source import File, Source
 
 
@@ -17,18 +20,18 @@ def read_fit(file: File) -> Fit:
     It repeats the warnings of the calibration.
     """
     source = Source.of(file)
-    content = source.read()
-    try:
-        document = json.loads(content)
-    except (ValueError, RecursionError) as error:
-        raise source.damaged("JSON", error) from None
+    content = source.read(limits.FIT, copies=30)
+    with source.parsing("JSON"):
+        document = json.loads(content, parse_int=float)  # an int may be too large for a float
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise source.error("this is not a saved fit. Write one with Fit.save (--save).")
     try:
         if (schema := _checks.integer("schema", document.get("schema"), 1)) > SCHEMA:
             raise InputError(f"its schema is {schema}, and this hpvar reads {SCHEMA}: upgrade it.")
-        problems = (fit := _fit(document)).problems
-        if abs(fit.rmse - _checks.number("rmse", document.get("rmse"))) > 1e-4:
+        with np.errstate(all="ignore"):  # what overflows leaves no quotes, or no finite error
+            problems = (fit := _fit(document)).problems
+            rmse = _checks.number("the error of the model on these quotes", fit.rmse)
+        if abs(rmse - _checks.number("rmse", document.get("rmse"))) > 1e-4:
             problems.append(f"{source}: the fit's error is not the one saved. Was the file edited?")
     except InputError as error:
         raise source.error(str(error)) from None

@@ -8,6 +8,7 @@ from typing import TypeAlias
 import numpy as np
 import pyarrow as pa
 
+from hpvar._io import limits
 from hpvar._io.column import PADDING, composed
 from hpvar._io.source import Source
 from hpvar._typing import FloatArray, IntArray
@@ -48,6 +49,11 @@ class Grid:
     separator: str | None = None
 
 
+def footprint(rows: int, cells: int, characters: int) -> int:
+    """Estimate the bytes that it takes to make a grid."""
+    return 100 * rows + 16 * cells + 2 * characters
+
+
 def filled_length(cells: list[str]) -> int:
     """Count the cells of a row up to the last that is not empty."""
     length = len(cells)
@@ -76,11 +82,12 @@ def from_records(
     head: Head = []
     pieces, numbers, shapes, count = [], [], [np.empty((5, 0), dtype=np.int64)], 0
     for rows, batch in _batches(records):
+        fields = np.array(list(map(len, batch)))
+        source.require_within(limits.COLUMNS, fields.max(), rows[fields.argmax()])
         filled = list(map(filled_length, batch))
         head += map(
             trimmed, itertools.islice(itertools.compress(batch, filled), HEAD_ROWS - len(head))
         )
-        fields = np.array(list(map(len, batch)))
         order, starts, steps = _arrange(fields)
         pieces.append(pa.array(list(itertools.chain(*batch)), pa.large_string()).take(order))
         if stored is not None:
@@ -108,7 +115,7 @@ def _batches(
     for row, cells in records:
         rows.append(row)
         batch.append(cells)
-        size += len(cells)
+        size += len(cells) or 1
         if size >= _BATCH_CELLS:
             yield rows, batch
             rows, batch, size = [], [], 0

@@ -1,10 +1,12 @@
 """Telling a file's format by its first bytes, whatever its name."""
 
+import warnings
 from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
 
+from hpvar._io import limits
 from hpvar._io.grid import Grid, Head
 from hpvar._io.options import Options
 from hpvar._io.source import Source
@@ -21,15 +23,14 @@ _UNSUPPORTED = {
 
 def load_grid(source: Source, options: Options, recognise: Callable[[Head], bool]) -> Grid:
     """Read the cells of a file. In a workbook, `recognise` picks the sheet by its first rows."""
-    start = source.read(8)
     for signature, message in _UNSUPPORTED.items():
-        if start.startswith(signature):
+        if source.starts_with(signature):
             raise source.error(message)
-    if start.startswith(_ZIP):
+    if source.starts_with(_ZIP):
         from hpvar._io.excel import read_excel
 
         grid = read_excel(source, options.sheet, recognise)
-    elif start.startswith(_PARQUET):
+    elif source.starts_with(_PARQUET):
         from hpvar._io.parquet import read_parquet
 
         grid = read_parquet(source)
@@ -42,16 +43,15 @@ def load_grid(source: Source, options: Options, recognise: Callable[[Head], bool
 
 def is_array(source: Source) -> bool:
     """Tell whether a file is in NumPy's .npy format."""
-    return source.read(len(_NPY)) == _NPY
+    return source.starts_with(_NPY)
 
 
 def load_array(source: Source) -> NDArray[np.floating]:
     """Read a .npy file of finite real numbers."""
-    try:
+    source.require_room(limits.FILE, copies=1)
+    with source.parsing("a .npy array of numbers"), warnings.catch_warnings(action="ignore"):
         # Mapping checks the declared shape against the file's size, and never unpickles.
         mapped = np.load(source.path, mmap_mode="r", allow_pickle=False)
-    except Exception as error:  # a damaged header raises whatever Python's tokenizer does
-        raise source.damaged("a .npy array of numbers", error) from error
     if mapped.dtype.kind not in "fiu" or mapped.ndim not in (1, 2) or not mapped.size:
         raise source.error(
             f"the array has type {str(mapped.dtype)!r} and shape {mapped.shape}. "
@@ -59,8 +59,13 @@ def load_array(source: Source) -> NDArray[np.floating]:
         )
     # Single precision is kept, as it tells `DeltaGamma` how much rounding to expect.
     precision = np.float32 if mapped.dtype == np.float32 else np.float64
-    array: NDArray[np.floating] = np.array(mapped, dtype=precision)
-    if not np.isfinite(array).all():
-        index = np.argwhere(~np.isfinite(array))[0].tolist()
-        raise source.error(f"element {index} is {array[tuple(index)]}. Give a finite number.")
+    source.require_memory(mapped.size * np.dtype(precision).itemsize * 2)
+    with np.errstate(over="ignore", invalid="ignore"):  # what does not convert is refused below
+        array: NDArray[np.floating] = np.array(mapped, dtype=precision)
+    largest = np.float64(limits.LARGEST_NUMBER)
+    if not (usable := (array >= -largest) & (array <= largest)).all():
+        index = [int(at) for at in np.unravel_index(usable.argmin(), array.shape)]
+        raise source.error(
+            f"element {index} is {array[tuple(index)]}. Give a finite number within ±{largest:g}."
+        )
     return array

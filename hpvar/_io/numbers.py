@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from hpvar._io import options
+from hpvar._io import limits, options
 from hpvar._io.column import Column, Mask
 from hpvar._typing import FloatArray
 
@@ -85,7 +85,10 @@ def parse_numbers(
         values = column.stored.copy()
         if (written := np.isnan(values)).any():
             values[written] = _parse_text(column.select(written), mark, percent)
-    column.refuse(np.isinf(values), "is not a finite number. Correct it.")
+    column.refuse(
+        np.abs(values) > limits.LARGEST_NUMBER,
+        f"is not a finite number within ±{limits.LARGEST_NUMBER:g}. Correct it.",
+    )
     if gaps != "marked" and (missing := np.isnan(values)).any():
         if gaps == "blank":
             column.refuse(missing & ~column.blank, "is not a number. Give one, or clear the cell.")

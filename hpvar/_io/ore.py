@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterable
-from xml.etree.ElementTree import ParseError
 
 import numpy as np
 import pandas as pd
@@ -10,8 +9,10 @@ from defusedxml import ElementTree
 
 from hpvar import _checks
 from hpvar._errors import InputError, listing, warn
+from hpvar._io import limits
 from hpvar._io.column import Column, Mask
 from hpvar._io.grid import Grid, Head
+from hpvar._io.matrix import zero_matrix
 from hpvar._io.numbers import parse_numbers
 from hpvar._io.options import TRADES, Options
 from hpvar._io.source import File, Source, quote
@@ -23,6 +24,7 @@ _FIELDS = (
 )
 # A longer row goes on to repeat the last four fields in the trade's own currency.
 _ROW_LENGTHS = (10, 14)
+_ROW_BYTES = 800
 # Type/Name/Index, then a description such as the tenor. A backslash escapes a slash in the name.
 _FACTOR = re.compile(r'(\w+/(?:\\.|"[^"]*"|[^/\\"])*/\d+)(?:/.*)?')
 
@@ -52,13 +54,13 @@ def read_report(
     grid: Grid, options: Options, header: tuple[list[str], int], trades: File | Iterable[str] | None
 ) -> tuple["pd.Series[float]", pd.DataFrame]:
     """Add up the deltas and gammas of the chosen trades, by factor."""
-    table = Table(grid, options, *header, lengths=_ROW_LENGTHS, comments=True)
+    table = Table(grid, options, *header, lengths=_ROW_LENGTHS, comments=True, row_bytes=_ROW_BYTES)
     keep = _chosen_rows(table[table.require(["tradeid"])], trades)
     first, second, currency, delta, gamma = (
         table[table.require([name])].select(keep)
         for name in ("factor1", "factor2", "currency", "delta", "gamma")
     )
-    mark = table.decimal_mark([delta, gamma], table.columns(range(len(table.names))))
+    mark = table.decimal_mark([delta, gamma], witnesses=True)
     currency.refuse(
         np.array(currency.labels()) != currency.strings()[0],
         f"differs from {currency.quoted(0)} in row {currency.rows[0]}, so the amounts cannot be "
@@ -73,11 +75,13 @@ def read_report(
     )
     i, j = codes[: len(first)], codes[: len(first)].copy()
     j[crossed] = codes[len(first) :]
-    matrix = np.zeros((len(factors), len(factors)))
+    matrix = zero_matrix(table.source, len(factors))
     np.add.at(matrix, (i, j), gammas)
     np.add.at(matrix, (j[i != j], i[i != j]), gammas[i != j])
     vector = np.bincount(i[~crossed], weights=deltas, minlength=len(factors))
-    return pd.Series(vector, factors, dtype=float), pd.DataFrame(matrix, factors, factors)
+    return pd.Series(vector, factors, dtype=float), pd.DataFrame(
+        matrix, factors, factors, copy=False
+    )
 
 
 def fill_covariance(covariance: pd.DataFrame, factors: pd.Index, source: Source) -> pd.DataFrame:
@@ -127,13 +131,11 @@ def _chosen_rows(column: Column, trades: File | Iterable[str] | None) -> Mask:
 
 def _portfolio_trades(source: Source) -> list[str]:
     try:
-        content = source.read()
+        content = source.read(limits.PORTFOLIO, copies=10)
     except InputError as error:
         raise InputError(f"{error} In Python, trade ids go in a list: trades=['ID'].") from None
-    try:
+    with source.parsing("an ORE portfolio in XML"):
         root = ElementTree.fromstring(content)
-    except (ParseError, ValueError, LookupError) as error:
-        raise source.damaged("an ORE portfolio in XML", error) from error
     # Only the top level: a composite trade has others inside it.
     ids = [trade.get("id", "").strip() for trade in root.findall("{*}Trade")]
     if not ids or not all(ids):

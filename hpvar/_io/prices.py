@@ -73,7 +73,7 @@ def read_prices(
     options = Options(encoding, decimal, dayfirst, sheet)
     if column is not None and not isinstance(column, str):
         raise InputError(f"column must be a heading such as 'Close', not {column!r}.")
-    frames = []
+    frames, days = [], np.empty(0, dtype="datetime64[D]")
     homes: dict[str, Source] = {}
     for name, source in list(_named_sources(files)):
         frames.append(_read_file(source, name, column, options))
@@ -84,9 +84,16 @@ def read_prices(
                     "Leave one out, or rename a single-asset file with NAME=FILE."
                 )
             homes[asset] = source
+        days = np.union1d(days, frames[-1].index)
+        _require_frame(source, len(days), len(homes))
     if not frames:
         raise InputError("No file of prices was given: name at least one.")
     return pd.concat(frames, axis="columns", sort=False).sort_index()
+
+
+def _require_frame(source: Source, days: int, assets: int) -> None:
+    """Check for room for every asset on every day, which may be far more than the files list."""
+    source.require_memory(3 * 8 * days * assets, f"a table of {days:,} days by {assets:,} assets")
 
 
 def _named_sources(files: Iterable[object]) -> Iterator[tuple[str | None, Source]]:
@@ -132,7 +139,7 @@ def _read_file(
 
     positions, tickers = _choose_columns(table, header, column)
     columns = [table[position] for position in positions]
-    mark = table.decimal_mark(columns, table.columns(range(len(table.names))))
+    mark = table.decimal_mark(columns, witnesses=True)
     values = np.column_stack([parse_numbers(each, mark, gaps="marked") for each in columns])
 
     if tickers is None:
@@ -140,8 +147,10 @@ def _read_file(
         frame = _merge_repeats(frame, columns)
     else:
         labels = tickers.labels()
+        assets = list(dict.fromkeys(labels))
+        _require_frame(table.source, days.nunique(), len(assets))
         frame = pd.DataFrame(values, index=pd.MultiIndex.from_arrays([days, labels]))
-        frame = _merge_repeats(frame, columns)[0].unstack()[list(dict.fromkeys(labels))]
+        frame = _merge_repeats(frame, columns)[0].unstack()[assets]
     if name is not None:
         if frame.shape[1] > 1:
             raise table.source.error(

@@ -2,15 +2,20 @@
 
 import os
 import stat
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TypeAlias
+from typing import BinaryIO, TypeAlias
 
+from hpvar import _resources
 from hpvar._errors import InputError
+from hpvar._io.limits import Limit
 
 File: TypeAlias = str | os.PathLike[str]
 
 _LONGEST_QUOTE = 80
+_USE_LESS = "leave out the rows and columns that are not needed"
 
 
 def quote(text: object) -> str:
@@ -49,13 +54,64 @@ class Source:
             place += f", column {quote(column) if isinstance(column, str) else column}"
         return InputError(f"{place}: {message}")
 
-    def read(self, size: int = -1) -> bytes:
-        """Return the file's content, or its first `size` bytes."""
+    def require_within(self, limit: Limit, count: int, row: int | None = None) -> None:
+        """Refuse a file that has more of something than the limit."""
+        if count > limit.most:
+            raise self.error(
+                f"there are more than {limit.most:,} {limit.unit}, which is the limit. "
+                + limit.remedy,
+                row,
+            )
+
+    def require_memory(self, size: int, job: str = "reading the file") -> None:
+        """Refuse a file for which `size` more bytes are about to be allocated, and cannot be."""
+        _resources.require_memory(size, f"{self}: {job}", _USE_LESS)
+
+    def require_room(self, limit: Limit, copies: int) -> None:
+        """Refuse a file whose size is over the limit, or leaves no room for so many copies."""
+        with self._open() as stream:
+            size = os.fstat(stream.fileno()).st_size
+        self.require_within(limit, size)
+        self.require_memory(copies * size)
+
+    def read(self, limit: Limit, copies: int) -> bytes:
+        """Return the file's content, which will take `copies` times its size to parse."""
+        self.require_room(limit, copies)
+        with self._open() as stream:
+            return stream.read()
+
+    def starts_with(self, signature: bytes) -> bool:
+        """Tell whether these are the file's first bytes."""
+        with self._open() as stream:
+            return stream.read(len(signature)) == signature
+
+    @contextmanager
+    def parsing(self, kind: str) -> Iterator[None]:
+        """Blame the file for whatever the library for its format raises.
+
+        None of them keeps to its own exceptions: they pass on those of zlib, the tokenizer, the
+        codecs and more.
+        """
+        try:
+            yield
+        except InputError:
+            raise
+        except MemoryError:
+            raise self.error(f"the file does not fit in memory: {_USE_LESS}.") from None
+        except Exception as error:
+            raise self.error(
+                f"the file is damaged, cut short or not {kind} ({quote(error)}). "
+                "Save or copy it again."
+            ) from error
+
+    @contextmanager
+    def _open(self) -> Iterator[BinaryIO]:
         try:
             mode = self.path.stat().st_mode
             if stat.S_ISREG(mode):  # a pipe or a device might never end
                 with self.path.open("rb") as stream:
-                    return stream.read(size)
+                    yield stream
+                return
         except FileNotFoundError:
             raise self.error("there is no such file. Check the path.") from None
         except (OSError, ValueError) as error:
@@ -66,9 +122,3 @@ class Source:
         if stat.S_ISDIR(mode):
             raise self.error("this is a folder. Name a file in it.")
         raise self.error("this is a pipe or a device. Save the data to a file, and name that.")
-
-    def damaged(self, kind: str, error: Exception) -> InputError:
-        """Make the error for a file that the library for its format refuses."""
-        return self.error(
-            f"the file is damaged, cut short or not {kind} ({quote(error)}). Save or copy it again."
-        )

@@ -13,6 +13,7 @@ from hpvar._io.options import Options
 from hpvar._io.source import quote
 from hpvar._typing import IntArray
 
+_CELL_BYTES = 24
 _PUNCTUATION = re.compile(r"[\W_]+")
 
 
@@ -21,9 +22,8 @@ def key(name: str) -> str:
     return _PUNCTUATION.sub("", name).casefold()
 
 
-def find_header(head: Head, required: Iterable[Collection[str]]) -> int | None:
+def find_header(head: Head, required: Sequence[Collection[str]]) -> int | None:
     """Find the first row that has a heading from each of the `required` sets of keys."""
-    required = list(required)
     for index, cells in enumerate(head):
         keys = set(map(key, cells))
         if not any(map(keys.isdisjoint, required)):
@@ -62,6 +62,8 @@ class Table:
         Numbers of fields that a row may have whatever the length of the header.
     comments : bool
         Whether to leave out the rows that start with ``#``.
+    row_bytes : int
+        The memory that the reader will need for each row, beyond a few numbers a cell.
     """
 
     def __init__(
@@ -73,6 +75,7 @@ class Table:
         *,
         lengths: Collection[int] = (),
         comments: bool = False,
+        row_bytes: int = 300,
     ) -> None:
         self.source = grid.source
         self.options = options
@@ -80,6 +83,7 @@ class Table:
         self._grid = grid
         self._body = np.arange(start, len(grid.rows))
         self._header_row = (int(grid.rows[start - 1]) or None) if start else None
+        self.source.require_memory(len(self) * (row_bytes + _CELL_BYTES * len(self.names)))
         if comments and len(self):
             self._body = self._body[~self[0].matches("#.*")]
         if not len(self):
@@ -140,9 +144,13 @@ class Table:
                     position + 1,
                 )
 
-    def decimal_mark(self, columns: Iterable[Column], witnesses: Iterable[Column] = ()) -> str:
-        """Return the decimal mark that the user gave, or else that of these numeric columns."""
-        return self.options.decimal or find_decimal_mark(columns, witnesses, self._grid.separator)
+    def decimal_mark(self, columns: Iterable[Column], *, witnesses: bool = False) -> str:
+        """Return the decimal mark that the user gave, or else that of these numeric columns.
+
+        With `witnesses`, any other column may settle what they leave in doubt.
+        """
+        others = self.columns(range(len(self.names)) if witnesses else ())
+        return self.options.decimal or find_decimal_mark(columns, others, self._grid.separator)
 
     def _check_lengths(self, start: int, lengths: Collection[int]) -> None:
         """Refuse rows whose cells may not be under the headings they were meant for."""

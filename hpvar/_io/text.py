@@ -7,9 +7,10 @@ import itertools
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from functools import partial
 
-from hpvar._io import options
-from hpvar._io.grid import HEAD_ROWS, Grid, filled_length, from_records
+from hpvar._io import limits, options
+from hpvar._io.grid import HEAD_ROWS, Grid, filled_length, footprint, from_records
 from hpvar._io.source import Source
 
 _BYTE_ORDER_MARKS = {
@@ -27,15 +28,26 @@ _SAMPLE_BYTES = 4096
 
 def read_text(source: Source, encoding: str | None) -> Grid:
     """Read a file of separated values."""
-    data = _as_utf8(source, source.read(), encoding)
-    lines = io.TextIOWrapper(io.BytesIO(data), encoding="utf-8-sig")
+    data = _as_utf8(source, source.read(limits.FILE, copies=3), encoding)
+    rows = data.count(b"\n") or data.count(b"\r")
+    source.require_within(limits.ROWS, rows)
+    lines = _lines(source, data)
     sample = list(itertools.islice(lines, HEAD_ROWS))
     if sample and (declared := _DECLARATION.fullmatch(sample[0])):
         separator, sample[0] = declared[1], "\n"
     else:
         separator = _find_separator(sample)
+    source.require_memory(footprint(rows, rows + data.count(separator.encode()), len(data)))
     records = _records(source, itertools.chain(sample, lines), separator)
     return from_records(source, records, separator=separator)
+
+
+def _lines(source: Source, data: bytes) -> Iterator[str]:
+    stream = io.TextIOWrapper(io.BytesIO(data), encoding="utf-8-sig")
+    for row, line in enumerate(iter(partial(stream.readline, limits.LINE.most + 1), ""), start=1):
+        if len(line) > limits.LINE.most:
+            source.require_within(limits.LINE, len(line.removesuffix("\n")), row)
+        yield line
 
 
 def _as_utf8(source: Source, data: bytes, encoding: str | None) -> bytes:
@@ -45,6 +57,7 @@ def _as_utf8(source: Source, data: bytes, encoding: str | None) -> bytes:
         raise source.error("this is not text, .xlsx or .parquet. Save the table as one of them.")
     if evident is None and data.isascii():
         return data
+    source.require_memory(5 * len(data))  # a string may take four bytes a character
     tried = [evident] if evident else ["utf-8", encoding] if encoding else ["utf-8"]
     for name in tried:
         try:
@@ -59,7 +72,7 @@ def _as_utf8(source: Source, data: bytes, encoding: str | None) -> bytes:
     )
     raise source.error(
         f"the byte 0x{data[start]:02X} is not text in the encoding {name!r}. {remedy}",
-        row=len(re.split(r"\r\n?|\n", before)),
+        row=1 + (before.count("\n") or before.count("\r")),
     )
 
 
@@ -115,6 +128,8 @@ def _records(
             yield row, cells
             row = reader.line_num + 1
     except csv.Error as error:
+        if "field limit" in str(error):
+            source.require_within(limits.CELL, csv.field_size_limit() + 1, row)
         raise source.error(
             f"the row cannot be split into fields ({error}). "
             "Look for a stray quotation mark, or a file cut short.",

@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hpvar import InputError
+from hpvar._io.limits import LARGEST_NUMBER
 from hpvar._io.prices import read_prices
 
 
@@ -78,7 +79,7 @@ def test_marks_may_not_be_mixed(path):
         numbers(path, "2.5", decimal=",")
 
 
-@given(st.lists(st.floats(allow_nan=False, allow_infinity=False), min_size=1, max_size=9))
+@given(st.lists(st.floats(-LARGEST_NUMBER, LARGEST_NUMBER), min_size=1, max_size=9))
 def test_floats_read_back_exactly(path, values):
     assert numbers(path, *map(repr, values), separator=",") == values
 
