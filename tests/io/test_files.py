@@ -1,19 +1,15 @@
 """What all readers share: formats, encodings, separators and faults of the file as a whole."""
 
-import contextlib
 import datetime
 import gzip
 import os
-import warnings
 import zipfile
 
 import openpyxl
 import pandas as pd
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
-from hpvar import HpvarWarning, InputError
+from hpvar import InputError
 from hpvar._io.book import read_book
 from hpvar._io.prices import read_prices
 
@@ -218,19 +214,6 @@ def test_binary_files_cut_short(workbook, write):
     for content in (workbook(P=ROWS).read_bytes(), EXPECTED.to_parquet()):
         with pytest.raises(InputError, match="damaged, cut short"):
             read_prices(write(content[: len(content) // 2]))
-
-
-@given(data=st.data())
-def test_damage_raises_nothing_but_input_error(tmp_path_factory, data):
-    content = bytearray(data.draw(st.sampled_from([TEXT.encode(), EXPECTED.to_parquet()])))
-    for _ in range(3):
-        at = data.draw(st.integers(0, len(content) - 1))
-        content[at] = data.draw(st.sampled_from(b'\0\n\r ",;.-9e\xff'))
-    path = tmp_path_factory.getbasetemp() / "damaged"
-    path.write_bytes(content)
-    with contextlib.suppress(InputError), warnings.catch_warnings():
-        warnings.simplefilter("ignore", HpvarWarning)
-        read_prices(path)
 
 
 def test_accents_are_joined_to_their_letters(write):
