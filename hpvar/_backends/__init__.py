@@ -5,7 +5,7 @@ from contextlib import AbstractContextManager
 from hpvar import _checks
 from hpvar._backends import threads
 from hpvar._backends.auto import Auto
-from hpvar._backends.base import Backend, Engine, Sample, Workload
+from hpvar._backends.base import Backend, Demand, Engine, Sample
 from hpvar._backends.cpu import CPU
 from hpvar._backends.cpu.sample import CpuSample
 from hpvar._backends.cuda import CUDA
@@ -28,9 +28,9 @@ def resolve(backend: str | Backend) -> Backend:
     return BACKENDS[_checks.choice("backend", backend, BACKENDS)]()
 
 
-def host_engine(work: int) -> AbstractContextManager[Engine]:
+def host_engine(work: int, threads: int | None = None) -> AbstractContextManager[Engine]:
     """Open the engine for preparation, so that what is prepared is the same for every backend."""
-    return CPU(precision="float64")._open(Workload(1, work), Timings())
+    return CPU(threads, precision="float64")._open(Demand(1, work), Timings())
 
 
 def host_sample(losses: FloatArray) -> Sample:

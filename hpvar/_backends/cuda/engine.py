@@ -3,7 +3,7 @@
 import numpy as np
 
 from hpvar._backends import threads
-from hpvar._backends.base import Engine, Regression, Sample, Workload
+from hpvar._backends.base import Demand, Engine, Regression, Sample
 from hpvar._backends.batches import rows
 from hpvar._backends.cpu.sample import CpuSample
 from hpvar._backends.cuda import books, nested, pricing
@@ -17,8 +17,7 @@ from hpvar._plans.grid import Grid
 from hpvar._plans.nodes import NodePlan
 from hpvar._plans.option import OptionTerms
 from hpvar._plans.paths import PathPlan, PathScenarios
-from hpvar._plans.twist import TwistPlan
-from hpvar._plans.volatility import VolatilityPlan
+from hpvar._plans.program import Program
 from hpvar._sampling.stream import Stream
 from hpvar._typing import FloatArray
 
@@ -28,13 +27,13 @@ class CudaEngine(Engine):
 
     name = "cuda"
 
-    def __init__(self, session: Session, workload: Workload) -> None:
+    def __init__(self, session: Session, demand: Demand) -> None:
         self.precision = session.precision
         self._session = session
         self._selection = "device"
         with session.stage():
-            if 8 * workload.trials > session.room():
-                workload.require_host_memory()
+            if 8 * demand.trials > session.room():
+                demand.require_host_memory()
             session.kernel("tail", "histogram")  # so that a broken compiler fails before any work
 
     def describe(self) -> dict[str, object]:
@@ -82,23 +81,15 @@ class CudaEngine(Engine):
                 books.launch(self._session, stream, len(trials), model, plan), trials
             )
 
-    def twisted(self, plan: TwistPlan, stream: Stream, trials: range) -> FloatArray:
-        """Return the quadratic and the weight of each of a component's draws, as two rows."""
-        session = self._session
-        with session.stage():
-            arguments = [session.stream(stream), session.upload(plan.packed)]
-            kernel = session.kernel("twist", "twisted_{}")
-            job = Launch(session, kernel, arguments, stream, plan.cost)
-            return job.with_scratch(plan.rows, len(trials)).to_host(trials, 2)
+    def run(self, program: Program, stream: Stream, trials: range) -> FloatArray:
+        """Return the numbers that a program gives, as ``[row, trial]``."""
+        with self._session.stage():
+            return self._launch(program, stream, len(trials)).to_host(trials, program.width)
 
-    def volatility_paths(self, plan: VolatilityPlan, stream: Stream, trials: range) -> Sample:
-        """Simulate the loss on a price whose volatility is stochastic."""
-        session = self._session
-        with session.stage():
-            arguments = [session.stream(stream), session.upload(plan.packed)]
-            kernel = session.kernel("volatility", "volatility_paths_{}")
-            job = Launch(session, kernel, arguments, stream, plan.cost)
-            return self._sample(job.with_scratch(plan.rows, len(trials)), trials)
+    def losses(self, program: Program, stream: Stream, trials: range) -> Sample:
+        """Run a program whose one number is a loss."""
+        with self._session.stage():
+            return self._sample(self._launch(program, stream, len(trials)), trials)
 
     def option_values(
         self, terms: OptionTerms, spot: FloatArray, vol: FloatArray, rate: FloatArray
@@ -132,6 +123,13 @@ class CudaEngine(Engine):
         """Start a backward fit of a rule for exercise."""
         return pricing.regression(self._session, plan, scenario, paths)
 
+    def _launch(self, program: Program, stream: Stream, trials: int) -> Launch:
+        session, precision = self._session, program.precision or self.precision
+        arguments = [session.stream(stream), session.upload(program.packed)]
+        kernel = session.kernel(program.module, f"{program.kernel}_{precision}")
+        job = Launch(session, kernel, arguments, stream, program.cost)
+        return job.with_scratch(program.rows, trials, precision)
+
     def _quadratic(self, form: TridiagonalForm) -> np.void:
         """Pack the ``Quadratic`` of ``include/hpvar/quadratic.h``."""
         session, key = self._session, (form, self.precision)
@@ -147,7 +145,7 @@ class CudaEngine(Engine):
         """Run a kernel that gives one loss a trial. The losses stay on the device if they fit."""
         if 8 * len(trials) > self._session.room():
             self._selection = "host"
-            Workload(len(trials), job.cost).require_host_memory()
+            Demand(len(trials), job.cost).require_host_memory()
             return CpuSample(job.to_host(trials, 1)[0], threads.default_count())
         buffer = self._session.allocate(8 * len(trials), hold=True)
         for batch in job.batches(trials):
