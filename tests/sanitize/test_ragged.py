@@ -91,8 +91,8 @@ def test_simulations(engine, rng, generator, n):
         check(engine, "quadratic_losses", form, stream, trials)
         check(engine, "moves", model, stream, trials)
         check(engine, "book_losses", model, formulas(rng, n), stream, trials)
-        check(engine, "twisted", twist, stream, trials)
-        check(engine, "volatility_paths", heston, Stream(generator, 1, n + 1, 10), trials)
+        check(engine, "run", twist, stream, trials)
+        check(engine, "losses", heston, Stream(generator, 1, n + 1, 10), trials)
 
 
 def formulas(rng, n):
