@@ -22,6 +22,8 @@ def number(name: str, value: object) -> float:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, abstract.Real | decimal.Decimal):
         raise InputError(f"{name} must be a number, not {value!r}.")
+    if isinstance(value, int) and abs(value) >= 2**1023:
+        raise InputError(f"{name} is too large for a float: give a smaller number.")
     if not math.isfinite(value):
         raise InputError(f"{name} is {value}: give a finite number.")
     return float(value)

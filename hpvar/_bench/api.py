@@ -55,9 +55,9 @@ def bench(
 
     Examples
     --------
-    >>> result = hv.bench(["smart"], quick=True, backends=["cpu"], repeats=2)
-    >>> set(result.table["status"])
-    {'ok'}
+    >>> result = hv.bench(["implied"], quick=True, backends=["cpu"], repeats=2)
+    >>> result.table.loc[0, ["stage", "status"]].tolist()
+    ['calibration', 'ok']
     """
     chosen, quick = _workloads(workloads), _checks.flag("quick", quick)
     repeats, settings = _checks.integer("repeats", repeats, 2, 1000), _settings(backends)

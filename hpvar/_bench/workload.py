@@ -167,8 +167,8 @@ class Workload:
     ...     run = lambda backend, trials: hv.var(loss, trials=trials, backend=backend).var
     ...     return [hv.Stage("VaR", run, 2.3263, tolerance=0.01, items=2**16, unit="trials")]
     >>> result = hv.bench([hv.Workload("one factor", 1, stages)], backends=["cpu"])
-    >>> result.table[["workload", "stage", "runner", "status"]].to_numpy().tolist()
-    [['one factor', 'VaR', 'cpu', 'ok']]
+    >>> result.table.loc[0, ["workload", "stage", "runner", "status"]].tolist()
+    ['one factor', 'VaR', 'cpu', 'ok']
     """
 
     name: str

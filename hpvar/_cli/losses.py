@@ -176,9 +176,9 @@ def files(args: argparse.Namespace) -> list[tuple[str, Path]]:
         named["trades"] = portfolio
     found = [(role, Source.of(file).path) for role, file in named.items()]
     for role, names in given(args, "prices", "vols", "rates").items():
-        from hpvar._io.prices import _split_name
+        from hpvar._io.prices import split_name
 
-        for name, source in map(_split_name, [names] if isinstance(names, str) else names):
+        for name, source in map(split_name, [names] if isinstance(names, str) else names):
             found.append((f"{role} of {name}" if name else role, source.path))
     return found
 

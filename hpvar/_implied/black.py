@@ -56,7 +56,7 @@ def deviation(price: ArrayLike, k: ArrayLike) -> FloatArray:
 
 def implied_volatility(
     price: ArrayLike,
-    kind: ArrayLike,
+    right: ArrayLike,
     strike: ArrayLike,
     years: ArrayLike,
     forward: ArrayLike,
@@ -70,7 +70,7 @@ def implied_volatility(
     ----------
     price : array_like
         The option's price today.
-    kind : {"call", "put"} or array_like of them
+    right : {"call", "put"} or array_like of them
     strike : array_like
     years : array_like
         The time to expiry.
@@ -102,12 +102,12 @@ def implied_volatility(
     """
     _checks.choice("errors", errors, ("raise", "mark"))
     terms = {"strike": strike, "years": years, "forward": forward, "discount": discount}
-    arrays = [_signs(kind), checked_array("price", price, _checks.number)]
+    arrays = [_signs(right), checked_array("price", price, _checks.number)]
     arrays += [checked_array(name, value, _checks.positive) for name, value in terms.items()]
     try:
         sign, price, strike, years, forward, discount = np.broadcast_arrays(*arrays)
     except ValueError:
-        shapes = zip(("kind", "price", *terms), arrays, strict=True)
+        shapes = zip(("right", "price", *terms), arrays, strict=True)
         described = ", ".join(f"{name} {array.shape}" for name, array in shapes if array.ndim)
         raise InputError(f"the shapes {described} do not broadcast: give equal lengths.") from None
 
@@ -196,9 +196,9 @@ def checked_array(name: str, value: ArrayLike, check: _checks.Check) -> FloatArr
     return array
 
 
-def _signs(kind: ArrayLike) -> FloatArray:
-    kinds = np.asarray(kind, dtype=object)
-    calls = np.asarray(kinds == "call")
-    for at in map(tuple, np.argwhere(~calls & (kinds != "put"))):
-        _checks.choice(_element("kind", at), kinds[at], ("call", "put"))
+def _signs(right: ArrayLike) -> FloatArray:
+    rights = np.asarray(right, dtype=object)
+    calls = np.asarray(rights == "call")
+    for at in map(tuple, np.argwhere(~calls & (rights != "put"))):
+        _checks.choice(_element("right", at), rights[at], ("call", "put"))
     return np.where(calls, 1.0, -1.0)

@@ -87,10 +87,10 @@ class Model(ABC):
         return k, self._law(years).otm_prices(k.ravel()).reshape(k.shape)
 
     def price(
-        self, kind: str, strike: ArrayLike, years: float, forward: float, discount: float = 1.0
+        self, right: str, strike: ArrayLike, years: float, forward: float, discount: float = 1.0
     ) -> FloatArray:
         """Value a European "call" or "put" at each strike, by Fourier inversion."""
-        sign = 1 if _checks.choice("kind", kind, ("call", "put")) == "call" else -1
+        sign = 1 if _checks.choice("right", right, ("call", "put")) == "call" else -1
         k, prices = self._quoted(strike, years, forward)
         scale = float(forward) * _checks.positive("discount", discount)
         return np.asarray(scale * (prices + np.maximum(-sign * np.expm1(k), 0)))[()]

@@ -129,16 +129,20 @@ class Smile:
         note = f"The volatilities are averages of {len(earlier) + 1} smiles, from {first} on."
         return replace(self, **moved, notes=(*self.notes, note))
 
-    def quantile(self, p: float) -> float | None:
-        """Read the `p`-quantile of ``log(S_T / forward)`` off the slope of prices in the strike.
+    def quantile(self, probability: float) -> float | None:
+        """Read a quantile of ``log(S_T / forward)`` off the slope of prices in the strike.
 
         No model is used. The result is None where the strikes do not reach, or where the quotes
         are too few or too coarse to tell.
         """
-        if not 0 < (p := _checks.number("p", p)) < 1:
-            raise InputError(f"p is {p:g}: give a probability between 0 and 1, such as 0.05.")
+        if not 0 < (probability := _checks.number("probability", probability)) < 1:
+            raise InputError(
+                f"probability is {probability:g}: give a probability between 0 and 1, such as 0.05."
+            )
         root = np.sqrt(self.years)
-        return model_free.quantile(p, self._log_strike, self.vol * root, self._spread * root)
+        return model_free.quantile(
+            probability, self._log_strike, self.vol * root, self._spread * root
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """Return the fields as plain JSON types."""

@@ -29,7 +29,7 @@ _PERCENT = 4  # A median volatility above this is in percent.
 
 
 def read_chain(
-    source: File | pd.DataFrame,
+    file: File | pd.DataFrame,
     *,
     date: datetime.date | str | None = None,
     spot: float | None = None,
@@ -49,7 +49,7 @@ def read_chain(
 
     Parameters
     ----------
-    source : path or DataFrame
+    file : path or DataFrame
     date : date or str, optional
         The day of the quotes. It replaces the file's, or picks one day of several.
     spot : float, optional
@@ -78,7 +78,7 @@ def read_chain(
     (datetime.date(2025, 2, 14), datetime.date(2025, 6, 20))
     """
     options = Options(encoding, decimal, dayfirst, sheet)
-    grid = _load(source, options)
+    grid = _load(file, options)
     header = require_header(grid, [STRIKE])
     table = Table(grid, options, grid.head[header], header + 1, row_bytes=_ROW_BYTES)
     sides = find_columns(table)

@@ -1,6 +1,5 @@
 """Reads a saved fit."""
 
-import json
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,7 @@ from hpvar._errors import InputError, warn
 from hpvar._implied.fit import FORMAT, SCHEMA, Fit
 from hpvar._implied.models import MODELS, PARAMETERS
 from hpvar._implied.smile import Smile
-from hpvar._io import limits
+from hpvar._io.saved import read_document
 from hpvar._io.source import File, Source
 
 
@@ -20,14 +19,10 @@ def read_fit(file: File) -> Fit:
     It repeats the warnings of the calibration.
     """
     source = Source.of(file)
-    content = source.read(limits.FIT, copies=30)
-    with source.parsing("JSON"):
-        document = json.loads(content, parse_int=float)  # an int may be too large for a float
-    if not isinstance(document, dict) or document.get("format") != FORMAT:
-        raise source.error("this is not a saved fit. Write one with Fit.save (--save).")
+    document = read_document(
+        source, FORMAT, SCHEMA, "a saved fit. Write one with Fit.save (--save)"
+    )
     try:
-        if (schema := _checks.integer("schema", document.get("schema"), 1)) > SCHEMA:
-            raise InputError(f"its schema is {schema}, and this hpvar reads {SCHEMA}: upgrade it.")
         with np.errstate(all="ignore"):  # what overflows leaves no quotes, or no finite error
             problems = (fit := _fit(document)).problems
             rmse = _checks.number("the error of the model on these quotes", fit.rmse)

@@ -17,7 +17,7 @@ _RUN_TOGETHER = "Look for a stray quotation mark, or for rows that have run toge
 
 FILE = Limit(8 * 10**9, "bytes", _SHORTEN)
 PORTFOLIO = Limit(5 * 10**8, "bytes", "Give the trades' ids instead.")
-FIT = Limit(10**7, "bytes", "Check that it is a saved fit.")
+SAVED = Limit(10**7, "bytes", "Check that it is a file that hpvar wrote.")
 UNPACKED = Limit(FILE.most, "bytes once unpacked", _SHORTEN)
 UNPACKED_WORKBOOK = Limit(10**9, UNPACKED.unit, _AS_PARQUET)
 

@@ -99,7 +99,7 @@ def _require_frame(source: Source, days: int, assets: int) -> None:
 def _named_sources(files: Iterable[object]) -> Iterator[tuple[str | None, Source]]:
     for item in files:
         if isinstance(item, str):
-            yield _split_name(item)
+            yield split_name(item)
         elif isinstance(item, Mapping):
             for name, file in item.items():
                 yield _checks.label("An asset's name", name), Source.of(file)
@@ -111,7 +111,7 @@ def _named_sources(files: Iterable[object]) -> Iterator[tuple[str | None, Source
             yield None, Source.of(item)
 
 
-def _split_name(text: str) -> tuple[str | None, Source]:
+def split_name(text: str) -> tuple[str | None, Source]:
     """Split NAME=FILE where that leaves a file that exists: either part may hold a "=" too."""
     splits: list[tuple[str | None, Source]] = [(None, Source.of(text))]
     splits += [

@@ -5,16 +5,15 @@ from typing import Any
 
 from hpvar import _checks
 from hpvar._errors import InputError
+from hpvar._io import limits
 from hpvar._io.source import Source
 
 
 def read_document(source: Source, kind: str, newest: int, what: str) -> dict[str, Any]:
     """Return a document of one format and no later schema. `what` ends "this is not …"."""
-    content = source.read()
-    try:
+    content = source.read(limits.SAVED, copies=30)
+    with source.parsing("JSON"):
         document = json.loads(content)
-    except (ValueError, RecursionError) as error:
-        raise source.damaged("JSON", error) from None
     if not isinstance(document, dict) or document.get("format") != kind:
         raise source.error(f"this is not {what}.")
     try:

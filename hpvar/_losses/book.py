@@ -105,7 +105,7 @@ class BookLoss(Loss):
     @cached_property
     def delta_gamma(self) -> DeltaGamma:
         """The book's expansion in log returns about their mean."""
-        units, names = [deal.derivatives() for deal in self._deals.deals], self._market.names
+        units, names = [deal.derivatives() for deal in self._deals.deals], self._market.underlyings
         delta, gamma, theta = expansion.add(self._book, units, names, self._ageing).about(
             self._mean
         )
@@ -147,7 +147,7 @@ class BookLoss(Loss):
     def _cost(self) -> int:
         if self._is_quadratic:
             return self.delta_gamma._cost
-        n = len(self._market.names)
+        n = len(self._market.underlyings)
         return self._deals.cost + 2 * n + n * n // 32
 
     @property

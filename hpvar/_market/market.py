@@ -147,7 +147,7 @@ class Market:
         return market
 
     @property
-    def names(self) -> tuple[str, ...]:
+    def underlyings(self) -> tuple[str, ...]:
         """The assets."""
         return tuple(self._spot)
 
@@ -184,14 +184,14 @@ class Market:
     @property
     def correlation(self) -> FloatArray:
         """The correlations of log returns, as a new matrix in the order of `names`."""
-        return self._correlation_of(self.names)
+        return self._correlation_of(self.underlyings)
 
     def covariance(self, horizon_days: float = 1) -> pd.DataFrame:
         """Return the covariance of log returns over so many trading days, as for `DeltaGamma`."""
         import pandas as pd
 
         years = _checks.positive("horizon_days", horizon_days) / TRADING_DAYS
-        names = list(self.names)
+        names = list(self.underlyings)
         return pd.DataFrame(self._select(names)._covariance(years), names, names)
 
     def _covariance(self, years: float) -> FloatArray:
@@ -219,8 +219,8 @@ class Market:
                 self._history.select(unknown[:1]).report()  # which refuses it, with the reason
             raise InputError(
                 f"The market has no price for {listing(unknown)}: correct the name, or add its "
-                f"prices. It has {listing(self.names)}."
-                + _checks.suggestion(unknown[0], self.names)
+                f"prices. It has {listing(self.underlyings)}."
+                + _checks.suggestion(unknown[0], self.underlyings)
             )
 
     def _select(self, names: Sequence[str]) -> Market:

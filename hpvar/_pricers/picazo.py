@@ -31,7 +31,7 @@ class Picazo(RuleLearning):
         For the pricing paths, as in `MonteCarlo`.
     training_points : int
         Prices in the money to learn from on each date, from 32 to 32,768.
-    inner_paths : int
+    inner : int
         Sobol paths that value holding on at each training point, from 64 to 262,144.
 
     Notes
@@ -48,7 +48,7 @@ class Picazo(RuleLearning):
        agree, that choice is the rule, and with no point in the money the rule is to hold.
 
     The price is then taken on separate paths, so it errs on the low side, and its `error` is that
-    of those paths. The fit's time goes as ``training_points * inner_paths * dates**2``, so
+    of those paths. The fit's time goes as ``training_points * inner * dates**2``, so
     `LongstaffSchwartz` is the faster with many dates.
 
     Examples
@@ -60,14 +60,14 @@ class Picazo(RuleLearning):
     """
 
     training_points: int = 2**10
-    inner_paths: int = 2**10
+    inner: int = 2**10
 
     name = "picazo"
 
     def __post_init__(self) -> None:
         super().__post_init__()
         self._check_whole("training_points", _LEAST_POINTS, _MOST_POINTS)
-        self._check_whole("inner_paths", LEAST_PATHS, _MOST_INNER_PATHS)
+        self._check_whole("inner", LEAST_PATHS, _MOST_INNER_PATHS)
 
     def _fit(
         self, plan: PathPlan, centre: PathScenarios, head_start: float, engine: Engine
@@ -119,7 +119,7 @@ class Picazo(RuleLearning):
         if not len(points.spot):
             return np.empty(0)
         # No error is wanted, so the paths are a single replicate, which is the most even.
-        paths = self.inner_paths
+        paths = self.inner
         stream = replace(rest.stream("sobol", seed, paths), replicate_bits=(paths - 1).bit_length())
         return np.asarray(engine.path_sums(rest, points, stream, paths).sum(axis=1) / paths)
 

@@ -48,7 +48,7 @@ class BookValuation(Valuation):
     @cached_property
     def factors(self) -> tuple[str, ...]:  # type: ignore[override]
         """The assets."""
-        return self.deals[0].market.names
+        return self.deals[0].market.underlyings
 
     @cached_property
     def assets(self) -> list[list[int]]:

@@ -33,7 +33,7 @@ class Formulas:
     ) -> Self | None:
         """Gather the positions of those `kinds` that the kernel has, if there are any."""
         kinds = {Spot, Forward, European}.intersection(kinds)
-        index = {name: place for place, name in enumerate(market.names)}
+        index = {name: place for place, name in enumerate(market.underlyings)}
         rows = [
             (place, quantity, *_terms(book.ids[place], instrument, market, index))
             for place, (quantity, instrument) in enumerate(book)

@@ -126,7 +126,7 @@ class Moves:
 
     def as_scenarios(self, market: Market) -> Scenarios:
         """Return the markets that these moves of all its assets lead to."""
-        names, spot = market.names, np.array([*market.spot.values()]) * np.exp(self.spot.T)
+        names, spot = market.underlyings, np.array([*market.spot.values()]) * np.exp(self.spot.T)
         vol = self.vols(np.array([[*market.vol.values()]]))
         rate = None if self.rate is None else market.rate + self.rate
         moved = {names[asset]: vol[:, asset] for asset in self.vol}

@@ -127,7 +127,7 @@ class NettingSet:
     """The contracts of a book, and the risk-neutral law of its assets."""
 
     def __init__(self, book: Book, market: Market, nesting: Nesting, engine: Engine) -> None:
-        self._rate, names = float(market.rate), market.names
+        self._rate, names = float(market.rate), market.underlyings
         self.value, places = 0.0, {name: i for i, name in enumerate(names)}
         self._positions: list[_Position] = []
         for name, (quantity, instrument) in zip(book.ids, book, strict=True):

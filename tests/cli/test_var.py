@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import hpvar as hv
+from hpvar._cli import COMMANDS
 from hpvar._methods import METHODS
 
 
@@ -178,7 +179,7 @@ def test_control_characters_are_escaped(refusal, greeks, monkeypatch):
     assert refusal(*greeks) == r"error: a\x1b[2J\x9b\u202e\nb"
 
 
-@pytest.mark.parametrize("command", ["var", "info"])
+@pytest.mark.parametrize("command", COMMANDS)
 def test_every_flag_is_documented(cli, root, command):
     manual = (root / "docs" / "command-line.md").read_text(encoding="utf-8")
     flags = re.findall(r"^  (--[a-z-]+)", cli(command, "--help").out, flags=re.MULTILINE)

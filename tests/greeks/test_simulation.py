@@ -14,7 +14,7 @@ TWO = hv.Market({"A": 100.0, "B": 90.0}, {"A": 0.25, "B": 0.3}, 0.04, {"B": 0.02
 CALL = hv.European("A", "call", 100, 1.0)
 BASKET = hv.GeometricBasket(["A", "B"], "put", 95, 0.5, weights=[0.7, 0.3])
 HUNDRED = hv.Market({f"S{i}": 100.0 for i in range(100)}, 0.2)
-WIDE = hv.GeometricBasket(HUNDRED.names, "put", 100, 1.0)
+WIDE = hv.GeometricBasket(HUNDRED.underlyings, "put", 100, 1.0)
 WEIGHTS = ["malliavin", "localised-malliavin"]
 SERIAL = hv.CPU(threads=1, precision="float64")
 

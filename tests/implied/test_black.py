@@ -61,12 +61,12 @@ def test_too_low_is_told_from_too_high():
     [
         ({"price": [1, np.nan]}, r"price\[1\] is nan"),
         ({"price": "1"}, "price must be a number"),
-        ({"kind": "cal"}, "Did you mean 'call'"),
+        ({"right": "cal"}, "Did you mean 'call'"),
         ({"years": 0}, "years is 0"),
         ({"price": [1, 2], "strike": [1, 2, 3]}, "do not broadcast"),
     ],
 )
 def test_bad_arguments(change, message):
-    good = {"price": 5, "kind": "call", "strike": 100, "years": 1, "forward": 100}
+    good = {"price": 5, "right": "call", "strike": 100, "years": 1, "forward": 100}
     with pytest.raises(hv.InputError, match=message):
         hv.implied_volatility(**good | change)

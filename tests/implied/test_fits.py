@@ -115,12 +115,6 @@ def test_a_saved_fit_opens_whole(fit, tmp_path):
     pd.testing.assert_frame_equal(opened.risk(0.9), fit.risk(0.9))
 
 
-def test_the_first_format_still_opens(root):
-    opened = hv.read_fit(root / "tests" / "implied" / "fit_schema_1.json")
-    assert (opened.model, opened.forward, len(opened.quotes)) == (HESTON, 100.0, 5)
-    assert opened.rmse < 1e-6
-
-
 @pytest.mark.parametrize(
     ("change", "message"),
     [

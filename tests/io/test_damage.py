@@ -78,9 +78,9 @@ def test_arrays_that_would_overflow(tmp_path, write, value):
         hv.read_delta_gamma(tmp_path / "delta.npy", write(SQUARE))
 
 
-@pytest.mark.parametrize(("forward", "message"), [(10**400, "finite"), (5e-324, "no strike")])
+@pytest.mark.parametrize(("forward", "message"), [(10**400, "too large"), (5e-324, "no strike")])
 def test_fits_that_would_overflow(root, write, forward, message):
-    document = json.loads((root / "tests/implied/fit_schema_1.json").read_text())
+    document = json.loads((root / "tests/formats/fit_schema_1.json").read_text())
     document["smiles"][0]["forward"] = forward
     with pytest.raises(hv.InputError, match=message):
         hv.read_fit(write(json.dumps(document)))

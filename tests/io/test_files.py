@@ -79,7 +79,7 @@ def test_ways_of_saving(write, way):
         (b"\xef\xbb\xbf \n,,\n", "is empty"),
         (b"Date,A\n", "no rows under the header"),
         (b"\x00\x01\x02\xff" * 9, "not text"),
-        (gzip.compress(b"Date,A"), "compressed"),
+        (gzip.compress(b"Date,A", mtime=0), "compressed"),
         (b"\xd0\xcf\x11\xe0\xa1\xb1", r"old \.xls"),
         (b"\x93NUMPY\x01\x00", "no column names"),
         (TEXT.encode("utf-16")[:-1], "row 4: .*cut short"),

@@ -21,7 +21,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::hpvar.HpvarWarning")
 
 ROUNDS = int(os.environ.get("HPVAR_FUZZ_ROUNDS", 10))
 ROOT = Path(__file__).parents[2]
-FIT = json.loads((ROOT / "tests/implied/fit_schema_1.json").read_text())
+FIT = json.loads((ROOT / "tests/formats/fit_schema_1.json").read_text())
+BENCH = json.loads((ROOT / "tests/formats/bench_schema_1.json").read_text())
 PORTFOLIO = b"""<?xml version="1.0" encoding="UTF-8"?>
 <Portfolio><Trade id="ONE"><Trade id="X"/></Trade><Trade id="TWO">&amp;</Trade></Portfolio>"""
 REPORT = """#TradeId,IsPar,Factor_1,ShiftSize_1,Factor_2,ShiftSize_2,Currency,Base NPV,Delta,Gamma
@@ -65,6 +66,13 @@ def check_fit(fit):
     assert np.isfinite([*fit.params.values(), fit.forward, fit.rmse]).all()
 
 
+def check_bench(result):
+    table = result.table
+    assert np.isfinite(
+        table.loc[table["status"] == "ok", ["throughput", "error"]].astype(float)
+    ).all(axis=None)
+
+
 @pytest.fixture
 def readers(write):
     report, ore = write(REPORT, "report.csv"), write(ORE_COVARIANCE, "ore.csv")
@@ -78,6 +86,7 @@ def readers(write):
         "ore covariance": lambda file: check_loss(hv.read_delta_gamma(report, file)),
         "portfolio": lambda file: check_loss(hv.read_delta_gamma(report, ore, trades=file)),
         "chain": lambda file: check_chain(hv.read_chain(file)),
+        "bench": lambda file: check_bench(hv.read_bench(file)),
         "fit": lambda file: check_fit(hv.read_fit(file)),
     }
 
@@ -149,8 +158,9 @@ def test_tables(readers, write, kind, save):
         ("covariance", mutations.as_array, [[0.04, 0.01], [0.01, 0.09]]),
         ("portfolio", mutations.damaged, PORTFOLIO),
         ("fit", mutations.as_json, FIT),
+        ("bench", mutations.as_json, BENCH),
     ],
-    ids=["array of sensitivities", "array of covariances", "portfolio", "fit"],
+    ids=["array of sensitivities", "array of covariances", "portfolio", "fit", "bench"],
 )
 def test_other_files(readers, write, kind, save, content):
     fuzz(readers, write, kind, lambda rng: save(rng, content))

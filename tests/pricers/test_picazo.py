@@ -11,7 +11,7 @@ from hpvar._pricers.picazo import _classify
 
 PAIR = ["A", "B"]
 # One asset needs few training points, since its rule is a threshold.
-SMALL = hv.Picazo(2**15, training_points=128, inner_paths=1024)
+SMALL = hv.Picazo(2**15, training_points=128, inner=1024)
 
 
 def assert_near(result, expected, precision=2e-5):
@@ -80,7 +80,7 @@ def test_a_seed_fixes_the_price_on_any_number_of_threads_and_any_backend():
     option = hv.BermudanBasket(PAIR, "call", 100, 3, dates=3, basket="best")
 
     def price(seed, backend):
-        pricer = hv.Picazo(5000, seed, training_points=100, inner_paths=300)
+        pricer = hv.Picazo(5000, seed, training_points=100, inner=300)
         return hv.price(option, market, pricer, backend=backend)
 
     first = price(1, hv.CPU(threads=1))
@@ -101,7 +101,7 @@ def test_the_classifier_sides_with_the_costlier_of_conflicting_labels():
         assert (sign * score > 0).all()
 
 
-@pytest.mark.parametrize("name", ["training_points", "inner_paths"])
+@pytest.mark.parametrize("name", ["training_points", "inner"])
 @pytest.mark.parametrize("value", [0, 2**30, 100.5, "many"])
 def test_settings_are_checked(name, value):
     with pytest.raises(hv.InputError, match=name):

@@ -108,7 +108,7 @@ def test_a_custom_pricer_sees_each_scenario(batched):
     calls = []
 
     def pricer(market):
-        calls.append(market.names)
+        calls.append(market.underlyings)
         return market.spot["B"] * market.vol["A"] + market.rate + market.elapsed
 
     scenarios = hv.Scenarios({"B": [1, 2, 3]}, rate=[0.1, 0.2, 0.3], elapsed_days=126)

@@ -1,0 +1,213 @@
+"""What hpvar bench measures, keeps and refuses. No test here asserts a speed."""
+
+import csv
+import getpass
+import json
+import math
+import socket
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+
+import hpvar as hv
+from hpvar._backends.cuda import requirements
+from hpvar._bench import workload as definitions
+from hpvar.perf.workloads import BUILT_IN
+
+STORED = Path(__file__).parents[1] / "formats" / "bench_schema_1.json"
+
+
+@pytest.fixture(autouse=True)
+def no_gpu(monkeypatch):
+    """Keep away from the stand-in, which an earlier test may have made look like a GPU."""
+    monkeypatch.setattr(requirements, "usable", lambda: False)
+
+
+@pytest.fixture
+def no_peak(monkeypatch):
+    monkeypatch.setattr("hpvar._bench.measuring._PEAK_SECONDS", 0)
+
+
+def stage(name="stage", run=lambda backend, items: 1.0, **settings):
+    return hv.Stage(name, run, 1.0, 0.1, **settings)
+
+
+def workload(*stages, name="mine", version=1):
+    return hv.Workload(name, version, lambda quick: stages or [stage()])
+
+
+def test_every_workload_and_study_gives_its_known_answer(document, tmp_path):
+    found = document("bench", "--quick", "--repeats", 2, "--threads", 1, "--out", tmp_path)
+    result = hv.read_bench(tmp_path)
+    assert result.to_dict() | {"warnings": []} == found
+    table = result.table
+    assert list(table["workload"].unique()) == [each.name for each in BUILT_IN]
+    gpu = table["runner"].str.startswith("cuda")
+    assert set(table.loc[gpu, "status"]) == {"not measured"}
+    assert set(table.loc[~gpu & (table["runner"] != "reference"), "status"]) == {"ok"}
+    assert set(table.loc[table["runner"] == "reference", "status"]) == {"ok", "not run"}
+    assert table.loc[table["share_of_peak"] > 0, "workload"].nunique() == 5
+    assert "-O" in result.machine["build"]["baseline"]
+
+    assert (tmp_path / "report.html").read_text().count("<svg") == 7
+    for file in tmp_path.iterdir():
+        words = set(file.read_text().replace("/", " ").replace('"', " ").split())
+        assert not words & {socket.gethostname(), getpass.getuser()} - {
+            "root"
+        }  # as in a mean square
+        assert sys.prefix not in file.read_text()
+
+
+@pytest.mark.parametrize("wrong", [1.2, math.nan, math.inf])
+def test_one_wrong_answer_voids_every_time(no_peak, wrong):
+    answers = iter([1.0, 1.05, wrong])
+    result = hv.bench([workload(stage(run=lambda *_: next(answers)))], backends=["cpu"])
+    row = result.table.iloc[0]
+    assert (row["status"], row["note"]) == ("void", f"gave {wrong:g}, not 1 ± 0.1")
+    assert row[["cold_seconds", "median_seconds", "throughput"]].isna().all()
+
+
+def test_the_command_fails_on_a_wrong_answer(no_peak, cli, monkeypatch):
+    monkeypatch.setattr("hpvar.perf.workloads.BUILT_IN", [workload(stage(run=lambda *_: 2.0))])
+    code, out, _ = cli("bench")
+    assert (code, "void" in out, "not measured" in out) == (1, True, True)
+
+
+def test_the_figures_follow_from_the_runs(no_peak, monkeypatch):
+    now, calls = [0.0], iter([(9.0, 1.03), (2.0, 0.97), (1.0, 1.03), (4.0, 0.97)])
+
+    def run(backend, items):
+        seconds, answer = next(calls)
+        now[0] += seconds
+        return answer
+
+    monkeypatch.setattr("hpvar._bench.measuring.arithmetic_peak", lambda backend: 1000.0)
+    monkeypatch.setattr("hpvar._bench.measuring.time.perf_counter", lambda: now[0])
+    mine = workload(stage(run=run, items=10, operations=50))
+    row = hv.bench([mine], backends=["cpu"], repeats=3).table.iloc[0]
+    assert row["cold_seconds":"throughput"].tolist() == [9, 2, 1, 4, 3, 5]
+    assert (row["error"], row["share_of_peak"]) == (pytest.approx(0.03), 0.25)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="memory is measured on Linux")
+def test_each_stage_has_its_own_peak_of_memory(no_peak):
+    large = stage("large", lambda *_: (b"\1" * 10**8)[0])
+    table = hv.bench([workload(large, stage("small"))], backends=["cpu"], repeats=2).table
+    first, second = table.dropna(subset="peak_bytes")["peak_bytes"]
+    assert first - second == pytest.approx(1e8, rel=0.1)
+
+
+def test_baselines_that_are_not_installed_are_listed(no_peak, monkeypatch):
+    absent = hv.Baseline("rival", lambda items: 1 / 0, requires="no-such-package")
+    monkeypatch.setattr(
+        "hpvar.perf.workloads.studies.missing", lambda _: definitions.missing("none-such")
+    )
+    table = hv.bench(
+        [workload(stage(baselines=[absent])), "normals"], quick=True, backends=["cpu"]
+    ).table
+    assert set(table.loc[table["baseline"], "status"]) == {"not run"}
+    assert "no-such-package is not installed" in set(table["note"])
+
+
+def test_an_interrupted_run_keeps_what_it_measured(no_peak, tmp_path):
+    def interrupted(quick):
+        assert [each.name for each in hv.read_bench(tmp_path).workloads] == ["mine"]
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        hv.bench([workload(), hv.Workload("later", 1, interrupted)], backends=["cpu"], out=tmp_path)
+    assert not hv.read_bench(tmp_path).complete
+    assert "interrupted" in (tmp_path / "report.html").read_text()
+    assert {file.name for file in tmp_path.iterdir()} == {
+        "results.json",
+        "results.csv",
+        "report.html",
+    }
+
+
+def test_no_cell_becomes_a_formula(no_peak, tmp_path):
+    names = ["=1+1", "+1", "-1", "@A1", " =1", "\t=1", "a;=1", 'a,"=1', "plain, well-made"]
+    hv.bench([workload(*map(stage, names), name="=cmd")], backends=["cpu"], repeats=2, out=tmp_path)
+    lines = (tmp_path / "results.csv").read_text("utf-8-sig").splitlines()
+    for delimiter in ",;":
+        cells = [cell for row in csv.reader(lines, delimiter=delimiter) for cell in row]
+        assert [cell for cell in cells if cell.lstrip().startswith(tuple("=+-@"))] == []
+    assert "plain, well-made" in [row["stage"] for row in csv.DictReader(lines)]
+
+
+def test_a_workload_runs_on_a_gpu(no_peak, gpu, monkeypatch):
+    monkeypatch.setattr("hpvar._bench.measuring.arithmetic_peak", lambda backend: 1e9)
+    loss = hv.DeltaGamma([1.0], None, [[1.0]])
+    mine = stage(run=lambda backend, n: hv.simulate(loss, n, backend=backend).std(), items=4096)
+    result = hv.bench([workload(mine)], backends=["cuda"], repeats=2)
+    assert result.table[["runner", "status"]].to_numpy().tolist() == [["cuda", "ok"]]
+    assert "device" in result.machine["run"]["cuda"]
+
+
+@pytest.fixture
+def changed(tmp_path):
+    """Save the stored sample, with changes to its first workload."""
+
+    def save(name, scale=1.0, quick=True, **fields):
+        result = hv.read_bench(STORED)
+        first, *rest = result.workloads
+        scaled = [replace(m, warm=[scale * t for t in m.warm]) for m in first.measurements]
+        workloads = [replace(first, measurements=scaled, **fields), *rest]
+        (tmp_path / name).write_text(
+            json.dumps(replace(result, quick=quick, workloads=workloads).to_dict())
+        )
+        return tmp_path / name
+
+    return save
+
+
+def test_a_comparison_marks_what_is_within_the_noise(cli, document, changed, tmp_path):
+    files = STORED, changed("near.json", 1.04), changed("slow.json", 50.0)
+    first = document("bench", "compare", *files, "--report", tmp_path / "both.html")["rows"][0]
+    assert first["speed"] == pytest.approx([1, 1 / 1.04, 1 / 50])
+    assert first["within_noise"] == [True, True, False]
+    for text in (cli("bench", "compare", *files).out, (tmp_path / "both.html").read_text()):
+        assert "(≈ 1.04× slower)" in text
+        assert "(50.0× slower)" in text
+
+
+def test_different_work_is_not_compared(cli, refusal, changed):
+    newer = changed("newer.json", version=2)
+    assert "version 2" in refusal("bench", "compare", STORED, newer)
+    assert cli("bench", "compare", STORED, newer, "--workload", "pinning").code == 0
+    assert "--quick" in refusal("bench", "compare", STORED, changed("full.json", quick=False))
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["compare", STORED], "two or more"),
+        (["compare", STORED, STORED.with_name("fit_schema_1.json")], "not the results"),
+        (["compare", STORED, STORED, "--quick"], "does not apply"),
+        (["compare", STORED, STORED, "--report", STORED], "one of the input files"),
+        (["--workload", "delta-gama"], "Did you mean"),
+        (["--out", STORED], "it is a file"),
+        (["--repeats", 1], "from 2 to"),
+        (["--backend", "cpu", "--device", 1], "does not apply"),
+    ],
+)
+def test_bad_flags(refusal, arguments, cause):
+    assert cause in refusal("bench", *arguments)
+
+
+@pytest.mark.parametrize(
+    ("call", "cause"),
+    [
+        (lambda: hv.bench([workload(), workload()]), "Two workloads"),
+        (lambda: hv.bench([workload(name="xva")]), "built-in"),
+        (lambda: hv.bench([workload(stage(), stage())]), "one name"),
+        (lambda: hv.bench([workload()], backends=["auto"]), "at most one each"),
+        (lambda: hv.bench([hv.Workload("mine", 1, lambda quick: None)]), "return a list"),
+        (lambda: stage(run=1.0), "give a function"),
+    ],
+)
+def test_bad_workloads(no_peak, call, cause):
+    with pytest.raises(hv.InputError, match=cause):
+        call()
