@@ -7,7 +7,7 @@ from ._backtest.result import BacktestResult
 from ._backtest.rolling import backtest
 from ._bench.api import bench
 from ._bench.results import BenchResult
-from ._bench.workload import Baseline, Stage, Workload
+from ._bench.workload import BenchBaseline, BenchStage, BenchWorkload
 from ._book import Book
 from ._errors import BackendError, HpvarWarning, InputError
 from ._greeks.api import Greeks, greeks
@@ -73,8 +73,10 @@ __all__ = [
     "BackendError",
     "BacktestResult",
     "Barrier",
-    "Baseline",
+    "BenchBaseline",
     "BenchResult",
+    "BenchStage",
+    "BenchWorkload",
     "Bermudan",
     "BermudanBasket",
     "BestOf",
@@ -118,10 +120,8 @@ __all__ = [
     "Splitting",
     "Spot",
     "Spread",
-    "Stage",
     "StudentT",
     "VaRResult",
-    "Workload",
     "WorstOf",
     "XVAResult",
     "__version__",

@@ -28,6 +28,7 @@ _LIBRARIES = (
         "QuantLib",
     ),
 )
+_PATH = re.compile(r"""'[^'\n]*/[^'\n]*'|"[^"\n]*/[^"\n]*"|[^\s(=]*/[^\s),]+""")
 
 
 class Fact(NamedTuple):
@@ -51,7 +52,9 @@ def _hpvar() -> Iterator[Fact]:
 def _machine() -> Iterator[Fact]:
     import psutil
 
-    yield Fact("system", f"{platform.system()} {platform.machine()}")
+    yield Fact(
+        "system", f"{platform.system()} {platform.release().partition('-')[0]} {platform.machine()}"
+    )
     yield Fact("processor", _processor())
     yield Fact("cores", psutil.cpu_count(logical=False))
     yield Fact("logical_cpus", psutil.cpu_count(), "logical CPUs")
@@ -80,6 +83,7 @@ def _cpu() -> Iterator[Fact]:
     yield Fact("isa", sets[0], "chosen")
     yield Fact("openmp", runtimes, "OpenMP", None if runtimes else "not identified")
     yield Fact("openmp_threads", runtime.max_threads(), "OpenMP's limit")
+    yield Fact("openmp_binds", bool(runtime.binds_threads()), "OpenMP binds threads")
 
 
 def _build() -> Iterator[Fact]:
@@ -88,17 +92,21 @@ def _build() -> Iterator[Fact]:
         compiler, _, flags = text.replace("SHELL:", "").partition("\n")
         if not place:
             yield Fact("compiler", compiler)
-        yield Fact(isa, " ".join(re.sub(r"/.*", "(folder)", flag) for flag in flags.split()))
+        yield Fact(isa, " ".join(flags.split()))
 
 
 def _cuda() -> Iterator[Fact]:
-    from hpvar._backends.cuda import requirements
+    from hpvar._backends.cuda import compiler, requirements
 
     parts = requirements.survey()
     problems = [part.problem for part in parts if part.problem]
     yield Fact("usable", not problems)
     for part in parts:
         yield Fact(part.name.lower(), part.found, part.name, part.problem)
+    with suppress(OSError):
+        release = re.search(r"\d+\.[\d.]+", Path("/proc/driver/nvidia/version").read_text())
+        yield Fact("driver_release", release and release[0], "driver's release")
+    yield Fact("nvcc_flags", " ".join(compiler.OPTIONS), "nvcc's flags")
     yield Fact("problems", problems, text="")
 
 
@@ -111,10 +119,15 @@ def _lapack() -> Iterator[Fact]:
         yield Fact("mkl", found.version, "MKL")
     else:
         yield Fact("mkl", None, "MKL", "not found: run `pip install mkl` (x86-64 Linux only)")
+    yield Fact("scipy", scipy_blas(), "SciPy's")
+
+
+def scipy_blas() -> str:
+    """Return the name and the version of the library that SciPy was built with."""
     import scipy
 
     blas = scipy.show_config("dicts")["Build Dependencies"]["blas"]
-    yield Fact("scipy", f"{blas.get('name')} {blas.get('version')}", "SciPy's")
+    return f"{blas.get('name')} {blas.get('version')}"
 
 
 def _libraries() -> Iterator[Fact]:
@@ -140,7 +153,19 @@ _SECTIONS: dict[str, Callable[[], Iterator[Fact]]] = {
 
 def gather() -> dict[str, list[Fact]]:
     """Return the facts of each section."""
-    return {name: list(facts()) for name, facts in _SECTIONS.items()}
+    return {name: list(map(_scrubbed, facts())) for name, facts in _SECTIONS.items()}
+
+
+def _scrubbed(fact: Fact) -> Fact:
+    value = fact.value
+    if isinstance(value, str | list):
+        value = scrubbed(value) if isinstance(value, str) else list(map(scrubbed, value))
+    return fact._replace(value=value, text=fact.text and scrubbed(fact.text))
+
+
+def scrubbed(text: str) -> str:
+    """Take the paths out of a text, quoted or not, and with them any user's name."""
+    return _PATH.sub("(path)", text)
 
 
 def worded(facts: list[Fact]) -> dict[str, str]:

@@ -7,17 +7,17 @@ from importlib import import_module
 from typing import Any
 
 import msgspec
+from threadpoolctl import threadpool_limits
 
 from hpvar import _backends, _checks, _disclosure, _progress
 from hpvar._backends.base import Backend, Demand
 from hpvar._backends.cuda import requirements
 from hpvar._bench import measuring
 from hpvar._bench.folder import Folder
-from hpvar._bench.results import BenchResult, Measured
-from hpvar._bench.workload import Backends, Study, Workload
+from hpvar._bench.results import BenchResult, Measured, Measurement
+from hpvar._bench.workload import Backends, BenchWorkload, Study
 from hpvar._errors import InputError, collected
 from hpvar._io.source import File
-from hpvar._report import summary
 from hpvar._timings import Timings
 from hpvar._typing import PRECISIONS
 from hpvar._version import __version__
@@ -26,7 +26,7 @@ _PATIENCE = {True: 0.25, False: 8.0}  # seconds of warm runs, for the quick size
 
 
 def bench(
-    workloads: Sequence[str | Workload] | None = None,
+    workloads: Sequence[str | BenchWorkload] | None = None,
     *,
     quick: bool = False,
     backends: Sequence[str | Backend] | None = None,
@@ -37,7 +37,7 @@ def bench(
 
     Parameters
     ----------
-    workloads : sequence of str or Workload, optional
+    workloads : sequence of str or BenchWorkload, optional
         The names of built-in workloads and studies, by default all, and any of your own.
     quick : bool
         Use small sizes, and not the papers'.
@@ -47,7 +47,8 @@ def bench(
         The warm runs of each stage. A slow one stops early, after at least two.
     out : path, optional
         A folder for ``results.json``, ``results.csv`` and ``report.html``. If the run is
-        interrupted, it has all the workloads that were finished.
+        interrupted, it has all the workloads that were finished. Earlier results there are kept
+        under another name.
 
     Returns
     -------
@@ -61,8 +62,10 @@ def bench(
     """
     chosen, quick = _workloads(workloads), _checks.flag("quick", quick)
     repeats, settings = _checks.integer("repeats", repeats, 2, 1000), _settings(backends)
-    machine = {name: _disclosure.worded(facts) for name, facts in _disclosure.gather().items()}
-    machine["run"] = {name: _described(backend) for name, backend in settings.items()}
+    machine: Any = {f"run_{name}": _described(each) for name, each in settings.items()}
+    machine |= {
+        name: {f.key: f.value for f in facts} for name, facts in _disclosure.gather().items()
+    }
     folder = None if out is None else Folder(out)
 
     _progress.report("arithmetic peak", 0, 0)
@@ -73,9 +76,10 @@ def bench(
     }
     started = datetime.now(UTC).isoformat(timespec="seconds")
     result = BenchResult(__version__, started, quick, False, machine, peaks, [])
+    most = getattr(settings.get("cpu"), "threads", None)  # which holds for the baselines too
     try:
         for done, workload in enumerate(chosen):
-            with _progress.part(workload.name, done, len(chosen)):
+            with _progress.part(workload.name, done, len(chosen)), threadpool_limits(most):
                 result.workloads.append(_measured(workload, quick, settings, repeats, peaks))
             if folder:
                 folder.write(result, report=False)
@@ -88,7 +92,7 @@ def bench(
 
 
 def _measured(
-    workload: Workload | Study,
+    workload: BenchWorkload | Study,
     quick: bool,
     backends: Backends,
     repeats: int,
@@ -96,8 +100,12 @@ def _measured(
 ) -> Measured:
     load, found = measuring.OtherLoad(), []
     with collected():  # small samples draw warnings, and the known answer is the judge
-        for cases in workload._races(quick, backends):
-            found += measuring.race(cases, repeats, _PATIENCE[quick], peaks)
+        try:
+            for cases in workload._races(quick, backends):
+                found += measuring.race(cases, repeats, _PATIENCE[quick], peaks)
+        except Exception as error:
+            note = measuring.failure(error)
+            found.append(Measurement("(set-up)", "", False, None, 1, "runs", "failed", note))
     facts = workload.name, workload.version, isinstance(workload, Study), workload.description
     try:  # by way of its stored form, so that what is written can be read
         stored = msgspec.to_builtins(Measured(*facts, load.cpus(), found), enc_hook=float)
@@ -113,15 +121,15 @@ def _listed(name: str, given: object) -> list[Any]:
     return found
 
 
-def _workloads(given: object) -> list[Workload | Study]:
+def _workloads(given: object) -> list[BenchWorkload | Study]:
     built_in = {each.name: each for each in import_module("hpvar.perf.workloads").BUILT_IN}
-    chosen: dict[str, Workload | Study] = {}
+    chosen: dict[str, BenchWorkload | Study] = {}
     for each in _listed("workloads", built_in if given is None else given):
-        if isinstance(each, Workload) and each.name in built_in:
+        if isinstance(each, BenchWorkload) and each.name in built_in:
             raise InputError(f"{each.name!r} is the name of a built-in workload: choose another.")
         workload = (
             each
-            if isinstance(each, Workload)
+            if isinstance(each, BenchWorkload)
             else built_in[_checks.choice("workload", each, built_in)]
         )
         if chosen.setdefault(workload.name, workload) is not workload:
@@ -151,10 +159,9 @@ def _settings(given: object) -> Backends:
     return {name: found[name] for name in names.values() if name in found}
 
 
-def _described(backend: Backend | None) -> str:
+def _described(backend: Backend | None) -> dict[str, object]:
     """Say how a backend runs a large job, or refuse one that cannot."""
     if backend is None:
-        return "not measured"
+        return {"status": "not measured"}
     with backend._open(Demand(2**10, 2**40), Timings()) as engine:
-        facts = {"precision": engine.precision, **engine.describe()}
-    return ", ".join(f"{k.replace('_', ' ')} {summary.text(v)}" for k, v in facts.items())
+        return {"precision": engine.precision, **engine.describe()}

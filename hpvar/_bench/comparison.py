@@ -10,7 +10,8 @@ from hpvar._errors import InputError
 _LEAST_NOISE = 0.05
 NOTE = (
     "Times are warm medians, and ratios are to A. ≈ marks a difference within the noise: the "
-    f"ranges of the repeats overlap, or the medians are within {_LEAST_NOISE:.0%}."
+    f"ranges of the repeats overlap, or the medians are within {_LEAST_NOISE:.0%}. A workload "
+    "that only one run has is left out."
 )
 
 
@@ -30,10 +31,10 @@ class Line(NamedTuple):
     def against_first(self, other: Measurement | None) -> tuple[float, bool] | None:
         """Return a speed over the first result's, and whether that is within the noise."""
         first = self.found[0]
-        if not (first and other and first.warm and other.warm):
+        if not (first and other and first.warm_seconds and other.warm_seconds):
             return None
         speed = other.throughput / first.throughput
-        (a, *_, b), (c, *_, d) = (sorted(t / m.items for t in m.warm * 2) for m in (first, other))
+        (a, b), (c, d) = ((min(m.warm_seconds), max(m.warm_seconds)) for m in (first, other))
         return speed, (a <= d and c <= b) or max(speed, 1 / speed) <= 1 + _LEAST_NOISE
 
     def cells(self) -> list[str]:
@@ -41,7 +42,7 @@ class Line(NamedTuple):
         cells = [self.stage, self.runner]
         for place, m in enumerate(self.found):
             cells.append(
-                "absent" if m is None else tables.seconds(m.median) if m.warm else m.status
+                "absent" if m is None else tables.seconds(m.median) if m.warm_seconds else m.status
             )
             if place and (compared := self.against_first(m)):
                 cells[-1] += f" ({'≈ ' * compared[1]}{tables.ratio(compared[0])})"
@@ -53,7 +54,8 @@ class Line(NamedTuple):
         return {
             **dict(zip(self._fields[:3], self[:3], strict=True)),
             "status": [m and m.status for m in self.found],
-            "median_seconds": [m.median if m and m.warm else None for m in self.found],
+            "median_seconds": [m.median if m and m.warm_seconds else None for m in self.found],
+            "error": [m and m.error for m in self.found],
             "speed": [speed for speed, _ in compared],
             "within_noise": [is_noise for _, is_noise in compared],
         }
@@ -80,12 +82,21 @@ def lines(results: Sequence[BenchResult], names: Sequence[str]) -> list[Line]:
             for m in workload.measurements:
                 key = workload.name, tables.stage(m), m.runner
                 found.setdefault(key, [None] * len(results))[place] = m
-    if not any(row[0] and any(row[1:]) for row in found.values()):
+    for (name, stage, _), row in found.items():
+        if len({m.work for m in row if m}) > 1:
+            raise InputError(
+                f"The stage {stage!r} of {name!r} has different sizes under one version: raise the "
+                "version, or compare only the other workloads (--workload)."
+            )
+    order = [
+        name for name in versions if sum(name in [w.name for w in r.workloads] for r in results) > 1
+    ]
+    if not order:
         raise InputError(
-            f"{names[0]!r} has no workload in common with the others: nothing compares."
+            "These results have no workload in common, so there is nothing to compare."
         )
-    order = list(versions)
-    return sorted((Line(*key, row) for key, row in found.items()), key=lambda x: order.index(x[0]))
+    shared = (Line(*key, row) for key, row in found.items() if key[0] in order)
+    return sorted(shared, key=lambda line: order.index(line.workload))
 
 
 def by_workload(found: Sequence[Line]) -> dict[str, list[list[str]]]:
@@ -100,11 +111,7 @@ def by_workload(found: Sequence[Line]) -> dict[str, list[list[str]]]:
 def machines(results: Sequence[BenchResult]) -> list[list[str]]:
     """Return a table of the processors, and of whatever else differs between the runs."""
     facts = [
-        {
-            f"{section}: {label}": text
-            for section, own in r.machine.items()
-            for label, text in own.items()
-        }
+        {f"{name}: {k}": text for name, own in tables.disclosure(r).items() for k, text in own}
         | {"started": r.started, "complete": "yes" if r.complete else "no"}
         | {"other load, at most": f"{max([0, *(w.other_load for w in r.workloads)]):.2f} CPUs"}
         for r in results

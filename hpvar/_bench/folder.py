@@ -4,10 +4,14 @@ import csv
 import io
 import json
 import re
+import shutil
+from contextlib import suppress
+from itertools import count
 
 from hpvar._bench import tables
 from hpvar._bench.results import BenchResult
 from hpvar._errors import InputError
+from hpvar._io.bench import read_bench
 from hpvar._io.source import File, Source
 from hpvar._report.destination import Destination
 from hpvar._report.summary import printable
@@ -20,7 +24,7 @@ class Folder:
     """A folder that is made and checked at once."""
 
     def __init__(self, name: File) -> None:
-        self._path = Source.of(name).path
+        self._path, self._is_ours = Source.of(name).path, False
         try:
             self._path.mkdir(parents=True, exist_ok=True)
         except (OSError, ValueError) as error:
@@ -35,6 +39,7 @@ class Folder:
 
     def write(self, result: BenchResult, *, report: bool) -> None:
         """Replace the files. A report that is not made again is removed, as it would be stale."""
+        self._keep_others(result)
         self._json.write(json.dumps(result.to_dict(), indent=1, allow_nan=False) + "\n")
         (self._path / "report.html").unlink(missing_ok=True)
         self._csv.write(_as_csv(result))
@@ -42,6 +47,17 @@ class Folder:
             from hpvar._report.bench import render
 
             self._report.write(render(result))
+
+    def _keep_others(self, result: BenchResult) -> None:
+        """Copy the JSON of any other run to the first free ``results.N.json``."""
+        file = self._path / "results.json"
+        if not self._is_ours and file.is_file():
+            with suppress(InputError):
+                self._is_ours = read_bench(file) == result
+            if not self._is_ours:
+                names = (file.with_suffix(f".{n}.json") for n in count(1))
+                shutil.copy2(file, next(name for name in names if not name.exists()))
+        self._is_ours = True
 
 
 def _as_csv(result: BenchResult) -> str:

@@ -1,22 +1,25 @@
 """Times cases, checks their answers, and watches the machine meanwhile."""
 
 import ctypes
-import math
 import time
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from hpvar._backends.base import Backend, Demand
 from hpvar._bench.results import Measurement, Status
-from hpvar._errors import BackendError, InputError
+from hpvar._disclosure import scrubbed
 from hpvar._plans.peak import PeakPlan
 from hpvar._sampling.stream import NO_STREAM
 from hpvar._timings import Timings
+from hpvar._typing import FloatArray
 
-NO_GPU = "no GPU is in use"
+NO_GPU, NO_CPU = "no GPU is in use", "the backend cpu was not chosen"
 
 _LEAST_REPEATS = 2
 _PEAK_SECONDS, _PEAK_REPEATS = 0.05, 5
@@ -27,82 +30,97 @@ Peaks = Mapping[str, Mapping[str, float]]
 
 @dataclass(frozen=True)
 class Case:
-    """One runner on one stage, with the fields of a `Stage`.
+    """One runner on one stage, with the fields of a `BenchStage`.
 
-    `run` takes the number of the repeat, which it may use as a seed. `size` is its place along a
-    study's axis, and `peak` the backend and precision that its `operations` are set against.
+    `run` takes the number of the repeat, which it may use as a seed. `axis_value` is its place in a
+    study, and `peak` the backend and precision that its `operations` are set against.
     """
 
     stage: str
     runner: str
     run: Callable[[int], Any]
-    answer: Callable[[Any], float]
-    expected: float
-    tolerance: float
+    answer: Callable[[Any], ArrayLike]
+    expected: ArrayLike
+    tolerance: ArrayLike
     items: int
     unit: str
-    operations: float | None = None
     skipped: str = ""
     baseline: bool = False
-    peak: tuple[str, str] | None = None
-    size: int | None = None
+    operations: float | None = None
+    peak: tuple[str, str] = ("", "")
+    axis_value: int | None = None
     repeats: int | None = None
 
 
-@dataclass
+def failure(error: Exception) -> str:
+    """Word an exception for the results."""
+    return scrubbed(f"{type(error).__name__}: {error}")
+
+
 class _Trial:
     """A case, and what its runs have given so far."""
 
-    case: Case
-    seconds: list[float] = field(default_factory=list)
-    errors: list[float] = field(default_factory=list)
-    memory: int | None = None
-    failure: tuple[Status, str] | None = None
+    def __init__(self, case: Case) -> None:
+        self._case = case
+        self._expected, self._tolerance = map(
+            np.ravel, np.broadcast_arrays(case.expected, case.tolerance)
+        )
+        self._seconds: list[float] = []
+        self._squares: FloatArray = np.zeros(len(self._expected))
+        self._memory: tuple[int, int] | tuple[None, None] = None, None
+        self._failure: tuple[Status, str] | None = None
+        if case.skipped:
+            self._failure = "not measured" if case.skipped == NO_GPU else "not run", case.skipped
 
     def run(self) -> None:
-        case, is_cold = self.case, not self.seconds
-        watches = is_cold and _reset_peak_memory()
+        before = None if self._seconds else _reset_peak_memory()
         try:
             started = time.perf_counter()
-            returned = case.run(len(self.seconds))
-            self.seconds.append(time.perf_counter() - started)
-        except (InputError, BackendError) as error:
-            self.failure = "failed", str(error)
-            return
-        if watches:
-            self.memory = peak_memory()
-        answer = float(case.answer(returned))
-        if abs(answer - case.expected) <= case.tolerance:
-            self.errors.append(answer - case.expected)
+            returned = self._case.run(len(self._seconds))
+            self._seconds.append(time.perf_counter() - started)
+            if before:
+                self._memory = (most := peak_memory()), max(most - before, 0)
+            self._check(np.asarray(self._case.answer(returned), dtype=float).ravel())
+        except Exception as error:  # so that one stage does not cost the others their results
+            self._failure = "failed", failure(error)
+
+    def _check(self, answer: FloatArray) -> None:
+        if len(answer) != len(self._expected):
+            self._failure = "void", f"gave {len(answer):,} numbers, not {len(self._expected):,}"
+        elif (close := np.abs(answer - self._expected) <= self._tolerance).all():
+            self._squares += (answer - self._expected) ** 2
         else:
-            self.failure = (
-                "void",
-                f"gave {answer:.8g}, not {case.expected:.8g} ± {case.tolerance:.2g}",
+            found, known, allowed = (
+                a[close.argmin()] for a in (answer, self._expected, self._tolerance)
             )
+            self._failure = "void", f"gave {found:.8g}, not {known:.8g} ± {allowed:.2g}"
 
     def wants_more(self, repeats: int, patience: float) -> bool:
-        warm = self.seconds[1:]
-        if self.failure or len(warm) >= (self.case.repeats or repeats):
+        warm = self._seconds[1:]
+        if self._failure or len(warm) >= (self._case.repeats or repeats):
             return False
-        return bool(self.case.repeats) or len(warm) < _LEAST_REPEATS or sum(warm) < patience
+        return bool(self._case.repeats) or len(warm) < _LEAST_REPEATS or sum(warm) < patience
 
     def measurement(self, peaks: Peaks) -> Measurement:
-        case = self.case
-        known = case.stage, case.runner, case.baseline, case.size, case.items, case.unit
-        if self.failure:
-            return Measurement(*known, *self.failure)
-        peak = peaks.get(case.peak[0], {}).get(case.peak[1]) if case.peak else None
+        case = self._case
+        known = case.stage, case.runner, case.baseline, case.axis_value, case.items, case.unit
+        if self._failure:
+            return Measurement(*known, *self._failure)
+        errors = np.minimum(np.sqrt(self._squares / len(self._seconds)), self._tolerance)
+        worst = (errors / np.maximum(self._tolerance, 1e-300)).argmax()
+        peak = peaks.get(case.peak[0], {}).get(case.peak[1]) if case.operations else None
         return Measurement(
             *known,
             "ok",
-            cold=self.seconds[0],
-            warm=self.seconds[1:],
-            peak_bytes=self.memory,
-            expected=case.expected,
-            error=math.hypot(*self.errors) / math.sqrt(len(self.errors)),
-            tolerance=case.tolerance,
+            cold_seconds=self._seconds[0],
+            warm_seconds=self._seconds[1:],
+            peak_bytes=self._memory[0],
+            added_bytes=self._memory[1],
+            expected=float(self._expected[worst]),
+            error=float(errors[worst]),
+            tolerance=float(self._tolerance[worst]),
             operations=case.operations if peak else None,
-            peak=peak,
+            peak_operations_per_second=peak,
         )
 
 
@@ -112,9 +130,6 @@ def race(cases: list[Case], repeats: int, patience: float, peaks: Peaks) -> list
     After its cold run each has `repeats` warm ones, or as few as two once they take `patience`.
     """
     trials = [_Trial(case) for case in cases]
-    for trial in trials:
-        if reason := trial.case.skipped:
-            trial.failure = "not measured" if reason == NO_GPU else "not run", reason
     while due := [trial for trial in trials if trial.wants_more(repeats, patience)]:
         for trial in due:
             trial.run()
@@ -123,17 +138,18 @@ def race(cases: list[Case], repeats: int, patience: float, peaks: Peaks) -> list
 
 def arithmetic_peak(backend: Backend) -> float:
     """Return the most operations a second that a kernel of nothing but multiply-adds reaches."""
-    plan, trials, rates = PeakPlan(passes=256), 2**12, list[float]()
+    plan, trials = PeakPlan(passes=256), 2**12
     with backend._open(Demand(2**24, plan.cost), Timings()) as engine:
-        while len(rates) < _PEAK_REPEATS:
+
+        def seconds() -> float:
             started = time.perf_counter()
             engine.run(plan, NO_STREAM, range(trials))
-            seconds = time.perf_counter() - started
-            if seconds < _PEAK_SECONDS and not rates:
-                trials *= 2
-            else:
-                rates.append(trials * plan.operations / seconds)
-    return max(rates)
+            return time.perf_counter() - started
+
+        # The best of several runs, so that neither compiling nor a stall ends the growth.
+        while any(seconds() < _PEAK_SECONDS for _ in range(3)):
+            trials *= 2
+        return trials * plan.operations / min(seconds() for _ in range(_PEAK_REPEATS))
 
 
 def peak_memory() -> int:
@@ -141,15 +157,15 @@ def peak_memory() -> int:
     return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) * 1024
 
 
-def _reset_peak_memory() -> bool:
-    """Start `peak_memory` again from what is in use now, and tell whether the system allows it."""
+def _reset_peak_memory() -> int | None:
+    """Start `peak_memory` again from what is in use now, and return that if the system allows."""
     try:
         with suppress(AttributeError):
             ctypes.CDLL(None).malloc_trim(0)
         Path("/proc/self/clear_refs").write_text("5")
     except (OSError, TypeError):
-        return False
-    return True
+        return None
+    return peak_memory()
 
 
 class OtherLoad:

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 FORMAT, SCHEMA = "hpvar-bench", 1
 
 Status = Literal["ok", "void", "failed", "not run", "not measured"]
+Value = str | bool | Annotated[int, msgspec.Meta(ge=0, le=2**62)] | list[str] | None
 Count = Annotated[int, msgspec.Meta(ge=1, le=2**62)]
 Positive = Annotated[float, msgspec.Meta(ge=1e-30, le=1e30)]
 Amount = Annotated[float, msgspec.Meta(ge=0, le=1e300)]
@@ -24,53 +25,60 @@ Number = Annotated[float, msgspec.Meta(ge=-1e300, le=1e300)]
 class Measurement:
     """One runner on one stage. Unless its status is "ok" it has no figures, and a `note` says why.
 
-    `error` is the root mean square over all runs. `operations` are those of one item, and `peak` is
-    the most that the machine does in a second.
+    ``docs/bench.md`` explains the fields. `operations` are those of one item.
     """
 
     stage: str
     runner: str
     baseline: bool
-    size: Count | None
-    items: Count
+    axis_value: Count | None
+    work: Count
     unit: str
     status: Status
     note: str = ""
-    cold: Positive | None = None
-    warm: list[Positive] = field(default_factory=list)
+    cold_seconds: Positive | None = None
+    warm_seconds: list[Positive] = field(default_factory=list)
     peak_bytes: Count | None = None
+    added_bytes: Annotated[int, msgspec.Meta(ge=0, le=2**62)] | None = None
     expected: Number | None = None
     error: Amount | None = None
     tolerance: Amount | None = None
     operations: Positive | None = None
-    peak: Positive | None = None
+    peak_operations_per_second: Positive | None = None
 
     def __post_init__(self) -> None:
-        figures = self.cold, self.warm or None, self.expected, self.error, self.tolerance
+        figures = (
+            self.cold_seconds,
+            self.warm_seconds or None,
+            self.expected,
+            self.error,
+            self.tolerance,
+        )
         if any((figure is None) == (self.status == "ok") for figure in figures):
             raise ValueError('a measurement has times and an error if and only if it is "ok"')
+        if (self.error or 0) > (self.tolerance or 0):
+            raise ValueError('a measurement is "ok", though its error is beyond its tolerance')
 
     @property
     def key(self) -> tuple[str, str, int | None]:
         """What tells it from the others of its workload."""
-        return self.stage, self.runner, self.size
+        return self.stage, self.runner, self.axis_value
 
     @property
     def median(self) -> float:
         """That of the warm times."""
-        return statistics.median(self.warm)
+        return statistics.median(self.warm_seconds)
 
     @property
     def throughput(self) -> float:
         """Items a second."""
-        return self.items / self.median
+        return self.work / self.median
 
     @property
     def share(self) -> float | None:
         """The share of the arithmetic peak."""
-        return (
-            self.throughput * self.operations / self.peak if self.operations and self.peak else None
-        )
+        peak = self.peak_operations_per_second
+        return self.throughput * self.operations / peak if self.operations and peak else None
 
 
 @dataclass(frozen=True)
@@ -97,8 +105,10 @@ class BenchResult:
     ----------
     table : DataFrame
         A row for each runner of each stage, with the columns that ``docs/bench.md`` lists.
-    machine : dict of str to dict of str to str
-        The disclosure, by section.
+    workloads : list
+        The same as objects, with the fields of ``results.json`` as attributes.
+    machine : dict of dict
+        The disclosure: what ``hpvar info --json`` gives, and the settings of each backend.
     peaks : dict of str to dict of str to float
         The arithmetic operations a second, by backend and precision.
     started : str
@@ -114,7 +124,7 @@ class BenchResult:
     started: str
     quick: bool
     complete: bool
-    machine: dict[str, dict[str, str]]
+    machine: dict[str, dict[str, Value]]
     peaks: dict[str, dict[str, Positive]]
     workloads: list[Measured]
 

@@ -3,26 +3,55 @@
 from collections.abc import Iterator
 
 from hpvar._bench.results import BenchResult, Measured, Measurement
+from hpvar._report import summary
 
 COLUMNS = (
-    *("workload", "version", "stage", "runner", "baseline", "size", "items", "unit", "status"),
-    *("note", "cold_seconds", "median_seconds", "least_seconds", "most_seconds", "repeats"),
-    *("throughput", "peak_bytes", "expected", "error", "tolerance", "share_of_peak", "other_load"),
+    *("workload", "workload_version", "stage", "axis_value", "runner", "baseline", "work", "unit"),
+    *("status", "note", "cold_seconds", "median_seconds", "least_seconds", "most_seconds"),
+    *("repeats", "throughput", "peak_bytes", "added_bytes", "expected", "error", "tolerance"),
+    *("share_of_peak", "other_load", "quick", "started", "processor", "hpvar_version"),
 )
 HEADER = ["stage", "runner", "cold", "warm", "spread", "throughput", "against cpu", "memory"]
-HEADER += ["error", "of peak"]
+HEADER += ["error", "allowed", "of peak"]
 
 
 def records(result: BenchResult) -> Iterator[tuple[object, ...]]:
     """Yield the `COLUMNS` of each measurement."""
+    run = result.quick, result.started, processor(result), result.version
     for workload in result.workloads:
         for m in workload.measurements:
-            names = workload.name, workload.version, m.stage, m.runner, m.baseline, m.size
-            figures: tuple[object, ...] = (None,) * 11
-            if m.warm:
-                figures = m.cold, m.median, min(m.warm), max(m.warm), len(m.warm), m.throughput
-                figures += m.peak_bytes, m.expected, m.error, m.tolerance, m.share
-            yield *names, m.items, m.unit, m.status, m.note, *figures, workload.other_load
+            names = workload.name, workload.version, m.stage, m.axis_value, m.runner, m.baseline
+            figures: tuple[object, ...] = (None,) * 12
+            if warm := m.warm_seconds:
+                figures = m.cold_seconds, m.median, min(warm), max(warm), len(warm), m.throughput
+                figures += m.peak_bytes, m.added_bytes, m.expected, m.error, m.tolerance, m.share
+            yield *names, m.work, m.unit, m.status, m.note, *figures, workload.other_load, *run
+
+
+def processor(result: BenchResult) -> str:
+    """Return the name of the processor."""
+    return str(result.machine.get("machine", {}).get("processor", "unknown"))
+
+
+def disclosure(result: BenchResult) -> dict[str, list[tuple[str, str]]]:
+    """Return labelled lines for each section of the disclosure, and for the arithmetic peaks."""
+
+    def line(key: str, value: object) -> tuple[str, str]:
+        if key.endswith("_bytes") and isinstance(value, int):
+            key, value = key.removesuffix("_bytes"), f"{value / 1e9:,.1f} GB"
+        return key.replace("_", " "), "none" if value is None or value == [] else summary.text(
+            value
+        )
+
+    peaks = [
+        (f"{backend}, {precision}", f"{prefixed(rate)} operations/s")
+        for backend, rates in result.peaks.items()
+        for precision, rate in rates.items()
+    ]
+    return {"arithmetic peak": peaks} | {
+        name.replace("_", " "): [line(*fact) for fact in facts.items()]
+        for name, facts in result.machine.items()
+    }
 
 
 def prefixed(value: float) -> str:
@@ -53,29 +82,34 @@ def ratio(speed: float) -> str:
 
 def stage(m: Measurement) -> str:
     """Name a measurement's stage, with its size if it is in a study."""
-    return m.stage if m.size is None else f"{m.stage}, {m.size:,}"
+    return m.stage if m.axis_value is None else f"{m.stage}, {m.axis_value:,}"
 
 
 def rows(workload: Measured) -> Iterator[list[str]]:
     """Yield the cells of each measurement, under `HEADER`."""
-    ours = {stage(m): m for m in workload.measurements if m.runner == "cpu" and m.warm}
+    ours = {stage(m): m for m in workload.measurements if m.runner == "cpu" and m.warm_seconds}
     for m in workload.measurements:
         cells = [stage(m), m.runner]
-        if m.cold is None or m.error is None:
-            yield [*cells, "", m.status, *[""] * 6]
+        if m.cold_seconds is None or m.error is None or m.tolerance is None:
+            yield [*cells, "", m.status, *[""] * 7]
             continue
         cpu = ours.get(stage(m), m)
         yield [
-            *(*cells, seconds(m.cold), seconds(m.median)),
-            f"{(max(m.warm) - min(m.warm)) / m.median:.0%} of {len(m.warm)}",
+            *(*cells, seconds(m.cold_seconds), seconds(m.median)),
+            f"{(max(m.warm_seconds) - min(m.warm_seconds)) / m.median:.0%} of {len(m.warm_seconds)}",
             f"{prefixed(m.throughput)} {m.unit}/s",
-            ""
-            if cpu is m
-            else ratio(m.throughput / cpu.throughput) + " *" * (m.items != cpu.items),
-            "not measured" if m.peak_bytes is None else f"{m.peak_bytes / 1e6:,.0f} MB",
-            f"{100 * m.error / abs(m.expected):.2g}%" if m.expected else f"{m.error:.2g}",
+            "" if cpu is m else ratio(m.throughput / cpu.throughput) + " *" * (m.work != cpu.work),
+            "not measured"
+            if m.peak_bytes is None
+            else f"{m.peak_bytes / 1e6:,.0f} MB (+{(m.added_bytes or 0) / 1e6:,.0f})",
+            *(_miss(miss, abs(m.expected or 0)) for miss in (m.error, m.tolerance)),
             "" if m.share is None else f"{m.share:.{int(m.share < 0.1)}%}",
         ]
+
+
+def _miss(miss: float, size: float) -> str:
+    """Format a distance from the known answer, as a share of it unless that is about zero."""
+    return f"{100 * miss / size:.2g}%" if miss < 0.99 * size else f"{miss:.2g}"
 
 
 def notes(workload: Measured) -> list[str]:
@@ -87,12 +121,3 @@ def notes(workload: Measured) -> list[str]:
             if m.status != "ok"
         )
     )
-
-
-def peaks(result: BenchResult) -> list[tuple[str, str]]:
-    """Return a labelled line on each arithmetic peak."""
-    return [
-        (f"{backend}, {precision}", f"{prefixed(rate)} operations/s")
-        for backend, rates in result.peaks.items()
-        for precision, rate in rates.items()
-    ]

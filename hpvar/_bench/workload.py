@@ -4,13 +4,17 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from functools import partial
-from importlib import metadata
+from importlib.util import find_spec
 from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 from hpvar import _checks
 from hpvar._backends.base import Backend
-from hpvar._bench.measuring import NO_GPU, Case
+from hpvar._bench.measuring import NO_CPU, NO_GPU, Case
 from hpvar._errors import InputError
+from hpvar._linalg import mkl
 from hpvar._typing import PRECISIONS, Precision
 
 Backends = Mapping[str, Backend | None]
@@ -25,19 +29,17 @@ def _check_named(kind: str, name: object, **functions: object) -> None:
             raise InputError(f"{role} cannot be {function!r}: give a function.")
 
 
-def missing(distribution: str | None) -> str:
-    """Return why something that needs a package cannot run, or nothing if it can."""
-    try:
-        if distribution is not None:
-            metadata.version(distribution)
-    except metadata.PackageNotFoundError:
-        return f"{distribution} is not installed"
-    return ""
+def missing(module: str | None) -> str:
+    """Return why something that needs a module, or "mkl", cannot run; or nothing if it can."""
+    found = module is None or (
+        mkl.load() if module == "mkl" else find_spec(module.partition(".")[0])
+    )
+    return "" if found else f"{module} is not installed"
 
 
 @dataclass(frozen=True)
-class Baseline:
-    """Another way to do the work of a `Stage`, timed in turn with it.
+class BenchBaseline:
+    """Another way to do the work of a `BenchStage`, timed in turn with it.
 
     Parameters
     ----------
@@ -47,7 +49,7 @@ class Baseline:
     items : int, optional
         Fewer than the stage's, if it is slow.
     requires : str, optional
-        The package that it needs. Without that, it is listed as not run.
+        The module that it imports, or "mkl". Without that, it is listed as not run.
     """
 
     name: str
@@ -60,10 +62,12 @@ class Baseline:
         _check_named("baseline", self.name, run=self.run)
         if self.items is not None:
             _checks.integer("items", self.items, 1)
+        if self.requires is not None:
+            _check_named("module", self.requires)
 
 
 @dataclass(frozen=True)
-class Stage:
+class BenchStage:
     """A piece of work to time, and the answer that it must give.
 
     Parameters
@@ -71,19 +75,20 @@ class Stage:
     name : str
     run : callable
         ``run(backend, items)`` does the work.
-    expected, tolerance : float
-        An answer further than `tolerance` from `expected` voids the time. On fewer items the
-        tolerance grows as a sampling error would.
+    expected, tolerance : float or array_like
+        An answer further than `tolerance` from `expected`, in any entry, voids the time.
     items : int
         The size of the work, which gives the throughput in `unit` a second.
     unit : str
-    answer : callable
-        Turns what `run` returns into one number. It is not timed.
-    operations : float, optional
+    answer : callable, optional
+        Turns what `run` returns into the answer, if it is not that already. It is not timed.
+    sampled : bool
+        Whether the answer is a sample's, so that the tolerance grows for a runner with fewer items.
+    operations : float, or mapping of precision to float, optional
         The arithmetic for one item, which gives the share of the peak.
     precision : {"float32", "float64"}, optional
         Of that arithmetic, if it is not the backend's.
-    baselines : sequence of Baseline
+    baselines : sequence of BenchBaseline
     reference_items : int, optional
         Fewer items for the slow backend "reference", or 0 to leave it out.
     on_host : bool
@@ -92,63 +97,77 @@ class Stage:
 
     name: str
     run: Callable[[Backend, int], Any]
-    expected: float
-    tolerance: float
+    expected: ArrayLike
+    tolerance: ArrayLike
     _: KW_ONLY
     items: int = 1
     unit: str = "runs"
-    answer: Callable[[Any], float] = float
-    operations: float | None = None
+    answer: Callable[[Any], ArrayLike] | None = None
+    sampled: bool = False
+    operations: float | Mapping[str, float] | None = None
     precision: Precision | None = None
-    baselines: Sequence[Baseline] = ()
+    baselines: Sequence[BenchBaseline] = ()
     reference_items: int | None = None
     on_host: bool = False
 
     def __post_init__(self) -> None:
-        _check_named("stage", self.name, run=self.run, answer=self.answer)
+        _check_named("stage", self.name, run=self.run, answer=self.answer or float)
         _check_named("unit", self.unit)
-        _checks.number("expected", self.expected)
-        _checks.non_negative("tolerance", self.tolerance)
+        try:
+            both = np.array(np.broadcast_arrays(self.expected, self.tolerance), dtype=float)
+        except (TypeError, ValueError):
+            both = np.empty((2, 0))
+        if not (both.size and np.isfinite(both).all() and (both[1] >= 0).all()):
+            raise InputError(
+                f"The stage {self.name!r} needs finite numbers for expected, and a tolerance of "
+                "zero or more for all of them or for each."
+            )
+        _checks.flag("sampled", self.sampled)
         _checks.integer("items", self.items, 1)
         _checks.flag("on_host", self.on_host)
-        if self.operations is not None:
-            _checks.positive("operations", self.operations)
+        for count in filter(lambda each: each is not None, map(self._operations, PRECISIONS)):
+            _checks.positive("operations", count)
         if self.precision is not None:
             _checks.choice("precision", self.precision, PRECISIONS)
         if self.reference_items is not None:
             _checks.integer("reference_items", self.reference_items, 0)
         baselines = [
-            _checks.instance("baseline", b, Baseline, "hv.Baseline") for b in self.baselines
+            _checks.instance("baseline", b, BenchBaseline, "hv.BenchBaseline")
+            for b in self.baselines
         ]
         object.__setattr__(self, "baselines", tuple(baselines))
 
+    def _operations(self, precision: str) -> float | None:
+        counts = self.operations
+        return counts.get(precision) if isinstance(counts, Mapping) else counts
+
     def _cases(self, backends: Backends) -> Iterator[Case]:
-        for name, backend in backends.items():
+        for name, backend in ({"cpu": backends.get("cpu")} if self.on_host else backends).items():
             slow = name == "reference" and self.reference_items is not None
             items = self.reference_items or 0 if slow else self.items
-            if self.on_host and name != "cpu":
-                continue
             if backend is None or not items:
+                absent = NO_CPU if name.startswith("cpu") else NO_GPU
                 yield self._case(
-                    name, None, self.items, "too slow at this size" if backend else NO_GPU
+                    name, None, self.items, "too slow at this size" if backend else absent
                 )
                 continue
-            precision = self.precision or getattr(backend, "precision", None)
-            peak = (name, precision) if precision and self.operations else None
-            yield self._case(name, partial(self.run, backend), items, peak=peak)
+            precision = self.precision or getattr(backend, "precision", "float64")
+            counted = {"operations": self._operations(precision), "peak": (name, precision)}
+            yield self._case(name, partial(self.run, backend), items, **counted)
         for rival in self.baselines:
             items = rival.items or self.items
             yield self._case(rival.name, rival.run, items, missing(rival.requires), baseline=True)
 
     def _case(self, runner: str, run: Any, items: int, skipped: str = "", **more: Any) -> Case:
-        tolerance = self.tolerance * math.sqrt(max(self.items / items, 1))
-        check = self.answer, float(self.expected), tolerance
-        sizes = int(items), self.unit, self.operations
-        return Case(self.name, runner, lambda _: run(items), *check, *sizes, skipped, **more)
+        growth = math.sqrt(max(self.items / items, 1)) if self.sampled else 1
+        check = self.answer or np.asarray, self.expected, np.multiply(self.tolerance, growth)
+        return Case(
+            self.name, runner, lambda _: run(items), *check, int(items), self.unit, skipped, **more
+        )
 
 
 @dataclass(frozen=True)
-class Workload:
+class BenchWorkload:
     """A fixed piece of work for `bench`.
 
     Parameters
@@ -157,7 +176,7 @@ class Workload:
     version : int
         Raise it whenever the work changes. Results of different versions are never compared.
     stages : callable
-        ``stages(quick)`` builds the inputs, which is not timed, and returns or yields each `Stage`.
+        ``stages(quick)`` builds the inputs, which is not timed, and returns or yields each `BenchStage`.
     description : str
 
     Examples
@@ -165,15 +184,15 @@ class Workload:
     >>> def stages(quick):
     ...     loss = hv.DeltaGamma([1.0], None, [[1.0]])
     ...     run = lambda backend, trials: hv.var(loss, trials=trials, backend=backend).var
-    ...     return [hv.Stage("VaR", run, 2.3263, tolerance=0.01, items=2**16, unit="trials")]
-    >>> result = hv.bench([hv.Workload("one factor", 1, stages)], backends=["cpu"])
+    ...     return [hv.BenchStage("VaR", run, 2.3263, tolerance=0.01, items=2**16, unit="trials")]
+    >>> result = hv.bench([hv.BenchWorkload("one factor", 1, stages)], backends=["cpu"])
     >>> result.table.loc[0, ["workload", "stage", "runner", "status"]].tolist()
     ['one factor', 'VaR', 'cpu', 'ok']
     """
 
     name: str
     version: int
-    stages: Callable[[bool], Iterable[Stage]]
+    stages: Callable[[bool], Iterable[BenchStage]]
     description: str = ""
 
     def __post_init__(self) -> None:
@@ -186,17 +205,24 @@ class Workload:
         stages = self.stages(quick)
         if not isinstance(stages, Iterable):
             raise InputError(
-                f"The stages of {self.name!r} are {stages!r}: return a list of hv.Stage."
+                f"The stages of {self.name!r} are {stages!r}: return a list of hv.BenchStage."
             )
         for stage in stages:
-            yield list(_checks.instance("stage", stage, Stage, "hv.Stage")._cases(backends))
+            yield list(
+                _checks.instance("stage", stage, BenchStage, "hv.BenchStage")._cases(backends)
+            )
 
 
 @dataclass(frozen=True)
 class Study:
-    """One of the papers' comparisons. `_races` is that of a `Workload`."""
+    """One of the papers' comparisons, each of which needs the CPU."""
 
     name: str
     version: int
-    _races: Callable[[bool, Backends], Iterator[list[Case]]]
+    races: Callable[[bool, Backends], Iterator[list[Case]]]
     description: str
+
+    def _races(self, quick: bool, backends: Backends) -> Iterator[list[Case]]:
+        if "cpu" in backends:
+            return self.races(quick, backends)
+        return iter([[Case("all", "cpu", float, float, 0, 0, 1, "runs", NO_CPU)]])

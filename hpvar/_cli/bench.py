@@ -51,7 +51,12 @@ def run(args: argparse.Namespace, console: Console) -> int:
         return 0
     refuse(args, ["report"], "a run, whose report goes to --out DIR")
     settings = given(args, "quick", "out", "repeats")
-    result = hv.bench(args.workload, backends=_chosen(args), **settings)
+    try:
+        result = hv.bench(args.workload, backends=_chosen(args), **settings)
+    except KeyboardInterrupt:
+        if args.out is not None:
+            terminal.notify(f"Interrupted. Any workloads that were finished are in {args.out!r}.")
+        raise
     if args.json:
         console.show_json(result.to_dict())
     else:
@@ -76,14 +81,25 @@ def _lines(result: "hv.BenchResult") -> Iterator[str]:
     from hpvar._bench import tables
 
     for workload in result.workloads:
+        rows = list(tables.rows(workload))
         yield f"{workload.name}, version {workload.version}"
-        yield from terminal.table([tables.HEADER, *tables.rows(workload)], left=2)
+        yield from terminal.table([tables.HEADER, *rows], left=2)
+        yield from ["* by throughput, from fewer items"] * any(
+            " *" in "".join(row[2:]) for row in rows
+        )
         yield from [*tables.notes(workload), ""]
     load = max(workload.other_load for workload in result.workloads)
-    peaks = [(f"peak of {label}", text) for label, text in tables.peaks(result)]
-    facts = [("processor", result.machine["machine"]["processor"]), *result.machine["run"].items()]
-    yield from terminal.labelled([*facts, *peaks, ("other load", f"at most {load:.2f} CPUs")])
-    yield "* By throughput, from fewer items."
+    facts = [
+        (name, ", ".join(map(" ".join, lines)))
+        for name, lines in tables.disclosure(result).items()
+        if name.startswith(("run", "arithmetic"))
+    ]
+    facts = [
+        ("processor", tables.processor(result)),
+        *facts,
+        ("other load", f"at most {load:.2f} CPUs"),
+    ]
+    yield from terminal.labelled(facts)
 
 
 def _compare(args: argparse.Namespace, console: Console) -> None:

@@ -8,20 +8,21 @@ from hpvar._report import page, studies
 from hpvar._report.page import Section
 
 _READING = {
-    "cold": "the first run in this process, with any loading and compiling",
+    "cold": "the stage's first run, with whatever it is the first to load, compile or touch",
     "warm": "the median of the later runs, in which the runners of a stage took turns",
     "spread": "the range of those runs over their median, and their number",
     "against cpu": "the ratio of throughputs; * marks a runner that did fewer items",
-    "memory": "the most that the whole process held on the host, in the cold run",
-    "error": "from the known answer, as a root mean square; a wrong answer voids its time",
+    "memory": "the most that the whole process held on the host, in the cold run, and what the stage added",
+    "error": "from the known answer, as a root mean square",
+    "allowed": "the most that any run may miss by; more voids its time",
     "of peak": "the formulas' arithmetic, without random numbers, over the measured peak",
 }
-_SECTIONS = {"run": "This run", "cpu": "CPU", "cuda": "GPU", "lapack": "LAPACK", "hpvar": "hpvar"}
+_SECTIONS = {"cpu": "CPU", "cuda": "GPU", "lapack": "LAPACK", "hpvar": "hpvar"}
 
 
 def render(result: BenchResult) -> str:
     """Return the report as HTML."""
-    machine = result.machine.get("machine", {}).get("processor", "unknown processor")
+    machine = tables.processor(result)
     size = "quick sizes" if result.quick else "the papers' sizes"
     sections = [
         *_warnings(result),
@@ -29,10 +30,9 @@ def render(result: BenchResult) -> str:
     ]
     for workload in result.workloads:
         sections.append(_of_workload(workload))
-    sections.append(Section("Arithmetic peak", "facts", {"pairs": tables.peaks(result)}))
-    for name, facts in result.machine.items():
-        title = _SECTIONS.get(name, name.capitalize())
-        sections.append(Section(title, "facts", {"pairs": facts.items()}, narrow=True))
+    for name, lines in tables.disclosure(result).items():
+        title = _SECTIONS.get(name, name.capitalize().replace("Run ", "This run: "))
+        sections.append(Section(title, "facts", {"pairs": lines}, narrow=True))
     return page.render(
         "Benchmark", " · ".join([machine, size, result.started]), sections, wide=True
     )
@@ -43,6 +43,8 @@ def _warnings(result: BenchResult) -> list[Section]:
     for workload in result.workloads:
         if any(m.status in ("void", "failed") for m in workload.measurements):
             messages.append(f"In {workload.name}, a stage failed or gave a wrong answer.")
+        if any((m.share or 0) > 1 for m in workload.measurements if m.warm_seconds):
+            messages.append(f"In {workload.name}, a stage beat the peak, so that was set too low.")
     if busy := [workload.name for workload in result.workloads if workload.other_load > 0.25]:
         messages.append(f"Other work kept over a quarter of a CPU busy during: {', '.join(busy)}.")
     return [Section("Warnings", "warnings", {"messages": messages})] if messages else []

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from itertools import cycle
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from markupsafe import Markup
 from matplotlib.axes import Axes
@@ -26,7 +26,7 @@ class Axis(NamedTuple):
 
 
 def _size(label: str) -> Axis:
-    return Axis(label, lambda m: m.size or 1)
+    return Axis(label, lambda m: m.axis_value or 1)
 
 
 _SECONDS = Axis("Seconds", lambda m: m.median)
@@ -43,7 +43,7 @@ _AXES: dict[str, list[tuple[Axis, Axis]]] = {
 
 def chart(study: Measured) -> Markup | None:
     """Return the plot of a study, if it has anything to show."""
-    if not (study.study and any(m.warm for m in study.measurements)):
+    if not (study.study and any(m.warm_seconds for m in study.measurements)):
         return None
     name = "".join(filter(str.isalnum, study.name))
     return drawing.inline(figure(study), f"study-{name}", study.description)
@@ -70,7 +70,7 @@ def figure(study: Measured) -> Figure:
         _lines(axes, stages[stage], x, y, colours)
         _title(axes, stage)
     absent = {m.runner: f": {m.status}" for m in study.measurements}
-    absent |= {m.runner: "" for m in study.measurements if m.warm}
+    absent |= {m.runner: "" for m in study.measurements if m.warm_seconds}
     handles = [
         Line2D([], [], color=c, marker="o", alpha=0.3 if absent[r] else 1)
         for r, c in colours.items()
@@ -92,14 +92,14 @@ def _title(axes: Axes, stage: str) -> None:
 
 def _lines(axes: Axes, found: list[Measurement], x: Axis, y: Axis, colours: dict[str, str]) -> None:
     drawing.style(axes, x.label, y.label)
-    shown = [m for m in found if m.warm and y.read(m) > 0]
+    shown = [m for m in found if m.warm_seconds and y.read(m) > 0]
     if not shown:
         return
     for runner, colour in colours.items():
         own = [m for m in shown if m.runner == runner]
         axes.loglog([*map(x.read, own)], [*map(y.read, own)], "o-", color=colour, markersize=4)
         if y is _SECONDS:
-            lows, highs = ([end(m.warm) for m in own] for end in (min, max))
+            lows, highs = ([end(m.warm_seconds) for m in own] for end in (min, max))
             axes.vlines([*map(x.read, own)], lows, highs, color=colour, linewidth=1)
     for axis in (axes.xaxis, axes.yaxis):
         low, high = axis.get_view_interval()
@@ -109,6 +109,7 @@ def _lines(axes: Axes, found: list[Measurement], x: Axis, y: Axis, colours: dict
         axis.set_minor_formatter(NullFormatter())
     if x is not _SECONDS:
         sizes = sorted(set(map(x.read, shown)))
+        axes.set_xlim(sizes[0] / 1.15, sizes[-1] * 1.15)
         axes.set_xticks(sizes, [f"{size:,}" for size in sizes])
 
 
@@ -117,11 +118,17 @@ def _bars(axes: Axes, stage: str, found: list[Measurement], colours: dict[str, s
     axes.grid(visible=False, axis="y")
     axes.spines["bottom"].set_visible(False)
     _title(axes, stage)
-    lengths = [m.throughput if m.warm else 0.0 for m in found]
-    bars = axes.barh(range(len(found)), lengths, 0.65, color=[colours[m.runner] for m in found])
-    labels = [f"{prefixed(m.throughput)} {m.unit}/s" if m.warm else m.status for m in found]
-    axes.bar_label(
-        bars, [*map(_plain, labels)], padding=4, fontsize=drawing.FONT_SIZE, color=drawing.INK
-    )
+    lengths = [m.throughput if m.warm_seconds else 0.0 for m in found]
+    axes.barh(range(len(found)), lengths, 0.65, color=[colours[m.runner] for m in found])
+    rates = [sorted(m.work / time for time in m.warm_seconds) or [0.0] for m in found]
+    for row, (m, own) in enumerate(zip(found, rates, strict=True)):
+        label = f"{prefixed(m.throughput)} {m.unit}/s" if m.warm_seconds else m.status
+        axes.hlines(row, own[0], own[-1], drawing.INK, linewidth=1)
+        look: Any = {"fontsize": drawing.FONT_SIZE, "color": drawing.INK, "va": "center"}
+        axes.annotate(_plain(label), (own[-1], row), (5, 0), textcoords="offset points", **look)
     axes.set_yticks(range(len(found)), [_plain(m.runner) for m in found])
-    axes.set(xticks=[], xlim=(0, 1.25 * max(lengths) or 1), ylim=(len(found) - 0.5, -0.5))
+    axes.set(
+        xticks=[],
+        xlim=(0, 1.25 * max(own[-1] for own in rates) or 1),
+        ylim=(len(found) - 0.5, -0.5),
+    )

@@ -72,10 +72,10 @@ def full_revaluation(
     return np.concatenate(losses)
 
 
-def root_mean_square(
+def moments(
     book: Options, spot: FloatArray, returns: FloatArray, rate: float, days: int
-) -> float:
-    """Return that of those losses without simulation, by Mehler's expansion in each asset."""
+) -> tuple[float, float]:
+    """Return the mean and the deviation of those losses, by Mehler's expansion in each asset."""
 
     def worth(prices: FloatArray, years: FloatArray) -> FloatArray:
         """Value what is held on each asset, at prices as ``[point, asset]``."""
@@ -92,7 +92,8 @@ def root_mean_square(
     losses = worth(spot[np.newaxis], book.years) - worth(moved, book.years - days / 252)
     terms = (weights / weights.sum() * hermite_e.hermevander(z, 12).T) @ losses
     correlation = np.corrcoef(returns.T)
-    return math.sqrt(sum(a @ correlation**k @ a / math.factorial(k) for k, a in enumerate(terms)))
+    parts = [a @ correlation**k @ a / math.factorial(k) for k, a in enumerate(terms)]
+    return float(terms[0].sum()), math.sqrt(sum(parts[1:]))
 
 
 class Basket(NamedTuple):

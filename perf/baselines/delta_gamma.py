@@ -49,9 +49,9 @@ def _in_blocks(form: Eigenform, draw: Callable[[Floats], object], out: FloatArra
         out[start : start + len(block)] = form.losses(block)
 
 
-def _threaded(fill: Callable[[int, FloatArray], None], trials: int) -> FloatArray:
+def _threaded(fill: Callable[[int, FloatArray], None], trials: int, form: Eigenform) -> FloatArray:
     with threadpool_limits(1, user_api="blas"):
-        return on_pinned_threads(fill, trials)
+        return on_pinned_threads(fill, trials, 4 * len(form.linear))
 
 
 def mkl_prepare(
@@ -89,7 +89,7 @@ def mkl_simulate(
         with mkl.threads(1), opened as stream:
             vsl.diagonal_losses(mkl, stream, form.linear, form.quadratic, out, method)
 
-    return on_pinned_threads(fill, trials)
+    return on_pinned_threads(fill, trials, 4 * len(form.linear))
 
 
 def paper_simulate(mkl: Mkl, form: Eigenform, trials: int, threading: Threading) -> FloatArray:
@@ -112,7 +112,7 @@ def paper_simulate(mkl: Mkl, form: Eigenform, trials: int, threading: Threading)
                 out[trial] = form.losses(h)
 
     if threading != "MKL's own":
-        return on_pinned_threads(fill, trials, pin=threading == "pinned")
+        return on_pinned_threads(fill, trials, n * n // 8, pin=threading == "pinned")
     losses = np.empty(trials)
     fill(0, losses)
     return losses
@@ -139,7 +139,7 @@ def scipy_simulate(form: Eigenform, trials: int) -> FloatArray:
 
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "The balance properties")
-        return _threaded(fill, trials)
+        return _threaded(fill, trials, form)
 
 
 def numpy_simulate(form: Eigenform, trials: int) -> FloatArray:
@@ -149,4 +149,4 @@ def numpy_simulate(form: Eigenform, trials: int) -> FloatArray:
         rng = np.random.Generator(np.random.SFC64(first))
         _in_blocks(form, lambda z: rng.standard_normal(out=z, dtype=np.float32), out)
 
-    return _threaded(fill, trials)
+    return _threaded(fill, trials, form)

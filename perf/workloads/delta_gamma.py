@@ -21,8 +21,8 @@ CONFIDENCE = 0.99
 
 def mkl() -> Mkl:
     """Return MKL, for a baseline that has found it installed."""
-    if (library := mkl_loader.load()) is None:
-        raise hv.BackendError("MKL is installed, but does not load.")
+    library = mkl_loader.load()
+    assert library
     return library
 
 
@@ -56,11 +56,12 @@ class Problem:
         return var, 5 * 100 * (further - var) / math.sqrt(trials * (1 - CONFIDENCE))
 
     @cached_property
-    def variance(self) -> float:
-        """That of the loss, from the matrices themselves."""
+    def moments(self) -> list[float]:
+        """The mean and the deviation of the loss, from the matrices themselves."""
         delta, gamma, covariance = self.arrays
         product = gamma @ covariance
-        return float(delta @ covariance @ delta + np.einsum("ij,ji", product, product) / 2)
+        variance = delta @ covariance @ delta + np.einsum("ij,ji", product, product) / 2
+        return [-np.trace(product) / 2, math.sqrt(variance)]
 
     @cached_property
     def eigenform(self) -> baseline.Eigenform:
@@ -93,50 +94,52 @@ class Problem:
         return float(hv.delta_gamma_var(*self.arrays, trials=trials, backend=backend).var)
 
 
-def variance_of(form: Any) -> float:
-    """Return the variance of a prepared loss, hpvar's or a baseline's."""
+def moments_of(form: Any) -> list[float]:
+    """Return the mean and the deviation of a prepared loss, hpvar's or a baseline's."""
     if isinstance(form, baseline.Eigenform):
-        return float(
-            np.square(form.linear, dtype=float).sum()
-            + 2 * np.square(form.quadratic, dtype=float).sum()
-        )
-    return float(form.slope**2 + 2 * form.diagonal @ form.diagonal + form.coupling @ form.coupling)
+        others, diagonal = form.linear.astype(float), form.quadratic.astype(float)
+    else:
+        others, diagonal = np.append(form.slope, form.coupling), form.diagonal
+    return [diagonal.sum(), math.sqrt(others @ others + 2 * diagonal @ diagonal)]
 
 
-def _stages(quick: bool) -> Iterator[hv.Stage]:
+def _stages(quick: bool) -> Iterator[hv.BenchStage]:
     n, trials = (300, 2**18) if quick else (4000, 750_000)
     problem = Problem(n)
-    yield hv.Stage(
+    yield hv.BenchStage(
         "prepare",
         lambda backend, _: problem.prepare(backend),
-        problem.variance,
-        1e-6 * problem.variance,
-        answer=variance_of,
+        problem.moments,
+        1e-6 * problem.moments[1],
+        answer=moments_of,
         operations=8 * n**3 / 3,  # potrf, sygst and the tridiagonalisation
         precision="float64",
         on_host=True,
         baselines=[
-            hv.Baseline(
+            hv.BenchBaseline(
                 "MKL's syevd", lambda _: baseline.mkl_prepare(mkl(), problem.arrays), requires="mkl"
             ),
         ],
     )
     form, paper_form = problem.eigenform, problem.paper_form
-    yield hv.Stage(
+    yield hv.BenchStage(
         "simulate",
         problem.simulate,
         *problem.check(trials),
         items=trials,
         unit="trials",
         answer=var_of,
+        sampled=True,
         operations=5 * n,
         reference_items=2**12,
         baselines=[
-            hv.Baseline(
+            hv.BenchBaseline(
                 "MKL's Sobol", lambda few: baseline.mkl_simulate(mkl(), form, few), requires="mkl"
             ),
-            hv.Baseline("NumPy", lambda few: baseline.numpy_simulate(form, few), items=trials // 8),
-            hv.Baseline(
+            hv.BenchBaseline(
+                "NumPy", lambda few: baseline.numpy_simulate(form, few), items=trials // 8
+            ),
+            hv.BenchBaseline(
                 "Algorithm 1",
                 lambda few: baseline.paper_simulate(mkl(), paper_form, few, "pinned"),
                 items=2**10,
@@ -144,7 +147,7 @@ def _stages(quick: bool) -> Iterator[hv.Stage]:
             ),
         ],
     )
-    yield hv.Stage(
+    yield hv.BenchStage(
         "whole job",
         problem.whole,
         *problem.check(trials),
@@ -154,11 +157,11 @@ def _stages(quick: bool) -> Iterator[hv.Stage]:
     )
 
 
-WORKLOAD = hv.Workload(
+WORKLOAD = hv.BenchWorkload(
     "delta-gamma",
     1,
     _stages,
     "After Zhang, Man and Lim: the 99% VaR of dense gamma, at 4,000 factors × 750,000 trials "
-    "(quick: 300 × 262,144). The preparation is checked by the variance of the loss, and the "
-    "simulation by the exact VaR.",
+    "(quick: 300 × 262,144). The preparation is checked by the mean and deviation of the loss, "
+    "and the simulation by the exact VaR.",
 )

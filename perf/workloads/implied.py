@@ -12,7 +12,7 @@ from ..baselines import heston
 from ..implied import MODEL, STEPS, made_up_chain
 
 
-def paths(count: int) -> hv.Stage:
+def paths(count: int) -> hv.BenchStage:
     """Return the stage that prices a call on paths of Heston's model."""
     loss = MODEL.loss(1.0, "short", scheme="euler", steps=STEPS)
 
@@ -20,18 +20,21 @@ def paths(count: int) -> hv.Stage:
         returns = hv.simulate(loss, size, method="random", backend=backend)
         return float(np.maximum(np.expm1(returns), 0).mean())
 
-    return hv.Stage(
+    return hv.BenchStage(
         "Heston paths",
         run,
         float(MODEL.price("call", 1.0, 1.0, 1.0)),
         0.5 / math.sqrt(count),  # the payoff's deviation is 0.1
         items=count,
         unit="paths",
+        sampled=True,
         operations=15 * STEPS,
         reference_items=count // 64,
         baselines=[
-            hv.Baseline("NumPy", lambda n: heston.numpy_call(MODEL, n, STEPS), items=count // 8),
-            hv.Baseline(
+            hv.BenchBaseline(
+                "NumPy", lambda n: heston.numpy_call(MODEL, n, STEPS), items=count // 8
+            ),
+            hv.BenchBaseline(
                 "QuantLib, QE",
                 lambda n: heston.quantlib_call(MODEL, n, STEPS),
                 items=count // 128,
@@ -41,20 +44,22 @@ def paths(count: int) -> hv.Stage:
     )
 
 
-def _stages(quick: bool) -> Iterator[hv.Stage]:
+def _stages(quick: bool) -> Iterator[hv.BenchStage]:
     chain = made_up_chain(40 if quick else 180, noise=0.0)
-    yield hv.Stage(
+    smile = chain.smile("2022-03-18")
+    yield hv.BenchStage(
         "calibration",
-        lambda _, __: hv.calibrate(chain, "2022-03-18").rmse,
-        0.0,
+        lambda _, __: hv.calibrate(chain, smile.expiry).model,
+        smile.vol,
         1e-4,
+        answer=lambda model: model.implied_volatility(smile.strike, smile.years, smile.forward),
         unit="fits",
         on_host=True,
     )
     yield paths(2**16 if quick else 1_000_000)
 
 
-WORKLOAD = hv.Workload(
+WORKLOAD = hv.BenchWorkload(
     "implied",
     1,
     _stages,

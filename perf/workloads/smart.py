@@ -17,7 +17,7 @@ def _note(market: hv.Market) -> float:
     return autocall.value(market.spot["A"], _VOL, _RATE)
 
 
-def _stages(quick: bool) -> Iterator[hv.Stage]:
+def _stages(quick: bool) -> Iterator[hv.BenchStage]:
     book, market = hv.Book([(1, hv.Custom("A", _note))]), hv.Market({"A": 1.0}, _VOL, _RATE)
     fall = NormalDist(0, _VOL * math.sqrt(_DAYS / 252)).inv_cdf(0.01)
     exact = _note(market) - _note(hv.Market({"A": math.exp(fall)}, _VOL))  # it rises with the price
@@ -29,22 +29,25 @@ def _stages(quick: bool) -> Iterator[hv.Stage]:
     def run(loss: hv.BookLoss, backend: Backend, count: int) -> float:
         return hv.var(loss, trials=count, backend=backend).var
 
-    check, fitted = (exact, 15 * exact / math.sqrt(trials)), smart()
+    check, fitted = (exact, 3 * exact / math.sqrt(trials)), smart()
     run(fitted, hv.CPU(), 2**13)
-    yield hv.Stage("20 calls, and VaR", lambda b, _: run(smart(), b, trials), *check, on_host=True)
-    yield hv.Stage(
+    yield hv.BenchStage(
+        "20 calls, and VaR", lambda b, _: run(smart(), b, trials), *check, on_host=True
+    )
+    yield hv.BenchStage(
         "VaR from the table",
         partial(run, fitted),
         *check,
         items=trials,
         unit="scenarios",
+        sampled=True,
         operations=40,
         precision="float64",
         reference_items=trials // 8,
     )
 
 
-WORKLOAD = hv.Workload(
+WORKLOAD = hv.BenchWorkload(
     "smart",
     1,
     _stages,

@@ -5,33 +5,39 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, get_args
 
+import numpy as np
+
 import hpvar as hv
+from hpvar._backends import threads
 from hpvar._backends.base import Backend
 from hpvar._bench.measuring import Case
 from hpvar._bench.workload import Backends, Study, missing
+from hpvar._disclosure import scipy_blas
 from hpvar._typing import PRECISIONS, FloatArray
 
 from ..baselines import delta_gamma as baseline
 from ..baselines import vsl
 from . import implied, options
-from .delta_gamma import Problem, mkl, var_of, variance_of
+from .delta_gamma import Problem, mkl, moments_of, var_of
 
 Races = Iterator[list[Case]]
 _GENERATORS = {"MRG32k3a": vsl.MRG32K3A, "Mersenne Twister": vsl.MERSENNE_TWISTER}
 
 
 def _cpu(backends: Backends) -> hv.CPU:
-    return cpu if isinstance(cpu := backends.get("cpu"), hv.CPU) else hv.CPU()
+    cpu = backends["cpu"]
+    assert isinstance(cpu, hv.CPU)
+    return cpu
 
 
-def _case(stage: hv.Stage, runner: str, backend: Backend, **fields: Any) -> Case:
+def _case(stage: hv.BenchStage, runner: str, backend: Backend, **fields: Any) -> Case:
     """Run a stage on a backend that is not one of the benchmark's own."""
     return replace(stage._case(runner, partial(stage.run, backend), stage.items), **fields)
 
 
-def _simulation(problem: Problem, trials: int, name: str = "delta-gamma") -> hv.Stage:
+def _simulation(problem: Problem, trials: int, name: str = "delta-gamma") -> hv.BenchStage:
     check = problem.check(trials)
-    return hv.Stage(name, problem.simulate, *check, items=trials, unit="trials", answer=var_of)
+    return hv.BenchStage(name, problem.simulate, *check, items=trials, unit="trials", answer=var_of)
 
 
 def _drawn(
@@ -46,8 +52,8 @@ def _drawn(
     return Case(stage, runner, run, var_of, *problem.check(trials), trials, "trials", **fields)
 
 
-def _by_mkl() -> dict[str, Any]:
-    return {"skipped": missing("mkl"), "baseline": True}
+def _by_mkl(skipped: str = "") -> dict[str, Any]:
+    return {"skipped": missing("mkl") or skipped, "baseline": True}
 
 
 def _cpu_and_gpu(quick: bool, backends: Backends) -> Races:
@@ -58,42 +64,47 @@ def _cpu_and_gpu(quick: bool, backends: Backends) -> Races:
         simulation = _simulation(problem, trials, "simulate")
         for stage in (
             simulation,
-            replace(simulation, name="simulate and select", run=problem.var, answer=float),
-            replace(simulation, name="whole job", run=problem.whole, answer=float),
+            replace(simulation, name="simulate and select", run=problem.var, answer=None),
+            replace(simulation, name="whole job", run=problem.whole, answer=None),
         ):
-            yield [replace(case, size=factors) for case in stage._cases(both)]
+            yield [replace(case, axis_value=factors) for case in stage._cases(both)]
 
 
-def _kernels(quick: bool) -> Iterator[hv.Stage]:
+def _kernels(quick: bool) -> Iterator[hv.BenchStage]:
     yield _simulation(*((Problem(300), 2**18) if quick else (Problem(1000), 750_000)))
-    yield options.full_revaluation(*((50, 2**15) if quick else (503, 2**16)))
-    yield implied.paths(2**15 if quick else 2**19)
+    yield options.full_revaluation(*((50, 2**15) if quick else (503, 2**17)))
+    yield implied.paths(2**15 if quick else 2**20)
 
 
 def _threads(quick: bool, backends: Backends) -> Races:
     cpu = _cpu(backends)
-    most = cpu._host_threads()
+    most = min(cpu._host_threads(), 16 if quick else 128)  # the stages have no work for more
     counts = sorted({most, *(2**k for k in range(most.bit_length()))})
     for stage in _kernels(quick):
-        yield [_case(stage, "cpu", replace(cpu, threads=n), size=n) for n in counts]
+        yield [_case(stage, "cpu", replace(cpu, threads=n), axis_value=n) for n in counts]
 
 
 def _precision(quick: bool, backends: Backends) -> Races:
-    settings: Any = {"cpu": _cpu(backends), "cuda": backends.get("cuda")}
+    wide = replace(_cpu(backends), precision="float64")
+    settings: Any = {"cpu": wide, "cuda": backends.get("cuda")}
     both = {
         f"{name}, {precision}": backend and replace(backend, precision=precision)
         for name, backend in settings.items()
         for precision in PRECISIONS
     }
     for stage in _kernels(quick):
-        yield list(replace(stage, baselines=(), operations=None)._cases(both))
+        exact = np.asarray((stage.answer or np.asarray)(stage.run(wide, stage.items)))
+        check = {"expected": exact, "tolerance": 1e-4 * np.abs(exact).max()}
+        yield list(replace(stage, baselines=(), **check)._cases(both))
 
 
 def _pinning(quick: bool, backends: Backends) -> Races:
     problem, trials = (Problem(300), 2**18) if quick else (Problem(4000), 750_000)
     stage, cpu = _simulation(problem, trials, "hpvar's simulation"), _cpu(backends)
+    pins = threads.placement(cpu._host_threads(), pin=True)[0] >= 0
+    unable = "" if pins else "it takes two threads or more, on Linux, without OMP_PROC_BIND"
     yield [
-        _case(stage, "pinned", replace(cpu, pin=True)),
+        _case(stage, "pinned", replace(cpu, pin=True), skipped=unable),
         _case(stage, "unpinned", replace(cpu, pin=False)),
     ]
 
@@ -103,7 +114,14 @@ def _pinning(quick: bool, backends: Backends) -> Races:
         return baseline.paper_simulate(mkl(), form, 2**10, threading)
 
     yield [
-        _drawn("Algorithm 1", threading, problem, 2**10, partial(paper, threading), **_by_mkl())
+        _drawn(
+            "Algorithm 1",
+            threading,
+            problem,
+            2**10,
+            partial(paper, threading),
+            **_by_mkl(unable * (threading == "pinned")),
+        )
         for threading in get_args(baseline.Threading)
     ]
 
@@ -113,15 +131,16 @@ def _libraries(quick: bool, backends: Backends) -> Races:
         def run(_: int) -> Any:
             return problem.prepare(_cpu(backends), lapack)
 
-        check = variance_of, problem.variance, 1e-9 * problem.variance
+        check = moments_of, problem.moments, 1e-9 * problem.moments[1]
         return Case(
-            "prepare", runner, run, *check, 1, "runs", skipped=skipped, size=problem.factors
+            "prepare", runner, run, *check, 1, "runs", skipped=skipped, axis_value=problem.factors
         )
 
+    other = "OpenBLAS (SciPy's)" if "openblas" in scipy_blas() else "SciPy's LAPACK"
     for problem in map(Problem, (100, 300, 700) if quick else (500, 1000, 2000, 4000)):
         yield [
             case(problem, "MKL", "mkl", missing("mkl")),
-            case(problem, "OpenBLAS (SciPy's)", "scipy", ""),
+            case(problem, other, "scipy", ""),
         ]
 
 
@@ -134,7 +153,9 @@ def _generators(quick: bool, backends: Backends) -> Races:
         return baseline.mkl_simulate(mkl(), form, trials, generator, seed)
 
     for bits in range(12, 17 if quick else 21, 2):
-        case = partial(_drawn, "99% VaR", problem=problem, trials=2**bits, size=2**bits, repeats=31)
+        case = partial(
+            _drawn, "99% VaR", problem=problem, trials=2**bits, axis_value=2**bits, repeats=31
+        )
         ours = partial(problem.simulate, cpu, 2**bits)
         yield [
             case("Sobol", run=partial(ours, "sobol")),
@@ -181,7 +202,10 @@ STUDIES = [
         "libraries", 1, _libraries, "MKL against SciPy's LAPACK, in the preparation of delta-gamma."
     ),
     Study(
-        "precision", 1, _precision, "float32 against float64. The figures give the error of each."
+        "precision",
+        1,
+        _precision,
+        "float32 against float64. Errors are from float64 on the CPU, on the same draws.",
     ),
     Study(
         "generators",

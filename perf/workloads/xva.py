@@ -18,12 +18,12 @@ def _cva(payoff: str, inner: int) -> Callable[[Backend, int], float]:
     return lambda backend, outer: xva.adjusted(payoff, outer, inner, backend).cva
 
 
-def _solver(count: int, n: int) -> hv.Stage:
+def _solver(count: int, n: int) -> hv.BenchStage:
     rng = np.random.default_rng(0)
     roots, x = rng.standard_normal((count, n, 2 * n)), rng.standard_normal((count, n, 1))
     grams = roots @ roots.swapaxes(1, 2)
     targets = grams @ x
-    return hv.Stage(
+    return hv.BenchStage(
         f"systems of {n}",
         lambda backend, k: hv.solve_batch(grams[:k], targets[:k, :, 0], backend=backend),
         0.0,
@@ -34,11 +34,11 @@ def _solver(count: int, n: int) -> hv.Stage:
         operations=n**3 / 3 + 6 * n**2,  # the factors; then scaling, solving and the residual
         precision="float64",
         reference_items=count // 16,
-        baselines=[hv.Baseline("NumPy", lambda _: np.linalg.solve(grams, targets))],
+        baselines=[hv.BenchBaseline("NumPy", lambda _: np.linalg.solve(grams, targets))],
     )
 
 
-def _stages(quick: bool) -> Iterator[hv.Stage]:
+def _stages(quick: bool) -> Iterator[hv.BenchStage]:
     outer, few = (2**13, 2**8) if quick else (2**17, 2**11)
     inner = math.isqrt(outer)
     problem = xva.problem(inner)
@@ -48,34 +48,40 @@ def _stages(quick: bool) -> Iterator[hv.Stage]:
     # What is never negative has a CVA of its value times the probability of default.
     [(_, option)] = xva.BOOKS["first"]
     exact = hv.price(option, xva.MARKET, hv.MonteCarlo(2**18)).value * -math.expm1(-xva.HAZARD)
-    yield hv.Stage(
+    yield hv.BenchStage(
         "path-dependent CVA",
         _cva("first", inner),
         exact,
         7 * exact / math.sqrt(outer),
         items=outer,
         unit="paths",
+        sampled=True,
         operations=sum(m * (4 * steps * k + 120) for m, k in zip(problem.inner, left, strict=True)),
         reference_items=0,
         baselines=[
-            hv.Baseline("NumPy", lambda n: exposure.lookback(problem, n, xva.STEPS)[0], items=few)
+            hv.BenchBaseline(
+                "NumPy", lambda n: exposure.lookback(problem, n, xva.STEPS)[0], items=few
+            )
         ],
     )
-    outer, larger = 2**11 if quick else outer, xva.problem(max(inner, 256))
-    yield hv.Stage(
+    outer = 2**11 if quick else outer
+    yield hv.BenchStage(
         "American CVA",
         _cva("third", inner),
         _AMERICAN_CVA,
         _AMERICAN_CVA * (0.01 + 3 / math.sqrt(outer)),
         items=outer,
         unit="paths",
+        sampled=True,
         reference_items=0,
-        baselines=[hv.Baseline("NumPy", lambda n: exposure.bermudan(larger, n)[0], items=few // 2)],
+        baselines=[
+            hv.BenchBaseline("NumPy", lambda n: exposure.bermudan(problem, n)[0], items=few // 2)
+        ],
     )
     yield _solver(2**13 if quick else 2**17, 8)
 
 
-WORKLOAD = hv.Workload(
+WORKLOAD = hv.BenchWorkload(
     "xva",
     1,
     _stages,

@@ -12,6 +12,7 @@ from pathlib import Path
 import pytest
 
 import hpvar as hv
+from hpvar._backends import threads
 from hpvar._backends.cuda import requirements
 from hpvar._bench import workload as definitions
 from hpvar.perf.workloads import BUILT_IN
@@ -31,11 +32,11 @@ def no_peak(monkeypatch):
 
 
 def stage(name="stage", run=lambda backend, items: 1.0, **settings):
-    return hv.Stage(name, run, 1.0, 0.1, **settings)
+    return hv.BenchStage(name, run, 1.0, 0.1, **settings)
 
 
 def workload(*stages, name="mine", version=1):
-    return hv.Workload(name, version, lambda quick: stages or [stage()])
+    return hv.BenchWorkload(name, version, lambda quick: stages or [stage()])
 
 
 def test_every_workload_and_study_gives_its_known_answer(document, tmp_path):
@@ -46,8 +47,9 @@ def test_every_workload_and_study_gives_its_known_answer(document, tmp_path):
     assert list(table["workload"].unique()) == [each.name for each in BUILT_IN]
     gpu = table["runner"].str.startswith("cuda")
     assert set(table.loc[gpu, "status"]) == {"not measured"}
-    assert set(table.loc[~gpu & (table["runner"] != "reference"), "status"]) == {"ok"}
-    assert set(table.loc[table["runner"] == "reference", "status"]) == {"ok", "not run"}
+    unable = table["runner"].isin(["reference", "pinned"])  # one thread is never pinned
+    assert set(table.loc[~gpu & ~unable, "status"]) == {"ok"}
+    assert set(table.loc[unable, "status"]) == {"ok", "not run"}
     assert table.loc[table["share_of_peak"] > 0, "workload"].nunique() == 5
     assert "-O" in result.machine["build"]["baseline"]
 
@@ -67,6 +69,47 @@ def test_one_wrong_answer_voids_every_time(no_peak, wrong):
     row = result.table.iloc[0]
     assert (row["status"], row["note"]) == ("void", f"gave {wrong:g}, not 1 ± 0.1")
     assert row[["cold_seconds", "median_seconds", "throughput"]].isna().all()
+
+
+def test_every_entry_of_an_answer_counts_and_only_a_sample_may_stray(no_peak):
+    few = hv.BenchBaseline("few", lambda items: [1.0, 2.5], items=1)
+    stages = [
+        hv.BenchStage(
+            str(s), lambda *_: [1.0, 2.05], [1, 2], 0.1, items=100, sampled=s, baselines=[few]
+        )
+        for s in (False, True)
+    ]
+    table = hv.bench([workload(*stages)], backends=["cpu"], repeats=2).table.query(
+        "runner != 'cuda'"
+    )
+    assert table["status"].tolist() == ["ok", "void", "ok", "ok"]
+    assert table.iloc[0][["expected", "error"]].tolist() == pytest.approx([2, 0.05])
+
+
+def test_a_failure_costs_only_its_own_stage_and_names_no_folder(no_peak, tmp_path):
+    def stages(quick):
+        yield stage("broken", lambda *_: (tmp_path / "someone else" / "absent").read_text())
+        yield stage()
+        raise OSError("at /home/someone/file")
+
+    table = hv.bench([hv.BenchWorkload("mine", 1, stages)], backends=["cpu"], repeats=2).table
+    table = table.query("runner != 'cuda'")
+    assert table["status"].tolist() == ["failed", "ok", "failed"]
+    assert [note[-6:] for note in table["note"]] == ["(path)", "", "(path)"]
+
+
+def test_baselines_get_the_threads_of_the_run(no_peak):
+    rival = hv.BenchBaseline("rival", lambda items: threads.default_count())
+    table = hv.bench([workload(stage(baselines=[rival]))], backends=[hv.CPU(1)], repeats=2).table
+    assert table["status"].iloc[-1] == "ok"
+
+
+def test_earlier_results_are_kept(no_peak, tmp_path):
+    for name in "abc":
+        hv.bench([workload(name=name)], backends=["reference"], repeats=2, out=tmp_path)
+    hv.read_bench(tmp_path).save(tmp_path)
+    kept = [hv.read_bench(file).workloads[0].name for file in sorted(tmp_path.glob("*.json"))]
+    assert kept == ["a", "b", "c"]
 
 
 def test_the_command_fails_on_a_wrong_answer(no_peak, cli, monkeypatch):
@@ -95,20 +138,20 @@ def test_the_figures_follow_from_the_runs(no_peak, monkeypatch):
 def test_each_stage_has_its_own_peak_of_memory(no_peak):
     large = stage("large", lambda *_: (b"\1" * 10**8)[0])
     table = hv.bench([workload(large, stage("small"))], backends=["cpu"], repeats=2).table
-    first, second = table.dropna(subset="peak_bytes")["peak_bytes"]
-    assert first - second == pytest.approx(1e8, rel=0.1)
+    first, second = table.dropna(subset="peak_bytes")[["peak_bytes", "added_bytes"]].to_numpy()
+    assert first - second == pytest.approx([1e8, 1e8], rel=0.1)
 
 
 def test_baselines_that_are_not_installed_are_listed(no_peak, monkeypatch):
-    absent = hv.Baseline("rival", lambda items: 1 / 0, requires="no-such-package")
+    absent = hv.BenchBaseline("rival", lambda items: 1 / 0, requires="no_such_package")
     monkeypatch.setattr(
-        "hpvar.perf.workloads.studies.missing", lambda _: definitions.missing("none-such")
+        "hpvar.perf.workloads.studies.missing", lambda _: definitions.missing("none_such")
     )
     table = hv.bench(
         [workload(stage(baselines=[absent])), "normals"], quick=True, backends=["cpu"]
     ).table
     assert set(table.loc[table["baseline"], "status"]) == {"not run"}
-    assert "no-such-package is not installed" in set(table["note"])
+    assert "no_such_package is not installed" in set(table["note"])
 
 
 def test_an_interrupted_run_keeps_what_it_measured(no_peak, tmp_path):
@@ -117,7 +160,9 @@ def test_an_interrupted_run_keeps_what_it_measured(no_peak, tmp_path):
         raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
-        hv.bench([workload(), hv.Workload("later", 1, interrupted)], backends=["cpu"], out=tmp_path)
+        hv.bench(
+            [workload(), hv.BenchWorkload("later", 1, interrupted)], backends=["cpu"], out=tmp_path
+        )
     assert not hv.read_bench(tmp_path).complete
     assert "interrupted" in (tmp_path / "report.html").read_text()
     assert {file.name for file in tmp_path.iterdir()} == {
@@ -143,7 +188,7 @@ def test_a_workload_runs_on_a_gpu(no_peak, gpu, monkeypatch):
     mine = stage(run=lambda backend, n: hv.simulate(loss, n, backend=backend).std(), items=4096)
     result = hv.bench([workload(mine)], backends=["cuda"], repeats=2)
     assert result.table[["runner", "status"]].to_numpy().tolist() == [["cuda", "ok"]]
-    assert "device" in result.machine["run"]["cuda"]
+    assert result.machine["run_cuda"]["device"]
 
 
 @pytest.fixture
@@ -153,7 +198,9 @@ def changed(tmp_path):
     def save(name, scale=1.0, quick=True, **fields):
         result = hv.read_bench(STORED)
         first, *rest = result.workloads
-        scaled = [replace(m, warm=[scale * t for t in m.warm]) for m in first.measurements]
+        scaled = [
+            replace(m, warm_seconds=[scale * t for t in m.warm_seconds]) for m in first.measurements
+        ]
         workloads = [replace(first, measurements=scaled, **fields), *rest]
         (tmp_path / name).write_text(
             json.dumps(replace(result, quick=quick, workloads=workloads).to_dict())
@@ -177,6 +224,9 @@ def test_different_work_is_not_compared(cli, refusal, changed):
     newer = changed("newer.json", version=2)
     assert "version 2" in refusal("bench", "compare", STORED, newer)
     assert cli("bench", "compare", STORED, newer, "--workload", "pinning").code == 0
+    larger = changed("larger.json")
+    larger.write_text(larger.read_text().replace('"work": 1,', '"work": 2,'))
+    assert "different sizes" in refusal("bench", "compare", STORED, larger)
     assert "--quick" in refusal("bench", "compare", STORED, changed("full.json", quick=False))
 
 
@@ -204,7 +254,7 @@ def test_bad_flags(refusal, arguments, cause):
         (lambda: hv.bench([workload(name="xva")]), "built-in"),
         (lambda: hv.bench([workload(stage(), stage())]), "one name"),
         (lambda: hv.bench([workload()], backends=["auto"]), "at most one each"),
-        (lambda: hv.bench([hv.Workload("mine", 1, lambda quick: None)]), "return a list"),
+        (lambda: hv.BenchStage("mine", print, [1, 2], [1, 2, 3]), "for each"),
         (lambda: stage(run=1.0), "give a function"),
     ],
 )
