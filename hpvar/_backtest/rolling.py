@@ -91,8 +91,8 @@ def backtest(
     _checks.instance("book", book, Book, "hv.Book or hv.read_book")
     level, chosen = _api._confidence(confidence), _methods.resolve(method)
     days = _checks.integer("horizon_days", horizon_days, 1)
-    seed = _api._seed(seed)
-    whole = History.of(prices, _checks.integer("window", window, 2))
+    window, seed = _checks.integer("window", window, 2), _api._seed(seed)
+    whole = History.of(prices, window)
     if whole.dates is None:
         raise InputError("A backtest needs prices with dates as their index.")
     Market(dict.fromkeys(whole.names, 1.0), 0.0, rate, dividend)._require(book.underlyings)

@@ -113,7 +113,7 @@ class Market:
         history = replace(History.of(prices, window), estimator=estimators.resolve(estimator))
         if len(history.names) == 1:
             history.report()
-        elif gaps := history.gaps(-window - 1 if window else 0):
+        elif gaps := history.gaps(-history.window - 1 if history.window else 0):
             warn(
                 f"The prices of {listing(gaps)} have gaps, which are not filled. Each estimate "
                 "uses the dates on which all the assets that it involves have a price."

@@ -1,5 +1,7 @@
 """Rolling forecasts, and the tests of their exceptions."""
 
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -94,6 +96,12 @@ def test_2008(data):
 def test_refusals(prices, settings, message):
     with pytest.raises(hv.InputError, match=message):
         hv.backtest(SHARES, prices, **settings)
+
+
+@pytest.mark.parametrize("window", [395.0, np.int64(395)])
+def test_a_window_may_be_any_whole_number(prices, window):
+    stored = json.loads(json.dumps(hv.backtest(SHARES, prices, 0.6, window=window).to_dict()))
+    assert (stored["observations"], stored["details"]["window"]) == (4, 395)
 
 
 def test_later_prices_change_no_period(prices):

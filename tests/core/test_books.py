@@ -99,6 +99,13 @@ def test_estimates_match_pandas(prices, window):
     np.testing.assert_allclose(market.correlation, np.log(used).diff().corr(), rtol=1e-12)
 
 
+def test_a_window_may_be_any_whole_number(prices):
+    assert (
+        hv.Market.from_prices(prices, window=1e1).vol
+        == hv.Market.from_prices(prices, window=10).vol
+    )
+
+
 def test_gaps_cost_only_the_books_that_hold_the_asset(prices):
     prices.iloc[[0, 1, 20, -1], 0] = np.nan
     with pytest.warns(hv.HpvarWarning, match="'C' have gaps, which are not filled"):
