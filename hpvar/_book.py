@@ -19,8 +19,8 @@ class Book:
         A negative quantity is a short position.
     ids : sequence of str, optional
         A name for each position, used in messages. By default "1", "2" and so on.
-    columns : mapping of str to sequence of str, optional
-        Further facts about each position, such as its desk. No valuation reads them.
+    columns : mapping of str to sequence of str, or DataFrame, optional
+        Further facts about each position, such as its desk, by which risk can be attributed.
 
     Examples
     --------
@@ -45,9 +45,11 @@ class Book:
             raise InputError("The book has no positions: give at least one.")
         count = len(pairs)
         self._ids = _one_each("ids", range(1, count + 1) if ids is None else ids, count)
+        if columns is not None and not hasattr(columns, "items"):
+            raise InputError("columns must give each column by name, as in {'desk': ['a', 'b']}.")
         self._columns = {
-            name: _one_each(f"column {name!r}", values, count)
-            for name, values in (columns or {}).items()
+            str(name): _one_each(f"column {name!r}", values, count)
+            for name, values in (() if columns is None else columns.items())
         }
         self._positions = tuple(map(_position, self._ids, pairs))
 
@@ -92,7 +94,9 @@ def naming(name: str, instrument: Instrument) -> Iterator[None]:
         raise in_position(name, error) from None
 
 
-def _one_each(name: str, values: Iterable[object], count: int) -> tuple[str, ...]:
+def _one_each(name: str, values: object, count: int) -> tuple[str, ...]:
+    if not isinstance(values, Iterable):
+        raise InputError(f"{name} is {values!r}: give a list with an entry for each position.")
     result = tuple(map(str, values))
     if len(result) != count:
         raise InputError(f"{name} has {len(result)} entries for {count} positions: give one each.")

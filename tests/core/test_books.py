@@ -67,6 +67,11 @@ def test_an_option_at_expiry_is_its_payoff(strike, value, delta):
     assert (loss.value, loss.delta_gamma.delta[0]) == (value, delta)
 
 
+def test_a_books_columns_may_be_a_table():
+    book = hv.Book([(1, hv.Spot("A"))], columns=pd.DataFrame({"desk": ["p"], 2030: [1]}))
+    assert book.columns == {"desk": ("p",), "2030": ("1",)}
+
+
 def test_expiry_dates_count_actual_365():
     market = hv.Market({"A": 100.0}, 0.2, 0.03, date="2028-01-01")
     dated, plain = (
@@ -188,6 +193,9 @@ def test_prices_that_are_not_daily_warn(prices):
         (lambda _: hv.European("A", "call", 100, -0.1), "has expired"),
         (lambda _: hv.European("A", "call", 100, 20300621), "or a date such as"),
         (lambda _: hv.Book([]), "no positions"),
+        (lambda _: hv.Book([(1, hv.Spot("A"))], ids=7), "ids is 7: give a list"),
+        (lambda _: hv.Book([(1, hv.Spot("A"))], columns=["desk"]), "each column by name"),
+        (lambda _: hv.Book([(1, hv.Spot("A"))], columns={"desk": 7}), "'desk' is 7: give a list"),
         (lambda _: hv.Book([(hv.Spot("A"), 1)]), r"give \(quantity, instrument\)"),
         (lambda _: hv.Book([(np.nan, hv.Spot("A"))]), "quantity of position '1' is nan"),
         (lambda _: expand([(1, hv.Spot("a"))]), "no price for 'a'.*Did you mean 'A'"),
