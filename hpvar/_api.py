@@ -107,7 +107,7 @@ def var(
     >>> result.var.round(1), result.es.round(1)
     (array([32.9, 46.5]), array([41.3, 53.3]))
     """
-    confidences = _checks.numbers("confidence", confidence, lambda _, level: _confidence(level))
+    confidences = _confidences(confidence)
     chosen, job = _methods.resolve(method), _job(loss, trials, seed, backend)
     groupings, size = _groupings(attribution), Size(trials, tolerance, max_trials)
     _attribution.check(job, groupings, confidences, chosen)
@@ -325,9 +325,19 @@ def _groupings(attribution: object) -> list[str]:
     return list(dict.fromkeys(map(str, attribution)))
 
 
+def _is_float32(value: object) -> bool:
+    return getattr(value, "dtype", None) == np.dtype(np.float32)
+
+
+def _confidences(given: object) -> list[float]:
+    levels = np.asarray(given) if _is_float32(given) else given  # a Series would widen its items
+    return _checks.numbers("confidence", levels, lambda _, level: _confidence(level))
+
+
 def _confidence(value: object) -> float:
     # The shortest decimal of a float32 is the level that was meant: 0.99, not 0.9900000095.
-    level = _checks.number("confidence", float(str(value)) if type(value) is np.float32 else value)
+    short = _is_float32(value) and not _checks.is_several(value)
+    level = _checks.number("confidence", float(str(value)) if short else value)
     if not 0 < level < 1:
         example = f"{level / 100:g} for {level:g}%" if 1 < level < 100 else "such as 0.99"
         raise InputError(f"confidence is {level:g}: give a fraction between 0 and 1, {example}.")

@@ -66,6 +66,12 @@ def test_approximations_are_close_for_a_mild_gamma(method):
     assert found == pytest.approx(exact(DELTA, GAMMA / 100, COVARIANCE), rel=1e-5)
 
 
+@pytest.mark.parametrize("holder", [np.float32, np.asarray, np.atleast_1d, pd.Series])
+def test_a_confidence_in_float32_is_the_decimal_that_was_meant(holder):
+    result = hv.var(LOSS, holder(np.float32(0.99)), "delta-normal")
+    assert np.ravel(result.confidence).tolist() == [0.99]
+
+
 def test_a_negative_var_is_reported_as_it_is():
     assert exact([1.0], None, [[1.0]], theta=10) == pytest.approx(2.3263478740408408 - 10)
 
