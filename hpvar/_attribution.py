@@ -37,11 +37,11 @@ _NUMBERS = 2**27  # parts times scenarios, unless the tail needs more
 
 def check(job: Job, groupings: Sequence[str], confidences: list[float], method: Method) -> None:
     """Refuse what `attribute` cannot do, before any work."""
-    for by in groupings:
-        job.loss._valuation.require_grouping(by)
     if not groupings:
         return
     valuation = job.loss._valuation
+    for by in groupings:
+        valuation.require_grouping(by)
     if method.name in _APPROXIMATIONS and not (
         isinstance(valuation, Quadratic) and valuation.gamma is None
     ):
@@ -50,9 +50,11 @@ def check(job: Job, groupings: Sequence[str], confidences: list[float], method: 
             "sum of the loss's parts: for attribution use 'exact' or 'sobol'."
         )
     if method.name != "historical" and tail.enough(confidences) > 8 * budget.MOST_OUTER:
+        extreme = tail.most_extreme(confidences)
+        bound = "99.999% or less" if extreme > 0.5 else "0.001% or more"
         raise InputError(
-            f"Attribution reads the tail of a plain sample, which does not reach "
-            f"{percent(max(confidences))}: ask for it at a confidence of 99.999% or less."
+            "Attribution reads the tail of a plain sample, which does not reach "
+            f"{percent(extreme)}: ask for it at a confidence of {bound}."
         )
 
 
@@ -66,9 +68,8 @@ def attribute(
     """Return a row for each grouping, confidence and part, with the largest components first."""
     import pandas as pd
 
-    frames = []
+    frames, valuation = [], job.loss._valuation
     for by in groupings:
-        valuation = job.loss._valuation
         parts = valuation.parts(by)
         most = min(job.trials, _NUMBERS / parts, budget.WORK / 8 / valuation.cost)
         count = budget.power_of_two(most, max(tail.enough(confidences), 2**10), 2**53)

@@ -162,7 +162,7 @@ def _losses(valuation: Valuation, engine: Engine, moves: Moves) -> Losses:
 
 
 def _warn_if_thin(count: int, overlap: int, confidences: list[float]) -> None:
-    extreme = min(confidences, key=lambda confidence: tail.thinner_tail(count, confidence))
+    extreme = tail.most_extreme(confidences)
     beyond = tail.thinner_tail(count, extreme)
     distinct = beyond / _inflation(extreme, overlap)
     if distinct < _ENOUGH_IN_TAIL:

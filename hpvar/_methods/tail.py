@@ -66,9 +66,15 @@ def thinner_tail(trials: int, confidence: float) -> float:
     return min(below, trials - below)
 
 
+def most_extreme(confidences: list[float]) -> float:
+    """Return the confidence with the least probability on one side of it."""
+    return min(confidences, key=lambda confidence: min(confidence, 1 - confidence))
+
+
 def enough(confidences: list[float]) -> int:
     """Return the least power of two that gives each tail enough losses for its errors."""
-    return 1 << math.ceil(math.log2(_ENOUGH_FOR_ERRORS / min(min(c, 1 - c) for c in confidences)))
+    extreme = most_extreme(confidences)
+    return 1 << math.ceil(math.log2(_ENOUGH_FOR_ERRORS / min(extreme, 1 - extreme)))
 
 
 def usual_trials(most: int, confidences: list[float]) -> int:
@@ -80,7 +86,7 @@ def require_enough(trials: int, confidences: list[float]) -> None:
     """Refuse a sample too small to place a quantile, and warn of one too small for its error."""
     if not confidences:
         return
-    extreme = min(confidences, key=lambda confidence: thinner_tail(trials, confidence))
+    extreme = most_extreme(confidences)
     count = thinner_tail(trials, extreme)
     problem = f"{trials:,} trials leave only {count:.3g} in the tail beyond {percent(extreme)}"
 
@@ -88,9 +94,8 @@ def require_enough(trials: int, confidences: list[float]) -> None:
         return f"{math.ceil(losses / min(extreme, 1 - extreme) * (1 - 1e-9)):,}"
 
     if count < _LEAST_IN_TAIL:
-        raise InputError(
-            f"{problem}: use at least {needed(_LEAST_IN_TAIL)} trials, or the method 'importance'."
-        )
+        other = ", or the method 'importance'" if extreme >= 0.5 else ""  # it has no lower tail
+        raise InputError(f"{problem}: use at least {needed(_LEAST_IN_TAIL)} trials{other}.")
     if count < _ENOUGH_FOR_ERRORS:
         warn(f"{problem}, so the errors are rough: {needed(_ENOUGH_FOR_ERRORS)} would do.")
 

@@ -103,6 +103,7 @@ def test_a_loss_that_never_moves():
         ("position", 0.99, "choose from 'factor'"),
         (True, 0.99, "name a"),
         ("factor", 1 - 1e-8, "reach"),
+        ("factor", [1e-8, 0.5], "reach 1e-06%.*or more"),
     ],
 )
 def test_refusals(by, confidence, message):

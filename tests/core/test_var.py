@@ -170,7 +170,7 @@ def with_entry(matrix, value):
         ({"confidence": "0.99"}, "confidence must be a number"),
         ({"confidence": []}, "confidence is empty"),
         ({"trials": 999}, "999 trials leave only 9.99.*at least 1,000 trials"),
-        ({"trials": 1000, "confidence": 0.001}, "at least 10,000 trials"),
+        ({"trials": 1000, "confidence": 0.001}, r"at least 10,000 trials\."),
         ({"trials": 0.5}, "trials must be a whole number"),
         ({"trials": 10**14}, "needs 800,000.00 GB of memory.*fewer trials"),
         ({"trials": 10**400}, "trials is .* whole number from 1 to"),
