@@ -11,8 +11,8 @@ from scipy import integrate, special
 
 from hpvar._backends.base import Engine
 from hpvar._errors import InputError
+from hpvar._losses.base import Law
 from hpvar._losses.revaluation import Revaluation
-from hpvar._methods.base import Chance, Level
 from hpvar._typing import FloatArray
 from hpvar._valuations.moves import Moves
 
@@ -22,7 +22,7 @@ _BISECTIONS = 36
 _REMEDY = "use the method 'sobol', or valuation='delta-gamma' for the exact figure of that form"
 
 
-class Profile:
+class Profile(Law):
     """A loss as a function of its one factor, which is turned so that the higher end comes last."""
 
     def __init__(self, prepared: Revaluation, engine: Engine) -> None:
@@ -39,7 +39,7 @@ class Profile:
     def _loss(self, z: float) -> float:
         return float(self._losses(np.array([z]))[0])
 
-    def level(self, confidence: float) -> Level:
+    def tail(self, confidence: float) -> tuple[float, float]:
         """Return VaR and ES."""
         z, p = float(special.ndtri(confidence)), 1 - confidence
         var = self._loss(z)
@@ -56,9 +56,9 @@ class Profile:
 
         tolerances = {"epsabs": 1e-3 * self._slack * p, "epsrel": 1e-9}
         area = integrate.quad(excess, z, z + 2 * _REACH, limit=60, full_output=1, **tolerances)[0]
-        return Level(var, var + max(area, 0.0) / p)
+        return var, var + max(area, 0.0) / p
 
-    def chance(self, threshold: float) -> Chance:
+    def survival(self, threshold: float) -> float:
         """Return the probability beyond a threshold. For that the loss need not be monotone."""
         beyond = self._on_grid > threshold
         terms = [float(beyond[0])]
@@ -72,7 +72,7 @@ class Profile:
                     else (low, middle)
                 )
             terms.append((-1 if beyond[i] else 1) * float(special.ndtr(-low)))
-        return Chance(max(math.fsum(terms), 0.0))
+        return max(math.fsum(terms), 0.0)
 
 
 def _direction(prepared: Revaluation) -> FloatArray:
