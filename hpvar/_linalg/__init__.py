@@ -1,10 +1,12 @@
 """The dense preparation of a delta-gamma loss, on MKL or on SciPy's LAPACK."""
 
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from hpvar import _checks, _resources
 from hpvar._errors import BackendError
-from hpvar._linalg import mkl
+from hpvar._linalg import forks, mkl
 from hpvar._linalg.lapack import Lapack
 
 LIBRARIES = ("auto", "mkl", "scipy")
@@ -29,9 +31,11 @@ def load(choice: str = "auto") -> Lapack:
     return scipy_lapack.load()
 
 
-def useful_threads(most: int, n: int) -> int:
-    """Return the threads for work on matrices of `n` rows."""
-    return most if n >= _THREADED_FROM else 1
+@contextmanager
+def working(lapack: Lapack, threads: int, n: int) -> Iterator[None]:
+    """Run the block's calls on matrices of `n` rows on at most `threads`, with no fork between."""
+    with forks.postponed(), lapack.threads(threads if n >= _THREADED_FROM else 1):
+        yield
 
 
 def require_matrices(n: int, count: int) -> None:

@@ -22,7 +22,6 @@ class Lapack(ABC):
     """One implementation of BLAS and LAPACK."""
 
     name: str
-    version: str
     integer: type[np.int32] | type[np.int64]
 
     @abstractmethod

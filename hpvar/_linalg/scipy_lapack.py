@@ -7,7 +7,6 @@ from contextlib import contextmanager
 from functools import cache
 
 import numpy as np
-import scipy
 from scipy.linalg import cython_blas, cython_lapack
 from threadpoolctl import ThreadpoolController
 
@@ -26,7 +25,6 @@ class ScipyLapack(Lapack):
     """The function pointers that `scipy.linalg.cython_lapack` exports."""
 
     name = "scipy"
-    version = scipy.__version__
 
     def __init__(self) -> None:
         signature = _capsule_name(_CAPSULES["dpotrf"])

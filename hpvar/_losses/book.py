@@ -88,7 +88,7 @@ class BookLoss(Loss):
         self._repair = _checks.flag("repair", repair)
         self._market = market._select(book.underlyings)
         self._history = market._history and market._history.select(book.underlyings)
-        self._deals = self._valued_by(self._settings)
+        self._deals = self._settings._valuation(book, self._market, self._ageing)
         # Of concurrent first calls, all use the first result, with no lock for a fork to inherit.
         self._models: list[FactorModel] = []
         self._guides: list[Guide] = []
@@ -123,7 +123,7 @@ class BookLoss(Loss):
         return f"<BookLoss: {', '.join(f'{name}={self._describe()[name]!r}' for name in shown)}>"
 
     def _valued_by(self, chosen: Settings) -> BookValuation:
-        if chosen == self._settings and hasattr(self, "_deals"):
+        if chosen == self._settings:
             return self._deals
         return chosen._valuation(self._book, self._market, self._ageing)
 

@@ -12,7 +12,6 @@ from hpvar._arrays import Labelled, Labels, entry, symmetrise
 from hpvar._backends.base import Engine, Sample
 from hpvar._errors import InputError, warn
 from hpvar._forms import TridiagonalForm
-from hpvar._linalg import forks
 from hpvar._linalg.reduction import reduce
 from hpvar._losses.base import Guide, Loss, Prepared
 from hpvar._losses.distributions import StudentT, dof_of
@@ -192,8 +191,9 @@ class DeltaGamma(Loss):
         if prepared := self._cache.get("prepared"):
             return prepared
         n, lapack = len(self._delta), _linalg.load(self._lapack)
-        _linalg.require_matrices(n, 2 if np.ndim(self._gamma) == 2 else 1)  # type: ignore[arg-type]
-        with forks.postponed(), lapack.threads(_linalg.useful_threads(threads, n)):
+        dense = self._gamma is not None and self._gamma.ndim == 2
+        _linalg.require_matrices(n, 2 if dense else 1)
+        with _linalg.working(lapack, threads, n):
             form, rank = reduce(
                 self._theta,
                 self._delta,
@@ -226,9 +226,16 @@ class DeltaGamma(Loss):
         return Quadratic(names, self._delta, self._gamma, self._theta)
 
     def _model(self, threads: int) -> FactorModel:
-        arguments = self._valuation, np.zeros(len(self._delta)), self._covariance, self._dof
-        options = {"repair": self._repair, "noise": self._noise, "lapack": self._lapack}
-        return model_for(*arguments, threads, **options)  # type: ignore[arg-type]
+        return model_for(
+            self._valuation,
+            np.zeros(len(self._delta)),
+            self._covariance,
+            self._dof,
+            threads,
+            repair=self._repair,
+            noise=self._noise,
+            lapack=self._lapack,
+        )
 
 
 def _size(delta: Labelled) -> int:

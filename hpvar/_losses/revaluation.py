@@ -11,7 +11,6 @@ from hpvar import _linalg
 from hpvar._backends import host_engine, host_sample
 from hpvar._backends.base import Demand, Engine, Sample
 from hpvar._backends.batches import chunks
-from hpvar._linalg import forks
 from hpvar._linalg.root import factorise
 from hpvar._losses.base import Prepared
 from hpvar._plans.factors import FactorModel
@@ -63,7 +62,7 @@ class Revaluation(Prepared):
         return {**self.facts, **size, **self.valuation.describe()}
 
     def scenarios(
-        self, engine: Engine, stream: Stream, trials: range, most: int = 2**16
+        self, engine: Engine, stream: Stream, trials: range, most: int
     ) -> Iterator[Moves]:
         """Yield the moves of a range of trials, in chunks of at most `most`."""
         for chunk in chunks(trials, min(chunk_size(self.valuation), most)):
@@ -138,7 +137,7 @@ def model_for(
     _linalg.require_matrices(n, 4)
     with host_engine(work=0) as engine:
         slopes = valuation.slopes(engine, _STEP * np.sqrt(np.diagonal(covariance)))
-    with forks.postponed(), library.threads(_linalg.useful_threads(threads, n)):
+    with _linalg.working(library, threads, n):
         work = np.empty((n, n), order="F")
         root, order = factorise(covariance, work, library, repair=repair, noise=noise, delta=slopes)
     loadings = np.ascontiguousarray(root if order is None else root[np.argsort(order)])
