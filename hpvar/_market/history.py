@@ -99,15 +99,19 @@ class History:
         return np.diff(days[rows]) <= max(_LONGEST_RETURN, 2 * usual)
 
     @property
+    def _complete(self) -> NDArray[np.intp]:
+        """The rows on which every asset has a price."""
+        return np.flatnonzero(~np.isnan(self.prices).any(axis=1))
+
+    @property
     def is_long_enough(self) -> bool:
         """Whether the assets have enough returns in common for an estimate."""
-        rows = np.flatnonzero(~np.isnan(self.prices).any(axis=1))
-        return bool(self._daily(rows).sum() >= (self.window or _LEAST_RETURNS))
+        return bool(self._daily(self._complete).sum() >= (self.window or _LEAST_RETURNS))
 
     @cached_property
     def _rows(self) -> NDArray[np.intp]:
         """The rows that the estimates use."""
-        rows = np.flatnonzero(~np.isnan(self.prices).any(axis=1))
+        rows = self._complete
         ends = np.flatnonzero(self._daily(rows))
         if not self.is_long_enough:
             needed = self.window or _LEAST_RETURNS

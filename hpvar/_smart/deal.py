@@ -54,12 +54,7 @@ class Interpolated(Revalued):
     @classmethod
     def of(cls, scouting: Scouting) -> Self:
         """Tabulate what has been found."""
-        box, deal, surface, noisy = (
-            scouting.box,
-            scouting.box.deal,
-            scouting.surface,
-            bool(scouting.noisy),
-        )
+        box, deal, surface = scouting.box, scouting.box.deal, scouting.surface
         low, high = scouting.places.min(axis=0) - _MARGIN, scouting.places.max(axis=0) + _MARGIN
 
         def table(phase: Phase) -> Grid:
@@ -79,7 +74,7 @@ class Interpolated(Revalued):
             points=box.points,
             values=box.values,
             exact=scouting.exact,
-            noisy=noisy,
+            noisy=bool(scouting.noisy),
             calls=box.calls,
         )
 

@@ -38,6 +38,12 @@ class Fit(NamedTuple):
     function: Function
     misses: FloatArray
 
+    @property
+    def terms(self) -> int:
+        """The numbers that were fitted: those of a series, or else one for each scout."""
+        function = self.function
+        return len(function.powers if isinstance(function, Polynomial) else self.misses)
+
     def score(self, scouts: Scouts) -> float:
         """Return the weighted sum of the misses."""
         return float(np.abs(self.misses) @ scouts.weights)

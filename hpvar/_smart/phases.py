@@ -39,7 +39,7 @@ class Phase(NamedTuple):
         own, misses = self.scouts.points, np.abs(self.fit.misses)
         if noisy or len(own) == 1:
             # Noise is also in today's value, from which every loss is measured.
-            share = np.sqrt(len(getattr(self.fit.function, "powers", own)) / len(own) + noisy)
+            share = np.sqrt(self.fit.terms / len(own) + noisy)
             return np.full(len(points), share * np.sqrt(np.mean(misses**2)))
         gaps = np.partition(distances(own, own), 1, axis=1)[:, 1]
         residuals = np.abs(self.scouts.values - self.fit.function(own))

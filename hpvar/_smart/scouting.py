@@ -115,12 +115,8 @@ class Scouting:
     def looks_noisy(self) -> bool:
         """Tell whether the misses are those of noise: no interpolation beats a smoothing fit."""
         phase = max(self.surface.phases, key=lambda phase: len(phase.scouts.values))
-        scouts, terms = (
-            phase.scouts,
-            len(getattr(phase.fit.function, "powers", phase.scouts.values)),
-        )
-        miss = np.median(np.abs(phase.fit.misses))
-        return len(scouts.values) >= terms + 2 and miss > 1e-3 * np.ptp(scouts.values)
+        values, miss = phase.scouts.values, np.median(np.abs(phase.fit.misses))
+        return len(values) >= phase.fit.terms + 2 and miss > 1e-3 * np.ptp(values)
 
     def test_for_noise(self) -> None:
         """Price a scout again, and see whether the answer is the same."""

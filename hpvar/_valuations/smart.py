@@ -11,6 +11,7 @@ from hpvar._errors import InputError, warn
 from hpvar._market.scenarios import Scenarios
 from hpvar._market.state import State
 from hpvar._pricers.closed_form import ClosedForm
+from hpvar._smart import interpolators
 from hpvar._typing import FloatArray
 from hpvar._valuations.base import Design, Scouted
 from hpvar._valuations.book import BookValuation
@@ -19,8 +20,7 @@ from hpvar._valuations.moves import Moves
 from hpvar._valuations.settings import Repricing
 
 SCHEMES = ("adaptive", "paper")
-INTERPOLATORS = ("chebyshev", "monotone", "cauchy")
-_CALLS_PER_FACTOR, _MOST_DIMENSIONS = 24, 3
+_CALLS_PER_FACTOR, _MOST_CALLS, _MOST_DIMENSIONS = 24, 500, 3
 
 
 @dataclass(frozen=True)
@@ -68,17 +68,19 @@ class Smart(Repricing):
 
     def __post_init__(self) -> None:
         if self.budget is not None:
-            object.__setattr__(self, "budget", _checks.integer("budget", self.budget, 6, 500))
+            budget = _checks.integer("budget", self.budget, 6, _MOST_CALLS)
+            object.__setattr__(self, "budget", budget)
         object.__setattr__(self, "tolerance", _checks.within("tolerance", self.tolerance, 0, 0.5))
-        object.__setattr__(self, "dimensions", _checks.integer("dimensions", self.dimensions, 1, 3))
+        dimensions = _checks.integer("dimensions", self.dimensions, 1, _MOST_DIMENSIONS)
+        object.__setattr__(self, "dimensions", dimensions)
         _checks.choice("scheme", self.scheme, SCHEMES)
-        _checks.choice("interpolator", self.interpolator, ("auto", *INTERPOLATORS))
+        _checks.choice("interpolator", self.interpolator, ("auto", *interpolators.NAMES))
         if self.scouts is not None:
             _checks.instance("scouts", self.scouts, Scenarios, "hv.Scenarios")
 
     def _budget(self, factors: int) -> int:
         most = min(factors, _MOST_DIMENSIONS)
-        return self.budget or min(_CALLS_PER_FACTOR * most + 4 * (factors - most), 500)
+        return self.budget or min(_CALLS_PER_FACTOR * most + 4 * (factors - most), _MOST_CALLS)
 
     @property
     def _dimensions(self) -> int:
@@ -88,7 +90,7 @@ class Smart(Repricing):
     def _interpolators(self) -> tuple[str, ...]:
         if self.interpolator != "auto":
             return (self.interpolator,)
-        return ("cauchy",) if self.scheme == "paper" else INTERPOLATORS
+        return ("cauchy",) if self.scheme == "paper" else interpolators.NAMES
 
     def _extra_scouts(self, deal: Revalued, layout: Moves) -> FloatArray:
         """Return the user's scouts as moves of the factors that the scenarios have."""
