@@ -173,7 +173,8 @@ def tail_probability(
     threshold : float or sequence of float
         One simulation serves them all.
     method, trials, seed, backend, max_trials
-        As for `var`.
+        As for `var`. The default method needs risk factors: for `Fit.loss` name another, such as
+        "exact".
     tolerance : float, optional
         In place of `trials`: use as many as bring ``error / value`` down to this.
 

@@ -183,7 +183,7 @@ class Market:
 
     @property
     def correlation(self) -> FloatArray:
-        """The correlations of log returns, as a new matrix in the order of `names`."""
+        """The correlations of log returns, as a new matrix in the order of `underlyings`."""
         return self._correlation_of(self.underlyings)
 
     def covariance(self, horizon_days: float = 1) -> pd.DataFrame:

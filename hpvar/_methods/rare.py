@@ -96,7 +96,8 @@ class Importance(Weighing):
     strata : int
         Of the quadratic, for each twist. 1 turns stratification off.
     untwisted : float
-        The share of the draws that are not twisted, from 1/32 to 1. No weight exceeds its inverse.
+        The share of the draws that are not twisted, from 1/32 to 1. It keeps the weights
+        under about its inverse.
     adapt : bool
         Whether to check the guide, and adapt if it is poor.
     generator : {"sobol", "random"}
