@@ -24,6 +24,19 @@ def scratch_rows(n: int) -> int:
     return (3 * n + 8) * n + 1
 
 
+def truncated(
+    matrices: FloatArray, targets: FloatArray, cutoff: float
+) -> tuple[FloatArray, FloatArray]:
+    """Solve along the eigenvectors whose values exceed `cutoff` times the largest.
+
+    Return the solutions, and all the eigenvalues in ascending order. Only lower triangles are read.
+    """
+    values, vectors = np.linalg.eigh(matrices)
+    kept = values > cutoff * values[..., -1:]
+    along = np.einsum("...jk,...j->...k", vectors, targets) * kept / np.where(kept, values, 1)
+    return np.einsum("...jk,...k->...j", vectors, along), values
+
+
 def solve(matrices: FloatArray, targets: FloatArray, solver: str) -> FloatArray:
     """Return a row for each system: its solution, and then its `Outcome`.
 
@@ -35,14 +48,14 @@ def solve(matrices: FloatArray, targets: FloatArray, solver: str) -> FloatArray:
     diagonal = np.diagonal(matrices, axis1=1, axis2=2)
     scale = (diagonal > 0) / np.sqrt(np.where(diagonal > 0, diagonal, 1))
     scaled = matrices * scale[:, :, np.newaxis] * scale[:, np.newaxis]
-    values, vectors = np.linalg.eigh(scaled)
+    solutions, values = truncated(scaled, targets * scale, NEGLIGIBLE)
     even = np.ptp([scaled, scaled.swapaxes(1, 2)], axis=0).max(axis=(1, 2)) ** 2 <= NEGLIGIBLE
     valid = finite & even & (diagonal >= 0).all(axis=1) & (values[:, 0] >= -SUSPECT * values[:, -1])
-    kept = values > NEGLIGIBLE * values[:, -1:]
-    along = np.einsum("ijk,ij->ik", vectors, targets * scale) * kept / np.where(kept, values, 1)
     if solver == "auto":
         outcome = Outcome.FELL_BACK * (values[:, 0] <= SUSPECT)
     else:
-        outcome = Outcome.FAILED * (solver != "eigen") * ~kept[:, 0]
+        outcome = (
+            Outcome.FAILED * (solver != "eigen") * (values[:, 0] <= NEGLIGIBLE * values[:, -1])
+        )
     outcome = np.where(valid, outcome, Outcome.INVALID)
-    return np.column_stack([np.einsum("ijk,ik->ij", vectors, along) * scale, outcome])
+    return np.column_stack([solutions * scale, outcome])

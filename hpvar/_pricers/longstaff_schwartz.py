@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hpvar._backends.base import Engine
+from hpvar._plans import systems
 from hpvar._plans.paths import BackwardStep, PathPlan, PathScenarios
 from hpvar._pricers.exercise_rules import RuleLearning
 from hpvar._pricers.monte_carlo import LEAST_PATHS, MOST_PATHS
@@ -14,6 +15,7 @@ from hpvar._typing import FloatArray
 
 _PATHS_PER_FEATURE = 4  # with fewer in the money, a date has no regression and no exercise
 _NEVER = 1e30
+_CUTOFF = 1e-9  # of the largest eigenvalue
 
 
 @dataclass(frozen=True)
@@ -50,10 +52,8 @@ class LongstaffSchwartz(RuleLearning):
         self, plan: PathPlan, centre: PathScenarios, head_start: float, engine: Engine
     ) -> FloatArray:
         dates = len(plan.times)
-        rules, step_back = (
-            np.zeros((dates, plan.features)),
-            engine.regression(plan, centre, self.fit_paths),
-        )
+        rules = np.zeros((dates, plan.features))
+        step_back = engine.regression(plan, centre, self.fit_paths)
         clock, discounts = plan.times + head_start, np.exp(-centre.rate[0] * plan.times)
         for date, seed in zip(reversed(range(dates)), self._seeds(dates), strict=True):
             time, stream = plan.times[date], Stream("random", seed, plan.factors, replicate_bits=0)
@@ -76,8 +76,5 @@ def _least_squares(moments: FloatArray, features: int) -> FloatArray:
         return np.append(_NEVER, np.zeros(features - 1))
     # A feature that is only rounding noise must not be scaled up to look like a signal.
     lengths = np.sqrt(np.maximum(np.diagonal(gram), 1e-24 * gram[0, 0]))
-    values, vectors = np.linalg.eigh(gram / np.outer(lengths, lengths))
-    kept = values > 1e-9 * values[-1]
-    return np.asarray(
-        vectors[:, kept] @ (targets / lengths @ vectors[:, kept] / values[kept]) / lengths
-    )
+    solution, _ = systems.truncated(gram / np.outer(lengths, lengths), targets / lengths, _CUTOFF)
+    return np.asarray(solution / lengths)
