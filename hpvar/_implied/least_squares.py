@@ -1,5 +1,6 @@
 """Calibration by Fourier prices and bounded least squares."""
 
+import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -55,18 +56,19 @@ def _descend(
     residuals: Callable[[FloatArray], FloatArray], space: Box | _Shape, start: FloatArray, most: int
 ) -> tuple[float, FloatArray]:
     """Go downhill from some parameters. Return the cost and the parameters at the end."""
-    seen: list[FloatArray] = []
+    tried: list[tuple[FloatArray, FloatArray]] = []
+    slopes = itertools.count(1)
 
     def at(point: FloatArray) -> FloatArray:
-        seen.append(residuals(space.values(point[np.newaxis])).ravel())
-        return seen[-1]
+        if not tried or not np.array_equal(point, tried[-1][0]):
+            tried.append((point.copy(), residuals(space.values(point[np.newaxis])).ravel()))
+        return tried[-1][1]
 
     def jacobian(point: FloatArray) -> FloatArray:
-        if len(seen) >= most:  # no further step will use it
-            return np.ones((len(seen[-1]), len(point)))
+        if next(slopes) >= most:  # each follows an evaluation, so none is left for a further step
+            return np.ones((len(at(point)), len(point)))
         bumps = np.where(point + _BUMP > space.high, -_BUMP, _BUMP)
-        # The optimiser asks for it only at the point that it has just tried.
-        return np.asarray((residuals(space.values(point + np.diag(bumps))) - seen[-1]).T / bumps)
+        return np.asarray((residuals(space.values(point + np.diag(bumps))) - at(point)).T / bumps)
 
     found = optimize.least_squares(
         at,

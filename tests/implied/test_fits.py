@@ -6,6 +6,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import optimize
 
 import hpvar as hv
 
@@ -37,6 +38,21 @@ def test_parameters_are_recovered(model):
 def test_one_smile_gives_the_rest_once_kappa_and_theta_are_fixed():
     found = hv.calibrate(made_up(HESTON), EXPIRIES[1], bounds={"kappa": 3, "theta": 0.08})
     np.testing.assert_allclose([*found.params.values()], HESTON._values, rtol=1e-4)
+
+
+def test_the_jacobian_does_not_depend_on_the_point_last_tried(monkeypatch):
+    solve = optimize.least_squares
+
+    def wandering(residuals, start, jacobian, *rest, **settings):
+        def after_another_point(point):
+            residuals(start)
+            return jacobian(point)
+
+        return solve(residuals, start, after_another_point, *rest, **settings)
+
+    expected = hv.calibrate(made_up(HESTON), EXPIRIES).params
+    monkeypatch.setattr(optimize, "least_squares", wandering)
+    assert hv.calibrate(made_up(HESTON), EXPIRIES).params == expected
 
 
 @pytest.mark.parametrize("model", [HESTON, OU])
