@@ -17,6 +17,7 @@ from hpvar._pricers.closed_form import ClosedForm
 from hpvar._pricers.early import Binomial
 from hpvar._pricers.exercise_rules import RuleLearning
 from hpvar._pricers.monte_carlo import Simulating
+from hpvar._pricers.path_plans import AT_LEVEL
 from hpvar._pricing import Valuer
 from hpvar._typing import FloatArray
 
@@ -24,7 +25,6 @@ _LIMITS = 1e-8, 0.25  # of a bump that is given
 _LEAST = {"float64": 1e-5, "float32": 3e-3}  # with a smaller bump, rounding shows in gamma
 _LARGEST_SPOT, _LARGEST_RATE = 0.1, 0.01  # of a default
 _NOW = 1e-9  # years; a date this near is today
-_AT_LEVEL = 5e-7  # a note's performance this far below a barrier still reaches it
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -171,7 +171,7 @@ def _room(instrument: Any, state: State, first: float) -> tuple[FloatArray, Floa
         levels = [instrument.coupon_barrier, instrument.call_barrier, instrument.knock_in]
         performance = state.spot / np.array(instrument.initial)
         gaps = np.outer([level for level in levels if level], 1 / performance) - 1
-        under = gaps <= _AT_LEVEL
+        under = gaps <= AT_LEVEL
     below, above = (
         np.abs(gaps).min(axis=0, where=chosen, initial=math.inf) for chosen in (under, ~under)
     )

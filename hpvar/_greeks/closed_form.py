@@ -20,8 +20,6 @@ def derivatives(instrument: Any, state: State) -> Derivatives:
     match instrument:
         case Spot():
             return of_one_asset(state.spot.item(), delta=state.spot.item())
-        case Forward():
-            return _on_one_asset(instrument, state)
         case GeometricBasket():
             return _geometric(instrument, state)
         case Barrier() if not barrier.is_european(instrument, state):

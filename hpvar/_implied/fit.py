@@ -75,6 +75,11 @@ class Fit:
         return self.smiles[-1].forward
 
     @cached_property
+    def _fitted(self) -> tuple[Smile, ...]:
+        """The smiles, cut to the strikes that were fitted."""
+        return tuple(smile.within(*self.moneyness) for smile in self.smiles)
+
+    @cached_property
     def _quotes(self) -> pd.DataFrame:
         def table(smile: Smile) -> pd.DataFrame:
             columns = {name: getattr(smile, name) for name in ("expiry", "strike", "vol")}
@@ -83,7 +88,7 @@ class Fit:
             fitted = self.model.implied_volatility(smile.strike, smile.years, smile.forward)
             return pd.DataFrame(columns | {"model_vol": fitted})
 
-        return pd.concat([table(s.within(*self.moneyness)) for s in self.smiles], ignore_index=True)
+        return pd.concat(map(table, self._fitted), ignore_index=True)
 
     @property
     def quotes(self) -> pd.DataFrame:
@@ -112,8 +117,7 @@ class Fit:
                 f"{name} is poor: it misses the quotes by {100 * self.rmse:.2f} points of "
                 "volatility, root mean square. Try the other model, or fewer strikes or expiries."
             )
-        fitted = [smile.within(*self.moneyness) for smile in self.smiles]
-        span = max(np.ptp(s._log_strike) / (s.vol.mean() * s.years**0.5) for s in fitted)
+        span = max(np.ptp(s._log_strike) / (s.vol.mean() * s.years**0.5) for s in self._fitted)
         if span < 1:
             found.append(
                 f"{name} rests on strikes that span only {span:.1f} standard deviations, so its "

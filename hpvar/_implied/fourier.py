@@ -120,10 +120,8 @@ class LogReturn:
         z, weights = hyperbola(shapes[0], shapes[1], shapes[2], shapes[3], step)
         weights *= np.abs(first := kernel(z[:, 0]))[:, np.newaxis] / kernel(z)
         which = which.ravel()
-        exponent, weights = (
-            self._cgf(z)[which] - z[which] * contour[0, :, np.newaxis],
-            weights[which],
-        )
+        exponent = self._cgf(z)[which] - z[which] * contour[0, :, np.newaxis]
+        weights = weights[which]
         height = exponent.real[:, 0].copy()
         exponent.real = np.minimum(exponent.real - height[:, np.newaxis], 200)
         # From where the integrand is negligible, the contour could go straight up.
@@ -131,9 +129,8 @@ class LogReturn:
         terms = weights * _elementary.exp(exponent)
         aliased = np.abs(terms.imag @ (-1.0) ** np.arange(terms.shape[1])) + np.abs(terms[:, -1])
         doubts = aliased + 1e-8 * np.abs(terms).max(axis=1)
-        return terms.real.sum(axis=1) * np.exp(height) / np.abs(first)[
-            which
-        ], doubts * self.deviation
+        values = terms.real.sum(axis=1) * np.exp(height) / np.abs(first)[which]
+        return values, doubts * self.deviation
 
     def otm_prices(self, k: FloatArray) -> FloatArray:
         """Value the put (k < 0) or call struck at e^k, undiscounted, for a forward of one."""

@@ -23,7 +23,7 @@ class Quotes:
     """The quotes of some smiles, end to end."""
 
     def __init__(self, smiles: Sequence[Smile], weights: str) -> None:
-        self.k = [np.log(smile.strike / smile.forward) for smile in smiles]
+        self.k = [smile._log_strike for smile in smiles]
         self.years = [smile.years for smile in smiles]
         self.at_the_money = [
             float(np.interp(0, k, smile.vol)) for k, smile in zip(self.k, smiles, strict=True)
@@ -44,12 +44,9 @@ class Quotes:
 
 
 def _weights(smiles: Sequence[Smile], kind: str) -> FloatArray:
-    spreads = [
-        s.ask_vol - s.bid_vol for s in smiles if s.ask_vol is not None and s.bid_vol is not None
-    ]
     weights = np.ones(sum(len(smile.strike) for smile in smiles))
-    if kind == "spread" and len(spreads) == len(smiles):
-        spread = np.concatenate(spreads)
+    if kind == "spread" and all(smile.bid_vol is not None for smile in smiles):
+        spread = np.concatenate([smile._spread for smile in smiles])
         # The floor keeps a locked market from deciding the whole fit.
         weights = 1 / np.maximum(spread, max(float(np.median(spread)) / 2, 1e-5))
     return np.asarray(weights / np.linalg.norm(weights))

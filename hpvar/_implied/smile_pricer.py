@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from hpvar import _elementary
+from hpvar._implied.black import upper_bound
 from hpvar._implied.contours import hyperbola
 from hpvar._implied.models import Model
 from hpvar._typing import ComplexArray, FloatArray
@@ -30,7 +31,7 @@ class SmilePricer:
             _real_rows(w * _elementary.exp(np.outer(strikes, 1 - z)))
             for z, w, strikes in zip(self._z, weights, served, strict=True)
         ]
-        self._residue = np.exp(np.minimum(k, 0))
+        self._residue = upper_bound(k)
 
     def __call__(self, kind: type[Model], values: FloatArray) -> FloatArray:
         """Turn rows of parameters into rows of prices out of the money."""
@@ -38,10 +39,8 @@ class SmilePricer:
         np.minimum(cgf.real, 200.0, out=cgf.real)  # on a contour that goes unused
         transforms = _elementary.exp(cgf).view(float)
         puts, calls, upright = (t @ m for t, m in zip(transforms, self._matrices, strict=True))
-        wrong_way = (
-            self._k * (self._k + kind._unchecked(values[0].tolist())._steepest_slope(self._years))
-            < 0
-        )
+        slope = kind._unchecked(values[0].tolist())._steepest_slope(self._years)
+        wrong_way = self._k * (self._k + slope) < 0
         return np.asarray(np.where(wrong_way, upright, np.hstack([puts, calls])) + self._residue)
 
 

@@ -1,13 +1,13 @@
 """Calls and puts on one asset."""
 
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Literal
+from typing import Literal, TypeAlias, get_args
 
 from hpvar import _checks
 from hpvar._instruments import terms
 from hpvar._instruments.base import OnOne
 
-BARRIER_KINDS = ("down-out", "down-in", "up-out", "up-in")
+BarrierKind: TypeAlias = Literal["down-out", "down-in", "up-out", "up-in"]
 
 
 @dataclass(frozen=True)
@@ -91,7 +91,7 @@ class Barrier(Option):
     """
 
     barrier: float
-    kind: Literal["down-out", "down-in", "up-out", "up-in"]
+    kind: BarrierKind
     rebate: float = 0.0
     _: KW_ONLY
     breached: bool = False
@@ -99,7 +99,7 @@ class Barrier(Option):
     def __post_init__(self) -> None:
         super().__post_init__()
         self._check(barrier=_checks.positive, rebate=_checks.non_negative, breached=_checks.flag)
-        _checks.choice("kind", self.kind, BARRIER_KINDS)
+        _checks.choice("kind", self.kind, get_args(BarrierKind))
 
     @property
     def _side(self) -> float:

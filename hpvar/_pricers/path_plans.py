@@ -19,14 +19,17 @@ from hpvar._pricers.base import Values, sign
 from hpvar._sampling.stream import Stream
 from hpvar._typing import FloatArray
 
+AT_LEVEL = 5e-7
+"""A note's performance this far below a barrier reaches it, as one at it must in float32 too."""
+
 _SUMS_AT_ONCE = 2**22
-_ROUNDING = 1 - 5e-7  # a performance that equals a barrier must reach it in float32 too
+_ROUNDING = 1 - AT_LEVEL
 _NEVER = 1e38
 _LARGEST = 1e30  # which leaves a price room to grow in a float32
 _WIDEST = 3.0
 
 
-def basket_of(instrument: Any) -> tuple[Average, FloatArray]:
+def _basket_of(instrument: Any) -> tuple[Average, FloatArray]:
     """Return how an instrument's prices become one number."""
     if isinstance(instrument, Autocallable):
         return "worst", 1 / np.array(instrument.initial)
@@ -36,7 +39,7 @@ def basket_of(instrument: Any) -> tuple[Average, FloatArray]:
 
 def basket_value(instrument: Any, spot: FloatArray) -> FloatArray:
     """Return that number for each row of prices."""
-    average, weights = basket_of(instrument)
+    average, weights = _basket_of(instrument)
     if average == "geometric":
         return np.asarray(np.exp(np.log(spot) @ weights))
     combine: Any = {"arithmetic": np.sum, "best": np.max, "worst": np.min}[average]
@@ -56,7 +59,7 @@ def plan(
     product: Product, instrument: Any, state: State, times: FloatArray, *, bridge: bool
 ) -> PathPlan:
     """Return a plan that has its basket, dates and motion, and no further terms."""
-    average, weights = basket_of(instrument)
+    average, weights = _basket_of(instrument)
     return PathPlan(
         product,
         average,

@@ -54,16 +54,13 @@ class Measured(NamedTuple):
     def facts(self) -> list[tuple[str, str]]:
         """Return labelled lines on the quotes, the fit and the distribution."""
         fit, (low, high) = self.fit, self.fit.moneyness
-        left_out = sum((Counter(s.within(low, high).left_out) for s in fit.smiles), Counter[str]())
+        left_out = sum((Counter(s.left_out) for s in fit._fitted), Counter[str]())
         expiries = [f"{s.expiry} (forward {money(s.forward)})" for s in fit.smiles]
         horizon = counted(self.horizon_days, "trading day") if self.horizon_days else "the expiry"
         return [
             ("quotes", f"{fit.underlying} {fit.date}".strip()),
             ("expiry", ", ".join(expiries)),
-            (
-                "fitted",
-                f"{counted(len(fit.quotes), 'quote')}, at {low:.0%} to {high:.0%}",
-            ),
+            ("fitted", f"{counted(len(fit.quotes), 'quote')}, at {low:.0%} to {high:.0%}"),
             ("left out", ", ".join(f"{n:,} {why}" for why, n in left_out.most_common()) or "none"),
             ("model", f"{fit.model.name}: {_named(fit.params)}"),
             ("error", f"{100 * fit.rmse:.3f} points of volatility, by {fit.method}"),
@@ -76,7 +73,7 @@ class Measured(NamedTuple):
         """Return the figures in plain types, with the fit but for its quotes."""
         fit, saved = self.fit, self.fit.to_dict()
         kept = "expiry", "years", "forward", "discount", "left_out", "notes"
-        smiles = [smile.within(*fit.moneyness).to_dict() for smile in fit.smiles]
+        smiles = [smile.to_dict() for smile in fit._fitted]
         return {
             "underlying": fit.underlying,
             "date": fit.date.isoformat(),
