@@ -42,6 +42,11 @@ class Custom(OnSeveral):
     def __post_init__(self) -> None:
         super().__post_init__()
         self._check(batched=_checks.flag)
-        for name, function in (("pricer", self.pricer), ("model", self.model or self.pricer)):
-            if not callable(function):
-                raise InputError(f"{name} must be a function of a market, not {function!r}.")
+        self._check(pricer=_function)
+        self._check_if_given(model=_function)
+
+
+def _function(name: str, value: object) -> object:
+    if not callable(value):
+        raise InputError(f"{name} must be a function of a market, not {value!r}.")
+    return value

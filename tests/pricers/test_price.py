@@ -183,6 +183,7 @@ INDEFINITE = hv.Market(dict.fromkeys("ABC", 1.0), 0.2, correlation=2 * np.eye(3)
         (lambda: hv.Lookback("A", "call", 1, 4), "never pays"),
         (lambda: hv.Autocallable("A", 100, 1, 4, coupon=2), "fraction of the notional"),
         (lambda: hv.Custom("A", 3.0), "must be a function"),
+        (lambda: hv.Custom("A", len, model=0), "model must be a function"),
         (lambda: hv.Scenarios({"A": [1, np.nan]}), r"spot\['A'\] in scenario 1 is nan"),
         (lambda: hv.Scenarios({"A": [1, -1, 2]}), "in scenario 1 is -1"),
         (lambda: hv.Scenarios({"A": [1, 2], "B": [1, 2, 3]}), r"lengths \[2, 3\]"),
