@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 from matplotlib.axes import Axes
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
 from hpvar._backtest.result import BacktestResult
 from hpvar._formatting import money, percent
@@ -27,9 +26,7 @@ def draw(result: BacktestResult, axes: Axes) -> None:
     axes.step(dates, var, where="mid", color=drawing.BLUE, linewidth=1.3, label=label)
     label = f"Exceptions ({result.exceptions:,})"
     axes.plot(dates[hits], losses[hits], "o", color=drawing.RED, markersize=4, label=label)
-    locator = AutoDateLocator()  # type: ignore[no-untyped-call]
-    axes.xaxis.set_major_locator(locator)
-    axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
+    drawing.date_axis(axes)
     drawing.legend(axes)
 
 
@@ -37,16 +34,14 @@ def render(result: BacktestResult, inputs: Inputs) -> str:
     """Return the report as HTML."""
     figure = drawing.figure(4.0)
     draw(result, figure.subplots())
-    chart = {
-        "svg": drawing.inline(figure, "backtest", "Losses against VaR, with exceptions marked"),
-        "caption": "Each VaR was computed before its period began. Gains are negative.",
-    }
+    svg = drawing.inline(figure, "backtest", "Losses against VaR, with exceptions marked")
+    caption = "Each VaR was computed before its period began. Gains are negative."
     note = "A small p-value is evidence against the model."
     sections = [
-        Section("Result", "facts", {"pairs": result._summary()}, narrow=True),
+        page.facts("Result", result._summary(), narrow=True),
         page.table("Tests", result._table(), note, narrow=True),
         *inputs.warned(),
-        Section("Losses and VaR", "chart", chart),
+        page.chart("Losses and VaR", svg, caption),
         *_exceptions(result),
         *inputs.described(summary.settings(result, trials=None)),
     ]

@@ -55,6 +55,4 @@ def approximation(full: FloatArray, quadratic: FloatArray) -> Section:
             f" In the worst {percent(_TAIL_SHARE)} it misses by {miss / size:.1%} on average."
         )
     svg = drawing.inline(figure, "approximation", "Delta-gamma against full revaluation")
-    return Section(
-        "Delta-gamma against full revaluation", "chart", {"svg": svg, "caption": caption}
-    )
+    return page.chart("Delta-gamma against full revaluation", svg, caption)

@@ -13,6 +13,7 @@ from typing import NamedTuple, Self
 from markupsafe import Markup
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
@@ -65,6 +66,13 @@ def style(axes: Axes, xlabel: str = "", ylabel: str = "") -> None:
     axes.set_axisbelow(True)
     axes.set_xlabel(xlabel, color=INK, fontsize=FONT_SIZE)
     axes.set_ylabel(ylabel, color=INK, fontsize=FONT_SIZE)
+
+
+def date_axis(axes: Axes, **ticks: int) -> None:
+    """Label the horizontal axis with dates. `ticks` are the limits of an `AutoDateLocator`."""
+    locator = AutoDateLocator(**ticks)  # type: ignore[no-untyped-call]
+    axes.xaxis.set_major_locator(locator)
+    axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
 
 
 def limits(*values: float) -> tuple[float, float]:

@@ -6,11 +6,12 @@ from itertools import cycle
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
+from matplotlib.dates import date2num
 from matplotlib.figure import Figure
 
 from hpvar._formatting import percent
 from hpvar._implied.fit import Fit
+from hpvar._implied.loss import SIDES
 from hpvar._implied.smile import Smile
 from hpvar._report import drawing, page
 from hpvar._report.implied_tables import MEANING, Measured, side_by_side
@@ -20,7 +21,7 @@ _MOST_SMILES = 6
 _COLOURS = drawing.BLUE, drawing.ORANGE, drawing.RED, drawing.INK
 
 
-def draw_smile(fit: Fit, smile: Smile, axes: Axes) -> None:
+def _draw_smile(fit: Fit, smile: Smile, axes: Axes) -> None:
     """Draw the quotes and the model's smile, a little beyond the strikes that were fitted."""
     low, high = fit.moneyness
     shown = smile.within(max(low - (high - low) / 4, 0), high + (high - low) / 4)
@@ -40,7 +41,7 @@ def draw_smile(fit: Fit, smile: Smile, axes: Axes) -> None:
     axes.plot(100 * strikes / smile.forward, 100 * vols, color=drawing.BLUE, lw=1.1, label="Model")
 
 
-def draw_density(measured: Measured, axes: Axes, *, logarithmic: bool) -> None:
+def _draw_density(measured: Measured, axes: Axes, *, logarithmic: bool) -> None:
     """Draw the density of the log return, and the normal with its mean and deviation."""
     mean, std, _, _ = measured.moments
     z = np.linspace(-1, 1, 401) * (7 if logarithmic else 4)
@@ -53,16 +54,14 @@ def draw_density(measured: Measured, axes: Axes, *, logarithmic: bool) -> None:
         axes.set(yscale="log", ylim=(1e-6 * density.max(), 2 * density.max()))
 
 
-def draw_history(days: Sequence[Measured], side: str, axes: Axes) -> None:
+def _draw_history(days: Sequence[Measured], side: str, axes: Axes) -> None:
     """Draw one side's VaR by date."""
     drawing.style(axes, ylabel=f"VaR of the {side} side")
     dates = date2num([day.fit.date for day in days])  # type: ignore[no-untyped-call]
     for level, colour in zip(days[0].confidences, cycle(_COLOURS), strict=False):
         var = [day.risk["var"][side, level] for day in days]
         axes.plot(dates, var, ".-", color=colour, linewidth=1.2, label=percent(level))
-    locator = AutoDateLocator(minticks=2, maxticks=6)  # type: ignore[no-untyped-call]
-    axes.xaxis.set_major_locator(locator)
-    axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
+    drawing.date_axis(axes, minticks=2, maxticks=6)
 
 
 def render(measured: Sequence[Measured], inputs: Inputs) -> str:
@@ -85,35 +84,35 @@ def render(measured: Sequence[Measured], inputs: Inputs) -> str:
 
 def _chart(title: str, figure: Figure, name: str, caption: str) -> Section:
     drawing.legend(figure.axes[0])
-    return Section(title, "chart", {"svg": drawing.inline(figure, name, title), "caption": caption})
+    return page.chart(title, drawing.inline(figure, name, title), caption)
 
 
 def _sections(days: Sequence[Measured], name: str) -> Iterator[Section]:
     last, title = days[-1], days[-1].title
     if days[0].fit.date < last.fit.date:
         figure = drawing.figure(3.2)
-        for side, axes in zip(("long", "short"), figure.subplots(1, 2, sharey=True), strict=True):
-            draw_history(days, side, axes)
+        for side, axes in zip(SIDES, figure.subplots(1, 2, sharey=True), strict=True):
+            _draw_history(days, side, axes)
         caption = "The horizon is the same on each date."
         if last.horizon_days is None:
             caption = "Each VaR runs to its fit's expiry, so it falls as that nears."
         yield _chart(f"{title}: risk through time", figure, f"{name}-time", caption)
 
     yield page.table(f"{title}: risk on {last.fit.date}", last.table(), MEANING)
-    yield Section(f"{title}: the fit", "facts", {"pairs": last.facts()})
+    yield page.facts(f"{title}: the fit", last.facts())
 
     smiles = last.fit.smiles
     shown = smiles[:: -(-len(smiles) // _MOST_SMILES)]
     columns = min(len(shown), 2)
     figure = drawing.figure(3.2 * (lines := -(-len(shown) // columns)))
     for place, smile in enumerate(shown, 1):
-        draw_smile(last.fit, smile, figure.add_subplot(lines, columns, place))
+        _draw_smile(last.fit, smile, figure.add_subplot(lines, columns, place))
     caption = "Quotes out of the money. Any beyond the dotted lines were not fitted."
     caption += f" These are {len(shown)} of the {len(smiles)} expiries." * (shown != smiles)
     yield _chart(f"{title}: the smile", figure, f"{name}-smile", caption)
 
     figure = drawing.figure(3.2)
     for logarithmic, axes in zip((False, True), figure.subplots(1, 2), strict=True):
-        draw_density(last, axes, logarithmic=logarithmic)
+        _draw_density(last, axes, logarithmic=logarithmic)
     caption = "The normal has the same mean and deviation. The log scale shows the tails."
     yield _chart(f"{title}: the density", figure, f"{name}-density", caption)

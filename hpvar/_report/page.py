@@ -31,6 +31,16 @@ def table(
     return Section(title, "table", {"header": cells[0], "rows": cells[1:], "note": note}, narrow)
 
 
+def facts(title: str, pairs: Sequence[tuple[str, str]], *, narrow: bool = False) -> Section:
+    """Return a section of labelled lines."""
+    return Section(title, "facts", {"pairs": pairs}, narrow)
+
+
+def chart(title: str, svg: Markup, caption: str) -> Section:
+    """Return a section of one chart."""
+    return Section(title, "chart", {"svg": svg, "caption": caption})
+
+
 class Inputs(NamedTuple):
     """What a report says of a run, beside its result.
 
@@ -49,9 +59,9 @@ class Inputs(NamedTuple):
 
     def subtitle(self, details: Mapping[str, object]) -> str:
         """Name the first input, and the date and horizon among a result's details."""
-        facts = dict(summary.of_loss(details))
+        lines = dict(summary.of_loss(details))
         return " · ".join(
-            [self.files[0][1].name, *(facts[k] for k in ("date", "horizon") if k in facts)]
+            [self.files[0][1].name, *(lines[k] for k in ("date", "horizon") if k in lines)]
         )
 
     def warned(self) -> list[Section]:
@@ -69,9 +79,9 @@ class Inputs(NamedTuple):
         times.append(("total", summary.duration(self.timings.total)))
         times += [(f"of which {name}", time) for name, time in spent if name in PLACES]
         return [
-            Section("Inputs", "facts", {"pairs": [*names, *self.settings]}, narrow=True),
-            Section("Settings", "facts", {"pairs": recorded}, narrow=True),
-            Section("Timings", "facts", {"pairs": times}, narrow=True),
+            facts("Inputs", [*names, *self.settings], narrow=True),
+            facts("Settings", recorded, narrow=True),
+            facts("Timings", times, narrow=True),
         ]
 
 

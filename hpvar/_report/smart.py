@@ -35,16 +35,16 @@ def sections(deals: Sequence[Interpolated]) -> list[Section]:
         _draw(deal, axes)
         axes.set_title(str(number), loc="left", color=drawing.INK, fontsize=drawing.FONT_SIZE + 2)
     drawing.legend(figure.axes[0])
-    chart = {
-        "svg": drawing.inline(figure, "scouts", "Scouts and interpolants"),
-        "caption": "The value of one unit along the first factor of each deal. Where others are "
+    svg = drawing.inline(figure, "scouts", "Scouts and interpolants")
+    caption = (
+        "The value of one unit along the first factor of each deal. Where others are "
         "interpolated too, the line holds them still, and each scout is moved onto that line's "
-        "plane by the fit. For a deal with a model, the value is a ratio to the model's.",
-    }
+        "plane by the fit. For a deal with a model, the value is a ratio to the model's."
+    )
     note = "Today's value is among the calls."
     return [
         page.table("Smart Monte Carlo", [header, *rows], note),
-        Section("Scouts", "chart", chart),
+        page.chart("Scouts", svg, caption),
     ]
 
 

@@ -40,7 +40,6 @@ def render(
 
 
 def _figures(result: VaRResult[Any]) -> Section:
-    header, *rows = result._table()
     note = "VaR and expected shortfall (ES) are losses: positive is bad. "
     if result.trials:
         note += "Each error is one standard error of sampling."
@@ -48,7 +47,7 @@ def _figures(result: VaRResult[Any]) -> Section:
             note += " The bias came from the noise of inner paths, and has been taken off."
     else:
         note += f"The method, {result.method}, does not simulate and has no sampling error."
-    return Section("Figures", "table", {"header": header, "rows": rows, "note": note})
+    return page.table("Figures", result._table(), note)
 
 
 def _charts(result: VaRResult[Any], losses: FloatArray) -> list[Section]:
@@ -66,12 +65,15 @@ def _charts(result: VaRResult[Any], losses: FloatArray) -> list[Section]:
             f"Illustration only: {len(losses):,} simulated losses. The marked figures come from "
             f"the method {result.method}, not from this sample."
         )
-    histogram = {
-        "svg": distribution.histogram(losses, levels),
-        "caption": f"{source} The most extreme ones may lie beyond the axis.",
-    }
-    tail = {
-        "svg": distribution.tail(losses, levels),
-        "caption": f"{source} Each VaR and ES is marked at the height 1 − confidence.",
-    }
-    return [Section("Loss distribution", "chart", histogram), Section("Tail", "chart", tail)]
+    return [
+        page.chart(
+            "Loss distribution",
+            distribution.histogram(losses, levels),
+            f"{source} The most extreme ones may lie beyond the axis.",
+        ),
+        page.chart(
+            "Tail",
+            distribution.tail(losses, levels),
+            f"{source} Each VaR and ES is marked at the height 1 − confidence.",
+        ),
+    ]

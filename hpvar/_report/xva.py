@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from hpvar._formatting import percent
 from hpvar._report import drawing, page, summary
 from hpvar._report.drawing import Unit
-from hpvar._report.page import Inputs, Section
+from hpvar._report.page import Inputs
 from hpvar._xva.result import XVAResult
 
 
@@ -32,17 +32,14 @@ def render(result: XVAResult, inputs: Inputs) -> str:
     """Return the report as HTML."""
     figure = drawing.figure(3.8)
     draw(result, figure.subplots())
-    chart = {
-        "svg": drawing.inline(figure, "exposure", "Exposure through time"),
-        "caption": "Amounts are not discounted. The bands are two standard errors wide each way.",
-    }
-
+    svg = drawing.inline(figure, "exposure", "Exposure through time")
+    caption = "Amounts are not discounted. The bands are two standard errors wide each way."
     sections = [
         page.table(
             "Adjustments", result._table(), "TVA = CVA − DVA + FVA. It comes off the book's value."
         ),
         *inputs.warned(),
-        Section("Exposure", "chart", chart),
+        page.chart("Exposure", svg, caption),
         page.table(
             "Exposure by date", result._profile(), "Each includes the cash due on its date."
         ),
