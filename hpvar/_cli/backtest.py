@@ -4,12 +4,12 @@ import argparse
 
 import hpvar as hv
 from hpvar import _api
-from hpvar._cli import losses, methods, options, reports, terminal
+from hpvar._cli import losses, methods, options, terminal
 from hpvar._cli.console import Console
 from hpvar._cli.parsing import given, number
+from hpvar._cli.runs import Run
 from hpvar._errors import InputError
 from hpvar._report import summary
-from hpvar._timings import Timings
 
 HELP = "Compare a book's rolling VaR with the losses that followed."
 
@@ -41,22 +41,17 @@ def run(args: argparse.Namespace, console: Console) -> None:
     methods.check(args)
     settings = given(args, "confidence", "start", "end", "trials", "seed")
     settings |= losses.market_settings(args) | losses.model_settings(args)
-    backend, destination, timings = options.backend(args), reports.destination(args), Timings()
+    backend, this = options.backend(args), Run(args, console)
 
-    console.stage("read")
-    with timings.stage("read"):
+    with this.stage("read"):
         (book, prices), method = losses.read_book(args), methods.read(args)
-    with timings.stage("backtest"):
+    with this.stage("backtest"):
         result = hv.backtest(book, prices, method=method, backend=backend, **settings)
 
-    if destination is not None:
+    if this.report is not None:
         console.stage("report")
         from hpvar._report.backtest import render
 
-        destination.write(render(result, reports.inputs(args, console, timings)))
-    if args.json:
-        console.show_json(result.to_dict())
-    else:
-        facts = [*summary.settings(result, None), ("time", summary.duration(timings.total))]
-        lines = terminal.labelled(result._summary()), terminal.table(result._table())
-        console.show([*lines[0], "", *lines[1], "", *terminal.labelled(facts)])
+        this.report.write(render(result, this.inputs()))
+    blocks = terminal.labelled(result._summary()), terminal.table(result._table())
+    this.show(result, blocks, summary.settings(result, trials=None))

@@ -4,13 +4,12 @@ import argparse
 from typing import TYPE_CHECKING
 
 from hpvar import _api
-from hpvar._cli import chains, options, reports, terminal
+from hpvar._cli import chains, options, terminal
 from hpvar._cli.console import Console
 from hpvar._cli.parsing import Once, given, number, refuse, whole_number
+from hpvar._cli.runs import Run
 from hpvar._errors import InputError, once_each
-from hpvar._report.destination import Destination
 from hpvar._results import SCHEMA
-from hpvar._timings import Timings
 from hpvar._version import __version__
 
 if TYPE_CHECKING:
@@ -50,30 +49,28 @@ def run(args: argparse.Namespace, console: Console) -> None:
     if args.confidence:
         settings["confidence"] = list(dict.fromkeys(map(_api._confidence, args.confidence)))
     settings["backend"] = options.backend(args)
-    destination, timings = reports.destination(args), Timings()
-    protected = [path for _, path in reports.files(args)]
-    saved = None if args.save is None else Destination(args.save, protected, "fit.json")
+    this = Run(args, console)
+    saved = None if args.save is None else this.destination(args.save, "fit.json")
 
-    console.stage("calibrate")
     from hpvar._report import implied_tables as tables
 
-    with timings.stage("calibrate"):
+    with this.stage("calibrate"):
         fits = list(chains.fits(args))
     if saved is not None and len(fits) > 1:
         raise InputError(
             f"--save writes one fit, not {len(fits)}: give one chain, underlying and model."
         )
-    with timings.stage("risk"), once_each():
+    with this.stage("risk"), once_each():
         measured = [tables.Measured.of(fit, **settings) for fit in fits]
-    if destination is not None:
+    if this.report is not None:
         console.stage("report")
         from hpvar._report.implied import render
 
-        destination.write(render(measured, reports.inputs(args, console, timings)))
+        this.report.write(render(measured, this.inputs()))
     if saved is not None:
         fits[0].save(args.save)
     if args.json:
-        facts = {"method": args.method, "timings": dict(timings), "version": __version__}
+        facts = {"method": args.method, "timings": dict(this.timings), "version": __version__}
         console.show_json({"schema": SCHEMA, "fits": [m.to_dict() for m in measured], **facts})
     else:
         console.show([*_lines(measured), "", tables.MEANING])

@@ -1,14 +1,16 @@
 """``hpvar var``."""
 
 import argparse
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import hpvar as hv
 from hpvar import _api, _attribution, _methods
-from hpvar._cli import losses, methods, options, reports, terminal
+from hpvar._cli import losses, methods, options, terminal
 from hpvar._cli.console import Console
 from hpvar._cli.parsing import default, given, number, whole_number
+from hpvar._cli.runs import Run
 from hpvar._errors import InputError, warn
 from hpvar._formatting import percent
 from hpvar._losses.base import DEFAULT_TRIALS
@@ -16,7 +18,6 @@ from hpvar._losses.book import DEFAULT_HORIZON_DAYS
 from hpvar._methods.base import Job, Level, Method
 from hpvar._methods.tolerance import Size
 from hpvar._report import summary
-from hpvar._timings import Timings
 
 if TYPE_CHECKING:
     from hpvar._report.page import Section
@@ -64,38 +65,31 @@ def run(args: argparse.Namespace, console: Console) -> None:
         _methods.resolve(args.method)._check(size.trials or DEFAULT_TRIALS, confidences)
     settings = given(args, "trials", "seed", "tolerance", "max_trials", "attribution")
     settings["backend"] = options.backend(args)
-    destination, timings = reports.destination(args), Timings()
+    this = Run(args, console)
 
-    console.stage("read")
-    with timings.stage("read"):
+    with this.stage("read"):
         loss, method = losses.read(args), methods.read(args)
     console.stage("prepare")
     result = hv.var(loss, confidences, method, **settings)
-    timings.update(result.timings)
+    this.timings.update(result.timings)
 
-    if destination is not None:
+    if this.report is not None:
         console.stage("report")
         job = _api._job(loss, result.trials, args.seed or 0, settings["backend"])
         job = _api._fitted(job, method, confidences, [])
-        destination.write(_report(args, console, job, method, result, timings))
-    if args.json:
-        console.show_json(result.to_dict())
-        return
-    lines = terminal.table(result._table())
+        this.report.write(_report(this, console, job, method, result))
+    this.show(result, _blocks(result), summary.facts(result))
+
+
+def _blocks(result: hv.VaRResult[Any]) -> Iterator[list[str]]:
+    yield terminal.table(result._table())
     if result.attribution is not None:
         for by, confidence, table in summary.contributors(result.attribution):
-            lines += ["", f"by {by}, at {percent(confidence)}", *terminal.table(table)]
-    facts = [*summary.facts(result), ("time", summary.duration(timings.total))]
-    console.show([*lines, "", *terminal.labelled(facts)])
+            yield [f"by {by}, at {percent(confidence)}", *terminal.table(table)]
 
 
 def _report(
-    args: argparse.Namespace,
-    console: Console,
-    job: Job,
-    method: Method,
-    result: hv.VaRResult[Any],
-    timings: Timings,
+    this: Run, console: Console, job: Job, method: Method, result: hv.VaRResult[Any]
 ) -> str:
     if method.name in summary.SAMPLING:
         sample = method._simulate(job)
@@ -108,7 +102,7 @@ def _report(
     console.stage("report")
     from hpvar._report.var import render
 
-    return render(result, sample, sections, reports.inputs(args, console, timings))
+    return render(result, sample, sections, this.inputs())
 
 
 def _valuation(job: Job, method: Method) -> "list[Section]":

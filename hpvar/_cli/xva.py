@@ -4,13 +4,13 @@ import argparse
 from typing import Any
 
 import hpvar as hv
-from hpvar._cli import losses, options, reports, terminal
+from hpvar._cli import losses, options, terminal
 from hpvar._cli.console import Console
 from hpvar._cli.parsing import given, number, refuse, whole_number
+from hpvar._cli.runs import Run
 from hpvar._errors import InputError
 from hpvar._plans.systems import SOLVERS
 from hpvar._report import summary
-from hpvar._timings import Timings
 
 HELP = "Compute CVA, DVA and FVA, and the exposure of a book as one netting set."
 
@@ -65,27 +65,22 @@ def run(args: argparse.Namespace, console: Console) -> None:
     settings |= {"counterparty": _credit(args, ""), "own": _credit(args, "own_")}
     if spreads := given(args, "borrowing", "lending"):
         settings["funding"] = hv.Funding(**({"borrowing": 0.0} | spreads))
-    backend, destination, timings = options.backend(args), reports.destination(args), Timings()
+    backend, this = options.backend(args), Run(args, console)
 
-    console.stage("read")
-    with timings.stage("read"):
+    with this.stage("read"):
         book, prices = losses.read_book(args)
         market = hv.Market.from_prices(prices, **losses.market_settings(args))
     console.stage("prepare")
     result = hv.xva(book, market, backend=backend, **settings)
-    timings.update(result.timings)
+    this.timings.update(result.timings)
 
-    if destination is not None:
+    if this.report is not None:
         console.stage("report")
         from hpvar._report.xva import render
 
-        destination.write(render(result, reports.inputs(args, console, timings)))
-    if args.json:
-        console.show_json(result.to_dict())
-    else:
-        facts = [*summary.of_xva(result), ("time", summary.duration(timings.total))]
-        tables = terminal.table(result._table()), terminal.table(result._profile())
-        console.show([*tables[0], "", *tables[1], "", *terminal.labelled(facts)])
+        this.report.write(render(result, this.inputs()))
+    blocks = terminal.table(result._table()), terminal.table(result._profile())
+    this.show(result, blocks, summary.of_xva(result))
 
 
 def _credit(args: argparse.Namespace, prefix: str) -> "hv.Credit | None":
