@@ -2,10 +2,12 @@
 
 A command is a module with a line of ``HELP``, ``configure(parser)`` to declare its flags
 and ``run(args, console)`` to do its work, which may return an exit code. Every run imports all of
-them, so they import pandas and matplotlib only inside the functions that need them.
+them, so they import pandas and matplotlib only inside the functions that need them. Only the
+command that is named is configured, so `configure` may load its Python call to show the defaults.
 """
 
 import argparse
+import sys
 from collections.abc import Sequence
 from contextlib import suppress
 
@@ -52,7 +54,7 @@ def _fail(message: str) -> int:
     return _BAD_INPUT
 
 
-def _parser() -> Parser:
+def _parser(words: Sequence[str]) -> Parser:
     parser = Parser(
         prog="hpvar",
         description="Value at Risk and expected shortfall.",
@@ -61,14 +63,17 @@ def _parser() -> Parser:
     parser.add_argument("--version", action="version", version=f"hpvar {__version__}")
     commands = parser.add_subparsers(dest="command", title="commands", metavar="COMMAND")
     for name, module in COMMANDS.items():
-        module.configure(commands.add_parser(name, help=module.HELP, description=module.HELP))
+        command = commands.add_parser(name, help=module.HELP, description=module.HELP)
+        if name in words:
+            module.configure(command)
     return parser
 
 
 def _parse(argv: Sequence[str] | None) -> argparse.Namespace | None:
     """Return the arguments, or None if argparse has answered --help or --version."""
+    words = sys.argv[1:] if argv is None else argv
     with suppress(SystemExit):
-        args, unknown = _parser().parse_known_args(argv)
+        args, unknown = _parser(words).parse_known_args(words)
         if unknown:
             program = f"hpvar {args.command}" if args.command else "hpvar"
             raise InputError(f"{program} does not take {listing(unknown)}. See `{program} --help`.")

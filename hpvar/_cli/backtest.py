@@ -3,31 +3,27 @@
 import argparse
 
 import hpvar as hv
-from hpvar import _api
 from hpvar._cli import losses, methods, options, terminal
 from hpvar._cli.console import Console
-from hpvar._cli.parsing import given, number
+from hpvar._cli.parsing import default, given, number
 from hpvar._cli.runs import Run
 from hpvar._errors import InputError
 from hpvar._report import summary
 
 HELP = "Compare a book's rolling VaR with the losses that followed."
 
-# Those of `hv.backtest`, whose module is too slow to load for every command.
-DEFAULTS = {"method": "historical", "window": 250, "horizon_days": 1, "trials": 2**14, "seed": 0}
-
 
 def configure(parser: argparse.ArgumentParser) -> None:
     """Declare the flags."""
     parser.usage = "%(prog)s --book FILE --prices FILE... [options]"
-    losses.add_book(parser, DEFAULTS)
+    losses.add_book(parser, market=hv.backtest, loss=hv.backtest)
     group = parser.add_argument_group("the test")
-    text = f"a fraction (default: {_api.DEFAULT_CONFIDENCE})"
+    text = f"a fraction (default: {default(hv.backtest, 'confidence')})"
     group.add_argument("--confidence", type=number, metavar="C", help=text)
     for flag, which in (("--start", "first"), ("--end", "last")):
         group.add_argument(flag, metavar="DATE", help=f"the {which} to test, as in 2008-12-31")
     losses.add_distribution(group)
-    methods.add(parser, group, DEFAULTS)
+    methods.add(parser, group, hv.backtest)
     options.add_backend(parser)
     options.add_reading(parser)
     options.add_output(parser, report=True)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import hpvar as hv
 from hpvar import _checks
 from hpvar._cli import options
-from hpvar._cli.parsing import given, number, refuse, whole_number
+from hpvar._cli.parsing import default, given, number, refuse, whole_number
 from hpvar._errors import InputError
 from hpvar._io.source import Source
 
@@ -16,10 +16,7 @@ if TYPE_CHECKING:
     from hpvar._implied.chain import Chain
     from hpvar._implied.fit import Fit
 
-# Those of `hv.calibrate`, whose module is too slow to load for every command.
-MODELS, FITTERS = ("heston", "ou"), ("least-squares", "nelder-mead")
-
-FLAGS = (
+_FLAGS = (
     *("expiry", "days", "underlying", "root", "date", "spot", "rate", "exercise", "model"),
     *("moneyness", "smooth", "calibration", "weights", "paths", "encoding", "decimal", "sheet"),
     *("day_first", "month_first"),
@@ -29,6 +26,10 @@ SEVERAL: dict[str, Any] = {"nargs": "+", "action": "extend"}
 
 def add(parser: argparse.ArgumentParser) -> None:
     """Add the flags."""
+    from hpvar._implied.calibration import FITTERS
+    from hpvar._implied.models import MODELS
+    from hpvar._implied.objective import WEIGHTS
+
     group = parser.add_argument_group("quotes")
     group.add_argument("--chain", metavar="FILE", help="option chains, one a day", **SEVERAL)
     group.add_argument("--fit", metavar="FILE", help="saved fits, to use as they are", **SEVERAL)
@@ -45,13 +46,16 @@ def add(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--exercise", choices=("european", "american"), help="of the options")
 
     group = parser.add_argument_group("calibration")
-    group.add_argument("--model", choices=MODELS, help="one or both (default: heston)", **SEVERAL)
-    text = "the strikes to fit, as fractions of the forward (default: 0.9 1.1)"
+    text = f"one or both (default: {default(hv.calibrate, 'model')})"
+    group.add_argument("--model", choices=list(MODELS), help=text, **SEVERAL)
+    low, high = default(hv.calibrate, "moneyness")
+    text = f"the strikes to fit, as fractions of the forward (default: {low} {high})"
     group.add_argument("--moneyness", type=number, nargs=2, metavar=("LOW", "HIGH"), help=text)
     text = "average the volatilities of the last N chains (default: 1)"
     group.add_argument("--smooth", type=whole_number, metavar="N", help=text)
-    group.add_argument("--calibration", choices=FITTERS, help=f"(default: {FITTERS[0]})")
-    group.add_argument("--weights", choices=("spread", "equal"), help="(default: spread)")
+    text = f"(default: {default(hv.calibrate, 'method')})"
+    group.add_argument("--calibration", choices=list(FITTERS), help=text)
+    group.add_argument("--weights", choices=WEIGHTS, help=f"(default: {hv.LeastSquares.weights})")
     group.add_argument("--paths", type=whole_number, metavar="N", help="for nelder-mead")
 
 
@@ -60,7 +64,7 @@ def check(args: argparse.Namespace) -> None:
     if args.chain is None:
         if args.fit is None:
             raise InputError("There is nothing to measure: give --chain FILE, or --fit FILE.")
-        refuse(args, FLAGS, "a run without --chain")
+        refuse(args, _FLAGS, "a run without --chain")
     if args.calibration != "nelder-mead":
         refuse(args, ["paths"], "a calibration by least squares")
     _checks.integer("--smooth", 1 if args.smooth is None else args.smooth, 1)
@@ -81,7 +85,7 @@ def fits(args: argparse.Namespace) -> "Iterator[Fit]":
         days = [(chain, source) for chain, source in files if name in chain.underlyings]
         for i, (chain, source) in enumerate(days):
             earlier = [day for day, _ in days[max(i + 1 - (args.smooth or 1), 0) : i]]
-            for model in dict.fromkeys(args.model or MODELS[:1]):
+            for model in dict.fromkeys(args.model or [default(hv.calibrate, "model")]):
                 try:
                     expiry = args.expiry or _nearest([chain, *earlier], name, args.days)
                     yield hv.calibrate(

@@ -3,12 +3,14 @@
 import argparse
 from typing import TYPE_CHECKING
 
+import hpvar as hv
 from hpvar import _api
 from hpvar._cli import chains, options, terminal
 from hpvar._cli.console import Console
-from hpvar._cli.parsing import Once, given, number, refuse, whole_number
+from hpvar._cli.parsing import Once, default, given, number, refuse, whole_number
 from hpvar._cli.runs import Run
 from hpvar._errors import InputError, once_each
+from hpvar._losses.base import DEFAULT_TRIALS
 from hpvar._results import SCHEMA
 from hpvar._version import __version__
 
@@ -23,14 +25,18 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.usage = "%(prog)s --chain FILE... [--expiry DATE... | --days N] [options]"
     chains.add(parser)
     group = parser.add_argument_group("risk")
-    text = "one or more fractions (default: 0.95 0.99 0.999 0.9999)"
+    levels = " ".join(map(str, default(hv.Fit.risk, "confidence")))
+    text = f"one or more fractions (default: {levels})"
     group.add_argument("--confidence", type=number, metavar="C", help=text, **chains.SEVERAL)
     text = "in trading days (default: each fit's last expiry)"
     group.add_argument("--horizon-days", type=number, metavar="DAYS", help=text)
     text = "exact is by Fourier inversion (default: %(default)s)"
-    group.add_argument("--method", choices=("exact", "sobol", "random"), default="exact", help=text)
-    group.add_argument("--trials", type=whole_number, metavar="N", help="(default: 1048576)")
-    group.add_argument("--seed", type=whole_number, metavar="S", help="(default: 0)")
+    method = default(hv.Fit.risk, "method")
+    group.add_argument("--method", choices=("exact", "sobol", "random"), default=method, help=text)
+    text = f"(default: {DEFAULT_TRIALS})"
+    group.add_argument("--trials", type=whole_number, metavar="N", help=text)
+    text = f"(default: {default(hv.var, 'seed')})"
+    group.add_argument("--seed", type=whole_number, metavar="S", help=text)
     group.add_argument("--scheme", metavar="NAME", help="qe or euler; for ou, euler or absolute")
     group.add_argument("--steps", type=whole_number, metavar="N", help="(default: 256 or more)")
     group.add_argument("--save", action=Once, metavar="FILE.json", help="write the fit")

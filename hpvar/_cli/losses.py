@@ -2,14 +2,13 @@
 
 import argparse
 import os
-from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import hpvar as hv
 from hpvar import _checks
 from hpvar._cli import options
-from hpvar._cli.parsing import Once, default, given, number, refuse, whole_number
+from hpvar._cli.parsing import Call, Once, default, given, number, refuse, whole_number
 from hpvar._errors import InputError
 from hpvar._io.source import Source
 from hpvar._losses.book import DRIFTS
@@ -30,10 +29,8 @@ _ONLY_FOR_BOOKS = (
 _ONLY_FOR_SENSITIVITIES = ("covariance", "trades")
 
 
-def add_market(
-    parser: argparse.ArgumentParser, usual: Mapping[str, object]
-) -> argparse._ArgumentGroup:
-    """Add the flags of a book and its market, with the `usual` values of a Python call."""
+def add_market(parser: argparse.ArgumentParser, market: Call) -> argparse._ArgumentGroup:
+    """Add the flags of a book and its market, with the defaults of the call `market`."""
     group = parser.add_argument_group("a book and its prices")
     group.add_argument("--book", action=Once, metavar="FILE", help="a table of positions")
     group.add_argument(
@@ -44,22 +41,22 @@ def add_market(
         help="daily prices, joined on date; NAME=FILE names a file's one asset",
     )
     for name, metavar, meaning in (("rate", "R", "risk-free rate"), ("dividend", "Q", "yield")):
-        value = default(hv.Market.from_prices, name)
+        value = default(market, name)
         text = f"the continuous {meaning}, as a fraction (default: {value:g})"
         group.add_argument(f"--{name}", type=number, metavar=metavar, help=text)
-    text = f"use the latest N returns (default: {usual['window']})"
+    text = f"use the latest N returns (default: {default(market, 'window') or 'all'})"
     group.add_argument("--window", type=whole_number, metavar="N", help=text)
-    text = f"of the covariance (default: {default(hv.Market.from_prices, 'estimator')})"
+    text = f"of the covariance (default: {default(market, 'estimator')})"
     group.add_argument("--estimator", choices=ESTIMATORS, help=text)
     text = f"of --estimator ewma (default: {hv.EWMA.decay})"
     group.add_argument("--decay", type=number, metavar="D", help=text)
     return group
 
 
-def add_book(parser: argparse.ArgumentParser, usual: Mapping[str, object]) -> None:
-    """Add those, and the flags that make a loss of the book."""
-    group = add_market(parser, usual)
-    text = f"how to value the book at the horizon (default: {default(hv.BookLoss, 'valuation')})"
+def add_book(parser: argparse.ArgumentParser, market: Call, loss: Call) -> None:
+    """Add those, and the flags that make a loss of the book, with the defaults of `loss`."""
+    group = add_market(parser, market)
+    text = f"how to value the book at the horizon (default: {default(loss, 'valuation')})"
     group.add_argument("--valuation", choices=VALUATIONS, help=text)
     text = "inner paths for each scenario, a power of two (default: about 2 sqrt(trials))"
     group.add_argument("--inner", type=whole_number, metavar="N", help=text)
@@ -71,12 +68,12 @@ def add_book(parser: argparse.ArgumentParser, usual: Mapping[str, object]) -> No
         "--horizon-days",
         type=number,
         metavar="DAYS",
-        help=f"in trading days (default: {usual['horizon_days']})",
+        help=f"in trading days (default: {default(loss, 'horizon_days')})",
     )
     group.add_argument(
         "--drift",
         choices=DRIFTS,
-        help=f"the mean of log returns (default: {default(hv.BookLoss, 'drift')})",
+        help=f"the mean of log returns (default: {default(loss, 'drift')})",
     )
 
 

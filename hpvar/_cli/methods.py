@@ -1,14 +1,14 @@
 """The flags that choose a method, and its settings."""
 
 import argparse
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, cast
 
 import hpvar as hv
 from hpvar import _methods
 from hpvar._cli import options
-from hpvar._cli.parsing import Once, default, given, number, refuse, whole_number
+from hpvar._cli.parsing import Call, Once, default, given, number, refuse, whole_number
+from hpvar._losses.base import DEFAULT_TRIALS
 from hpvar._methods.base import Method
 from hpvar._methods.historical import VOL_MOVES
 
@@ -19,21 +19,21 @@ _FLAGS = {
 }
 
 
-def add(
-    parser: argparse.ArgumentParser, group: argparse._ArgumentGroup, usual: Mapping[str, object]
-) -> None:
-    """Add the flags, with the `usual` values of a Python call."""
+def add(parser: argparse.ArgumentParser, group: argparse._ArgumentGroup, call: Call) -> None:
+    """Add the flags, with the defaults of a Python call."""
     group.add_argument(
         "--method",
         choices=list(_methods.METHODS),
-        default=usual["method"],
+        default=default(call, "method"),
         metavar="NAME",
         help="%(choices)s (default: %(default)s)",
     )
-    trials = usual["trials"] or "1048576, or fewer for a book that is costly to value"
+    trials = (
+        default(call, "trials") or f"{DEFAULT_TRIALS}, or fewer for a book that is costly to value"
+    )
     text = f"as in 1000000 or 1e6 (default: {trials})"
     group.add_argument("--trials", type=whole_number, metavar="N", help=text)
-    text = f"of the simulation (default: {usual['seed']})"
+    text = f"of the simulation (default: {default(call, 'seed')})"
     group.add_argument("--seed", type=whole_number, metavar="S", help=text)
 
     past = parser.add_argument_group("with --method historical")

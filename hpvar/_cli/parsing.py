@@ -8,9 +8,11 @@ import argparse
 import inspect
 from collections.abc import Callable, Iterable
 from decimal import Decimal, InvalidOperation
-from typing import Any, NoReturn
+from typing import Any, NoReturn, TypeAlias
 
 from hpvar._errors import InputError
+
+Call: TypeAlias = Callable[..., object]
 
 
 class Parser(argparse.ArgumentParser):
@@ -64,7 +66,7 @@ def whole_number(text: str) -> int:
     )
 
 
-def default(function: Callable[..., object], parameter: str) -> Any:
+def default(function: Call, parameter: str) -> Any:
     """Return the default of a parameter of a Python call."""
     return inspect.signature(function).parameters[parameter].default
 

@@ -9,12 +9,11 @@ import hpvar as hv
 from hpvar import _api, _attribution, _methods
 from hpvar._cli import losses, methods, options, terminal
 from hpvar._cli.console import Console
-from hpvar._cli.parsing import default, given, number, whole_number
+from hpvar._cli.parsing import given, number, whole_number
 from hpvar._cli.runs import Run
 from hpvar._errors import InputError, warn
 from hpvar._formatting import percent
 from hpvar._losses.base import DEFAULT_TRIALS
-from hpvar._losses.book import DEFAULT_HORIZON_DAYS
 from hpvar._methods.base import Job, Level, Method
 from hpvar._methods.tolerance import Size
 from hpvar._report import summary
@@ -33,16 +32,14 @@ _ILLUSTRATION_TRIALS = 2**18
 def configure(parser: argparse.ArgumentParser) -> None:
     """Declare the flags."""
     parser.usage = _USAGE
-    losses.add_book(parser, {"window": "all", "horizon_days": DEFAULT_HORIZON_DAYS})
+    losses.add_book(parser, market=hv.Market.from_prices, loss=hv.BookLoss)
     losses.add_sensitivities(parser)
     group = parser.add_argument_group("estimate")
     several: dict[str, Any] = {"nargs": "+", "action": "extend"}
     text = f"one or more fractions; may be repeated (default: {_api.DEFAULT_CONFIDENCE})"
     group.add_argument("--confidence", type=number, metavar="C", help=text, **several)
     losses.add_distribution(group)
-    methods.add(
-        parser, group, {name: default(hv.var, name) for name in ("method", "trials", "seed")}
-    )
+    methods.add(parser, group, hv.var)
     text = "in place of --trials: the relative error of VaR to reach, such as 0.001"
     group.add_argument("--tolerance", type=number, metavar="E", help=text)
     text = "the cap on the trials for --tolerance (default: 64 times the usual trials)"

@@ -6,7 +6,7 @@ from typing import Any
 import hpvar as hv
 from hpvar._cli import losses, options, terminal
 from hpvar._cli.console import Console
-from hpvar._cli.parsing import given, number, refuse, whole_number
+from hpvar._cli.parsing import default, given, number, refuse, whole_number
 from hpvar._cli.runs import Run
 from hpvar._errors import InputError
 from hpvar._plans.systems import SOLVERS
@@ -20,36 +20,40 @@ _SETTINGS = ("dates", "outer", "inner", "nested", "steps", "solver", "confidence
 def configure(parser: argparse.ArgumentParser) -> None:
     """Declare the flags."""
     parser.usage = "%(prog)s --book FILE --prices FILE... --hazard RATE [options]"
-    losses.add_market(parser, {"window": "all"})
+    losses.add_market(parser, hv.Market.from_prices)
     group = parser.add_argument_group("credit and funding")
     for prefix, whose in (("--", "the counterparty's"), ("--own-", "our")):
         text = f"{whose} yearly rate of default, or rates until some years, as in 1=0.01 5=0.03"
         group.add_argument(f"{prefix}hazard", nargs="+", metavar="RATE", help=text)
-        group.add_argument(f"{prefix}recovery", type=number, metavar="R", help="(default: 0.4)")
-        text = "the rise in the log of that hazard for a deviation of debt (default: 0)"
+        text = f"(default: {hv.Credit.recovery:g})"
+        group.add_argument(f"{prefix}recovery", type=number, metavar="R", help=text)
+        text = "the rise in the log of that hazard for a deviation of debt"
+        text += f" (default: {hv.Credit.wrong_way:g})"
         group.add_argument(f"{prefix}wrong-way", type=number, metavar="B", help=text)
     for flag in ("--borrowing", "--lending"):
         group.add_argument(flag, type=number, metavar="S", help="a spread over --rate (default: 0)")
 
     group = parser.add_argument_group("simulation")
+    usual = {name: default(hv.xva, name) for name in _SETTINGS}
     when = group.add_mutually_exclusive_group()
-    text = "dates of exposure, a count, up to the last expiry (default: 10)"
+    text = f"dates of exposure, a count, up to the last expiry (default: {usual['dates']})"
     when.add_argument("--dates", type=whole_number, metavar="N", help=text)
     when.add_argument(
         "--times", type=number, nargs="+", metavar="YEARS", help="the dates themselves"
     )
     counts = {
-        "--outer": "paths of the market (default: 16384)",
+        "--outer": f"paths of the market (default: {usual['outer']})",
         "--inner": "inner paths on the first date (default: the root of --outer)",
-        "--steps": "times at which an American may be exercised (default: 50)",
-        "--seed": "of the simulation (default: 0)",
+        "--steps": f"times at which an American may be exercised (default: {usual['steps']})",
+        "--seed": f"of the simulation (default: {usual['seed']})",
     }
     for flag, text in counts.items():
         group.add_argument(flag, type=whole_number, metavar="N", help=text)
     text = "use inner paths even where a formula exists"
     group.add_argument("--nested", action="store_const", const=True, help=text)
-    group.add_argument("--solver", choices=SOLVERS, help="of the regressions (default: auto)")
-    text = "of the potential future exposure (default: 0.95)"
+    text = f"of the regressions (default: {usual['solver']})"
+    group.add_argument("--solver", choices=SOLVERS, help=text)
+    text = f"of the potential future exposure (default: {usual['confidence']})"
     group.add_argument("--confidence", type=number, metavar="C", help=text)
     options.add_backend(parser, cluster=True)
     options.add_reading(parser)

@@ -3,8 +3,6 @@
 import pytest
 
 import hpvar as hv
-from hpvar._cli import backtest
-from hpvar._cli.parsing import default
 
 
 @pytest.fixture
@@ -100,7 +98,6 @@ def test_backtest(document, cli, files, inputs, tmp_path):
     assert found["kupiec"]["p_value"] == expected.kupiec.p_value
     assert "<svg" in (tmp_path / "r.html").read_text()
     assert f"traffic light   {expected.zone}" in cli("backtest", *files, *flags).out
-    assert {name: default(hv.backtest, name) for name in backtest.DEFAULTS} == backtest.DEFAULTS
 
 
 @pytest.mark.parametrize(

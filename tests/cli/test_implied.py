@@ -5,8 +5,7 @@ import json
 import pytest
 
 import hpvar as hv
-from hpvar._cli import chains, main
-from hpvar._implied import calibration, models
+from hpvar._cli import main
 
 
 @pytest.fixture
@@ -20,10 +19,6 @@ def run(capsys):
 @pytest.fixture
 def chain(root):
     return root / "examples" / "data" / "chain.csv"
-
-
-def test_the_choices_are_those_of_the_python_call():
-    assert (tuple(models.MODELS), tuple(calibration.FITTERS)) == (chains.MODELS, chains.FITTERS)
 
 
 def test_json_and_a_saved_fit(run, chain, tmp_path):
