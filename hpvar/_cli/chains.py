@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import hpvar as hv
 from hpvar import _checks
 from hpvar._cli import options
-from hpvar._cli.parsing import default, given, number, refuse, whole_number
+from hpvar._cli.parsing import SEVERAL, default, given, number, refuse, whole_number
 from hpvar._errors import InputError
 from hpvar._io.source import Source
 
@@ -21,7 +21,6 @@ _FLAGS = (
     *("moneyness", "smooth", "calibration", "weights", "paths", "encoding", "decimal", "sheet"),
     *("day_first", "month_first"),
 )
-SEVERAL: dict[str, Any] = {"nargs": "+", "action": "extend"}
 
 
 def add(parser: argparse.ArgumentParser) -> None:

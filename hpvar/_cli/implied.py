@@ -7,7 +7,7 @@ import hpvar as hv
 from hpvar import _api
 from hpvar._cli import chains, options, terminal
 from hpvar._cli.console import Console
-from hpvar._cli.parsing import Once, default, given, number, refuse, whole_number
+from hpvar._cli.parsing import SEVERAL, Once, default, given, number, refuse, whole_number
 from hpvar._cli.runs import Run
 from hpvar._errors import InputError, once_each
 from hpvar._losses.base import DEFAULT_TRIALS
@@ -27,7 +27,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("risk")
     levels = " ".join(map(str, default(hv.Fit.risk, "confidence")))
     text = f"one or more fractions (default: {levels})"
-    group.add_argument("--confidence", type=number, metavar="C", help=text, **chains.SEVERAL)
+    group.add_argument("--confidence", type=number, metavar="C", help=text, **SEVERAL)
     text = "in trading days (default: each fit's last expiry)"
     group.add_argument("--horizon-days", type=number, metavar="DAYS", help=text)
     text = "exact is by Fourier inversion (default: %(default)s)"

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import hpvar as hv
 from hpvar import _checks
 from hpvar._cli import options
-from hpvar._cli.parsing import Call, Once, default, given, number, refuse, whole_number
+from hpvar._cli.parsing import SEVERAL, Call, Once, default, given, number, refuse, whole_number
 from hpvar._errors import InputError
 from hpvar._io.source import Source
 from hpvar._losses.book import DRIFTS
@@ -33,13 +33,8 @@ def add_market(parser: argparse.ArgumentParser, market: Call) -> argparse._Argum
     """Add the flags of a book and its market, with the defaults of the call `market`."""
     group = parser.add_argument_group("a book and its prices")
     group.add_argument("--book", action=Once, metavar="FILE", help="a table of positions")
-    group.add_argument(
-        "--prices",
-        nargs="+",
-        action="extend",
-        metavar="FILE",
-        help="daily prices, joined on date; NAME=FILE names a file's one asset",
-    )
+    text = "daily prices, joined on date; NAME=FILE names a file's one asset"
+    group.add_argument("--prices", metavar="FILE", help=text, **SEVERAL)
     for name, metavar, meaning in (("rate", "R", "risk-free rate"), ("dividend", "Q", "yield")):
         value = default(market, name)
         text = f"the continuous {meaning}, as a fraction (default: {value:g})"
@@ -94,13 +89,8 @@ def add_sensitivities(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--covariance", action=Once, metavar="FILE", help="of the factors, over the horizon"
     )
-    group.add_argument(
-        "--trades",
-        nargs="+",
-        action="extend",
-        metavar="ID",
-        help="the trades to take from ORE's report, or its portfolio.xml (default: all)",
-    )
+    text = "the trades to take from ORE's report, or its portfolio.xml (default: all)"
+    group.add_argument("--trades", metavar="ID", help=text, **SEVERAL)
 
 
 def check(args: argparse.Namespace) -> None:

@@ -7,7 +7,7 @@ from typing import Any, cast
 import hpvar as hv
 from hpvar import _methods
 from hpvar._cli import options
-from hpvar._cli.parsing import Call, Once, default, given, number, refuse, whole_number
+from hpvar._cli.parsing import SEVERAL, Call, Once, default, given, number, refuse, whole_number
 from hpvar._losses.base import DEFAULT_TRIALS
 from hpvar._methods.base import Method
 from hpvar._methods.historical import VOL_MOVES
@@ -42,7 +42,7 @@ def add(parser: argparse.ArgumentParser, group: argparse._ArgumentGroup, call: C
     text = "rescale returns by EWMA volatility, with a decay such as 0.94"
     past.add_argument("--rescale", type=number, metavar="DECAY", help=text)
     text = "histories of volatility, named after their assets, as in SPX=vix.csv"
-    past.add_argument("--vols", nargs="+", action="extend", metavar="FILE", help=text)
+    past.add_argument("--vols", metavar="FILE", help=text, **SEVERAL)
     text = f"how volatilities follow them (default: {default(hv.Historical, 'vol_moves')})"
     past.add_argument("--vol-moves", choices=VOL_MOVES, help=text)
     past.add_argument("--rates", action=Once, metavar="FILE", help="a history of the interest rate")
@@ -54,7 +54,7 @@ def add(parser: argparse.ArgumentParser, group: argparse._ArgumentGroup, call: C
     text = "for splitting (default: as many as --trials valuations allow)"
     deep.add_argument("--particles", type=whole_number, metavar="N", help=text)
     text = "for splitting: fixed levels of loss, ascending (default: adaptive)"
-    deep.add_argument("--levels", type=number, nargs="+", metavar="LOSS", help=text)
+    deep.add_argument("--levels", type=number, metavar="LOSS", help=text, **SEVERAL)
 
 
 def check(args: argparse.Namespace) -> None:

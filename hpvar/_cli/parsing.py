@@ -14,6 +14,9 @@ from hpvar._errors import InputError
 
 Call: TypeAlias = Callable[..., object]
 
+SEVERAL: dict[str, Any] = {"nargs": "+", "action": "extend"}
+"""For a flag that takes a list. If it is repeated, no value is dropped."""
+
 
 class Parser(argparse.ArgumentParser):
     """Raises `InputError` for a usage error, and takes no abbreviations.

@@ -9,7 +9,7 @@ import hpvar as hv
 from hpvar import _api, _attribution, _methods
 from hpvar._cli import losses, methods, options, terminal
 from hpvar._cli.console import Console
-from hpvar._cli.parsing import given, number, whole_number
+from hpvar._cli.parsing import SEVERAL, given, number, whole_number
 from hpvar._cli.runs import Run
 from hpvar._errors import InputError, warn
 from hpvar._formatting import percent
@@ -35,9 +35,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     losses.add_book(parser, market=hv.Market.from_prices, loss=hv.BookLoss)
     losses.add_sensitivities(parser)
     group = parser.add_argument_group("estimate")
-    several: dict[str, Any] = {"nargs": "+", "action": "extend"}
     text = f"one or more fractions; may be repeated (default: {_api.DEFAULT_CONFIDENCE})"
-    group.add_argument("--confidence", type=number, metavar="C", help=text, **several)
+    group.add_argument("--confidence", type=number, metavar="C", help=text, **SEVERAL)
     losses.add_distribution(group)
     methods.add(parser, group, hv.var)
     text = "in place of --trials: the relative error of VaR to reach, such as 0.001"
@@ -45,7 +44,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     text = "the cap on the trials for --tolerance (default: 64 times the usual trials)"
     group.add_argument("--max-trials", type=whole_number, metavar="N", help=text)
     text = "share the figures out by position, factor, or a column of the book"
-    group.add_argument("--attribution", metavar="BY", help=text, **several)
+    group.add_argument("--attribution", metavar="BY", help=text, **SEVERAL)
     group.add_argument("--repair", action="store_true", help="repair a badly indefinite covariance")
     options.add_backend(parser, cluster=True)
     options.add_reading(parser)

@@ -6,7 +6,7 @@ from typing import Any
 import hpvar as hv
 from hpvar._cli import losses, options, terminal
 from hpvar._cli.console import Console
-from hpvar._cli.parsing import default, given, number, refuse, whole_number
+from hpvar._cli.parsing import SEVERAL, default, given, number, refuse, whole_number
 from hpvar._cli.runs import Run
 from hpvar._errors import InputError
 from hpvar._plans.systems import SOLVERS
@@ -24,7 +24,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("credit and funding")
     for prefix, whose in (("--", "the counterparty's"), ("--own-", "our")):
         text = f"{whose} yearly rate of default, or rates until some years, as in 1=0.01 5=0.03"
-        group.add_argument(f"{prefix}hazard", nargs="+", metavar="RATE", help=text)
+        group.add_argument(f"{prefix}hazard", metavar="RATE", help=text, **SEVERAL)
         text = f"(default: {hv.Credit.recovery:g})"
         group.add_argument(f"{prefix}recovery", type=number, metavar="R", help=text)
         text = "the rise in the log of that hazard for a deviation of debt"
@@ -39,7 +39,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     text = f"dates of exposure, a count, up to the last expiry (default: {usual['dates']})"
     when.add_argument("--dates", type=whole_number, metavar="N", help=text)
     when.add_argument(
-        "--times", type=number, nargs="+", metavar="YEARS", help="the dates themselves"
+        "--times", type=number, metavar="YEARS", help="the dates themselves", **SEVERAL
     )
     counts = {
         "--outer": f"paths of the market (default: {usual['outer']})",

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import hpvar as hv
-from hpvar._cli import COMMANDS
+from hpvar._cli import COMMANDS, Parser
 from hpvar._methods import METHODS
 
 
@@ -185,3 +185,11 @@ def test_every_flag_is_documented(cli, root, command):
     flags = re.findall(r"^  (--[a-z-]+)", cli(command, "--help").out, flags=re.MULTILINE)
     assert flags
     assert [flag for flag in flags if f"`{flag}" not in manual] == []
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_a_repeated_list_keeps_all_its_values(command):
+    COMMANDS[command].configure(parser := Parser())
+    for action in (each for each in parser._actions if each.nargs == "+"):
+        words = [*action.option_strings, next(iter(action.choices or "1"))]
+        assert len(getattr(parser.parse_args(2 * words), action.dest)) == 2, words
