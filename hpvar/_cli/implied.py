@@ -57,6 +57,8 @@ def run(args: argparse.Namespace, console: Console) -> None:
     settings["backend"] = options.backend(args)
     this = Run(args, console)
     saved = None if args.save is None else this.destination(args.save, "fit.json")
+    if saved is not None and this.report is not None and saved.path == this.report.path:
+        raise InputError("--save and --report name the same file: give each its own.")
 
     from hpvar._report import implied_tables as tables
 

@@ -21,6 +21,11 @@ class Destination:
         Files that must not be overwritten.
     kind : str
         A typical name, for messages.
+
+    Attributes
+    ----------
+    path : Path
+        Absolute, with links resolved.
     """
 
     def __init__(self, name: str, inputs: Iterable[Path] = (), kind: str = "report.html") -> None:
@@ -33,8 +38,8 @@ class Destination:
                 raise self._error("it is one of the input files. Choose another name")
             if path.exists() and not os.access(path, os.W_OK):
                 raise self._error("the file is read-only. Choose another name")
-            self._path = Path(os.path.realpath(path))
-            if not self._path.parent.is_dir():
+            self.path = Path(os.path.realpath(path))
+            if not self.path.parent.is_dir():
                 raise self._error("its folder does not exist. Create it, or correct the path")
             with self._temporary() as trial:
                 trial.touch(exist_ok=False)
@@ -44,15 +49,15 @@ class Destination:
         with self._explained(), self._temporary() as temporary:
             with temporary.open("x", encoding="utf-8") as stream:
                 with suppress(OSError):  # a new report, or a file system without modes
-                    shutil.copymode(self._path, temporary)
+                    shutil.copymode(self.path, temporary)
                 stream.write(text)
                 stream.flush()
                 os.fsync(stream.fileno())
-            temporary.replace(self._path)
+            temporary.replace(self.path)
 
     @contextmanager
     def _temporary(self) -> Iterator[Path]:
-        path = self._path.with_name(f".hpvar-{secrets.token_hex(8)}.tmp")
+        path = self.path.with_name(f".hpvar-{secrets.token_hex(8)}.tmp")
         try:
             yield path
         finally:

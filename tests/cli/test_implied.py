@@ -61,6 +61,7 @@ def test_ten_days_of_deribit_give_risk_through_time(run, data, tmp_path):
         (["--days", 30, "--underlying", "none"], "none"),
         (["--days", 30, "--model", "heston", "ou", "--save", "fit.json"], "one fit, not 2"),
         (["--days", 30, "--save", "missing/fit.json"], "The fit cannot be written"),
+        (["--days", 30, "--save", "out", "--report", "./out"], "name the same file"),
     ],
 )
 def test_refusals(run, chain, tmp_path, monkeypatch, flags, message):
