@@ -1,6 +1,5 @@
 """Calibration by Fourier prices and bounded least squares."""
 
-import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -56,16 +55,15 @@ def _descend(
     residuals: Callable[[FloatArray], FloatArray], space: Box | _Shape, start: FloatArray, most: int
 ) -> tuple[float, FloatArray]:
     """Go downhill from some parameters. Return the cost and the parameters at the end."""
-    tried: list[tuple[FloatArray, FloatArray]] = []
-    slopes = itertools.count(1)
+    tried: dict[bytes, FloatArray] = {}
 
     def at(point: FloatArray) -> FloatArray:
-        if not tried or not np.array_equal(point, tried[-1][0]):
-            tried.append((point.copy(), residuals(space.values(point[np.newaxis])).ravel()))
-        return tried[-1][1]
+        if (key := point.tobytes()) not in tried:
+            tried[key] = residuals(space.values(point[np.newaxis])).ravel()
+        return tried[key]
 
     def jacobian(point: FloatArray) -> FloatArray:
-        if next(slopes) >= most:  # each follows an evaluation, so none is left for a further step
+        if len(tried) >= most:  # no evaluation is left for a step that could use it
             return np.ones((len(at(point)), len(point)))
         bumps = np.where(point + _BUMP > space.high, -_BUMP, _BUMP)
         return np.asarray((residuals(space.values(point + np.diag(bumps))) - at(point)).T / bumps)
