@@ -3,14 +3,15 @@
 import argparse
 from typing import TYPE_CHECKING
 
+import hpvar as hv
 from hpvar import _api
-from hpvar._cli import chains, options, reports, terminal
+from hpvar._cli import chains, options, terminal
 from hpvar._cli.console import Console
-from hpvar._cli.parsing import Once, given, number, refuse, whole_number
+from hpvar._cli.parsing import SEVERAL, Once, default, given, number, refuse, whole_number
+from hpvar._cli.runs import Run
 from hpvar._errors import InputError, once_each
-from hpvar._report.destination import Destination
+from hpvar._losses.base import DEFAULT_TRIALS
 from hpvar._results import SCHEMA
-from hpvar._timings import Timings
 from hpvar._version import __version__
 
 if TYPE_CHECKING:
@@ -24,14 +25,18 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.usage = "%(prog)s --chain FILE... [--expiry DATE... | --days N] [options]"
     chains.add(parser)
     group = parser.add_argument_group("risk")
-    text = "one or more fractions (default: 0.95 0.99 0.999 0.9999)"
-    group.add_argument("--confidence", type=number, metavar="C", help=text, **chains.SEVERAL)
+    levels = " ".join(map(str, default(hv.Fit.risk, "confidence")))
+    text = f"one or more fractions (default: {levels})"
+    group.add_argument("--confidence", type=number, metavar="C", help=text, **SEVERAL)
     text = "in trading days (default: each fit's last expiry)"
     group.add_argument("--horizon-days", type=number, metavar="DAYS", help=text)
     text = "exact is by Fourier inversion (default: %(default)s)"
-    group.add_argument("--method", choices=("exact", "sobol", "random"), default="exact", help=text)
-    group.add_argument("--trials", type=whole_number, metavar="N", help="(default: 1048576)")
-    group.add_argument("--seed", type=whole_number, metavar="S", help="(default: 0)")
+    method = default(hv.Fit.risk, "method")
+    group.add_argument("--method", choices=("exact", "sobol", "random"), default=method, help=text)
+    text = f"(default: {DEFAULT_TRIALS})"
+    group.add_argument("--trials", type=whole_number, metavar="N", help=text)
+    text = f"(default: {default(hv.var, 'seed')})"
+    group.add_argument("--seed", type=whole_number, metavar="S", help=text)
     group.add_argument("--scheme", metavar="NAME", help="qe or euler; for ou, euler or absolute")
     group.add_argument("--steps", type=whole_number, metavar="N", help="(default: 256 or more)")
     group.add_argument("--save", action=Once, metavar="FILE.json", help="write the fit")
@@ -50,30 +55,30 @@ def run(args: argparse.Namespace, console: Console) -> None:
     if args.confidence:
         settings["confidence"] = list(dict.fromkeys(map(_api._confidence, args.confidence)))
     settings["backend"] = options.backend(args)
-    destination, timings = reports.destination(args), Timings()
-    protected = [path for _, path in reports.files(args)]
-    saved = None if args.save is None else Destination(args.save, protected, "fit.json")
+    this = Run(args, console)
+    saved = None if args.save is None else this.destination(args.save, "fit.json")
+    if saved is not None and this.report is not None and saved.path == this.report.path:
+        raise InputError("--save and --report name the same file: give each its own.")
 
-    console.stage("calibrate")
     from hpvar._report import implied_tables as tables
 
-    with timings.stage("calibrate"):
+    with this.stage("calibrate"):
         fits = list(chains.fits(args))
     if saved is not None and len(fits) > 1:
         raise InputError(
             f"--save writes one fit, not {len(fits)}: give one chain, underlying and model."
         )
-    with timings.stage("risk"), once_each():
+    with this.stage("risk"), once_each():
         measured = [tables.Measured.of(fit, **settings) for fit in fits]
-    if destination is not None:
+    if this.report is not None:
         console.stage("report")
         from hpvar._report.implied import render
 
-        destination.write(render(measured, reports.inputs(args, console, timings)))
+        this.report.write(render(measured, this.inputs()))
     if saved is not None:
         fits[0].save(args.save)
     if args.json:
-        facts = {"method": args.method, "timings": dict(timings), "version": __version__}
+        facts = {"method": args.method, "timings": dict(this.timings), "version": __version__}
         console.show_json({"schema": SCHEMA, "fits": [m.to_dict() for m in measured], **facts})
     else:
         console.show([*_lines(measured), "", tables.MEANING])

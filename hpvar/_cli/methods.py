@@ -1,14 +1,14 @@
 """The flags that choose a method, and its settings."""
 
 import argparse
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, cast
 
 import hpvar as hv
 from hpvar import _methods
 from hpvar._cli import options
-from hpvar._cli.parsing import Once, default, given, number, refuse, whole_number
+from hpvar._cli.parsing import SEVERAL, Call, Once, default, given, number, refuse, whole_number
+from hpvar._losses.base import DEFAULT_TRIALS
 from hpvar._methods.base import Method
 from hpvar._methods.historical import VOL_MOVES
 
@@ -19,21 +19,21 @@ _FLAGS = {
 }
 
 
-def add(
-    parser: argparse.ArgumentParser, group: argparse._ArgumentGroup, usual: Mapping[str, object]
-) -> None:
-    """Add the flags, with the `usual` values of a Python call."""
+def add(parser: argparse.ArgumentParser, group: argparse._ArgumentGroup, call: Call) -> None:
+    """Add the flags, with the defaults of a Python call."""
     group.add_argument(
         "--method",
         choices=list(_methods.METHODS),
-        default=usual["method"],
+        default=default(call, "method"),
         metavar="NAME",
         help="%(choices)s (default: %(default)s)",
     )
-    trials = usual["trials"] or "1048576, or fewer for a book that is costly to value"
+    trials = (
+        default(call, "trials") or f"{DEFAULT_TRIALS}, or fewer for a book that is costly to value"
+    )
     text = f"as in 1000000 or 1e6 (default: {trials})"
     group.add_argument("--trials", type=whole_number, metavar="N", help=text)
-    text = f"of the simulation (default: {usual['seed']})"
+    text = f"of the simulation (default: {default(call, 'seed')})"
     group.add_argument("--seed", type=whole_number, metavar="S", help=text)
 
     past = parser.add_argument_group("with --method historical")
@@ -42,7 +42,7 @@ def add(
     text = "rescale returns by EWMA volatility, with a decay such as 0.94"
     past.add_argument("--rescale", type=number, metavar="DECAY", help=text)
     text = "histories of volatility, named after their assets, as in SPX=vix.csv"
-    past.add_argument("--vols", nargs="+", action="extend", metavar="FILE", help=text)
+    past.add_argument("--vols", metavar="FILE", help=text, **SEVERAL)
     text = f"how volatilities follow them (default: {default(hv.Historical, 'vol_moves')})"
     past.add_argument("--vol-moves", choices=VOL_MOVES, help=text)
     past.add_argument("--rates", action=Once, metavar="FILE", help="a history of the interest rate")
@@ -54,7 +54,7 @@ def add(
     text = "for splitting (default: as many as --trials valuations allow)"
     deep.add_argument("--particles", type=whole_number, metavar="N", help=text)
     text = "for splitting: fixed levels of loss, ascending (default: adaptive)"
-    deep.add_argument("--levels", type=number, nargs="+", metavar="LOSS", help=text)
+    deep.add_argument("--levels", type=number, metavar="LOSS", help=text, **SEVERAL)
 
 
 def check(args: argparse.Namespace) -> None:

@@ -8,9 +8,14 @@ import argparse
 import inspect
 from collections.abc import Callable, Iterable
 from decimal import Decimal, InvalidOperation
-from typing import Any, NoReturn
+from typing import Any, NoReturn, TypeAlias
 
 from hpvar._errors import InputError
+
+Call: TypeAlias = Callable[..., object]
+
+SEVERAL: dict[str, Any] = {"nargs": "+", "action": "extend"}
+"""For a flag that takes a list. If it is repeated, no value is dropped."""
 
 
 class Parser(argparse.ArgumentParser):
@@ -64,7 +69,7 @@ def whole_number(text: str) -> int:
     )
 
 
-def default(function: Callable[..., object], parameter: str) -> Any:
+def default(function: Call, parameter: str) -> Any:
     """Return the default of a parameter of a Python call."""
     return inspect.signature(function).parameters[parameter].default
 

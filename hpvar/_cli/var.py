@@ -1,22 +1,22 @@
 """``hpvar var``."""
 
 import argparse
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import hpvar as hv
 from hpvar import _api, _attribution, _methods
-from hpvar._cli import losses, methods, options, reports, terminal
+from hpvar._cli import losses, methods, options, terminal
 from hpvar._cli.console import Console
-from hpvar._cli.parsing import default, given, number, whole_number
+from hpvar._cli.parsing import SEVERAL, given, number, whole_number
+from hpvar._cli.runs import Run
 from hpvar._errors import InputError, warn
 from hpvar._formatting import percent
 from hpvar._losses.base import DEFAULT_TRIALS
-from hpvar._losses.book import DEFAULT_HORIZON_DAYS
 from hpvar._methods.base import Job, Level, Method
 from hpvar._methods.tolerance import Size
 from hpvar._report import summary
-from hpvar._timings import Timings
 
 if TYPE_CHECKING:
     from hpvar._report.page import Section
@@ -32,22 +32,19 @@ _ILLUSTRATION_TRIALS = 2**18
 def configure(parser: argparse.ArgumentParser) -> None:
     """Declare the flags."""
     parser.usage = _USAGE
-    losses.add_book(parser, {"window": "all", "horizon_days": DEFAULT_HORIZON_DAYS})
+    losses.add_book(parser, market=hv.Market.from_prices, loss=hv.BookLoss)
     losses.add_sensitivities(parser)
     group = parser.add_argument_group("estimate")
-    several: dict[str, Any] = {"nargs": "+", "action": "extend"}
     text = f"one or more fractions; may be repeated (default: {_api.DEFAULT_CONFIDENCE})"
-    group.add_argument("--confidence", type=number, metavar="C", help=text, **several)
+    group.add_argument("--confidence", type=number, metavar="C", help=text, **SEVERAL)
     losses.add_distribution(group)
-    methods.add(
-        parser, group, {name: default(hv.var, name) for name in ("method", "trials", "seed")}
-    )
+    methods.add(parser, group, hv.var)
     text = "in place of --trials: the relative error of VaR to reach, such as 0.001"
     group.add_argument("--tolerance", type=number, metavar="E", help=text)
     text = "the cap on the trials for --tolerance (default: 64 times the usual trials)"
     group.add_argument("--max-trials", type=whole_number, metavar="N", help=text)
     text = "share the figures out by position, factor, or a column of the book"
-    group.add_argument("--attribution", metavar="BY", help=text, **several)
+    group.add_argument("--attribution", metavar="BY", help=text, **SEVERAL)
     group.add_argument("--repair", action="store_true", help="repair a badly indefinite covariance")
     options.add_backend(parser, cluster=True)
     options.add_reading(parser)
@@ -64,38 +61,31 @@ def run(args: argparse.Namespace, console: Console) -> None:
         _methods.resolve(args.method)._check(size.trials or DEFAULT_TRIALS, confidences)
     settings = given(args, "trials", "seed", "tolerance", "max_trials", "attribution")
     settings["backend"] = options.backend(args)
-    destination, timings = reports.destination(args), Timings()
+    this = Run(args, console)
 
-    console.stage("read")
-    with timings.stage("read"):
+    with this.stage("read"):
         loss, method = losses.read(args), methods.read(args)
     console.stage("prepare")
     result = hv.var(loss, confidences, method, **settings)
-    timings.update(result.timings)
+    this.timings.update(result.timings)
 
-    if destination is not None:
+    if this.report is not None:
         console.stage("report")
         job = _api._job(loss, result.trials, args.seed or 0, settings["backend"])
         job = _api._fitted(job, method, confidences, [])
-        destination.write(_report(args, console, job, method, result, timings))
-    if args.json:
-        console.show_json(result.to_dict())
-        return
-    lines = terminal.table(result._table())
+        this.report.write(_report(this, console, job, method, result))
+    this.show(result, _blocks(result), summary.facts(result))
+
+
+def _blocks(result: hv.VaRResult[Any]) -> Iterator[list[str]]:
+    yield terminal.table(result._table())
     if result.attribution is not None:
         for by, confidence, table in summary.contributors(result.attribution):
-            lines += ["", f"by {by}, at {percent(confidence)}", *terminal.table(table)]
-    facts = [*summary.facts(result), ("time", summary.duration(timings.total))]
-    console.show([*lines, "", *terminal.labelled(facts)])
+            yield [f"by {by}, at {percent(confidence)}", *terminal.table(table)]
 
 
 def _report(
-    args: argparse.Namespace,
-    console: Console,
-    job: Job,
-    method: Method,
-    result: hv.VaRResult[Any],
-    timings: Timings,
+    this: Run, console: Console, job: Job, method: Method, result: hv.VaRResult[Any]
 ) -> str:
     if method.name in summary.SAMPLING:
         sample = method._simulate(job)
@@ -108,7 +98,7 @@ def _report(
     console.stage("report")
     from hpvar._report.var import render
 
-    return render(result, sample, sections, reports.inputs(args, console, timings))
+    return render(result, sample, sections, this.inputs())
 
 
 def _valuation(job: Job, method: Method) -> "list[Section]":

@@ -55,18 +55,18 @@ def _descend(
     residuals: Callable[[FloatArray], FloatArray], space: Box | _Shape, start: FloatArray, most: int
 ) -> tuple[float, FloatArray]:
     """Go downhill from some parameters. Return the cost and the parameters at the end."""
-    seen: list[FloatArray] = []
+    tried: dict[bytes, FloatArray] = {}
 
     def at(point: FloatArray) -> FloatArray:
-        seen.append(residuals(space.values(point[np.newaxis])).ravel())
-        return seen[-1]
+        if (key := point.tobytes()) not in tried:
+            tried[key] = residuals(space.values(point[np.newaxis])).ravel()
+        return tried[key]
 
     def jacobian(point: FloatArray) -> FloatArray:
-        if len(seen) >= most:  # no further step will use it
-            return np.ones((len(seen[-1]), len(point)))
+        if len(tried) >= most:  # no evaluation is left for a step that could use it
+            return np.ones((len(at(point)), len(point)))
         bumps = np.where(point + _BUMP > space.high, -_BUMP, _BUMP)
-        # The optimiser asks for it only at the point that it has just tried.
-        return np.asarray((residuals(space.values(point + np.diag(bumps))) - seen[-1]).T / bumps)
+        return np.asarray((residuals(space.values(point + np.diag(bumps))) - at(point)).T / bumps)
 
     found = optimize.least_squares(
         at,

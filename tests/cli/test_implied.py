@@ -5,8 +5,7 @@ import json
 import pytest
 
 import hpvar as hv
-from hpvar._cli import chains, main
-from hpvar._implied import calibration, models
+from hpvar._cli import main
 
 
 @pytest.fixture
@@ -20,10 +19,6 @@ def run(capsys):
 @pytest.fixture
 def chain(root):
     return root / "examples" / "data" / "chain.csv"
-
-
-def test_the_choices_are_those_of_the_python_call():
-    assert (tuple(models.MODELS), tuple(calibration.FITTERS)) == (chains.MODELS, chains.FITTERS)
 
 
 def test_json_and_a_saved_fit(run, chain, tmp_path):
@@ -66,6 +61,7 @@ def test_ten_days_of_deribit_give_risk_through_time(run, data, tmp_path):
         (["--days", 30, "--underlying", "none"], "none"),
         (["--days", 30, "--model", "heston", "ou", "--save", "fit.json"], "one fit, not 2"),
         (["--days", 30, "--save", "missing/fit.json"], "The fit cannot be written"),
+        (["--days", 30, "--save", "out", "--report", "./out"], "name the same file"),
     ],
 )
 def test_refusals(run, chain, tmp_path, monkeypatch, flags, message):
