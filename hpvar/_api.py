@@ -1,6 +1,5 @@
 """The calls that bring a loss, a method and a backend together."""
 
-import secrets
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial
@@ -107,7 +106,7 @@ def var(
     >>> result.var.round(1), result.es.round(1)
     (array([32.9, 46.5]), array([41.3, 53.3]))
     """
-    confidences = _confidences(confidence)
+    confidences = _checks.confidences(confidence)
     chosen, job = _methods.resolve(method), _job(loss, trials, seed, backend)
     groupings, size = _groupings(attribution), Size(trials, tolerance, max_trials)
     _attribution.check(job, groupings, confidences, chosen)
@@ -307,13 +306,9 @@ def _job(loss: object, trials: object, seed: object, backend: str | Backend) -> 
     return Job(
         checked,
         trials=_checks.integer("trials", count, 1, MOST_TRIALS),
-        seed=_seed(seed),
+        seed=_checks.seed(seed),
         backend=_backends.resolve(backend),
     )
-
-
-def _seed(seed: object) -> int:
-    return secrets.randbits(53) if seed is None else _checks.integer("seed", seed, 0, 2**64 - 1)
 
 
 def _groupings(attribution: object) -> list[str]:
@@ -324,22 +319,3 @@ def _groupings(attribution: object) -> list[str]:
             f"attribution cannot be {attribution!r}: name a grouping, such as 'position'."
         )
     return list(dict.fromkeys(map(str, attribution)))
-
-
-def _is_float32(value: object) -> bool:
-    return getattr(value, "dtype", None) == np.dtype(np.float32)
-
-
-def _confidences(given: object) -> list[float]:
-    levels = np.asarray(given) if _is_float32(given) else given  # a Series would widen its items
-    return _checks.numbers("confidence", levels, lambda _, level: _confidence(level))
-
-
-def _confidence(value: object) -> float:
-    # The shortest decimal of a float32 is the level that was meant: 0.99, not 0.9900000095.
-    short = _is_float32(value) and not _checks.is_several(value)
-    level = _checks.number("confidence", float(str(value)) if short else value)
-    if not 0 < level < 1:
-        example = f"{level / 100:g} for {level:g}%" if 1 < level < 100 else "such as 0.99"
-        raise InputError(f"confidence is {level:g}: give a fraction between 0 and 1, {example}.")
-    return level

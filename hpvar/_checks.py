@@ -5,6 +5,7 @@ import decimal
 import difflib
 import math
 import numbers as abstract
+import secrets
 from collections.abc import Callable, Collection, Iterable
 from typing import TypeVar, cast
 
@@ -149,3 +150,29 @@ def instance(name: str, value: object, kind: type[T], makers: str) -> T:
     if not isinstance(value, kind):
         raise InputError(f"{name} cannot be a {type(value).__name__}: build it with {makers}.")
     return value
+
+
+def seed(value: object) -> int:
+    """Check for a seed, or draw one for None."""
+    return secrets.randbits(53) if value is None else integer("seed", value, 0, 2**64 - 1)
+
+
+def _is_float32(value: object) -> bool:
+    return getattr(value, "dtype", None) == np.dtype(np.float32)
+
+
+def confidences(given: object) -> list[float]:
+    """Check for one confidence or several."""
+    levels = np.asarray(given) if _is_float32(given) else given  # a Series would widen its items
+    return numbers("confidence", levels, lambda _, level: confidence(level))
+
+
+def confidence(value: object) -> float:
+    """Check for a fraction between 0 and 1."""
+    # The shortest decimal of a float32 is the level that was meant: 0.99, not 0.9900000095.
+    short = _is_float32(value) and not is_several(value)
+    level = number("confidence", float(str(value)) if short else value)
+    if not 1e-300 < level < 1:
+        example = f"{level / 100:g} for {level:g}%" if 1 < level < 100 else "such as 0.99"
+        raise InputError(f"confidence is {level:g}: give a fraction between 0 and 1, {example}.")
+    return level

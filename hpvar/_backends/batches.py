@@ -32,7 +32,7 @@ def batches(trials: range, unit: int, first: int, most: int | None = None) -> It
 
 def cut(trials: range, size: int) -> Iterator[range]:
     """Yield the parts of `trials` between multiples of `size`."""
-    for start in range(trials.start - trials.start % size, trials.stop, size):
+    for start in range(trials.start - trials.start % size, trials.stop, size) if trials else ():
         yield range(max(start, trials.start), min(start + size, trials.stop))
 
 

@@ -89,9 +89,9 @@ def backtest(
     (132, 'green')
     """
     _checks.instance("book", book, Book, "hv.Book or hv.read_book")
-    level, chosen = _api._confidence(confidence), _methods.resolve(method)
+    level, chosen = _checks.confidence(confidence), _methods.resolve(method)
     days = _checks.integer("horizon_days", horizon_days, 1)
-    window, seed = _checks.integer("window", window, 2), _api._seed(seed)
+    window, seed = _checks.integer("window", window, 2), _checks.seed(seed)
     whole = History.of(prices, window)
     if whole.dates is None:
         raise InputError("A backtest needs prices with dates as their index.")

@@ -93,10 +93,10 @@ def rows(workload: Measured) -> Iterator[list[str]]:
         if m.cold_seconds is None or m.error is None or m.tolerance is None:
             yield [*cells, "", m.status, *[""] * 7]
             continue
-        cpu = ours.get(stage(m), m)
+        cpu, warm = ours.get(stage(m), m), m.warm_seconds
         yield [
             *(*cells, seconds(m.cold_seconds), seconds(m.median)),
-            f"{(max(m.warm_seconds) - min(m.warm_seconds)) / m.median:.0%} of {len(m.warm_seconds)}",
+            f"{(max(warm) - min(warm)) / m.median:.0%} of {len(warm)}",
             f"{prefixed(m.throughput)} {m.unit}/s",
             "" if cpu is m else ratio(m.throughput / cpu.throughput) + " *" * (m.work != cpu.work),
             "not measured"

@@ -152,7 +152,7 @@ class BenchStage:
                 )
                 continue
             precision = self.precision or getattr(backend, "precision", "float64")
-            counted = {"operations": self._operations(precision), "peak": (name, precision)}
+            counted: Any = {"operations": self._operations(precision), "peak": (name, precision)}
             yield self._case(name, partial(self.run, backend), items, **counted)
         for rival in self.baselines:
             items = rival.items or self.items
@@ -162,7 +162,14 @@ class BenchStage:
         growth = math.sqrt(max(self.items / items, 1)) if self.sampled else 1
         check = self.answer or np.asarray, self.expected, np.multiply(self.tolerance, growth)
         return Case(
-            self.name, runner, lambda _: run(items), *check, int(items), self.unit, skipped, **more
+            self.name,
+            runner,
+            lambda _: run(int(items)),
+            *check,
+            int(items),
+            self.unit,
+            skipped,
+            **more,
         )
 
 
@@ -176,7 +183,7 @@ class BenchWorkload:
     version : int
         Raise it whenever the work changes. Results of different versions are never compared.
     stages : callable
-        ``stages(quick)`` builds the inputs, which is not timed, and returns or yields each `BenchStage`.
+        ``stages(quick)`` builds the inputs, untimed, and returns or yields each `BenchStage`.
     description : str
 
     Examples

@@ -9,7 +9,7 @@ import hpvar as hv
 from hpvar import _backends
 from hpvar._cli import options, terminal
 from hpvar._cli.console import Console
-from hpvar._cli.parsing import given, refuse, whole_number
+from hpvar._cli.parsing import SEVERAL, given, refuse, whole_number
 from hpvar._errors import InputError, listing
 from hpvar._io.source import Source
 from hpvar._report.destination import Destination
@@ -26,7 +26,6 @@ _RUNNING = ("quick", "out", "backend", "repeats", "threads", "device", "precisio
 def configure(parser: argparse.ArgumentParser) -> None:
     """Declare the flags."""
     parser.usage = _USAGE
-    several: dict[str, Any] = {"nargs": "+", "action": "extend"}
     text = "with compare: the results to set side by side, or their folders"
     parser.add_argument("compared", nargs="*", metavar="compare FILE", help=text)
     text = "use small sizes, and not the papers'"
@@ -34,12 +33,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
     text = "the folder for results.json, results.csv and report.html"
     parser.add_argument("--out", metavar="DIR", help=text)
     text = "only these workloads and studies (default: all)"
-    parser.add_argument("--workload", metavar="NAME", help=text, **several)
+    parser.add_argument("--workload", metavar="NAME", help=text, **SEVERAL)
     text = "the warm runs of each stage (default: 5)"
     parser.add_argument("--repeats", type=whole_number, metavar="N", help=text)
     group = parser.add_argument_group("backend")
     names = [name for name in _backends.BACKENDS if name != "auto"]
-    group.add_argument("--backend", choices=names, help="(default: all that can run)", **several)
+    group.add_argument("--backend", choices=names, help="(default: all that can run)", **SEVERAL)
     options.add_settings(group)
     options.add_output(parser, report=True)
 

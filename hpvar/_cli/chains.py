@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 _FLAGS = (
     *("expiry", "days", "underlying", "root", "date", "spot", "rate", "exercise", "model"),
     *("moneyness", "smooth", "calibration", "weights", "paths", "encoding", "decimal", "sheet"),
-    *("day_first", "month_first"),
+    *("day_first", "month_first", "calibration_steps"),
 )
 
 
@@ -56,6 +56,8 @@ def add(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--calibration", choices=list(FITTERS), help=text)
     group.add_argument("--weights", choices=WEIGHTS, help=f"(default: {hv.LeastSquares.weights})")
     group.add_argument("--paths", type=whole_number, metavar="N", help="for nelder-mead")
+    text = f"of each of those paths (default: {hv.NelderMead.steps})"
+    group.add_argument("--calibration-steps", type=whole_number, metavar="N", help=text)
 
 
 def check(args: argparse.Namespace) -> None:
@@ -65,7 +67,7 @@ def check(args: argparse.Namespace) -> None:
             raise InputError("There is nothing to measure: give --chain FILE, or --fit FILE.")
         refuse(args, _FLAGS, "a run without --chain")
     if args.calibration != "nelder-mead":
-        refuse(args, ["paths"], "a calibration by least squares")
+        refuse(args, ["paths", "calibration_steps"], "a calibration by least squares")
     _checks.integer("--smooth", 1 if args.smooth is None else args.smooth, 1)
 
 
@@ -97,7 +99,8 @@ def fits(args: argparse.Namespace) -> "Iterator[Fit]":
 def _fitter(args: argparse.Namespace) -> Any:
     if args.calibration != "nelder-mead":
         return hv.LeastSquares(**given(args, "weights"))
-    settings = given(args, "weights", "paths", "steps", "seed")
+    settings = given(args, "weights", "paths", "seed")
+    settings |= {} if args.calibration_steps is None else {"steps": args.calibration_steps}
     return hv.NelderMead(backend=options.backend(args), **settings)
 
 

@@ -1,10 +1,10 @@
 """``hpvar implied``."""
 
 import argparse
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import hpvar as hv
-from hpvar import _api
+from hpvar import _checks
 from hpvar._cli import chains, options, terminal
 from hpvar._cli.console import Console
 from hpvar._cli.parsing import SEVERAL, Once, default, given, number, refuse, whole_number
@@ -49,11 +49,11 @@ def run(args: argparse.Namespace, console: Console) -> None:
     """Check all that is cheap to check, then fit, measure and report."""
     chains.check(args)
     if args.method == "exact":
-        unused = () if args.calibration == "nelder-mead" else ("steps", "seed")
-        refuse(args, ["trials", "scheme", *unused], "--method exact")
+        unused = () if args.calibration == "nelder-mead" else ("seed",)
+        refuse(args, ["trials", "scheme", "steps", *unused], "--method exact")
     settings = given(args, "horizon_days", "method", "trials", "seed", "scheme", "steps")
     if args.confidence:
-        settings["confidence"] = list(dict.fromkeys(map(_api._confidence, args.confidence)))
+        settings["confidence"] = list(dict.fromkeys(map(_checks.confidence, args.confidence)))
     settings["backend"] = options.backend(args)
     this = Run(args, console)
     saved = None if args.save is None else this.destination(args.save, "fit.json")
@@ -78,7 +78,12 @@ def run(args: argparse.Namespace, console: Console) -> None:
     if saved is not None:
         fits[0].save(args.save)
     if args.json:
-        facts = {"method": args.method, "timings": dict(this.timings), "version": __version__}
+        facts: dict[Any, Any] = {
+            "method": args.method,
+            **measured[0].risk.attrs,
+            "timings": dict(this.timings),
+            "version": __version__,
+        }
         console.show_json({"schema": SCHEMA, "fits": [m.to_dict() for m in measured], **facts})
     else:
         console.show([*_lines(measured), "", tables.MEANING])

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import hpvar as hv
-from hpvar import _api, _attribution, _methods
+from hpvar import _api, _attribution, _checks, _methods
 from hpvar._cli import losses, methods, options, terminal
 from hpvar._cli.console import Console
 from hpvar._cli.parsing import SEVERAL, given, number, whole_number
@@ -55,7 +55,7 @@ def run(args: argparse.Namespace, console: Console) -> None:
     """Check all that is cheap to check, then read, measure and report."""
     losses.check(args)
     methods.check(args)
-    confidences = [_api._confidence(c) for c in args.confidence or [_api.DEFAULT_CONFIDENCE]]
+    confidences = [_checks.confidence(c) for c in args.confidence or [_api.DEFAULT_CONFIDENCE]]
     size = Size(args.trials, args.tolerance, args.max_trials)
     if size.tolerance is None:
         _methods.resolve(args.method)._check(size.trials or DEFAULT_TRIALS, confidences)

@@ -179,8 +179,9 @@ class Fit:
 
         The arguments are those of `loss` and `var`. The column ``model_free_var`` is read from the
         quotes alone. It holds None where the strikes do not reach, or `horizon_days` is given.
+        Its ``attrs`` record the backend, precision, trials and seed.
         """
-        levels, tables = _checks.numbers("confidence", confidence), {}
+        levels, tables = _checks.confidences(confidence), {}
         with once_each():
             for side, sign in SIDES.items():
                 loss = self.loss(horizon_days, side, scheme=scheme, steps=steps)
@@ -193,7 +194,11 @@ class Fit:
                 ]
                 free = [None if each is None else sign * each for each in free]
                 tables[side] = table.assign(model_free_var=pd.Series(free, levels, dtype=object))
-        return pd.concat(tables, names=["side", "confidence"])
+        risk = pd.concat(tables, names=["side", "confidence"])
+        risk.attrs = {
+            name: getattr(result, name) for name in ("backend", "precision", "trials", "seed")
+        }
+        return risk
 
     def to_dict(self) -> dict[str, Any]:
         """Return the fit in plain types, as `save` writes it."""

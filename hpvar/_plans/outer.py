@@ -1,7 +1,8 @@
 """Outer paths, with the cash and the state of contracts, as ``include/hpvar/outer.h`` runs them.
 
 A state is a mark, such as a running maximum, and whether the contract is alive. Each step takes the
-normals of the factors, and then one for each asset that has a barrier.
+normals of the factors. With barriers it takes them again, for how far each price strayed on the
+way: so strays are correlated as prices are, and one far down goes with one not far up.
 """
 
 from abc import ABC, abstractmethod
@@ -168,6 +169,10 @@ class Holding(NamedTuple):
     assets: list[int]
 
 
+def _barrier(holding: Holding) -> tuple[int, float] | None:
+    return (holding.assets[0], holding.rule.side) if isinstance(holding.rule, ByTouch) else None
+
+
 class Visit(NamedTuple):
     """The outer paths on one date, along the last axis of each array.
 
@@ -223,10 +228,11 @@ class OuterPlan(Program):
         return [self.holdings[h].rule.start for h in self.states]
 
     @cached_property
-    def _strays(self) -> dict[int, int]:
-        """The place among the extra normals of each asset that has a barrier."""
-        watched = sorted({h.assets[0] for h in self.holdings if isinstance(h.rule, ByTouch)})
-        return {asset: place for place, asset in enumerate(watched)}
+    def _barriers(self) -> dict[tuple[int, float], float]:
+        """For each asset and side that is watched, what turns its move into a standard normal."""
+        deviations = self.model.deviations
+        watched = sorted(filter(None, map(_barrier, self.holdings)))
+        return {(a, side): -side / deviations[a] if deviations[a] else 0.0 for a, side in watched}
 
     @cached_property
     def _steps(self) -> list[_Step]:
@@ -244,7 +250,9 @@ class OuterPlan(Program):
 
     def stream(self, seed: int) -> Stream:
         """Return the pseudo-random normals of the paths."""
-        return Stream("random", seed, len(self._steps) * (self.model.rank + len(self._strays)), 0)
+        return Stream(
+            "random", seed, len(self._steps) * self.model.rank * (1 + bool(self._barriers)), 0
+        )
 
     @property
     def width(self) -> int:
@@ -254,7 +262,7 @@ class OuterPlan(Program):
     @property
     def rows(self) -> int:
         """The rows of scratch that a tile needs."""
-        own = 2 * len(self.drift) + len(self._strays) + _STATE_ROWS * (1 + len(self.states))
+        own = 2 * len(self.drift) + len(self._barriers) + _STATE_ROWS * (1 + len(self.states))
         return scratch_rows(self.model) + _FIXED_ROWS + own
 
     @cached_property
@@ -265,16 +273,18 @@ class OuterPlan(Program):
     @cached_property
     def packed(self) -> FloatArray:
         """The numbers that the kernel reads."""
-        records = [h.rule.record(h.assets, self._strays.get(h.assets[0], 0)) for h in self.holdings]
+        strays: dict[Any, int] = {key: place for place, key in enumerate(self._barriers)}
+        records = [h.rule.record(h.assets, strays.get(_barrier(h), 0)) for h in self.holdings]
         places, program = np.cumsum([0, *map(len, records)]), []
         for step in self._steps:
             program += [step.length, step.share, step.is_date, len(step.turns)]
             for h, date in step.turns:
                 quantity, rule, _ = self.holdings[h]
                 program += [rule.code, places[h], self.states.get(h, -1) + 1, quantity, date]
+        barriers = [(asset, scale) for (asset, _), scale in self._barriers.items()]
         parts = [self.model.packed, self.model.panels, self.drift, np.ravel(self._starts)]
-        parts += [np.concatenate([[], *records]), np.array(program)]
-        sizes = [len(self._steps), len(self.states), len(self._strays), scratch_rows(self.model)]
+        parts += [np.concatenate([[], *records]), np.ravel(barriers), np.array(program)]
+        sizes = [len(self._steps), len(self.states), len(self._barriers), scratch_rows(self.model)]
         offsets = np.cumsum([len(sizes) + len(parts), *map(len, parts[:-1])])
         return np.concatenate([sizes, offsets, *parts], dtype=np.float64)
 
@@ -299,10 +309,14 @@ class OuterPlan(Program):
         for step, z in zip(self._steps, np.split(normals, len(self._steps), axis=1), strict=True):
             noise = np.sqrt(step.length) * self.model.moves(z)
             logs = logs + self.drift[:, np.newaxis] * step.length + noise
-            strays, paid = dict(zip(self._strays, -log_ndtr(-z.T[rank:]), strict=True)), 0 * claims
+            strays: dict[Any, FloatArray] = {
+                key: -log_ndtr(-scale * self.model.moves(z[:, rank:])[key[0]])
+                for key, scale in self._barriers.items()
+            }
+            paid = np.zeros(paths)
             for h, date in step.turns:
                 quantity, rule, assets = self.holdings[h]
-                move = Move(logs[assets], step.length, strays.get(assets[0]))
+                move = Move(logs[assets], step.length, strays.get(_barrier(self.holdings[h])))
                 cash, mark, alive = rule.settle(date, move, *states.get(h, (None, None)))
                 paid += quantity * cash
                 if h in states:

@@ -29,7 +29,7 @@ _LARGEST = 1e30  # which leaves a price room to grow in a float32
 _WIDEST = 3.0
 
 
-def _basket_of(instrument: Any) -> tuple[Average, FloatArray]:
+def basket_of(instrument: Any) -> tuple[Average, FloatArray]:
     """Return how an instrument's prices become one number."""
     if isinstance(instrument, Autocallable):
         return "worst", 1 / np.array(instrument.initial)
@@ -39,7 +39,7 @@ def _basket_of(instrument: Any) -> tuple[Average, FloatArray]:
 
 def basket_value(instrument: Any, spot: FloatArray) -> FloatArray:
     """Return that number for each row of prices."""
-    average, weights = _basket_of(instrument)
+    average, weights = basket_of(instrument)
     if average == "geometric":
         return np.asarray(np.exp(np.log(spot) @ weights))
     combine: Any = {"arithmetic": np.sum, "best": np.max, "worst": np.min}[average]
@@ -59,7 +59,7 @@ def plan(
     product: Product, instrument: Any, state: State, times: FloatArray, *, bridge: bool
 ) -> PathPlan:
     """Return a plan that has its basket, dates and motion, and no further terms."""
-    average, weights = _basket_of(instrument)
+    average, weights = basket_of(instrument)
     return PathPlan(
         product,
         average,

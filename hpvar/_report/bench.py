@@ -12,7 +12,7 @@ _READING = {
     "warm": "the median of the later runs, in which the runners of a stage took turns",
     "spread": "the range of those runs over their median, and their number",
     "against cpu": "the ratio of throughputs; * marks a runner that did fewer items",
-    "memory": "the most that the whole process held on the host, in the cold run, and what the stage added",
+    "memory": "the process's peak on the host in the cold run, and what the stage added",
     "error": "from the known answer, as a root mean square",
     "allowed": "the most that any run may miss by; more voids its time",
     "of peak": "the formulas' arithmetic, without random numbers, over the measured peak",
@@ -26,13 +26,13 @@ def render(result: BenchResult) -> str:
     size = "quick sizes" if result.quick else "the papers' sizes"
     sections = [
         *_warnings(result),
-        Section("Reading the tables", "facts", {"pairs": _READING.items()}),
+        page.facts("Reading the tables", [*_READING.items()]),
     ]
     for workload in result.workloads:
         sections.append(_of_workload(workload))
     for name, lines in tables.disclosure(result).items():
         title = _SECTIONS.get(name, name.capitalize().replace("Run ", "This run: "))
-        sections.append(Section(title, "facts", {"pairs": lines}, narrow=True))
+        sections.append(page.facts(title, lines, narrow=True))
     return page.render(
         "Benchmark", " · ".join([machine, size, result.started]), sections, wide=True
     )

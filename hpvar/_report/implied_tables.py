@@ -57,6 +57,7 @@ class Measured(NamedTuple):
         left_out = sum((Counter(s.left_out) for s in fit._fitted), Counter[str]())
         expiries = [f"{s.expiry} (forward {money(s.forward)})" for s in fit.smiles]
         horizon = counted(self.horizon_days, "trading day") if self.horizon_days else "the expiry"
+        how = ", ".join(f"{name} {value}" for name, value in self.risk.attrs.items())
         return [
             ("quotes", f"{fit.underlying} {fit.date}".strip()),
             ("expiry", ", ".join(expiries)),
@@ -67,6 +68,7 @@ class Measured(NamedTuple):
             ("horizon", f"{horizon} ({self.years:.4g} years)"),
             ("log return", _named(self.moments._asdict())),
             *(("note", note) for note in dict.fromkeys(n for s in fit.smiles for n in s.notes)),
+            *[("simulation", how)] * bool(self.risk.attrs["trials"]),
         ]
 
     def to_dict(self) -> dict[str, Any]:

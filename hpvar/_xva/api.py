@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hpvar import _api, _backends, _checks
+from hpvar import _backends, _checks
 from hpvar._backends.base import Backend, Demand
 from hpvar._book import Book
 from hpvar._errors import InputError, warn
@@ -66,7 +66,8 @@ def xva(
     nested : bool
         Use inner paths even for instruments that can be valued without them, but for barriers.
     steps : int
-        The times at which an American may be exercised, or a knock-out pay its rebate.
+        The times at which an American may be exercised, a knock-out pay its rebate, or one of
+        several barriers be touched.
     solver : {"auto", "cholesky", "householder", "eigen"}
         For the regressions at the nodes, as in `solve_batch`.
     confidence : float
@@ -98,7 +99,7 @@ def xva(
         _checks.choice("solver", solver, SOLVERS),
     )
     given = [math.isqrt(outer)] if inner is None else _checks.numbers("inner", inner, _paths)
-    confidence, seed = _api._confidence(confidence), _api._seed(seed)
+    confidence, seed = _checks.confidence(confidence), _checks.seed(seed)
     market, timings = market._select(book.underlyings), Timings()
 
     demand = Demand(outer, 64 * len(book) * int(given[0]))

@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -84,6 +85,15 @@ class Contract(ABC):
         return replace(self.today, spot=spot, elapsed=nodes.time)
 
 
+def waits_for_expiry(option: Any, today: State) -> bool:
+    """Tell whether a payoff is convex, and its forward never falls: early exercise cannot pay."""
+    (average, weights), side = path_plans.basket_of(option), sign(option.right)
+    earns = (
+        side * option.strike * today.rate.item() < 0 or (side * weights * today.dividend > 0).any()
+    )
+    return average in ("arithmetic", "best" if side > 0 else "worst") and not earns
+
+
 def by_plan(plan: PathPlan, today: State) -> ByPlan:
     """Return the rule that follows a plan for the path kernels."""
     return ByPlan(on_clock(plan.times), plan, path_plans.scenarios(plan, today))
@@ -128,11 +138,10 @@ class Exercised(Contract):
         cls, option: American | Bermudan, today: State, times: FloatArray, engine: Engine
     ) -> Self:
         """Find where the holder exercises at each of `times`."""
-        rule = ByRegion(on_clock(times), _vanilla(option, today), np.empty((len(times), 2)))
+        rule = ByRegion(times, _vanilla(option, today), np.empty((len(times), 2)))
         contract = cls(option, today, rule)
-        rule.bounds[:-1] = np.reshape(
-            [contract._region(t, engine) for t in rule.times[:-1]], (-1, 2)
-        )
+        for date, (time, following) in enumerate(pairwise(times)):
+            rule.bounds[date] = contract._region(time, following - time, engine)
         rule.bounds[-1] = -np.inf, np.inf
         return contract
 
@@ -144,19 +153,23 @@ class Exercised(Contract):
             terms["dates"] = left.tolist()
         return priced(replace(self.instrument, **terms), replace(state, elapsed=0.0), engine)
 
-    def _region(self, time: float, engine: Engine) -> FloatArray:
+    def _region(self, time: float, wait: float, engine: Engine) -> FloatArray:
         """Return the log returns between which exercise pays no less than holding on.
 
-        That is one interval, since the value of holding on is convex in the price.
+        That is one interval, since the value of holding on is convex in the price. Where the two
+        are all but equal, the holder waits unless interest and dividends make `wait` years cost.
         """
         today, option = self.today, _vanilla(self.instrument, self.today)
+        yields = -np.expm1(-wait * np.append(today.dividend, today.rate))
 
         def stops(x: FloatArray) -> Any:
             spot, payoff = option.spot * np.exp(x.reshape(-1, 1)), option.payoff(x)
-            holding = self._holding(replace(today, spot=spot, elapsed=time), engine).reshape(
-                x.shape
+            holding = self._holding(replace(today, spot=spot, elapsed=time), engine)
+            gains = option.sign * (yields[0] * spot[:, 0] - yields[1] * option.strike) > 0
+            pays = gains & (
+                payoff.ravel() >= np.maximum(holding - _AT_PAYOFF * option.strike, 1e-300)
             )
-            return (payoff > 0) & (payoff >= holding - _AT_PAYOFF * option.strike)
+            return pays.reshape(x.shape)
 
         vol = today.market.vol[today.assets[0]]
         mean = (today.rate.item() - today.dividend.item() - vol**2 / 2) * time

@@ -1,7 +1,7 @@
 """A book as one netting set, and its value on outer paths."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -33,7 +33,9 @@ from hpvar._xva.contracts import (
     Nodes,
     Watched,
     by_plan,
+    on_clock,
     priced,
+    waits_for_expiry,
 )
 from hpvar._xva.simulated import Simulated, with_rule
 
@@ -74,20 +76,24 @@ class Simulation(NamedTuple):
 
 @dataclass(frozen=True)
 class Nesting:
-    """How contracts are valued at nodes. See `hpvar.xva`."""
+    """How contracts are valued at nodes. See `hpvar.xva`.
+
+    `several_barriers` asks for short steps, since the bridge is exact only for one barrier.
+    """
 
     forced: bool
     steps: int
     solver: str
+    several_barriers: bool = False
 
-    def contract(self, instrument: Any, today: State, engine: Engine) -> Contract:
-        """Return the way to follow an instrument."""
+    def contract(self, instrument: Any, today: State, value: float, engine: Engine) -> Contract:
+        """Return the way to follow an instrument that has this value today."""
         if isinstance(instrument, Spot | Custom):
             return Explicit(instrument, today, None)
-        end = today.years(instrument.expiry)
+        end = on_clock(today.years(instrument.expiry))
         if isinstance(instrument, Barrier):
-            pays_at_touch = end > 0 and instrument.rebate and not instrument._knocks_in
-            times = today.times(self.steps if pays_at_touch else 1, instrument.expiry)
+            is_stepped = self.several_barriers or (instrument.rebate and not instrument._knocks_in)
+            times = today.times(self.steps if is_stepped and end > 0 else 1, instrument.expiry)
             return Watched.of(instrument, today, times)
         if not isinstance(instrument, American | Bermudan | BermudanBasket) or end == 0:
             plan = path_plans.european_plan(instrument, today, bridge=False)
@@ -95,8 +101,10 @@ class Nesting:
                 return Explicit(instrument, today, by_plan(plan, today))
             return Simulated.of(instrument, today, plan, self.solver)
         times = today.times(getattr(instrument, "dates", self.steps), instrument.expiry)
+        times = np.unique(on_clock([*times, *[0.0] * isinstance(instrument, American)]))
+        times = times[-1:] if waits_for_expiry(instrument, today) else times
         if isinstance(instrument, BermudanBasket):
-            plan = with_rule(instrument, today, times[times > 0], engine)
+            plan = with_rule(instrument, today, times, value, engine)
             return Simulated.of(instrument, today, plan, self.solver)
         holder = Exercised.of(instrument, today, times, engine)
         if not self.forced:
@@ -130,11 +138,14 @@ class NettingSet:
         self._rate, names = float(market.rate), market.underlyings
         self.value, places = 0.0, {name: i for i, name in enumerate(names)}
         self._positions: list[_Position] = []
+        barriers = {(each.underlying, each._side) for _, each in book if isinstance(each, Barrier)}
+        nesting = replace(nesting, several_barriers=len(barriers) > 1)
         for name, (quantity, instrument) in zip(book.ids, book, strict=True):
             with naming(name, instrument):
                 today = State.of(instrument, market)
-                self.value += quantity * priced(instrument, today, engine).item()
-                contract = nesting.contract(instrument, today, engine)
+                value = priced(instrument, today, engine).item()
+                contract = nesting.contract(instrument, today, value, engine)
+            self.value += quantity * value
             assets = [places[asset] for asset in today.assets]
             self._positions.append(_Position(name, quantity, contract, assets))
         self.is_nested = any(position.contract.is_nested for position in self._positions)

@@ -23,14 +23,20 @@ _LEAST_TO_REGRESS = 256  # inner paths; with fewer, the bias of foresight is not
 _FIT_PATHS = 2**17
 
 
-def with_rule(instrument: Any, today: State, times: FloatArray, engine: Engine) -> PathPlan:
+def with_rule(
+    instrument: Any, today: State, times: FloatArray, value: float, engine: Engine
+) -> PathPlan:
     """Return a plan for early exercise, with the rule that the holder follows on outer paths.
 
     It is fitted once, on many paths. A node's own few would have the holder exercise by chance.
     """
-    plan = exercise_rules.plan_with_features(instrument, today, times)
-    learner = LongstaffSchwartz(fit_paths=_FIT_PATHS)
-    return replace(plan, terms=learner._fit(plan, path_plans.scenarios(plan, today), 0.0, engine))
+    plan = exercise_rules.plan_with_features(instrument, today, times[times > 0])
+    scenario = path_plans.scenarios(plan, today)
+    rules = LongstaffSchwartz(fit_paths=_FIT_PATHS)._fit(plan, scenario, 0.0, engine)
+    payoff = payoffs.at_nodes(plan, scenario, np.zeros((len(today.assets), 1))).payoff.item()
+    if times[0] == 0 and payoff >= value * (1 - 1e-12):  # the pricer has exercised it today
+        return replace(plan, times=times, terms=np.vstack([0 * rules[0], rules]))
+    return replace(plan, terms=rules)
 
 
 def _triangular(plan: PathPlan, assets: tuple[str, ...]) -> FloatArray:

@@ -113,7 +113,7 @@ HPVAR_INLINE void outer_paths(Tile& tile, double* scratch, const double* plan, d
     const auto part = [=](int k) { return plan + int64_t(plan[4 + k]); };
     const BookJob<double> job{part(0), part(1), nullptr, 0, nullptr, nullptr, 0};
     const double *const drift = part(2), *const first = part(3), *const records = part(4);
-    const double* program = part(5);
+    const double *const barriers = part(5), *program = part(6);
 
     const Factors<double> model(job.model, job.panels);
     const BookRows<double, Tile::STRIDE> drawn{scratch};
@@ -142,10 +142,11 @@ HPVAR_INLINE void outer_paths(Tile& tile, double* scratch, const double* plan, d
             const double mean = drift[a] * step.length, deviation = square_root(step.length);
             tile.each([=](int i) { x[i] += mean + deviation * drawn.move()[i]; });
         }
+        if (watched) draw_factors(tile, drawn, model);
         for (int k = 0; k < watched; ++k) {
-            double* const stray = all.stray(k);
-            tile.normals(stray);
-            tile.each([=](int i) { stray[i] = -logarithm(chance_above(stray[i])); });
+            load_move(tile, drawn, job, barriers[2 * k]);
+            double *const stray = all.stray(k), scale = barriers[2 * k + 1];
+            tile.each([=](int i) { stray[i] = -held_log(chance_above(scale * drawn.move()[i])); });
         }
 
         fill(paid, 0);

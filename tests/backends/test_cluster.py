@@ -121,16 +121,24 @@ def test_a_killed_worker_changes_no_bit(client, tmp_path):
         client.wait_for_workers(2, timeout=60)
 
 
-def test_a_pricers_exception_reaches_the_caller(client):
+@pytest.mark.parametrize(
+    ("make", "kind"),
+    [
+        (lambda: LookupError("no curve"), LookupError),
+        (lambda: SystemExit("no curve"), SystemExit),
+        (lambda: LookupError("no curve", threading.Lock()), RuntimeError),
+    ],
+)
+def test_a_pricers_exception_reaches_the_caller(client, make, kind):
     here = os.getpid()
 
     def pricer(market):
         if os.getpid() != here:
-            raise LookupError("no curve")
+            raise make()
         return market.spot["A"]
 
     loss = hv.BookLoss(hv.Book([(1, hv.Custom(["A"], pricer, batched=True))]), MARKET)
-    with pytest.raises(LookupError, match="no curve"):
+    with pytest.raises(kind, match="no curve"):
         hv.var(loss, backend=hv.Cluster(client))
 
 
@@ -173,6 +181,9 @@ def test_a_cluster_that_cannot_work_is_refused():
         pytest.raises(hv.BackendError, match="no worker"),
     ):
         hv.var(loss, backend=hv.Cluster(client, timeout=0.1))
+    for malformed in ("tcp://127.0.0.1:abc", "nonsense://"):
+        with pytest.raises(hv.BackendError, match="check the address"):
+            hv.var(loss, backend=hv.Cluster(malformed))
     with pytest.raises(hv.BackendError, match="cluster failed"):
         hv.var(loss, backend=hv.Cluster(client))
     with pytest.raises(hv.InputError, match=r"distributed\.Client"):

@@ -25,7 +25,9 @@ CONTRACTS = {
 def case(request):
     instrument = CONTRACTS[request.param]
     with host_engine(work=0) as cpu:
-        contract = Nesting(True, 1, "auto").contract(instrument, State.of(instrument, MARKET), cpu)
+        contract = Nesting(True, 1, "auto").contract(
+            instrument, State.of(instrument, MARKET), 1.0, cpu
+        )
     logs = np.random.default_rng(0).normal(0, 0.1, (2, 2100))
     alive = (np.arange(2100) < 1024) & (logs[0] < 0.05) | (np.arange(2100) >= 2048)  # a run is dead
     nodes = Nodes(0.3, range(4096, 6196), logs, np.full(2100, contract.plan.mark), alive)

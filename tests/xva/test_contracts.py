@@ -129,6 +129,64 @@ def test_a_put_with_two_boundaries_of_exercise_pays_its_value():
     assert abs(cash.mean() - netting.value) < 3.5 * cash.std() / 2**9
 
 
+FREE_MONEY = hv.Market({"A": 100.0, "B": 100.0}, 0.2, correlation=0.5)
+
+
+@pytest.mark.parametrize(
+    "option",
+    [
+        hv.American("A", "call", 50, 1.0),
+        hv.American("A", "put", 200, 1.0),
+        hv.Bermudan("A", "call", 50, 1.0, 4),
+        hv.BermudanBasket(BOTH, "call", 50, 1.0, 4),
+    ],
+)
+def test_at_a_rate_of_zero_nothing_is_exercised_early(option):
+    result = hv.xva(hv.Book([(1, option)]), FREE_MONEY, CREDIT, dates=4, outer=2**12)
+    assert abs(result.cva + result.value * math.expm1(-0.1)) < 3.5 * result.cva_error
+
+
+def test_what_is_exercised_today_leaves_no_exposure():
+    market = hv.Market({"A": 100.0, "B": 100.0}, 0.2, 0.03, date="2030-01-01")
+    dates = ["2030-01-01", "2030-07-01", "2031-01-01"]
+    for option in (
+        hv.American("A", "put", 150, 1.0),
+        hv.Bermudan("A", "put", 150, dates[-1], dates),
+        hv.BermudanBasket(BOTH, "put", 150, dates[-1], dates),
+    ):
+        result = hv.xva(hv.Book([(1, option)]), market, CREDIT, dates=2, outer=64, steps=4)
+        assert (result.value, result.cva) == (pytest.approx(50), 0)
+
+
+@pytest.mark.parametrize("expiry", [1e-12, 1e-9])
+def test_an_american_that_is_about_to_expire_adds_nothing(expiry):
+    book = hv.Book([(1, hv.American("A", "put", 110, expiry)), (0, hv.Forward("A", 100, 1.0))])
+    assert hv.xva(book, MARKET, CREDIT, dates=2, outer=64).cva == pytest.approx(0, abs=1e-6)
+
+
+def test_barriers_on_twin_assets_are_touched_together():
+    twins = hv.Market({"A": 100.0, "B": 100.0}, 0.2, 0.03, correlation=1.0)
+    book = hv.Book(
+        (n, hv.Barrier(a, "call", 100, 1.0, 95, "down-out")) for n, a in ((1, "A"), (-1, "B"))
+    )
+    assert hv.xva(book, twins, CREDIT, outer=2**12).cva < 1e-9
+
+
+def test_two_barriers_on_one_asset_have_their_joint_law():
+    # The spread pays 1 where the lower barrier is untouched and the upper one touched.
+    def survivor(level, kind):
+        return hv.Barrier("A", "call", 1e9, 1.0, level, kind, rebate=1.0)
+
+    book = hv.Book([(1, survivor(80, "down-in")), (-1, survivor(125, "up-in"))])
+    market = hv.Market({"A": 100.0}, 0.2, rate=0.02)  # so that the log price has no drift
+    found = hv.xva(book, market, CREDIT, dates=1, outer=2**16).exposure.iloc[0]
+    width, odd = math.log(1.25) / 0.2, np.arange(1, 20, 2)
+    inside = (
+        4 / np.pi * np.sum((-1.0) ** (odd // 2) / odd * np.exp(-((odd * np.pi / width) ** 2) / 8))
+    )
+    assert abs(found["epe"] - (math.erf(width / math.sqrt(2)) - inside)) < 3.5 * found["epe_error"]
+
+
 def test_the_command_is_the_python_call(root, tmp_path, capsys):
     book, prices = (str(root / "examples" / "data" / f"{name}.csv") for name in ("book", "prices"))
     flags = (

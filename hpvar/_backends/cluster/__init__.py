@@ -16,7 +16,7 @@ from hpvar._timings import Timings
 if TYPE_CHECKING:
     from distributed import Client
 
-_NOTHING_TO_SPREAD = "This work has no trials or outer paths to spread, so it ran on this machine."
+_NOTHING_TO_SPREAD = "Some or all of this work cannot be spread, so it ran on this machine."
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class Cluster(Backend):
     backend : str, CPU or CUDA
         What the workers run. A task takes one thread, unless `CPU` says otherwise.
     timeout : float
-        The seconds to wait for the scheduler, and for a worker whenever there is none.
+        The seconds to wait for the scheduler's answers, and for a worker whenever there is none.
 
     Examples
     --------

@@ -6,7 +6,7 @@ reaches each worker once, and the scheduler can make it again if all who held it
 
 import time
 import traceback
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass, replace
@@ -17,6 +17,7 @@ from uuid import uuid4
 import cloudpickle
 import dask.config
 import distributed
+from distributed.comm.addressing import get_address_host_port
 
 from hpvar import _progress
 from hpvar._backends.base import Backend, Demand, T, Task
@@ -33,10 +34,16 @@ class _Outcome(NamedTuple):
     """What a part returned or raised, and who ran it on what."""
 
     value: Any
-    error: Exception | None
+    error: BaseException | None
     warnings: list[str]
     worker: str
     engine: str
+
+
+class _Pending(NamedTuple):
+    part: range
+    worker: str
+    future: Any
 
 
 @dataclass(frozen=True)
@@ -61,12 +68,20 @@ class _Parcel:
                 with self.backend._open(demand, Timings()) as opened:
                     value, facts = cloudpickle.loads(self.task)(opened, part), opened.describe()
                 engine = f"{opened.name} {facts.get('isa', facts.get('device', ''))}".strip()
-            except Exception as raised:
-                raised.add_note(
-                    "On a worker:\n" + "".join(traceback.format_tb(raised.__traceback__))
-                )
-                error = raised
+            except (Exception, SystemExit) as raised:
+                error = _portable(raised)
         return _Outcome(value, error, warnings, distributed.get_worker().address, engine)
+
+
+def _portable(error: BaseException) -> BaseException:
+    """Return an exception with its traceback as a note, or a stand-in if it cannot be pickled."""
+    note = "On a worker:\n" + "".join(traceback.format_tb(error.__traceback__))
+    try:
+        cloudpickle.loads(cloudpickle.dumps(error))
+    except Exception:
+        error = RuntimeError(f"{type(error).__name__}: {error}")
+    error.add_note(note)
+    return error
 
 
 def _delivered(parcel: _Parcel) -> _Parcel:
@@ -103,27 +118,37 @@ class Workers:
                 if isinstance(client, str):
                     client = stack.enter_context(closing(_connect(client, timeout)))
                 workers = cls(client, backend, timeout, demand.trials * demand.cost)
-                workers._slots()
+                workers._threads()
             stack.callback(workers._forget)
             yield workers
 
     def map(self, task: Task[T], trials: range, unit: int, most: int) -> Iterator[T]:
         """Yield the results of consecutive parts, with only a few of them under way at a time."""
-        window = _PARTS_PER_SLOT * self._slots()
-        parts = cut(trials, min(-(-len(trials) // (window * unit)) * unit, most))
-        parcel, pending = self._send(task), deque[tuple[range, Any]]()
+        parcel, pending, start = self._send(task), deque[_Pending](), trials.start
         try:
-            while True:
-                for part in islice(parts, window - len(pending)):
-                    pending.append((part, self._submit("part", _Parcel.run, parcel, part)))
-                if not pending:
-                    return
-                _progress.report("simulate", pending[0][0].start - trials.start, len(trials))
-                yield self._value(pending[0][1])
-                pending.popleft()[1].release()
+            while pending or start < trials.stop:
+                threads = self._threads()  # which change as workers come and go
+                window = _PARTS_PER_SLOT * sum(threads.values())
+                size = min(-(-len(trials) // (window * unit)) * unit, most)
+                busy = Counter(each.worker for each in pending if not each.future.done())
+                for part in islice(
+                    cut(range(start, trials.stop), size), max(window - len(pending), 0)
+                ):
+                    # Left to itself, Dask would queue a few parts where the prepared arrays are.
+                    worker = min(threads, key=lambda name: busy[name] / threads[name])
+                    place = {"workers": [worker], "allow_other_workers": True}
+                    future = self._submit("part", _Parcel.run, parcel, part, **place)
+                    pending.append(_Pending(part, worker, future))
+                    busy[worker], start = busy[worker] + 1, part.stop
+                with _explained(), suppress(TimeoutError):
+                    pending[0].future.exception(_POLL)
+                while pending and pending[0].future.done():
+                    yield self._value(pending[0].future)
+                    _progress.report("simulate", pending[0].part.stop - trials.start, len(trials))
+                    pending.popleft().future.release()
         finally:
-            for _, future in pending:
-                future.release()
+            for each in pending:
+                each.future.release()
 
     def _send(self, task: Task[T]) -> Any:
         if self._sent is None or self._sent[0] != task:
@@ -145,17 +170,19 @@ class Workers:
             self._sent[1].release()
         self._sent = None
 
-    def _submit(self, name: str, *call: Any) -> Any:
+    def _submit(self, name: str, *call: Any, **place: Any) -> Any:
         with _explained():
-            return self._client.submit(*call, key=f"hpvar-{name}-{uuid4().hex}")
+            return self._client.submit(*call, key=f"hpvar-{name}-{uuid4().hex}", **place)
 
-    def _slots(self) -> int:
-        """Return how many tasks can run at once, as soon as any can."""
+    def _threads(self) -> dict[str, int]:
+        """Return how many tasks each worker can run at once, as soon as there is a worker."""
         deadline = time.monotonic() + self._timeout
         while True:
             with _explained():
-                if slots := sum(self._client.nthreads().values()):
-                    return int(slots)
+                # Client.nthreads would wait for ever on a scheduler that has stalled.
+                ask = self._client.scheduler.ncores
+                if threads := self._client.sync(ask, callback_timeout=self._timeout):
+                    return dict(threads)
             if time.monotonic() > deadline:
                 raise BackendError(
                     f"The cluster has had no worker for {self._timeout:g} s: start one, or give "
@@ -164,10 +191,6 @@ class Workers:
             time.sleep(_POLL / 10)
 
     def _value(self, future: Any) -> Any:
-        while not future.done():
-            self._slots()
-            with _explained(), suppress(TimeoutError):
-                future.exception(_POLL)
         with _explained():
             outcome: _Outcome = future.result()
         for message in outcome.warnings:
@@ -182,8 +205,13 @@ class Workers:
 
 def _connect(address: str, timeout: float) -> Any:
     try:
+        # A client that fails on these would stall the interpreter's exit.
+        get_address_host_port(address, strict=False)
+        security: Any = distributed.Security
+        if address.startswith(("tls:", "wss:")) and not security().tls_ca_file:
+            raise ValueError("Dask's configuration has no certificates")
         return distributed.Client(address, timeout=timeout, set_as_default=False)  # type: ignore[no-untyped-call]
-    except (OSError, ValueError) as error:
+    except (OSError, ValueError, TypeError) as error:
         raise BackendError(
             f"No Dask scheduler answers at {address!r} ({error}): check the address, which is "
             "like tcp://host:8786."
