@@ -2,7 +2,9 @@
 PYTHON ?= python3
 VENV := .venv
 export PATH := $(CURDIR)/$(VENV)/bin:$(PATH)
-PIP := $(VENV)/bin/python -m pip install --quiet
+# Bytecode is written on first use: most modules are never imported, and tests start many processes.
+unexport PYTHONDONTWRITEBYTECODE
+PIP := $(VENV)/bin/python -m pip install --quiet --no-compile
 NATIVE := CMakeLists.txt $(wildcard cpu/* cuda/* include/*/* perf/baselines/*.pyx)
 CXX_SOURCES = $(shell find cpu cuda include tests -name '*.h' -o -name '*.cpp' -o -name '*.cu*')
 
@@ -53,5 +55,6 @@ $(VENV)/.built: $(VENV)/.tools $(NATIVE)
 	touch $@
 
 $(VENV)/.linters: $(VENV)/.tools | setup
-	$(PIP) --no-build-isolation --config-settings=build-dir=build --editable '.[test,lint]'
+	$(VENV)/bin/python -c '$(READ); print(*p["project"]["optional-dependencies"]["lint"], sep="\n")' > $@.txt
+	$(PIP) -r $@.txt
 	touch $@

@@ -10,10 +10,16 @@ import sysconfig
 import tempfile
 from pathlib import Path
 
-from .toolchain import LIBRARY, cuda_include, cuda_version, run
+from .toolchain import CXX, LIBRARY, cuda_include, cuda_version, run
 
 VERSION = "2026.1"
 PIP = (sys.executable, "-m", "pip", "--disable-pip-version-check")
+FLAGS = ("-O0", "-g0", "-w")
+# What PyCUDA's build gives to the sources that use its copy of Boost.
+BOOST_FLAGS = (
+    *("-DNDEBUG", "-fwrapv", "-fPIC", "-Dboost=pycudaboost", "-DBOOST_PYTHON_SOURCE=1"),
+    *("-DBOOST_ALL_NO_LIB=1", "-DBOOST_MULTI_INDEX_DISABLE_SERIALIZATION=1"),
+)
 
 
 def installed():
@@ -29,13 +35,24 @@ def cache_folder():
     return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "hpvar" / key
 
 
+def precompile_boost(source):
+    """Return flags that save parsing Boost for each file. A mismatch costs only time."""
+    header = source / "precompiled.h"
+    header.write_text("#ifdef BOOST_PYTHON_SOURCE\n#include <boost/python.hpp>\n#endif\n")
+    subset = source / "bpl-subset" / "bpl_subset"
+    (subset / "pycudaboost").symlink_to("boost")  # as the build itself would
+    folders = ("-I", subset, "-I", sysconfig.get_path("include"))
+    run(CXX, *FLAGS, *BOOST_FLAGS, *folders, "-x", "c++-header", header)
+    return "-include", str(header)
+
+
 def build(folder):
     """Build the wheel into a folder, where it appears only once it is whole."""
     folder.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=folder) as scratch:
         scratch = Path(scratch)
-        sdist = ("--no-deps", "--no-binary=pycuda", f"pycuda=={VERSION}")
-        run(*PIP, "download", "--dest", scratch, *sdist)
+        alone = ("--no-deps", "--no-build-isolation")
+        run(*PIP, "download", *alone, "--dest", scratch, "--no-binary=pycuda", f"pycuda=={VERSION}")
         (archive,) = scratch.glob("*.tar.gz")
         run("tar", "--no-same-owner", "-xf", archive, "-C", scratch)
         source = scratch / f"pycuda-{VERSION}"
@@ -47,11 +64,11 @@ def build(folder):
             "CUDA_INC_DIR": [str(cuda_include())],
             "CUDA_ENABLE_CURAND": False,
             "CUDADRV_LIB_DIR": [str(scratch)],
-            "CXXFLAGS": ["-O0", "-g0", "-w"],
+            "CXXFLAGS": [*FLAGS, *precompile_boost(source)],
         }
         lines = [f"{name} = {value!r}\n" for name, value in settings.items()]
         (source / "siteconf.py").write_text("".join(lines))
-        run(*PIP, "wheel", "--no-deps", "--wheel-dir", scratch, source)
+        run(*PIP, "wheel", *alone, "--wheel-dir", scratch, source)
         (wheel,) = scratch.glob("*.whl")
         return wheel.replace(folder / wheel.name)
 
@@ -60,6 +77,6 @@ def install():
     folder = cache_folder()
     wheel = next(folder.glob("*.whl"), None)
     if wheel is None:
-        print(f"Building PyCUDA {VERSION} into {folder}; this takes a few minutes.", flush=True)
+        print(f"Building PyCUDA {VERSION} into {folder}; this takes a minute or two.", flush=True)
         wheel = build(folder)
     run(*PIP, "install", wheel)
