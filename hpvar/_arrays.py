@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from hpvar._errors import InputError, listing
 from hpvar._kernels import matrices
@@ -16,6 +16,7 @@ from hpvar._typing import FloatArray
 Labels = tuple[Hashable, ...]
 
 _ASYMMETRY = 1e-6
+_CACHE_LINE = 64
 
 
 @dataclass(frozen=True)
@@ -100,6 +101,13 @@ def _positions(wanted: Labels, user: str | None, present: Labels, holder: str) -
             f"Its labels are {listing(present)}: correct the spelling, or add what is missing."
         )
     return [index[label] for label in wanted]
+
+
+def aligned_zeros(count: int, dtype: DTypeLike) -> NDArray[Any]:
+    """Return a vector of zeros that starts on a cache line."""
+    size = count * np.dtype(dtype).itemsize
+    memory = np.zeros(size + _CACHE_LINE, dtype=np.uint8)
+    return memory[-memory.ctypes.data % _CACHE_LINE :][:size].view(dtype)
 
 
 def entry(name: str, index: Sequence[int | np.integer], labels: Labels | None) -> str:

@@ -13,7 +13,7 @@ import hpvar as hv
 from hpvar._backends import threads
 from hpvar._typing import FloatArray
 
-from . import problems
+from . import book_problems, problems
 from .baselines import books as baseline
 from .harness import Row, compare, in_new_process, peak_megabytes, race, require_close
 
@@ -31,7 +31,7 @@ def _figure(losses: FloatArray, confidence: float) -> Figure:
 def _inputs(assets: int) -> tuple[str, hv.Book, pd.DataFrame]:
     """Return the real book if its folder is named, and otherwise a made-up one of its shape."""
     if assets < 503 or not (folder := problems.data_file(".")):
-        return "made-up", *problems.option_book(assets)
+        return "made-up", *book_problems.option_book(assets)
     book = hv.read_book(Path(folder, "books", "sp500_options.csv"))
     with warnings.catch_warnings(action="ignore"):
         prices = hv.read_prices(Path(folder, "prices", "sp500_wide_2018_joined.csv"))
@@ -48,7 +48,7 @@ def _full(assets: int, trials: int, repeats: int) -> list[Row]:
     kind, book, prices = _inputs(assets)
     table = prices.to_numpy()
     arrays = baseline.arrays(book, list(prices.columns)), table[-1], np.diff(np.log(table), axis=0)
-    larger = hv.Book(problems.repeated(book, 10))
+    larger = hv.Book(book_problems.repeated(book, 10))
     runners: dict[str, Callable[[], Figure]] = {
         "hpvar": partial(_ours, book, prices, trials),
         "NumPy": lambda: _figure(baseline.full_revaluation(*arrays, _RATE, _DAYS, trials), 0.99),
@@ -73,21 +73,24 @@ def _full(assets: int, trials: int, repeats: int) -> list[Row]:
 def peak(assets: int, copies: int, trials: int) -> float:
     """Run one job, and return the megabytes that the process has needed."""
     _, book, prices = _inputs(assets)
-    _ours(hv.Book(problems.repeated(book, copies)), prices, trials)
+    _ours(hv.Book(book_problems.repeated(book, copies)), prices, trials)
     return peak_megabytes()
 
 
 def _nested(paths: int, repeats: int) -> Row:
     def ours() -> Figure:
-        result = hv.var(problems.nested_basket(paths), 0.95, trials=paths, backend="cpu")
+        result = hv.var(book_problems.nested_basket(paths), 0.95, trials=paths, backend="cpu")
         return result.var, result.var_error
 
-    theirs = partial(baseline.nested, problems.BASKET, problems.BASKET_VALUE, paths, paths)
+    theirs = partial(
+        baseline.nested, book_problems.BASKET, book_problems.BASKET_VALUE, paths, paths
+    )
     times = race({"hpvar": ours, "NumPy": lambda: _figure(theirs(), 0.95)}, repeats)
     for name, timed in times.items():
-        require_close(name, timed.value[0], problems.BASKET_VAR, 4 * timed.value[1])
+        require_close(name, timed.value[0], book_problems.BASKET_VAR, 4 * timed.value[1])
     errors = {
-        name: f"(error {timed.value[1] / problems.BASKET_VAR:.1%})" for name, timed in times.items()
+        name: f"(error {timed.value[1] / book_problems.BASKET_VAR:.1%})"
+        for name, timed in times.items()
     }
     measure = f"nested, five-asset basket, {paths:,} × {paths:,} paths {errors['hpvar']}"
     return compare(measure, times["hpvar"], f"chunked NumPy {errors['NumPy']}", times["NumPy"])

@@ -9,8 +9,8 @@ import hpvar as hv
 from hpvar._backends import threads
 from hpvar._methods.base import Method
 
+from .book_problems import short_options
 from .harness import Row, compare, race, require_close
-from .problems import short_options
 
 _LEVELS = (0.99, 0.999)
 _METHODS: dict[str, str | Method] = {

@@ -1,22 +1,12 @@
-"""Made-up problems of any size."""
+"""Made-up sensitivities of any size, and the way to real data."""
 
 import os
-from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple, get_args
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
-import hpvar as hv
-from hpvar._instruments.base import Instrument
-from hpvar._instruments.terms import Right
 from hpvar._typing import FloatArray
-
-from .baselines.books import Basket
-
-BASKET = Basket(assets=5, vol=0.25, correlation=0.5, rate=0.04, horizon=0.0833)
-BASKET_VALUE, BASKET_VAR = 8.929115, 4.683807  # in closed form; the VaR is at 95%
 
 
 class Sensitivities(NamedTuple):
@@ -43,53 +33,6 @@ def dense_delta_gamma(factors: int) -> Sensitivities:
             rng.standard_normal(factors - row) * 3e4 / factors**0.5
         )
     return Sensitivities(rng.standard_normal(factors) * 1e3, gamma, covariance)
-
-
-def option_book(assets: int) -> tuple[hv.Book, pd.DataFrame]:
-    """Return a share and four Europeans on each asset, and a year of their daily prices."""
-    rng, names = np.random.default_rng(assets), [f"A{i:04}" for i in range(assets)]
-    returns = 0.01 * (rng.standard_normal((252, 1)) + 1.3 * rng.standard_normal((252, assets)))
-    dates = pd.bdate_range("2030-01-01", periods=252)
-    prices = pd.DataFrame(100 * np.exp(returns.cumsum(axis=0)), dates, names)
-    positions: list[tuple[float, Instrument]] = []
-    for name, spot in zip(names, prices.iloc[-1], strict=True):
-        positions.append((rng.normal(0, 300), hv.Spot(name)))
-        for right in get_args(Right) * 2:
-            strike, years, vol = spot * rng.uniform(0.85, 1.15), *rng.uniform(0.2, [1.0, 0.4])
-            positions.append((rng.normal(0, 500), hv.European(name, right, strike, years, vol=vol)))
-    return hv.Book(positions), prices
-
-
-def repeated(book: hv.Book, copies: int) -> list[tuple[float, Instrument]]:
-    """Return so many copies of each position, with strikes that differ a little."""
-    return [
-        (
-            quantity,
-            replace(option, strike=option.strike * (1 + copy / 100))
-            if isinstance(option, hv.European)
-            else option,
-        )
-        for copy in range(copies)
-        for quantity, option in book
-    ]
-
-
-def short_options() -> hv.BookLoss:
-    """Return ten days' loss on ten independent assets, with 10 calls and 5 puts sold on each."""
-    names = [f"A{i}" for i in range(10)]
-    sold: dict[Right, int] = {"call": -10, "put": -5}
-    book = hv.Book(
-        (n, hv.European(name, right, 100, 0.5)) for name in names for right, n in sold.items()
-    )
-    return hv.BookLoss(book, hv.Market(dict.fromkeys(names, 100.0), 0.3, 0.05), horizon_days=10)
-
-
-def nested_basket(inner: int) -> hv.BookLoss:
-    """Return the loss on Tan's five-asset geometric basket, valued by inner paths."""
-    names = [str(i) for i in range(BASKET.assets)]
-    market = hv.Market(dict.fromkeys(names, 100.0), BASKET.vol, BASKET.rate, 0, BASKET.correlation)
-    book = hv.Book([(1, hv.GeometricBasket(names, "call", 100, 1.0))])
-    return hv.BookLoss(book, market, 252 * BASKET.horizon, hv.Nested(inner), "risk-neutral")
 
 
 def data_file(name: str) -> Path | None:

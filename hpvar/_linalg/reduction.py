@@ -10,6 +10,7 @@ import math
 
 import numpy as np
 
+from hpvar._arrays import aligned_zeros
 from hpvar._errors import InputError
 from hpvar._forms import TridiagonalForm
 from hpvar._linalg.lapack import Lapack
@@ -36,8 +37,9 @@ def reduce(
     """
     n = len(delta)
     # F, and then A in its place, live inside the bordered matrix: it is the only large array.
-    # Its columns are padded to whole cache lines.
-    bordered = np.zeros((n // 8 * 8 + 8, n + 1), order="F")[: n + 1]
+    # Each of its columns starts on a cache line.
+    height = n // 8 * 8 + 8
+    bordered = aligned_zeros(height * (n + 1), np.float64).reshape(n + 1, height).T[: n + 1]
     with np.errstate(over="ignore", invalid="ignore"):
         factor, order = factorise(
             covariance, bordered[1:, 1:], lapack, repair=repair, noise=noise, delta=delta

@@ -12,7 +12,7 @@ import hpvar as hv
 from hpvar._backends.base import Backend
 from hpvar._typing import FloatArray
 
-from .. import problems
+from .. import book_problems, problems
 from ..baselines import books, pricing
 from ..pricing import PUT, PUT_VALUE
 
@@ -90,7 +90,7 @@ def _bermudan(paths: int) -> hv.BenchStage:
 
 def full_revaluation(assets: int, trials: int) -> hv.BenchStage:
     """Return the stage that revalues a book, checked by the mean and the deviation of its loss."""
-    mixed, prices = problems.option_book(assets)
+    mixed, prices = book_problems.option_book(assets)
     book = hv.Book(  # options bought dear, so that the mean is far from zero
         (abs(n), replace(each, vol=0.6)) if isinstance(each, hv.European) else (n, each)
         for n, each in mixed
@@ -116,12 +116,12 @@ def full_revaluation(assets: int, trials: int) -> hv.BenchStage:
 
 
 def _nested(paths: int) -> hv.BenchStage:
-    loss = problems.nested_basket(paths)
-    theirs = partial(books.nested, problems.BASKET, problems.BASKET_VALUE, inner=paths)
+    loss = book_problems.nested_basket(paths)
+    theirs = partial(books.nested, book_problems.BASKET, book_problems.BASKET_VALUE, inner=paths)
     return hv.BenchStage(
         "nested basket",
         lambda backend, outer: hv.simulate(loss, outer, backend=backend),
-        problems.BASKET_VAR,
+        book_problems.BASKET_VAR,
         25 / math.sqrt(paths),
         items=paths,
         unit="scenarios",

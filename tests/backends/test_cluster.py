@@ -12,7 +12,7 @@ from distributed import Client, LocalCluster, get_task_stream
 
 import hpvar as hv
 from hpvar._cli import main
-from hpvar.perf import problems
+from hpvar.perf import book_problems, problems
 
 NAMES = ["A", "B"]
 MARKET = hv.Market({"A": 100.0, "B": 90.0}, {"A": 0.3, "B": 0.2}, 0.04, correlation=0.4)
@@ -24,7 +24,7 @@ EXOTICS = [
 ]
 LOSSES = {
     "delta-gamma": lambda: hv.DeltaGamma(*problems.dense_delta_gamma(30)),
-    "formulas": problems.short_options,
+    "formulas": book_problems.short_options,
     "exotics": lambda: hv.BookLoss(hv.Book(EXOTICS), MARKET, valuation=hv.Full(inner=64)),
     "heston": lambda: hv.Heston(0.04, 2.0, 0.04, 0.3, -0.7).loss(0.25, steps=8),
 }
@@ -56,7 +56,7 @@ def test_losses_have_one_machines_bits(client, name, method):
     "method", ["sobol", "importance", "stochastic-approximation", "historical"]
 )
 def test_a_result_says_where_it_ran(client, method):
-    book, prices = problems.option_book(3)
+    book, prices = book_problems.option_book(3)
     loss, cpu = hv.BookLoss(book, hv.Market.from_prices(prices), 1), hv.CPU(isa="baseline")
     here, there = (
         hv.var(loss, 0.9, method, 2**16, backend=b) for b in (cpu, hv.Cluster(client, cpu))

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import hpvar as hv
-from hpvar.perf.problems import short_options
+from hpvar.perf.book_problems import short_options
 
 MARKET = hv.Market({"A": 100.0}, 0.3, 0.03)
 POOR_GUIDES = {

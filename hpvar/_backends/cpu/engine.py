@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hpvar import _resources
+from hpvar._arrays import aligned_zeros
 from hpvar._backends import threads
 from hpvar._backends.base import Demand, Engine, Regression, Sample
 from hpvar._backends.batches import batches, by_replicate, part, rows
@@ -137,7 +138,7 @@ class CpuEngine(Engine):
         """Solve small symmetric systems in float64. Each row ends with its outcome."""
         count, n = targets.shape
         out, cpus = np.empty((count, n + 1)), self._useful(count * n**3)
-        scratch = _aligned(8 * len(cpus) * _GROUP * systems.scratch_rows(n)).view(float)
+        scratch = aligned_zeros(len(cpus) * _GROUP * systems.scratch_rows(n), np.float64)
         job = self._isa, cpus, systems.SOLVERS.index(solver), scratch.reshape(len(cpus), -1)
         for batch in batches(range(count), _GROUP * len(cpus), first=8 * _FIRST_BATCH // n**3):
             nested.solve(
@@ -200,16 +201,10 @@ class CpuEngine(Engine):
     ) -> NDArray[np.floating]:
         """Return `count` rows of zeros for each owner, aligned to cache lines."""
         kind = np.dtype(precision or self.precision)
-        size = owners * count * _PATH_STRIDE * kind.itemsize
-        _resources.require_memory(size, "Holding the paths", "use fewer paths or assets")
-        return _aligned(size).view(kind).reshape(owners, count, _PATH_STRIDE)
+        size, remedy = owners * count * _PATH_STRIDE, "use fewer paths or assets"
+        _resources.require_memory(size * kind.itemsize, "Holding the paths", remedy)
+        return aligned_zeros(size, kind).reshape(owners, count, _PATH_STRIDE)
 
     def _batches(self, stream: Stream, trials: range, cost: int) -> Iterator[range]:
         unit = stream.tile_length(_TILE) * len(self._cpus)
         return batches(trials, unit, first=unit * (_FIRST_BATCH // (_TILE * cost)))
-
-
-def _aligned(size: int) -> NDArray[np.uint8]:
-    """Return bytes of zero that start on a cache line."""
-    memory = np.zeros(size + 64, dtype=np.uint8)
-    return memory[-memory.ctypes.data % 64 :][:size]
