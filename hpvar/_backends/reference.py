@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hpvar._backends.base import Backend, Demand, Engine, Regression, Sample
-from hpvar._backends.batches import batches
+from hpvar._backends.batches import chunks
 from hpvar._forms import TridiagonalForm
 from hpvar._plans import payoffs, systems
 from hpvar._plans.book import FormulaPlan
@@ -131,8 +131,8 @@ class ReferenceEngine(Engine):
 
 
 def _batches(trials: range, dimension: int) -> Iterator[range]:
-    size = _NORMALS_PER_BATCH // dimension + 1
-    return batches(trials, unit=1, first=size, most=size)
+    # Not sized by their time: a loop over a large book is slow however few the trials.
+    return chunks(trials, _NORMALS_PER_BATCH // dimension + 1)
 
 
 class ReferenceSample(Sample):

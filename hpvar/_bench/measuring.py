@@ -23,6 +23,7 @@ NO_GPU, NO_CPU = "no GPU is in use", "the backend cpu was not chosen"
 
 _LEAST_REPEATS = 2
 _PEAK_SECONDS, _PEAK_REPEATS = 0.05, 5
+_PAUSE, _MOST_PAUSES = 0.005, 40
 
 Peaks = Mapping[str, Mapping[str, float]]
 """Operations a second, by backend and precision."""
@@ -132,8 +133,18 @@ def race(cases: list[Case], repeats: int, patience: float, peaks: Peaks) -> list
     trials = [_Trial(case) for case in cases]
     while due := [trial for trial in trials if trial.wants_more(repeats, patience)]:
         for trial in due:
+            _settle()
             trial.run()
     return [trial.measurement(peaks) for trial in trials]
+
+
+def _settle() -> None:
+    """Let the last runner's threads stop spinning, so that they take no core from the next."""
+    for _ in range(_MOST_PAUSES):
+        used = time.process_time()
+        time.sleep(_PAUSE)
+        if time.process_time() - used < _PAUSE / 4:
+            return
 
 
 def arithmetic_peak(backend: Backend) -> float:

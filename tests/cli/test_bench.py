@@ -8,6 +8,8 @@ import socket
 import sys
 from dataclasses import replace
 from pathlib import Path
+from time import perf_counter
+from types import SimpleNamespace
 
 import pytest
 
@@ -132,6 +134,25 @@ def test_the_figures_follow_from_the_runs(no_peak, monkeypatch):
     row = hv.bench([mine], backends=["cpu"], repeats=3).table.iloc[0]
     assert row["cold_seconds":"throughput"].tolist() == [9, 2, 1, 4, 3, 5]
     assert (row["error"], row["share_of_peak"]) == (pytest.approx(0.03), 0.25)
+
+
+def test_a_runner_waits_for_its_rivals_threads_to_rest(no_peak, monkeypatch):
+    used, spinning, met = [0.0], [0], []
+
+    def sleep(seconds):
+        used[0] += seconds * (spinning[0] > 0)
+        spinning[0] = max(spinning[0] - 1, 0)
+
+    def run(*_):
+        met.append(spinning[0])
+        spinning[0] = 7
+        return 1.0
+
+    clocks = SimpleNamespace(sleep=sleep, process_time=lambda: used[0], perf_counter=perf_counter)
+    monkeypatch.setattr("hpvar._bench.measuring.time", clocks)
+    mine = workload(stage(run=run, baselines=[hv.BenchBaseline("rival", run)]))
+    hv.bench([mine], backends=["cpu"], repeats=2)
+    assert met == [0] * 6
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="memory is measured on Linux")
