@@ -53,7 +53,7 @@ def add_book(parser: argparse.ArgumentParser, market: Call, loss: Call) -> None:
     group = add_market(parser, market)
     text = f"how to value the book at the horizon (default: {default(loss, 'valuation')})"
     group.add_argument("--valuation", choices=VALUATIONS, help=text)
-    text = "inner paths for each scenario, a power of two (default: about 2 sqrt(trials))"
+    text = "inner paths for each scenario, a power of two from 64 (default: about 2 sqrt(trials))"
     group.add_argument("--inner", type=whole_number, metavar="N", help=text)
     text = "for smart: the most calls to each deal's pricer (default: 24 for each factor)"
     group.add_argument("--budget", type=whole_number, metavar="N", help=text)

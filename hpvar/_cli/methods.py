@@ -9,6 +9,7 @@ from hpvar import _methods
 from hpvar._cli import options
 from hpvar._cli.parsing import SEVERAL, Call, Once, default, given, number, refuse, whole_number
 from hpvar._losses.base import DEFAULT_TRIALS
+from hpvar._methods.analytic import Analytic
 from hpvar._methods.base import Method
 from hpvar._methods.historical import VOL_MOVES
 
@@ -62,7 +63,8 @@ def check(args: argparse.Namespace) -> None:
     for name, flags in _FLAGS.items():
         refuse(args, () if name == args.method else flags, f"--method {args.method}")
     if args.method != "historical":
-        read(args)
+        if isinstance(read(args), Analytic) and not given(args, "attribution"):
+            refuse(args, ["trials"], f"--method {args.method}, which simulates nothing")
         return
     refuse(args, ["trials"], "--method historical, which takes its scenarios from the prices")
     if args.vols is None:

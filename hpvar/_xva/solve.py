@@ -16,7 +16,7 @@ _LARGEST = 64
 def solve_batch(
     matrices: ArrayLike,
     targets: ArrayLike,
-    method: str = "auto",
+    solver: str = "auto",
     *,
     backend: str | Backend = "auto",
 ) -> FloatArray:
@@ -27,7 +27,7 @@ def solve_batch(
     matrices : array_like, shape (systems, n, n)
         Symmetric and positive semi-definite, with n at most 64.
     targets : array_like, shape (systems, n)
-    method : {"auto", "cholesky", "householder", "eigen"}
+    solver : {"auto", "cholesky", "householder", "eigen"}
         "householder" makes each matrix tridiagonal, and then uses cyclic reduction. "eigen" leaves
         out the directions whose eigenvalues are under 1e-12 of the largest, once the diagonal is
         scaled to one. "auto" tries "cholesky", and takes "eigen" for a system whose residual or
@@ -44,7 +44,7 @@ def solve_batch(
     array([[ 2., -1.],
            [ 1.,  1.]])
     """
-    _checks.choice("method", method, SOLVERS)
+    _checks.choice("solver", solver, SOLVERS)
     try:
         a, b = (np.ascontiguousarray(each, dtype=float) for each in (matrices, targets))
     except (TypeError, ValueError):
@@ -55,10 +55,10 @@ def solve_batch(
             f"(systems, n), with n from 1 to {_LARGEST}."
         )
     with _backends.resolve(backend)._open(Demand(len(b), b.shape[1] ** 2), Timings()) as engine:
-        found = engine.solve(a, b, method)
+        found = engine.solve(a, b, solver)
     causes = {
         Outcome.INVALID: "is not finite, symmetric and positive semi-definite: correct it",
-        Outcome.FAILED: f"is indefinite, or too ill-conditioned for {method!r}: try 'auto'",
+        Outcome.FAILED: f"is indefinite, or too ill-conditioned for {solver!r}: try 'auto'",
     }
     for outcome, cause in causes.items():
         if len(wrong := np.flatnonzero(found[:, -1] == outcome)):

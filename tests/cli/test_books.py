@@ -106,6 +106,7 @@ def test_backtest(document, cli, files, inputs, tmp_path):
         ("var --rescale 0.9", "--rescale does not apply to --method sobol"),
         ("var --method historical --trials 9", "--trials does not apply"),
         ("var --method historical --percent", "without --vols or --rates"),
+        ("var --method exact --trials 9000", "--trials does not apply"),
         ("var --strata 9", "--strata does not apply"),
         ("var --tolerance 0.1 --trials 1e4", "not both"),
         ("var --decay 0.9", "without --estimator ewma"),

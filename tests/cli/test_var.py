@@ -43,7 +43,8 @@ def test_sensitivities(document, greeks, examples, method):
     loss = hv.read_delta_gamma(examples / "sensitivities.csv", examples / "covariance.csv")
     with warnings.catch_warnings(record=True, action="always") as caught:
         expected = hv.var(loss, method=method, trials=2**15)
-    assert_same(document(*greeks, "--method", method, "--trials", 2**15), expected, caught)
+    trials = ("--trials", 2**15) if expected.trials else ()
+    assert_same(document(*greeks, "--method", method, *trials), expected, caught)
 
 
 def test_text(cli, document, book):
