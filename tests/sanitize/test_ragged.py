@@ -42,14 +42,14 @@ def scratch_without_slack(monkeypatch):
     """The engine aligns its scratch inside a larger array, which would hide a short overrun."""
     libc = ctypes.CDLL(None)
 
-    def aligned(size):
-        address = ctypes.c_void_p()
+    def aligned(count, dtype):
+        address, size = ctypes.c_void_p(), count * np.dtype(dtype).itemsize
         assert libc.posix_memalign(ctypes.byref(address), 64, ctypes.c_size_t(size)) == 0
         memory = (ctypes.c_uint8 * size).from_address(ctypes.memset(address, 0, size))
         weakref.finalize(memory, libc.free, address)
-        return np.frombuffer(memory, np.uint8)
+        return np.frombuffer(memory, dtype)
 
-    monkeypatch.setattr("hpvar._backends.cpu.engine._aligned", aligned)
+    monkeypatch.setattr("hpvar._backends.cpu.engine.aligned_zeros", aligned)
 
 
 @pytest.fixture(params=instruction_sets())
