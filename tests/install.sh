@@ -20,8 +20,8 @@ job=(var --book book.csv --prices prices.csv --rate 0.03 --trials 16384)
 figure() { sed -n '2{s/,//g;p}' | awk '{ printf "%.4e", $2 }'; }
 expected=$("$root/.venv/bin/hpvar" "${job[@]}" | figure)
 
-sources=(dist/*.whl dist/*.tar.gz)
-[ -n "${SKIP_GIT:-}" ] || sources+=("git+file://$root")
+sources=(dist/*.whl)
+[ -n "${WHEEL_ONLY:-}" ] || sources+=(dist/*.tar.gz "git+file://$root")
 
 for source in "${sources[@]}"; do
     # The wheel is optimised. The other two need not wait for that, or for AVX.
