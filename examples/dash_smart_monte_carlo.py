@@ -2,7 +2,7 @@
 
 In "Speeding Up VaR with Smart Monte Carlo" that errs by 0.22% at 95% and 0.19% at 99%. Their
 market and their pricer are not given, so the year of prices here is made up. The noise of a
-simulating pricer adds to the error of their scheme.
+simulating pricer adds to the error of their strategy.
 """
 
 from pathlib import Path
@@ -14,7 +14,7 @@ NOTE = autocall.instrument("ALDRA", initial=84.2)  # on terms like theirs, struc
 
 
 def main(paths: int = 2**15) -> list[float]:
-    """Print and return the errors against full revaluation, by the paper's scheme and by ours."""
+    """Print and return the errors against full revaluation, by the paper's strategy and by ours."""
     market = hv.Market.from_prices(hv.read_prices(Path(__file__).parent / "data/prices.csv"), 0.02)
     black_box = hv.Custom("ALDRA", lambda moved: hv.price(NOTE, moved, hv.MonteCarlo(paths)))
 
@@ -24,13 +24,12 @@ def main(paths: int = 2**15) -> list[float]:
 
     full, errors = var("full"), []
     print(f"full      {full.trials} calls: VaR {full.var.round(4)}")
-    for scheme in ("paper", "adaptive"):
-        smart = var(hv.Smart(budget=20, tolerance=0, scheme=scheme))
+    for strategy in ("paper", "adaptive"):
+        smart = var(hv.Smart(budget=20, tolerance=0, strategy=strategy))
         at_95, at_99 = abs(smart.var / full.var - 1)
         calls = sum(smart.pricer_calls.values())
-        print(
-            f"{scheme:9}  {calls} calls: VaR {smart.var.round(4)}, off by {at_95:.3%}, {at_99:.3%}"
-        )
+        misses = f"off by {at_95:.3%}, {at_99:.3%}"
+        print(f"{strategy:9}  {calls} calls: VaR {smart.var.round(4)}, {misses}")
         errors += [at_95, at_99]
     return errors
 

@@ -48,7 +48,8 @@ from ._market.estimators import EWMA
 from ._market.market import Market
 from ._market.scenarios import Scenarios
 from ._methods.historical import Historical
-from ._methods.rare import Importance, Splitting
+from ._methods.importance import Importance
+from ._methods.splitting import Splitting
 from ._pricers.early import Binomial, FiniteDifference
 from ._pricers.longstaff_schwartz import LongstaffSchwartz
 from ._pricers.monte_carlo import MonteCarlo

@@ -16,20 +16,17 @@ import numpy as np
 from hpvar import _resources
 from hpvar._errors import InputError
 from hpvar._formatting import percent
-from hpvar._losses.book import BookLoss
 from hpvar._losses.revaluation import chunk_size
 from hpvar._methods import tail
 from hpvar._methods.base import Job, Level, Method, ScenarioSet
 from hpvar._typing import FloatArray
 from hpvar._valuations import budget
 from hpvar._valuations.quadratic import Quadratic
-from hpvar._valuations.settings import ByGreeks, Full
 
 if TYPE_CHECKING:
     import pandas as pd
 
 FIGURES = ("component_var", "component_es", "marginal_var", "marginal_es")
-_SCENARIOS_TO_COMPARE = 2**11
 _APPROXIMATIONS = ("delta-normal", "moment-normal", "cornish-fisher")
 _BATCHES = 8  # whose spread gives the errors
 _NUMBERS = 2**27  # parts times scenarios, unless the tail needs more
@@ -82,19 +79,6 @@ def attribute(
             frame.insert(1, "confidence", confidence)
             frames.append(frame.sort_values("component_var", ascending=False, kind="stable"))
     return pd.concat(frames)
-
-
-def full_and_quadratic(job: Job, method: Method) -> tuple[FloatArray, FloatArray]:
-    """Return a book's losses by full revaluation and by delta-gamma, in the same few scenarios."""
-    assert isinstance(job.loss, BookLoss)
-    both = [job.loss._valued_by(way).sized(budget.MOST_OUTER) for way in (Full(), ByGreeks())]
-    with method._scenarios(job, _SCENARIOS_TO_COMPARE) as scenarios:
-        found = [
-            [valuation.losses(scenarios.engine, moves).total for valuation in both]
-            for moves in scenarios.chunks(chunk_size(both[0]))
-        ]
-    full, quadratic = np.hstack(found)
-    return full, quadratic
 
 
 @dataclass(frozen=True)

@@ -111,7 +111,7 @@ def _misses(periods: list[_Period], smart: hv.Smart, with_vol: bool) -> dict[str
 
 
 def _rows(case: str, periods: list[_Period], budget: int, with_vol: bool) -> Iterator[Row]:
-    """Set the default beside the paper's scheme, which gets its further calls for free."""
+    """Set the default beside the paper's strategy, which gets its further calls for free."""
     ours = _misses(periods, hv.Smart(budget, tolerance=0), with_vol)
     paper = _misses(periods, hv.Smart(budget + (7 if with_vol else 1), 0, "paper"), with_vol)
     titles = {
@@ -123,7 +123,7 @@ def _rows(case: str, periods: list[_Period], budget: int, with_vol: bool) -> Ite
     for name, title in titles.items():
         shown = (" / ".join(f"{miss:.3%}" for miss in each[name]) for each in (ours, paper))
         yield Row(
-            f"{case}, {budget} calls: {title}", next(shown), "the paper's scheme", next(shown)
+            f"{case}, {budget} calls: {title}", next(shown), "the paper's strategy", next(shown)
         )
 
 

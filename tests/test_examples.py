@@ -24,7 +24,7 @@ def test_tan(example):
 
 def test_dash(example):
     _, _, at_95, at_99 = example("dash_smart_monte_carlo", 2**12)
-    assert at_95 < 0.0022  # the default scheme beats the paper's figures
+    assert at_95 < 0.0022  # the default strategy beats the paper's figures
     assert at_99 < 0.0019
 
 

@@ -15,7 +15,7 @@ from hpvar._losses.book import DRIFTS
 from hpvar._losses.distributions import DISTRIBUTIONS
 from hpvar._market.estimators import ESTIMATORS
 from hpvar._valuations.registry import VALUATIONS
-from hpvar._valuations.smart import SCHEMES
+from hpvar._valuations.smart import STRATEGIES
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -24,7 +24,7 @@ _MARKET = ("rate", "dividend", "window", "estimator")
 _MODEL = ("horizon_days", "valuation", "drift")
 _ONLY_FOR_BOOKS = (
     *("book", "prices", *_MARKET, *_MODEL),
-    *("decay", "inner", "budget", "scheme", "day_first", "month_first", "column"),
+    *("decay", "inner", "budget", "strategy", "day_first", "month_first", "column"),
 )
 _ONLY_FOR_SENSITIVITIES = ("covariance", "trades")
 
@@ -57,8 +57,8 @@ def add_book(parser: argparse.ArgumentParser, market: Call, loss: Call) -> None:
     group.add_argument("--inner", type=whole_number, metavar="N", help=text)
     text = "for smart: the most calls to each deal's pricer (default: 24 for each factor)"
     group.add_argument("--budget", type=whole_number, metavar="N", help=text)
-    text = f"for smart: how to place scouts and interpolate (default: {hv.Smart.scheme})"
-    group.add_argument("--scheme", choices=SCHEMES, help=text)
+    text = f"for smart: how to place scouts and interpolate (default: {hv.Smart.strategy})"
+    group.add_argument("--strategy", choices=STRATEGIES, help=text)
     group.add_argument(
         "--horizon-days",
         type=number,
@@ -141,8 +141,8 @@ def model_settings(args: argparse.Namespace) -> dict[str, Any]:
     if args.valuation in ("delta-gamma", "smart"):
         refuse(args, ["inner"], f"--valuation {args.valuation}")
     if args.valuation == "smart":
-        return settings | {"valuation": hv.Smart(**given(args, "budget", "scheme"))}
-    refuse(args, ["budget", "scheme"], "a run without --valuation smart")
+        return settings | {"valuation": hv.Smart(**given(args, "budget", "strategy"))}
+    refuse(args, ["budget", "strategy"], "a run without --valuation smart")
     if args.inner is None:
         return settings
     kind = hv.Nested if args.valuation == "nested" else hv.Full

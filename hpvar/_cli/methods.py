@@ -16,7 +16,7 @@ from hpvar._methods.historical import VOL_MOVES
 _FLAGS = {
     "historical": ("non_overlapping", "rescale", "vols", "vol_moves", "rates", "percent"),
     "importance": ("strata",),
-    "splitting": ("particles", "levels"),
+    "splitting": ("particles", "thresholds"),
 }
 
 
@@ -54,8 +54,8 @@ def add(parser: argparse.ArgumentParser, group: argparse._ArgumentGroup, call: C
     deep.add_argument("--strata", type=whole_number, metavar="N", help=text)
     text = "for splitting (default: as many as --trials valuations allow)"
     deep.add_argument("--particles", type=whole_number, metavar="N", help=text)
-    text = "for splitting: fixed levels of loss, ascending (default: adaptive)"
-    deep.add_argument("--levels", type=number, metavar="LOSS", help=text, **SEVERAL)
+    text = "for splitting: the losses to climb through, ascending (default: adaptive)"
+    deep.add_argument("--thresholds", type=number, metavar="LOSS", help=text, **SEVERAL)
 
 
 def check(args: argparse.Namespace) -> None:

@@ -31,7 +31,7 @@ def add_reading(parser: argparse.ArgumentParser, *, prices: bool = True) -> None
 
 def reading(args: argparse.Namespace) -> dict[str, Any]:
     """Return the keyword arguments that the readers share."""
-    order = {"dayfirst": bool(args.day_first)} if args.day_first or args.month_first else {}
+    order = {"day_first": bool(args.day_first)} if args.day_first or args.month_first else {}
     return given(args, "encoding", "decimal", "sheet") | order
 
 

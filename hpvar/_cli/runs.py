@@ -24,7 +24,7 @@ _UNRECORDED = (
     *("encoding", "decimal", "day_first", "month_first", "sheet", "column"),
     *("root", "spot", "exercise", "days", "smooth", "weights", "paths", "scheme", "steps"),
     *("hazard", "recovery", "wrong_way", "own_hazard", "own_recovery", "own_wrong_way"),
-    *("borrowing", "lending", "nested", "solver", "calibration_steps"),
+    *("borrowing", "lending", "nested", "solver", "calibration_steps", "strategy"),
 )
 
 

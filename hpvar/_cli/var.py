@@ -111,7 +111,7 @@ def _valuation(job: Job, method: Method) -> "list[Section]":
     if scouted := [deal for deal in job.loss._valuation.deals if isinstance(deal, Interpolated)]:
         return smart.sections(scouted)
     try:
-        return [book.approximation(*_attribution.full_and_quadratic(job, method))]
+        return [book.approximation(job, method)]
     except InputError as error:
         warn(f"The report does not compare delta-gamma with full revaluation. {error}")
         return []

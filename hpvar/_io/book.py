@@ -18,7 +18,7 @@ def read_book(
     *,
     encoding: str | None = None,
     decimal: str | None = None,
-    dayfirst: bool | None = None,
+    day_first: bool | None = None,
     sheet: str | None = None,
 ) -> Book:
     """Read a book of positions from a CSV, .xlsx or .parquet file.
@@ -36,7 +36,7 @@ def read_book(
         The code page, such as ``"cp1252"``, of a text file that is not Unicode.
     decimal : {".", ","}, optional
         The decimal mark, if the file leaves it in doubt.
-    dayfirst : bool, optional
+    day_first : bool, optional
         Whether 01/02/2030 is in February, if the file leaves it in doubt.
     sheet : str, optional
         The sheet to read in a workbook where several hold books.
@@ -55,7 +55,7 @@ def read_book(
     --------
     >>> book = hv.read_book("book.csv")  # doctest: +SKIP
     """
-    options = Options(encoding, decimal, dayfirst, sheet)
+    options = Options(encoding, decimal, day_first, sheet)
     grid = load_grid(Source.of(file), options, lambda head: find_header(head, REQUIRED) is not None)
     header = require_header(grid, REQUIRED)
     table = Table(grid, options, grid.head[header], header + 1, row_bytes=_POSITION_BYTES)

@@ -139,7 +139,7 @@ def _dates(columns: list[Column], table: Table) -> list[list[datetime.date]]:
         names=tuple(column.name for column in columns for _ in range(len(column))),
     )
     ends = np.cumsum(list(map(len, columns)))[:-1]
-    return [part.tolist() for part in np.split(parse_dates(joined, table.options.dayfirst), ends)]
+    return [part.tolist() for part in np.split(parse_dates(joined, table.options.day_first), ends)]
 
 
 def _words(column: Column, form: Form) -> list[Any]:

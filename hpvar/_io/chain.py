@@ -38,7 +38,7 @@ def read_chain(
     exercise: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
-    dayfirst: bool | None = None,
+    day_first: bool | None = None,
     sheet: str | None = None,
 ) -> Chain:
     """Read an option chain from a CSV, .xlsx or .parquet file, or from a DataFrame.
@@ -60,7 +60,7 @@ def read_chain(
         The underlying's name, if the file has none. Otherwise only this one is kept.
     exercise : {"european", "american"}, optional
         By default, what the file or its symbols say, or else European.
-    encoding, decimal, dayfirst, sheet : optional
+    encoding, decimal, day_first, sheet : optional
         As for `read_book`.
 
     Returns
@@ -77,7 +77,7 @@ def read_chain(
     >>> hv.read_chain("examples/data/chain.csv").expiries
     (datetime.date(2025, 2, 14), datetime.date(2025, 6, 20))
     """
-    options = Options(encoding, decimal, dayfirst, sheet)
+    options = Options(encoding, decimal, day_first, sheet)
     grid = _load(file, options)
     header = require_header(grid, [STRIKE])
     table = Table(grid, options, grid.head[header], header + 1, row_bytes=_ROW_BYTES)
@@ -87,7 +87,7 @@ def read_chain(
     draft = _Draft(grid.source, pd.concat(parts).sort_values("row", kind="stable"))
 
     if date is None and "date" not in draft.quotes and (cell := title_cell(grid, header, "Date")):
-        draft.date_from_title(parse_dates(cell, dayfirst)[0])
+        draft.date_from_title(parse_dates(cell, day_first)[0])
     draft.require(date=date, expiry=expiry)
     day = draft.settle_date(None if date is None else _checks.date("date", date))
     draft.settle_expiry(day, None if expiry is None else _checks.date("expiry", expiry))

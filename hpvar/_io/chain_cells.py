@@ -47,7 +47,7 @@ def parse_side(table: Table, kind: str, found: Found, mark: str) -> pd.DataFrame
         for term in _NUMBERS
     }
     for term in sorted({"date", "expiry"} & columns.keys()):
-        cells[term] = parse_dates(columns[term], table.options.dayfirst)
+        cells[term] = parse_dates(columns[term], table.options.day_first)
     deribit = _is_deribit(columns)
     cells |= _names(columns, kind)
     if (cells["type"] == "").any():  # A volatility is the same for a call and a put.

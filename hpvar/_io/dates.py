@@ -51,7 +51,7 @@ def is_date(text: str, *, serial: bool = False) -> bool:
     return _match(text) is not None or (serial and _SERIAL.fullmatch(text) is not None)
 
 
-def parse_dates(column: Column, dayfirst: bool | None) -> NDArray[np.datetime64]:
+def parse_dates(column: Column, day_first: bool | None) -> NDArray[np.datetime64]:
     """Parse a column of dates. A time of day and a time zone are ignored."""
     distinct, codes = column.distinct()
     readings = [_read(text) for text in distinct.strings()]
@@ -63,25 +63,25 @@ def parse_dates(column: Column, dayfirst: bool | None) -> NDArray[np.datetime64]
     column.refuse(
         not_day & not_month, "is not a date. Write it as in 2024-01-31, or remove the row."
     )
-    if dayfirst is None:
-        dayfirst = bool(not_day.sum() < not_month.sum())
+    if day_first is None:
+        day_first = bool(not_day.sum() < not_month.sum())
         if not (not_day | not_month).any():
             column.refuse(
                 by_day != by_month,
                 f"is ambiguous: the day or the month could come first. Give {options.DAYFIRST}.",
             )
-        elif dayfirst and not np.isnat(by_year[not_month]).any():
+        elif day_first and not np.isnat(by_year[not_month]).any():
             column.refuse(
                 not_month,
                 "is ambiguous: the day or the year could come first. "
-                "Give dayfirst=True (--day-first), or write the years in full.",
+                "Give day_first=True (--day-first), or write the years in full.",
             )
     column.refuse(
-        not_day if dayfirst else not_month,
-        f"is not a date with the {'day' if dayfirst else 'month'} first. "
+        not_day if day_first else not_month,
+        f"is not a date with the {'day' if day_first else 'month'} first. "
         f"Use one order throughout the file, and see {options.DAYFIRST}.",
     )
-    return by_day if dayfirst else by_month
+    return by_day if day_first else by_month
 
 
 def _match(text: str) -> re.Match[str] | None:

@@ -7,7 +7,7 @@ from hpvar._errors import InputError
 
 ENCODING = "encoding='cp1252' (--encoding cp1252)"
 DECIMAL = "decimal='.' or decimal=',' (--decimal)"
-DAYFIRST = "dayfirst=True (--day-first) or dayfirst=False (--month-first)"
+DAYFIRST = "day_first=True (--day-first) or day_first=False (--month-first)"
 SHEET = "sheet= (--sheet)"
 COLUMN = "column= (--column)"
 TRADES = "trades= (--trades)"
@@ -19,7 +19,7 @@ class Options:
 
     encoding: str | None = None
     decimal: str | None = None
-    dayfirst: bool | None = None
+    day_first: bool | None = None
     sheet: str | None = None
 
     def __post_init__(self) -> None:
@@ -32,7 +32,7 @@ class Options:
                 ) from None
         if self.decimal is not None:
             _checks.choice("decimal", self.decimal, (".", ","))
-        if self.dayfirst is not None:
-            _checks.flag("dayfirst", self.dayfirst)
+        if self.day_first is not None:
+            _checks.flag("day_first", self.day_first)
         if self.sheet is not None and not isinstance(self.sheet, str):
             raise InputError(f"sheet must be the name of a sheet, not {self.sheet!r}.")

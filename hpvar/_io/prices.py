@@ -25,7 +25,7 @@ def read_prices(
     column: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
-    dayfirst: bool | None = None,
+    day_first: bool | None = None,
     sheet: str | None = None,
 ) -> pd.DataFrame:
     """Read daily prices from CSV, .xlsx or .parquet files, and join them on date.
@@ -45,7 +45,7 @@ def read_prices(
         The code page, such as ``"cp1252"``, of text files that are not Unicode.
     decimal : {".", ","}, optional
         The decimal mark, for files that leave it in doubt.
-    dayfirst : bool, optional
+    day_first : bool, optional
         Whether 01/02/2024 is in February, for files that leave it in doubt.
     sheet : str, optional
         The sheet to read in workbooks where several hold prices.
@@ -70,7 +70,7 @@ def read_prices(
     --------
     >>> prices = hv.read_prices("stocks.csv", "OIL=wti.csv")  # doctest: +SKIP
     """
-    options = Options(encoding, decimal, dayfirst, sheet)
+    options = Options(encoding, decimal, day_first, sheet)
     if column is not None and not isinstance(column, str):
         raise InputError(f"column must be a heading such as 'Close', not {column!r}.")
     frames, days = [], np.empty(0, dtype="datetime64[D]")
@@ -135,7 +135,7 @@ def _read_file(
         )
     table = Table(grid, options, header.names, header.start)
     dates = table[header.dates]
-    days = pd.to_datetime(parse_dates(dates, options.dayfirst).astype(str)).rename("date")
+    days = pd.to_datetime(parse_dates(dates, options.day_first).astype(str)).rename("date")
 
     positions, tickers = _choose_columns(table, header, column)
     columns = [table[position] for position in positions]

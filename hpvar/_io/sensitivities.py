@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from hpvar import _checks
+from hpvar import _checks, _linalg
 from hpvar._errors import InputError, listing, warn
 from hpvar._io import ore
 from hpvar._io.column import Column
@@ -55,6 +55,7 @@ def read_delta_gamma(
     trades: File | Iterable[str] | None = None,
     distribution: str | StudentT = "normal",
     repair: bool = False,
+    lapack: str = "auto",
     encoding: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
@@ -79,6 +80,8 @@ def read_delta_gamma(
         Of the factors.
     repair : bool, default False
         Whether to repair a badly indefinite covariance rather than refuse it.
+    lapack : {"auto", "mkl", "scipy"}
+        The library for the preparation, as in `DeltaGamma`.
     encoding : str, optional
         The code page, such as ``"cp1252"``, of text files that are not Unicode.
     decimal : {".", ","}, optional
@@ -107,6 +110,7 @@ def read_delta_gamma(
     """
     options = Options(encoding=encoding, decimal=decimal, sheet=sheet)
     repair = _checks.flag("repair", repair)
+    lapack = _checks.choice("lapack", lapack, _linalg.LIBRARIES)
     source, covariance_source = Source.of(sensitivities), Source.of(covariance)
     grid = None if is_array(source) else load_grid(source, options, _recognise)
     if grid is not None and (header := ore.find_report(grid.head)) is not None:
@@ -119,7 +123,7 @@ def read_delta_gamma(
         found = _read_array(source) if grid is None else _read_table(grid, options)
         arguments = _aligned(found, source, covariance_source, options)
     try:
-        return DeltaGamma(*arguments, distribution=distribution, repair=repair)
+        return DeltaGamma(*arguments, distribution=distribution, repair=repair, lapack=lapack)
     except InputError as error:
         raise InputError(f"{source} with {covariance_source}: {error}") from None
 

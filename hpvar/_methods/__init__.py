@@ -5,8 +5,9 @@ from hpvar._methods.analytic import Analytic
 from hpvar._methods.approximation import StochasticApproximation
 from hpvar._methods.base import Method
 from hpvar._methods.historical import Historical
+from hpvar._methods.importance import Importance
 from hpvar._methods.monte_carlo import MonteCarlo
-from hpvar._methods.rare import Importance, Splitting
+from hpvar._methods.splitting import Splitting
 
 METHODS: dict[str, Method] = {
     method.name: method

@@ -1,8 +1,8 @@
-"""Multilevel splitting: populations of particles that climb from one level of loss to the next.
+"""Multilevel splitting: populations of particles that climb from one threshold of loss to the next.
 
-At each level the particles below it leave the population, and join the weighted sample. The others
-are cloned to fill their places, and all then take steps that keep the normal distribution above the
-level. The populations share their levels and their step, and are otherwise independent.
+At each threshold the particles below it leave the population, and join the weighted sample. The
+others are cloned to fill their places, and all then take steps that keep the normal distribution
+above it. The populations share their thresholds and their step, and are otherwise independent.
 """
 
 import math
@@ -52,7 +52,7 @@ class Splitter:
         self._stream = Stream("random", seed, loss.dimension, replicate_bits=0)
         self._rng, self._step, self._noisy = np.random.default_rng(seed), 1.0, False
         self.valuations = 0
-        self.levels: list[float] = []
+        self.thresholds: list[float] = []
         self.particles = self._proposed(None)
 
     def _proposed(self, start: FloatArray | None) -> _Particles:
@@ -70,19 +70,19 @@ class Splitter:
         return _Particles(points, total, np.zeros(len(total)) if gap is None else gap, lengths)
 
     def run(self, aim: Aim, survival: float, fixed: Sequence[float] | None) -> Weighted:
-        """Climb through the `fixed` levels, or else until the deepest tail is well filled."""
+        """Climb through the `fixed` thresholds, or else until the deepest tail is well filled."""
         population = np.arange(self._count) // self._size
         weights, left = np.full(POPULATIONS, 1 / self._count), []
         adaptive = self._adaptive(aim, survival, weights)
-        for level in adaptive if fixed is None else ((loss, math.inf) for loss in fixed):
-            alive = self.particles.above(*level)
+        for threshold in adaptive if fixed is None else ((loss, math.inf) for loss in fixed):
+            alive = self.particles.above(*threshold)
             if not alive.any():
                 break
-            self.levels.append(level[0])
+            self.thresholds.append(threshold[0])
             left.append((self.particles.losses, self.particles.gaps, weights[population] * ~alive))
             weights *= alive.reshape(POPULATIONS, -1).mean(axis=1)
             self.particles = self.particles.take(self._parents(alive))
-            self._mix(level)
+            self._mix(threshold)
         left.append((self.particles.losses, self.particles.gaps, weights[population]))
 
         losses, gaps, masses = np.hstack(left)
@@ -94,7 +94,7 @@ class Splitter:
     def _adaptive(
         self, aim: Aim, survival: float, weights: FloatArray
     ) -> Iterator[tuple[float, float]]:
-        """Yield levels that each leave `survival` of the weight. The caller updates it."""
+        """Yield thresholds that each leave `survival` of the weight. The caller updates it."""
         least = min(aim.probabilities, default=_LEAST_PROBABILITY)
         while weights.sum() * self._size * survival > least:
             order = np.lexsort((self.particles.lengths, self.particles.losses))
@@ -112,10 +112,10 @@ class Splitter:
         anywhere = (offsets * counts.sum()).astype(np.int64)
         return np.asarray(np.flatnonzero(alive)[np.where(counts > 0, places, anywhere).ravel()])
 
-    def _mix(self, level: tuple[float, float]) -> None:
+    def _mix(self, threshold: tuple[float, float]) -> None:
         for _ in range(self._moves):
             proposed = self._proposed(self.particles.points)
-            accepted = np.flatnonzero(proposed.above(*level))
+            accepted = np.flatnonzero(proposed.above(*threshold))
             for old, new in zip(
                 vars(self.particles).values(), vars(proposed).values(), strict=True
             ):

@@ -5,15 +5,21 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hpvar._formatting import percent
+from hpvar._losses.book import BookLoss
+from hpvar._losses.revaluation import chunk_size
+from hpvar._methods.base import Job, Method
 from hpvar._report import drawing, page, summary
 from hpvar._report.drawing import Unit
 from hpvar._report.page import Section
 from hpvar._typing import FloatArray
+from hpvar._valuations import budget
+from hpvar._valuations.settings import ByGreeks, Full
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _TAIL_SHARE = 0.05
+_SCENARIOS_TO_COMPARE = 2**11
 
 
 def contributors(attribution: "pd.DataFrame") -> list[Section]:
@@ -28,8 +34,22 @@ def contributors(attribution: "pd.DataFrame") -> list[Section]:
     ]
 
 
-def approximation(full: FloatArray, quadratic: FloatArray) -> Section:
+def _full_and_quadratic(job: Job, method: Method) -> tuple[FloatArray, FloatArray]:
+    """Return a book's losses by full revaluation and by delta-gamma, in the same few scenarios."""
+    assert isinstance(job.loss, BookLoss)
+    both = [job.loss._valued_by(way).sized(budget.MOST_OUTER) for way in (Full(), ByGreeks())]
+    with method._scenarios(job, _SCENARIOS_TO_COMPARE) as scenarios:
+        found = [
+            [valuation.losses(scenarios.engine, moves).total for valuation in both]
+            for moves in scenarios.chunks(chunk_size(both[0]))
+        ]
+    full, quadratic = np.hstack(found)
+    return full, quadratic
+
+
+def approximation(job: Job, method: Method) -> Section:
     """Plot delta-gamma against full revaluation, as in Tan's figure 3.2."""
+    full, quadratic = _full_and_quadratic(job, method)
     low, high = drawing.limits(full.min(), full.max(), quadratic.min(), quadratic.max())
     unit = Unit.fitting(low, high)
     tail = np.argsort(full)[-max(round(_TAIL_SHARE * len(full)), 1) :]

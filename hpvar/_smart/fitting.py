@@ -40,7 +40,7 @@ class Fitting:
     def add(self, deal: Revalued, moves: Moves) -> None:
         """Find the factors that matter to a deal, and send its first scouts."""
         settings, box = self._settings, BlackBox(deal, moves, self._engine)
-        budget, paper = settings._budget(moves.table.shape[1]), settings.scheme == "paper"
+        budget, paper = settings._budget(moves.table.shape[1]), settings.strategy == "paper"
         reduction = reduced(box, moves.table, settings._dimensions, budget, local=paper)
         scouting = Scouting(
             box, reduction, moves, settings._interpolators, self._engine, final=self._design.final

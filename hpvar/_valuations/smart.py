@@ -19,7 +19,7 @@ from hpvar._valuations.deals import Revalued
 from hpvar._valuations.moves import Moves
 from hpvar._valuations.settings import Repricing
 
-SCHEMES = ("adaptive", "paper")
+STRATEGIES = ("adaptive", "paper")
 _CALLS_PER_FACTOR, _MOST_CALLS, _MOST_DIMENSIONS = 24, 500, 3
 
 
@@ -36,7 +36,7 @@ class Smart(Repricing):
         for each of its first three factors, and 4 for each further one.
     tolerance : float
         Stop once the estimated errors of VaR and ES are this share of them. 0 spends the budget.
-    scheme : {"adaptive", "paper"}
+    strategy : {"adaptive", "paper"}
         "paper" is that of Dash and Zhang: evenly spaced scouts in the one most important factor,
         the Cauchy interpolator, and ordinary Greeks for the other factors.
     dimensions : int
@@ -58,7 +58,7 @@ class Smart(Repricing):
 
     budget: int | None = None
     tolerance: float = 1e-3
-    scheme: str = "adaptive"
+    strategy: str = "adaptive"
     dimensions: int = _MOST_DIMENSIONS
     interpolator: str = "auto"
     scouts: Scenarios | None = field(default=None, repr=False)
@@ -73,7 +73,7 @@ class Smart(Repricing):
         object.__setattr__(self, "tolerance", _checks.within("tolerance", self.tolerance, 0, 0.5))
         dimensions = _checks.integer("dimensions", self.dimensions, 1, _MOST_DIMENSIONS)
         object.__setattr__(self, "dimensions", dimensions)
-        _checks.choice("scheme", self.scheme, SCHEMES)
+        _checks.choice("strategy", self.strategy, STRATEGIES)
         _checks.choice("interpolator", self.interpolator, ("auto", *interpolators.NAMES))
         if self.scouts is not None:
             _checks.instance("scouts", self.scouts, Scenarios, "hv.Scenarios")
@@ -84,13 +84,13 @@ class Smart(Repricing):
 
     @property
     def _dimensions(self) -> int:
-        return 1 if self.scheme == "paper" else self.dimensions
+        return 1 if self.strategy == "paper" else self.dimensions
 
     @property
     def _interpolators(self) -> tuple[str, ...]:
         if self.interpolator != "auto":
             return (self.interpolator,)
-        return ("cauchy",) if self.scheme == "paper" else interpolators.NAMES
+        return ("cauchy",) if self.strategy == "paper" else interpolators.NAMES
 
     def _extra_scouts(self, deal: Revalued, layout: Moves) -> FloatArray:
         """Return the user's scouts as moves of the factors that the scenarios have."""

@@ -280,7 +280,7 @@ def test_edge_cases():
     ("settings", "message"),
     [
         ({"budget": 2}, "from 6 to 500"),
-        ({"scheme": "dash"}, "choose from 'adaptive', 'paper'"),
+        ({"strategy": "dash"}, "choose from 'adaptive', 'paper'"),
         ({"scouts": hv.Scenarios({"a": [1.0]})}, "none of the book's assets"),
         ({"scouts": hv.Scenarios({"A": np.linspace(80, 120, 40)})}, "use up the budget"),
     ],

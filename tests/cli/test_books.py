@@ -36,8 +36,8 @@ def test_models(document, files, inputs, flags, market, model):
     [
         ("importance --strata 9 --trials 4096", {"method": hv.Importance(9), "trials": 4096}),
         (
-            "splitting --particles 1024 --levels 0 5e4",
-            {"method": hv.Splitting(1024, levels=[0, 5e4])},
+            "splitting --particles 1024 --thresholds 0 5e4",
+            {"method": hv.Splitting(1024, thresholds=[0, 5e4])},
         ),
         ("random --tolerance 0.01 --max-trials 1e6", {"method": "random", "tolerance": 0.01}),
     ],

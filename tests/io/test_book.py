@@ -57,7 +57,7 @@ def test_options_settle_ambiguities(write):
         read_book(path)
     with pytest.raises(InputError, match="column 'expiry': '01/02/2030' is ambiguous"):
         read_book(path, decimal=".")
-    assert list(read_book(path, decimal=".", dayfirst=True)) == [
+    assert list(read_book(path, decimal=".", day_first=True)) == [
         (1000, European("A", "put", 90, "2030-02-01"))
     ]
 

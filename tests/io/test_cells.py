@@ -115,16 +115,16 @@ def test_not_dates(path, text):
 def test_ambiguous_order(path):
     with pytest.raises(InputError, match=r"row 3.*'01/02/2024' is ambiguous.*--month-first"):
         dates(path, "01/01/2024", "01/02/2024")
-    assert dates(path, "01/02/2024", dayfirst=True) == ["2024-02-01"]
-    assert dates(path, "01/02/2024", dayfirst=False) == ["2024-01-02"]
+    assert dates(path, "01/02/2024", day_first=True) == ["2024-02-01"]
+    assert dates(path, "01/02/2024", day_first=False) == ["2024-01-02"]
     assert dates(path, "01/02/2024", "13/02/2024") == ["2024-02-01", "2024-02-13"]
-    assert dates(path, "2024-01-02", dayfirst=True) == ["2024-01-02"]
+    assert dates(path, "2024-01-02", day_first=True) == ["2024-01-02"]
 
 
 def test_short_year_could_come_first(path):
     with pytest.raises(InputError, match="day or the year"):
         dates(path, "24-01-15")
-    assert dates(path, "24-01-15", dayfirst=True) == ["2015-01-24"]
+    assert dates(path, "24-01-15", day_first=True) == ["2015-01-24"]
     assert dates(path, "24-01-99") == ["1999-01-24"]
 
 
@@ -132,7 +132,7 @@ def test_orders_may_not_be_mixed(path):
     with pytest.raises(InputError, match=r"row 4.*not a date with the day first"):
         dates(path, "13/02/2024", "14/02/2024", "02/15/2024")
     with pytest.raises(InputError, match="not a date with the month first"):
-        dates(path, "13/02/2024", dayfirst=False)
+        dates(path, "13/02/2024", day_first=False)
 
 
 @given(
@@ -146,4 +146,4 @@ def test_orders_may_not_be_mixed(path):
 )
 def test_dates_read_back(path, days, spelling):
     cells = [day.strftime(spelling) for day in days]
-    assert dates(path, *cells, dayfirst=spelling.startswith("%d")) == list(map(str, days))
+    assert dates(path, *cells, day_first=spelling.startswith("%d")) == list(map(str, days))

@@ -122,7 +122,7 @@ def test_pipe_does_not_hang(tmp_path):
 
 @pytest.mark.parametrize(
     "option",
-    [{"encoding": "latin-99"}, {"encoding": "hex"}, {"decimal": ";"}, {"dayfirst": "yes"},
+    [{"encoding": "latin-99"}, {"encoding": "hex"}, {"decimal": ";"}, {"day_first": "yes"},
      {"sheet": 0}, {"column": 1}],
 )  # fmt: skip
 def test_faulty_options(write, option):

@@ -36,6 +36,12 @@ def test_var_of_deltas(read):
     assert hv.var(read(), 0.99, method="exact").var == pytest.approx(2.3263478740 * deviation)
 
 
+def test_the_library_can_be_chosen(read):
+    assert hv.var(read(lapack="scipy"), trials=2**12).details["lapack"] == "scipy"
+    with pytest.raises(InputError, match=r"^Unknown lapack 'blis'"):
+        read(lapack="blis")
+
+
 def test_all_columns(read):
     loss = read("Title\n\nLevel,Theta,Gamma,DELTA,Risk factor,Desk\n10,,3,1,B,x\n2,-7,5,4,NA,y")
     assert loss.factors == ("B", "NA")

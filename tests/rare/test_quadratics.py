@@ -122,9 +122,9 @@ def test_the_probabilities_of_strata_for_student_factors():
 
 
 def test_fixed_levels():
-    levels = [0.5, 1.5, 2.2, 2.8, 3.3, 3.7]
-    found = hv.tail_probability(LOSSES["linear"], 4.0, hv.Splitting(8192, levels=levels))
-    assert found.details["levels"] == levels
+    fixed = [0.5, 1.5, 2.2, 2.8, 3.3, 3.7]
+    found = hv.tail_probability(LOSSES["linear"], 4.0, hv.Splitting(8192, thresholds=fixed))
+    assert found.details["thresholds"] == fixed
     assert abs(found.value - stats.norm.sf(4)) < 3 * found.error < 0.3 * found.value
 
 
@@ -190,7 +190,7 @@ def test_threads_change_no_bit(method):
         (lambda loss: hv.simulate(loss, method="importance"), "equally likely"),
         (lambda loss: hv.tail_probability(loss, np.nan), "threshold is nan"),
         (lambda loss: hv.tail_probability(loss, []), "threshold is empty"),
-        (lambda loss: hv.Splitting(levels=[2, 1]), "must ascend"),
+        (lambda loss: hv.Splitting(thresholds=[2, 1]), "must ascend"),
         (lambda loss: hv.Importance(untwisted=0), "untwisted is 0"),
     ],
 )
