@@ -1,11 +1,10 @@
 // Formulas over scenarios, one a thread.
+#include "block.cuh"
 #include "hpvar/curve.h"
 #include "hpvar/grid.h"
 #include "hpvar/option.h"
 
 using namespace hpvar;
-
-constexpr int THREADS = 256;
 
 #define HPVAR_EACH(i, count)                                                 \
     for (int64_t i = int64_t(blockIdx.x) * THREADS + threadIdx.x; i < count; \

@@ -6,13 +6,13 @@
 // block works those parts out in shared memory for STAGE coordinates at a time.
 #pragma once
 
+#include "block.cuh"
 #include "hpvar/normal.h"
 #include "hpvar/stream.h"
 
 namespace hpvar {
 
-constexpr int LANE_BITS = 5, WARP_BITS = 3, TRIAL_BITS = 1;
-constexpr int THREADS = 1 << (LANE_BITS + WARP_BITS), TRIALS = 1 << TRIAL_BITS;
+constexpr int TRIAL_BITS = 1, TRIALS = 1 << TRIAL_BITS;
 constexpr int TILE_BITS = LANE_BITS + WARP_BITS + TRIAL_BITS;
 constexpr int STAGE = 64;
 
@@ -24,8 +24,8 @@ static_assert(sizeof(Stream) == 32, "hpvar/_backends/cuda/session.py packs this 
 // Rows are padded to an odd length, so that neither writing a column nor reading a row has a bank
 // conflict.
 struct SobolParts {
-    uint32_t lane[STAGE][(1 << LANE_BITS) + 1];
-    uint32_t warp[STAGE][(1 << WARP_BITS) + 1];
+    uint32_t lane[STAGE][WARP + 1];
+    uint32_t warp[STAGE][WARPS + 1];
     uint32_t trial[STAGE][TRIALS + 1];
 };
 
@@ -53,9 +53,8 @@ HPVAR_INLINE void stage_sobol(const Stream& stream, int64_t origin, int first, S
     for (int bit = TILE_BITS; bit < stream.replicate_bits; ++bit)
         if (origin >> bit & 1) base ^= __ldg(column + bit * stream.sobol_width);
 
-    for (int i = share; i < 1 << LANE_BITS; i += SHARERS)
-        parts.lane[k][i] = combine<LANE_BITS>(low, 0, i);
-    for (int i = share; i < 1 << WARP_BITS; i += SHARERS)
+    for (int i = share; i < WARP; i += SHARERS) parts.lane[k][i] = combine<LANE_BITS>(low, 0, i);
+    for (int i = share; i < WARPS; i += SHARERS)
         parts.warp[k][i] = combine<WARP_BITS>(low, LANE_BITS, i) ^ base;
     for (int i = share; i < TRIALS; i += SHARERS)
         parts.trial[k][i] = combine<TRIAL_BITS>(low, LANE_BITS + WARP_BITS, i);
@@ -65,7 +64,7 @@ HPVAR_INLINE void stage_sobol(const Stream& stream, int64_t origin, int first, S
 HPVAR_INLINE int place(int r) { return r * THREADS + threadIdx.x; }
 
 HPVAR_INLINE uint32_t sobol_word(const SobolParts& parts, int k, int r) {
-    const int lane = threadIdx.x % (1 << LANE_BITS), warp = threadIdx.x >> LANE_BITS;
+    const int lane = threadIdx.x % WARP, warp = threadIdx.x >> LANE_BITS;
     return parts.lane[k][lane] ^ parts.warp[k][warp] ^ (r ? parts.trial[k][r] : 0);
 }
 

@@ -5,7 +5,6 @@
 // so they need no barriers.
 #pragma once
 
-#include "block_sum.cuh"
 #include "normal_tile.cuh"
 
 namespace hpvar {

@@ -1,10 +1,11 @@
 // Runs include/hpvar/solve.h, a system to a thread. The scratch is interleaved across the grid's
 // threads, so that access to it is coalesced.
+#include "block.cuh"
 #include "hpvar/solve.h"
 
 using namespace hpvar;
 
-extern "C" __global__ void __launch_bounds__(256, 1)
+extern "C" __global__ void __launch_bounds__(THREADS, 1)
     solve(int64_t n, int64_t solver, const double* matrices, const double* targets, int64_t count,
           double* scratch, double* out) {
     const int64_t thread = int64_t(blockIdx.x) * blockDim.x + threadIdx.x;

@@ -1,10 +1,9 @@
 // Passes over a vector of losses, for its quantiles and its tail mean.
-#include "block_sum.cuh"
+#include "block.cuh"
 #include "hpvar/order.h"
 
 using namespace hpvar;
 
-constexpr int THREADS = 256;
 constexpr int MOST_BINS = 1 << 13;
 
 // Calls visit(value) for this thread's share of the values. Several loads are in flight at once.

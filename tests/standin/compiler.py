@@ -59,10 +59,8 @@ def contents(cubin):
         layout = "".join(f", standin::At<{offset}, {size}>" for offset, size in parameters)
         numbers = ", ".join(map(str, resources))
         lines.append(f'{{"{name}", standin::entry<&{name}{layout}>(), {numbers}}},')
-    lines.append("{}}; static const standin::Variable standin_variables[] = {")
-    lines += [f'standin::variable("{name}", {name}),' for name in cubin.variables()]
     lines.append('{}}; extern "C" __attribute__((visibility("default")))')
-    fields = f"{cubin.architecture}, standin_kernels, standin_variables"
+    fields = f"{cubin.architecture}, standin_kernels"
     lines.append(f"const standin::Contents standin_contents{{{fields}}};\n")
     return "\n".join(lines)
 

@@ -1,4 +1,4 @@
-"""Read the architecture, kernels and variables of a cubin, which is an ELF file."""
+"""Read the architecture and the kernels of a cubin, which is an ELF file."""
 
 import struct
 from typing import NamedTuple
@@ -6,8 +6,7 @@ from typing import NamedTuple
 # Attributes in the .nv.info sections.
 MAX_THREADS, STACK_SIZE, PARAMETER, REGISTERS = 0x05, 0x12, 0x17, 0x2F
 SIZED_FORMAT = 4
-OBJECT, FUNCTION, ENTRY_POINT = 1, 2, 0x10
-VARIABLE_SECTIONS = (".nv.constant3", ".nv.global", ".nv.global.init")
+FUNCTION, ENTRY_POINT = 2, 0x10
 # From sm_90, the shared section of a kernel includes what the system reserves.
 RESERVED_SHARED = 1024
 
@@ -22,7 +21,6 @@ class Symbol(NamedTuple):
     name: str
     kind: int
     flags: int
-    section: int
 
 
 class Kernel(NamedTuple):
@@ -48,8 +46,8 @@ class Cubin:
         ]
         strings = self._section(".strtab").offset
         self.symbols = [
-            Symbol(self._string(strings + name), info & 0xF, other, section)
-            for name, info, other, section in struct.iter_unpack("<IBBH16x", self._data(".symtab"))
+            Symbol(self._string(strings + name), info & 0xF, other)
+            for name, info, other in struct.iter_unpack("<IBB18x", self._data(".symtab"))
         ]
 
     def kernels(self):
@@ -57,15 +55,6 @@ class Cubin:
             self._kernel(index, symbol.name)
             for index, symbol in enumerate(self.symbols)
             if symbol.kind == FUNCTION and symbol.flags & ENTRY_POINT and is_plain(symbol.name)
-        ]
-
-    def variables(self):
-        return [
-            symbol.name
-            for symbol in self.symbols
-            if symbol.kind == OBJECT
-            and is_plain(symbol.name)
-            and self.sections[symbol.section].name in VARIABLE_SECTIONS
         ]
 
     def _kernel(self, index, name):

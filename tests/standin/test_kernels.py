@@ -32,41 +32,16 @@ def test_dynamic_shared_memory_in_the_largest_block(device):
     assert_array_equal(values, np.arange(2048).reshape(2, -1)[:, ::-1].ravel())
 
 
-def test_warp_functions(device):
-    out, lane = np.zeros((8, 32), "i8"), np.arange(32)
-    device.launch("warp_functions", "P", out)
-    assert_array_equal(out[0], (lane // 8 * 8 + 3) * 0x100000001)
-    assert_array_equal(out[1], np.where(lane % 16 < 2, lane, lane - 2))
-    assert_array_equal(out[2], np.where(lane < 27, lane + 5, lane) * 0x100000001)
-    assert_array_equal(out[3], lane ^ 9)
-    assert_array_equal(out[4], 0xAAAAAAAA)
-    assert_array_equal(out[5], 15 << (lane // 4 * 4))
-    assert_array_equal(out[6], lane // 4 * 4)
-    assert_array_equal(out[7], 7)
-
-
-def test_atomics_and_integer_functions(device):
-    out = np.array([99, 0, 0, 0, 0], "u8")
-    device.launch("integer_functions", "P", out)
-    terms = (
-        i.bit_count() + 32 - i.bit_length() + i // 2 + min(i, 3) + max(i, 9) for i in range(32)
-    )
-    assert_array_equal(out, [5, 2**51, 1, 7, sum(terms)])
+def test_shuffle(device):
+    out, lane = np.zeros(32, "i8"), np.arange(32)
+    device.launch("shuffle", "P", out)
+    assert_array_equal(out, np.where(lane < 27, lane + 5, lane) * 0x100000001)
 
 
 def test_shared_header(device):
     words = np.zeros(4, "u4")
     device.launch("random_words", "P", words, block=(1, 1, 1))
     assert_array_equal(words, [0x6627E8D5, 0xE169C58D, 0xBC57AC4C, 0x9B00DBD8])
-
-
-def test_constant_memory(device):
-    address, size = device.module.get_global("table")
-    assert size == 16
-    device.cuda.memcpy_htod(address, np.array([3, 1, 4, 1], "i4"))
-    out = np.zeros(32, "i4")
-    device.launch("look_up", "P", out)
-    assert_array_equal(out, [3, 1, 4, 1] * 8)
 
 
 def arrivals(device, **settings):

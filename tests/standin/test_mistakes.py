@@ -21,7 +21,7 @@ def test_missing_barrier(device, threads, wait, order):
     [
         (0, r"thread \(31, 0, 0\): it never reaches the barrier"),
         (1, "never reaches the barrier"),
-        (2, "lanes ffff0000 never reach a warp function"),
+        (2, "lanes ffff0000 never reach a shuffle"),
         (3, "not in the mask"),
         (4, "assertion failed.*lane != 3"),
         (5, "trap"),

@@ -18,15 +18,14 @@ from hpvar._timings import Timings
 
 Allocation = Any  # PyCUDA has no type stubs
 
-_THREADS = 256  # in a block, as every kernel assumes
+THREADS = 256  # in a block, as in cuda/block.cuh
 _KEPT_ARRAYS = 16  # each is 3 MB at the most
 
 
 class Kernel(NamedTuple):
-    """A loaded kernel, its block size, and the blocks of it that fill the device."""
+    """A loaded kernel, and the blocks of it that fill the device."""
 
     function: Any
-    threads: int
     blocks: int
 
 
@@ -121,15 +120,14 @@ class Device:
 
     def _shaped(self, function: Any) -> Kernel:
         """Find how many blocks can be resident at once. PyCUDA lacks the occupancy calls."""
-        threads = _THREADS
-        registers = -(-function.num_regs // 8) * 8 * threads  # allotted eight to a thread
+        registers = -(-function.num_regs // 8) * 8 * THREADS  # allotted eight to a thread
         shared = function.shared_size_bytes + self._attribute("RESERVED_SHARED_MEMORY_PER_BLOCK")
         resident = min(
-            self._attribute("MAX_THREADS_PER_MULTIPROCESSOR") // threads,
+            self._attribute("MAX_THREADS_PER_MULTIPROCESSOR") // THREADS,
             self._attribute("MAX_REGISTERS_PER_MULTIPROCESSOR") // registers,
             self._attribute("MAX_SHARED_MEMORY_PER_MULTIPROCESSOR") // max(shared, 1),
         )
-        return Kernel(function, threads, max(resident, 1) * self.multiprocessors)
+        return Kernel(function, max(resident, 1) * self.multiprocessors)
 
     @contextmanager
     def _timed(self, part: str, timings: Timings) -> Iterator[None]:
@@ -146,7 +144,7 @@ class Device:
         """Run a kernel that strides over `blocks` blocks of work. Arguments are NumPy scalars."""
         grid = (min(blocks, kernel.blocks), 1, 1)
         with self._timed("kernel", timings):
-            kernel.function(*arguments, grid=grid, block=(kernel.threads, 1, 1))
+            kernel.function(*arguments, grid=grid, block=(THREADS, 1, 1))
 
     def free_bytes(self) -> int:
         """Return the memory that is free now."""

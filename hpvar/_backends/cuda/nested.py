@@ -3,6 +3,7 @@
 import numpy as np
 
 from hpvar._backends.batches import batches
+from hpvar._backends.cuda.device import THREADS
 from hpvar._backends.cuda.session import Session
 from hpvar._backends.cuda.trials import Launch
 from hpvar._plans import systems
@@ -26,8 +27,8 @@ def solve(session: Session, matrices: FloatArray, targets: FloatArray, solver: s
     out, rows = np.empty((count, n + 1)), systems.scratch_rows(n)
     with session.stage():
         kernel, capacity = session.kernel("solve", "solve"), session.capacity(16 * rows, count)
-        blocks = min(-(-capacity // kernel.threads), kernel.blocks)
-        scratch = session.allocate(8 * rows * blocks * kernel.threads)
+        blocks = min(-(-capacity // THREADS), kernel.blocks)
+        scratch = session.allocate(8 * rows * blocks * THREADS)
         *inputs, output = (
             session.allocate(capacity * a[0].nbytes) for a in (matrices, targets, out)
         )

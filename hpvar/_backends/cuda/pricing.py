@@ -4,7 +4,7 @@ import numpy as np
 
 from hpvar._backends.base import Regression
 from hpvar._backends.batches import batches, by_replicate, part
-from hpvar._backends.cuda.device import Kernel
+from hpvar._backends.cuda.device import THREADS, Kernel
 from hpvar._backends.cuda.session import FIRST_BATCH, TILE, Session, structure
 from hpvar._plans.grid import Grid
 from hpvar._plans.option import OptionTerms
@@ -34,7 +34,7 @@ def look_up(session: Session, grid: Grid, x: FloatArray) -> FloatArray:
     with session.stage():
         kernel, result = session.kernel("formulas", "look_up"), session.allocate(out.nbytes)
         arguments = session.upload(grid.packed), len(x), session.upload(x), len(out), result
-        session.launch(kernel, -(-len(out) // kernel.threads), *arguments)
+        session.launch(kernel, -(-len(out) // THREADS), *arguments)
         session.download(result, out)
     return out
 
@@ -50,9 +50,7 @@ def _map(
         arguments = []
         for address, column in zip(inputs, columns, strict=True):
             arguments += [session.upload(part(column, batch), address), int(len(column) > 1)]
-        session.launch(
-            kernel, -(-len(batch) // kernel.threads), terms, *arguments, len(batch), output
-        )
+        session.launch(kernel, -(-len(batch) // THREADS), terms, *arguments, len(batch), output)
         session.download(output, out[batch.start : batch.stop])
     return out
 

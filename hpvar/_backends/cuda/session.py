@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hpvar._backends.cuda.device import Allocation, Device, Kernel
+from hpvar._backends.cuda.device import THREADS, Allocation, Device, Kernel
 from hpvar._sampling.stream import Stream
 from hpvar._timings import Timings
 from hpvar._typing import Precision
 
-TILE = 512  # as in cuda/normal_tile.cuh
+TILE = 2 * THREADS  # as in cuda/normal_tile.cuh
 FIRST_BATCH = 2**19  # normals for each resident block
 _MEMORY_SHARE = 0.8  # of what is free: the rest is for small arrays, and for other programs
 _LARGEST_CHUNK = 2**28  # bytes, where an array has to cross in parts

@@ -105,7 +105,7 @@ struct Context {
 
     size_t allocated_bytes() const;
 
-    // Whether a range lies within one allocation or one variable of a module.
+    // Whether a range lies within one allocation.
     bool holds(CUdeviceptr address, size_t size) const;
 };
 

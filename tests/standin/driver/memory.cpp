@@ -38,17 +38,9 @@ size_t Context::allocated_bytes() const {
 }
 
 bool Context::holds(CUdeviceptr address, size_t size) const {
-    const auto within = [&](const void* start, size_t length) {
-        const size_t offset = address - reinterpret_cast<CUdeviceptr>(start);
-        return start && offset <= length && size <= length - offset;
-    };
     for (const Region& region : allocations) {
-        if (within(region.data(), region.size())) return true;
-    }
-    for (const Module& module : modules) {
-        for (const Variable* variable = module.contents->variables; variable->name; ++variable) {
-            if (within(variable->address, variable->size)) return true;
-        }
+        const size_t offset = address - reinterpret_cast<CUdeviceptr>(region.data());
+        if (offset <= region.size() && size <= region.size() - offset) return true;
     }
     return false;
 }

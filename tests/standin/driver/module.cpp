@@ -133,16 +133,6 @@ CUresult cuModuleGetFunction(CUfunction* result, CUmodule handle, const char* na
     });
 }
 
-CUresult cuModuleGetGlobal(CUdeviceptr* address, size_t* size, CUmodule handle, const char* name) {
-    return in_context([&](Context& context) {
-        const Variable* variable = find_handle(context.modules, handle)->contents->variables;
-        while (variable->name && strcmp(variable->name, name)) ++variable;
-        require(variable->address, CUDA_ERROR_NOT_FOUND, "there is no writable variable ", name);
-        if (address) *address = reinterpret_cast<CUdeviceptr>(variable->address);
-        if (size) *size = variable->size;
-    });
-}
-
 CUresult cuFuncGetAttribute(int* value, CUfunction_attribute attribute, CUfunction handle) {
     return in_context([&](Context& context) {
         *value = attribute_value(find_function(context, handle), attribute);

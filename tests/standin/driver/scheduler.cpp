@@ -18,9 +18,8 @@ namespace {
 struct Thread {
     Fibre fibre;
     uint3 index;
-    int line;         // of the barrier that it waits at, or RETURNED
-    Collective kind;  // and mask: the warp function that it waits in
-    uint32_t mask;
+    int line;       // of the barrier that it waits at, or RETURNED
+    uint32_t mask;  // of the shuffle that it waits in
 };
 
 constexpr int RETURNED = -1;
@@ -35,14 +34,13 @@ struct {
     int thread_count, warp_count;
     int warp_order[MAX_THREADS / WARP], lane_order[WARP];
     int turn;  // the running warp's place in warp_order
-    int votes, last_votes;
 } block;
 
 struct {
     Thread* threads;
     uint32_t lanes;    // that exist
     uint32_t ready;    // to run in this pass
-    uint32_t waiting;  // in a warp function
+    uint32_t waiting;  // in a shuffle
     int turn;          // the next place in lane_order
     uint64_t offered[WARP], exchanged[WARP];
 } warp;
@@ -69,22 +67,21 @@ void begin_warp() {
 void begin_phase() {
     arrange(block.warp_order, block.warp_count);
     arrange(block.lane_order, WARP);
-    block.last_votes = block.votes;
-    block.votes = block.turn = 0;
+    block.turn = 0;
     begin_warp();
 }
 
-// The waiting lanes that are in the same warp function as this one, with the same mask.
+// The waiting lanes that have the same mask as this one.
 uint32_t companions(const Thread& thread) {
     uint32_t found = 0;
     for (uint32_t rest = thread.mask & warp.waiting; rest; rest &= rest - 1) {
         const Thread& other = warp.threads[__builtin_ctz(rest)];
-        if (other.kind == thread.kind && other.mask == thread.mask) found |= rest & -rest;
+        if (other.mask == thread.mask) found |= rest & -rest;
     }
     return found;
 }
 
-// Completes each warp function that all its lanes have reached.
+// Completes each shuffle that all its lanes have reached.
 void release_lanes() {
     warp.ready = warp.turn = 0;
     for (uint32_t rest = warp.waiting; rest;) {
@@ -96,7 +93,7 @@ void release_lanes() {
     if (!warp.ready) {
         const Thread& thread = warp.threads[__builtin_ctz(warp.waiting)];
         position.thread = thread.index;
-        abandon(CUDA_ERROR_LAUNCH_FAILED, "lanes %08x never reach a warp function with mask %08x",
+        abandon(CUDA_ERROR_LAUNCH_FAILED, "lanes %08x never reach a shuffle with mask %08x",
                 thread.mask & ~companions(thread), thread.mask);
     }
     warp.waiting &= ~warp.ready;
@@ -189,19 +186,16 @@ void* static_shared(size_t size) {
     return launch->function.module->shared.emplace_back(size).data();
 }
 
-int barrier(int line, bool vote) {
+void barrier(int line) {
     running().line = line;
-    block.votes += vote;
     yield();
-    return block.last_votes;
 }
 
-Exchange exchange(Collective kind, uint32_t mask, uint64_t value) {
+Exchange exchange(uint32_t mask, uint64_t value) {
     if (!(mask >> position.lane & 1)) {
         abandon(CUDA_ERROR_LAUNCH_FAILED, "its lane is not in the mask %08x", mask);
     }
     Thread& self = running();
-    self.kind = kind;
     self.mask = mask & warp.lanes;
     warp.offered[position.lane] = value;
     warp.waiting |= 1u << position.lane;

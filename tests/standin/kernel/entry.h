@@ -31,10 +31,4 @@ constexpr Entry entry() {
     return {Call::run, Call::parameters, sizeof...(Layout)};
 }
 
-// A const variable has no address for the driver, since the host cannot write to it.
-template <typename T>
-constexpr Variable variable(const char* name, T& object) {
-    return {name, std::is_const_v<T> ? nullptr : (void*)&object, sizeof object};
-}
-
 }  // namespace standin

@@ -35,17 +35,10 @@ struct Kernel {
     int registers, shared_bytes, local_bytes, max_threads;
 };
 
-struct Variable {
-    const char* name;
-    void* address;
-    size_t size;
-};
-
-// A module exports one of these as standin_contents. Each list ends with a null name.
+// A module exports one of these as standin_contents. The list ends with a null name.
 struct Contents {
     int architecture;
     const Kernel* kernels;
-    const Variable* variables;
 };
 
 // The thread that is running.
@@ -59,10 +52,8 @@ STANDIN_EXPORT extern Position position;
 // The storage of one __shared__ variable, which lasts as long as its module.
 STANDIN_EXPORT void* static_shared(size_t size);
 
-// Waits for the whole block, and returns the number of threads that voted true.
-STANDIN_EXPORT int barrier(int line, bool vote);
-
-enum class Collective { SYNC, SHUFFLE, SHUFFLE_UP, SHUFFLE_DOWN, SHUFFLE_XOR, VOTE, MATCH, REDUCE };
+// Waits for the whole block.
+STANDIN_EXPORT void barrier(int line);
 
 struct Exchange {
     uint32_t lanes;          // those that took part: the mask, less any that the block lacks
@@ -70,7 +61,7 @@ struct Exchange {
 };
 
 // Waits for the lanes in the mask, each of which offers a value.
-STANDIN_EXPORT Exchange exchange(Collective kind, uint32_t mask, uint64_t value);
+STANDIN_EXPORT Exchange exchange(uint32_t mask, uint64_t value);
 
 }  // namespace standin
 

@@ -1,14 +1,17 @@
-// A sum over a block of 256 threads, by a tree of fixed shape.
+// The shape of a block, which every kernel has, and a sum over one.
 #pragma once
 
 #include "hpvar/common.h"
 
 namespace hpvar {
 
-// Every thread calls this, and thread 0 gets the sum.
+// hpvar/_backends/cuda/device.py launches blocks of this size.
+constexpr int LANE_BITS = 5, WARP_BITS = 3;
+constexpr int WARP = 1 << LANE_BITS, WARPS = 1 << WARP_BITS, THREADS = WARP * WARPS;
+
+// A tree of fixed shape. Every thread calls this, and thread 0 gets the sum.
 template <typename T>
 HPVAR_INLINE T block_sum(T value) {
-    constexpr int WARP = 32, WARPS = 8;
     __shared__ T warps[WARPS];
     HPVAR_UNROLL
     for (int step = WARP / 2; step > 0; step /= 2) value += __shfl_down_sync(~0u, value, step);
