@@ -19,13 +19,14 @@ target_link_libraries(options INTERFACE OpenMP::OpenMP_CXX)
 add_library(kernels STATIC cpu/dispatch.cpp)
 target_link_libraries(kernels PUBLIC options)
 
-# GCC for x86 interleaves independent chains of arithmetic only if asked.
-set(schedule "$<$<CXX_COMPILER_ID:GNU>:-fschedule-insns;-fsched-pressure>")
+# GCC for x86 interleaves independent chains of arithmetic only if asked. And threading jumps turns
+# a clamp into separate branches for its bounds, all of which a vectorised loop then has to carry.
+set(tuning "$<$<CXX_COMPILER_ID:GNU>:-fschedule-insns;-fsched-pressure;-fno-thread-jumps>")
 
 function(add_instruction_set name)
   add_library(kernels_${name} OBJECT cpu/kernels.cpp)
   target_compile_definitions(kernels_${name} PRIVATE HPVAR_ISA=${name})
-  target_compile_options(kernels_${name} PRIVATE -Wall -Wextra "${schedule}" ${ARGN})
+  target_compile_options(kernels_${name} PRIVATE -Wall -Wextra "${tuning}" ${ARGN})
   target_link_libraries(kernels_${name} PRIVATE options)
   target_sources(kernels PRIVATE $<TARGET_OBJECTS:kernels_${name}>)
 

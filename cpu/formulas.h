@@ -20,33 +20,41 @@ HPVAR_INLINE void fill(double* row, int count, const double* source, bool varies
     }
 }
 
-__attribute__((flatten)) void option_tile(const Option& option, int count, const double* spot,
-                                          const double* vol, bool vol_varies, const double* rate,
-                                          bool rate_varies, double* __restrict out) {
+// Steps this short keep the rows in the first cache, and let the processor fetch the next
+// scenarios while it computes.
+constexpr int STEP = 64;
+
+__attribute__((flatten)) void by_formula(const Option& option, int total, const double* spot,
+                                         const double* vol, bool vol_varies, const double* rate,
+                                         bool rate_varies, double* __restrict out) {
     const Option o = option;
     const double carry = exponential(-o.dividend * o.years), root_years = square_root(o.years);
-    alignas(64) double s[TILE], discount[TILE];
-    fill(s, count, vol, vol_varies, [=](double v) { return deviation(v, root_years); });
-    fill(discount, count, rate, rate_varies, [=](double r) { return exponential(-r * o.years); });
-
-    if (o.side != 0) {
-        alignas(64) double rates[TILE];
-        fill(rates, count, rate, rate_varies, [](double r) { return r; });
+    alignas(64) double s[STEP], r[STEP], discount[STEP], per_cash[STEP], d1[STEP], bell[STEP];
+    for (int done = 0; done < total; done += STEP, spot += STEP, out += STEP) {
+        const int count = smaller(STEP, total - done);
+        if (vol_varies || !done)
+            fill(s, count, vol + done, vol_varies,
+                 [=](double v) { return deviation(v, root_years); });
+        if (rate_varies || !done) {
+            fill(r, count, rate + done, rate_varies, [](double x) { return x; });
+            fill(discount, count, r, rate_varies,
+                 [=](double x) { return exponential(-x * o.years); });
+            fill(per_cash, count, discount, rate_varies,
+                 [=](double x) { return carry / (o.strike * x); });
+        }
+        if (o.side != 0) {
 #pragma omp simd
-        for (int i = 0; i < count; ++i)
-            out[i] = barrier_option(o, spot[i], spot[i] * carry, discount[i], rates[i], s[i]);
-        return;
+            for (int i = 0; i < count; ++i)
+                out[i] = barrier_option(o, spot[i], spot[i] * carry, discount[i], r[i], s[i]);
+            continue;
+        }
+        interleaved(d1, count, [&](int i) { return upper_score(spot[i] * per_cash[i], s[i]); });
+        interleaved(bell, count, [&](int i) { return shared_bell(spot[i] * carry, d1[i]); });
+        interleaved(out, count, [&](int i) {
+            const double asset = spot[i] * carry, cash = o.strike * discount[i];
+            return exchange(o.sign, asset, cash, d1[i], d1[i] - s[i], bell[i]);
+        });
     }
-    // Each of these rows holds a reciprocal first.
-    alignas(64) double d1[TILE], bell[TILE];
-    fill(d1, count, s, vol_varies, [](double x) { return 1 / x; });
-    fill(bell, count, discount, rate_varies, [=](double x) { return carry / (o.strike * x); });
-    const double sign = o.sign, strike = o.strike;
-    interleaved(d1, count, [&](int i) { return upper_score(spot[i] * bell[i], s[i], d1[i]); });
-    interleaved(bell, count, [&](int i) { return shared_bell(spot[i] * carry, d1[i]); });
-    interleaved(out, count, [&](int i) {
-        return exchange(sign, spot[i] * carry, strike * discount[i], d1[i], d1[i] - s[i], bell[i]);
-    });
 }
 
 // `vol` and `rate` each have one entry for all scenarios, unless they vary.
@@ -64,14 +72,13 @@ void option_values(const Option& o, int count, const double* spot, const double*
         for (; i + TILE <= count && far < TILE / 4; i += TILE) {  // while the table pays
             far = table.fill(o.sign, carry, cash, spot + i, out + i, missed);
             for (int k = 0; k < far; ++k) spots[k] = spot[i + missed[k]];
-            if (far) option_tile(o, far, spots, vol, false, rate, false, values);
+            by_formula(o, far, spots, vol, false, rate, false, values);
             for (int k = 0; k < far; ++k) out[i + missed[k]] = values[k];
         }
     }
 #endif
-    for (; i < count; i += TILE)
-        option_tile(o, smaller(TILE, count - i), spot + i, vol + i * vol_varies, vol_varies,
-                    rate + i * rate_varies, rate_varies, out + i);
+    by_formula(o, count - i, spot + i, vol + i * vol_varies, vol_varies, rate + i * rate_varies,
+               rate_varies, out + i);
 }
 
 // Takes at most TILE points.

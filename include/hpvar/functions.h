@@ -15,10 +15,12 @@ HPVAR_INLINE T smaller(T a, T b) {
     return a < b ? a : b;
 }
 
-template <typename Real>
-HPVAR_INLINE Real magnitude(Real x) {
-    return larger(x, -x);
+// Clears the sign bit.
+HPVAR_INLINE double magnitude(double x) {
+    return bit_cast<double>(bit_cast<uint64_t>(x) << 1 >> 1);
 }
+
+HPVAR_INLINE float magnitude(float x) { return bit_cast<float>(bit_cast<uint32_t>(x) << 1 >> 1); }
 
 // For operands of moderate size. On a GPU, correct rounding would cost a branch and a call.
 HPVAR_INLINE double quotient(double a, double b) { return a / b; }

@@ -27,8 +27,8 @@ HPVAR_INLINE double below(double y, double weight, double bell) {
 
 // `asset` and `cash` are the present values of the two sides of the exchange. The formula comes in
 // three steps, which the CPU runs as three loops: in one, each operation would wait for the last.
-HPVAR_INLINE double upper_score(double asset_over_cash, double s, double over_s) {
-    return held_log(asset_over_cash) * over_s + s / 2;
+HPVAR_INLINE double upper_score(double asset_over_cash, double s) {
+    return held_log(asset_over_cash) / s + s / 2;
 }
 
 // This is also cash exp(-d2^2 / 2), so one exponential serves both sides.
@@ -40,15 +40,14 @@ HPVAR_INLINE double exchange(double sign, double asset, double cash, double d1, 
                              double bell) {
     const Fraction one = scaled_tail_fraction(magnitude(d1)),
                    two = scaled_tail_fraction(magnitude(d2));
-    const double shared = 1 / (one.bottom * two.bottom);
-    const double first = bell * (one.top * two.bottom * shared),
-                 second = bell * (two.top * one.bottom * shared);
-    const double tails = (sign * d1 < 0 ? first : -first) - (sign * d2 < 0 ? second : -second);
+    const double first = one.top * two.bottom, second = two.top * one.bottom;
+    const double both = (sign * d1 < 0 ? first : -first) - (sign * d2 < 0 ? second : -second);
+    const double tails = both / (one.bottom * two.bottom) * bell;
     return larger(sign * (((sign * d1 < 0 ? 0 : asset) - (sign * d2 < 0 ? 0 : cash)) + tails), 0.);
 }
 
 HPVAR_INLINE double european(double sign, double asset, double cash, double s) {
-    const double d1 = upper_score(asset / cash, s, 1 / s);
+    const double d1 = upper_score(asset / cash, s);
     return exchange(sign, asset, cash, d1, d1 - s, shared_bell(asset, d1));
 }
 
