@@ -2,6 +2,7 @@
 
 import io
 import os
+import re
 import select
 import signal
 import subprocess
@@ -72,7 +73,9 @@ def test_progress_bar_and_interrupt(greeks):
     os.close(terminal)
     shown = b""
     try:
-        while b"%|" not in shown and select.select([screen], [], [], 60)[0]:
+        # Once trials are done, nothing is being imported. If Ctrl-C falls in an import's exec(),
+        # `python -m` ends by the signal itself, which only a shell reports as 130.
+        while not re.search(rb"\| [1-9]\S*/", shown) and select.select([screen], [], [], 60)[0]:
             shown += os.read(screen, 4096)
         process.send_signal(signal.SIGINT)
         out, _ = process.communicate(timeout=10)

@@ -38,7 +38,7 @@ def test_var_of_deltas(read):
 
 def test_the_library_can_be_chosen(read):
     assert hv.var(read(lapack="scipy"), trials=2**13).details["lapack"] == "scipy"
-    with pytest.raises(InputError, match=r"^Unknown lapack 'blis'"):
+    with pytest.raises(InputError, match=r"^lapack cannot be 'blis'"):
         read(lapack="blis")
 
 
