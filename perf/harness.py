@@ -4,12 +4,11 @@ import statistics
 import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Generic, NamedTuple, TypeVar
 
-from hpvar._bench.measuring import peak_memory
+from hpvar._bench.measuring import peak_memory, timed
 
 T = TypeVar("T")
 
@@ -53,9 +52,8 @@ def race(runners: Mapping[str, Callable[[], T]], repeats: int) -> dict[str, Time
     for _ in range(repeats):
         for name, run in runners.items():
             print(f"  {name}", file=sys.stderr, flush=True)
-            started = time.perf_counter()
-            values[name] = run()
-            times[name].append(time.perf_counter() - started)
+            seconds, values[name] = timed(run)
+            times[name].append(seconds)
     return {name: Timed(times[name], values[name]) for name in runners}
 
 

@@ -5,16 +5,31 @@ import pytest
 from scipy import special
 from scipy.stats import qmc
 
+from hpvar._backends.cpu.engine import CpuEngine
 from hpvar._linalg import mkl
+from hpvar.perf import xva
 from hpvar.perf.__main__ import STUDIES
 from hpvar.perf.baselines import vsl
 from hpvar.perf.harness import require_close
+from hpvar.perf.workloads.xva import american_steps
 
 
 @pytest.mark.parametrize("study", STUDIES)
 def test_each_study_runs_and_checks_its_answers(study):
     _, rows = STUDIES[study](quick=True)
     assert any(row.ratio for row in rows)
+
+
+def test_the_steps_counted_for_american_cva_are_those_that_run(monkeypatch):
+    steps, node_sums = [], CpuEngine.node_sums
+
+    def counted(engine, plan, nodes):
+        steps.append(len(plan.paths.times) * len(plan.inner) * nodes[-1, ::1024].sum())
+        return node_sums(engine, plan, nodes)
+
+    monkeypatch.setattr(CpuEngine, "node_sums", counted)
+    xva.adjusted("third", outer=4096, inner=300)
+    assert sum(steps) / 4096 == pytest.approx(american_steps(4096, 300), rel=0.02)
 
 
 def test_a_wrong_answer_voids_a_time():

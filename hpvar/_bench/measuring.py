@@ -5,8 +5,9 @@ import time
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,6 +25,8 @@ NO_GPU, NO_CPU = "no GPU is in use", "the backend cpu was not chosen"
 _LEAST_REPEATS = 2
 _PEAK_SECONDS, _PEAK_REPEATS = 0.05, 5
 _PAUSE, _MOST_PAUSES = 0.005, 40
+
+T = TypeVar("T")
 
 Peaks = Mapping[str, Mapping[str, float]]
 """Operations a second, by backend and precision."""
@@ -76,9 +79,8 @@ class _Trial:
     def run(self) -> None:
         before = None if self._seconds else _reset_peak_memory()
         try:
-            started = time.perf_counter()
-            returned = self._case.run(len(self._seconds))
-            self._seconds.append(time.perf_counter() - started)
+            seconds, returned = timed(partial(self._case.run, len(self._seconds)))
+            self._seconds.append(seconds)
             if before:
                 self._memory = (most := peak_memory()), max(most - before, 0)
             self._check(np.asarray(self._case.answer(returned), dtype=float).ravel())
@@ -133,18 +135,23 @@ def race(cases: list[Case], repeats: int, patience: float, peaks: Peaks) -> list
     trials = [_Trial(case) for case in cases]
     while due := [trial for trial in trials if trial.wants_more(repeats, patience)]:
         for trial in due:
-            _settle()
             trial.run()
     return [trial.measurement(peaks) for trial in trials]
 
 
-def _settle() -> None:
-    """Let the last runner's threads stop spinning, so that they take no core from the next."""
+def timed(run: Callable[[], T]) -> tuple[float, T]:
+    """Return the seconds that a call takes, and its value.
+
+    First the last runner's threads are left to stop spinning, so that they take no core from it.
+    """
     for _ in range(_MOST_PAUSES):
         used = time.process_time()
         time.sleep(_PAUSE)
         if time.process_time() - used < _PAUSE / 4:
-            return
+            break
+    started = time.perf_counter()
+    value = run()
+    return time.perf_counter() - started, value
 
 
 def arithmetic_peak(backend: Backend) -> float:

@@ -60,6 +60,8 @@ def _american(size: int) -> hv.BenchStage:
         4e-4,
         items=size,
         unit="values",
+        operations=31 + 20 + 7 + 3,  # the European's table, a logarithm, the cubic, and their sum
+        precision="float64",
     )
 
 

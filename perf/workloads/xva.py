@@ -12,10 +12,22 @@ from .. import xva
 from ..baselines import exposure
 
 _AMERICAN_CVA = 0.00212  # long runs of hpvar and of the NumPy baseline agree on it
+_AMERICAN_STEP = 15 + 87 + 35  # operations: the motion, the basket, and the regression
+_UNEXERCISED = 0.88  # of the nodes, weighted by their work
 
 
 def _cva(payoff: str, inner: int) -> Callable[[Backend, int], float]:
     return lambda backend, outer: xva.adjusted(payoff, outer, inner, backend).cva
+
+
+def american_steps(outer: int, inner: int) -> float:
+    """Return the steps of inner paths for each outer path of the third payoff, in hpvar.
+
+    A node takes at least 256 paths, and some nodes take them again to estimate the bias.
+    """
+    paths = np.maximum(xva.problem(inner).inner, 256)
+    again = min(max(2**11 / outer, 1 / 16), 1)
+    return float(_UNEXERCISED * (1 + again) * paths @ np.arange(xva.DATES)[::-1])
 
 
 def _solver(count: int, n: int) -> hv.BenchStage:
@@ -73,6 +85,7 @@ def _stages(quick: bool) -> Iterator[hv.BenchStage]:
         items=outer,
         unit="paths",
         sampled=True,
+        operations=_AMERICAN_STEP * american_steps(outer, inner),
         reference_items=0,
         baselines=[
             hv.BenchBaseline("NumPy", lambda n: exposure.bermudan(problem, n)[0], items=few // 2)

@@ -52,7 +52,9 @@ def test_every_workload_and_study_gives_its_known_answer(document, tmp_path):
     unable = table["runner"].isin(["reference", "pinned"])  # one thread is never pinned
     assert set(table.loc[~gpu & ~unable, "status"]) == {"ok"}
     assert set(table.loc[unable, "status"]) == {"ok", "not run"}
-    assert table.loc[table["share_of_peak"] > 0, "workload"].nunique() == 5
+    ours = table[table["workload"].isin([w.name for w in result.workloads if not w.study])]
+    unshared = ours.query("runner == 'cpu' and not share_of_peak > 0")["stage"]
+    assert unshared.tolist() == ["whole job", "20 calls, and VaR", "calibration"]
     assert "-O" in result.machine["build"]["baseline"]
 
     assert (tmp_path / "report.html").read_text().count("<svg") == 7
