@@ -19,9 +19,15 @@ target_link_libraries(options INTERFACE OpenMP::OpenMP_CXX)
 add_library(kernels STATIC cpu/dispatch.cpp)
 target_link_libraries(kernels PUBLIC options)
 
-# GCC for x86 interleaves independent chains of arithmetic only if asked. And threading jumps turns
-# a clamp into separate branches for its bounds, all of which a vectorised loop then has to carry.
-set(tuning "$<$<CXX_COMPILER_ID:GNU>:-fschedule-insns;-fsched-pressure;-fno-thread-jumps>")
+set(gcc_flags
+  # GCC for x86 interleaves independent chains of arithmetic only if asked.
+  -fschedule-insns -fsched-pressure
+  # Threading turns a clamp into a branch for each bound, all of which a vector loop has to carry.
+  -fno-thread-jumps
+  # Further copies of a loop, for its last few turns or for other strides, only slow the build.
+  --param=vect-epilogues-nomask=0 --param=max-completely-peeled-insns=60 -fno-split-loops
+  -fno-version-loops-for-strides)
+set(tuning "$<$<CXX_COMPILER_ID:GNU>:${gcc_flags}>")
 
 function(add_instruction_set name)
   add_library(kernels_${name} OBJECT cpu/kernels.cpp)

@@ -18,6 +18,9 @@ setup: $(VENV)/.built
 
 setup-lint: $(VENV)/.linters
 
+# Two processes of tests share the cores, so idle threads must sleep rather than spin.
+test: export OMP_WAIT_POLICY := passive
+test: export OPENBLAS_THREAD_TIMEOUT := 4
 test: setup
 	PYTHONPATH=tests $(VENV)/bin/python -m standin
 	$(VENV)/bin/pytest --numprocesses=2 --dist=loadfile $(ARGS)
