@@ -14,9 +14,9 @@ demo: setup
 	$(VENV)/bin/hpvar var --book examples/data/book.csv --prices examples/data/prices.csv \
 		--rate 0.03 --confidence 0.95 0.99
 
-setup: $(VENV)/.built
+setup: $(VENV)/.libraries $(VENV)/.built
 
-setup-lint: $(VENV)/.linters
+setup-lint: setup $(VENV)/.linters
 
 # Two processes of tests share the cores, so idle threads must sleep rather than spin.
 test: export OMP_WAIT_POLICY := passive
@@ -44,20 +44,27 @@ perf: setup
 clean:
 	rm -rf $(VENV) build dist
 
+# $(call install,EXPRESSION) installs a list of requirements from `p`, which is pyproject.toml.
+READ := import tomllib; p = tomllib.load(open("pyproject.toml", "rb")); \
+	extras = p["project"]["optional-dependencies"]
+install = $(VENV)/bin/python -c '$(READ); print(*$(1), sep="\n")' > $@.txt && $(PIP) -r $@.txt
+
 # The build tools stay in the environment, so that a change to a kernel rebuilds only that kernel.
-READ := import tomllib; p = tomllib.load(open("pyproject.toml", "rb"))
 $(VENV)/.tools: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Set PYTHON to Python 3.11+.")'
 	test -x $(VENV)/bin/pip || $(PYTHON) -m venv $(VENV)
-	$(VENV)/bin/python -c '$(READ); print(*p["build-system"]["requires"], sep="\n")' > $@.txt
-	$(PIP) -r $@.txt cmake ninja
+	$(call install,p["build-system"]["requires"]) cmake ninja
+	touch $@
+
+# With `make -j2`, the libraries arrive while the kernels compile.
+$(VENV)/.libraries: $(VENV)/.tools
+	$(call install,p["project"]["dependencies"] + extras["test"])
 	touch $@
 
 $(VENV)/.built: $(VENV)/.tools $(NATIVE)
-	$(PIP) --no-build-isolation --config-settings=build-dir=build --editable '.[test]'
+	$(PIP) --no-deps --no-build-isolation --config-settings=build-dir=build --editable .
 	touch $@
 
-$(VENV)/.linters: $(VENV)/.tools | setup
-	$(VENV)/bin/python -c '$(READ); print(*p["project"]["optional-dependencies"]["lint"], sep="\n")' > $@.txt
-	$(PIP) -r $@.txt
+$(VENV)/.linters: $(VENV)/.libraries
+	$(call install,extras["lint"])
 	touch $@

@@ -20,8 +20,14 @@ job=(var --book book.csv --prices prices.csv --rate 0.03 --trials 16384)
 figure() { sed -n '2{s/,//g;p}' | awk '{ printf "%.4e", $2 }'; }
 expected=$("$root/.venv/bin/hpvar" "${job[@]}" | figure)
 
-sources=(dist/*.whl)
-[ -n "${WHEEL_ONLY:-}" ] || sources+=(dist/*.tar.gz "git+file://$root")
+sources=(dist/*.whl dist/*.tar.gz "git+file://$root")
+if [ -n "${WHEEL_ONLY:-}" ]; then
+    # Borrow the libraries too. tests/test_dependencies.py checks that they are declared.
+    sources=(dist/*.whl)
+    packages() { "$1/bin/python" -c 'import sysconfig; print(sysconfig.get_path("platlib"))'; }
+    packages "$root/.venv" > "$(packages env)/borrowed.pth"
+    export PIP_NO_DEPS=1 PIP_IGNORE_INSTALLED=1
+fi
 
 for source in "${sources[@]}"; do
     # The wheel is optimised. The other two need not wait for that, or for AVX.
@@ -29,6 +35,7 @@ for source in "${sources[@]}"; do
         --config-settings=cmake.define.HPVAR_X86=OFF "$source"
     found=$(env/bin/hpvar "${job[@]}" --report report.html | figure)
     [ -n "$found" ] && [ "$found" = "$expected" ] || { echo "$source gave $found, not $expected"; exit 1; }
+    env/bin/python -c 'import hpvar, sys; assert hpvar.__file__.startswith(sys.prefix)'
     env/bin/python -m hpvar.perf --help > /dev/null
     env/bin/python -c 'from hpvar._backends.cuda import compiler; compiler.source("quadratic")'
     echo "installed and ran: $source"

@@ -67,8 +67,6 @@ def test_progress_bar_and_interrupt(greeks):
         [*HPVAR, *greeks, "--backend", "reference", "--trials", "5e7"],
         stdout=subprocess.PIPE,
         stderr=terminal,
-        # A background job inherits an ignored SIGINT.
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )
     os.close(terminal)
     shown = b""
