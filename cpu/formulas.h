@@ -9,51 +9,62 @@
 namespace hpvar {
 namespace {
 
-template <typename F>
-HPVAR_INLINE void fill(double* row, int count, const double* source, bool varies, F f) {
-    const double first = f(source[0]);
-    if (varies) {
-#pragma omp simd
-        for (int i = 0; i < count; ++i) row[i] = f(source[i]);
-    } else {
-        for (int i = 0; i < count; ++i) row[i] = first;
-    }
+constexpr int STEP = 64;  // scenarios; so few keep every row in the first cache
+
+// Has the step after next brought in from memory while this one is computed.
+inline void prefetch(const double* now, int left) {
+    if (left < 3 * STEP) return;
+    for (int i = 0; i < STEP; i += 8) __builtin_prefetch(now + 2 * STEP + i);
 }
 
-// Steps this short keep the rows in the first cache, and let the processor fetch the next
-// scenarios while it computes.
-constexpr int STEP = 64;
+// The last entry is repeated to make a whole step, so that no value depends on its place.
+inline void load(double* row, const double* source, int left) {
+    prefetch(source, left);
+    if (left >= STEP) return void(memcpy(row, source, STEP * sizeof *row));
+    for (int i = 0; i < STEP; ++i) row[i] = source[smaller(i, left - 1)];
+}
 
-__attribute__((flatten)) void by_formula(const Option& option, int total, const double* spot,
+inline void store(double* out, const double* row, int left) {
+    prefetch(out, left);
+    if (left >= STEP) return void(memcpy(out, row, STEP * sizeof *row));
+    for (int i = 0; i < left; ++i) out[i] = row[i];
+}
+
+__attribute__((flatten)) void by_formula(const Option& option, int total, const double* spots,
                                          const double* vol, bool vol_varies, const double* rate,
                                          bool rate_varies, double* __restrict out) {
     const Option o = option;
     const double carry = exponential(-o.dividend * o.years), root_years = square_root(o.years);
-    alignas(64) double s[STEP], r[STEP], discount[STEP], per_cash[STEP], d1[STEP], bell[STEP];
-    for (int done = 0; done < total; done += STEP, spot += STEP, out += STEP) {
-        const int count = smaller(STEP, total - done);
-        if (vol_varies || !done)
-            fill(s, count, vol + done, vol_varies,
-                 [=](double v) { return deviation(v, root_years); });
+    alignas(64) double spot[STEP], s[STEP], r[STEP], discount[STEP], per_cash[STEP];
+    alignas(64) double d1[STEP], bell[STEP], value[STEP];
+    for (int done = 0; done < total; done += STEP) {
+        const int left = total - done;
+        load(spot, spots + done, left);
+        if (vol_varies || !done) {
+            load(s, vol + done, vol_varies ? left : 1);
+            for (double& each : s) each = deviation(each, root_years);
+        }
         if (rate_varies || !done) {
-            fill(r, count, rate + done, rate_varies, [](double x) { return x; });
-            fill(discount, count, r, rate_varies,
-                 [=](double x) { return exponential(-x * o.years); });
-            fill(per_cash, count, discount, rate_varies,
-                 [=](double x) { return carry / (o.strike * x); });
+            load(r, rate + done, rate_varies ? left : 1);
+#pragma omp simd
+            for (int i = 0; i < STEP; ++i) {
+                discount[i] = exponential(-r[i] * o.years);
+                per_cash[i] = carry / (o.strike * discount[i]);
+            }
         }
         if (o.side != 0) {
 #pragma omp simd
-            for (int i = 0; i < count; ++i)
-                out[i] = barrier_option(o, spot[i], spot[i] * carry, discount[i], r[i], s[i]);
-            continue;
+            for (int i = 0; i < STEP; ++i)
+                value[i] = barrier_option(o, spot[i], spot[i] * carry, discount[i], r[i], s[i]);
+        } else {
+            interleaved(d1, STEP, [&](int i) { return upper_score(spot[i] * per_cash[i], s[i]); });
+            interleaved(bell, STEP, [&](int i) { return shared_bell(spot[i] * carry, d1[i]); });
+            interleaved(value, STEP, [&](int i) {
+                const double asset = spot[i] * carry, cash = o.strike * discount[i];
+                return exchange(o.sign, asset, cash, d1[i], d1[i] - s[i], bell[i]);
+            });
         }
-        interleaved(d1, count, [&](int i) { return upper_score(spot[i] * per_cash[i], s[i]); });
-        interleaved(bell, count, [&](int i) { return shared_bell(spot[i] * carry, d1[i]); });
-        interleaved(out, count, [&](int i) {
-            const double asset = spot[i] * carry, cash = o.strike * discount[i];
-            return exchange(o.sign, asset, cash, d1[i], d1[i] - s[i], bell[i]);
-        });
+        store(out + done, value, left);
     }
 }
 
