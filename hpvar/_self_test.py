@@ -74,7 +74,7 @@ def _risk(engine: Engine, generator: Generator, trials: int) -> dict[str, FloatA
     book_stream = revalued.stream(generator, 2**40 + 1, trials)
     laws = np.array([[0.0, 0.0], [0.7, -0.4]]), np.array([[1.0, 1.0], [1.2, 0.8]]), np.full(2, 0.5)
     twist = TwistPlan(DiagonalForm(0.0, *np.full((2, 2), 0.05)), None, Mixture(*laws), 1)
-    heston = hv.Heston(0.04, 2.0, 0.04, 0.3, -0.7).loss(0.25, steps=8)
+    heston = hv.Heston(0.04, 2.0, 0.04, 0.3, -0.7).loss(years=0.25, steps=8)
     paths = heston.sample(engine, heston.stream(generator, 1, trials), range(trials))
     lookback = hv.Lookback(["A", "B"], "put", 1.0, dates=5)
     netting = NettingSet(hv.Book([(1, lookback)]), market, Nesting(True, 1, "auto"), engine)

@@ -8,6 +8,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Generic, NamedTuple, TypeVar
 
+from hpvar._bench import tables
 from hpvar._bench.measuring import peak_memory, timed
 
 T = TypeVar("T")
@@ -26,8 +27,9 @@ class Timed(Generic[T]):
         return statistics.median(self.repeats)
 
     def __str__(self) -> str:
-        spread = f" ({min(self.repeats):.3g}–{max(self.repeats):.3g})" * (len(self.repeats) > 1)
-        return f"{duration(self.seconds)}{spread}"
+        shown = tables.seconds(self.seconds)
+        low, high = (end(self.repeats) * (1e3 if "ms" in shown else 1) for end in (min, max))
+        return f"{shown} ({low:.3g}–{high:.3g})" if len(self.repeats) > 1 else shown
 
 
 class Row(NamedTuple):
@@ -38,11 +40,6 @@ class Row(NamedTuple):
     baseline: str = ""
     baseline_time: str = ""
     ratio: str = ""
-
-
-def duration(seconds: float) -> str:
-    """Format a time to three digits."""
-    return f"{seconds:,.0f} s" if seconds >= 100 else f"{seconds:.3g} s"
 
 
 def race(runners: Mapping[str, Callable[[], T]], repeats: int) -> dict[str, Timed[T]]:
@@ -62,7 +59,7 @@ def compare(measure: str, ours: Timed[T], baseline: str, theirs: Timed[T] | floa
     if isinstance(theirs, Timed):
         seconds, shown = theirs.seconds, str(theirs)
     else:
-        seconds, shown = theirs, f"{duration(theirs)}, scaled"
+        seconds, shown = theirs, f"{tables.seconds(theirs)}, scaled"
     ratio = seconds / ours.seconds
     return Row(measure, str(ours), baseline, shown, f"{ratio:,.{(ratio < 100) + (ratio < 3)}f}×")
 

@@ -21,7 +21,7 @@ STEPS = 256
 _MEMORY = """
 import hpvar as hv
 from hpvar.perf.harness import peak_megabytes
-hv.var(hv.{model!r}.loss(1.0), trials={paths}, method="random", backend="cpu")
+hv.var(hv.{model!r}.loss(years=1.0), trials={paths}, method="random", backend="cpu")
 print(peak_megabytes())
 """
 
@@ -76,7 +76,7 @@ def _fits(chain: hv.Chain, repeats: int) -> list[Row]:
 
 def _paths(paths: int, repeats: int) -> list[Row]:
     def ours(scheme: str, method: str = "random") -> float:
-        loss = MODEL.loss(1.0, "short", scheme=scheme, steps=STEPS)
+        loss = MODEL.loss(years=1.0, side="short", scheme=scheme, steps=STEPS)
         returns = hv.simulate(loss, paths, method=method, backend="cpu")
         return float(np.maximum(np.expm1(returns), 0).mean())
 

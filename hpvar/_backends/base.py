@@ -68,6 +68,10 @@ class Engine(ABC):
     def describe(self) -> dict[str, object]:
         """Return the facts about this engine that a result records."""
 
+    def host_threads(self) -> int:
+        """Return the threads for work that stays on the host."""
+        return threads.default_count()
+
     def spread(self, task: "Task[T]", trials: range, unit: int, most: int) -> Iterator[T]:
         """Run a task on consecutive parts of `trials`, here or elsewhere, and yield the results.
 

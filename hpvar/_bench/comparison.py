@@ -83,7 +83,7 @@ def lines(results: Sequence[BenchResult], names: Sequence[str]) -> list[Line]:
                 key = workload.name, tables.stage(m), m.runner
                 found.setdefault(key, [None] * len(results))[place] = m
     for (name, stage, _), row in found.items():
-        if len({m.work for m in row if m}) > 1:
+        if len({m.items for m in row if m}) > 1:
             raise InputError(
                 f"The stage {stage!r} of {name!r} has different sizes under one version: raise the "
                 "version, or compare only the other workloads (--workload)."

@@ -32,7 +32,7 @@ class Measurement:
     runner: str
     baseline: bool
     axis_value: Count | None
-    work: Count
+    items: Count
     unit: str
     status: Status
     note: str = ""
@@ -72,7 +72,7 @@ class Measurement:
     @property
     def throughput(self) -> float:
         """Items a second."""
-        return self.work / self.median
+        return self.items / self.median
 
     @property
     def share(self) -> float | None:

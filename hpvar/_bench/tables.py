@@ -6,7 +6,7 @@ from hpvar._bench.results import BenchResult, Measured, Measurement
 from hpvar._report import summary
 
 COLUMNS = (
-    *("workload", "workload_version", "stage", "axis_value", "runner", "baseline", "work", "unit"),
+    *("workload", "workload_version", "stage", "axis_value", "runner", "baseline", "items", "unit"),
     *("status", "note", "cold_seconds", "median_seconds", "least_seconds", "most_seconds"),
     *("repeats", "throughput", "peak_bytes", "added_bytes", "expected", "error", "tolerance"),
     *("share_of_peak", "other_load", "quick", "started", "processor", "hpvar_version"),
@@ -25,7 +25,7 @@ def records(result: BenchResult) -> Iterator[tuple[object, ...]]:
             if warm := m.warm_seconds:
                 figures = m.cold_seconds, m.median, min(warm), max(warm), len(warm), m.throughput
                 figures += m.peak_bytes, m.added_bytes, m.expected, m.error, m.tolerance, m.share
-            yield *names, m.work, m.unit, m.status, m.note, *figures, workload.other_load, *run
+            yield *names, m.items, m.unit, m.status, m.note, *figures, workload.other_load, *run
 
 
 def processor(result: BenchResult) -> str:
@@ -98,7 +98,9 @@ def rows(workload: Measured) -> Iterator[list[str]]:
             *(*cells, seconds(m.cold_seconds), seconds(m.median)),
             f"{(max(warm) - min(warm)) / m.median:.0%} of {len(warm)}",
             f"{prefixed(m.throughput)} {m.unit}/s",
-            "" if cpu is m else ratio(m.throughput / cpu.throughput) + " *" * (m.work != cpu.work),
+            ""
+            if cpu is m
+            else ratio(m.throughput / cpu.throughput) + " *" * (m.items != cpu.items),
             "not measured"
             if m.peak_bytes is None
             else f"{m.peak_bytes / 1e6:,.0f} MB (+{(m.added_bytes or 0) / 1e6:,.0f})",

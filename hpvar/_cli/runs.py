@@ -24,7 +24,8 @@ _UNRECORDED = (
     *("encoding", "decimal", "day_first", "month_first", "sheet", "column"),
     *("root", "spot", "exercise", "days", "smooth", "weights", "paths", "scheme", "steps"),
     *("hazard", "recovery", "wrong_way", "own_hazard", "own_recovery", "own_wrong_way"),
-    *("borrowing", "lending", "nested", "solver", "calibration_steps", "strategy"),
+    *("borrowing", "lending", "nested", "solver", "calibration_steps"),
+    *("budget", "strategy", "strata", "particles", "thresholds", "tolerance", "max_trials"),
 )
 
 

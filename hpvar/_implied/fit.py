@@ -157,13 +157,13 @@ class Fit:
             For methods that simulate, as in `Heston.loss`.
         """
         years = self._years(horizon_days)
-        loss = self.model.loss(years, side, scheme=scheme, steps=steps)
+        loss = self.model.loss(years=years, side=side, scheme=scheme, steps=steps)
         loss.facts["extrapolated"] = not self.smiles[0].years <= years <= self.smiles[-1].years
         return loss
 
     def moments(self, horizon_days: float | None = None) -> Moments:
         """Return the ``mean``, ``std``, ``skewness`` and ``kurtosis`` of log(S / forward)."""
-        return self.model.moments(self._years(horizon_days))
+        return self.model.moments(years=self._years(horizon_days))
 
     def risk(
         self,

@@ -105,15 +105,15 @@ class Model(ABC):
         x = black.checked_array("log_return", log_return, _checks.number)
         return self._law(years).density(x.ravel()).reshape(x.shape)[()]
 
-    def moments(self, years: float) -> Moments:
+    def moments(self, *, years: float) -> Moments:
         """Return the ``mean``, ``std``, ``skewness`` and ``kurtosis`` of log(S / forward)."""
         return self._law(years).moments
 
     def loss(
         self,
+        *,
         years: float,
         side: str = "long",
-        *,
         scheme: str | None = None,
         steps: int | None = None,
     ) -> ImpliedLoss:

@@ -56,7 +56,7 @@ class NelderMead(Fitter):
         _backends.resolve(self.backend)
 
     def _prices(self, engine: Engine, model: Model, k: FloatArray, years: float) -> FloatArray:
-        loss = model.loss(years, "short", scheme="euler", steps=self.steps)
+        loss = model.loss(years=years, side="short", scheme="euler", steps=self.steps)
         sample = loss.sample(engine, loss.stream("sobol", self.seed, self.paths), range(self.paths))
         ends = np.sort(np.exp(sample.values()))
         sample.release()

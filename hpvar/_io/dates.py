@@ -68,7 +68,7 @@ def parse_dates(column: Column, day_first: bool | None) -> NDArray[np.datetime64
         if not (not_day | not_month).any():
             column.refuse(
                 by_day != by_month,
-                f"is ambiguous: the day or the month could come first. Give {options.DAYFIRST}.",
+                f"is ambiguous: the day or the month could come first. Give {options.DAY_FIRST}.",
             )
         elif day_first and not np.isnat(by_year[not_month]).any():
             column.refuse(
@@ -79,7 +79,7 @@ def parse_dates(column: Column, day_first: bool | None) -> NDArray[np.datetime64
     column.refuse(
         not_day if day_first else not_month,
         f"is not a date with the {'day' if day_first else 'month'} first. "
-        f"Use one order throughout the file, and see {options.DAYFIRST}.",
+        f"Use one order throughout the file, and see {options.DAY_FIRST}.",
     )
     return by_day if day_first else by_month
 

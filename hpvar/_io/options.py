@@ -7,7 +7,7 @@ from hpvar._errors import InputError
 
 ENCODING = "encoding='cp1252' (--encoding cp1252)"
 DECIMAL = "decimal='.' or decimal=',' (--decimal)"
-DAYFIRST = "day_first=True (--day-first) or day_first=False (--month-first)"
+DAY_FIRST = "day_first=True (--day-first) or day_first=False (--month-first)"
 SHEET = "sheet= (--sheet)"
 COLUMN = "column= (--column)"
 TRADES = "trades= (--trades)"

@@ -29,7 +29,7 @@ class Measured(NamedTuple):
     def of(cls, fit: Fit, horizon_days: float | None = None, **settings: Any) -> Self:
         """Measure a fit. The settings are those of `Fit.risk`."""
         risk, years = fit.risk(horizon_days=horizon_days, **settings), fit._years(horizon_days)
-        return cls(fit, horizon_days, years, risk, fit.model.moments(years))
+        return cls(fit, horizon_days, years, risk, fit.model.moments(years=years))
 
     @property
     def confidences(self) -> list[float]:

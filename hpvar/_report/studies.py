@@ -120,7 +120,7 @@ def _bars(axes: Axes, stage: str, found: list[Measurement], colours: dict[str, s
     _title(axes, stage)
     lengths = [m.throughput if m.warm_seconds else 0.0 for m in found]
     axes.barh(range(len(found)), lengths, 0.65, color=[colours[m.runner] for m in found])
-    rates = [sorted(m.work / time for time in m.warm_seconds) or [0.0] for m in found]
+    rates = [sorted(m.items / time for time in m.warm_seconds) or [0.0] for m in found]
     for row, (m, own) in enumerate(zip(found, rates, strict=True)):
         label = f"{prefixed(m.throughput)} {m.unit}/s" if m.warm_seconds else m.status
         axes.hlines(row, own[0], own[-1], drawing.INK, linewidth=1)

@@ -147,7 +147,7 @@ def xva(
         value=netting.value,
         exposure=table,
         confidence=confidence,
-        method="nested" if netting.is_nested else "random",
+        method="random",
         trials=outer,
         seed=seed,
         timings=dict(timings),

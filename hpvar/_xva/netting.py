@@ -40,8 +40,12 @@ from hpvar._xva.contracts import (
 from hpvar._xva.simulated import Simulated, with_rule
 
 _LONGEST_BATCH, _NUMBERS_AT_ONCE = 2**15, 2**25
-_CHECKED_SHARE = 16  # one outer path in this many is also valued on each half of its inner paths
 _STATES = 3
+
+
+def checked_paths(outer: int) -> int:
+    """Return the most outer paths that are also valued on each half of their inner paths."""
+    return max(outer // 16 // RUN, 2) * RUN
 
 
 class Exposures(NamedTuple):
@@ -179,7 +183,7 @@ class NettingSet:
                     path_plans.check_range(contract.plan, contract.scenario, engine)
 
         own, *seeds = derived_seeds(seed, Purpose.OUTER, range(1 + len(dates)))
-        checked = max(outer // _CHECKED_SHARE // RUN, 2) * RUN * self.is_nested
+        checked = checked_paths(outer) * self.is_nested
         piece = min(most, 2**11 if self.is_nested else 2**13)
         run = _Run(plan, own, list(map(Inner, inner, seeds)), checked, piece)
         batches = list(engine.spread(partial(self._batch, run), range(outer), piece, most))

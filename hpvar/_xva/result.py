@@ -42,7 +42,7 @@ class XVAResult(_Result):
     trials : int
         The outer paths.
     method, backend, precision, seed, timings, details, version
-        As for `VaRResult`. The method is "nested" with inner paths, and otherwise "random".
+        As for `VaRResult`. The method is "random", and the details list any ``inner_paths``.
     """
 
     value: float
@@ -80,7 +80,7 @@ class XVAResult(_Result):
 
     def _table(self) -> list[list[str]]:
         """Return a header and a row of text for each adjustment."""
-        shown = SUFFIXES[: 2 + (self.method == "nested")]
+        shown = SUFFIXES[: 2 + ("inner_paths" in self.details)]
         places = decimals(max(getattr(self, name + "_error") for name in ADJUSTMENTS), digits=2)
         rows = [
             [name.upper(), *(money(getattr(self, name + end), places) for end in shown)]

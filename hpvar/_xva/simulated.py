@@ -19,7 +19,7 @@ from hpvar._sampling.philox import Purpose, derived_seeds
 from hpvar._typing import FloatArray
 from hpvar._xva.contracts import Contract, Inner, Nodes, by_plan, on_clock
 
-_LEAST_TO_REGRESS = 256  # inner paths; with fewer, the bias of foresight is not yet ∝ 1 / paths
+LEAST_TO_REGRESS = 256  # inner paths; with fewer, the bias of foresight is not yet ∝ 1 / paths
 _FIT_PATHS = 2**17
 
 
@@ -80,7 +80,7 @@ class Simulated(Contract):
         plan, logs = replace(self.plan, times=times, terms=terms), nodes.logs
         if plan.product == Product.EXERCISE:
             mark = np.maximum(payoffs.at_nodes(plan, self.scenario, logs).payoff, 0)
-            paths = max(paths, _LEAST_TO_REGRESS)
+            paths = max(paths, LEAST_TO_REGRESS)
         own = range(paths)
         if inner.half is not None:
             own = own[inner.half * paths // 2 :][: paths // 2]

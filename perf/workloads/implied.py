@@ -14,7 +14,7 @@ from ..implied import MODEL, STEPS, made_up_chain
 
 def paths(count: int) -> hv.BenchStage:
     """Return the stage that prices a call on paths of Heston's model."""
-    loss = MODEL.loss(1.0, "short", scheme="euler", steps=STEPS)
+    loss = MODEL.loss(years=1.0, side="short", scheme="euler", steps=STEPS)
 
     def run(backend: Backend, size: int) -> float:
         returns = hv.simulate(loss, size, method="random", backend=backend)

@@ -18,15 +18,7 @@ from ..pricing import PUT, PUT_VALUE
 
 _RATE, _DAYS = 0.025, 10
 # A put's value by its spot, from QuantLib's high-precision engine.
-_AMERICAN = {
-    32: 8.0,
-    34: 6.063384,
-    36: 4.486674,
-    38: 3.257197,
-    40: 2.319574,
-    42: 1.621155,
-    44: 1.112962,
-}
+_AMERICAN = {20: 20.0, 24: 16.127762, 28: 12.991148, 32: 10.501195, 36: 8.514185, 44: 5.646731}
 
 
 def _europeans(size: int) -> hv.BenchStage:
@@ -49,7 +41,8 @@ def _europeans(size: int) -> hv.BenchStage:
 
 
 def _american(size: int) -> hv.BenchStage:
-    put, market = hv.American("A", "put", 40, 1.0), hv.Market({"A": 36.0}, 0.2, 0.06)
+    # Too volatile for the table that AVX-512 has of Europeans, so all backends do the same work.
+    put, market = hv.American("A", "put", 40, 2.0), hv.Market({"A": 36.0}, 0.4, 0.06)
     which = np.random.default_rng(0).integers(len(_AMERICAN), size=size)
     spots, values = np.array([*_AMERICAN.items()])[which].T
     scenarios = hv.Scenarios({"A": spots})
@@ -60,7 +53,7 @@ def _american(size: int) -> hv.BenchStage:
         4e-4,
         items=size,
         unit="values",
-        operations=31 + 20 + 7 + 3,  # the European's table, a logarithm, the cubic, and their sum
+        operations=158 + 20 + 7 + 3,  # the European, a logarithm, the cubic, and their sum
         precision="float64",
     )
 

@@ -7,12 +7,15 @@ import numpy as np
 
 import hpvar as hv
 from hpvar._backends.base import Backend
+from hpvar._xva.netting import checked_paths
+from hpvar._xva.simulated import LEAST_TO_REGRESS
 
 from .. import xva
 from ..baselines import exposure
 
 _AMERICAN_CVA = 0.00212  # long runs of hpvar and of the NumPy baseline agree on it
-_AMERICAN_STEP = 15 + 87 + 35  # operations: the motion, the basket, and the regression
+_DATES_LEFT = np.arange(xva.DATES)[::-1]
+_EXPONENTIAL = {"float32": 21, "float64": 31}  # operations
 _UNEXERCISED = 0.88  # of the nodes, weighted by their work
 
 
@@ -21,13 +24,10 @@ def _cva(payoff: str, inner: int) -> Callable[[Backend, int], float]:
 
 
 def american_steps(outer: int, inner: int) -> float:
-    """Return the steps of inner paths for each outer path of the third payoff, in hpvar.
-
-    A node takes at least 256 paths, and some nodes take them again to estimate the bias.
-    """
-    paths = np.maximum(xva.problem(inner).inner, 256)
-    again = min(max(2**11 / outer, 1 / 16), 1)
-    return float(_UNEXERCISED * (1 + again) * paths @ np.arange(xva.DATES)[::-1])
+    """Return the steps of inner paths that hpvar takes for an outer path of the third payoff."""
+    paths = np.maximum(xva.problem(inner).inner, LEAST_TO_REGRESS)
+    again = min(checked_paths(outer) / outer, 1)
+    return float(_UNEXERCISED * (1 + again) * paths @ _DATES_LEFT)
 
 
 def _solver(count: int, n: int) -> hv.BenchStage:
@@ -54,7 +54,6 @@ def _stages(quick: bool) -> Iterator[hv.BenchStage]:
     outer, few = (2**13, 2**8) if quick else (2**17, 2**11)
     inner = math.isqrt(outer)
     problem = xva.problem(inner)
-    left = [xva.DATES - j for j in range(1, xva.DATES + 1)]
     steps = xva.STEPS // xva.DATES
 
     # What is never negative has a CVA of its value times the probability of default.
@@ -68,7 +67,10 @@ def _stages(quick: bool) -> Iterator[hv.BenchStage]:
         items=outer,
         unit="paths",
         sampled=True,
-        operations=sum(m * (4 * steps * k + 120) for m, k in zip(problem.inner, left, strict=True)),
+        operations={
+            precision: float(problem.inner @ (4 * steps * _DATES_LEFT + 36 + 4 * exp))
+            for precision, exp in _EXPONENTIAL.items()
+        },
         reference_items=0,
         baselines=[
             hv.BenchBaseline(
@@ -85,7 +87,11 @@ def _stages(quick: bool) -> Iterator[hv.BenchStage]:
         items=outer,
         unit="paths",
         sampled=True,
-        operations=_AMERICAN_STEP * american_steps(outer, inner),
+        # A step moves the motion, prices the basket, and adds to the regression.
+        operations={
+            precision: (15 + 24 + 3 * exp + 35) * american_steps(outer, inner)
+            for precision, exp in _EXPONENTIAL.items()
+        },
         reference_items=0,
         baselines=[
             hv.BenchBaseline("NumPy", lambda n: exposure.bermudan(problem, n)[0], items=few // 2)

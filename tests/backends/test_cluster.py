@@ -26,7 +26,7 @@ LOSSES = {
     "delta-gamma": lambda: hv.DeltaGamma(*problems.dense_delta_gamma(30)),
     "formulas": book_problems.short_options,
     "exotics": lambda: hv.BookLoss(hv.Book(EXOTICS), MARKET, valuation=hv.Full(inner=64)),
-    "heston": lambda: hv.Heston(0.04, 2.0, 0.04, 0.3, -0.7).loss(0.25, steps=8),
+    "heston": lambda: hv.Heston(0.04, 2.0, 0.04, 0.3, -0.7).loss(years=0.25, steps=8),
 }
 ON_LOOPBACK = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.CRITICAL}
 ON_LOOPBACK["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}

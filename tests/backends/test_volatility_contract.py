@@ -22,7 +22,7 @@ ROUNDING = {"float32": 1e-4, "float64": 1e-9}
     ],
 )
 def test_paths_follow_their_definition(engine, generator, model, scheme):
-    plan = model.loss(1.0, scheme=scheme, steps=6)._plan
+    plan = model.loss(years=1.0, scheme=scheme, steps=6)._plan
     stream, trials = Stream(generator, 9, 7, replicate_bits=6), range(50, 200)
     expected = plan.evaluate(ReferenceEngine().normals(stream, trials))[0]
     found = engine.losses(plan, stream, trials).values()

@@ -120,7 +120,7 @@ def test_fits_side_by_side(fit):
     other = hv.calibrate(made_up(OU), EXPIRIES, "ou")
     table = hv.compare_fits([fit, other], 0.99, horizon_days=63)
     assert list(table.index.get_level_values("model")) == ["heston", "ou"]
-    expected = [hv.var(model.loss(0.25), 0.99, "exact").var for model in (HESTON, OU)]
+    expected = [hv.var(model.loss(years=0.25), 0.99, "exact").var for model in (HESTON, OU)]
     np.testing.assert_allclose(table["long var 99%"], expected, rtol=1e-3)
 
 

@@ -76,15 +76,15 @@ def test_a_strong_correlation_agrees_with_an_upright_integral(rho, kappa, sigma)
     transform = np.exp(model._cgf(0.5 + 1j * u, 1.0, *model._values)) / (u * u + 0.25)
     calls = 1 - np.exp(k / 2) * (np.exp(-1j * np.outer(k, u)) @ transform).real * 0.05 / np.pi
     np.testing.assert_allclose(model.price("call", np.exp(k), 1, 1), calls, atol=1e-7)
-    result = hv.var(model.loss(1, "short" if rho < 0 else "long"), 0.99, "exact")
+    result = hv.var(model.loss(years=1, side="short" if rho < 0 else "long"), 0.99, "exact")
     assert 0.1 < result.var <= result.es < 0.6
 
 
 def test_quick_reversion_gets_more_steps_or_a_warning():
     model = H(0.04, 100, 0.04, 0.5, -0.7)
-    assert model.loss(1).facts["steps"] == 3200
+    assert model.loss(years=1).facts["steps"] == 3200
     with pytest.warns(hv.HpvarWarning, match="steps are long"):
-        hv.simulate(model.loss(1, steps=64), 64)
+        hv.simulate(model.loss(years=1, steps=64), 64)
 
 
 @given(models(), YEARS)
@@ -104,26 +104,28 @@ def test_the_shared_contours_agree_with_each_strikes_own(model, years):
 def test_still_volatility_gives_the_normal(model):
     levels, normal = np.array([0.01, 0.95, 1 - 1e-8]), stats.norm()
     for side, mean in (("long", 0.02), ("short", -0.02)):
-        result, z = hv.var(model.loss(1, side), levels, "exact"), normal.ppf(levels)
+        result, z = hv.var(model.loss(years=1, side=side), levels, "exact"), normal.ppf(levels)
         np.testing.assert_allclose(result.var, mean + 0.2 * z, atol=1e-5)
         np.testing.assert_allclose(result.es, mean + 0.2 * normal.pdf(z) / (1 - levels), atol=1e-5)
-    np.testing.assert_allclose(model.moments(1), (-0.02, 0.2, 0, 3), atol=1e-4)
+    np.testing.assert_allclose(model.moments(years=1), (-0.02, 0.2, 0, 3), atol=1e-4)
 
 
 @pytest.mark.parametrize("model", [H(0.04, 2, 0.06, 0.7, -0.7), OU(0.2, 3, 0.1, 0.4, 0.5)])
 def test_the_density_gives_the_moments_and_the_tails(model):
     x = np.linspace(-6, 6, 1501)
     mass = model.density(x, 0.5) * (x[1] - x[0])
-    mean, std, skewness, kurtosis = model.moments(0.5)
+    mean, std, skewness, kurtosis = model.moments(years=0.5)
     found = [mass @ np.exp(x), *(mass @ ((x - mean) / std) ** n for n in range(5))]
     np.testing.assert_allclose(found, [1, 1, 0, 1, skewness, kurtosis], atol=1e-6)
-    result = hv.var(model.loss(0.5), 0.9999, "exact")
+    result = hv.var(model.loss(years=0.5), 0.9999, "exact")
     areas = [
         integrate.fixed_quad(lambda x, n=n: x**n * model.density(-x, 0.5), result.var, 6, n=60)[0]
         for n in (0, 1)
     ]
     np.testing.assert_allclose(areas, [1e-4, 1e-4 * result.es], rtol=1e-6)
-    assert hv.tail_probability(model.loss(0.5), result.var, "exact").value == pytest.approx(1e-4)
+    assert hv.tail_probability(model.loss(years=0.5), result.var, "exact").value == pytest.approx(
+        1e-4
+    )
 
 
 @pytest.mark.parametrize(
@@ -136,7 +138,7 @@ def test_the_density_gives_the_moments_and_the_tails(model):
     ],
 )
 def test_paths_agree_with_the_transform_and_are_a_martingale(model, scheme, years):
-    loss = model.loss(years, "short", scheme=scheme)
+    loss = model.loss(years=years, side="short", scheme=scheme)
     ends = np.exp(hv.simulate(loss, 2**17, method="random"))
     for strike in (1e-6, 0.8, 1.0, 1.1):
         payoffs = np.maximum(ends - strike, 0)
@@ -153,12 +155,12 @@ def test_the_absolute_volatility_is_that_of_the_papers_two_normals():
     for z, w in rng.standard_normal((16, 2, len(v))) / 4:
         x, v = x + abs(v) * (-0.8 * z + 0.6 * w) - v * v / 32, v - v / 16 + 0.5 * z
     for scheme, same in (("absolute", True), ("euler", False)):
-        loss = OU(0.05, 1, 0, 0.5, -0.8).loss(1, "short", scheme=scheme, steps=16)
+        loss = OU(0.05, 1, 0, 0.5, -0.8).loss(years=1, side="short", scheme=scheme, steps=16)
         assert (stats.ks_2samp(x, hv.simulate(loss, 2**16, method="random")).pvalue > 0.001) == same
 
 
 def test_splitting_needs_no_risk_factors():
-    loss = H(0.04, 2, 0.04, 0.2, -0.5).loss(0.1, steps=4)
+    loss = H(0.04, 2, 0.04, 0.2, -0.5).loss(years=0.1, steps=4)
     found, exact = hv.var(loss, 0.9999, "splitting", 2**16), hv.var(loss, 0.9999, "exact")
     assert abs(found.var - exact.var) < 3.5 * found.var_error
 
@@ -169,13 +171,13 @@ def test_splitting_needs_no_risk_factors():
         (lambda m: H(0.04, 1, 0.04, 1, -1.5), "rho is -1.5"),
         (lambda m: m.price("call", [1, -1], 1, 1), "strike holds -1"),
         (lambda m: m.density(np.nan, 1), "log_return is nan"),
-        (lambda m: m.moments(0), "years is 0"),
-        (lambda m: m.loss(1, scheme="absolute"), "choose from 'qe', 'euler'"),
-        (lambda m: hv.var(m.loss(10, scheme="euler", steps=4)), "give steps=32"),
-        (lambda m: hv.var(m.loss(1), method="importance"), "no risk factors"),
-        (lambda m: hv.var(m.loss(1), attribution="factor"), "no risk factors"),
-        (lambda m: hv.var(m.loss(1), method="saddlepoint"), "does not apply"),
-        (lambda m: hv.var(m.loss(1), method="historical"), "needs a history"),
+        (lambda m: m.moments(years=0), "years is 0"),
+        (lambda m: m.loss(years=1, scheme="absolute"), "choose from 'qe', 'euler'"),
+        (lambda m: hv.var(m.loss(years=10, scheme="euler", steps=4)), "give steps=32"),
+        (lambda m: hv.var(m.loss(years=1), method="importance"), "no risk factors"),
+        (lambda m: hv.var(m.loss(years=1), attribution="factor"), "no risk factors"),
+        (lambda m: hv.var(m.loss(years=1), method="saddlepoint"), "does not apply"),
+        (lambda m: hv.var(m.loss(years=1), method="historical"), "needs a history"),
     ],
 )
 def test_refusals(call, message):

@@ -84,7 +84,7 @@ def test_simulations(engine, rng, generator, n):
     model = FactorModel(np.zeros(n), np.tril(rng.normal(0, 0.02, (n, n))), None)
     mixture = Mixture(np.outer([0, 1], diagonal), np.ones((2, n)), np.array([0.3, 0.7]))
     twist = TwistPlan(DiagonalForm(1.0, diagonal, coupling), None, mixture, 1)
-    heston = hv.Heston(0.04, 0.5, 0.04, 0.1, -0.7).loss(1.0, scheme="euler", steps=n)._plan
+    heston = hv.Heston(0.04, 0.5, 0.04, 0.1, -0.7).loss(years=1.0, scheme="euler", steps=n)._plan
     stream = Stream(generator, 1, n, replicate_bits=10)
     for trials in RANGES:
         check(engine, "normals", stream, trials)

@@ -31,7 +31,7 @@ def test_a_long_option_against_a_flat_hazard(nested):
     result = run(CALL, nested=nested)
     agrees(result, "cva", 0.6 * VALUE * -math.expm1(-0.1))
     assert (result.dva, result.fva, result.tva, result.value) == (0, 0, result.cva, VALUE)
-    assert result.method == ("nested" if nested else "random")
+    assert ("inner_paths" in result.details) == nested
 
 
 def test_first_to_default_and_the_signs():

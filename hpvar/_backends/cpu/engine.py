@@ -44,6 +44,10 @@ class CpuEngine(Engine):
         """Return the facts about this engine that a result records."""
         return {"isa": self._isa, "threads": len(self._cpus), "pinned": bool(self._cpus[0] >= 0)}
 
+    def host_threads(self) -> int:
+        """Return the threads for work that stays on the host."""
+        return len(self._cpus)
+
     def normals(self, stream: Stream, trials: range) -> FloatArray:
         """Return the standard normals of a stream, as ``[trial, coordinate]``."""
         out, wide = np.empty((len(trials), stream.dimension)), self.precision == "float64"

@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpvar._backends import threads
 from hpvar._backends.base import Engine
 from hpvar._backends.batches import batches
 from hpvar._kernels import early
@@ -89,7 +88,7 @@ def _by_runs(
     long = runs[:, 1] - runs[:, 0] >= _CURVE_FROM
     for start, stop in runs[long]:
         found[start:stop] = _from_curve(scheme, times, puts[start], x[start:stop], engine)
-    runs, count = runs[~long], _threads(engine)
+    runs, count = runs[~long], engine.host_threads()
     for batch in batches(range(len(runs)), count, first=4 * count):
         part = runs[batch.start : batch.stop]
         early.premiums(scheme, times, puts[part[:, 0]], part, x, found, min(count, len(part)))
@@ -104,12 +103,6 @@ def _runs(puts: FloatArray, x: FloatArray) -> IntArray:
     changes = (puts[1:] != puts[:-1]).any(axis=1) | (band[1:] != band[:-1])
     edges = np.concatenate([[0], np.flatnonzero(changes) + 1, [len(x)]], dtype=np.int64)
     return np.column_stack([edges[:-1], edges[1:]])
-
-
-def _threads(engine: Engine) -> int:
-    """Return the threads for the solves, which run on the host whatever the engine."""
-    count = engine.describe().get("threads")
-    return count if isinstance(count, int) else threads.default_count()
 
 
 def _without_volatility(times: FloatArray, puts: FloatArray, x: FloatArray) -> FloatArray:
