@@ -248,7 +248,7 @@ def test_different_work_is_not_compared(cli, refusal, changed):
     assert "version 2" in refusal("bench", "compare", STORED, newer)
     assert cli("bench", "compare", STORED, newer, "--workload", "pinning").code == 0
     larger = changed("larger.json")
-    larger.write_text(larger.read_text().replace('"items": 1,', '"work": 2,'))
+    larger.write_text(larger.read_text().replace('"items": 1,', '"items": 2,'))
     assert "different sizes" in refusal("bench", "compare", STORED, larger)
     assert "--quick" in refusal("bench", "compare", STORED, changed("full.json", quick=False))
 
