@@ -41,7 +41,10 @@ inline void premiums(const Scheme& scheme, const Put& put, const double* x, long
         out[i] = solution->exercised(x[i]) ? 0 : solution->premium(x[i]);
 }
 
-// The same as a piecewise cubic: for each piece its first x, then coefficients from the highest.
+// The highest x at which an American is exercised today, or infinity if none is known.
+inline double boundary(const Put& put) { return American(put).exercise_to; }
+
+// The premium as a piecewise cubic: for each piece its first x, then coefficients from the highest.
 class CurveFit {
 public:
     Vector pieces;

@@ -15,6 +15,7 @@ cdef extern from "early.h" namespace "hpvar::early" nogil:
         vector[double] times
 
     void fill "hpvar::early::premiums"(Scheme&, Put, const double*, long, double*) except +
+    double edge "hpvar::early::boundary"(Put) except +
     vector[double] fit "hpvar::early::curve"(Scheme&, Put, double, double) except +
 
 
@@ -47,6 +48,11 @@ def premiums(
     for i in prange(puts.shape[0], nogil=True, num_threads=threads, schedule="dynamic"):
         start = runs[i, 0]
         fill(how, _put(&puts[i, 0]), &x[start], runs[i, 1] - start, &out[start])
+
+
+def boundary(const double[::1] put):
+    """Return the highest x at which an American is exercised today, or infinity."""
+    return edge(_put(&put[0]))
 
 
 def curve(scheme, times, const double[::1] put, double low, double high):

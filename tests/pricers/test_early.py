@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import integrate, optimize, stats
 
 import hpvar as hv
+from hpvar._pricers.early import premium, solves
 
 PRICERS = ["quadrature", "finite-difference", "binomial"]
 COARSE = ["quadrature", hv.FiniteDifference(20, 60), hv.Binomial(40)]
@@ -187,6 +188,44 @@ def test_the_curve_is_the_solution(contract, vol, rate, dividend, backend):
     spot = np.exp(np.random.default_rng(0).uniform(-1, 1, 5000))
     many = values(contract, spot, vol, rate, dividend, backend=backend)
     assert_allclose(many[:200], values(contract, spot[:200], vol, rate, dividend), atol=2e-8)
+
+
+@pytest.mark.parametrize(
+    ("contract", "vols", "rate", "dividend", "alone"),
+    [
+        (option(), (0.1, 0.39), 0.06, 0.0, 0),
+        (option("call", 0.1), (0.3, 0.5), 0.01, 0.08, 0),
+        (option(dates=4), (0.15, 0.28), 0.06, 0.02, 0),
+        (option(years=3.0), (0.02, 0.039), -0.01, -0.05, 0),  # two boundaries
+        (option(years=3.0), (0.2, 0.39), -0.01, -0.012, 400),  # which meet
+        (option(), (1e-3, 2.0), 0.06, 0.0, 400),  # too few in any band
+    ],
+)
+def test_many_volatilities_share_a_few_solves(monkeypatch, contract, vols, rate, dividend, alone):
+    rng, solved, by_runs = np.random.default_rng(0), [], premium._by_runs
+    spot, vol = rng.uniform(0.5, 1.5, 400), np.exp(rng.uniform(*np.log(vols), 400))
+    monkeypatch.setattr(premium, "_by_runs", lambda *job: solved.extend(job[3]) or by_runs(*job))
+    together = values(contract, spot, vol, rate, dividend)
+    assert len(solved) == alone
+    few = [values(contract, spot[i::8], vol[i::8], rate, dividend) for i in range(8)]
+    # A Bermudan's grid leaves each solve 3e-8 from a smooth function of the volatility. That enters
+    # once on one side, and on the other times Lebesgue's constant, which is 2.5 for 12 nodes.
+    allowed = 3.5 * 3e-8 if isinstance(contract, hv.Bermudan) else 2e-8
+    assert_allclose(together, np.ravel(few, "F"), rtol=0, atol=allowed)
+
+
+def test_a_series_that_has_not_converged_is_not_used(monkeypatch):
+    spot, vol = np.random.default_rng(0).uniform([[0.7], [0.2]], [[1.3], [0.39]], (2, 200))
+    fine = values(option(), spot, vol)
+    nodes = np.polynomial.chebyshev.chebpts2(4)
+    monkeypatch.setattr(solves, "_NODES", nodes)
+    monkeypatch.setattr(
+        solves, "_TO_SERIES", np.linalg.inv(np.polynomial.chebyshev.chebvander(nodes, 3))
+    )
+    assert_allclose(values(option(), spot, vol), fine, rtol=0, atol=2e-8)
+    monkeypatch.setattr(solves, "_BOUNDARY_TOLERANCE", 1.0)
+    held = spot > 0.85
+    assert_allclose(values(option(), spot, vol)[held], fine[held], rtol=0, atol=2e-8)
 
 
 def test_equal_spots_make_a_curve():

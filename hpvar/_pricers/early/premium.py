@@ -1,39 +1,21 @@
 """What early exercise adds to a put of strike 1, in a batch of scenarios.
 
-Scenarios that share a volatility and a rate share one solve. Throughout, ``x`` is the logarithm of
-the spot, and ``times`` are the years to each date of exercise: none for an American.
+Scenarios share solves where they can. Throughout, ``x`` is the logarithm of the spot, and ``times``
+are the years to each date of exercise: none for an American.
 """
-
-from enum import IntEnum
-from typing import NamedTuple
 
 import numpy as np
 
 from hpvar._backends.base import Engine
 from hpvar._backends.batches import batches
 from hpvar._kernels import early
+from hpvar._pricers.early import solves
+from hpvar._pricers.early.solves import Scheme
 from hpvar._typing import FloatArray, IntArray
 
 _LEAST_DEVIATION = 1e-7  # of the log spot at expiry; with less, the path is taken as certain
 _LEAST_EARNINGS = 1e-12  # on exercising early; with less, it is taken never to pay
-_WIDEST_RUN = 128  # deviations; this bounds the grid of one solve
 _CURVE_FROM = 256  # spots; fewer are quicker to value one by one
-
-
-class Method(IntEnum):
-    """The solvers, as in ``cpu/early.h``."""
-
-    QUADRATURE = 0
-    FINITE_DIFFERENCE = 1
-    BINOMIAL = 2
-
-
-class Scheme(NamedTuple):
-    """A solver, and the size of its lattice."""
-
-    method: Method
-    steps: int
-    points: int = 0
 
 
 def premiums(
@@ -57,25 +39,17 @@ def premiums(
     if len(puts) == 1:
         if not pays[0]:
             return np.zeros(len(x))
-        if uncertain[0] and len(x) >= _CURVE_FROM and np.ptp(x) < _WIDEST_RUN * deviation[0]:
-            return _from_curve(scheme, times, puts[0], x, engine)
+        if uncertain[0] and len(x) >= _CURVE_FROM and np.ptp(x) < solves.WIDEST_RUN * deviation[0]:
+            return solves.by_spot(scheme, times, puts[0], x, engine)
 
     out, puts = np.zeros(len(x)), np.broadcast_to(puts, (len(x), 4))
     if (chosen := np.broadcast_to(pays & ~uncertain, len(x))).any():
         out[chosen] = _without_volatility(times, puts[chosen], x[chosen])
     if (chosen := np.broadcast_to(uncertain, len(x))).any():
+        out[chosen] = solves.by_volatility(scheme, times, puts[chosen], x[chosen], engine)
+    if (chosen := np.isnan(out)).any():
         out[chosen] = _by_runs(scheme, times, puts[chosen], x[chosen], engine)
     return out
-
-
-def _from_curve(
-    scheme: Scheme, times: FloatArray, put: FloatArray, x: FloatArray, engine: Engine
-) -> FloatArray:
-    """Solve once, and look every spot up."""
-    margin = 1e-3 * put[0] * np.sqrt(put[3])  # so that equal spots still span an interval
-    low, high = x.min() - margin, x.max() + margin
-    pieces = np.reshape(early.curve(scheme, times, put, low, high), (-1, 5)).T
-    return engine.interpolate(np.append(pieces[0], high), pieces[1:], x)
 
 
 def _by_runs(
@@ -87,7 +61,7 @@ def _by_runs(
     runs = _runs(puts, x)
     long = runs[:, 1] - runs[:, 0] >= _CURVE_FROM
     for start, stop in runs[long]:
-        found[start:stop] = _from_curve(scheme, times, puts[start], x[start:stop], engine)
+        found[start:stop] = solves.by_spot(scheme, times, puts[start], x[start:stop], engine)
     runs, count = runs[~long], engine.host_threads()
     for batch in batches(range(len(runs)), count, first=4 * count):
         part = runs[batch.start : batch.stop]
@@ -99,7 +73,7 @@ def _by_runs(
 
 def _runs(puts: FloatArray, x: FloatArray) -> IntArray:
     """Return the start and stop of each run of sorted scenarios with one put and nearby spots."""
-    band = np.round(x / (_WIDEST_RUN * puts[:, 0] * np.sqrt(puts[:, 3])))
+    band = np.round(x / (solves.WIDEST_RUN * puts[:, 0] * np.sqrt(puts[:, 3])))
     changes = (puts[1:] != puts[:-1]).any(axis=1) | (band[1:] != band[:-1])
     edges = np.concatenate([[0], np.flatnonzero(changes) + 1, [len(x)]], dtype=np.int64)
     return np.column_stack([edges[:-1], edges[1:]])

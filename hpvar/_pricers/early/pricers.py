@@ -12,7 +12,8 @@ from hpvar._instruments.options import American, Bermudan, Option
 from hpvar._market.state import State
 from hpvar._pricers.base import Pricer, Values, sign
 from hpvar._pricers.closed_form import european
-from hpvar._pricers.early.premium import Method, Scheme, premiums
+from hpvar._pricers.early.premium import premiums
+from hpvar._pricers.early.solves import Method, Scheme
 from hpvar._typing import FloatArray
 
 # As fractions of the time left. Neither changes a value by 1e-6 of the strike.
