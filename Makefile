@@ -50,10 +50,11 @@ READ := import tomllib; p = tomllib.load(open("pyproject.toml", "rb")); \
 install = $(VENV)/bin/python -c '$(READ); print(*$(1), sep="\n")' > $@.txt && $(PIP) -r $@.txt
 
 # The build tools stay in the environment, so that a change to a kernel rebuilds only that kernel.
+# The build imports NumPy if it is there, so it must not be half installed.
 $(VENV)/.tools: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Set PYTHON to Python 3.11+.")'
 	test -x $(VENV)/bin/pip || $(PYTHON) -m venv $(VENV)
-	$(call install,p["build-system"]["requires"]) cmake ninja
+	$(call install,p["build-system"]["requires"]) cmake ninja numpy
 	touch $@
 
 # With `make -j2`, the libraries arrive while the kernels compile.
@@ -62,7 +63,7 @@ $(VENV)/.libraries: $(VENV)/.tools
 	touch $@
 
 $(VENV)/.built: $(VENV)/.tools $(NATIVE)
-	$(PIP) --no-deps --no-build-isolation --config-settings=build-dir=build --editable .
+	MAKEFLAGS= $(PIP) --no-deps --no-build-isolation --config-settings=build-dir=build --editable .
 	touch $@
 
 $(VENV)/.linters: $(VENV)/.libraries

@@ -49,7 +49,7 @@ def test_europeans_on_many_spots_near_the_money(engine, s, reach, sign):
 
 
 @pytest.mark.parametrize("side", [0, 1])
-def test_a_value_does_not_depend_on_its_place_in_the_batch(engine, side):
+def test_the_formula_gives_the_same_bits_anywhere_in_a_batch(engine, side):
     columns = np.random.default_rng(0).uniform([[0.9], [0.1], [0]], [[1.5], [0.6], [0.1]], (3, 301))
     terms = OptionTerms(1.0, 1.1, 2.0, 0.01, 0.8, side, False, rebate=0.5)
     parts = [engine.option_values(terms, *columns[:, i : i + 7]) for i in range(0, 301, 7)]

@@ -198,12 +198,14 @@ def test_the_curve_is_the_solution(contract, vol, rate, dividend, backend):
         (option(dates=4), (0.15, 0.28), 0.06, 0.02, 0),
         (option(years=3.0), (0.02, 0.039), -0.01, -0.05, 0),  # two boundaries
         (option(years=3.0), (0.2, 0.39), -0.01, -0.012, 400),  # which meet
+        (option("call", 5.0, 20), (0.1, 0.19), -0.037, -0.026, 400),
         (option(), (1e-3, 2.0), 0.06, 0.0, 400),  # too few in any band
     ],
 )
 def test_many_volatilities_share_a_few_solves(monkeypatch, contract, vols, rate, dividend, alone):
     rng, solved, by_runs = np.random.default_rng(0), [], premium._by_runs
     spot, vol = rng.uniform(0.5, 1.5, 400), np.exp(rng.uniform(*np.log(vols), 400))
+    monkeypatch.setattr(solves, "_CHUNK", 150)
     monkeypatch.setattr(premium, "_by_runs", lambda *job: solved.extend(job[3]) or by_runs(*job))
     together = values(contract, spot, vol, rate, dividend)
     assert len(solved) == alone

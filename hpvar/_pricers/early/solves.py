@@ -13,6 +13,7 @@ from hpvar._typing import FloatArray
 
 WIDEST_RUN = 128  # deviations; this bounds the grid of one solve
 _SERIES_FROM = 128  # volatilities in a band; fewer are quicker to solve one by one
+_CHUNK = 2**14  # scenarios
 _NODES = chebyshev.chebpts2(12)
 _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, len(_NODES) - 1))
 _TOLERANCE = 2e-8  # of the strike
@@ -39,10 +40,16 @@ def by_spot(
     scheme: Scheme, times: FloatArray, put: FloatArray, x: FloatArray, engine: Engine
 ) -> FloatArray:
     """Solve once, and look every spot up."""
+    return engine.interpolate(*_curve(scheme, times, put, x.min(), x.max()), x)
+
+
+def _curve(
+    scheme: Scheme, times: FloatArray, put: FloatArray, low: float, high: float
+) -> tuple[FloatArray, FloatArray]:
+    """Return the knots and the coefficients of the premium, as a piecewise cubic."""
     margin = 1e-3 * put[0] * np.sqrt(put[3])  # so that equal spots still span an interval
-    low, high = x.min() - margin, x.max() + margin
-    pieces = np.reshape(early.curve(scheme, times, put, low, high), (-1, 5)).T
-    return engine.interpolate(np.append(pieces[0], high), pieces[1:], x)
+    pieces = np.reshape(early.curve(scheme, times, put, low - margin, high + margin), (-1, 5)).T
+    return np.append(pieces[0], high + margin), pieces[1:]
 
 
 def by_volatility(
@@ -50,8 +57,9 @@ def by_volatility(
 ) -> FloatArray:
     """Interpolate between a few volatilities. It gives NaN wherever that is slow or inexact."""
     out = np.full(len(x), np.nan)
-    # The error of a lattice is too uneven to interpolate.
-    if scheme.method != Method.QUADRATURE or len(x) < _SERIES_FROM or np.ptp(puts[:, 1:], 0).any():
+    # The error of a lattice is too uneven to interpolate, as is a Bermudan's with two boundaries.
+    uneven = scheme.method != Method.QUADRATURE or (len(times) and puts[0, 1] < 0)
+    if uneven or len(x) < _SERIES_FROM or np.ptp(puts[:, 1:], axis=0).any():
         return out
     octaves = np.log2(puts[:, 0] / puts[:, 0].min())
     span = octaves.max() + 1e-9
@@ -88,14 +96,17 @@ def _from_series(
         return out
 
     above = (x - chebyshev.chebval(place, edge)) / (vol * root_years)
-    if not (near := np.abs(above) < WIDEST_RUN / 2).any():
+    if not len(near := np.flatnonzero(np.abs(above) < WIDEST_RUN / 2)):
         return out
-    values = [
-        by_spot(scheme, times, put, start + above[near] * (put[0] * root_years), engine)
-        for put, start in zip(puts, edges, strict=True)
+    ends, deviations = np.array([above[near].min(), above[near].max()]), puts[:, 0] * root_years
+    nodes = [
+        (_curve(scheme, times, put, *(start + ends * deviation)), start, deviation)
+        for put, start, deviation in zip(puts, edges, deviations, strict=True)
     ]
-    series = np.einsum("kn,ns->ks", _TO_SERIES, values)
-    allowed = _TOLERANCE * np.exp(np.clip(x[near], -5, 0))  # a call divides its premium by exp(x)
-    converged = np.abs(series[-2:]).sum(axis=0) <= allowed
-    out[near] = np.where(converged, chebyshev.chebval(place[near], series, tensor=False), np.nan)
+    for some in np.split(near, range(_CHUNK, len(near), _CHUNK)):
+        values = [engine.interpolate(*curve, start + above[some] * s) for curve, start, s in nodes]
+        series = np.einsum("kn,ns->ks", _TO_SERIES, values)
+        allowed = _TOLERANCE * np.exp(np.clip(x[some], -5, 0))  # a call divides it by exp(x)
+        converged = np.abs(series[-2:]).sum(axis=0) <= allowed
+        out[some[converged]] = chebyshev.chebval(place[some], series, tensor=False)[converged]
     return out
