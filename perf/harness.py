@@ -29,7 +29,8 @@ class Timed(Generic[T]):
     def __str__(self) -> str:
         shown = tables.seconds(self.seconds)
         low, high = (end(self.repeats) * (1e3 if "ms" in shown else 1) for end in (min, max))
-        return f"{shown} ({low:.3g}–{high:.3g})" if len(self.repeats) > 1 else shown
+        spread = "–".join(f"{float(f'{end:.3g}'):g}" for end in (low, high))
+        return f"{shown} ({spread})" if len(self.repeats) > 1 else shown
 
 
 class Row(NamedTuple):
