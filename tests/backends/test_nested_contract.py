@@ -34,7 +34,7 @@ def case(request):
 
     def values(engine):
         with pytest.MonkeyPatch.context() as patch:  # fewer paths keep the stand-in quick
-            patch.setattr("hpvar._xva.simulated._LEAST_TO_REGRESS", 48)
+            patch.setattr("hpvar._xva.simulated.LEAST_TO_REGRESS", 48)
             found = contract.value(engine, nodes, Inner(6, seed=5, half=1))
         assert not found[~alive].any()
         return found[alive]
