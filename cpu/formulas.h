@@ -83,7 +83,7 @@ void option_values(const Option& o, int count, const double* spot, const double*
         for (; i + TILE <= count && far < TILE / 4; i += TILE) {  // while the table pays
             far = table.fill(o.sign, carry, cash, spot + i, out + i, missed);
             for (int k = 0; k < far; ++k) spots[k] = spot[i + missed[k]];
-            by_formula(o, far, spots, vol, false, rate, false, values);
+            if (far) by_formula(o, far, spots, vol, false, rate, false, values);
             for (int k = 0; k < far; ++k) out[i + missed[k]] = values[k];
         }
     }

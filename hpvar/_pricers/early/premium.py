@@ -47,7 +47,7 @@ def premiums(
         out[chosen] = _without_volatility(times, puts[chosen], x[chosen])
     if (chosen := np.broadcast_to(uncertain, len(x))).any():
         out[chosen] = solves.by_volatility(scheme, times, puts[chosen], x[chosen], engine)
-    if (chosen := np.isnan(out)).any():
+    if (chosen := uncertain & np.isnan(out)).any():
         out[chosen] = _by_runs(scheme, times, puts[chosen], x[chosen], engine)
     return out
 
