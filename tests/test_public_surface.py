@@ -101,14 +101,14 @@ def flags():
 
 def keys(value, path):
     """Yield the path to each value. What `details` and `timings` hold depends on the run."""
-    if isinstance(value, list):
+    if not isinstance(value, dict | list) or not value or path.endswith(("details", "timings")):
+        yield path
+    elif isinstance(value, list):
         for each in value:
             yield from keys(each, path)
-    elif isinstance(value, dict) and not path.endswith(("details", "timings")):
+    else:
         for key, each in value.items():
             yield from keys(each, f"{path} {key}")
-    if not isinstance(value, dict | list) or path.endswith(("details", "timings")) or not value:
-        yield path
 
 
 def json_keys():
