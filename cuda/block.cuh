@@ -5,7 +5,7 @@
 
 namespace hpvar {
 
-// hpvar/_backends/cuda/device.py launches blocks of this size.
+// hpvar/_compute/backends/cuda/device.py launches blocks of this size.
 constexpr int LANE_BITS = 5, WARP_BITS = 3;
 constexpr int WARP = 1 << LANE_BITS, WARPS = 1 << WARP_BITS, THREADS = WARP * WARPS;
 

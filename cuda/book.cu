@@ -3,7 +3,7 @@
 
 using namespace hpvar;
 
-static_assert(sizeof(BookJob<float>) == 56, "hpvar/_backends/cuda/books.py packs this structure");
+static_assert(sizeof(BookJob<float>) == 56, "hpvar/_compute/backends/cuda/books.py packs this structure");
 
 // Each block has `rows` rows of scratch.
 template <typename Real>

@@ -5,7 +5,7 @@
 using namespace hpvar;
 
 static_assert(sizeof(Quadratic<float>) == 56,
-              "hpvar/_backends/cuda/engine.py packs this structure");
+              "hpvar/_compute/backends/cuda/engine.py packs this structure");
 static_assert(STAGE == TERMS_PER_SUM, "each stage is one sum in the working precision");
 
 template <typename Real>

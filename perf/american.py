@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 import hpvar as hv
-from hpvar._backends import threads
-from hpvar._typing import FloatArray
+from hpvar._base.typing import FloatArray
+from hpvar._compute.backends import threads
 
 from .harness import Row, compare, race, require_close
 

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 import hpvar as hv
-from hpvar._instruments.base import Instrument
-from hpvar._instruments.terms import Right
+from hpvar._finance.conventions import Right
+from hpvar._finance.instruments.base import Instrument
 
 from .baselines.books import Basket
 

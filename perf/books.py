@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 import hpvar as hv
-from hpvar._backends import threads
-from hpvar._typing import FloatArray
+from hpvar._base.typing import FloatArray
+from hpvar._compute.backends import threads
 
 from . import book_problems, problems
 from .baselines import books as baseline

@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 
 import hpvar as hv
-from hpvar._backends import threads
-from hpvar._methods.base import Method
+from hpvar._compute.backends import threads
+from hpvar._risk.methods.base import Method
 
 from .book_problems import short_options
 from .harness import Row, compare, race, require_close

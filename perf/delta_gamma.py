@@ -8,11 +8,11 @@ from functools import partial
 import numpy as np
 
 import hpvar as hv
-from hpvar._backends import threads
+from hpvar._base.typing import FloatArray
+from hpvar._compute.backends import threads
+from hpvar._compute.linalg import mkl as mkl_loader
+from hpvar._compute.linalg.mkl import Mkl
 from hpvar._kernels.simulation import instruction_sets
-from hpvar._linalg import mkl as mkl_loader
-from hpvar._linalg.mkl import Mkl
-from hpvar._typing import FloatArray
 
 from .baselines import delta_gamma as baseline
 from .harness import Row, Timed, compare, in_new_process, race, require_close

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 import hpvar as hv
-from hpvar._backends import threads
+from hpvar._compute.backends import threads
 
 from .baselines import heston
 from .harness import Row, compare, in_new_process, race, require_close

@@ -8,8 +8,8 @@ from importlib.util import find_spec
 import numpy as np
 
 import hpvar as hv
-from hpvar._backends import threads
-from hpvar._typing import FloatArray
+from hpvar._base.typing import FloatArray
+from hpvar._compute.backends import threads
 
 from .baselines import pricing as baseline
 from .harness import Row, compare, race, require_close

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpvar._typing import FloatArray
+from hpvar._base.typing import FloatArray
 
 
 class Sensitivities(NamedTuple):

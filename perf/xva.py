@@ -8,10 +8,10 @@ from functools import partial
 import numpy as np
 
 import hpvar as hv
-from hpvar._backends import host_engine, threads
-from hpvar._backends.base import Backend
-from hpvar._plans.systems import SOLVERS, Outcome
-from hpvar._typing import FloatArray
+from hpvar._base.typing import FloatArray
+from hpvar._compute.backends import host_engine, threads
+from hpvar._compute.backends.base import Backend
+from hpvar._compute.inputs.systems import SOLVERS, Outcome
 
 from .baselines import exposure
 from .harness import Row, compare, in_new_process, race, require_close

@@ -1,13 +1,16 @@
+import json
 import os
 import signal
 import subprocess
 import sys
 from pathlib import Path
+from typing import NamedTuple
 
 import pytest
 from hypothesis import HealthCheck, settings
 
 import standin
+from hpvar._cli import main
 
 settings.register_profile(
     "seeded",
@@ -53,14 +56,54 @@ def kernel_cache(tmp_path_factory):
 def auto_takes_the_cpu():
     """Keep large jobs off the slow stand-in, once an earlier test has made it look like a GPU."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("hpvar._backends.auto.GPU_FROM", float("inf"))
+        patch.setattr("hpvar._compute.backends.auto.GPU_FROM", float("inf"))
         yield
 
 
 @pytest.fixture(scope="session")
 def gpu():
     """Make backend="cuda" work in this process: on a real device, or else on the stand-in."""
-    code = "from hpvar._backends.cuda import requirements; exit(not requirements.usable())"
+    code = "from hpvar._compute.backends.cuda import requirements; exit(not requirements.usable())"
     if subprocess.run([sys.executable, "-c", code]).returncode:
         standin.require()
         standin.activate()
+
+
+class Run(NamedTuple):
+    code: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def cli(capsys):
+    def run(*arguments):
+        return Run(main([str(argument) for argument in arguments]), *capsys.readouterr())
+
+    return run
+
+
+@pytest.fixture
+def document(cli):
+    """Run a command that must succeed, and return its JSON."""
+
+    def run(*arguments):
+        code, out, err = cli(*arguments, "--json")
+        assert code == 0, err
+        return json.loads(out, parse_constant=pytest.fail)
+
+    return run
+
+
+@pytest.fixture
+def refusal(cli):
+    """Run a command that must be refused, and return its one message."""
+
+    def run(*arguments):
+        code, out, err = cli(*arguments)
+        assert (code, out) == (2, "")
+        (message,) = err.splitlines()
+        assert message.startswith("error: ")
+        return message
+
+    return run

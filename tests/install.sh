@@ -37,7 +37,7 @@ for source in "${sources[@]}"; do
     [ -n "$found" ] && [ "$found" = "$expected" ] || { echo "$source gave $found, not $expected"; exit 1; }
     env/bin/python -c 'import hpvar, sys; assert hpvar.__file__.startswith(sys.prefix)'
     env/bin/python -m hpvar.perf --help > /dev/null
-    env/bin/python -c 'from hpvar._backends.cuda import compiler; compiler.source("quadratic")'
+    env/bin/python -c 'from hpvar._compute.backends.cuda import compiler; compiler.source("quadratic")'
     echo "installed and ran: $source"
     "${pip[@]}" uninstall --yes hpvar
 done

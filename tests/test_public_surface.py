@@ -16,8 +16,8 @@ import pytest
 
 import hpvar as hv
 from hpvar import _cli
-from hpvar._backtest.coverage import Verdict
 from hpvar._implied.fourier import Moments
+from hpvar._risk.backtest.coverage import Verdict
 
 PINNED = Path(__file__).with_name("public_surface.txt")
 DATA = Path(__file__).parents[1] / "examples" / "data"

@@ -9,18 +9,19 @@ from typing import Any
 import msgspec
 from threadpoolctl import threadpool_limits
 
-from hpvar import _backends, _checks, _disclosure, _progress
-from hpvar._backends.base import Backend, Demand
-from hpvar._backends.cuda import requirements
-from hpvar._bench import measuring
+from hpvar._base import checks, progress
+from hpvar._base.errors import InputError, collected
+from hpvar._base.timings import Timings
+from hpvar._base.typing import PRECISIONS
+from hpvar._base.version import __version__
+from hpvar._bench import disclosure, measuring
 from hpvar._bench.folder import Folder
 from hpvar._bench.results import BenchResult, Measured, Measurement
 from hpvar._bench.workload import Backends, BenchWorkload, Study
-from hpvar._errors import InputError, collected
+from hpvar._compute import backends as _backends
+from hpvar._compute.backends.base import Backend, Demand
+from hpvar._compute.backends.cuda import requirements
 from hpvar._io.source import File
-from hpvar._timings import Timings
-from hpvar._typing import PRECISIONS
-from hpvar._version import __version__
 
 _PATIENCE = {True: 0.25, False: 8.0}  # seconds of warm runs, for the quick size and the full one
 
@@ -60,15 +61,15 @@ def bench(
     >>> result.table.loc[0, ["stage", "status"]].tolist()
     ['calibration', 'ok']
     """
-    chosen, quick = _workloads(workloads), _checks.flag("quick", quick)
-    repeats, settings = _checks.integer("repeats", repeats, 2, 1000), _settings(backends)
+    chosen, quick = _workloads(workloads), checks.flag("quick", quick)
+    repeats, settings = checks.integer("repeats", repeats, 2, 1000), _settings(backends)
     machine: Any = {f"run_{name}": _described(each) for name, each in settings.items()}
     machine |= {
-        name: {f.key: f.value for f in facts} for name, facts in _disclosure.gather().items()
+        name: {f.key: f.value for f in facts} for name, facts in disclosure.gather().items()
     }
     folder = None if out is None else Folder(out)
 
-    _progress.report("arithmetic peak", 0, 0)
+    progress.report("arithmetic peak", 0, 0)
     peaks: Any = {
         name: {p: measuring.arithmetic_peak(replace(backend, precision=p)) for p in PRECISIONS}  # type: ignore[call-arg]
         for name, backend in settings.items()
@@ -79,14 +80,14 @@ def bench(
     most = getattr(settings.get("cpu"), "threads", None)  # which holds for the baselines too
     try:
         for done, workload in enumerate(chosen):
-            with _progress.part(workload.name, done, len(chosen)), threadpool_limits(most):
+            with progress.part(workload.name, done, len(chosen)), threadpool_limits(most):
                 result.workloads.append(_measured(workload, quick, settings, repeats, peaks))
             if folder:
                 folder.write(result, report=False)
         result = replace(result, complete=True)
     finally:
         if folder and result.workloads:
-            _progress.report("report", 0, 0)
+            progress.report("report", 0, 0)
             folder.write(result, report=True)
     return result
 
@@ -130,7 +131,7 @@ def _workloads(given: object) -> list[BenchWorkload | Study]:
         workload = (
             each
             if isinstance(each, BenchWorkload)
-            else built_in[_checks.choice("workload", each, built_in)]
+            else built_in[checks.choice("workload", each, built_in)]
         )
         if chosen.setdefault(workload.name, workload) is not workload:
             raise InputError(f"Two workloads are named {workload.name!r}: rename one.")

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+from hpvar._base.errors import InputError
 from hpvar._bench import tables
 from hpvar._bench.results import BenchResult, Measurement
-from hpvar._errors import InputError
 
 _LEAST_NOISE = 0.05
 NOTE = (

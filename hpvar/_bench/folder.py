@@ -8,12 +8,12 @@ import shutil
 from contextlib import suppress
 from itertools import count
 
+from hpvar._base.destination import Destination
+from hpvar._base.errors import InputError
 from hpvar._bench import tables
+from hpvar._bench.reading import read_bench
 from hpvar._bench.results import BenchResult
-from hpvar._errors import InputError
-from hpvar._io.bench import read_bench
 from hpvar._io.source import File, Source
-from hpvar._report.destination import Destination
 from hpvar._report.summary import printable
 
 # Where a spreadsheet could start a cell, if it splits at commas or at semicolons.
@@ -44,7 +44,7 @@ class Folder:
         (self._path / "report.html").unlink(missing_ok=True)
         self._csv.write(_as_csv(result))
         if report:
-            from hpvar._report.bench import render
+            from hpvar._bench.report import render
 
             self._report.write(render(result))
 

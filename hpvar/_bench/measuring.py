@@ -12,13 +12,13 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hpvar._backends.base import Backend, Demand
+from hpvar._base.timings import Timings
+from hpvar._base.typing import FloatArray
+from hpvar._bench.disclosure import scrubbed
 from hpvar._bench.results import Measurement, Status
-from hpvar._disclosure import scrubbed
-from hpvar._plans.peak import PeakPlan
-from hpvar._sampling.stream import NO_STREAM
-from hpvar._timings import Timings
-from hpvar._typing import FloatArray
+from hpvar._compute.backends.base import Backend, Demand
+from hpvar._compute.inputs.peak import PeakPlan
+from hpvar._compute.sampling.stream import NO_STREAM
 
 NO_GPU, NO_CPU = "no GPU is in use", "the backend cpu was not chosen"
 

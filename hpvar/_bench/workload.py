@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hpvar import _checks
-from hpvar._backends.base import Backend
+from hpvar._base import checks
+from hpvar._base.errors import InputError
+from hpvar._base.typing import PRECISIONS, Precision
 from hpvar._bench.measuring import NO_CPU, NO_GPU, Case
-from hpvar._errors import InputError
-from hpvar._linalg import mkl
-from hpvar._typing import PRECISIONS, Precision
+from hpvar._compute.backends.base import Backend
+from hpvar._compute.linalg import mkl
 
 Backends = Mapping[str, Backend | None]
 """The backends to run on, by name. A GPU that is not there is None."""
@@ -61,7 +61,7 @@ class BenchBaseline:
     def __post_init__(self) -> None:
         _check_named("baseline", self.name, run=self.run)
         if self.items is not None:
-            _checks.integer("items", self.items, 1)
+            checks.integer("items", self.items, 1)
         if self.requires is not None:
             _check_named("module", self.requires)
 
@@ -122,17 +122,17 @@ class BenchStage:
                 f"The stage {self.name!r} needs finite numbers for expected, and a tolerance of "
                 "zero or more for all of them or for each."
             )
-        _checks.flag("sampled", self.sampled)
-        _checks.integer("items", self.items, 1)
-        _checks.flag("on_host", self.on_host)
+        checks.flag("sampled", self.sampled)
+        checks.integer("items", self.items, 1)
+        checks.flag("on_host", self.on_host)
         for count in filter(lambda each: each is not None, map(self._operations, PRECISIONS)):
-            _checks.positive("operations", count)
+            checks.positive("operations", count)
         if self.precision is not None:
-            _checks.choice("precision", self.precision, PRECISIONS)
+            checks.choice("precision", self.precision, PRECISIONS)
         if self.reference_items is not None:
-            _checks.integer("reference_items", self.reference_items, 0)
+            checks.integer("reference_items", self.reference_items, 0)
         baselines = [
-            _checks.instance("baseline", b, BenchBaseline, "hv.BenchBaseline")
+            checks.instance("baseline", b, BenchBaseline, "hv.BenchBaseline")
             for b in self.baselines
         ]
         object.__setattr__(self, "baselines", tuple(baselines))
@@ -204,8 +204,8 @@ class BenchWorkload:
 
     def __post_init__(self) -> None:
         _check_named("workload", self.name, stages=self.stages)
-        object.__setattr__(self, "version", _checks.integer("version", self.version, 1))
-        _checks.instance("description", self.description, str, "some text")
+        object.__setattr__(self, "version", checks.integer("version", self.version, 1))
+        checks.instance("description", self.description, str, "some text")
 
     def _races(self, quick: bool, backends: Backends) -> Iterator[list[Case]]:
         """Yield the cases that take turns with each other."""
@@ -216,7 +216,7 @@ class BenchWorkload:
             )
         for stage in stages:
             yield list(
-                _checks.instance("stage", stage, BenchStage, "hv.BenchStage")._cases(backends)
+                checks.instance("stage", stage, BenchStage, "hv.BenchStage")._cases(backends)
             )
 
 

@@ -11,11 +11,11 @@ import sys
 from collections.abc import Sequence
 from contextlib import suppress
 
+from hpvar._base.errors import BackendError, InputError, listing
+from hpvar._base.version import __version__
 from hpvar._cli import backtest, bench, implied, info, terminal, var, xva
 from hpvar._cli.console import Console
 from hpvar._cli.parsing import Parser
-from hpvar._errors import BackendError, InputError, listing
-from hpvar._version import __version__
 
 COMMANDS = {
     "var": var,

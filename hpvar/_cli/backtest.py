@@ -3,11 +3,11 @@
 import argparse
 
 import hpvar as hv
+from hpvar._base.errors import InputError
 from hpvar._cli import losses, methods, options, terminal
 from hpvar._cli.console import Console
 from hpvar._cli.parsing import default, given, number
 from hpvar._cli.runs import Run
-from hpvar._errors import InputError
 from hpvar._report import summary
 
 HELP = "Compare a book's rolling VaR with the losses that followed."

@@ -6,14 +6,14 @@ from dataclasses import fields, replace
 from typing import Any
 
 import hpvar as hv
-from hpvar import _backends
+from hpvar._base.destination import Destination
+from hpvar._base.errors import InputError, listing
 from hpvar._cli import options, terminal
 from hpvar._cli.console import Console
 from hpvar._cli.parsing import SEVERAL, given, refuse, whole_number
-from hpvar._errors import InputError, listing
+from hpvar._compute import backends as _backends
 from hpvar._io.source import Source
-from hpvar._report.destination import Destination
-from hpvar._results import SCHEMA
+from hpvar._risk.results import SCHEMA
 
 HELP = "Time fixed workloads on this machine, or compare such results."
 
@@ -122,7 +122,7 @@ def _compare(args: argparse.Namespace, console: Console) -> None:
         ]
     lines = comparison.lines(results, names)
     if args.report is not None:
-        from hpvar._report.bench import render_comparison
+        from hpvar._bench.report import render_comparison
 
         paths = [Source.of(name).path for name in names]
         destination = Destination(args.report, [*paths, *(path / "results.json" for path in paths)])

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 import hpvar as hv
-from hpvar import _checks
+from hpvar._base import checks
+from hpvar._base.errors import InputError
 from hpvar._cli import options
 from hpvar._cli.parsing import SEVERAL, default, given, number, refuse, whole_number
-from hpvar._errors import InputError
 from hpvar._io.source import Source
 
 if TYPE_CHECKING:
@@ -68,7 +68,7 @@ def check(args: argparse.Namespace) -> None:
         refuse(args, _FLAGS, "a run without --chain")
     if args.calibration != "nelder-mead":
         refuse(args, ["paths", "calibration_steps"], "a calibration by least squares")
-    _checks.integer("--smooth", 1 if args.smooth is None else args.smooth, 1)
+    checks.integer("--smooth", 1 if args.smooth is None else args.smooth, 1)
 
 
 def fits(args: argparse.Namespace) -> "Iterator[Fit]":
@@ -82,7 +82,7 @@ def fits(args: argparse.Namespace) -> "Iterator[Fit]":
     present = sorted({name for chain, _ in files for name in chain.underlyings})
     choice = given(args, "moneyness", "root", "rate") | {"method": _fitter(args)}
     for name in dict.fromkeys(args.underlying or present):
-        _checks.choice("--underlying", name, present)
+        checks.choice("--underlying", name, present)
         days = [(chain, source) for chain, source in files if name in chain.underlyings]
         for i, (chain, source) in enumerate(days):
             earlier = [day for day, _ in days[max(i + 1 - (args.smooth or 1), 0) : i]]

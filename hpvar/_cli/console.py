@@ -7,10 +7,10 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, Self
 
-from hpvar import _progress
+from hpvar._base import progress
+from hpvar._base.errors import HpvarWarning
 from hpvar._cli import terminal
 from hpvar._cli.progress import Progress
-from hpvar._errors import HpvarWarning
 
 
 class Console:
@@ -22,9 +22,9 @@ class Console:
         The distinct `HpvarWarning` messages so far.
     """
 
-    def __init__(self, progress: Progress) -> None:
+    def __init__(self, bar: Progress) -> None:
         self.warnings: list[str] = []
-        self._progress = progress
+        self._progress = bar
         self._show_other_warning = warnings.showwarning
 
     @classmethod
@@ -32,11 +32,11 @@ class Console:
     def open(cls) -> Iterator[Self]:
         """Take over the package's warnings and progress reports inside the block."""
         with (
-            Progress(sys.stderr) as progress,
-            _progress.listening(progress.update),
+            Progress(sys.stderr) as bar,
+            progress.listening(bar.update),
             warnings.catch_warnings(action="always", category=HpvarWarning),
         ):
-            console = cls(progress)
+            console = cls(bar)
             warnings.showwarning = console._show_warning
             yield console
 

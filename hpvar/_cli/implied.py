@@ -4,15 +4,15 @@ import argparse
 from typing import TYPE_CHECKING, Any
 
 import hpvar as hv
-from hpvar import _checks
+from hpvar._base import checks
+from hpvar._base.errors import InputError, once_each
+from hpvar._base.version import __version__
 from hpvar._cli import chains, options, terminal
 from hpvar._cli.console import Console
 from hpvar._cli.parsing import SEVERAL, Once, default, given, number, refuse, whole_number
 from hpvar._cli.runs import Run
-from hpvar._errors import InputError, once_each
-from hpvar._losses.base import DEFAULT_TRIALS
-from hpvar._results import SCHEMA
-from hpvar._version import __version__
+from hpvar._risk.results import SCHEMA
+from hpvar._risk.tail import DEFAULT_TRIALS
 
 if TYPE_CHECKING:
     from hpvar._report.implied_tables import Measured
@@ -53,7 +53,7 @@ def run(args: argparse.Namespace, console: Console) -> None:
         refuse(args, ["trials", "scheme", "steps", *unused], "--method exact")
     settings = given(args, "horizon_days", "method", "trials", "seed", "scheme", "steps")
     if args.confidence:
-        settings["confidence"] = list(dict.fromkeys(map(_checks.confidence, args.confidence)))
+        settings["confidence"] = list(dict.fromkeys(map(checks.confidence, args.confidence)))
     settings["backend"] = options.backend(args)
     this = Run(args, console)
     saved = None if args.save is None else this.destination(args.save, "fit.json")

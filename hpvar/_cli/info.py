@@ -4,13 +4,13 @@ import argparse
 from collections.abc import Iterator
 from dataclasses import replace
 
-from hpvar import _disclosure, _self_test
-from hpvar._backends.cuda import CUDA
+from hpvar._bench import disclosure, self_test
+from hpvar._bench.disclosure import Fact
 from hpvar._cli import options, terminal
 from hpvar._cli.console import Console
 from hpvar._cli.parsing import given, refuse
-from hpvar._disclosure import Fact
-from hpvar._results import SCHEMA
+from hpvar._compute.backends.cuda import CUDA
+from hpvar._risk.results import SCHEMA
 
 HELP = "Describe this installation and the machine."
 
@@ -28,10 +28,10 @@ def run(args: argparse.Namespace, console: Console) -> int:
     if args.self_test:
         console.stage("self-test")
         gpu = CUDA(**given(args, "device"))
-        checks = list(_self_test.run(lambda precision: replace(gpu, precision=precision)))
+        checks = list(self_test.run(lambda precision: replace(gpu, precision=precision)))
     else:
         refuse(args, ["device"], "info without --self-test")
-    sections = _disclosure.gather()
+    sections = disclosure.gather()
     if checks:
         sections["self_test"] = list(_outcomes(checks))
     if args.json:
@@ -42,7 +42,7 @@ def run(args: argparse.Namespace, console: Console) -> int:
     return int(not all(check.passed for check in checks))
 
 
-def _outcomes(checks: list[_self_test.Check]) -> Iterator[Fact]:
+def _outcomes(checks: list[self_test.Check]) -> Iterator[Fact]:
     for check in checks:
         verdict = "ok" if check.passed else f"FAILED: more than {check.tolerance:g}"
         yield Fact(
@@ -53,7 +53,7 @@ def _outcomes(checks: list[_self_test.Check]) -> Iterator[Fact]:
 
 def _lines(sections: dict[str, list[Fact]]) -> Iterator[str]:
     for number, (name, facts) in enumerate(sections.items()):
-        pairs = [(f"  {label}", text) for label, text in _disclosure.worded(facts).items()]
+        pairs = [(f"  {label}", text) for label, text in disclosure.worded(facts).items()]
         yield from [""] * (number > 0)
         yield name.replace("_", "-")
         yield from terminal.labelled(pairs)

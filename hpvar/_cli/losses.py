@@ -6,16 +6,16 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import hpvar as hv
-from hpvar import _checks
+from hpvar._base import checks
+from hpvar._base.errors import InputError
 from hpvar._cli import options
 from hpvar._cli.parsing import SEVERAL, Call, Once, default, given, number, refuse, whole_number
-from hpvar._errors import InputError
+from hpvar._finance.estimators import ESTIMATORS
 from hpvar._io.source import Source
-from hpvar._losses.book import DRIFTS
-from hpvar._losses.distributions import DISTRIBUTIONS
-from hpvar._market.estimators import ESTIMATORS
-from hpvar._valuations.registry import VALUATIONS
-from hpvar._valuations.smart import STRATEGIES
+from hpvar._risk.losses.book import DRIFTS
+from hpvar._risk.losses.distributions import DISTRIBUTIONS
+from hpvar._risk.valuations.registry import VALUATIONS
+from hpvar._risk.valuations.smart.settings import STRATEGIES
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -115,7 +115,7 @@ def check_market(args: argparse.Namespace) -> None:
     if args.prices is None:
         raise InputError("--book needs a history of prices: add --prices FILE.")
     for name, value in given(args, "rate", "dividend").items():
-        _checks.rate(f"--{name}", value)
+        checks.rate(f"--{name}", value)
     market_settings(args)
 
 
@@ -123,7 +123,7 @@ def check_book(args: argparse.Namespace) -> None:
     """Refuse flags that do not describe a book's loss. No file is read."""
     check_market(args)
     if args.horizon_days is not None:
-        _checks.positive("--horizon-days", args.horizon_days)
+        checks.positive("--horizon-days", args.horizon_days)
     model_settings(args)
 
 

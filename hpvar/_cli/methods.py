@@ -5,13 +5,13 @@ from dataclasses import replace
 from typing import Any, cast
 
 import hpvar as hv
-from hpvar import _methods
 from hpvar._cli import options
 from hpvar._cli.parsing import SEVERAL, Call, Once, default, given, number, refuse, whole_number
-from hpvar._losses.base import DEFAULT_TRIALS
-from hpvar._methods.analytic import Analytic
-from hpvar._methods.base import Method
-from hpvar._methods.historical import VOL_MOVES
+from hpvar._risk import methods
+from hpvar._risk.methods.analytic.method import Analytic
+from hpvar._risk.methods.base import Method
+from hpvar._risk.methods.historical import VOL_MOVES
+from hpvar._risk.tail import DEFAULT_TRIALS
 
 _FLAGS = {
     "historical": ("non_overlapping", "rescale", "vols", "vol_moves", "rates", "percent"),
@@ -24,7 +24,7 @@ def add(parser: argparse.ArgumentParser, group: argparse._ArgumentGroup, call: C
     """Add the flags, with the defaults of a Python call."""
     group.add_argument(
         "--method",
-        choices=list(_methods.METHODS),
+        choices=list(methods.METHODS),
         default=default(call, "method"),
         metavar="NAME",
         help="%(choices)s (default: %(default)s)",
@@ -77,7 +77,7 @@ def check(args: argparse.Namespace) -> None:
 def read(args: argparse.Namespace) -> Method:
     """Return the method that checked flags describe."""
     if args.method != "historical":
-        usual: Any = _methods.resolve(args.method)
+        usual: Any = methods.resolve(args.method)
         return cast(Method, replace(usual, **given(args, *_FLAGS.get(args.method, ()))))
     settings = given(args, "rescale", "vol_moves", "percent")
     for name, files in given(args, "vols", "rates").items():

@@ -4,13 +4,14 @@ import argparse
 import dataclasses
 from typing import Any
 
-from hpvar import _api, _backends
-from hpvar._backends.base import Backend
-from hpvar._backends.cluster import Cluster
-from hpvar._backends.cpu import CPU
-from hpvar._backends.cuda import CUDA
+from hpvar._base.typing import PRECISIONS
 from hpvar._cli.parsing import default, given, refuse, whole_number
-from hpvar._typing import PRECISIONS
+from hpvar._compute import backends
+from hpvar._compute.backends.base import Backend
+from hpvar._compute.backends.cluster import Cluster
+from hpvar._compute.backends.cpu import CPU
+from hpvar._compute.backends.cuda import CUDA
+from hpvar._risk import api
 
 SETTINGS = ("threads", "device", "precision")
 
@@ -40,8 +41,8 @@ def add_backend(parser: argparse.ArgumentParser, *, cluster: bool = False) -> No
     group = parser.add_argument_group("backend")
     group.add_argument(
         "--backend",
-        choices=list(_backends.BACKENDS),
-        default=default(_api.var, "backend"),
+        choices=list(backends.BACKENDS),
+        default=default(api.var, "backend"),
         help="where the simulation runs (default: %(default)s)",
     )
     add_settings(group)
@@ -67,7 +68,7 @@ def add_device(group: argparse._ActionsContainer) -> None:
 
 def backend(args: argparse.Namespace) -> Backend:
     """Return the ``backend`` argument of a Python call."""
-    chosen, settings = _backends.resolve(args.backend), given(args, *SETTINGS)
+    chosen, settings = backends.resolve(args.backend), given(args, *SETTINGS)
     known = {field.name for field in dataclasses.fields(chosen)}
     refuse(args, [name for name in settings if name not in known], f"--backend {args.backend}")
     chosen = dataclasses.replace(chosen, **settings)

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable
 from decimal import Decimal, InvalidOperation
 from typing import Any, NoReturn, TypeAlias
 
-from hpvar._errors import InputError
+from hpvar._base.errors import InputError
 
 Call: TypeAlias = Callable[..., object]
 

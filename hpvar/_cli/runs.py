@@ -7,13 +7,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import hpvar as hv
+from hpvar._base.destination import Destination
+from hpvar._base.timings import Timings
 from hpvar._cli import losses, terminal
 from hpvar._cli.console import Console
 from hpvar._cli.parsing import default, given
 from hpvar._io.source import Source
 from hpvar._report import summary
-from hpvar._report.destination import Destination
-from hpvar._timings import Timings
 
 if TYPE_CHECKING:
     from hpvar._report.page import Inputs

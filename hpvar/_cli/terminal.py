@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from typing import TextIO
 
-from hpvar._formatting import aligned
+from hpvar._base.formatting import aligned
 from hpvar._report.summary import printable
 
 _PLAIN = {"±": "+/-", "×": "x", "≈": "~"}

@@ -6,17 +6,20 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import hpvar as hv
-from hpvar import _api, _attribution, _checks, _methods
+from hpvar._base import checks
+from hpvar._base.errors import InputError, warn
+from hpvar._base.formatting import percent
 from hpvar._cli import losses, methods, options, terminal
 from hpvar._cli.console import Console
 from hpvar._cli.parsing import SEVERAL, given, number, whole_number
 from hpvar._cli.runs import Run
-from hpvar._errors import InputError, warn
-from hpvar._formatting import percent
-from hpvar._losses.base import DEFAULT_TRIALS
-from hpvar._methods.base import Job, Level, Method
-from hpvar._methods.tolerance import Size
 from hpvar._report import summary
+from hpvar._risk import api, attribution
+from hpvar._risk import methods as _methods
+from hpvar._risk.figures import Level
+from hpvar._risk.methods.base import Job, Method
+from hpvar._risk.methods.tolerance import Size
+from hpvar._risk.tail import DEFAULT_TRIALS
 
 if TYPE_CHECKING:
     from hpvar._report.page import Section
@@ -35,7 +38,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     losses.add_book(parser, market=hv.Market.from_prices, loss=hv.BookLoss)
     losses.add_sensitivities(parser)
     group = parser.add_argument_group("estimate")
-    text = f"one or more fractions; may be repeated (default: {_api.DEFAULT_CONFIDENCE})"
+    text = f"one or more fractions; may be repeated (default: {api.DEFAULT_CONFIDENCE})"
     group.add_argument("--confidence", type=number, metavar="C", help=text, **SEVERAL)
     losses.add_distribution(group)
     methods.add(parser, group, hv.var)
@@ -55,7 +58,7 @@ def run(args: argparse.Namespace, console: Console) -> None:
     """Check all that is cheap to check, then read, measure and report."""
     losses.check(args)
     methods.check(args)
-    confidences = [_checks.confidence(c) for c in args.confidence or [_api.DEFAULT_CONFIDENCE]]
+    confidences = [checks.confidence(c) for c in args.confidence or [api.DEFAULT_CONFIDENCE]]
     size = Size(args.trials, args.tolerance, args.max_trials)
     if size.tolerance is None:
         _methods.resolve(args.method)._check(size.trials or DEFAULT_TRIALS, confidences)
@@ -71,8 +74,8 @@ def run(args: argparse.Namespace, console: Console) -> None:
 
     if this.report is not None:
         console.stage("report")
-        job = _api._job(loss, result.trials, args.seed or 0, settings["backend"])
-        job = _api._fitted(job, method, confidences, [])
+        job = api._job(loss, result.trials, args.seed or 0, settings["backend"])
+        job = api._fitted(job, method, confidences, [])
         this.report.write(_report(this, console, job, method, result))
     this.show(result, _blocks(result), summary.facts(result))
 
@@ -104,7 +107,7 @@ def _report(
 def _valuation(job: Job, method: Method) -> "list[Section]":
     """Show a book's scouts, if it has any, and otherwise how well delta-gamma does on it."""
     from hpvar._report import book, smart
-    from hpvar._smart.deal import Interpolated
+    from hpvar._risk.valuations.smart.position import Interpolated
 
     if not isinstance(job.loss, hv.BookLoss):
         return []
@@ -126,8 +129,8 @@ def _attributed(job: Job, method: Method, result: hv.VaRResult[Any]) -> hv.VaRRe
         [Level(*(getattr(result, name)[top] for name in Level._fields))],
     )
     try:
-        _attribution.check(job, groupings, confidences, method)
-        shares = _attribution.attribute(job, method, groupings, confidences, totals)
+        attribution.check(job, groupings, confidences, method)
+        shares = attribution.attribute(job, method, groupings, confidences, totals)
     except InputError as error:
         warn(f"The report lists no contributors. {error}")
         return result

@@ -4,12 +4,12 @@ import argparse
 from typing import Any
 
 import hpvar as hv
+from hpvar._base.errors import InputError
 from hpvar._cli import losses, options, terminal
 from hpvar._cli.console import Console
 from hpvar._cli.parsing import SEVERAL, default, given, number, refuse, whole_number
 from hpvar._cli.runs import Run
-from hpvar._errors import InputError
-from hpvar._plans.systems import SOLVERS
+from hpvar._compute.inputs.systems import SOLVERS
 from hpvar._report import summary
 
 HELP = "Compute CVA, DVA and FVA, and the exposure of a book as one netting set."

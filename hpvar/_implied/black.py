@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from hpvar import _checks
-from hpvar._errors import InputError
-from hpvar._typing import FloatArray
+from hpvar._base import checks
+from hpvar._base.errors import InputError
+from hpvar._base.typing import FloatArray
 
 _ROOT_2, _ROOT_2PI = np.sqrt(2.0), np.sqrt(2 * np.pi)
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
@@ -100,10 +100,10 @@ def implied_volatility(
     >>> hv.implied_volatility([5, 120], "call", strike=90, years=1, forward=100, errors="mark")
     array([-inf,  inf])
     """
-    _checks.choice("errors", errors, ("raise", "mark"))
+    checks.choice("errors", errors, ("raise", "mark"))
     terms = {"strike": strike, "years": years, "forward": forward, "discount": discount}
-    arrays = [_signs(right), checked_array("price", price, _checks.number)]
-    arrays += [checked_array(name, value, _checks.positive) for name, value in terms.items()]
+    arrays = [_signs(right), checked_array("price", price, checks.number)]
+    arrays += [checked_array(name, value, checks.positive) for name, value in terms.items()]
     try:
         sign, price, strike, years, forward, discount = np.broadcast_arrays(*arrays)
     except ValueError:
@@ -185,7 +185,7 @@ def _element(name: str, index: tuple[int, ...]) -> str:
     return f"{name}[{', '.join(map(str, index))}]" if index else name
 
 
-def checked_array(name: str, value: ArrayLike, check: _checks.Check) -> FloatArray:
+def checked_array(name: str, value: ArrayLike, check: checks.Check) -> FloatArray:
     """Convert to floats, and apply `check` to the elements that could fail it."""
     try:
         array = np.asarray(value).astype(np.float64, casting="same_kind")
@@ -200,5 +200,5 @@ def _signs(right: ArrayLike) -> FloatArray:
     rights = np.asarray(right, dtype=object)
     calls = np.asarray(rights == "call")
     for at in map(tuple, np.argwhere(~calls & (rights != "put"))):
-        _checks.choice(_element("right", at), rights[at], ("call", "put"))
+        checks.choice(_element("right", at), rights[at], ("call", "put"))
     return np.where(calls, 1.0, -1.0)

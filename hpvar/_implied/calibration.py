@@ -6,8 +6,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from hpvar import _checks
-from hpvar._errors import InputError, warn
+from hpvar._base import checks
+from hpvar._base.errors import InputError, warn
 from hpvar._implied.chain import Chain
 from hpvar._implied.fit import Fit
 from hpvar._implied.least_squares import LeastSquares
@@ -58,16 +58,16 @@ def calibrate(
     -------
     Fit
     """
-    box = Box(MODELS[_checks.choice("model", model, MODELS)], bounds)
+    box = Box(MODELS[checks.choice("model", model, MODELS)], bounds)
     if not isinstance(method, Fitter):
-        method = FITTERS[_checks.choice("method", method, FITTERS)]()
-    ends = _checks.numbers("moneyness", moneyness, _checks.non_negative)
+        method = FITTERS[checks.choice("method", method, FITTERS)]()
+    ends = checks.numbers("moneyness", moneyness, checks.non_negative)
     if len(ends) != 2 or not ends[0] < 1 < ends[1]:
         raise InputError(
             f"moneyness cannot be {moneyness!r}: give fractions of the forward on either side of "
             "one, such as (0.9, 1.1)."
         )
-    chains = [chain, *(earlier if _checks.is_several(earlier) else [earlier])]
+    chains = [chain, *(earlier if checks.is_several(earlier) else [earlier])]
     smiles = _smiles(chains, expiry, underlying=underlying, root=root, rate=rate)
     fitted = [smile.within(*ends) for smile in smiles]
     for smile in fitted:
@@ -86,10 +86,10 @@ def calibrate(
 
 def _smiles(chains: Sequence[object], expiry: Any, **choice: Any) -> list[Smile]:
     """Return the first chain's smiles in order of expiry, each averaged with the others'."""
-    today, *earlier = (_checks.instance("chain", c, Chain, "hv.read_chain") for c in chains)
+    today, *earlier = (checks.instance("chain", c, Chain, "hv.read_chain") for c in chains)
     if late := [chain.date for chain in earlier if chain.date > today.date]:
         raise InputError(f"earlier holds a chain of {late[0]}, which is after {today.date}.")
-    dates = list(expiry) if _checks.is_several(expiry) else [expiry]
+    dates = list(expiry) if checks.is_several(expiry) else [expiry]
     if not dates:
         raise InputError("expiry is empty: give at least one date.")
     smiles = {smile.expiry: smile for smile in (today.smile(date, **choice) for date in dates)}

@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from hpvar import _checks
-from hpvar._errors import InputError, listing
+from hpvar._base import checks
+from hpvar._base.errors import InputError, listing
+from hpvar._base.typing import IntArray
 from hpvar._implied import roots
 from hpvar._implied.screen import Screen
 from hpvar._implied.smile import Smile
-from hpvar._typing import IntArray
 
 _FEWEST = 3  # A level, a slope and a curvature.
 
@@ -154,7 +154,7 @@ class Chain:
     def _screen(
         self, expiry: object, underlying: str | None, root: str | None, rate: float | None
     ) -> tuple[IntArray, Screen]:
-        rate = None if rate is None else _checks.rate("rate", rate)
+        rate = None if rate is None else checks.rate("rate", rate)
         rows = self._rows(expiry, underlying)
         screen = Screen({name: column[rows] for name, column in self._columns.items()})
         present = self._columns["root"][rows]
@@ -162,7 +162,7 @@ class Chain:
         if root is not None and choices == [""]:
             raise InputError("the file names no roots: leave out root= (--root).")
         chosen = roots.preferred(present) if root is None else root
-        screen.drop(present != _checks.choice("root", chosen, choices), "other root")
+        screen.drop(present != checks.choice("root", chosen, choices), "other root")
         if root is None and len(choices) > 1:
             screen.notes.append(
                 f"The roots {listing(choices)} share this expiry, and {chosen} is used. "
@@ -178,7 +178,7 @@ class Chain:
         """Find the quotes of one live expiry, by increasing strike."""
         mine = np.ones(len(self._days), dtype=np.bool_)
         if underlying is not None:
-            _checks.choice("underlying", underlying, self.underlyings)
+            checks.choice("underlying", underlying, self.underlyings)
             mine = self._columns["underlying"] == underlying
         elif len(self.underlyings) > 1:
             raise InputError(
@@ -191,7 +191,7 @@ class Chain:
         remedy = f"give expiry= (--expiry), one of {listing(live, len(live))}."
         if expiry is None and len(live) > 1:
             raise InputError(f"the chain has {len(live):,} live expiries: {remedy}")
-        day = live[0] if expiry is None else np.datetime64(_checks.date("expiry", expiry))
+        day = live[0] if expiry is None else np.datetime64(checks.date("expiry", expiry))
         if day not in live:
             passed = day in self._days[mine]
             cause = f"had expired by {self.date}" if passed else "are not in the chain"

@@ -5,9 +5,9 @@ from typing import Any
 
 import pandas as pd
 
-from hpvar import _checks
-from hpvar._errors import InputError, once_each
-from hpvar._formatting import percent
+from hpvar._base import checks
+from hpvar._base.errors import InputError, once_each
+from hpvar._base.formatting import percent
 from hpvar._implied.fit import CONFIDENCES, Fit
 
 KEYS = ("underlying", "date", "expiry", "model")
@@ -33,8 +33,8 @@ def compare_fits(
         A row for each fit, indexed by underlying, date, expiry and model. Its columns are
         ``rmse``, the four moments, and figures named like ``"long var 99%"``.
     """
-    listed = list(fits) if _checks.is_several(fits) else [fits]
-    if not (checked := [_checks.instance("A fit", fit, Fit, "hv.calibrate") for fit in listed]):
+    listed = list(fits) if checks.is_several(fits) else [fits]
+    if not (checked := [checks.instance("A fit", fit, Fit, "hv.calibrate") for fit in listed]):
         raise InputError("fits is empty: give at least one.")
     rows = []
     with once_each():

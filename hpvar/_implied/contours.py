@@ -11,7 +11,7 @@ Carlo simulations").
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hpvar._typing import ComplexArray
+from hpvar._base.typing import ComplexArray
 
 ANGLE = 0.3
 """From the upright. Twice this must stay below π/4, past which a normal's transform grows."""

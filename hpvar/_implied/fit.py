@@ -10,17 +10,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hpvar import _api, _checks
-from hpvar._caching import cached_property
-from hpvar._errors import once_each, warn
+from hpvar._base import checks
+from hpvar._base.caching import cached_property
+from hpvar._base.destination import Destination
+from hpvar._base.errors import once_each, warn
+from hpvar._base.version import __version__
+from hpvar._finance.conventions import TRADING_DAYS
 from hpvar._implied.fourier import Moments
 from hpvar._implied.loss import SIDES, ImpliedLoss
 from hpvar._implied.models import Model
 from hpvar._implied.smile import Smile
 from hpvar._io.source import File, Source
-from hpvar._market.market import TRADING_DAYS
-from hpvar._report.destination import Destination
-from hpvar._version import __version__
+from hpvar._risk import api
 
 FORMAT, SCHEMA = "hpvar-fit", 1
 CONFIDENCES = (0.95, 0.99, 0.999, 0.9999)
@@ -129,7 +130,7 @@ class Fit:
         """Return the horizon, and warn if it is far from the expiries."""
         if horizon_days is None:
             return self.smiles[-1].years
-        days = _checks.within("horizon_days", horizon_days, 0.001, 100 * TRADING_DAYS)
+        days = checks.within("horizon_days", horizon_days, 0.001, 100 * TRADING_DAYS)
         if not 0.75 * self.smiles[0].years <= days / TRADING_DAYS <= 1.25 * self.smiles[-1].years:
             warn(
                 f"A horizon of {days:g} trading days is far from the fitted expiries, so its "
@@ -181,11 +182,11 @@ class Fit:
         quotes alone. It holds None where the strikes do not reach, or `horizon_days` is given.
         Its ``attrs`` record the backend, precision, trials and seed.
         """
-        levels, tables = _checks.confidences(confidence), {}
+        levels, tables = checks.confidences(confidence), {}
         with once_each():
             for side, sign in SIDES.items():
                 loss = self.loss(horizon_days, side, scheme=scheme, steps=steps)
-                result = _api.var(loss, levels, method, **settings)
+                result = api.var(loss, levels, method, **settings)
                 names = ["var", "es", *(["var_error", "es_error"] if result.trials else [])]
                 table = pd.DataFrame({name: getattr(result, name) for name in names}, levels)
                 free = [

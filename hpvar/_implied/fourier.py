@@ -13,12 +13,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import optimize, special
 
-from hpvar import _elementary
-from hpvar._caching import cached_property
-from hpvar._errors import InputError
+from hpvar._base.caching import cached_property
+from hpvar._base.errors import InputError
+from hpvar._base.typing import ComplexArray, FloatArray
+from hpvar._compute import complex_functions
 from hpvar._implied import riccati
 from hpvar._implied.contours import ANGLE, hyperbola
-from hpvar._typing import ComplexArray, FloatArray
 
 if TYPE_CHECKING:
     from hpvar._implied.models import Model
@@ -126,7 +126,7 @@ class LogReturn:
         exponent.real = np.minimum(exponent.real - height[:, np.newaxis], 200)
         # From where the integrand is negligible, the contour could go straight up.
         weights[np.logical_or.accumulate(exponent.real < -45, axis=1)] = 0
-        terms = weights * _elementary.exp(exponent)
+        terms = weights * complex_functions.exp(exponent)
         aliased = np.abs(terms.imag @ (-1.0) ** np.arange(terms.shape[1])) + np.abs(terms[:, -1])
         doubts = aliased + 1e-8 * np.abs(terms).max(axis=1)
         values = terms.real.sum(axis=1) * np.exp(height) / np.abs(first)[which]

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize, special
 
-from hpvar import _checks
+from hpvar._base import checks
+from hpvar._base.typing import FloatArray
 from hpvar._implied.objective import WEIGHTS, Box, Fitter, Quotes
 from hpvar._implied.smile import Smile
 from hpvar._implied.smile_pricer import SmilePricer
-from hpvar._typing import FloatArray
 
 _BUMP = 1e-6
 _TRIAL_STEPS, _MOST_STEPS, _PROGRESS = 2, 100, 1e-4
@@ -98,8 +98,8 @@ class LeastSquares(Fitter):
     name = "least-squares"
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "starts", _checks.integer("starts", self.starts, 1, 1000))
-        _checks.choice("weights", self.weights, WEIGHTS)
+        object.__setattr__(self, "starts", checks.integer("starts", self.starts, 1, 1000))
+        checks.choice("weights", self.weights, WEIGHTS)
 
     def _solve(self, smiles: Sequence[Smile], box: Box) -> FloatArray:
         quotes = Quotes(smiles, self.weights)

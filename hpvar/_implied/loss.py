@@ -5,14 +5,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hpvar import _checks
-from hpvar._backends.base import Engine, Sample
-from hpvar._errors import InputError, warn
-from hpvar._losses.base import Law, Loss, Prepared
-from hpvar._plans.volatility import Scheme, VolatilityPlan
-from hpvar._sampling.stream import Stream
-from hpvar._typing import FloatArray
-from hpvar._valuations.base import Losses
+from hpvar._base import checks
+from hpvar._base.errors import InputError, warn
+from hpvar._base.typing import FloatArray
+from hpvar._compute.backends.base import Engine, Sample
+from hpvar._compute.inputs.volatility import Scheme, VolatilityPlan
+from hpvar._compute.sampling.stream import Stream
+from hpvar._risk.losses.base import Law, Loss, Prepared
+from hpvar._risk.valuations.base import Losses
 
 if TYPE_CHECKING:
     from hpvar._implied.models import Model
@@ -27,12 +27,12 @@ class ImpliedLoss(Loss, Prepared, Law):
     def __init__(
         self, model: "Model", years: float, side: str, scheme: str | None, steps: int | None
     ) -> None:
-        self._law, self._sign = model._law(years), SIDES[_checks.choice("side", side, SIDES)]
+        self._law, self._sign = model._law(years), SIDES[checks.choice("side", side, SIDES)]
         scheme = next(iter(model._schemes)) if scheme is None else scheme
-        chosen = model._schemes[_checks.choice("scheme", scheme, model._schemes)]
+        chosen = model._schemes[checks.choice("scheme", scheme, model._schemes)]
         if steps is None:
             steps = min(max(256, round(32 * model.kappa * float(years))), MOST_STEPS)
-        steps = _checks.integer("steps", steps, 1, MOST_STEPS)
+        steps = checks.integer("steps", steps, 1, MOST_STEPS)
         dt = float(years) / steps
         self._unchecked = VolatilityPlan(chosen, steps, dt, self._sign, *model._values)
         self.facts: dict[str, object] = {

@@ -7,8 +7,8 @@ from a parabola fitted to the implied deviations around each strike.
 import numpy as np
 from scipy import special
 
+from hpvar._base.typing import FloatArray
 from hpvar._implied.black import vega
-from hpvar._typing import FloatArray
 
 _NEIGHBOURS = 5  # The fewest quotes under each parabola.
 _REACH = 0.6  # How far a parabola reaches where strikes are dense, in implied deviations.

@@ -9,13 +9,13 @@ from typing import ClassVar, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hpvar import _checks
-from hpvar._errors import InputError
+from hpvar._base import checks
+from hpvar._base.errors import InputError
+from hpvar._base.typing import ComplexArray, FloatArray
+from hpvar._compute.inputs.volatility import Scheme
 from hpvar._implied import black, riccati
 from hpvar._implied.fourier import LogReturn, Moments
 from hpvar._implied.loss import ImpliedLoss
-from hpvar._plans.volatility import Scheme
-from hpvar._typing import ComplexArray, FloatArray
 
 PARAMETERS = ("v0", "kappa", "theta", "sigma", "rho")
 _LONGEST = 100.0  # years
@@ -43,7 +43,7 @@ class Model(ABC):
     def __post_init__(self) -> None:
         limits = (1e-8, 100), (0, 1e4), (0, 100), (1e-4, 1e3), (-1, 1)
         for name, limit in zip(PARAMETERS, limits, strict=True):
-            object.__setattr__(self, name, _checks.within(name, getattr(self, name), *limit))
+            object.__setattr__(self, name, checks.within(name, getattr(self, name), *limit))
 
     @classmethod
     def _unchecked(cls, values: Iterable[float]) -> Self:
@@ -70,14 +70,14 @@ class Model(ABC):
         return self._far_slope(years).real
 
     def _law(self, years: float) -> LogReturn:
-        return LogReturn(self, _checks.within("years", years, 1e-6, _LONGEST))
+        return LogReturn(self, checks.within("years", years, 1e-6, _LONGEST))
 
     def _quoted(
         self, strike: ArrayLike, years: float, forward: float
     ) -> tuple[FloatArray, FloatArray]:
         """Return log-moneyness, and the prices out of the money for a forward of one."""
-        strikes = black.checked_array("strike", strike, _checks.number)
-        ratios = strikes / _checks.positive("forward", forward)
+        strikes = black.checked_array("strike", strike, checks.number)
+        ratios = strikes / checks.positive("forward", forward)
         if (wrong := ~((ratios > 1e-9) & (ratios < 1e9))).any():
             raise InputError(
                 f"strike holds {strikes[wrong][0]:g}: give strikes above zero, in the units of the "
@@ -90,9 +90,9 @@ class Model(ABC):
         self, right: str, strike: ArrayLike, years: float, forward: float, discount: float = 1.0
     ) -> FloatArray:
         """Value a European "call" or "put" at each strike, by Fourier inversion."""
-        sign = 1 if _checks.choice("right", right, ("call", "put")) == "call" else -1
+        sign = 1 if checks.choice("right", right, ("call", "put")) == "call" else -1
         k, prices = self._quoted(strike, years, forward)
-        scale = float(forward) * _checks.positive("discount", discount)
+        scale = float(forward) * checks.positive("discount", discount)
         return np.asarray(scale * (prices + np.maximum(-sign * np.expm1(k), 0)))[()]
 
     def implied_volatility(self, strike: ArrayLike, years: float, forward: float) -> FloatArray:
@@ -102,7 +102,7 @@ class Model(ABC):
 
     def density(self, log_return: ArrayLike, years: float) -> FloatArray:
         """Return the density of log(S / forward)."""
-        x = black.checked_array("log_return", log_return, _checks.number)
+        x = black.checked_array("log_return", log_return, checks.number)
         return self._law(years).density(x.ravel()).reshape(x.shape)[()]
 
     def moments(self, *, years: float) -> Moments:

@@ -7,15 +7,16 @@ from typing import Any
 import numpy as np
 from scipy import optimize
 
-from hpvar import _backends, _checks, _progress
-from hpvar._backends.base import Backend, Demand, Engine
-from hpvar._errors import collected, warn
+from hpvar._base import checks, progress
+from hpvar._base.errors import collected, warn
+from hpvar._base.timings import Timings
+from hpvar._base.typing import FloatArray
+from hpvar._compute import backends
+from hpvar._compute.backends.base import Backend, Demand, Engine
 from hpvar._implied.loss import MOST_STEPS
 from hpvar._implied.models import Model
 from hpvar._implied.objective import WEIGHTS, Box, Fitter, Quotes
 from hpvar._implied.smile import Smile
-from hpvar._timings import Timings
-from hpvar._typing import FloatArray
 
 _PENALTY = 1e-2  # a tenth past a limit counts as a point of volatility in every quote
 _SIMPLEX = 0.25
@@ -51,9 +52,9 @@ class NelderMead(Fitter):
     def __post_init__(self) -> None:
         limits = {"paths": (256, 2**30), "steps": (2, MOST_STEPS), "evaluations": (10, 10**6)}
         for name, limit in (limits | {"seed": (0, 2**64 - 1)}).items():
-            object.__setattr__(self, name, _checks.integer(name, getattr(self, name), *limit))
-        _checks.choice("weights", self.weights, WEIGHTS)
-        _backends.resolve(self.backend)
+            object.__setattr__(self, name, checks.integer(name, getattr(self, name), *limit))
+        checks.choice("weights", self.weights, WEIGHTS)
+        backends.resolve(self.backend)
 
     def _prices(self, engine: Engine, model: Model, k: FloatArray, years: float) -> FloatArray:
         loss = model.loss(years=years, side="short", scheme="euler", steps=self.steps)
@@ -76,7 +77,7 @@ class NelderMead(Fitter):
             outside = point - np.clip(point, box.low, box.high)
             excess = [*outside, max(model.rho, 0), max(np.log(model.kappa / fastest), 0)]
             model = replace(model, kappa=min(model.kappa, fastest))
-            with _progress.part("calibrate", done := done + 1, self.evaluations), collected():
+            with progress.part("calibrate", done := done + 1, self.evaluations), collected():
                 expiries = zip(quotes.k, quotes.years, strict=True)
                 prices = np.concatenate([self._prices(engine, model, *each) for each in expiries])
             return float(np.sum(quotes.residuals(prices) ** 2) + _PENALTY * np.dot(excess, excess))
@@ -89,7 +90,7 @@ class NelderMead(Fitter):
             "fatol": 1e-9,
         }
         demand = Demand(self.paths, 4 * self.steps)
-        with _backends.resolve(self.backend)._open(demand, Timings()) as engine:
+        with backends.resolve(self.backend)._open(demand, Timings()) as engine:
             found = optimize.minimize(objective, start, (engine,), "Nelder-Mead", options=options)
         if not found.success:
             warn(f"The simplex had not settled after {done:,} evaluations: allow more.")

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from hpvar import _checks
-from hpvar._errors import InputError
+from hpvar._base import checks
+from hpvar._base.errors import InputError
+from hpvar._base.typing import FloatArray
 from hpvar._implied import black
 from hpvar._implied.models import PARAMETERS, Model
 from hpvar._implied.smile import Smile
-from hpvar._typing import FloatArray
 
 WEIGHTS = ("spread", "equal")
 _LOGGED = np.array([name != "rho" for name in PARAMETERS])
@@ -60,7 +60,7 @@ class Box:
             raise InputError("bounds must be a mapping, such as {'kappa': (0.5, 10)}.")
         limits = dict(zip(PARAMETERS, kind._bounds, strict=True))
         for name, given in (bounds or {}).items():
-            ends = _checks.numbers(f"The bound of {_checks.choice('A bound', name, limits)}", given)
+            ends = checks.numbers(f"The bound of {checks.choice('A bound', name, limits)}", given)
             if len(ends) > 2 or ends[0] > ends[-1] or (name != "rho" and ends[0] <= 0):
                 raise InputError(
                     f"The bounds of {name} cannot be {given!r}: give (low, high), or one number "

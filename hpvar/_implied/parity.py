@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hpvar._errors import InputError
-from hpvar._typing import FloatArray
+from hpvar._base.errors import InputError
+from hpvar._base.typing import FloatArray
 
 _NEAR = 7  # The number of strikes nearest the money that give the forward.
 _MOST = 60  # The number that give the discount.

@@ -10,8 +10,8 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from hpvar import _elementary
-from hpvar._typing import ComplexArray, FloatArray
+from hpvar._base.typing import ComplexArray, FloatArray
+from hpvar._compute import complex_functions
 
 Real: TypeAlias = float | FloatArray
 
@@ -29,12 +29,12 @@ class _SquareRoot(NamedTuple):
 
 def _square_root(z: ComplexArray, years: Real, kappa: Real, sigma: Real, rho: Real) -> _SquareRoot:
     q, beta = z * (z - 1), kappa - rho * sigma * z
-    root = _elementary.sqrt(beta * beta - sigma**2 * q + 1e-40)
+    root = complex_functions.sqrt(beta * beta - sigma**2 * q + 1e-40)
     # beta − root, without the cancellation that a small sigma brings
     steady = beta.real > 0
     gap = np.where(steady, sigma**2 * q / np.where(steady, beta + root, 1), beta - root)
-    span = -_elementary.expm1(-root * years) / (2 * root)
-    level = (gap * years - 2 * _elementary.log1p(gap * span)) / sigma**2
+    span = -complex_functions.expm1(-root * years) / (2 * root)
+    level = (gap * years - 2 * complex_functions.log1p(gap * span)) / sigma**2
     bottom = 1 + gap * span
     return _SquareRoot(level, q * span / bottom, beta, root, span, bottom)
 
@@ -52,7 +52,7 @@ def ornstein_uhlenbeck(
 ) -> ComplexArray:
     """Return that of Schöbel and Zhu's model. For theta = 0, the volatility squared is Heston's."""
     level, start, beta, root, span, bottom = _square_root(z, years, 2 * kappa, 2 * sigma, rho)
-    rise, pull = _elementary.expm1(-root * years / 2) ** 2, kappa * theta
+    rise, pull = complex_functions.expm1(-root * years / 2) ** 2, kappa * theta
     drift = years - 2 * (span + beta * rise / root**2) / bottom
     mean_terms = 2 * pull * z * (z - 1) / root**2 * (v0 * rise / bottom + pull * drift)
     return np.asarray(sigma**2 * level + v0**2 * start + mean_terms, dtype=complex)

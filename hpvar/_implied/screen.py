@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hpvar._errors import InputError
+from hpvar._base.errors import InputError
+from hpvar._base.typing import FloatArray
 from hpvar._implied import black
 from hpvar._implied.parity import Pairs, forward_and_discount
-from hpvar._typing import FloatArray
 
 USED = "used"
 _AMERICAN = (

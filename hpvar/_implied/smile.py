@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from hpvar import _checks
-from hpvar._errors import InputError, listing
+from hpvar._base import checks
+from hpvar._base.errors import InputError, listing
+from hpvar._base.typing import FloatArray
 from hpvar._implied import model_free
-from hpvar._typing import FloatArray
 
 _ARRAYS = ("strike", "vol", "bid_vol", "ask_vol")
 
@@ -56,22 +56,22 @@ class Smile:
     notes: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
-        checks = {
+        by_field = {
             "underlying": _text,
-            **dict.fromkeys(("date", "expiry"), _checks.date),
-            **dict.fromkeys(("years", "forward", "discount"), _checks.positive),
+            **dict.fromkeys(("date", "expiry"), checks.date),
+            **dict.fromkeys(("years", "forward", "discount"), checks.positive),
             **dict.fromkeys(self._arrays(), _vector),
             "left_out": _counts,
             "notes": _sentences,
         }
-        for name, check in checks.items():
+        for name, check in by_field.items():
             object.__setattr__(self, name, check(name, getattr(self, name)))
         if (self.bid_vol is None) != (self.ask_vol is None):
             raise InputError("bid_vol and ask_vol go together: give both or neither.")
         for name, array in self._arrays().items():
             if len(array) != len(self.strike):
                 raise InputError(f"{name} has {len(array):,} values: give one for each strike.")
-            (_checks.non_negative if name == "bid_vol" else _checks.positive)(name, array.min())
+            (checks.non_negative if name == "bid_vol" else checks.positive)(name, array.min())
         if (np.diff(self.strike) <= 0).any():
             raise InputError("strike does not increase: sort the quotes, and give each once.")
         if (self._spread < 0).any():
@@ -88,8 +88,8 @@ class Smile:
 
     def within(self, low: float, high: float) -> "Smile":
         """Keep the quotes with strike / forward from `low` to `high`, and count the rest."""
-        low = _checks.non_negative("low", low)
-        high = high if high == np.inf else _checks.positive("high", high)
+        low = checks.non_negative("low", low)
+        high = high if high == np.inf else checks.positive("high", high)
         moneyness = self.strike / self.forward
         keep = (low <= moneyness) & (moneyness <= high)
         if not keep.any():
@@ -111,7 +111,7 @@ class Smile:
             return self
         total, count = self.vol.copy(), np.ones_like(self.vol)
         for other in earlier:
-            _checks.instance("an earlier smile", other, Smile, "Chain.smile")
+            checks.instance("an earlier smile", other, Smile, "Chain.smile")
             if other.underlying != self.underlying or other.date > self.date:
                 raise InputError(
                     f"{other!r} cannot smooth {self!r}: give earlier days of the same underlying."
@@ -135,7 +135,7 @@ class Smile:
         No model is used. The result is None where the strikes do not reach, or where the quotes
         are too few or too coarse to tell.
         """
-        if not 0 < (probability := _checks.number("probability", probability)) < 1:
+        if not 0 < (probability := checks.number("probability", probability)) < 1:
             raise InputError(
                 f"probability is {probability:g}: give a probability between 0 and 1, such as 0.05."
             )
@@ -158,7 +158,7 @@ class Smile:
     @classmethod
     def from_dict(cls, saved: dict[str, Any]) -> "Smile":
         """Rebuild a smile from what `to_dict` returned."""
-        _checks.instance("a saved smile", saved, dict, "Smile.to_dict")
+        checks.instance("a saved smile", saved, dict, "Smile.to_dict")
         names = [each.name for each in fields(cls)]
         if missing := [name for name in names if name not in saved]:
             raise InputError(f"the saved smile lacks {listing(missing)}: save it again.")
@@ -194,14 +194,14 @@ def _sentences(name: str, value: object) -> tuple[str, ...]:
 def _counts(name: str, value: object) -> Mapping[str, int]:
     if not isinstance(value, Mapping):
         raise InputError(f"{name} must map reasons to counts, not be {value!r}.")
-    return MappingProxyType({_text(name, k): _checks.integer(name, n, 0) for k, n in value.items()})
+    return MappingProxyType({_text(name, k): checks.integer(name, n, 0) for k, n in value.items()})
 
 
 def _vector(name: str, value: object) -> FloatArray:
     """Make a read-only copy of a list of finite numbers."""
     floats = isinstance(value, np.ndarray) and value.dtype == np.float64 and value.ndim == 1
-    array = np.array(value if floats else _checks.numbers(name, value), dtype=np.float64)
+    array = np.array(value if floats else checks.numbers(name, value), dtype=np.float64)
     if not array.size or not np.isfinite(array).all():
-        _checks.numbers(name, array)
+        checks.numbers(name, array)
     array.flags.writeable = False
     return array

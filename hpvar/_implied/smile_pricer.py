@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from hpvar import _elementary
+from hpvar._base.typing import ComplexArray, FloatArray
+from hpvar._compute import complex_functions
 from hpvar._implied.black import upper_bound
 from hpvar._implied.contours import hyperbola
 from hpvar._implied.models import Model
-from hpvar._typing import ComplexArray, FloatArray
 
 _REACH, _STEP = 1000.0, 0.15  # the first is times the deviation at the money
 
@@ -28,7 +28,7 @@ class SmilePricer:
         weights /= self._z * (self._z - 1)
         served = k[: self._split], k[self._split :], k
         self._matrices = [
-            _real_rows(w * _elementary.exp(np.outer(strikes, 1 - z)))
+            _real_rows(w * complex_functions.exp(np.outer(strikes, 1 - z)))
             for z, w, strikes in zip(self._z, weights, served, strict=True)
         ]
         self._residue = upper_bound(k)
@@ -37,7 +37,7 @@ class SmilePricer:
         """Turn rows of parameters into rows of prices out of the money."""
         cgf = kind._cgf(self._z[:, np.newaxis], self._years, *values.T[..., np.newaxis])
         np.minimum(cgf.real, 200.0, out=cgf.real)  # on a contour that goes unused
-        transforms = _elementary.exp(cgf).view(float)
+        transforms = complex_functions.exp(cgf).view(float)
         puts, calls, upright = (t @ m for t, m in zip(transforms, self._matrices, strict=True))
         slope = kind._unchecked(values[0].tolist())._steepest_slope(self._years)
         wrong_way = self._k * (self._k + slope) < 0

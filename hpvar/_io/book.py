@@ -1,6 +1,6 @@
 """Books of positions."""
 
-from hpvar._book import Book
+from hpvar._finance.book import Book
 from hpvar._io.book_cells import Row, parse_cells
 from hpvar._io.book_columns import FORMS, QUALIFIERS, REQUIRED, check_labels, find_columns
 from hpvar._io.book_quantities import quantities

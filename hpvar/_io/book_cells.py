@@ -11,13 +11,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from hpvar._errors import InputError
-from hpvar._instruments.terms import MOST_DATES
+from hpvar._base.errors import InputError
+from hpvar._base.typing import IntArray
+from hpvar._finance.instruments.terms import MOST_DATES
 from hpvar._io.column import Column, Mask
 from hpvar._io.dates import is_date, parse_dates
 from hpvar._io.numbers import MISSING, NUMBER, parse_numbers
 from hpvar._io.table import Table
-from hpvar._typing import IntArray
 
 _SEPARATOR = re.compile("[|;]")
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from hpvar._instruments.linear import Spot
+from hpvar._finance.instruments.linear import Spot
 from hpvar._io.book_cells import Row
 from hpvar._io.book_types import Type
 from hpvar._io.table import key

@@ -8,14 +8,15 @@ import re
 from collections.abc import Mapping
 from typing import Any, Literal, NamedTuple, get_args, get_origin, get_type_hints
 
-from hpvar import _checks
-from hpvar._errors import InputError, listing
-from hpvar._instruments import baskets, terms
-from hpvar._instruments.autocallable import Autocallable
-from hpvar._instruments.base import Instrument, OnOne
-from hpvar._instruments.linear import Forward, Spot
-from hpvar._instruments.lookback import Lookback
-from hpvar._instruments.options import American, Barrier, Bermudan, European
+from hpvar._base import checks
+from hpvar._base.errors import InputError, listing
+from hpvar._finance.conventions import PerAsset, Right, Schedule, Time
+from hpvar._finance.instruments import baskets
+from hpvar._finance.instruments.autocallable import Autocallable
+from hpvar._finance.instruments.base import Instrument, OnOne
+from hpvar._finance.instruments.linear import Forward, Spot
+from hpvar._finance.instruments.lookback import Lookback
+from hpvar._finance.instruments.options import American, Barrier, Bermudan, European
 from hpvar._io.book_cells import Form, Row
 from hpvar._io.table import key
 
@@ -47,10 +48,10 @@ _FORMS: dict[object, Form] = {
     bool: Form.FLAG,
     float: Form.NUMBER,
     float | None: Form.NUMBER,
-    float | terms.PerAsset: Form.NUMBERS,
-    terms.PerAsset | None: Form.NUMBERS,
-    terms.Time: Form.TIME,
-    terms.Schedule: Form.SCHEDULE,
+    float | PerAsset: Form.NUMBERS,
+    PerAsset | None: Form.NUMBERS,
+    Time: Form.TIME,
+    Schedule: Form.SCHEDULE,
 }
 _STYLES = {"e": "european", "a": "american", "b": "bermudan"}
 _STYLES |= {style: style for style in _STYLES.values()}
@@ -89,7 +90,7 @@ def _types(name: str, instrument: type[Instrument]) -> list[Type]:
     own = {field.name: _term(field, hints[field.name]) for field in fields}
     if "right" not in hints:
         return [Type(name, instrument, None, own)]
-    return [Type(f"{name}-{r}".lstrip("-"), instrument, r, own) for r in get_args(terms.Right)]
+    return [Type(f"{name}-{r}".lstrip("-"), instrument, r, own) for r in get_args(Right)]
 
 
 TYPES = {key(kind.name): kind for entry in INSTRUMENTS.items() for kind in _types(*entry)}
@@ -105,7 +106,7 @@ def type_of(row: Row) -> Type:
         raise row.refusal(
             "type",
             f"is not a type of position. Choose from {listing(shown, len(shown))}, with -put for "
-            "-call as needed, or remove the row." + _checks.suggestion(written, names),
+            "-call as needed, or remove the row." + checks.suggestion(written, names),
         )
     if (right := row.get("right")) and kind.right and key(right) not in (kind.right, kind.right[0]):
         raise row.refusal("right", f"does not fit {kind}. Correct it, or the type.")

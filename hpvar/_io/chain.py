@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hpvar import _checks
-from hpvar._errors import listing
+from hpvar._base import checks
+from hpvar._base.errors import listing
 from hpvar._implied.chain import Chain
 from hpvar._io.chain_cells import decimal_mark, parse_side, title_cell, title_spot
 from hpvar._io.chain_columns import STRIKE, VALUES, find_columns
@@ -89,17 +89,17 @@ def read_chain(
     if date is None and "date" not in draft.quotes and (cell := title_cell(grid, header, "Date")):
         draft.date_from_title(parse_dates(cell, day_first)[0])
     draft.require(date=date, expiry=expiry)
-    day = draft.settle_date(None if date is None else _checks.date("date", date))
-    draft.settle_expiry(day, None if expiry is None else _checks.date("expiry", expiry))
+    day = draft.settle_date(None if date is None else checks.date("date", date))
+    draft.settle_expiry(day, None if expiry is None else checks.date("expiry", expiry))
     if underlying is not None:
-        draft.settle_underlying(_checks.label("underlying", underlying))
+        draft.settle_underlying(checks.label("underlying", underlying))
     if exercise is not None:
-        draft.quotes["exercise"] = _checks.choice("exercise", exercise, ("european", "american"))
+        draft.quotes["exercise"] = checks.choice("exercise", exercise, ("european", "american"))
     in_coin = draft.settle_units()
     if spot is None:
         draft.quotes["spot"] = draft.quotes["spot"].fillna(title_spot(grid, header))
     else:
-        draft.set_spot(_checks.positive("spot", spot))
+        draft.set_spot(checks.positive("spot", spot))
     draft.mark_repeats()
     quotes = draft.quotes[_COLUMNS].reset_index(drop=True)
     return Chain(quotes, day, in_coin=in_coin, notes=draft.notes)

@@ -9,6 +9,7 @@ import pandas as pd
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from hpvar._base.typing import FloatArray
 from hpvar._implied import roots
 from hpvar._io.chain_columns import VALUES, Found
 from hpvar._io.column import Column
@@ -16,7 +17,6 @@ from hpvar._io.dates import parse_dates
 from hpvar._io.grid import Grid
 from hpvar._io.numbers import NUMBER, parse_numbers
 from hpvar._io.table import Table
-from hpvar._typing import FloatArray
 
 _NUMBERS = ("strike", *VALUES, "spot", "forward", "years", "days")
 _KINDS = {"call": "c|ce|calls?", "put": "p|pe|puts?"}

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TypeAlias
 
-from hpvar._errors import listing
+from hpvar._base.errors import listing
 from hpvar._io.table import Table, key
 
 # The position of the column for each term.

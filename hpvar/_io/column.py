@@ -8,10 +8,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from hpvar._caching import cached_property
-from hpvar._errors import InputError
+from hpvar._base.caching import cached_property
+from hpvar._base.errors import InputError
+from hpvar._base.typing import FloatArray, IntArray
 from hpvar._io.source import Source, quote
-from hpvar._typing import FloatArray, IntArray
 
 Mask = NDArray[np.bool_]
 

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from hpvar._errors import listing
+from hpvar._base.errors import listing
+from hpvar._base.typing import IntArray
 from hpvar._io.column import Column
 from hpvar._io.grid import Grid, Head
 from hpvar._io.load import load_grid
@@ -16,7 +17,6 @@ from hpvar._io.numbers import is_number, parse_numbers
 from hpvar._io.options import Options
 from hpvar._io.source import Source
 from hpvar._io.table import Table, find_header
-from hpvar._typing import IntArray
 
 _TRIPLE = (("factor1",), ("factor2",), ("value", "covariance", "cov"))
 

@@ -15,7 +15,7 @@ import numpy as np
 import openpyxl
 from openpyxl.cell.read_only import ReadOnlyCell
 
-from hpvar._errors import listing
+from hpvar._base.errors import listing
 from hpvar._io import limits, options
 from hpvar._io.grid import HEAD_ROWS, Grid, Head, footprint, from_records, trimmed
 from hpvar._io.source import Source, quote

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from hpvar import _checks
-from hpvar._errors import InputError, warn
+from hpvar._base import checks
+from hpvar._base.errors import InputError, warn
 from hpvar._implied.fit import FORMAT, SCHEMA, Fit
 from hpvar._implied.models import MODELS, PARAMETERS
 from hpvar._implied.smile import Smile
@@ -25,8 +25,8 @@ def read_fit(file: File) -> Fit:
     try:
         with np.errstate(all="ignore"):  # what overflows leaves no quotes, or no finite error
             problems = (fit := _fit(document)).problems
-            rmse = _checks.number("the error of the model on these quotes", fit.rmse)
-        if abs(rmse - _checks.number("rmse", document.get("rmse"))) > 1e-4:
+            rmse = checks.number("the error of the model on these quotes", fit.rmse)
+        if abs(rmse - checks.number("rmse", document.get("rmse"))) > 1e-4:
             problems.append(f"{source}: the fit's error is not the one saved. Was the file edited?")
     except InputError as error:
         raise source.error(str(error)) from None
@@ -42,12 +42,12 @@ def _field(document: dict[str, Any], name: str, kind: type) -> Any:
 
 
 def _fit(document: dict[str, Any]) -> Fit:
-    kind = MODELS[_checks.choice("model", document.get("model"), MODELS)]
+    kind = MODELS[checks.choice("model", document.get("model"), MODELS)]
     model = kind(*map(_field(document, "params", dict).get, PARAMETERS))
     smiles = tuple(map(Smile.from_dict, _field(document, "smiles", list)))
-    ends = _checks.numbers("moneyness", _field(document, "moneyness", list))
+    ends = checks.numbers("moneyness", _field(document, "moneyness", list))
     if len(ends) != 2 or not smiles or not all(len(s.within(*ends).strike) for s in smiles):
         raise InputError("the fit has no quotes within its moneyness. Save it again.")
     bounded = _field(document, "at_bounds", list)
-    at_bounds = tuple(_checks.choice("at_bounds", name, PARAMETERS) for name in bounded)
+    at_bounds = tuple(checks.choice("at_bounds", name, PARAMETERS) for name in bounded)
     return Fit(model, smiles, (ends[0], ends[1]), _field(document, "method", str), at_bounds)

@@ -8,10 +8,10 @@ from typing import TypeAlias
 import numpy as np
 import pyarrow as pa
 
+from hpvar._base.typing import FloatArray, IntArray
 from hpvar._io import limits
 from hpvar._io.column import PADDING, composed
 from hpvar._io.source import Source
-from hpvar._typing import FloatArray, IntArray
 
 Head: TypeAlias = list[list[str]]
 

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from hpvar._base.typing import FloatArray
 from hpvar._io.column import Column
 from hpvar._io.numbers import parse_numbers
 from hpvar._io.source import Source
 from hpvar._io.table import Table
-from hpvar._typing import FloatArray
 
 
 def distinct_labels(column: Column) -> list[str]:

@@ -8,9 +8,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from hpvar._base.typing import FloatArray
 from hpvar._io import limits, options
 from hpvar._io.column import Column, Mask
-from hpvar._typing import FloatArray
 
 # What a column may lack: nothing; the cells left empty; or those marked as missing too.
 Gaps: TypeAlias = Literal["none", "blank", "marked"]

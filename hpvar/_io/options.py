@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from hpvar import _checks
-from hpvar._errors import InputError
+from hpvar._base import checks
+from hpvar._base.errors import InputError
 
 ENCODING = "encoding='cp1252' (--encoding cp1252)"
 DECIMAL = "decimal='.' or decimal=',' (--decimal)"
@@ -31,8 +31,8 @@ class Options:
                     f"{self.encoding!r} is not a text encoding: name one, as in {ENCODING}."
                 ) from None
         if self.decimal is not None:
-            _checks.choice("decimal", self.decimal, (".", ","))
+            checks.choice("decimal", self.decimal, (".", ","))
         if self.day_first is not None:
-            _checks.flag("day_first", self.day_first)
+            checks.flag("day_first", self.day_first)
         if self.sheet is not None and not isinstance(self.sheet, str):
             raise InputError(f"sheet must be the name of a sheet, not {self.sheet!r}.")

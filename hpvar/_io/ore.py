@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from defusedxml import ElementTree
 
-from hpvar import _checks
-from hpvar._errors import InputError, listing, warn
+from hpvar._base import checks
+from hpvar._base.errors import InputError, listing, warn
 from hpvar._io import limits
 from hpvar._io.column import Column, Mask
 from hpvar._io.grid import Grid, Head
@@ -118,13 +118,13 @@ def _chosen_rows(column: Column, trades: File | Iterable[str] | None) -> Mask:
                 f"{column.source}, so their risk is left out: {listing(absent, 3)}."
             )
     else:
-        wanted = [_checks.label("A trade id", trade) for trade in trades]
+        wanted = [checks.label("A trade id", trade) for trade in trades]
         if not wanted:
             raise InputError(f"{TRADES} is empty: name a trade, or leave it out to take them all.")
         if absent := [trade for trade in wanted if trade not in present]:
             raise column.source.error(
                 f"there is no trade {listing(absent)}. Correct {TRADES}."
-                + _checks.suggestion(absent[0], present)
+                + checks.suggestion(absent[0], present)
             )
     return np.asarray(pd.Index(ids).isin(wanted))
 

@@ -7,11 +7,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from hpvar._base.typing import FloatArray, IntArray
 from hpvar._io import limits
 from hpvar._io.column import PADDING, as_mask
 from hpvar._io.grid import Grid, Head, footprint, trimmed
 from hpvar._io.source import Source
-from hpvar._typing import FloatArray, IntArray
 
 _SAMPLE_ROWS = 4
 _TEXTS = (pa.string(), pa.large_string(), pa.string_view())

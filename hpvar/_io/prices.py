@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator, Mapping
 import numpy as np
 import pandas as pd
 
-from hpvar import _checks
-from hpvar._errors import InputError, listing, warn
+from hpvar._base import checks
+from hpvar._base.errors import InputError, listing, warn
 from hpvar._io.column import Column, composed
 from hpvar._io.dates import parse_dates
 from hpvar._io.load import load_grid
@@ -102,7 +102,7 @@ def _named_sources(files: Iterable[object]) -> Iterator[tuple[str | None, Source
             yield split_name(item)
         elif isinstance(item, Mapping):
             for name, file in item.items():
-                yield _checks.label("An asset's name", name), Source.of(file)
+                yield checks.label("An asset's name", name), Source.of(file)
         elif isinstance(item, Iterable) and not isinstance(item, bytes | pd.DataFrame):
             if hasattr(item, "read"):
                 raise InputError("Expected the path of a file of prices, not an open file.")

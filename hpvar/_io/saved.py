@@ -3,8 +3,8 @@
 import json
 from typing import Any
 
-from hpvar import _checks
-from hpvar._errors import InputError
+from hpvar._base import checks
+from hpvar._base.errors import InputError
 from hpvar._io import limits
 from hpvar._io.source import Source
 
@@ -17,7 +17,7 @@ def read_document(source: Source, kind: str, newest: int, what: str) -> dict[str
     if not isinstance(document, dict) or document.get("format") != kind:
         raise source.error(f"this is not {what}.")
     try:
-        if (schema := _checks.integer("schema", document.get("schema"), 1)) > newest:
+        if (schema := checks.integer("schema", document.get("schema"), 1)) > newest:
             raise InputError(f"its schema is {schema}, and this hpvar reads {newest}: upgrade it.")
     except InputError as error:
         raise source.error(str(error)) from None

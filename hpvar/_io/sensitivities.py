@@ -7,8 +7,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from hpvar import _checks, _linalg
-from hpvar._errors import InputError, listing, warn
+from hpvar._base import checks
+from hpvar._base.errors import InputError, listing, warn
+from hpvar._base.typing import FloatArray
+from hpvar._compute import linalg
 from hpvar._io import ore
 from hpvar._io.column import Column
 from hpvar._io.covariance import read_covariance
@@ -19,9 +21,8 @@ from hpvar._io.numbers import parse_numbers
 from hpvar._io.options import TRADES, Options
 from hpvar._io.source import File, Source, quote
 from hpvar._io.table import Table, find_header, key, require_header
-from hpvar._losses.delta_gamma import DeltaGamma
-from hpvar._losses.distributions import StudentT
-from hpvar._typing import FloatArray
+from hpvar._risk.losses.delta_gamma import DeltaGamma
+from hpvar._risk.losses.distributions import StudentT
 
 _FACTOR = ("factor", "riskfactor", "name", "underlying", "ticker", "asset")
 _AMOUNTS = ("delta", "gamma", "theta", "level")
@@ -109,8 +110,8 @@ def read_delta_gamma(
     >>> loss = hv.read_delta_gamma("sensitivities.csv", "covariance.csv")  # doctest: +SKIP
     """
     options = Options(encoding=encoding, decimal=decimal, sheet=sheet)
-    repair = _checks.flag("repair", repair)
-    lapack = _checks.choice("lapack", lapack, _linalg.LIBRARIES)
+    repair = checks.flag("repair", repair)
+    lapack = checks.choice("lapack", lapack, linalg.LIBRARIES)
     source, covariance_source = Source.of(sensitivities), Source.of(covariance)
     grid = None if is_array(source) else load_grid(source, options, _recognise)
     if grid is not None and (header := ore.find_report(grid.head)) is not None:
@@ -228,7 +229,7 @@ def _aligned(
                 lacking,
                 f"is not in the covariance {covariance_source}, which lacks {lacking.sum():,} of "
                 f"the {size:,} factors. Add it there, or remove the row."
-                + _checks.suggestion(labels[lacking][0], list(matrix.index)),
+                + checks.suggestion(labels[lacking][0], list(matrix.index)),
             )
     gamma: pd.Series[float] | pd.DataFrame | None = None
     if found.gamma is not None and found.gamma.ndim == 2:

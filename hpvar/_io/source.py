@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO, TypeAlias
 
-from hpvar import _resources
-from hpvar._errors import InputError
+from hpvar._base import resources
+from hpvar._base.errors import InputError
 from hpvar._io.limits import Limit
 
 File: TypeAlias = str | os.PathLike[str]
@@ -65,7 +65,7 @@ class Source:
 
     def require_memory(self, size: int, job: str = "reading the file") -> None:
         """Refuse a file for which `size` more bytes are about to be allocated, and cannot be."""
-        _resources.require_memory(size, f"{self}: {job}", _USE_LESS)
+        resources.require_memory(size, f"{self}: {job}", _USE_LESS)
 
     def require_room(self, limit: Limit, copies: int) -> None:
         """Refuse a file whose size is over the limit, or leaves no room for so many copies."""

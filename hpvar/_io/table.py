@@ -5,13 +5,13 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 
 import numpy as np
 
-from hpvar._errors import listing
+from hpvar._base.errors import listing
+from hpvar._base.typing import IntArray
 from hpvar._io.column import Column, Mask
 from hpvar._io.grid import Grid, Head
 from hpvar._io.numbers import find_decimal_mark, has_numbers
 from hpvar._io.options import Options
 from hpvar._io.source import quote
-from hpvar._typing import IntArray
 
 _CELL_BYTES = 24
 _PUNCTUATION = re.compile(r"[\W_]+")

@@ -1,4 +1,4 @@
-from hpvar._typing import FloatArray, IntArray
+from hpvar._base.typing import FloatArray, IntArray
 
 def premiums(
     scheme: tuple[int, int, int],

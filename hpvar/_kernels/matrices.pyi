@@ -1,4 +1,4 @@
-from hpvar._typing import FloatArray
+from hpvar._base.typing import FloatArray
 
 def diagonalise(diagonal: FloatArray, below: FloatArray, row: FloatArray) -> None: ...
 def symmetrise(

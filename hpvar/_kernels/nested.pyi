@@ -1,8 +1,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from hpvar._sampling.stream import Stream
-from hpvar._typing import FloatArray
+from hpvar._base.typing import FloatArray
+from hpvar._compute.sampling.stream import Stream
 
 def node_sums(
     isa: str,

@@ -1,9 +1,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from hpvar._plans.option import OptionTerms
-from hpvar._sampling.stream import Stream
-from hpvar._typing import FloatArray
+from hpvar._base.typing import FloatArray
+from hpvar._compute.inputs.option import OptionTerms
+from hpvar._compute.sampling.stream import Stream
 
 def option_values(
     isa: str,

@@ -1,9 +1,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from hpvar._forms import TridiagonalForm
-from hpvar._sampling.stream import Stream
-from hpvar._typing import FloatArray
+from hpvar._base.typing import FloatArray
+from hpvar._compute.forms import TridiagonalForm
+from hpvar._compute.sampling.stream import Stream
 
 def instruction_sets() -> tuple[str, ...]: ...
 def normals(

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 from matplotlib.axes import Axes
 
-from hpvar._backtest.result import BacktestResult
-from hpvar._formatting import money, percent
+from hpvar._base.formatting import money, percent
 from hpvar._report import drawing, page, summary
 from hpvar._report.drawing import Unit
 from hpvar._report.page import Inputs, Section
+from hpvar._risk.backtest.result import BacktestResult
 
 _MOST_LISTED = 100
 

@@ -4,16 +4,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hpvar._formatting import percent
-from hpvar._losses.book import BookLoss
-from hpvar._losses.revaluation import chunk_size
-from hpvar._methods.base import Job, Method
+from hpvar._base.formatting import percent
+from hpvar._base.typing import FloatArray
 from hpvar._report import drawing, page, summary
 from hpvar._report.drawing import Unit
 from hpvar._report.page import Section
-from hpvar._typing import FloatArray
-from hpvar._valuations import budget
-from hpvar._valuations.settings import ByGreeks, Full
+from hpvar._risk.losses.book import BookLoss
+from hpvar._risk.losses.revaluation import chunk_size
+from hpvar._risk.methods.base import Job, Method
+from hpvar._risk.valuations import budget
+from hpvar._risk.valuations.settings import ByGreeks, Full
 
 if TYPE_CHECKING:
     import pandas as pd

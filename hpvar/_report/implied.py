@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.dates import date2num
 from matplotlib.figure import Figure
 
-from hpvar._formatting import percent
+from hpvar._base.formatting import percent
 from hpvar._implied.fit import Fit
 from hpvar._implied.loss import SIDES
 from hpvar._implied.smile import Smile

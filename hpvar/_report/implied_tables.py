@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Self
 
 import pandas as pd
 
-from hpvar._formatting import money, percent
+from hpvar._base.formatting import money, percent
 from hpvar._implied.fit import Fit
 from hpvar._implied.fourier import Moments
 from hpvar._implied.loss import SIDES

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import jinja2
 from markupsafe import Markup
 
+from hpvar._base.timings import PLACES, Timings
+from hpvar._base.version import __version__
 from hpvar._report import summary
 from hpvar._report.summary import printable
-from hpvar._timings import PLACES, Timings
-from hpvar._version import __version__
 
 
 class Section(NamedTuple):

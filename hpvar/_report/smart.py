@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from hpvar._report import drawing, page
 from hpvar._report.drawing import Unit
 from hpvar._report.page import Section
-from hpvar._smart.deal import Interpolated
+from hpvar._risk.valuations.smart.position import Interpolated
 
 _MOST_PLOTS, _COLUMNS = 6, 2
 _POINTS = 400

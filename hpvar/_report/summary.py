@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hpvar._formatting import decimals, money
-from hpvar._results import VaRResult
+from hpvar._base.formatting import decimals, money
+from hpvar._risk.results import VaRResult
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from typing import Any
 
+from hpvar._base.typing import FloatArray
 from hpvar._report import book, distribution, page, summary
 from hpvar._report.page import Inputs, Section
-from hpvar._results import VaRResult
-from hpvar._typing import FloatArray
+from hpvar._risk.results import VaRResult
 
 
 def render(

@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from hpvar._formatting import percent
+from hpvar._base.formatting import percent
 from hpvar._report import drawing, page, summary
 from hpvar._report.drawing import Unit
 from hpvar._report.page import Inputs

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpvar._plans import systems
-from hpvar._typing import FloatArray
+from hpvar._base.typing import FloatArray
+from hpvar._compute.inputs import systems
 from hpvar._xva.netting import Exposures, Simulation
 from hpvar._xva.terms import Credit, FundingFunction, called
 

@@ -7,16 +7,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hpvar import _backends, _checks
-from hpvar._backends.base import Backend, Demand
-from hpvar._book import Book
-from hpvar._errors import InputError, warn
-from hpvar._instruments import terms
-from hpvar._market.market import Market
-from hpvar._plans.nodes import MOST_PATHS
-from hpvar._plans.systems import SOLVERS
-from hpvar._pricers import path_plans
-from hpvar._timings import Timings
+from hpvar._base import checks
+from hpvar._base.errors import InputError, warn
+from hpvar._base.timings import Timings
+from hpvar._compute import backends
+from hpvar._compute.backends.base import Backend, Demand
+from hpvar._compute.inputs.nodes import MOST_PATHS
+from hpvar._compute.inputs.systems import SOLVERS
+from hpvar._finance.book import Book
+from hpvar._finance.conventions import Schedule
+from hpvar._finance.instruments import terms
+from hpvar._finance.market import Market
+from hpvar._pricing.pricers import path_plans
 from hpvar._xva import schedule
 from hpvar._xva.adjustments import Adjustments, figures
 from hpvar._xva.netting import Nesting, NettingSet
@@ -33,7 +35,7 @@ def xva(
     own: Credit | None = None,
     funding: FundingFunction | None = None,
     *,
-    dates: terms.Schedule = 10,
+    dates: Schedule = 10,
     outer: int = 2**14,
     inner: int | Sequence[int] | None = None,
     nested: bool = False,
@@ -86,33 +88,33 @@ def xva(
     >>> round(result.value), round(result.cva)
     (797, 14)
     """
-    _checks.instance("book", book, Book, "hv.Book or hv.read_book")
-    _checks.instance("market", market, Market, "hv.Market or hv.Market.from_prices")
-    _checks.instance("counterparty", counterparty, Credit, "hv.Credit")
-    own = Credit(0.0) if own is None else _checks.instance("own", own, Credit, "hv.Credit")
+    checks.instance("book", book, Book, "hv.Book or hv.read_book")
+    checks.instance("market", market, Market, "hv.Market or hv.Market.from_prices")
+    checks.instance("counterparty", counterparty, Credit, "hv.Credit")
+    own = Credit(0.0) if own is None else checks.instance("own", own, Credit, "hv.Credit")
     if funding is not None and not callable(funding):
         raise InputError(f"funding cannot be {funding!r}: give hv.Funding(...), or a function.")
-    dates, outer = terms.schedule("dates", dates), _checks.integer("outer", outer, 64, 2**31)
+    dates, outer = terms.schedule("dates", dates), checks.integer("outer", outer, 64, 2**31)
     nesting = Nesting(
-        _checks.flag("nested", nested),
-        _checks.integer("steps", steps, 1, 10_000),
-        _checks.choice("solver", solver, SOLVERS),
+        checks.flag("nested", nested),
+        checks.integer("steps", steps, 1, 10_000),
+        checks.choice("solver", solver, SOLVERS),
     )
-    given = [math.isqrt(outer)] if inner is None else _checks.numbers("inner", inner, _paths)
-    confidence, seed = _checks.confidence(confidence), _checks.seed(seed)
+    given = [math.isqrt(outer)] if inner is None else checks.numbers("inner", inner, _paths)
+    confidence, seed = checks.confidence(confidence), checks.seed(seed)
     market, timings = market._select(book.underlyings), Timings()
 
     demand = Demand(outer, 64 * len(book) * int(given[0]))
-    chosen = _backends.resolve(backend)
+    chosen = backends.resolve(backend)
     with chosen._open(demand, timings) as engine:
-        host = _backends.host_engine(2**30, chosen._host_threads(), engine.precision)
+        host = backends.host_engine(2**30, chosen._host_threads(), engine.precision)
         with timings.stage("prepare"), host as preparing:
             netting = NettingSet(book, market, nesting, preparing)
             times = schedule.times(
                 dates, market, netting.expiries, counterparty._knots + own._knots
             )
             life = max(netting.expiries, default=0.0)
-            paths = schedule.inner_paths(given, times, life, each=_checks.is_several(inner))
+            paths = schedule.inner_paths(given, times, life, each=checks.is_several(inner))
             path_plans.warn_if_too_wide(max(market.vol.values()) * math.sqrt(times[-1]))
         with timings.stage("simulate"):
             run = netting.simulate(engine, times, paths, outer, seed)
@@ -156,4 +158,4 @@ def xva(
 
 
 def _paths(name: str, value: object) -> float:
-    return _checks.integer(name, value, 2, MOST_PATHS)
+    return checks.integer(name, value, 2, MOST_PATHS)

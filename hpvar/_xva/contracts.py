@@ -8,16 +8,16 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from hpvar import _pricers
-from hpvar._backends.base import Engine
-from hpvar._instruments.options import American, Barrier, Bermudan, Option
-from hpvar._market.state import State
-from hpvar._plans.outer import ByPlan, ByRegion, ByTouch, Rule, Vanilla
-from hpvar._plans.paths import PathPlan
-from hpvar._pricers import path_plans
-from hpvar._pricers.base import sign
-from hpvar._pricing import Valuer
-from hpvar._typing import FloatArray
+from hpvar._base.typing import FloatArray
+from hpvar._compute.backends.base import Engine
+from hpvar._compute.inputs.outer import ByPlan, ByRegion, ByTouch, Rule, Vanilla
+from hpvar._compute.inputs.paths import PathPlan
+from hpvar._finance.conventions import sign
+from hpvar._finance.instruments.options import American, Barrier, Bermudan, Option
+from hpvar._finance.state import State
+from hpvar._pricing import pricers
+from hpvar._pricing.api import Valuer
+from hpvar._pricing.pricers import path_plans
 
 _AT_PAYOFF = 1e-7  # of the strike
 _REACH, _POINTS = 8.0, 512  # deviations each way, and points, in the search for a region
@@ -30,7 +30,7 @@ def on_clock(times: Any) -> FloatArray:
 
 def priced(instrument: Any, state: State, engine: Engine) -> FloatArray:
     """Value an instrument by its usual pricer."""
-    return Valuer(instrument, _pricers.resolve("auto", instrument), engine).values(state).value
+    return Valuer(instrument, pricers.resolve("auto", instrument), engine).values(state).value
 
 
 class Nodes(NamedTuple):

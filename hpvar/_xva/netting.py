@@ -7,24 +7,24 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hpvar import _progress, _resources
-from hpvar._backends.base import Engine
-from hpvar._book import Book, naming
-from hpvar._errors import InputError
-from hpvar._instruments.baskets import BermudanBasket
-from hpvar._instruments.custom import Custom
-from hpvar._instruments.linear import Spot
-from hpvar._instruments.options import American, Barrier, Bermudan
-from hpvar._market.market import Market
-from hpvar._market.state import State
-from hpvar._plans.factors import FactorModel
-from hpvar._plans.nodes import RUN
-from hpvar._plans.outer import Holding, OuterPlan, Visit
-from hpvar._pricers import exercise_rules, path_plans
-from hpvar._pricers.closed_form import ClosedForm
-from hpvar._sampling.philox import Purpose, derived_seeds
-from hpvar._typing import FloatArray
-from hpvar._valuations.budget import power_of_two
+from hpvar._base import progress, resources
+from hpvar._base.errors import InputError
+from hpvar._base.typing import FloatArray
+from hpvar._compute.backends.base import Engine
+from hpvar._compute.inputs.factors import FactorModel
+from hpvar._compute.inputs.nodes import RUN
+from hpvar._compute.inputs.outer import Holding, OuterPlan, Visit
+from hpvar._compute.sampling.philox import Purpose, derived_seeds
+from hpvar._finance.book import Book, naming
+from hpvar._finance.instruments.baskets import BermudanBasket
+from hpvar._finance.instruments.custom import Custom
+from hpvar._finance.instruments.linear import Spot
+from hpvar._finance.instruments.options import American, Barrier, Bermudan
+from hpvar._finance.market import Market
+from hpvar._finance.state import State
+from hpvar._pricing.pricers import exercise_rules, path_plans
+from hpvar._pricing.pricers.closed_form import ClosedForm
+from hpvar._risk.valuations.budget import power_of_two
 from hpvar._xva.contracts import (
     Contract,
     Exercised,
@@ -176,7 +176,7 @@ class NettingSet:
         plan = self.outer_plan(dates)
         most = power_of_two(_NUMBERS_AT_ONCE / plan.width, RUN, _LONGEST_BATCH)
         need = 8 * (len(dates) * outer * (12 + _STATES) + plan.width * most)
-        _resources.require_memory(need, "Keeping the exposures", "use fewer outer paths or dates")
+        resources.require_memory(need, "Keeping the exposures", "use fewer outer paths or dates")
         for name, _, contract, _ in self._positions:
             if isinstance(contract, Simulated):
                 with naming(name, contract.instrument):
@@ -198,7 +198,7 @@ class NettingSet:
         visits = plan.visits(engine.run(plan, plan.stream(run.seed), paths))
         worth, noise = np.zeros((len(visits), len(paths))), np.zeros((2, len(visits), few))
         for k, (time, visit, inner) in enumerate(zip(plan.dates, visits, run.inner, strict=True)):
-            with _progress.part(_progress.WITHIN, k, len(visits)):
+            with progress.part(progress.WITHIN, k, len(visits)):
                 for position, nodes in self._nodes(plan, visit, float(time), paths):
                     name, quantity, contract, _ = position
                     size = len(paths) if contract.is_nested else run.piece

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from hpvar._formatting import aligned, decimals, money, percent
-from hpvar._results import SCHEMA, _Result
+from hpvar._base.formatting import aligned, decimals, money, percent
+from hpvar._risk.results import SCHEMA, _Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hpvar._errors import InputError, warn
-from hpvar._instruments.terms import Schedule
-from hpvar._market.market import Market
-from hpvar._typing import FloatArray
+from hpvar._base.errors import InputError, warn
+from hpvar._base.typing import FloatArray
+from hpvar._finance.conventions import Schedule
+from hpvar._finance.market import Market
 from hpvar._xva.contracts import on_clock
 
 _SHORTEST = 1e-6  # years

@@ -6,17 +6,17 @@ from typing import Any, Self
 
 import numpy as np
 
-from hpvar._backends.base import Engine
-from hpvar._market.state import State
-from hpvar._plans import payoffs
-from hpvar._plans.motion import Motion
-from hpvar._plans.nodes import RUN, NodePlan
-from hpvar._plans.outer import Rule
-from hpvar._plans.paths import PathPlan, PathScenarios, Product
-from hpvar._pricers import exercise_rules, path_plans
-from hpvar._pricers.longstaff_schwartz import LongstaffSchwartz
-from hpvar._sampling.philox import Purpose, derived_seeds
-from hpvar._typing import FloatArray
+from hpvar._base.typing import FloatArray
+from hpvar._compute.backends.base import Engine
+from hpvar._compute.inputs import payoffs
+from hpvar._compute.inputs.motion import Motion
+from hpvar._compute.inputs.nodes import RUN, NodePlan
+from hpvar._compute.inputs.outer import Rule
+from hpvar._compute.inputs.paths import PathPlan, PathScenarios, Product
+from hpvar._compute.sampling.philox import Purpose, derived_seeds
+from hpvar._finance.state import State
+from hpvar._pricing.pricers import exercise_rules, path_plans
+from hpvar._pricing.pricers.longstaff_schwartz import LongstaffSchwartz
 from hpvar._xva.contracts import Contract, Inner, Nodes, by_plan, on_clock
 
 LEAST_TO_REGRESS = 256  # inner paths; with fewer, the bias of foresight is not yet ∝ 1 / paths

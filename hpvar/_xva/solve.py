@@ -3,12 +3,13 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hpvar import _backends, _checks
-from hpvar._backends.base import Backend, Demand
-from hpvar._errors import InputError
-from hpvar._plans.systems import SOLVERS, Outcome
-from hpvar._timings import Timings
-from hpvar._typing import FloatArray
+from hpvar._base import checks
+from hpvar._base.errors import InputError
+from hpvar._base.timings import Timings
+from hpvar._base.typing import FloatArray
+from hpvar._compute import backends
+from hpvar._compute.backends.base import Backend, Demand
+from hpvar._compute.inputs.systems import SOLVERS, Outcome
 
 _LARGEST = 64
 
@@ -44,7 +45,7 @@ def solve_batch(
     array([[ 2., -1.],
            [ 1.,  1.]])
     """
-    _checks.choice("solver", solver, SOLVERS)
+    checks.choice("solver", solver, SOLVERS)
     try:
         a, b = (np.ascontiguousarray(each, dtype=float) for each in (matrices, targets))
     except (TypeError, ValueError):
@@ -54,7 +55,7 @@ def solve_batch(
             f"The shapes {a.shape} and {b.shape} will not do: give (systems, n, n) and "
             f"(systems, n), with n from 1 to {_LARGEST}."
         )
-    with _backends.resolve(backend)._open(Demand(len(b), b.shape[1] ** 2), Timings()) as engine:
+    with backends.resolve(backend)._open(Demand(len(b), b.shape[1] ** 2), Timings()) as engine:
         found = engine.solve(a, b, solver)
     causes = {
         Outcome.INVALID: "is not finite, symmetric and positive semi-definite: correct it",

@@ -8,16 +8,16 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hpvar import _checks
-from hpvar._errors import InputError
-from hpvar._typing import FloatArray
+from hpvar._base import checks
+from hpvar._base.errors import InputError
+from hpvar._base.typing import FloatArray
 
 HazardFunction: TypeAlias = Callable[[float, FloatArray], ArrayLike]
 FundingFunction: TypeAlias = Callable[[float, FloatArray, FloatArray], ArrayLike]
 
 
 def _hazard(name: str, value: object) -> float:
-    return _checks.non_negative(name, _checks.rate(name, value))
+    return checks.non_negative(name, checks.rate(name, value))
 
 
 def called(
@@ -65,7 +65,7 @@ class Credit:
         hazard = self.hazard
         if hasattr(hazard, "items"):
             pieces = {
-                _checks.positive("A time of hazard", t): _hazard("hazard", rate)
+                checks.positive("A time of hazard", t): _hazard("hazard", rate)
                 for t, rate in hazard.items()
             }
             if not pieces:
@@ -76,8 +76,8 @@ class Credit:
         elif self.wrong_way:
             raise InputError("wrong_way does not apply to a function: put it in the function.")
         object.__setattr__(self, "hazard", hazard)
-        object.__setattr__(self, "recovery", _checks.within("recovery", self.recovery, 0, 1))
-        object.__setattr__(self, "wrong_way", _checks.within("wrong_way", self.wrong_way, -5, 5))
+        object.__setattr__(self, "recovery", checks.within("recovery", self.recovery, 0, 1))
+        object.__setattr__(self, "wrong_way", checks.within("wrong_way", self.wrong_way, -5, 5))
 
     def __reduce__(self) -> tuple[object, ...]:
         hazard = dict(self.hazard) if isinstance(self.hazard, Mapping) else self.hazard
@@ -94,7 +94,7 @@ class Credit:
         if callable(self.hazard):
             dates = zip(times.tolist(), owed, strict=True)
             rates = np.array([called("hazard", self.hazard, *date) for date in dates])
-            _checks.non_negative("The hazard function's least value", rates.min())
+            checks.non_negative("The hazard function's least value", rates.min())
             return np.asarray(np.minimum(rates, 1e100) * steps[:, np.newaxis])
         pieces = self.hazard if isinstance(self.hazard, Mapping) else {1.0: self.hazard}
         edges = np.array([0, *self._knots, np.inf])
@@ -149,7 +149,7 @@ class Funding:
 
     def __post_init__(self) -> None:
         for name in ("borrowing", "lending"):
-            object.__setattr__(self, name, _checks.rate(name, getattr(self, name)))
+            object.__setattr__(self, name, checks.rate(name, getattr(self, name)))
 
     def __call__(self, years: float, value: ArrayLike, adjustment: ArrayLike) -> FloatArray:
         """Return the yearly cost."""

@@ -13,7 +13,7 @@ namespace hpvar {
 
 enum Average { ARITHMETIC, GEOMETRIC, BEST, WORST };
 
-// A view of the array that PathPlan.packed builds, in hpvar/_plans/paths.py.
+// A view of the array that PathPlan.packed builds, in hpvar/_compute/inputs/paths.py.
 struct PathPlan {
     int assets, factors, steps, dates, product, average, features;
     bool has_mean;

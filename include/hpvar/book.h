@@ -17,7 +17,7 @@ namespace hpvar {
 
 constexpr int PANEL = 8;
 
-// A view of the arrays that FactorModel builds, in hpvar/_plans/factors.py.
+// A view of the arrays that FactorModel builds, in hpvar/_compute/inputs/factors.py.
 template <typename Real>
 struct Factors {
     int assets, rank;
@@ -41,7 +41,7 @@ struct Factors {
     HPVAR_METHOD int padded_assets() const { return (assets + PANEL - 1) / PANEL * PANEL; }
 };
 
-// One row of the array that FormulaPlan builds, in hpvar/_plans/book.py.
+// One row of the array that FormulaPlan builds, in hpvar/_compute/inputs/book.py.
 struct Term {
     double asset, sign, amount, ratio, offset, s, today;
     double flush, row, constant, scale;
@@ -61,7 +61,7 @@ struct BookJob {
     int64_t stride;
 };
 
-// scratch_rows in hpvar/_plans/factors.py counts these.
+// scratch_rows in hpvar/_compute/inputs/factors.py counts these.
 template <typename Real, int STRIDE>
 struct BookRows {
     Real* at;

@@ -38,7 +38,7 @@ struct Features {
 
     HPVAR_METHOD Real payoff(int i) const { return sign * (basket[i] - strike); }
 
-    // Calls visit(k, feature k of path i), in the order of MONOMIALS in hpvar/_plans/paths.py.
+    // Calls visit(k, feature k of path i), in the order of MONOMIALS in hpvar/_compute/inputs/paths.py.
     template <int N, typename Visit>
     HPVAR_METHOD void each(int i, Visit visit) const {
         const Real x = (basket[i] - centre0) * scale;

@@ -1,6 +1,6 @@
 // Values a contract at the nodes of outer paths, by inner paths. A tile's lanes are nodes, so that
 // every sum over inner paths, and every regression, stays within one lane.
-// hpvar/_plans/nodes.py gives the layouts, and the same in NumPy.
+// hpvar/_compute/inputs/nodes.py gives the layouts, and the same in NumPy.
 //
 // `draws(k)` makes the Tile (of basket.h) for the nodes' replicate k. A Tile here also has
 //   each_group(f)  call f(i) for the first lane of each group of GROUP lanes

@@ -1,5 +1,5 @@
 // Outer paths: the prices of all assets, and the cash and the state of every contract along them.
-// hpvar/_plans/outer.py gives the layouts, and the same in NumPy. The Tile is that of book.h.
+// hpvar/_compute/inputs/outer.py gives the layouts, and the same in NumPy. The Tile is that of book.h.
 #pragma once
 
 #include "book.h"

@@ -5,7 +5,7 @@
 
 namespace hpvar {
 
-// `plan` is the array that PeakPlan.packed builds, in hpvar/_plans/peak.py. The chains feed each
+// `plan` is the array that PeakPlan.packed builds, in hpvar/_compute/inputs/peak.py. The chains feed each
 // other, or a compiler would run them one after another to save registers.
 template <typename Real, typename Tile>
 HPVAR_INLINE void peak(Tile& tile, Real* value, const double* plan, double* out, int64_t) {

@@ -1,5 +1,5 @@
 // Small symmetric positive semi-definite systems, WIDTH of them side by side: a vector's worth on
-// the CPU, and one to a thread on a GPU. hpvar/_plans/systems.py says what each solver must give.
+// the CPU, and one to a thread on a GPU. hpvar/_compute/inputs/systems.py says what each solver must give.
 #pragma once
 
 #include "functions.h"

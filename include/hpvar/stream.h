@@ -1,5 +1,5 @@
 // Which 32-bit uniform belongs to each (trial, coordinate). Every backend follows this layout;
-// hpvar/_sampling/stream.py states it in full.
+// hpvar/_compute/sampling/stream.py states it in full.
 #pragma once
 
 #include "philox.h"

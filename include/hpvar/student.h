@@ -8,7 +8,7 @@ namespace hpvar {
 constexpr int STUDENT_TERMS = 48;
 
 // The multiplier is a function of one more normal, z. `series` holds the Chebyshev coefficients of
-// its logarithm in z / 6.5, from hpvar/_sampling/student.py.
+// its logarithm in z / 6.5, from hpvar/_compute/sampling/student.py.
 template <typename Real>
 HPVAR_INLINE Real student_scale(const double* series, Real z) {
     constexpr int TERMS = sizeof(Real) == 4 ? STUDENT_TERMS / 2 : STUDENT_TERMS;

@@ -6,7 +6,7 @@
 
 namespace hpvar {
 
-// `plan` is the array that TwistPlan.packed builds, in hpvar/_plans/twist.py. The quadratic goes to
+// `plan` is the array that TwistPlan.packed builds, in hpvar/_compute/inputs/twist.py. The quadratic goes to
 // the first row of `out` and the weight to the second. The scratch has 3 + components rows.
 template <typename Real, typename Tile>
 HPVAR_INLINE void twisted(Tile& tile, Real* scratch, const double* plan, double* out,

@@ -1,4 +1,4 @@
-// Paths of stochastic volatility. hpvar/_plans/volatility.py gives the same schemes in NumPy.
+// Paths of stochastic volatility. hpvar/_compute/inputs/volatility.py gives the same schemes in NumPy.
 // The Tile is that of twist.h.
 #pragma once
 

@@ -8,7 +8,7 @@ from numpy.polynomial import hermite_e
 from scipy.special import ndtr
 
 import hpvar as hv
-from hpvar._typing import FloatArray
+from hpvar._base.typing import FloatArray
 
 _VALUES_PER_CHUNK = 2**17
 

@@ -11,9 +11,9 @@ from scipy import linalg, special
 from scipy.stats import qmc
 from threadpoolctl import threadpool_limits
 
-from hpvar._backends import threads
-from hpvar._linalg.mkl import Mkl
-from hpvar._typing import FloatArray
+from hpvar._base.typing import FloatArray
+from hpvar._compute.backends import threads
+from hpvar._compute.linalg.mkl import Mkl
 
 from ..problems import Sensitivities
 from . import vsl

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpvar._typing import FloatArray
+from hpvar._base.typing import FloatArray
 
 _CHUNK = 2**14  # inner paths, which stay in cache
 

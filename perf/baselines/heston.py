@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 import hpvar as hv
-from hpvar._typing import FloatArray
+from hpvar._base.typing import FloatArray
 
 _CHUNK = 2**13  # paths, which stay in cache
 

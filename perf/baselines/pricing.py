@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from hpvar._typing import FloatArray
+from hpvar._base.typing import FloatArray
 
 
 class Put(NamedTuple):

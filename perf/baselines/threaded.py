@@ -6,9 +6,9 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from hpvar._backends import threads
+from hpvar._base.typing import FloatArray
+from hpvar._compute.backends import threads
 from hpvar._kernels import runtime
-from hpvar._typing import FloatArray
 
 
 def on_pinned_threads(

@@ -7,9 +7,9 @@ from contextlib import AbstractContextManager, contextmanager
 import numpy as np
 from numpy.typing import NDArray
 
-from hpvar._linalg.mkl import Mkl
-from hpvar._sampling.sobol import direction_numbers
-from hpvar._typing import FloatArray, WordArray
+from hpvar._base.typing import FloatArray, WordArray
+from hpvar._compute.linalg.mkl import Mkl
+from hpvar._compute.sampling.sobol import direction_numbers
 
 from . import mkl_loop
 

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 import hpvar as hv
-from hpvar._backends.base import Backend
-from hpvar._caching import cached_property
-from hpvar._linalg import mkl as mkl_loader
-from hpvar._linalg.mkl import Mkl
-from hpvar._typing import FloatArray
+from hpvar._base.caching import cached_property
+from hpvar._base.typing import FloatArray
+from hpvar._compute.backends.base import Backend
+from hpvar._compute.linalg import mkl as mkl_loader
+from hpvar._compute.linalg.mkl import Mkl
 
 from ..baselines import delta_gamma as baseline
 from ..problems import dense_delta_gamma

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 import hpvar as hv
-from hpvar._backends.base import Backend
+from hpvar._compute.backends.base import Backend
 
 from ..baselines import heston
 from ..implied import MODEL, STEPS, made_up_chain

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 import hpvar as hv
-from hpvar._backends.base import Backend
-from hpvar._typing import FloatArray
+from hpvar._base.typing import FloatArray
+from hpvar._compute.backends.base import Backend
 
 from .. import book_problems, problems
 from ..baselines import books, pricing

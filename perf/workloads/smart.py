@@ -6,7 +6,7 @@ from functools import partial
 from statistics import NormalDist
 
 import hpvar as hv
-from hpvar._backends.base import Backend
+from hpvar._compute.backends.base import Backend
 
 from ..baselines import autocall
 

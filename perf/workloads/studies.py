@@ -8,12 +8,12 @@ from typing import Any, get_args
 import numpy as np
 
 import hpvar as hv
-from hpvar._backends import threads
-from hpvar._backends.base import Backend
+from hpvar._base.typing import PRECISIONS, FloatArray
+from hpvar._bench.disclosure import scipy_blas
 from hpvar._bench.measuring import Case
 from hpvar._bench.workload import Backends, Study, missing
-from hpvar._disclosure import scipy_blas
-from hpvar._typing import PRECISIONS, FloatArray
+from hpvar._compute.backends import threads
+from hpvar._compute.backends.base import Backend
 
 from ..baselines import delta_gamma as baseline
 from ..baselines import vsl

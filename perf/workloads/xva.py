@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 import hpvar as hv
-from hpvar._backends.base import Backend
+from hpvar._compute.backends.base import Backend
 from hpvar._xva.netting import checked_paths
 from hpvar._xva.simulated import LEAST_TO_REGRESS
 

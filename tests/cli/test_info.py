@@ -2,7 +2,7 @@ import sys
 from pathlib import Path
 
 import hpvar as hv
-from hpvar._linalg import mkl
+from hpvar._compute.linalg import mkl
 
 
 def test_json(document):

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import hpvar as hv
+from hpvar._base.destination import Destination
 from hpvar._report import distribution, var
-from hpvar._report.destination import Destination
 
 
 @pytest.fixture

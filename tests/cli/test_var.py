@@ -6,7 +6,7 @@ import pytest
 
 import hpvar as hv
 from hpvar._cli import COMMANDS, Parser
-from hpvar._methods import METHODS
+from hpvar._risk.methods import METHODS
 
 
 def python_loss(examples, market=(), **model):

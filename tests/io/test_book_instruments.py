@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import hpvar as hv
-from hpvar._instruments.base import Instrument
+from hpvar._finance.instruments.base import Instrument
 from hpvar._io.book_types import INSTRUMENTS, TYPES
 
 QUARTERS = ["2026-03-20", "2026-06-19", "2026-09-18"]

@@ -26,5 +26,5 @@ $python -c 'from hpvar._kernels import simulation as s; print(s.__file__, *s.ins
 # A report ends the process, and would be lost if pytest captured the file descriptors.
 # test_cpu.py is about processes: its limit on address space leaves no room for the shadow memory.
 $python -m pytest --capture=sys -k "not cuda and not [reference" \
-    tests/sanitize tests/backends --ignore=tests/backends/test_cpu.py \
-    tests/pricers/test_early.py tests/core/test_preparation.py "$@"
+    tests/sanitize tests/compute/backends --ignore=tests/compute/backends/test_cpu.py \
+    tests/pricing/pricers/test_early.py tests/compute/test_preparation.py "$@"

@@ -11,20 +11,20 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import hpvar as hv
-from hpvar._backends.cpu.engine import CpuEngine
-from hpvar._backends.cpu.sample import CpuSample
-from hpvar._backends.reference import ReferenceEngine
-from hpvar._forms import DiagonalForm, TridiagonalForm
+from hpvar._base.typing import PRECISIONS
+from hpvar._compute.backends.cpu.engine import CpuEngine
+from hpvar._compute.backends.cpu.sample import CpuSample
+from hpvar._compute.backends.reference import ReferenceEngine
+from hpvar._compute.forms import DiagonalForm, TridiagonalForm
+from hpvar._compute.inputs.book import FormulaPlan
+from hpvar._compute.inputs.factors import FactorModel
+from hpvar._compute.inputs.grid import Grid
+from hpvar._compute.inputs.option import OptionTerms
+from hpvar._compute.inputs.systems import SOLVERS
+from hpvar._compute.inputs.twist import Mixture, TwistPlan
+from hpvar._compute.sampling.stream import Stream
 from hpvar._kernels import matrices
 from hpvar._kernels.simulation import instruction_sets
-from hpvar._plans.book import FormulaPlan
-from hpvar._plans.factors import FactorModel
-from hpvar._plans.grid import Grid
-from hpvar._plans.option import OptionTerms
-from hpvar._plans.systems import SOLVERS
-from hpvar._plans.twist import Mixture, TwistPlan
-from hpvar._sampling.stream import Stream
-from hpvar._typing import PRECISIONS
 
 SIZES = (1, 7, 17, 1023, 1025)
 RANGES = [range(start, start + size) for start in (0, 1, 1023) for size in SIZES]
@@ -49,7 +49,7 @@ def scratch_without_slack(monkeypatch):
         weakref.finalize(memory, libc.free, address)
         return np.frombuffer(memory, dtype)
 
-    monkeypatch.setattr("hpvar._backends.cpu.engine.aligned_zeros", aligned)
+    monkeypatch.setattr("hpvar._compute.backends.cpu.engine.aligned_zeros", aligned)
 
 
 @pytest.fixture(params=instruction_sets())

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import hpvar as hv
-from hpvar._backends import host_engine
 from hpvar._cli import main
+from hpvar._compute.backends import host_engine
 from hpvar._xva.netting import Nesting, NettingSet
 
 MARKET = hv.Market({"A": 100.0, "B": 90.0}, {"A": 0.3, "B": 0.2}, 0.06, correlation=0.4)

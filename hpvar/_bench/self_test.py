@@ -1,0 +1,120 @@
+"""Checks one backend against the CPU, stage by stage."""
+
+from collections.abc import Callable, Iterator
+from itertools import product
+from typing import NamedTuple, cast, get_args
+
+import numpy as np
+
+import hpvar as hv
+from hpvar._base.timings import Timings
+from hpvar._base.typing import FloatArray, Precision
+from hpvar._compute.backends.base import Backend, Demand, Engine
+from hpvar._compute.backends.cpu import CPU
+from hpvar._compute.forms import DiagonalForm, TridiagonalForm
+from hpvar._compute.inputs.grid import Grid
+from hpvar._compute.inputs.systems import SOLVERS
+from hpvar._compute.inputs.twist import Mixture, TwistPlan
+from hpvar._compute.sampling.stream import Generator, Stream
+from hpvar._finance.instruments.base import Instrument
+from hpvar._finance.state import State
+from hpvar._pricing.pricers import resolve
+from hpvar._pricing.pricers.base import Pricer
+from hpvar._risk import tail
+from hpvar._xva.netting import Nesting, NettingSet
+
+_TOLERANCES: dict[Precision, float] = {"float32": 2e-5, "float64": 1e-12}
+_DIMENSION = 70
+# For each multiprocessor: enough that blocks stride over tiles, and that there is a second batch.
+_TRIALS = 30_001
+
+
+class Check(NamedTuple):
+    """The largest difference from the CPU in one stage, where values are of order one."""
+
+    name: str
+    difference: float
+    tolerance: float
+
+    @property
+    def passed(self) -> bool:
+        """Whether the difference is only rounding."""
+        return self.difference <= self.tolerance
+
+
+def run(backend: Callable[[Precision], Backend]) -> Iterator[Check]:
+    """Compare every stage, for each generator and precision."""
+    demand = Demand(2**20, _DIMENSION)
+    for precision, generator in product(_TOLERANCES, get_args(Generator)):
+        with (
+            backend(precision)._open(demand, Timings()) as tested,
+            CPU(precision=precision)._open(demand, Timings()) as cpu,
+        ):
+            trials = _TRIALS * cast(int, tested.describe().get("multiprocessors", 1))
+            found, expected = (
+                _risk(engine, generator, trials) | _prices(engine, generator, trials)
+                for engine in (tested, cpu)
+            )
+        for stage in expected:
+            difference = float(np.abs(found[stage] - expected[stage]).max())
+            yield Check(f"{stage}, {generator}, {precision}", difference, _TOLERANCES[precision])
+
+
+def _risk(engine: Engine, generator: Generator, trials: int) -> dict[str, FloatArray]:
+    diagonal, coupling = np.random.default_rng(0).standard_normal((2, _DIMENSION)) / 20
+    coupling[0] = 0.0
+    stream = Stream.for_trials(generator, 2**40 + 1, _DIMENSION, trials)
+    sample = engine.quadratic_losses(
+        TridiagonalForm(0.5, 1.0, diagonal, coupling), stream, range(trials)
+    )
+    levels = tail.estimate(sample, trials, stream, [0.5, 0.99], least_error=0.0)
+    book = hv.Book([(1, hv.Spot("A")), (-2, hv.European("B", "put", 1.0, 0.5))])
+    market = hv.Market({"A": 1.0, "B": 1.1}, vol=0.3, rate=0.05, correlation=0.5)
+    revalued = hv.BookLoss(book, market, distribution="student-t")._prepare(threads=1)
+    book_stream = revalued.stream(generator, 2**40 + 1, trials)
+    laws = np.array([[0.0, 0.0], [0.7, -0.4]]), np.array([[1.0, 1.0], [1.2, 0.8]]), np.full(2, 0.5)
+    twist = TwistPlan(DiagonalForm(0.0, *np.full((2, 2), 0.05)), None, Mixture(*laws), 1)
+    heston = hv.Heston(0.04, 2.0, 0.04, 0.3, -0.7).loss(years=0.25, steps=8)
+    paths = heston.sample(engine, heston.stream(generator, 1, trials), range(trials))
+    lookback = hv.Lookback(["A", "B"], "put", 1.0, dates=5)
+    netting = NettingSet(hv.Book([(1, lookback)]), market, Nesting(True, 1, "auto"), engine)
+    roots = np.cos(np.arange(300.0 * 5 * 9) ** 2).reshape(-1, 5, 9)
+    grams = roots @ roots.swapaxes(1, 2)
+    return {
+        "outer and inner paths": netting.simulate(
+            engine, np.array([0.5]), [4], 2048, seed=1
+        ).exposures.values,
+        "small systems": np.array([engine.solve(grams, roots[..., 0], each) for each in SOLVERS]),
+        "volatility paths": paths.values(),
+        "twisted draws": engine.run(twist, Stream(generator, 1, 2, 10), range(trials)),
+        "book losses": revalued.sample(engine, book_stream, range(trials)).values(),
+        "normals": engine.normals(stream, range(2**32 - 1000, 2**32 + 1000)),
+        "delta-gamma losses": sample.values(),
+        "VaR and ES": np.array([[level.var, level.es] for level in levels]),
+    }
+
+
+def _prices(engine: Engine, generator: Generator, trials: int) -> dict[str, FloatArray]:
+    market = hv.Market({"A": 1.0, "B": 1.1}, vol=0.3, rate=0.05, correlation=0.5)
+    many, few = (hv.Scenarios({"A": np.linspace(0.7, 1.3, size)}) for size in (trials, 3))
+    fitted = hv.LongstaffSchwartz(trials // 8, generator=generator, fit_paths=trials // 4)
+    cases: dict[str, tuple[Instrument, str | Pricer, hv.Scenarios | None]] = {
+        "formulas": (hv.Barrier("A", "call", 1.0, 1.0, 0.8, "down-out", 0.1), "auto", many),
+        "paths": (
+            hv.Lookback(["A", "B"], "put", 1.0, dates=5),
+            hv.MonteCarlo(trials // 8, generator=generator),
+            few,
+        ),
+        "regression": (hv.BermudanBasket(["A", "B"], "put", 1.0, 1.0, dates=3), fitted, None),
+    }
+    knots = np.linspace(0, 1, 12)
+    curve = knots, np.cos(np.arange(44.0)).reshape(4, 11)
+    table = Grid.of(lambda x: np.cos(x).prod(axis=1), -np.ones(3), np.ones(3))
+    looked_up = engine.look_up(table, 1.1 * np.sin(np.arange(3.0 * 2000)).reshape(3, -1))
+    return {
+        "tables": looked_up,
+        "curves": engine.interpolate(*curve, np.linspace(-0.1, 1.1, trials)),
+    } | {
+        name: resolve(pricer, option)._values(option, State.of(option, market, moved), engine).value
+        for name, (option, pricer, moved) in cases.items()
+    }

@@ -1,0 +1,177 @@
+"""The interface between methods and the code that runs their hot stages.
+
+A `Backend` holds a user's settings. For each call it opens an `Engine`, which owns whatever the
+work needs (threads, a device context) until the call ends. An engine leaves the losses where it
+computed them, as a `Sample`, and only the few numbers asked of a sample cross back to the host.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self, TypeVar
+
+from hpvar._base import resources
+from hpvar._base.timings import Timings
+from hpvar._base.typing import FloatArray, IntArray, Precision
+from hpvar._compute.backends import threads
+from hpvar._compute.backends.batches import chunks
+from hpvar._compute.forms import TridiagonalForm
+from hpvar._compute.inputs.book import FormulaPlan
+from hpvar._compute.inputs.factors import FactorModel
+from hpvar._compute.inputs.grid import Grid
+from hpvar._compute.inputs.nodes import NodePlan
+from hpvar._compute.inputs.option import OptionTerms
+from hpvar._compute.inputs.paths import BackwardStep, PathPlan, PathScenarios
+from hpvar._compute.inputs.program import Program
+from hpvar._compute.sampling.stream import Stream
+
+T = TypeVar("T")
+Task = Callable[["Engine", range], T]
+Regression = Callable[[BackwardStep, Stream], FloatArray]
+"""Takes its paths one step back on a stream's normals. See ``step_back`` in ``exercise.h``."""
+
+
+class Sample(ABC):
+    """Simulated losses, in the order of their trials."""
+
+    halves: "tuple[Sample, ...]" = ()
+    """If they come from inner paths, the same losses from each half of those paths."""
+
+    @abstractmethod
+    def values(self) -> FloatArray:
+        """Return the losses."""
+
+    def release(self) -> None:
+        """Give up any memory that would otherwise be held until the engine closes."""
+        return
+
+    @abstractmethod
+    def order_statistics(self, ranks: Sequence[int]) -> FloatArray:
+        """Return the losses that a sort would put at `ranks`, counted from zero."""
+
+    @abstractmethod
+    def excesses(self, threshold: float, group: int) -> tuple[IntArray, FloatArray]:
+        """Count the losses above `threshold`, and sum their excess, in each run of `group` trials.
+
+        The last run may be short. The order of each sum is fixed.
+        """
+
+
+class Engine(ABC):
+    """The hot stages. Each is a function of prepared arrays, a stream and a range of trials."""
+
+    name: str
+    precision: Precision
+
+    @abstractmethod
+    def describe(self) -> dict[str, object]:
+        """Return the facts about this engine that a result records."""
+
+    def host_threads(self) -> int:
+        """Return the threads for work that stays on the host."""
+        return threads.default_count()
+
+    def spread(self, task: "Task[T]", trials: range, unit: int, most: int) -> Iterator[T]:
+        """Run a task on consecutive parts of `trials`, here or elsewhere, and yield the results.
+
+        The parts end at multiples of `unit`, and hold at most `most`, which is one too. The task
+        must give the same values however it is cut, and may have to be pickled.
+        """
+        return (task(self, chunk) for chunk in chunks(trials, most))
+
+    @abstractmethod
+    def normals(self, stream: Stream, trials: range) -> FloatArray:
+        """Return the standard normals of a stream, as ``[trial, coordinate]``."""
+
+    @abstractmethod
+    def quadratic_losses(self, form: TridiagonalForm, stream: Stream, trials: range) -> Sample:
+        """Evaluate a quadratic loss on the normals of a stream."""
+
+    @abstractmethod
+    def moves(self, model: FactorModel, stream: Stream, trials: range) -> FloatArray:
+        """Return the moves of a model's factors, as ``[factor, trial]``."""
+
+    @abstractmethod
+    def revalue(self, plan: FormulaPlan, moves: FloatArray) -> FloatArray:
+        """Turn moves as ``[factor, scenario]`` into losses as ``[row, scenario]``."""
+
+    @abstractmethod
+    def book_losses(
+        self, model: FactorModel, plan: FormulaPlan, stream: Stream, trials: range
+    ) -> Sample:
+        """Revalue a plan of one row on the moves of a model."""
+
+    @abstractmethod
+    def run(self, program: Program, stream: Stream, trials: range) -> FloatArray:
+        """Return the numbers that a program gives, as ``[row, trial]``."""
+
+    @abstractmethod
+    def losses(self, program: Program, stream: Stream, trials: range) -> Sample:
+        """Run a program whose one number is a loss."""
+
+    @abstractmethod
+    def option_values(
+        self, terms: OptionTerms, spot: FloatArray, vol: FloatArray, rate: FloatArray
+    ) -> FloatArray:
+        """Value an option at each spot, in float64. `vol` and `rate` may have just one entry."""
+
+    @abstractmethod
+    def interpolate(self, knots: FloatArray, coefficients: FloatArray, x: FloatArray) -> FloatArray:
+        """Evaluate a piecewise cubic as `scipy.interpolate.PPoly` does, in float64."""
+
+    @abstractmethod
+    def look_up(self, grid: Grid, x: FloatArray) -> FloatArray:
+        """Look up points, as ``[axis, point]``, in a table. It works in float64."""
+
+    @abstractmethod
+    def path_sums(
+        self, plan: PathPlan, scenarios: PathScenarios, stream: Stream, paths: int
+    ) -> FloatArray:
+        """Sum the discounted cash of each scenario's paths, by replicate."""
+
+    @abstractmethod
+    def node_sums(self, plan: NodePlan, nodes: FloatArray) -> FloatArray:
+        """Sum the discounted cash of the inner paths of whole runs of nodes."""
+
+    @abstractmethod
+    def solve(self, matrices: FloatArray, targets: FloatArray, solver: str) -> FloatArray:
+        """Solve small symmetric systems in float64. Each row ends with its outcome."""
+
+    @abstractmethod
+    def regression(self, plan: PathPlan, scenario: PathScenarios, paths: int) -> Regression:
+        """Start a backward fit of a rule for exercise, in one scenario."""
+
+
+class Demand(NamedTuple):
+    """The size of a job: its trials, and the work of each in normals drawn."""
+
+    trials: int
+    cost: int
+
+    def require_host_memory(self, copies: int = 1) -> None:
+        """Refuse the job if its losses do not fit in the host's memory."""
+        job = f"Keeping {self.trials:,} simulated losses"
+        resources.require_memory(8 * self.trials * copies, job, "use fewer trials")
+
+
+@dataclass(frozen=True)
+class Backend(ABC):
+    """The settings of a backend."""
+
+    def _host_threads(self) -> int:
+        """Return the number of threads for work that stays on the host, such as preparation."""
+        return threads.default_count()
+
+    def _host_name(self) -> str:
+        """Return the backend to record for a method that runs on the host alone."""
+        return "cpu"
+
+    def _in_float64(self) -> Self:
+        """Return the same settings, in the higher precision."""
+        settings: Any = self
+        return replace(settings, precision="float64") if hasattr(self, "precision") else self
+
+    @abstractmethod
+    def _open(self, demand: Demand, timings: Timings) -> AbstractContextManager[Engine]:
+        """Start an engine, or refuse a job that it cannot run."""

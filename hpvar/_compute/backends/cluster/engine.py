@@ -1,0 +1,72 @@
+"""The hot stages on a cluster."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hpvar._base.typing import FloatArray
+from hpvar._compute.backends.base import Demand, Engine, Sample, T, Task
+from hpvar._compute.backends.cluster.workers import Workers
+from hpvar._compute.backends.cpu.engine import CpuEngine
+from hpvar._compute.backends.cpu.sample import CpuSample
+from hpvar._compute.forms import TridiagonalForm
+from hpvar._compute.inputs.book import FormulaPlan
+from hpvar._compute.inputs.factors import FactorModel
+from hpvar._compute.inputs.program import Program
+from hpvar._compute.sampling.stream import Stream
+
+_UNIT, _MOST = 2**10, 2**22  # trials in a part
+
+
+@dataclass(frozen=True)
+class _Stage:
+    """A task that runs one stage of an engine. Those with the same arguments are equal."""
+
+    name: str
+    arguments: tuple[Any, ...]
+
+    def __call__(self, engine: Engine, trials: range) -> FloatArray:
+        sample: Sample = getattr(engine, self.name)(*self.arguments, trials)
+        return sample.values()
+
+
+class ClusterEngine(CpuEngine):
+    """Sends away the stages that give losses, and any task. The rest stay on this machine's CPU."""
+
+    name = "cluster"
+
+    def __init__(self, workers: Workers, *settings: Any) -> None:
+        super().__init__(*settings)
+        self._workers = workers
+
+    def describe(self) -> dict[str, object]:
+        """Return the facts about this engine that a result records."""
+        engines = self._workers.engines
+        return {"workers": len(engines), "worker_backends": sorted(set(engines.values()))}
+
+    def spread(self, task: Task[T], trials: range, unit: int, most: int) -> Iterator[T]:
+        """Run a task on the workers."""
+        return self._workers.map(task, trials, unit, most)
+
+    def quadratic_losses(self, form: TridiagonalForm, stream: Stream, trials: range) -> Sample:
+        """Evaluate a quadratic loss on the normals of a stream."""
+        return self._gathered(_Stage("quadratic_losses", (form, stream)), trials)
+
+    def book_losses(
+        self, model: FactorModel, plan: FormulaPlan, stream: Stream, trials: range
+    ) -> Sample:
+        """Revalue a plan of one row on the moves of a model."""
+        return self._gathered(_Stage("book_losses", (model, plan, stream)), trials)
+
+    def losses(self, program: Program, stream: Stream, trials: range) -> Sample:
+        """Run a program whose one number is a loss."""
+        return self._gathered(_Stage("losses", (program, stream)), trials)
+
+    def _gathered(self, stage: _Stage, trials: range) -> Sample:
+        Demand(len(trials), 0).require_host_memory()
+        out, done = np.empty(len(trials)), 0
+        for losses in self.spread(stage, trials, _UNIT, _MOST):
+            out[done : (done := done + len(losses))] = losses
+        return CpuSample(out, len(self._cpus))

@@ -1,0 +1,153 @@
+"""The hot stages on a GPU."""
+
+import numpy as np
+
+from hpvar._base.typing import FloatArray
+from hpvar._compute.backends import threads
+from hpvar._compute.backends.base import Demand, Engine, Regression, Sample
+from hpvar._compute.backends.batches import rows
+from hpvar._compute.backends.cpu.sample import CpuSample
+from hpvar._compute.backends.cuda import books, nested, pricing
+from hpvar._compute.backends.cuda.sample import DeviceSample
+from hpvar._compute.backends.cuda.session import Session, structure
+from hpvar._compute.backends.cuda.trials import Launch
+from hpvar._compute.forms import TridiagonalForm
+from hpvar._compute.inputs.book import FormulaPlan
+from hpvar._compute.inputs.factors import FactorModel
+from hpvar._compute.inputs.grid import Grid
+from hpvar._compute.inputs.nodes import NodePlan
+from hpvar._compute.inputs.option import OptionTerms
+from hpvar._compute.inputs.paths import PathPlan, PathScenarios
+from hpvar._compute.inputs.program import Program
+from hpvar._compute.sampling.stream import Stream
+
+
+class CudaEngine(Engine):
+    """Runs the kernels of ``cuda/`` a batch at a time."""
+
+    name = "cuda"
+
+    def __init__(self, session: Session, demand: Demand) -> None:
+        self.precision = session.precision
+        self._session = session
+        self._selection = "device"
+        with session.stage():
+            if 8 * demand.trials > session.room():
+                demand.require_host_memory()
+            session.kernel("tail", "histogram")  # so that a broken compiler fails before any work
+
+    def describe(self) -> dict[str, object]:
+        """Return the facts about this engine that a result records."""
+        return {
+            "device": self._session.device.name,
+            "multiprocessors": self._session.device.multiprocessors,
+            "prepared_on": "host",
+            "selected_on": self._selection,
+        }
+
+    def normals(self, stream: Stream, trials: range) -> FloatArray:
+        """Return the standard normals of a stream, as ``[trial, coordinate]``."""
+        session = self._session
+        with session.stage():
+            arguments = [session.stream(stream), np.int32(stream.dimension)]
+            kernel = session.kernel("normals", "normals_{}")
+            job = Launch(session, kernel, arguments, stream, stream.dimension)
+            return np.ascontiguousarray(job.to_host(trials, stream.dimension).T)
+
+    def quadratic_losses(self, form: TridiagonalForm, stream: Stream, trials: range) -> Sample:
+        """Evaluate a quadratic loss on the normals of a stream."""
+        with self._session.stage():
+            kernel = self._session.kernel("quadratic", "quadratic_losses_{}")
+            arguments = [self._session.stream(stream), self._quadratic(form)]
+            job = Launch(self._session, kernel, arguments, stream, stream.dimension)
+            return self._sample(job, trials)
+
+    def moves(self, model: FactorModel, stream: Stream, trials: range) -> FloatArray:
+        """Return the moves of a model's factors, as ``[factor, trial]``."""
+        with self._session.stage():
+            job = books.launch(self._session, stream, len(trials), model, None)
+            return job.to_host(trials, len(model.mean))
+
+    def revalue(self, plan: FormulaPlan, moves: FloatArray) -> FloatArray:
+        """Turn moves as ``[factor, scenario]`` into losses as ``[row, scenario]``."""
+        return books.revalue(self._session, plan, moves)
+
+    def book_losses(
+        self, model: FactorModel, plan: FormulaPlan, stream: Stream, trials: range
+    ) -> Sample:
+        """Revalue a plan of one row on the moves of a model."""
+        with self._session.stage():
+            return self._sample(
+                books.launch(self._session, stream, len(trials), model, plan), trials
+            )
+
+    def run(self, program: Program, stream: Stream, trials: range) -> FloatArray:
+        """Return the numbers that a program gives, as ``[row, trial]``."""
+        with self._session.stage():
+            return self._launch(program, stream, len(trials)).to_host(trials, program.width)
+
+    def losses(self, program: Program, stream: Stream, trials: range) -> Sample:
+        """Run a program whose one number is a loss."""
+        with self._session.stage():
+            return self._sample(self._launch(program, stream, len(trials)), trials)
+
+    def option_values(
+        self, terms: OptionTerms, spot: FloatArray, vol: FloatArray, rate: FloatArray
+    ) -> FloatArray:
+        """Value an option at each spot."""
+        return pricing.option_values(self._session, terms, spot, vol, rate)
+
+    def interpolate(self, knots: FloatArray, coefficients: FloatArray, x: FloatArray) -> FloatArray:
+        """Evaluate a piecewise cubic."""
+        return pricing.interpolate(self._session, knots, coefficients, x)
+
+    def look_up(self, grid: Grid, x: FloatArray) -> FloatArray:
+        """Look up points, as ``[axis, point]``, in a table. It works in float64."""
+        return pricing.look_up(self._session, grid, x)
+
+    def path_sums(
+        self, plan: PathPlan, scenarios: PathScenarios, stream: Stream, paths: int
+    ) -> FloatArray:
+        """Sum the discounted cash of each scenario's paths, by replicate."""
+        return pricing.path_sums(self._session, plan, scenarios, stream, paths)
+
+    def node_sums(self, plan: NodePlan, nodes: FloatArray) -> FloatArray:
+        """Sum the discounted cash of the inner paths of whole runs of nodes."""
+        return nested.node_sums(self._session, plan, nodes)
+
+    def solve(self, matrices: FloatArray, targets: FloatArray, solver: str) -> FloatArray:
+        """Solve small symmetric systems in float64. Each row ends with its outcome."""
+        return nested.solve(self._session, matrices, targets, solver)
+
+    def regression(self, plan: PathPlan, scenario: PathScenarios, paths: int) -> Regression:
+        """Start a backward fit of a rule for exercise."""
+        return pricing.regression(self._session, plan, scenario, paths)
+
+    def _launch(self, program: Program, stream: Stream, trials: int) -> Launch:
+        session, precision = self._session, program.precision or self.precision
+        arguments = [session.stream(stream), session.upload(program.packed)]
+        kernel = session.kernel(program.module, f"{program.kernel}_{precision}")
+        job = Launch(session, kernel, arguments, stream, program.cost)
+        return job.with_scratch(program.rows, trials, precision)
+
+    def _quadratic(self, form: TridiagonalForm) -> np.void:
+        """Pack the ``Quadratic`` of ``include/hpvar/quadratic.h``."""
+        session, key = self._session, (form, self.precision)
+        diagonal = session.device.kept(
+            key, lambda: form.coefficients(self.precision), session.timings
+        )
+        coupling = diagonal + form.dimension * np.dtype(self.precision).itemsize
+        scalars = form.constant, form.slope, form.scale
+        series = 0 if form.series is None else session.upload(form.series)
+        return structure("dddQQQi4x", *scalars, diagonal, coupling, series, form.dimension)
+
+    def _sample(self, job: Launch, trials: range) -> Sample:
+        """Run a kernel that gives one loss a trial. The losses stay on the device if they fit."""
+        if 8 * len(trials) > self._session.room():
+            self._selection = "host"
+            Demand(len(trials), job.cost).require_host_memory()
+            return CpuSample(job.to_host(trials, 1)[0], threads.default_count())
+        buffer = self._session.allocate(8 * len(trials), hold=True)
+        for batch in job.batches(trials):
+            job.run(batch, buffer + 8 * rows(batch, trials).start)
+        return DeviceSample(self._session, buffer, len(trials))

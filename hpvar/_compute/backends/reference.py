@@ -1,0 +1,156 @@
+"""The backend in plain NumPy: slow, short, and the standard that the kernels are tested against."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass
+
+import numpy as np
+
+from hpvar._base.timings import Timings
+from hpvar._base.typing import FloatArray, IntArray
+from hpvar._compute.backends.base import Backend, Demand, Engine, Regression, Sample
+from hpvar._compute.backends.batches import chunks
+from hpvar._compute.forms import TridiagonalForm
+from hpvar._compute.inputs import payoffs, systems
+from hpvar._compute.inputs.book import FormulaPlan
+from hpvar._compute.inputs.factors import FactorModel
+from hpvar._compute.inputs.grid import Grid
+from hpvar._compute.inputs.nodes import NodePlan
+from hpvar._compute.inputs.option import OptionTerms
+from hpvar._compute.inputs.paths import PathPlan, PathScenarios
+from hpvar._compute.inputs.program import Program
+from hpvar._compute.sampling.stream import Stream
+
+_NORMALS_PER_BATCH = 2**19
+
+
+@dataclass(frozen=True)
+class Reference(Backend):
+    """Plain NumPy, in float64. It has no settings."""
+
+    def _host_name(self) -> str:
+        return "reference"
+
+    def _open(self, demand: Demand, timings: Timings) -> AbstractContextManager[Engine]:
+        demand.require_host_memory(copies=2)
+        return nullcontext(ReferenceEngine())
+
+
+class ReferenceEngine(Engine):
+    """Each stage as its definition reads."""
+
+    name = "reference"
+    precision = "float64"
+
+    def describe(self) -> dict[str, object]:
+        """Return the facts about this engine that a result records."""
+        return {}
+
+    def normals(self, stream: Stream, trials: range) -> FloatArray:
+        """Return the standard normals of a stream, as ``[trial, coordinate]``."""
+        from scipy.special import ndtri
+
+        return np.asarray(ndtri((stream.bits(trials.start, trials.stop) + 0.5) / 2**32))
+
+    def quadratic_losses(self, form: TridiagonalForm, stream: Stream, trials: range) -> Sample:
+        """Evaluate a quadratic loss on the normals of a stream."""
+        parts = _batches(trials, stream.dimension)
+        return ReferenceSample(np.hstack([form.losses(self.normals(stream, p)) for p in parts]))
+
+    def moves(self, model: FactorModel, stream: Stream, trials: range) -> FloatArray:
+        """Return the moves of a model's factors, as ``[factor, trial]``."""
+        return model.moves(self.normals(stream, trials))
+
+    def revalue(self, plan: FormulaPlan, moves: FloatArray) -> FloatArray:
+        """Turn moves as ``[factor, scenario]`` into losses as ``[row, scenario]``."""
+        return plan.losses(moves)
+
+    def book_losses(
+        self, model: FactorModel, plan: FormulaPlan, stream: Stream, trials: range
+    ) -> Sample:
+        """Revalue a plan of one row on the moves of a model."""
+        parts = _batches(trials, len(model.mean))
+        return ReferenceSample(
+            np.hstack([plan.losses(self.moves(model, stream, p))[0] for p in parts])
+        )
+
+    def run(self, program: Program, stream: Stream, trials: range) -> FloatArray:
+        """Return the numbers that a program gives, as ``[row, trial]``."""
+        parts = _batches(trials, stream.dimension)
+        return np.hstack([program.evaluate(self.normals(stream, batch)) for batch in parts])
+
+    def losses(self, program: Program, stream: Stream, trials: range) -> Sample:
+        """Run a program whose one number is a loss."""
+        return ReferenceSample(self.run(program, stream, trials)[0])
+
+    def option_values(
+        self, terms: OptionTerms, spot: FloatArray, vol: FloatArray, rate: FloatArray
+    ) -> FloatArray:
+        """Value an option at each spot."""
+        from hpvar._compute.inputs import formulas
+
+        return formulas.values(terms, spot, vol, rate)
+
+    def interpolate(self, knots: FloatArray, coefficients: FloatArray, x: FloatArray) -> FloatArray:
+        """Evaluate a piecewise cubic."""
+        from scipy.interpolate import PPoly
+
+        return np.asarray(PPoly(coefficients, knots)(x))
+
+    def look_up(self, grid: Grid, x: FloatArray) -> FloatArray:
+        """Look up points, as ``[axis, point]``, in a table. It works in float64."""
+        return grid.at(x)
+
+    def path_sums(
+        self, plan: PathPlan, scenarios: PathScenarios, stream: Stream, paths: int
+    ) -> FloatArray:
+        """Sum the discounted cash of each scenario's paths, by replicate."""
+        sums = np.zeros((len(scenarios.rate), -(-paths // stream.replicate_size)))
+        for batch in _batches(range(paths), stream.dimension):
+            replicates, drawn = np.array(batch) >> stream.replicate_bits, None
+            for row, columns in zip(sums, zip(*scenarios, strict=True), strict=True):
+                scenario = PathScenarios(*columns)
+                if (origin := int(scenario.origin)) != drawn:
+                    z = self.normals(stream, range(origin + batch.start, origin + batch.stop))
+                cash, drawn = payoffs.discounted_cash(plan, scenario, z), origin
+                row += np.bincount(replicates, cash, minlength=len(row))
+        return sums
+
+    def node_sums(self, plan: NodePlan, nodes: FloatArray) -> FloatArray:
+        """Sum the discounted cash of the inner paths of whole runs of nodes."""
+        return plan.sums(nodes, self.normals)
+
+    def solve(self, matrices: FloatArray, targets: FloatArray, solver: str) -> FloatArray:
+        """Solve small symmetric systems in float64. Each row ends with its outcome."""
+        return systems.solve(matrices, targets, solver)
+
+    def regression(self, plan: PathPlan, scenario: PathScenarios, paths: int) -> Regression:
+        """Start a backward fit of a rule for exercise."""
+        fit = payoffs.Regression(plan, scenario, paths)
+        return lambda step, stream: fit.step(step, self.normals(stream, range(paths)))
+
+
+def _batches(trials: range, dimension: int) -> Iterator[range]:
+    # Not sized by their time: a loop over a large book is slow however few the trials.
+    return chunks(trials, _NORMALS_PER_BATCH // dimension + 1)
+
+
+class ReferenceSample(Sample):
+    """Losses in a NumPy array."""
+
+    def __init__(self, losses: FloatArray) -> None:
+        self._losses = losses
+
+    def values(self) -> FloatArray:
+        """Return the losses."""
+        return self._losses
+
+    def order_statistics(self, ranks: Sequence[int]) -> FloatArray:
+        """Return the losses that a sort would put at `ranks`, counted from zero."""
+        return np.partition(self._losses, ranks)[list(ranks)]
+
+    def excesses(self, threshold: float, group: int) -> tuple[IntArray, FloatArray]:
+        """Count the losses above `threshold`, and sum their excess, in each run of `group`."""
+        runs = [self._losses[i : i + group] for i in range(0, len(self._losses), group)]
+        above = [run[run > threshold] - threshold for run in runs]
+        return np.array([len(part) for part in above]), np.array([part.sum() for part in above])

@@ -1,0 +1,133 @@
+"""Inner paths from the nodes of outer ones, as ``include/hpvar/nodes.h`` runs them.
+
+Nodes come in runs of 1,024, which take one replicate of 1,024 Sobol points between them, a point
+each. Every coordinate of every replicate has its own random shift, so the normals that any one node
+sees are independent, and cost no more than a look-up. Inner path m takes replicate m. With early
+exercise, date d takes replicate d instead, and the paths take its coordinates in turn.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from hpvar._base.caching import cached_property
+from hpvar._base.typing import FloatArray
+from hpvar._compute.inputs import payoffs, systems
+from hpvar._compute.inputs.paths import PathPlan, PathScenarios, Product
+from hpvar._compute.sampling.stream import Stream
+
+RUN = 1024
+MOST_PATHS = 2**20
+_TERMS = 4
+_SPARE_ROWS = 3 + 4 * _TERMS
+
+
+@dataclass(frozen=True, eq=False)
+class NodePlan:
+    """Some of the inner paths of a contract whose dates all lie ahead.
+
+    A node is a column: the log of each price over the `scenario`'s, the same for the geometric
+    mean, its mark, and how many nodes at the start of its run are wanted. The rest get zeros. The
+    columns stand for the outer paths from `first` on, a multiple of `RUN`.
+
+    With early exercise the mark is what exercise would pay, and ``paths.level`` is the basket's
+    deviation over a year. A lookback's last asset loads on the first factor alone.
+    """
+
+    paths: PathPlan
+    scenario: PathScenarios
+    first: int
+    inner: range
+    seed: int
+    solver: str = "auto"
+
+    @property
+    def _exercises(self) -> bool:
+        return self.paths.product == Product.EXERCISE
+
+    @property
+    def _quiet(self) -> int:
+        """The dates on which only the first factor is drawn."""
+        return len(self.paths.times) - 1 if self.paths.product == Product.LOOKBACK else 0
+
+    @cached_property
+    def stream(self) -> Stream:
+        """The inner normals."""
+        draws = self.inner.stop if self._exercises else len(self.paths.times) - self._quiet
+        return Stream("sobol", self.seed, self._quiet + draws * self.paths.factors, 10)
+
+    @property
+    def rows(self) -> int:
+        """The rows of scratch that a tile needs."""
+        factors = self.paths.factors
+        kept = len(self.inner) * (factors + 2) if self._exercises else factors
+        return _SPARE_ROWS + len(self.paths.weights) + 7 + kept
+
+    @property
+    def cost(self) -> int:
+        """Roughly the work of one node, in normals drawn."""
+        return self.paths.cost * len(self.inner)
+
+    @cached_property
+    def packed(self) -> FloatArray:
+        """The ``NodePlan`` of the kernel."""
+        head = [self.first, self.inner.start, len(self.inner), systems.SOLVERS.index(self.solver)]
+        paths = self.paths.packed
+        return np.concatenate([head, [5 + len(paths)], paths, self.scenario.packed()[0]])
+
+    def sums(self, nodes: FloatArray, normals: Callable[[Stream, range], FloatArray]) -> FloatArray:
+        """Return the sum of each node's discounted cash, given a source of normals."""
+
+        def draws(first: int, k: int) -> FloatArray:
+            origin = (((self.first + first) // RUN << 24) + k) * RUN
+            return normals(self.stream, range(origin, origin + RUN))
+
+        parts = []
+        for first in range(0, nodes.shape[1], RUN):
+            run = nodes[:, first : first + RUN]
+            start, mark = payoffs.moved(self.paths, self.scenario, run[:-3]), run[-2]
+            if self._exercises:
+                sums = self._exercised(start, mark, partial(draws, first))
+            else:
+                sums = np.sum([self._cash(start, mark, draws(first, m)) for m in self.inner], 0)
+            parts.append(np.where(np.arange(RUN) < run[-1], sums, 0.0))
+        return np.concatenate(parts)
+
+    def _cash(self, start: PathScenarios, mark: FloatArray, normals: FloatArray) -> FloatArray:
+        plan, columns = self.paths, iter(normals.T)
+        motion, clocks = np.zeros((RUN, plan.factors)), np.zeros(plan.factors)
+        cash, alive = np.zeros(RUN), np.ones(RUN, dtype=bool)
+        for date, time in enumerate(plan.times):
+            for f in range(1 if date < self._quiet else plan.factors):
+                motion[:, f] += math.sqrt(time - clocks[f]) * next(columns)
+                clocks[f] = time
+            now = payoffs.observe(plan, start, motion, time)
+            paid, mark, alive = payoffs.settle(plan, date, now, mark, alive)
+            cash += np.exp(-start.rate * time) * paid
+        return cash
+
+    def _exercised(
+        self, start: PathScenarios, centre: FloatArray, draws: Callable[[int], FloatArray]
+    ) -> FloatArray:
+        plan, later = self.paths, math.inf
+        motion, cash = (
+            np.zeros((len(self.inner), RUN, plan.factors)),
+            np.zeros((len(self.inner), RUN)),
+        )
+        for date, time in reversed([*enumerate(plan.times)]):
+            z = draws(date).reshape(RUN, -1, plan.factors).swapaxes(0, 1)[self.inner.start :]
+            motion = time / later * motion + math.sqrt(time * (1 - time / later)) * z
+            payoff = np.array([payoffs.observe(plan, start, w, time).payoff for w in motion])
+            paid, stops = np.exp(-start.rate * time) * payoff, payoff > 0
+            if later < math.inf:
+                x = (payoff - centre) / (plan.level * math.sqrt(time))
+                terms = stops[..., np.newaxis] * x[..., np.newaxis] ** np.arange(_TERMS)
+                sums = np.einsum("mij,mik->ijk", terms, terms), np.einsum("mij,mi->ij", terms, cash)
+                rule = systems.solve(*sums, self.solver)
+                known = (stops.sum(axis=0) >= 2 * _TERMS) & (rule[:, -1] < systems.Outcome.FAILED)
+                stops &= known & (paid >= (terms * rule[:, :-1]).sum(axis=2))
+            cash, later = np.where(stops, paid, cash), time
+        return np.asarray(cash.sum(axis=0))

@@ -1,0 +1,328 @@
+"""Outer paths, with the cash and the state of contracts, as ``include/hpvar/outer.h`` runs them.
+
+A state is a mark, such as a running maximum, and whether the contract is alive. Each step takes the
+normals of the factors. With barriers it takes them again, for how far each price strayed on the
+way: so strays are correlated as prices are, and one far down goes with one not far up.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import astuple, dataclass, replace
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from hpvar._base.caching import cached_property
+from hpvar._base.typing import FloatArray
+from hpvar._compute.inputs import payoffs
+from hpvar._compute.inputs.factors import FactorModel, scratch_rows
+from hpvar._compute.inputs.motion import Motion
+from hpvar._compute.inputs.paths import PathPlan, PathScenarios, Product
+from hpvar._compute.inputs.program import Program
+from hpvar._compute.sampling.stream import Stream
+
+_FIXED_ROWS, _STATE_ROWS = 8, 4  # of scratch
+
+
+class Move(NamedTuple):
+    """A contract's log returns since today as ``[asset, path]``, after a step of some `length`.
+
+    `stray` is a standard exponential, which decides how far the first asset strayed on the way.
+    """
+
+    logs: FloatArray
+    length: float
+    stray: Any
+
+
+@dataclass(frozen=True, eq=False)
+class Rule(ABC):
+    """How a contract pays and changes at its `times`, of which the last is its end."""
+
+    times: FloatArray
+
+    code: ClassVar[int]
+
+    @property
+    def start(self) -> tuple[float, bool] | None:
+        """Today's state, if there is one to carry."""
+        return 0.0, True
+
+    def turns(self, time: float) -> list[int]:
+        """Return the dates to settle at a step that ends then."""
+        return list(np.flatnonzero(self.times == time))
+
+    @abstractmethod
+    def record(self, assets: list[int], stray: int) -> FloatArray:
+        """Return the terms that the kernel reads."""
+
+    @abstractmethod
+    def settle(self, date: int, move: Move, mark: Any, alive: Any) -> tuple[FloatArray, Any, Any]:
+        """Return what each path is paid, and its state after that."""
+
+
+@dataclass(frozen=True, eq=False)
+class ByPlan(Rule):
+    """The dates of a plan for the path kernels."""
+
+    plan: PathPlan
+    today: PathScenarios
+
+    code = 0
+
+    @property
+    def start(self) -> tuple[float, bool] | None:
+        """Today's state, if there is one to carry."""
+        return None if self.plan.product == Product.TERMINAL else (self.plan.mark, True)
+
+    def record(self, assets: list[int], stray: int) -> FloatArray:
+        """Return the terms that the kernel reads."""
+        still = replace(self.plan, loadings=self.plan.loadings[:, :0], motion=Motion((), ()))
+        today = self.today._replace(rate=np.zeros(1)).packed()[0]
+        return np.concatenate([[len(assets)], assets, today, still.packed])
+
+    def settle(self, date: int, move: Move, mark: Any, alive: Any) -> tuple[FloatArray, Any, Any]:
+        """Return what each path is paid, and its state after that."""
+        now = payoffs.at_nodes(self.plan, self.today, move.logs)
+        return payoffs.settle(self.plan, date, now, mark, alive)
+
+
+@dataclass(frozen=True)
+class Vanilla:
+    """A call or a put on one asset."""
+
+    spot: float
+    sign: float
+    strike: float
+
+    def payoff(self, logs: FloatArray) -> FloatArray:
+        """Return what it pays after log returns."""
+        return np.maximum(self.sign * (self.spot * np.exp(logs) - self.strike), 0.0)
+
+
+@dataclass(frozen=True, eq=False)
+class ByTouch(Rule):
+    """A barrier, as a log return, that is watched on every step through the Brownian bridge.
+
+    The mark is the distance from it, and a path is alive until it touches.
+    """
+
+    option: Vanilla
+    touched: bool
+    side: float
+    barrier: float
+    variance: float
+    knocks_in: bool
+    rebate: float
+
+    code = 1
+
+    @property
+    def start(self) -> tuple[float, bool]:
+        """Today's state."""
+        return -self.side * self.barrier, not self.touched
+
+    def turns(self, time: float) -> list[int]:
+        """Return 0 for a step before the end, and 1 for the last."""
+        return [int(time == self.times[-1])] if time <= self.times[-1] else []
+
+    def record(self, assets: list[int], stray: int) -> FloatArray:
+        """Return the terms that the kernel reads."""
+        terms = self.side, self.barrier, self.variance, self.knocks_in, self.rebate
+        return np.array([*assets, *astuple(self.option), stray, *terms])
+
+    def settle(self, date: int, move: Move, mark: Any, alive: Any) -> tuple[FloatArray, Any, Any]:
+        """Return what each path is paid, and its state after that."""
+        distance = self.side * (move.logs[0] - self.barrier)
+        touches = alive & (2 * mark * distance <= move.stray * self.variance * move.length)
+        alive = alive & ~touches
+        rebate = self.rebate * (date * alive if self.knocks_in else touches)
+        payoff = date * (alive != self.knocks_in) * self.option.payoff(move.logs[0])
+        return rebate + payoff, distance, alive
+
+
+@dataclass(frozen=True, eq=False)
+class ByRegion(Rule):
+    """Exercise where the log return lies within the `bounds` of a date, as ``[date, 2]``."""
+
+    option: Vanilla
+    bounds: FloatArray
+
+    code = 2
+
+    def record(self, assets: list[int], stray: int) -> FloatArray:
+        """Return the terms that the kernel reads."""
+        return np.array([*assets, *astuple(self.option), *self.bounds.ravel()])
+
+    def settle(self, date: int, move: Move, mark: Any, alive: Any) -> tuple[FloatArray, Any, Any]:
+        """Return what each path is paid, and its state after that."""
+        (low, high), x = self.bounds[date], move.logs[0]
+        stops = alive & (low <= x) & (x <= high)
+        return stops * self.option.payoff(x), mark, alive & ~stops
+
+
+class Holding(NamedTuple):
+    """So many of a contract, on the assets at these places."""
+
+    quantity: float
+    rule: Rule
+    assets: list[int]
+
+
+def _barrier(holding: Holding) -> tuple[int, float] | None:
+    return (holding.assets[0], holding.rule.side) if isinstance(holding.rule, ByTouch) else None
+
+
+class Visit(NamedTuple):
+    """The outer paths on one date, along the last axis of each array.
+
+    Attributes
+    ----------
+    claims : ndarray
+        The cash paid since the last date, each sum grown to this one and times the share of that
+        time for which it was owed.
+    cash : ndarray
+        That paid on the date.
+    logs : ndarray, shape (assets, paths)
+        The log returns since today.
+    states : ndarray, shape (states, 2, paths)
+        A mark, and 1 if alive.
+    """
+
+    claims: FloatArray
+    cash: FloatArray
+    logs: FloatArray
+    states: FloatArray
+
+
+class _Step(NamedTuple):
+    length: float
+    share: float
+    is_date: bool
+    turns: list[tuple[int, int]]  # a holding, and its date
+
+
+@dataclass(frozen=True, eq=False)
+class OuterPlan(Program):
+    """Paths that stop at every date and every time of a holding.
+
+    `model` gives the noise of the log returns over a year, and `drift` their mean.
+    """
+
+    model: FactorModel
+    drift: FloatArray
+    rate: float
+    dates: FloatArray
+    holdings: Sequence[Holding]
+
+    kernel, module, precision = "outer_paths", "outer", "float64"
+
+    @cached_property
+    def states(self) -> dict[int, int]:
+        """The state of each holding that carries one."""
+        carrying = (h for h, holding in enumerate(self.holdings) if holding.rule.start)
+        return {h: state for state, h in enumerate(carrying)}
+
+    @cached_property
+    def _starts(self) -> list[Any]:
+        return [self.holdings[h].rule.start for h in self.states]
+
+    @cached_property
+    def _barriers(self) -> dict[tuple[int, float], float]:
+        """For each asset and side that is watched, what turns its move into a standard normal."""
+        deviations = self.model.deviations
+        watched = sorted(filter(None, map(_barrier, self.holdings)))
+        return {(a, side): -side / deviations[a] if deviations[a] else 0.0 for a, side in watched}
+
+    @cached_property
+    def _steps(self) -> list[_Step]:
+        times = np.unique(np.concatenate([self.dates, *(h.rule.times for h in self.holdings)]))
+        times = times[times <= self.dates[-1]]
+        turns: list[list[tuple[int, int]]] = [[] for _ in times]
+        for h, (_, rule, _) in enumerate(self.holdings):
+            own = times if isinstance(rule, ByTouch) else np.intersect1d(rule.times, times)
+            for step, time in zip(np.searchsorted(times, own), own, strict=True):
+                turns[step] += [(h, date) for date in rule.turns(time)]
+        following = np.searchsorted(self.dates, times)
+        last, due = np.append(0.0, self.dates)[following], self.dates[following]
+        shares = (times - last) / (due - last) * np.exp(self.rate * (due - times))
+        return list(map(_Step, np.diff(times, prepend=0.0), shares, times == due, turns))
+
+    def stream(self, seed: int) -> Stream:
+        """Return the pseudo-random normals of the paths."""
+        return Stream(
+            "random", seed, len(self._steps) * self.model.rank * (1 + bool(self._barriers)), 0
+        )
+
+    @property
+    def width(self) -> int:
+        """The numbers that a trial gives."""
+        return len(self.dates) * (2 + len(self.drift) + 2 * len(self.states))
+
+    @property
+    def rows(self) -> int:
+        """The rows of scratch that a tile needs."""
+        own = 2 * len(self.drift) + len(self._barriers) + _STATE_ROWS * (1 + len(self.states))
+        return scratch_rows(self.model) + _FIXED_ROWS + own
+
+    @cached_property
+    def cost(self) -> int:
+        """Roughly the work of one trial, in normals drawn."""
+        return sum(4 * self.model.cost + 16 * len(step.turns) for step in self._steps)
+
+    @cached_property
+    def packed(self) -> FloatArray:
+        """The numbers that the kernel reads."""
+        strays: dict[Any, int] = {key: place for place, key in enumerate(self._barriers)}
+        records = [h.rule.record(h.assets, strays.get(_barrier(h), 0)) for h in self.holdings]
+        places, program = np.cumsum([0, *map(len, records)]), []
+        for step in self._steps:
+            program += [step.length, step.share, step.is_date, len(step.turns)]
+            for h, date in step.turns:
+                quantity, rule, _ = self.holdings[h]
+                program += [rule.code, places[h], self.states.get(h, -1) + 1, quantity, date]
+        barriers = [(asset, scale) for (asset, _), scale in self._barriers.items()]
+        parts = [self.model.packed, self.model.panels, self.drift, np.ravel(self._starts)]
+        parts += [np.concatenate([[], *records]), np.ravel(barriers), np.array(program)]
+        sizes = [len(self._steps), len(self.states), len(self._barriers), scratch_rows(self.model)]
+        offsets = np.cumsum([len(sizes) + len(parts), *map(len, parts[:-1])])
+        return np.concatenate([sizes, offsets, *parts], dtype=np.float64)
+
+    def visits(self, numbers: FloatArray) -> list[Visit]:
+        """Take apart what the kernel wrote."""
+        paths, first = numbers.shape[1], 2 + len(self.drift)
+        return [
+            Visit(rows[0], rows[1], rows[2:first], rows[first:].reshape(-1, 2, paths))
+            for rows in numbers.reshape(len(self.dates), -1, paths)
+        ]
+
+    def evaluate(self, normals: FloatArray) -> FloatArray:
+        """Turn normals as ``[trial, coordinate]`` into ``[width, trial]``, in plain NumPy."""
+        from scipy.special import log_ndtr
+
+        paths, rank, out = len(normals), self.model.rank, []
+        logs, claims = np.zeros((len(self.drift), paths)), np.zeros(paths)
+        states = {
+            h: (np.full(paths, mark), np.full(paths, alive))
+            for h, (mark, alive) in zip(self.states, self._starts, strict=True)
+        }
+        for step, z in zip(self._steps, np.split(normals, len(self._steps), axis=1), strict=True):
+            noise = np.sqrt(step.length) * self.model.moves(z)
+            logs = logs + self.drift[:, np.newaxis] * step.length + noise
+            strays: dict[Any, FloatArray] = {
+                key: -log_ndtr(-scale * self.model.moves(z[:, rank:])[key[0]])
+                for key, scale in self._barriers.items()
+            }
+            paid = np.zeros(paths)
+            for h, date in step.turns:
+                quantity, rule, assets = self.holdings[h]
+                move = Move(logs[assets], step.length, strays.get(_barrier(self.holdings[h])))
+                cash, mark, alive = rule.settle(date, move, *states.get(h, (None, None)))
+                paid += quantity * cash
+                if h in states:
+                    states[h] = mark, alive
+            claims = claims + step.share * paid
+            if step.is_date:
+                out += [claims, paid, *logs, *(row for state in states.values() for row in state)]
+                claims = np.zeros(paths)
+        return np.array(out)

@@ -1,0 +1,156 @@
+"""A contract as the path kernels see it. ``include/hpvar/basket.h`` reads the same layouts."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import NamedTuple, get_args
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hpvar._base.caching import cached_property
+from hpvar._base.typing import FloatArray
+from hpvar._compute.inputs.motion import Motion
+from hpvar._compute.sampling.sobol import MAX_DIMENSION
+from hpvar._compute.sampling.stream import Generator, Stream
+from hpvar._finance.conventions import Average
+
+# Powers of the basket and of the next two ranked prices. One, two or more assets take the first
+# 5, 11 or 16 as the features of a rule for exercise.
+MONOMIALS = np.array(
+    [
+        *[(0, 0, 0), (1, 0, 0), (2, 0, 0), (3, 0, 0), (4, 0, 0)],
+        *[(0, 1, 0), (0, 2, 0), (1, 1, 0), (0, 3, 0), (2, 1, 0), (1, 2, 0)],
+        *[(0, 0, 1), (0, 0, 2), (1, 0, 1), (0, 1, 1), (1, 1, 1)],
+    ]
+)
+
+
+class Product(IntEnum):
+    """What happens on a date, and what the columns of `PathPlan.terms` mean."""
+
+    TERMINAL = 0  # an option on the basket; no terms
+    LOOKBACK = 1  # an option struck at the highest price of the last asset; no terms
+    AUTOCALL = 2  # coupon, low coupon, coupon barrier, call barrier, knock-in
+    EXERCISE = 3  # the coefficient of each feature in the value of holding on
+
+
+class BackwardStep(NamedTuple):
+    """One step of a fit: ``motion = carry·motion + noise·normals``, to reach `time`.
+
+    `discount` and `rule` are those of the date just left.
+    """
+
+    carry: float
+    noise: float
+    time: float
+    discount: float
+    rule: FloatArray
+
+    def packed(self) -> FloatArray:
+        """Return the ``BackwardStep`` of ``include/hpvar/exercise.h``."""
+        return np.concatenate([self[:4], self.rule, np.zeros(len(MONOMIALS) - len(self.rule))])
+
+
+class PathScenarios(NamedTuple):
+    """What varies between scenarios. Each array has a row for each."""
+
+    origin: FloatArray  # the trial of the stream that is its first path: a multiple of the paths
+    rate: FloatArray
+    geometric: FloatArray  # the geometric mean of the basket at the start
+    spot: FloatArray
+    vol: FloatArray
+    drift: FloatArray
+
+    def packed(self) -> FloatArray:
+        """Return one ``Scenario`` of ``include/hpvar/basket.h`` a row."""
+        return np.ascontiguousarray(np.column_stack(self))
+
+
+@dataclass(frozen=True, eq=False)
+class PathPlan:
+    """What all scenarios share.
+
+    Attributes
+    ----------
+    loadings : ndarray, shape (assets, factors)
+        A square root of the correlations.
+    times, terms : ndarray
+        The years to each date, and a row of terms for each.
+    floor : float
+        The least payoff of a terminal option: minus infinity makes it a forward.
+    mark : float
+        The running maximum so far, or 1 if a note has knocked in.
+    exponents : ndarray or None
+        Those of the geometric mean. An arithmetic basket that has them pays its own option less
+        that on the mean, as a control variate.
+    features, level, centres
+        The monomials are in ``(price − centre) / level``.
+    """
+
+    product: Product
+    average: Average
+    weights: FloatArray
+    loadings: FloatArray
+    times: FloatArray
+    motion: Motion
+    terms: FloatArray
+    sign: float = 1.0
+    strike: float = 0.0
+    floor: float = 0.0
+    mark: float = 0.0
+    exponents: FloatArray | None = None
+    features: int = 0
+    level: float = 1.0
+    centres: tuple[float, ...] = (0.0, 0.0, 0.0)
+
+    @property
+    def factors(self) -> int:
+        """The number of normals in one draw."""
+        return int(self.loadings.shape[1])
+
+    @property
+    def cost(self) -> int:
+        """Roughly the work of one path, in normals drawn."""
+        return len(self.times) * (8 * len(self.weights) + int(np.count_nonzero(self.loadings)))
+
+    @property
+    def moments(self) -> int:
+        """The number of sums that one step of a fit gives."""
+        return self.features * (self.features + 3) // 2
+
+    def rows(self, points: int) -> tuple[int, int]:
+        """Return the kept and the spare rows of scratch, for so many points of the motion."""
+        return 5 + points * self.factors, 2 + max(self.features, 2)
+
+    def stream(self, generator: Generator, seed: int, paths: int, replicates: int = 32) -> Stream:
+        """Return a stream whose first Sobol dimensions go to the draws that matter most."""
+        order = np.add.outer(np.multiply(self.motion.ranks, self.factors), range(self.factors))
+        reordered = generator == "sobol" and 0 < order.size <= MAX_DIMENSION
+        return Stream.for_trials(
+            generator,
+            seed,
+            max(order.size, 1),
+            paths,
+            replicates=replicates,
+            order=tuple(order.ravel().tolist()) if reordered else None,
+        )
+
+    @cached_property
+    def packed(self) -> FloatArray:
+        """The ``PathPlan`` of ``include/hpvar/basket.h``."""
+        dates = np.zeros((len(self.times), 1 + len(MONOMIALS)))
+        dates[:, 0], dates[:, 1 : 1 + self.terms.shape[1]] = self.times, self.terms
+        sizes = [*self.loadings.shape, len(self.motion.steps), len(self.times)]
+        kinds = [self.product, get_args(Average).index(self.average), self.features]
+        mean = np.zeros_like(self.weights) if self.exponents is None else self.exponents
+        scalars = [self.exponents is not None, self.sign, self.strike, self.floor, self.mark]
+        arrays: list[ArrayLike] = [
+            self.level,
+            self.centres,
+            self.weights,
+            mean,
+            self.loadings,
+            self.motion.steps,
+            dates,
+        ]
+        return np.concatenate([sizes, kinds, scalars, *map(np.ravel, arrays)], dtype=np.float64)

@@ -1,0 +1,93 @@
+"""Draws from a mixture of normals, as the kernel of ``include/hpvar/twist.h`` makes them."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from hpvar._base.caching import cached_property
+from hpvar._base.typing import FloatArray
+from hpvar._compute.forms import DiagonalForm
+from hpvar._compute.inputs.program import Program
+from hpvar._compute.sampling import student
+
+
+class Mixture(NamedTuple):
+    """Normals with independent coordinates, as ``[component, coordinate]``, and their shares.
+
+    Component 0 is the standard normal, which is the true distribution.
+    """
+
+    means: FloatArray
+    deviations: FloatArray
+    shares: FloatArray
+
+    def log_ratios(self, points: FloatArray) -> FloatArray:
+        """Return the log of share × density / true density, as ``[component, point]``."""
+        pairs = zip(self.means, self.deviations, strict=True)
+        distances = np.array([np.square((points - m) / d).sum(axis=1) for m, d in pairs])
+        return np.asarray(self.log_heights[:, np.newaxis] + (distances[0] - distances) / 2)
+
+    @property
+    def log_heights(self) -> FloatArray:
+        """The log of each component's share, over the product of its deviations."""
+        return np.asarray(np.log(self.shares) - np.log(self.deviations).sum(axis=1))
+
+    def weights(self, points: FloatArray) -> FloatArray:
+        """Return the true density over the mixture's, at points as ``[point, coordinate]``."""
+        return np.asarray(1 / np.exp(np.minimum(self.log_ratios(points), 600.0)).sum(axis=0))
+
+
+@dataclass(frozen=True, eq=False)
+class TwistPlan(Program):
+    """The draws of one component. With `dof`, the last coordinate gives a Student t multiplier."""
+
+    form: DiagonalForm
+    dof: float | None
+    mixture: Mixture
+    component: int
+
+    kernel, module, width = "twisted", "twist", 2
+
+    @property
+    def rows(self) -> int:
+        """The rows of scratch that a tile needs."""
+        return 3 + len(self.mixture.shares)
+
+    @property
+    def cost(self) -> int:
+        """Roughly the work of one trial, in normals drawn."""
+        return (4 + len(self.mixture.means[0])) * self.rows
+
+    def points(self, normals: FloatArray) -> FloatArray:
+        """Turn standard normals into the component's draws."""
+        k = self.component
+        return np.asarray(self.mixture.means[k] + self.mixture.deviations[k] * normals)
+
+    def evaluate(self, normals: FloatArray) -> FloatArray:
+        """Return the quadratic and the weight of each draw, as two rows."""
+        points, form = self.points(normals), self.form
+        u = student.variates(self.dof, points)
+        values = form.constant + u @ form.linear + u**2 @ form.quadratic
+        return np.array([values, self.mixture.weights(points)])
+
+    @cached_property
+    def packed(self) -> FloatArray:
+        """The same in terms of the standard normals, so that floats hold only what varies."""
+        means, deviations, _ = self.mixture
+        mean, deviation = means[self.component], deviations[self.component]
+        b, q = (
+            np.append(a, np.zeros(len(mean) - len(a)))
+            for a in (self.form.linear, self.form.quadratic)
+        )
+        terms = np.array([b * deviation, 2 * q * mean * deviation, q * deviation**2])
+        if self.dof is None:  # near a vertex, these two cancel
+            terms[:2] = np.zeros_like(b), terms[0] + terms[1]
+        unit = np.abs(terms).max() or 1.0
+        others = np.stack([(mean - means) / deviations, deviation / deviations], axis=1)
+        table = np.vstack([terms / unit, others.reshape(-1, len(mean))])
+        table[np.abs(table) < 2.0**-60] = 0.0  # subnormal products would slow the kernels
+        sizes = [*means.shape[::-1], self.dof is not None]
+        scalars = [self.form.constant, b @ mean, q @ mean**2, unit]
+        series = student.series(self.dof, mean[-1], deviation[-1])
+        return np.concatenate([sizes, scalars, series, self.mixture.log_heights, table.T.ravel()])

@@ -1,0 +1,83 @@
+"""The square root of a covariance, which may be singular or slightly indefinite.
+
+All of it works on correlations, so that no tolerance depends on the units of a factor.
+"""
+
+import numpy as np
+
+from hpvar._base.typing import FloatArray, IntArray
+from hpvar._compute.linalg.lapack import Lapack
+from hpvar._finance.covariance import EPSILON, repaired
+
+
+def factorise(
+    covariance: FloatArray,
+    work: FloatArray,
+    lapack: Lapack,
+    *,
+    repair: bool,
+    noise: float,
+    delta: FloatArray,
+) -> tuple[FloatArray, IntArray | None]:
+    """Find a lower-trapezoidal F, with as many columns as the rank, such that F Fᵀ = covariance.
+
+    Parameters
+    ----------
+    covariance : ndarray
+        Symmetric and C-contiguous, with no negative variance.
+    work : ndarray
+        Column-major, of the same shape. F is its leading columns.
+    lapack : Lapack
+    repair : bool
+        Whether to repair a badly indefinite matrix. A slightly indefinite one always is.
+    noise : float
+        The relative rounding error of the entries. What it explains is not reported.
+    delta : ndarray
+        Serves only to report what a repair does to the risk.
+
+    Returns
+    -------
+    factor : ndarray
+    order : ndarray or None
+        Row i of F belongs to factor ``order[i]``. None if the order is unchanged.
+    """
+    n = len(covariance)
+    deviations = np.sqrt(np.diagonal(covariance))
+    inverse = np.divide(1, deviations, out=np.zeros(n), where=deviations > 0)
+    negligible = 4 * n * EPSILON
+
+    def correlations() -> FloatArray:
+        np.multiply(covariance.T, inverse, out=work)
+        np.multiply(work, inverse[:, np.newaxis], out=work)
+        return work
+
+    failed = lapack.call_with_info("dpotrf", "L", n, correlations())
+    if not failed and np.diagonal(work).min() ** 2 > negligible:
+        factor, order = _lower(work), None
+    else:
+        factor, order = _pivoted(correlations(), negligible, lapack)
+        # Pivoting stops on an indefinite matrix as it does on a singular one. Whatever it left
+        # out shows in the product with a random vector.
+        probe = np.random.default_rng(0).standard_normal(n)
+        wanted = inverse * lapack.product(covariance.T, inverse * probe, transpose=False)
+        found = lapack.product(factor, lapack.product(factor, probe[order], True), False)
+        if not np.abs(wanted[order] - found).max() <= 8 * negligible * np.sqrt(n):
+            work[:] = repaired(correlations(), repair, noise, delta * deviations)
+            factor, order = _pivoted(work, negligible, lapack)
+    factor *= (deviations if order is None else deviations[order])[:, np.newaxis]
+    return factor, order
+
+
+def _lower(matrix: FloatArray) -> FloatArray:
+    for column in range(1, matrix.shape[1]):
+        matrix[:column, column] = 0.0
+    return matrix
+
+
+def _pivoted(work: FloatArray, tolerance: float, lapack: Lapack) -> tuple[FloatArray, IntArray]:
+    n = len(work)
+    pivots, rank = np.zeros(n, lapack.integer), np.zeros(1, lapack.integer)
+    lapack.call_with_info("dpstrf", "L", n, work, pivots, rank, tolerance, np.empty(2 * n))
+    if rank[0] == 0:  # nothing moves: one column of zeros
+        work[:, 0] = 0.0
+    return _lower(work[:, : max(int(rank[0]), 1)]), pivots.astype(np.int64) - 1

@@ -1,0 +1,109 @@
+"""Which uniform belongs to each trial and coordinate.
+
+Every uniform is ``(bits + ½) / 2³²`` for a 32-bit word that depends only on the stream, the trial
+and the coordinate. So any range of trials can be drawn anywhere, in any order.
+
+Pseudo-random
+    Coordinate j of trial t is word ``j % 4`` of Philox at the counter
+    ``(low word of t, high word of t, j // 4, 0)``, with the seed as the key.
+Sobol
+    Trial t is point ``t % 2**replicate_bits`` of replicate ``r = t >> replicate_bits``, in natural
+    (not Gray-code) order. Each replicate is the same net under its own digital shift: word 0 of
+    Philox at ``(low word of r, high word of r, j, 1)``. Coordinates past 21,201 are pseudo-random.
+    Coordinate j uses dimension j of the sequence, or dimension ``order[j]`` if there is an order.
+"""
+
+from dataclasses import dataclass
+from typing import Literal, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hpvar._base.caching import cached_property
+from hpvar._base.typing import IntArray, WordArray
+from hpvar._compute.sampling import sobol
+from hpvar._compute.sampling.philox import Purpose, philox
+
+Generator = Literal["sobol", "random"]
+
+# Errors come from the spread between replicates. Fewer, longer Sobol replicates would be a little
+# more accurate, but their spread is too skewed for two errors to cover the truth 95% of the time.
+_LEAST_REPLICATES = {"sobol": 64, "random": 1024}
+
+
+@dataclass(frozen=True)
+class Stream:
+    """An endless table of uniforms, one row a trial, cut into independent replicates."""
+
+    generator: Generator
+    seed: int
+    dimension: int
+    replicate_bits: int
+    order: tuple[int, ...] | None = None
+
+    @classmethod
+    def for_trials(
+        cls,
+        generator: Generator,
+        seed: int,
+        dimension: int,
+        trials: int,
+        *,
+        replicates: int | None = None,
+        order: tuple[int, ...] | None = None,
+    ) -> Self:
+        """Return the stream whose first `trials` rows hold enough replicates for an error."""
+        size = max(trials // (replicates or _LEAST_REPLICATES[generator]), 1)
+        return cls(generator, seed, dimension, min(size.bit_length() - 1, 32), order)
+
+    @property
+    def replicate_size(self) -> int:
+        """The number of trials in a replicate."""
+        return 1 << self.replicate_bits
+
+    @property
+    def sobol_dimension(self) -> int:
+        """The number of leading coordinates that come from the Sobol sequence."""
+        return min(self.dimension, sobol.MAX_DIMENSION) if self.generator == "sobol" else 0
+
+    def replicate_sizes(self, trials: int) -> IntArray:
+        """Return how many of the first `trials` rows each replicate holds."""
+        return np.diff(np.arange(0, trials, self.replicate_size), append=trials)
+
+    def tile_length(self, longest: int) -> int:
+        """Return the trials that a kernel takes together. A Sobol tile lies in one replicate."""
+        return min(self.replicate_size, longest) if self.sobol_dimension else longest
+
+    @cached_property
+    def directions(self) -> WordArray:
+        """The direction numbers, padded as ``include/hpvar/stream.h`` expects."""
+        numbers = sobol.direction_numbers(self.sobol_dimension, max(self.replicate_bits, 10))
+        padded = np.zeros((len(numbers), (self.sobol_dimension // 16 + 1) * 16), dtype=np.uint32)
+        padded[:, : self.sobol_dimension] = (
+            numbers if self.order is None else numbers[:, self.order]
+        )
+        return padded
+
+    def bits(self, start: int, stop: int) -> WordArray:
+        """Return the words of a range of trials, as ``[trial, coordinate]``."""
+        trials, split = np.arange(start, stop), self.sobol_dimension
+        quads = np.arange(split // 4, -(-self.dimension // 4))
+        random = self._philox(trials, quads, Purpose.VARIATES).reshape(len(trials), 4 * len(quads))
+        return np.hstack([self._sobol(trials), random[:, split % 4 :][:, : self.dimension - split]])
+
+    def _sobol(self, trials: IntArray) -> WordArray:
+        replicates, which = np.unique(trials >> self.replicate_bits, return_inverse=True)
+        words = self._philox(replicates, np.arange(self.sobol_dimension), Purpose.SHIFTS)[
+            which, :, 0
+        ]
+        for bit in range(self.replicate_bits):
+            words[trials >> bit & 1 == 1] ^= self.directions[bit, : self.sobol_dimension]
+        return words
+
+    def _philox(self, rows: IntArray, columns: ArrayLike, purpose: int) -> WordArray:
+        rows = rows[:, np.newaxis]
+        return philox((rows & 0xFFFFFFFF, rows >> 32, columns, purpose), self.seed)
+
+
+NO_STREAM = Stream("random", seed=0, dimension=1, replicate_bits=0)
+"""For a kernel that can draw normals, when it is to draw none."""

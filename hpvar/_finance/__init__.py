@@ -1,0 +1,1 @@
+"""Immutable data: instruments, books, risk factors, markets and their histories."""

@@ -1,0 +1,112 @@
+"""A book of positions."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+
+from hpvar._base import checks
+from hpvar._base.caching import cached_property
+from hpvar._base.errors import InputError
+from hpvar._finance.instruments.base import Instrument
+from hpvar._finance.instruments.custom import Custom
+
+
+class Book:
+    """An immutable list of positions, each a ``(quantity, instrument)`` pair.
+
+    Parameters
+    ----------
+    positions : iterable of (float, instrument)
+        A negative quantity is a short position.
+    ids : sequence of str, optional
+        A name for each position, used in messages. By default "1", "2" and so on.
+    columns : mapping of str to sequence of str, or DataFrame, optional
+        Further facts about each position, such as its desk, by which risk can be attributed.
+
+    Examples
+    --------
+    >>> book = hv.Book([(10, hv.Spot("A")), (-5, hv.European("B", "put", strike=90, expiry=1))])
+    >>> len(book), book.underlyings
+    (2, ('A', 'B'))
+    """
+
+    def __init__(
+        self,
+        positions: Iterable[tuple[float, Instrument]],
+        *,
+        ids: Sequence[str] | None = None,
+        columns: Mapping[str, Sequence[str]] | None = None,
+    ) -> None:
+        if isinstance(positions, str) or not isinstance(positions, Iterable):
+            raise InputError(
+                "A book is a list of (quantity, instrument) pairs: use read_book for a file."
+            )
+        pairs = list(positions)
+        if not pairs:
+            raise InputError("The book has no positions: give at least one.")
+        count = len(pairs)
+        self._ids = _one_each("ids", range(1, count + 1) if ids is None else ids, count)
+        if columns is not None and not hasattr(columns, "items"):
+            raise InputError("columns must give each column by name, as in {'desk': ['a', 'b']}.")
+        self._columns = {
+            str(name): _one_each(f"column {name!r}", values, count)
+            for name, values in (() if columns is None else columns.items())
+        }
+        self._positions = tuple(map(_position, self._ids, pairs))
+
+    @property
+    def ids(self) -> tuple[str, ...]:
+        """The name of each position."""
+        return self._ids
+
+    @property
+    def columns(self) -> dict[str, tuple[str, ...]]:
+        """Further facts about each position, by column name."""
+        return dict(self._columns)
+
+    @cached_property
+    def underlyings(self) -> tuple[str, ...]:
+        """The assets that the book depends on, sorted by name."""
+        return tuple(sorted({asset for _, instrument in self for asset in instrument._assets}))
+
+    def __iter__(self) -> Iterator[tuple[float, Instrument]]:
+        return iter(self._positions)
+
+    def __len__(self) -> int:
+        return len(self._positions)
+
+    def __repr__(self) -> str:
+        return f"<Book: {len(self):,} positions on {len(self.underlyings):,} assets>"
+
+
+def in_position(name: str, error: InputError) -> InputError:
+    """Return the same refusal, with the position that it is about."""
+    return InputError(f"Position {name!r}: {error}")
+
+
+@contextmanager
+def naming(name: str, instrument: Instrument) -> Iterator[None]:
+    """Name the position in a refusal, unless that may come out of the user's own function."""
+    try:
+        yield
+    except InputError as error:
+        if isinstance(instrument, Custom):
+            raise
+        raise in_position(name, error) from None
+
+
+def _one_each(name: str, values: object, count: int) -> tuple[str, ...]:
+    if not isinstance(values, Iterable):
+        raise InputError(f"{name} is {values!r}: give a list with an entry for each position.")
+    result = tuple(map(str, values))
+    if len(result) != count:
+        raise InputError(f"{name} has {len(result)} entries for {count} positions: give one each.")
+    return result
+
+
+def _position(name: str, pair: object) -> tuple[float, Instrument]:
+    match pair:
+        case (quantity, Instrument() as instrument):
+            return checks.number(f"The quantity of position {name!r}", quantity), instrument
+    raise InputError(
+        f"Position {name!r} is {pair!r}: give (quantity, instrument), as in (10, hv.Spot('A'))."
+    )

@@ -1,0 +1,39 @@
+"""Contracts whose value is linear in the price."""
+
+from dataclasses import dataclass
+
+from hpvar._base import checks
+from hpvar._finance.conventions import Time
+from hpvar._finance.instruments import terms
+from hpvar._finance.instruments.base import OnOne
+
+
+@dataclass(frozen=True)
+class Spot(OnOne):
+    """One unit of an asset, such as a share.
+
+    Parameters
+    ----------
+    underlying : str
+        The asset's name in the market.
+    """
+
+
+@dataclass(frozen=True)
+class Forward(OnOne):
+    """An agreement to buy one unit of an asset at `strike`, at `expiry`.
+
+    Parameters
+    ----------
+    underlying : str
+    strike : float
+    expiry : float, date or str
+        Years from today, or a date.
+    """
+
+    strike: float
+    expiry: Time
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._check(strike=checks.non_negative, expiry=terms.time)

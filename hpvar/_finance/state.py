@@ -1,0 +1,111 @@
+"""The markets that one instrument is priced in, as arrays."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from hpvar._base.typing import FloatArray, IntArray
+from hpvar._finance.conventions import TRADING_DAYS, Schedule, Time
+from hpvar._finance.covariance import repaired
+from hpvar._finance.instruments.base import Instrument
+from hpvar._finance.market import Market
+from hpvar._finance.scenarios import Scenarios
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """A batch of scenarios for the assets of one instrument, in its order.
+
+    Attributes
+    ----------
+    market : Market
+        Today's, holding at least those assets.
+    assets : tuple of str
+    spot : ndarray, shape (scenarios, assets)
+    vol : ndarray, shape (scenarios or 1, assets)
+        The volatilities that price the instrument, so its own if it has one.
+    rate : ndarray, shape (scenarios or 1,)
+    elapsed : float
+        Years since today. It is negative only for a central difference in time.
+    bumped : bool
+        Whether the scenarios are small moves of one market, and so must share anything fitted.
+    numbers : ndarray or None
+        A number for each scenario, if each is to have paths of its own, in two independent halves.
+    """
+
+    market: Market
+    assets: tuple[str, ...]
+    spot: FloatArray
+    vol: FloatArray
+    rate: FloatArray
+    elapsed: float
+    bumped: bool = False
+    numbers: IntArray | None = None
+
+    @classmethod
+    def of(cls, instrument: Instrument, market: Market, scenarios: Scenarios | None = None) -> Self:
+        """Gather what an instrument depends on, from a market that `Market._select` returned."""
+        assets, own = instrument._assets, getattr(instrument, "vol", None)
+        moved = scenarios or _TODAY
+        spot = _columns([moved.spot.get(a, market.spot[a]) for a in assets], len(moved))
+        vols = [moved.vol.get(a, market.vol[a]) for a in assets]
+        vol = _columns(vols, max(map(np.size, vols)))
+        if own is not None:
+            vol = np.maximum(own + (vol - market.vol[assets[0]]), 0.0)
+        rate = np.array([market.rate]) if moved.rate is None else moved.rate
+        return cls(market, assets, spot, vol, rate, moved.elapsed_days / TRADING_DAYS)
+
+    def __len__(self) -> int:
+        return len(self.spot)
+
+    def take(self, rows: IntArray) -> Self:
+        """Return some of the scenarios."""
+        vol, rate = (a if len(a) == 1 else a[rows] for a in (self.vol, self.rate))
+        numbers = None if self.numbers is None else self.numbers[rows]
+        return replace(self, spot=self.spot[rows], vol=vol, rate=rate, numbers=numbers)
+
+    @property
+    def today(self) -> FloatArray:
+        """Today's price of each asset, which no scenario changes."""
+        return np.array([self.market._today[asset] for asset in self.assets])
+
+    @property
+    def is_later(self) -> bool:
+        """Whether time has passed, so that what happens today has happened at today's prices."""
+        return self.market.elapsed + self.elapsed > 0
+
+    @property
+    def dividend(self) -> FloatArray:
+        """The dividend yield of each asset."""
+        return np.array([self.market.dividend[asset] for asset in self.assets])
+
+    @property
+    def correlation(self) -> FloatArray:
+        """The correlations of the assets, repaired as a covariance would be."""
+        matrix = self.market._correlation_of(self.assets)
+        return (
+            repaired(matrix)
+            if len(matrix) > 2 and np.linalg.eigvalsh(matrix)[0] < -1e-12
+            else matrix
+        )
+
+    def years(self, time: Time) -> float:
+        """Return the years left until a date, or zero if it has come."""
+        return max(self.market._years(time) - self.elapsed, 0.0)
+
+    def times(self, schedule: Schedule, expiry: Time) -> FloatArray:
+        """Return the years left until each date of a schedule, ascending and ending at expiry.
+
+        Dates before today are left out. Each one that has come since is there as a zero.
+        """
+        return np.maximum(self.market._times(schedule, expiry) - self.elapsed, 0.0)
+
+
+_TODAY = Scenarios()
+
+
+def _columns(columns: list[FloatArray | float], rows: int) -> FloatArray:
+    if len(columns) == 1 and (only := np.asarray(columns[0])).size == rows:  # it needs no copy
+        return only.reshape(rows, 1)
+    return np.column_stack([np.broadcast_to(column, rows) for column in columns])

@@ -1,1 +1,0 @@
-"""Markets: today's prices, and how they move."""

@@ -1,0 +1,178 @@
+"""How far, and which way, finite differences move each input."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hpvar._base import checks
+from hpvar._base.errors import InputError, warn
+from hpvar._base.typing import FloatArray
+from hpvar._finance.instruments.autocallable import Autocallable
+from hpvar._finance.instruments.custom import Custom
+from hpvar._finance.instruments.lookback import Lookback
+from hpvar._finance.instruments.options import Barrier
+from hpvar._finance.state import State
+from hpvar._pricing.api import Valuer
+from hpvar._pricing.pricers.closed_form import ClosedForm
+from hpvar._pricing.pricers.early import Binomial
+from hpvar._pricing.pricers.exercise_rules import RuleLearning
+from hpvar._pricing.pricers.monte_carlo import Simulating
+from hpvar._pricing.pricers.path_plans import AT_LEVEL
+
+_LIMITS = 1e-8, 0.25  # of a bump that is given
+_LEAST = {"float64": 1e-5, "float32": 3e-3}  # with a smaller bump, rounding shows in gamma
+_LARGEST_SPOT, _LARGEST_RATE = 0.1, 0.01  # of a default
+_NOW = 1e-9  # years; a date this near is today
+
+
+@dataclass(frozen=True, kw_only=True)
+class Bumps:
+    """Settings for Greeks by finite differences.
+
+    Each bump is at most 0.25. One that is left out is chosen to suit the pricer, the volatility and
+    the time left. None is taken across a barrier, below zero volatility or past a date.
+
+    Parameters
+    ----------
+    spot : float, optional
+        As a fraction of each price.
+    vol, rate : float, optional
+        Added to each volatility, and to the rate: 0.01 is one percentage point.
+    time : float, optional
+        In years.
+
+    Examples
+    --------
+    >>> market = hv.Market(spot={"A": 36.0}, vol=0.2, rate=0.06)
+    >>> put = hv.American("A", "put", strike=40, expiry=1.0)
+    >>> round(hv.greeks(put, market, hv.Bumps(spot=0.001)).delta, 3)
+    -0.697
+    """
+
+    spot: float | None = None
+    vol: float | None = None
+    rate: float | None = None
+    time: float | None = None
+
+    def __post_init__(self) -> None:
+        low, high = _LIMITS
+        for name, given in vars(self).items():
+            if given is None:
+                continue
+            if not low <= (bump := checks.number(name, given)) <= high:
+                raise InputError(
+                    f"The bump of {name} is {bump:g}: give a fraction from {low:g} to {high:g}, "
+                    "such as 0.01 for 1%."
+                )
+            object.__setattr__(self, name, bump)
+
+
+class Moves(NamedTuple):
+    """The two moves of each input, along the first axis: up and down, or one way once and twice.
+
+    Attributes
+    ----------
+    spot : ndarray, shape (2, assets)
+        As fractions of each price.
+    vol : ndarray, shape (2, assets)
+    rate : ndarray, shape (2,)
+    time : ndarray, shape (2,), or None
+        None if theta is to come from the pricing equation.
+    kinked : bool
+        Whether no variance is left to smooth the payoff.
+    """
+
+    spot: FloatArray
+    vol: FloatArray
+    rate: FloatArray
+    time: FloatArray | None
+    kinked: bool = False
+
+
+def moves(bumps: Bumps, ready: Valuer, state: State) -> Moves:
+    """Complete the bumps, and fit them between the barriers and dates."""
+    instrument: Any = ready.instrument
+    vol = state.vol[0]
+    if isinstance(instrument, Custom):  # of which nothing is known, so time only goes forward
+        spot = _pair(np.full(len(vol), bumps.spot or 5e-3))
+        time = _pair(bumps.time or 1e-3, below=0.0)
+        return Moves(spot, _pair(bumps.vol or 1e-3, below=vol), _pair(bumps.rate or 1e-3), time)
+
+    least = _LEAST[ready.engine.precision if isinstance(ready.pricer, Simulating) else "float64"]
+    if bumps.spot and bumps.spot < least / 3:
+        warn(
+            f"A spot bump of {bumps.spot:g} is so small that rounding may spoil gamma: use "
+            f"{least:g} or more, or less on a backend with precision='float64' if this one is not."
+        )
+    share, years = _share(ready), state.years(getattr(instrument, "expiry", 0.0))
+    scale = share * np.maximum(vol, vol.mean() / 2)  # the other assets smooth a quiet one's payoff
+    spot = np.clip(scale * math.sqrt(_span(instrument, state, years)), least, _LARGEST_SPOT)
+    rate = np.clip(scale.mean() / math.sqrt(years or 1.0), least, _LARGEST_RATE)
+
+    first = _first_date(instrument, state, years)
+    by_equation = first <= _NOW or (_jumps(ready) and not bumps.time)
+    return Moves(
+        _pair(bumps.spot or spot, *_room(instrument, state, first)),
+        _pair(bumps.vol or np.maximum(scale, least), below=vol),
+        _pair(bumps.rate or rate),
+        None if by_equation else _pair(min(bumps.time or share * first, first / 2)),
+        kinked=not bumps.spot and not (years and vol.any()),
+    )
+
+
+def _pair(bump: Any, below: Any = math.inf, above: Any = math.inf) -> FloatArray:
+    """Move both ways if there is room, and otherwise twice towards the side that has more."""
+    bump = np.minimum(bump, np.maximum(below, above) / 5)
+    one_way = np.where(above >= below, bump, -bump)
+    both = np.minimum(below, above) > 2 * bump
+    return np.array([np.where(both, bump, one_way), np.where(both, -bump, 2 * one_way)])
+
+
+def _jumps(ready: Valuer) -> bool:
+    """Tell whether the cash of a simulated path is discontinuous in the prices."""
+    return isinstance(ready.instrument, Autocallable) or isinstance(ready.pricer, RuleLearning)
+
+
+def _share(ready: Valuer) -> float:
+    """Return the default bump in standard deviations. The rougher the values, the larger it is."""
+    if _jumps(ready) or isinstance(ready.pricer, Binomial):
+        return 0.15
+    if isinstance(ready.pricer, Simulating):
+        return 0.03
+    return 0.001 if isinstance(ready.pricer, ClosedForm) else 0.02
+
+
+def _span(instrument: Any, state: State, years: float) -> float:
+    """Return the years of diffusion that smooth the value: fewer if a fixing comes early."""
+    if not (years and isinstance(instrument, Autocallable | Lookback)):
+        return years
+    times = state.times(instrument.dates, instrument.expiry)
+    return math.sqrt(times[times > 0][0] * years)
+
+
+def _first_date(instrument: Any, state: State, years: float) -> float:
+    """Return the years until anything is fixed, paid or decided."""
+    if not hasattr(instrument, "expiry"):
+        return 1.0  # a share has no dates, so any time will do
+    schedules = (getattr(instrument, name, 1) for name in ("dates", "knock_in_dates"))
+    return float(min(years, *(state.times(dates, instrument.expiry)[0] for dates in schedules)))
+
+
+def _room(instrument: Any, state: State, first: float) -> tuple[FloatArray, FloatArray]:
+    """Return how far each price can fall and rise, as a fraction, before it meets a barrier."""
+    gaps = np.empty((0, len(state.assets)))
+    under = gaps < 0
+    if isinstance(instrument, Barrier) and not instrument.breached:
+        gaps = instrument.barrier / state.spot - 1
+        under = gaps < 0 if instrument._side > 0 else gaps <= 0  # a price at it is beyond
+    elif isinstance(instrument, Autocallable) and first <= _NOW:
+        levels = [instrument.coupon_barrier, instrument.call_barrier, instrument.knock_in]
+        performance = state.spot / np.array(instrument.initial)
+        gaps = np.outer([level for level in levels if level], 1 / performance) - 1
+        under = gaps <= AT_LEVEL
+    below, above = (
+        np.abs(gaps).min(axis=0, where=chosen, initial=math.inf) for chosen in (under, ~under)
+    )
+    return below, above

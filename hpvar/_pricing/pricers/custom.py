@@ -1,0 +1,62 @@
+"""Calls the user's own function."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hpvar._base import progress
+from hpvar._base.errors import InputError
+from hpvar._base.typing import FloatArray
+from hpvar._compute.backends.base import Engine
+from hpvar._finance.instruments.custom import Custom
+from hpvar._finance.state import State
+from hpvar._pricing.pricers.base import Pricer, Values
+
+
+@dataclass(frozen=True)
+class UsersFunction(Pricer):
+    """The pricer of a `Custom` instrument. It runs in Python, on the calling thread."""
+
+    name = "custom"
+    _instruments = (Custom,)
+
+    def _cost(self, instrument: Custom, state: State) -> int:
+        return 0
+
+    def _values(self, instrument: Custom, state: State, engine: Engine) -> Values:
+        size, today = len(state), state.market._select(state.assets)
+        # The views cannot be written to, so the function cannot change what others will see.
+        spot, vol = (np.broadcast_to(array, state.spot.shape) for array in (state.spot, state.vol))
+        rate = np.broadcast_to(state.rate, size)
+        if instrument.batched:
+            values = _checked(
+                instrument.pricer(today._moved(spot.T, vol.T, rate, state.elapsed)), size
+            )
+        else:
+            values = np.empty(size)
+            for i in range(size):
+                market = today._moved(
+                    spot[i].tolist(), vol[i].tolist(), rate[i].item(), state.elapsed
+                )
+                values[i] = _checked(instrument.pricer(market), 1)[0]
+                progress.report("price", i + 1, size)
+        if not np.isfinite(values).all():
+            i = int(np.isfinite(values).argmin())
+            prices = dict(zip(state.assets, spot[i].tolist(), strict=True))
+            raise InputError(
+                f"A Custom pricer returned {values[i]} at the prices {prices}: it must return a "
+                "finite value in every scenario."
+            )
+        return Values(values)
+
+
+def _checked(returned: Any, size: int) -> FloatArray:
+    values = np.atleast_1d(getattr(returned, "value", returned))  # hv.price's result will do
+    if values.dtype.kind not in "iuf" or values.shape != (size,):
+        found = (
+            f"{values.dtype} values of shape {values.shape}" if values.size > 1 else repr(returned)
+        )
+        wanted = "a number" if size == 1 else f"an array of {size:,} numbers, one for each scenario"
+        raise InputError(f"A Custom pricer returned {found}: it must return {wanted}.")
+    return values.astype(np.float64)

@@ -1,0 +1,152 @@
+"""The deterministic pricers of American and Bermudan options on one asset."""
+
+import math
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hpvar._base.typing import FloatArray
+from hpvar._compute.backends.base import Engine
+from hpvar._finance.conventions import sign
+from hpvar._finance.instruments.options import American, Bermudan, Option
+from hpvar._finance.state import State
+from hpvar._pricing.pricers.base import Pricer, Values
+from hpvar._pricing.pricers.closed_form import european
+from hpvar._pricing.pricers.early.premium import premiums
+from hpvar._pricing.pricers.early.solves import Method, Scheme
+
+# As fractions of the time left. Neither changes a value by 1e-6 of the strike.
+_NOW = 1e-11  # a date this near is today
+_SAME_DATE = 1e-7  # of two dates this close, the first is dropped
+
+_SOLVE_COST = 2**18  # normals
+_MOST_COST = 2**28  # of a batch: enough to start every thread, but not a GPU, which would idle
+
+
+@dataclass(frozen=True)
+class EarlyExercise(Pricer):
+    """Adds a solver's premium for early exercise to the closed form of the European."""
+
+    _instruments = (American, Bermudan)
+
+    @abstractmethod
+    def _scheme(self) -> Scheme:
+        """Return the solver and its settings."""
+
+    def _cost(self, instrument: Any, state: State) -> int:
+        if len(state.vol) == len(state.rate) == 1:
+            return super()._cost(instrument, state)
+        return min(_SOLVE_COST, _MOST_COST // len(state) + 1)
+
+    def _values(self, instrument: Any, state: State, engine: Engine) -> Values:
+        years = state.years(instrument.expiry)
+        if isinstance(instrument, Bermudan):
+            times = state.times(instrument.dates, instrument.expiry)
+            now, times = times[0] <= _NOW * years, times[times > _NOW * years]
+            times = times[np.diff(times, append=np.inf) > _SAME_DATE * years]
+            early = len(times) > 1
+        else:
+            now, times, early = True, np.empty(0), years > 0
+
+        value = european(instrument, state, engine)
+        if early:
+            value = value + self._premiums(instrument, times, state, engine)
+        if now:
+            payoff = sign(instrument.right) * (state.spot[:, 0] - instrument.strike)
+            value = np.maximum(value, payoff)
+        return Values(value)
+
+    def _premiums(
+        self, option: Option, times: FloatArray, state: State, engine: Engine
+    ) -> FloatArray:
+        """Value a call as the put that swaps spot with strike, and rate with dividend yield."""
+        spot, yields = state.spot[:, 0], [state.rate, state.dividend]
+        x, unit = np.log(spot) - math.log(option.strike), np.asarray(option.strike)
+        if option.right == "call":
+            x, unit, yields = -x, spot, yields[::-1]
+        terms = np.broadcast_arrays(state.vol[:, 0], *yields, state.years(option.expiry))
+        found = premiums(self._scheme(), times, np.column_stack(terms), x, engine)
+        return np.asarray(unit * np.maximum(found, 0.0))
+
+
+@dataclass(frozen=True)
+class Quadrature(EarlyExercise):
+    """The default pricer of American and Bermudan options, good to about 1e-6 of the strike.
+
+    For an American it solves the integral equation of the exercise boundary. For a Bermudan it
+    integrates from each date back to the one before. It has no settings.
+    """
+
+    name = "quadrature"
+
+    def _scheme(self) -> Scheme:
+        # The lattice is for the few degenerate Americans whose boundary cannot be found.
+        return Scheme(Method.QUADRATURE, FiniteDifference.steps, FiniteDifference.points)
+
+
+@dataclass(frozen=True)
+class FiniteDifference(EarlyExercise):
+    """Crank–Nicolson finite differences, for an `American` or a `Bermudan`.
+
+    The error falls three- to fourfold when both settings are doubled.
+
+    Parameters
+    ----------
+    steps : int
+        Steps in time, from 8 to 10,000. A Bermudan takes at least 8 from one date to the next.
+    points : int
+        Points across twelve standard deviations of the log price at expiry, from 16 to 10,000.
+        The grid is extended at that spacing to hold every scenario.
+
+    Examples
+    --------
+    >>> market = hv.Market(spot={"A": 36.0}, vol=0.2, rate=0.06)
+    >>> put = hv.American("A", "put", strike=40, expiry=1.0)
+    >>> round(hv.price(put, market, hv.FiniteDifference(steps=200, points=800)).value, 3)
+    4.487
+    """
+
+    name = "finite-difference"
+
+    steps: int = 400
+    points: int = 1200
+
+    def __post_init__(self) -> None:
+        self._check_whole("steps", 8, 10_000)
+        self._check_whole("points", 16, 10_000)
+
+    def _scheme(self) -> Scheme:
+        return Scheme(Method.FINITE_DIFFERENCE, self.steps, self.points)
+
+
+@dataclass(frozen=True)
+class Binomial(EarlyExercise):
+    """A binomial tree, for an `American` or a `Bermudan`.
+
+    The error falls, unevenly, in proportion to the steps, and the time grows as their square.
+
+    Parameters
+    ----------
+    steps : int
+        From 2 to 50,000. Each date of a Bermudan moves to the nearest step, so a multiple of the
+        number of evenly spaced dates is best.
+
+    Examples
+    --------
+    >>> market = hv.Market(spot={"A": 36.0}, vol=0.2, rate=0.06)
+    >>> put = hv.Bermudan("A", "put", strike=40, expiry=1.0, dates=50)
+    >>> round(hv.price(put, market, hv.Binomial(steps=1000)).value, 3)
+    4.478
+    """
+
+    name = "binomial"
+
+    steps: int = 2000
+
+    def __post_init__(self) -> None:
+        self._check_whole("steps", 2, 50_000)
+
+    def _scheme(self) -> Scheme:
+        return Scheme(Method.BINOMIAL, self.steps)

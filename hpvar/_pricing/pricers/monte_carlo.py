@@ -1,0 +1,133 @@
+"""Pricing by simulated paths."""
+
+from dataclasses import dataclass, replace
+from typing import Any, get_args
+
+import numpy as np
+
+from hpvar._base import checks
+from hpvar._base.typing import FloatArray
+from hpvar._compute.backends.base import Engine
+from hpvar._compute.inputs.paths import PathPlan, PathScenarios
+from hpvar._compute.sampling.stream import Generator
+from hpvar._finance.instruments.autocallable import Autocallable
+from hpvar._finance.instruments.baskets import (
+    ArithmeticBasket,
+    BestOf,
+    GeometricBasket,
+    Spread,
+    WorstOf,
+)
+from hpvar._finance.instruments.linear import Forward, Spot
+from hpvar._finance.instruments.lookback import Lookback
+from hpvar._finance.instruments.options import European
+from hpvar._finance.state import State
+from hpvar._pricing.pricers import closed_form, path_plans
+from hpvar._pricing.pricers.base import Pricer, Values
+
+LEAST_PATHS, MOST_PATHS = 64, 2**34
+
+
+@dataclass(frozen=True)
+class Simulating(Pricer):
+    """The settings that all pricers on paths share."""
+
+    paths: int = 2**18
+    seed: int = 0
+    generator: Generator = "sobol"
+
+    def __post_init__(self) -> None:
+        self._check_whole("paths", LEAST_PATHS, MOST_PATHS)
+        self._check_whole("seed", 0, 2**64 - 1)
+        checks.choice("generator", self.generator, get_args(Generator))
+
+    def _cost(self, instrument: Any, state: State) -> int:
+        schedules = [getattr(instrument, name, 1) for name in ("dates", "knock_in_dates")]
+        dates = max(dates if isinstance(dates, int) else len(dates) for dates in schedules)
+        return 8 * self.paths * dates * len(state.assets)
+
+    def _facts(self) -> dict[str, Any]:
+        return {"paths": self.paths, "seed": self.seed}
+
+    def _simulate(
+        self, plan: PathPlan, table: PathScenarios, state: State, engine: Engine
+    ) -> Values:
+        if state.numbers is None:
+            stream = plan.stream(self.generator, self.seed, self.paths)
+        else:
+            stream = plan.stream(self.generator, self.seed, self.paths, replicates=2)
+            table = table._replace(origin=state.numbers.astype(np.float64) * self.paths)
+        return path_plans.simulate(plan, table, stream, self.paths, engine)
+
+
+@dataclass(frozen=True)
+class MonteCarlo(Simulating):
+    """Settings for pricing on simulated paths, with exact lognormal steps.
+
+    Parameters
+    ----------
+    paths : int
+        A power of two suits Sobol points best.
+    seed : int
+    generator : {"sobol", "random"}
+    bridge : bool
+        Build each path by a Brownian bridge, which gives its broad shape to the best Sobol
+        coordinates.
+    control : bool
+        For an arithmetic basket with positive weights, use the option on the geometric mean as a
+        control variate.
+
+    Examples
+    --------
+    >>> market = hv.Market(spot={"A": 100.0, "B": 100.0}, vol=0.3, rate=0.05, correlation=0.9)
+    >>> option = hv.WorstOf(["A", "B"], "call", strike=100, expiry=1.0)
+    >>> round(hv.price(option, market, hv.MonteCarlo(paths=2**20)).value, 2)
+    10.9
+    """
+
+    bridge: bool = True
+    control: bool = True
+
+    name = "monte-carlo"
+    _instruments = (
+        *(Spot, Forward, European, Lookback, Autocallable),
+        *(ArithmeticBasket, GeometricBasket, Spread, BestOf, WorstOf),
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        checks.flag("bridge", self.bridge)
+        checks.flag("control", self.control)
+
+    def _values(self, instrument: Any, state: State, engine: Engine) -> Values:
+        plan = path_plans.european_plan(instrument, state, bridge=self.bridge)
+        if self.control and isinstance(instrument, ArithmeticBasket) and plan.weights.min() > 0:
+            plan, table, known = _controlled(instrument, plan, state, engine)
+            rest = self._simulate(plan, table, state, engine)
+            return replace(rest, value=np.maximum(rest.value + known, 0.0))
+        values = self._simulate(plan, path_plans.scenarios(plan, state), state, engine)
+        return (
+            values.scaled(instrument.notional) if isinstance(instrument, Autocallable) else values
+        )
+
+
+def _controlled(
+    option: ArithmeticBasket, plan: PathPlan, state: State, engine: Engine
+) -> tuple[PathPlan, PathScenarios, FloatArray]:
+    """Subtract an option on the geometric mean, and return its value too.
+
+    The mean is weighted by value and scaled to the basket's forward, so that the two stay close
+    whatever the prices. Its weights are today's in every scenario.
+    """
+    years = plan.times[0]
+    worth = plan.weights * state.today
+    exponents = worth / worth.sum()
+    plan = replace(plan, exponents=exponents)
+    mean, _ = closed_form.geometric_asset(exponents, years, state)
+    scale = (state.spot * np.exp(-state.dividend * years)) @ plan.weights / mean
+    strike = max(option.strike, 0.0)
+    known = scale * closed_form.geometric(
+        option.right, strike / scale, exponents, years, state, engine
+    )
+    table = path_plans.scenarios(plan, state)
+    return plan, table._replace(geometric=table.geometric * scale), known

@@ -1,0 +1,135 @@
+"""The result of a backtest."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from hpvar._base.formatting import aligned, percent
+from hpvar._base.typing import Precision
+from hpvar._base.version import __version__
+from hpvar._risk.backtest import coverage
+from hpvar._risk.backtest.coverage import Verdict
+from hpvar._risk.results import SCHEMA
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_TESTS = {
+    "kupiec": "Kupiec: frequency",
+    "independence": "Christoffersen: independence",
+    "conditional_coverage": "Christoffersen: both",
+}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class BacktestResult:
+    """Rolling VaR against the losses that followed.
+
+    Attributes
+    ----------
+    table : DataFrame
+        A row for the last date of each period: ``as_of`` (the date of the forecast), ``var``,
+        ``es``, ``loss``, ``exception`` (whether the loss exceeded VaR), and ``zone`` (the traffic
+        light of the 250 periods up to then).
+    confidence : float
+    method, backend, precision : str
+    seed : int or None
+    timings, details, version
+        As for `VaRResult`.
+    """
+
+    table: pd.DataFrame = field(repr=False)
+    confidence: float
+    method: str
+    backend: str
+    precision: Precision
+    seed: int | None
+    timings: Mapping[str, float] = field(repr=False)
+    details: Mapping[str, object] = field(repr=False)
+    version: str = field(default=__version__, repr=False)
+
+    @property
+    def _hits(self) -> np.ndarray[Any, np.dtype[np.bool_]]:
+        return self.table["exception"].to_numpy(dtype=bool)
+
+    @property
+    def observations(self) -> int:
+        """The number of periods."""
+        return len(self.table)
+
+    @property
+    def exceptions(self) -> int:
+        """The number of losses that exceeded VaR."""
+        return int(self._hits.sum())
+
+    @property
+    def expected(self) -> float:
+        """The mean number of exceptions of a model that is right."""
+        return self.observations * (1 - self.confidence)
+
+    @property
+    def kupiec(self) -> Verdict:
+        """Kupiec's test of their frequency: its `statistic` and `p_value`."""
+        return coverage.kupiec(self._hits, self.confidence)
+
+    @property
+    def independence(self) -> Verdict:
+        """Christoffersen's test that they do not follow each other."""
+        return coverage.independence(self._hits)
+
+    @property
+    def conditional_coverage(self) -> Verdict:
+        """Christoffersen's joint test of frequency and independence."""
+        return coverage.conditional_coverage(self._hits, self.confidence)
+
+    @property
+    def zone(self) -> str:
+        """The Basel traffic light of all the periods: "green", "yellow" or "red"."""
+        return str(coverage.zones(self.exceptions, self.observations, self.confidence))
+
+    def plot(self, axes: "Axes | None" = None) -> "Axes":
+        """Draw the losses and VaR with the exceptions marked, by default in a new pyplot figure."""
+        from hpvar._report import backtest, drawing
+
+        backtest.draw(self, axes := drawing.given_or_new(axes))
+        return axes
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the result in plain types, as ``hpvar backtest --json`` prints it."""
+        periods = self.table.reset_index()
+        for name in ("date", "as_of"):
+            periods[name] = periods[name].dt.strftime("%Y-%m-%d")
+        plain = ("confidence", "observations", "exceptions", "expected", "zone")
+        return {
+            "schema": SCHEMA,
+            **{name: getattr(self, name) for name in plain},
+            **{name: getattr(self, name)._asdict() for name in _TESTS},
+            **{name: getattr(self, name) for name in ("method", "backend", "precision", "seed")},
+            "timings": dict(self.timings),
+            "details": dict(self.details),
+            "version": self.version,
+            "periods": periods.to_dict("records"),
+        }
+
+    def _summary(self) -> list[tuple[str, str]]:
+        """Return labelled lines on the exceptions."""
+        first, last = (f"{date:%Y-%m-%d}" for date in self.table.index[[0, -1]])
+        count = f"{self.exceptions:,} beyond the {percent(self.confidence)} VaR"
+        return [
+            ("periods", f"{self.observations:,}, from {first} to {last}"),
+            ("exceptions", f"{count}, against {self.expected:,.1f} expected"),
+            ("traffic light", self.zone),
+        ]
+
+    def _table(self) -> list[list[str]]:
+        """Return a header and one row of text for each test."""
+        verdicts = {title: getattr(self, name) for name, title in _TESTS.items()}
+        rows = [[title, f"{v.statistic:.2f}", f"{v.p_value:.2g}"] for title, v in verdicts.items()]
+        return [["test", "statistic", "p-value"], *rows]
+
+    def __str__(self) -> str:
+        lines = [f"{label:13}   {text}" for label, text in self._summary()]
+        return "\n".join([*lines, "", aligned(self._table())])

@@ -1,0 +1,156 @@
+"""What a method needs from a loss."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from hpvar._base.errors import InputError
+from hpvar._base.typing import FloatArray, Precision
+from hpvar._compute.backends.base import Engine, Sample
+from hpvar._compute.forms import DiagonalForm, TridiagonalForm
+from hpvar._compute.inputs.factors import FactorModel
+from hpvar._compute.sampling.sobol import MAX_DIMENSION
+from hpvar._compute.sampling.stream import Generator, Stream
+from hpvar._finance.history import History
+from hpvar._risk.tail import DEFAULT_TRIALS
+from hpvar._risk.valuations.base import Design, Losses, Scouted, Valuation
+
+_NO_FACTORS = (
+    "This loss has no risk factors, which attribution and the method 'importance' need: leave "
+    "those out. The method 'exact' reaches its deep tail."
+)
+
+
+class Guide(NamedTuple):
+    """A quadratic in standardised factors that is close to a loss.
+
+    `model` turns the same factors into the loss's own moves. It is None for an exact guide.
+    """
+
+    form: DiagonalForm
+    dof: float | None
+    model: FactorModel | None
+
+
+class Law(ABC):
+    """The distribution of a loss, where it is known without simulation."""
+
+    @abstractmethod
+    def tail(self, confidence: float) -> tuple[float, float]:
+        """Return VaR and ES."""
+
+    @abstractmethod
+    def survival(self, threshold: float) -> float:
+        """Return the probability of a greater loss."""
+
+
+class Prepared(ABC):
+    """A loss as a function of independent standard normals, ready for any backend."""
+
+    @property
+    @abstractmethod
+    def dimension(self) -> int:
+        """The number of normals in a trial."""
+
+    @property
+    @abstractmethod
+    def dof(self) -> float | None:
+        """The degrees of freedom of Student t factors, whose multiplier takes the last normal."""
+
+    @property
+    @abstractmethod
+    def magnitude(self) -> float:
+        """The size of the terms in a loss in the tail, which sets the size of its rounding."""
+
+    @property
+    def quadratic(self) -> TridiagonalForm | None:
+        """The loss as a quadratic form, if it is one."""
+        return None
+
+    @property
+    def law(self) -> Law | None:
+        """The distribution, if the loss has its own way to it."""
+        return None
+
+    def least_error(self, precision: Precision) -> float:
+        """Return the error that all losses share, and so that no number of trials removes."""
+        return float(np.finfo(precision).eps) * self.magnitude
+
+    def sized(self, trials: int) -> Self:
+        """Settle whatever depends on the size of the whole job."""
+        return self
+
+    def stream(self, generator: Generator, seed: int, trials: int) -> Stream:
+        """Return the stream for a job. A Student t multiplier gets the second Sobol dimension."""
+        n, order = self.dimension, None
+        if self.dof is not None and generator == "sobol" and n <= MAX_DIMENSION:
+            order = (0, *range(2, n), 1)
+        return Stream.for_trials(generator, seed, n, trials, order=order)
+
+    @abstractmethod
+    def describe(self) -> dict[str, object]:
+        """Return the facts about the loss that a result records."""
+
+    @abstractmethod
+    def sample(self, engine: Engine, stream: Stream, trials: range) -> Sample:
+        """Simulate a range of trials."""
+
+    @abstractmethod
+    def at(self, engine: Engine, normals: FloatArray, first: int, seed: int) -> Losses:
+        """Evaluate the loss on given normals. `first` and `seed` pick any inner paths."""
+
+
+class Loss(ABC):
+    """A map from risk-factor moves to money lost."""
+
+    @property
+    @abstractmethod
+    def _cost(self) -> int:
+        """Roughly the work of one trial, in normals drawn. It is known without preparing."""
+
+    @property
+    def _usual_trials(self) -> int:
+        """The trials of a call that names none."""
+        return DEFAULT_TRIALS
+
+    @abstractmethod
+    def _prepare(self, threads: int) -> Prepared:
+        """Do the work that all trials share. It is done once, and then kept."""
+
+    @property
+    def _valuation(self) -> Valuation:
+        """The loss as a function of the moves of its own factors."""
+        raise InputError(_NO_FACTORS)
+
+    def _model(self, threads: int) -> FactorModel:
+        """Return the distribution of those moves."""
+        raise InputError(_NO_FACTORS)
+
+    def _guide(self, threads: int) -> Guide:
+        """Return the delta-gamma form, in the basis that makes it diagonal."""
+        raise InputError(_NO_FACTORS)
+
+    @property
+    def _scouted(self) -> Scouted | None:
+        """What the valuation "smart" found, once it is fitted."""
+        return None
+
+    def _fitted(self, design: Callable[["Loss"], Design], key: Hashable) -> "Loss":
+        """Return the loss to run a call on: this one, unless it must be fitted to that call.
+
+        `design` gives the call's scenarios, and `key` tells calls apart that would give others.
+        """
+        return self
+
+    def _describe(self) -> dict[str, object]:
+        """Return the facts that a result records, of those that need no preparation."""
+        return {}
+
+    def _past(self) -> tuple[History, float]:
+        """Return the history of the factors, and the horizon in days."""
+        raise InputError(
+            "The method 'historical' needs a history of prices: use a BookLoss on "
+            "Market.from_prices (--book with --prices)."
+        )

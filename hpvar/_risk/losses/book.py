@@ -1,0 +1,229 @@
+"""The loss of a book of instruments over a horizon."""
+
+from collections.abc import Callable, Hashable
+from copy import copy
+from dataclasses import replace
+
+import numpy as np
+
+from hpvar._base import checks
+from hpvar._base.caching import cached_property
+from hpvar._base.errors import InputError
+from hpvar._base.typing import FloatArray
+from hpvar._compute.forms import DiagonalForm
+from hpvar._compute.inputs.factors import FactorModel
+from hpvar._finance.book import Book
+from hpvar._finance.conventions import TRADING_DAYS
+from hpvar._finance.history import History
+from hpvar._finance.market import Market
+from hpvar._pricing.greeks import expansion
+from hpvar._risk.losses import distributions
+from hpvar._risk.losses.base import Guide, Loss, Prepared
+from hpvar._risk.losses.delta_gamma import DeltaGamma
+from hpvar._risk.losses.distributions import StudentT
+from hpvar._risk.losses.revaluation import Revaluation, model_for
+from hpvar._risk.valuations import budget, registry
+from hpvar._risk.valuations.base import Design, Scouted
+from hpvar._risk.valuations.book import BookValuation
+from hpvar._risk.valuations.settings import ByGreeks, Settings
+from hpvar._risk.valuations.smart.settings import Smart
+
+DRIFTS = ("zero", "risk-neutral")
+DEFAULT_HORIZON_DAYS = 10
+_LOOK_UP_COST = 256  # in normals drawn
+
+
+class BookLoss(Loss):
+    """What a book loses over a horizon, given a distribution of log returns or their history.
+
+    Parameters
+    ----------
+    book : Book
+    market : Market
+    horizon_days : float
+        In trading days, 252 to the year.
+    valuation : {"full", "nested", "smart", "delta-gamma"}, Full, Nested or Smart
+        How the book is valued at the horizon. "full" prices each position again, by a formula if
+        it has one and otherwise on inner paths. "nested" uses inner paths wherever it can.
+        "smart" prices costly positions at a few points, and interpolates.
+        "delta-gamma" is the second-order expansion in log returns, plus theta times the horizon.
+        See ``docs/option-books.md``.
+    drift : {"zero", "risk-neutral"}
+        The mean of the log returns: zero, or ``rate − dividend − vol²/2`` a year.
+    distribution : {"normal", "student-t"} or StudentT
+        Of the log returns.
+    age : bool
+        Whether options grow older by the horizon.
+    repair : bool
+        Whether to repair badly indefinite correlations, as for `DeltaGamma`.
+
+    Examples
+    --------
+    >>> market = hv.Market(spot={"A": 100.0}, vol=0.25, rate=0.04)
+    >>> book = hv.Book([(1, hv.European("A", "call", strike=100, expiry=1.0))])
+    >>> loss = hv.BookLoss(book, market, horizon_days=21, drift="risk-neutral")
+    >>> round(loss.value, 2), round(hv.var(loss, 0.95).var, 2)
+    (11.84, 6.27)
+    """
+
+    def __init__(
+        self,
+        book: Book,
+        market: Market,
+        horizon_days: float = DEFAULT_HORIZON_DAYS,
+        valuation: str | Settings = "full",
+        drift: str = "zero",
+        *,
+        distribution: str | StudentT = "normal",
+        age: bool = True,
+        repair: bool = False,
+    ) -> None:
+        self._book = checks.instance("book", book, Book, "hv.Book or hv.read_book")
+        checks.instance("market", market, Market, "hv.Market or hv.Market.from_prices")
+        self._settings = registry.resolve(valuation)
+        self._drift = checks.choice("drift", drift, DRIFTS)
+        self._distribution, self._dof = distribution, distributions.dof_of(distribution)
+        self._horizon_days = checks.positive("horizon_days", horizon_days)
+        self._horizon = self._horizon_days / TRADING_DAYS
+        self._ageing = self._horizon if checks.flag("age", age) else 0.0
+        self._repair = checks.flag("repair", repair)
+        self._market = market._select(book.underlyings)
+        self._history = market._history and market._history.select(book.underlyings)
+        self._deals = self._settings._valuation(book, self._market, self._ageing)
+        # Of concurrent first calls, all use the first result, with no lock for a fork to inherit.
+        self._models: list[FactorModel] = []
+        self._guides: list[Guide] = []
+        self._last_fit: tuple[Hashable, Loss] | None = None
+        self._is_quadratic = isinstance(self._settings, ByGreeks)
+        if self._is_quadratic:
+            expansion.warn_of_expiries(book, self._market, self._ageing)
+
+    @property
+    def value(self) -> float:
+        """The book's value today."""
+        return self._deals.value
+
+    @cached_property
+    def delta_gamma(self) -> DeltaGamma:
+        """The book's expansion in log returns about their mean."""
+        units, names = [deal.derivatives() for deal in self._deals.deals], self._market.underlyings
+        delta, gamma, theta = expansion.add(self._book, units, names, self._ageing).about(
+            self._mean
+        )
+        return DeltaGamma(
+            dict(zip(names, delta, strict=True)),
+            gamma,
+            self._covariance,
+            theta,
+            distribution=self._distribution,
+            repair=self._repair,
+        )
+
+    def __repr__(self) -> str:
+        shown = ("positions", "horizon_days", "valuation", "drift")
+        return f"<BookLoss: {', '.join(f'{name}={self._describe()[name]!r}' for name in shown)}>"
+
+    def _valued_by(self, chosen: Settings) -> BookValuation:
+        if chosen == self._settings:
+            return self._deals
+        return chosen._valuation(self._book, self._market, self._ageing)
+
+    @property
+    def _mean(self) -> FloatArray:
+        vol, dividend = (
+            np.array([*by.values()]) for by in (self._market.vol, self._market.dividend)
+        )
+        years = self._horizon if self._drift == "risk-neutral" else 0.0
+        return np.asarray((self._market.rate - dividend - vol**2 / 2) * years)
+
+    @property
+    def _covariance(self) -> FloatArray:
+        return self._market._covariance(self._horizon)
+
+    @property
+    def _valuation(self) -> BookValuation:
+        return self._deals
+
+    @property
+    def _cost(self) -> int:
+        if self._is_quadratic:
+            return self.delta_gamma._cost
+        n = len(self._market.underlyings)
+        return self._deals.cost + 2 * n + n * n // 32
+
+    @property
+    def _usual_trials(self) -> int:
+        if self._is_quadratic:
+            return super()._usual_trials
+        deals = self._deals
+        if isinstance(self._settings, Smart):
+            return budget.affordable_outer(_LOOK_UP_COST * len(deals.others), 0, None)
+        return budget.affordable_outer(deals.cost_of_others, deals.path_cost, deals.inner)
+
+    def _model(self, threads: int) -> FactorModel:
+        if not self._models:
+            arguments = self._deals, self._mean, self._covariance, self._dof, threads
+            self._models.append(model_for(*arguments, repair=self._repair))
+        return self._models[0]
+
+    def _prepare(self, threads: int) -> Prepared:
+        if not self._is_quadratic:
+            return Revaluation(self._model(threads), self._deals, self._describe())
+        prepared = self.delta_gamma._prepare(threads)
+        return replace(prepared, facts={**self._describe(), **prepared.facts})
+
+    def _guide(self, threads: int) -> Guide:
+        if self._is_quadratic:
+            return self.delta_gamma._guide(threads)
+        if not self._guides:
+            model, greeks = self._model(threads), self.delta_gamma
+            root = model.loadings
+            gamma = np.zeros(len(root)) if greeks.gamma is None else greeks.gamma
+            bent = gamma @ root if gamma.ndim == 2 else gamma[:, np.newaxis] * root
+            quadratic, axes = np.linalg.eigh(-root.T @ bent / 2)
+            form = DiagonalForm(-greeks.theta, -greeks.delta @ root @ axes, quadratic)
+            turned = FactorModel(model.mean, root @ axes[:, form.order], self._dof)
+            self._guides.append(Guide(form.taken(form.order), self._dof, turned))
+        return self._guides[0]
+
+    @property
+    def _scouted(self) -> Scouted | None:
+        return self._deals.scouted
+
+    def _fitted(self, design: Callable[[Loss], Design], key: Hashable) -> Loss:
+        if not isinstance(self._settings, Smart) or self._deals.scouted:
+            return self
+        if (last := self._last_fit) is None or last[0] != key:
+            # The scenarios must come without a call to any pricer.
+            idle = self._with(self._deals.without(self._deals.others))
+            last = key, self._with(self._settings._fitted(self._deals, design(idle)))
+            self._last_fit = last
+        return last[1]
+
+    def _with(self, deals: BookValuation) -> "BookLoss":
+        other = copy(self)
+        vars(other).pop("delta_gamma", None)
+        other._deals, other._models, other._guides, other._last_fit = deals, [], [], None
+        return other
+
+    def _describe(self) -> dict[str, object]:
+        return {
+            "value": self.value,
+            **({"date": str(self._market.date)} if self._market.date else {}),
+            "positions": len(self._book),
+            "horizon_days": self._horizon_days,
+            "valuation": self._settings.name,
+            "drift": self._drift,
+            **({"estimator": self._history.estimator.name} if self._history else {}),
+            **({"dof": self._dof} if self._dof else {}),
+        }
+
+    def _past(self) -> tuple[History, float]:
+        if self._history is None:
+            return super()._past()
+        if self._dof is not None or self._drift != "zero":
+            raise InputError(
+                "The method 'historical' takes the returns as they were, so it has no use for a "
+                "distribution or a drift: leave them out, or use the method 'sobol'."
+            )
+        return self._history, self._horizon_days

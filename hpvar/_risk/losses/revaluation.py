@@ -1,0 +1,144 @@
+"""A loss that is simulated by drawing moves, and then valuing them."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from hpvar._base.typing import FloatArray, Precision
+from hpvar._compute import linalg
+from hpvar._compute.backends import host_engine, host_sample
+from hpvar._compute.backends.base import Demand, Engine, Sample
+from hpvar._compute.backends.batches import chunks
+from hpvar._compute.inputs.factors import FactorModel
+from hpvar._compute.linalg.root import factorise
+from hpvar._compute.sampling.stream import Stream
+from hpvar._finance.moves import Moves
+from hpvar._risk.losses.base import Prepared
+from hpvar._risk.valuations import budget
+from hpvar._risk.valuations.base import Losses, Valuation
+
+_NUMBERS_PER_CHUNK, _WORK_PER_CHUNK = 2**22, 2**32
+_STEP = 2.0  # deviations, at which the slopes are a fair guide to the tail
+
+
+@dataclass(frozen=True, eq=False)
+class Revaluation(Prepared):
+    """A model of the moves, and their valuation."""
+
+    model: FactorModel
+    valuation: Valuation
+    facts: Mapping[str, object]
+
+    @property
+    def dimension(self) -> int:
+        """The number of normals in a trial."""
+        return self.model.dimension
+
+    @property
+    def dof(self) -> float | None:
+        """The degrees of freedom of Student t factors."""
+        return self.model.dof
+
+    @property
+    def magnitude(self) -> float:
+        """The size of the terms that the kernel rounds."""
+        return self.valuation.magnitude(self.model.deviations)
+
+    def least_error(self, precision: Precision) -> float:
+        """Return the error of rounding, and that of today's value."""
+        return math.hypot(super().least_error(precision), self.valuation.value_error)
+
+    def sized(self, trials: int) -> Self:
+        """Settle the number of inner paths."""
+        return replace(self, valuation=self.valuation.sized(trials))
+
+    def describe(self) -> dict[str, object]:
+        """Return the facts about the loss that a result records."""
+        rank = self.model.rank if self.model.loadings.any() else 0
+        size = {"factors": len(self.model.mean), "rank": rank}
+        return {**self.facts, **size, **self.valuation.describe()}
+
+    def scenarios(
+        self, engine: Engine, stream: Stream, trials: range, most: int
+    ) -> Iterator[Moves]:
+        """Yield the moves of a range of trials, in chunks of at most `most`."""
+        for chunk in chunks(trials, min(chunk_size(self.valuation), most)):
+            yield self.moves(engine, stream, chunk)
+
+    def moves(self, engine: Engine, stream: Stream, trials: range) -> Moves:
+        """Return the moves of a range of trials."""
+        return Moves.of(engine.moves(self.model, stream, trials), trials.start, stream.seed)
+
+    def sample(self, engine: Engine, stream: Stream, trials: range) -> Sample:
+        """Simulate a range of trials."""
+        if plan := self.valuation.fused:
+            return engine.book_losses(self.model, plan, stream, trials)
+        losses = self.losses(engine, stream, trials)
+        sample = host_sample(losses.total)
+        sample.halves = tuple(map(host_sample, losses.halves))
+        return sample
+
+    def losses(self, engine: Engine, stream: Stream, trials: range) -> Losses:
+        """Simulate a range of trials, and bring them to the host."""
+        if self.valuation.fused:
+            sample = self.sample(engine, stream, trials)
+            values = sample.values()
+            sample.release()
+            return Losses(values)
+        Demand(len(trials), 0).require_host_memory(copies=4)
+        size = chunk_size(self.valuation)
+        return Losses.joined([*engine.spread(_Chunk(self, stream), trials, size, size)])
+
+    def at(self, engine: Engine, normals: FloatArray, first: int, seed: int) -> Losses:
+        """Evaluate the loss on given normals. `first` and `seed` pick any inner paths."""
+        size = chunk_size(self.valuation)
+        scenarios = (
+            Moves.of(self.model.moves(normals[start : start + size]), first + start, seed)
+            for start in range(0, len(normals), size)
+        )
+        return Losses.joined([self.valuation.losses(engine, moves) for moves in scenarios])
+
+
+@dataclass(frozen=True)
+class _Chunk:
+    """The task of simulating some trials. Equal ones need not be sent to a worker again."""
+
+    loss: Revaluation
+    stream: Stream
+
+    def __call__(self, engine: Engine, trials: range) -> Losses:
+        return self.loss.valuation.losses(engine, self.loss.moves(engine, self.stream, trials))
+
+
+def chunk_size(valuation: Valuation, parts: int = 1) -> int:
+    """Return the scenarios to value at once, if each one's loss is split into so many parts."""
+    most = min(
+        _NUMBERS_PER_CHUNK / max(len(valuation.factors), parts), _WORK_PER_CHUNK / valuation.cost
+    )
+    return budget.power_of_two(most, 2**10 if parts == 1 else 2**6, 2**16)
+
+
+def model_for(
+    valuation: Valuation,
+    mean: FloatArray,
+    covariance: FloatArray,
+    dof: float | None,
+    threads: int,
+    *,
+    repair: bool,
+    noise: float = 0.0,
+    lapack: str = "auto",
+) -> FactorModel:
+    """Factorise a covariance, in the way that suits Sobol points best for this valuation."""
+    n, library = len(mean), linalg.load(lapack)
+    linalg.require_matrices(n, 4)
+    with host_engine(work=0) as engine:
+        slopes = valuation.slopes(engine, _STEP * np.sqrt(np.diagonal(covariance)))
+    with linalg.working(library, threads, n):
+        work = np.empty((n, n), order="F")
+        root, order = factorise(covariance, work, library, repair=repair, noise=noise, delta=slopes)
+    loadings = np.ascontiguousarray(root if order is None else root[np.argsort(order)])
+    return FactorModel(mean, loadings, dof).leading_with(slopes)

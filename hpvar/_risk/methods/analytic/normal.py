@@ -1,0 +1,29 @@
+"""VaR and ES of normal approximations to the loss."""
+
+import math
+
+import numpy as np
+from scipy.special import ndtri
+
+from hpvar._compute.forms import DiagonalForm
+from hpvar._risk.methods.analytic.cgf import CGF
+
+
+def delta_normal(form: DiagonalForm, confidence: float) -> tuple[float, float]:
+    """Return VaR and ES of the loss without its quadratic terms."""
+    linear = DiagonalForm(form.constant, form.linear, np.zeros_like(form.quadratic))
+    return moment_normal(linear, confidence)
+
+
+def moment_normal(form: DiagonalForm, confidence: float) -> tuple[float, float]:
+    """Return VaR and ES of the normal law that has the mean and variance of the loss."""
+    cgf = CGF(form)
+    deviation = cgf.scale * math.sqrt(cgf.cumulant(2))
+    var, es = standard_normal(confidence)
+    return cgf.loss_mean + deviation * var, cgf.loss_mean + deviation * es
+
+
+def standard_normal(confidence: float) -> tuple[float, float]:
+    """Return VaR and ES of a standard normal loss."""
+    z = float(ndtri(confidence))
+    return z, math.exp(-z * z / 2) / (math.sqrt(2 * math.pi) * (1 - confidence))

@@ -1,0 +1,136 @@
+"""What every method takes and gives."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Generic, NamedTuple
+
+import numpy as np
+
+from hpvar._base.errors import InputError
+from hpvar._base.timings import Timings
+from hpvar._base.typing import FloatArray, Precision
+from hpvar._compute.backends import host_engine
+from hpvar._compute.backends.base import Backend, Demand, Engine
+from hpvar._compute.sampling.stream import Stream
+from hpvar._finance.moves import Moves
+from hpvar._risk.figures import Chance, Figures, Level
+from hpvar._risk.losses.base import Loss, Prepared
+from hpvar._risk.losses.revaluation import Revaluation
+from hpvar._risk.valuations.base import Design, Valuation
+
+_DESIGN_SIZE = 2**12
+_FAR_SHARE, _FAR_STRETCH = 1 / 64, 2.1  # of the design, to reach as far as a million trials do
+
+
+@dataclass(frozen=True)
+class Job:
+    """The checked arguments of one call, and the clock that times it."""
+
+    loss: Loss
+    trials: int
+    seed: int
+    backend: Backend
+    timings: Timings = field(default_factory=lambda: Timings(prepare=0.0, simulate=0.0))
+
+    def prepare(self) -> Prepared:
+        """Prepare the loss, unless an earlier call has."""
+        with self.timings.stage("prepare"):
+            return self.loss._prepare(self.backend._host_threads()).sized(self.trials)
+
+
+@dataclass(frozen=True)
+class Estimate(Generic[Figures]):
+    """The figures at each confidence or threshold, and what made them."""
+
+    levels: list[Figures]
+    backend: str
+    precision: Precision
+    details: dict[str, object]
+    trials: int | None = None
+    seed: int | None = None
+    effective_sample_size: float | None = None
+
+
+class ScenarioSet(NamedTuple):
+    """Equally likely scenarios. `chunks` yields them in parts of at most a given size."""
+
+    valuation: Valuation
+    engine: Engine
+    size: int
+    simulated: bool
+    chunks: Callable[[int], Iterator[Moves]]
+
+
+class Method(ABC):
+    """A way to estimate the tail of a loss."""
+
+    name: str
+
+    def _usual_trials(self, most: int, confidences: list[float]) -> int:
+        """Return the trials of a call that names none, given those that the loss can afford."""
+        return most
+
+    def _least_trials(self, confidences: list[float]) -> int:
+        """Return the trials from which to work towards a tolerance."""
+        raise InputError(
+            f"The method {self.name!r} cannot draw more trials, so it takes no tolerance: leave "
+            "that out, or use a Monte Carlo method."
+        )
+
+    def _check(self, trials: int, confidences: list[float]) -> None:
+        """Refuse what is plain without a look at the loss."""
+        return
+
+    @abstractmethod
+    def _estimate(self, job: Job, confidences: list[float]) -> Estimate[Level]:
+        """Return VaR and ES at each confidence."""
+
+    @abstractmethod
+    def _chances(self, job: Job, thresholds: list[float]) -> Estimate[Chance]:
+        """Return the probability of a loss beyond each threshold."""
+
+    def _design(self, loss: Loss, confidences: list[float], thresholds: list[float]) -> Design:
+        """Return scenarios like those that the method will meet, for a loss to be fitted to.
+
+        For a tail beyond 99% they are spread out, until it starts at their own 99%.
+        """
+        from scipy import stats
+
+        model = loss._model(threads=1)
+        law = stats.norm() if model.dof is None else stats.t(model.dof)
+        depths = law.ppf(confidences)
+        spread = max(np.abs(depths).max(initial=0) / law.ppf(0.99), 1.3 if thresholds else 1.0)
+        stream = Stream.for_trials("sobol", 0, model.dimension, _DESIGN_SIZE, replicates=1)
+        with host_engine(work=0) as engine:
+            moves = engine.moves(model, stream, range(_DESIGN_SIZE))
+        far = max(spread, _FAR_STRETCH)
+        stretch = np.where(np.arange(_DESIGN_SIZE) < _FAR_SHARE * _DESIGN_SIZE, far, spread)
+        moves += (stretch - 1) * (moves - model.mean[:, np.newaxis])
+        levels = (1 - _FAR_SHARE) * law.cdf(depths / spread) + _FAR_SHARE * law.cdf(depths / far)
+        return Design(Moves.of(moves), levels.tolist(), thresholds, final=False)
+
+    @property
+    def _design_key(self) -> Hashable:
+        """What methods with the same `_design` share."""
+        return None
+
+    def _simulate(self, job: Job) -> FloatArray:
+        """Return the equally likely losses that `_estimate` reads its figures from."""
+        raise InputError(
+            f"The method {self.name!r} has no sample of equally likely losses: choose from "
+            "'sobol', 'random' and 'historical'."
+        )
+
+    @contextmanager
+    def _scenarios(self, job: Job, count: int) -> Iterator[ScenarioSet]:
+        """Return `count` scenarios, a power of two, in which the loss can be taken apart."""
+        valuation = job.loss._valuation.sized(job.trials)
+        with job.backend._open(Demand(count, valuation.cost), job.timings) as engine:
+            with job.timings.stage("prepare"):
+                drawn = Revaluation(job.loss._model(job.backend._host_threads()), valuation, {})
+            stream = drawn.stream("random" if self.name == "random" else "sobol", job.seed, count)
+            chunks = partial(drawn.scenarios, engine, stream, range(count))
+            yield ScenarioSet(valuation, engine, count, True, chunks)

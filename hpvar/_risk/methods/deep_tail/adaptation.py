@@ -1,0 +1,97 @@
+"""Mends a mixture for a loss that its quadratic describes poorly, by the cross-entropy method."""
+
+import numpy as np
+from scipy import special
+
+from hpvar._base.typing import FloatArray
+from hpvar._compute.inputs.twist import Mixture
+from hpvar._compute.sampling.philox import Purpose, derived_seeds
+from hpvar._risk.methods.deep_tail.probes import Scouts
+from hpvar._risk.methods.deep_tail.sampler import Sampler
+from hpvar._risk.methods.deep_tail.weighted import Aim, Weighted
+
+_LEAST_EFFICIENCY = 0.05  # the effective size of a tail, over the draws that are aimed at it
+_UNCOVERED = 100  # times the tail's probability: a weight at which a region is as good as missed
+_MOST_SHIFTS, _ALIKE = 20, 0.7
+_ROUNDS, _ELITE = 6, 0.1
+_LEAST_PROBABILITY = 1e-15
+
+
+def deepest(sample: Weighted, aim: Aim) -> tuple[float, float]:
+    """Return the start and the probability of the deepest tail, as far as a sample can tell."""
+    start = max(sample.starts(aim))
+    found = min(aim.probabilities, default=sample.weights[sample.losses.total > start].sum())
+    return start, float(np.clip(found, _LEAST_PROBABILITY, 0.5))
+
+
+def is_efficient(sample: Weighted, aim: Aim, components: int) -> bool:
+    """Tell whether enough draws reach every tail, with weights that are even enough."""
+    least = min(map(sample.effective_size, sample.starts(aim)))
+    return least >= _LEAST_EFFICIENCY * len(sample.weights) / max(components - 1, 1)
+
+
+def missed(scouts: Scouts, mixture: Mixture, start: float, probability: float) -> list[int]:
+    """Return the scouts that are in the tail, where the mixture seldom draws."""
+    inside = np.flatnonzero(scouts.losses > start)
+    limit = min(_UNCOVERED * probability, 1.0)
+    return list(inside[mixture.weights(scouts.points[inside]) > limit])
+
+
+def adapted(
+    sampler: Sampler,
+    mixture: Mixture,
+    scouts: Scouts,
+    lost: list[int],
+    aim: Aim,
+    size: int,
+    seed: int,
+) -> Mixture:
+    """Add shifted normals where the scouts found most, and fit them to pilots of `size` trials."""
+    ranked = sorted(range(len(scouts.losses)), key=lambda i: (i not in lost, -scouts.losses[i]))
+    rank = len(sampler.guide.form.linear)
+    chosen: list[int] = []
+    axes = scouts.directions[:, :rank] / np.linalg.norm(scouts.directions[0, :rank])
+    for i in ranked:
+        if len(chosen) < _MOST_SHIFTS and (axes[chosen] @ axes[i] < _ALIKE).all():
+            chosen.append(i)
+    shifts, fixed = (scouts.radius - 1) * scouts.directions[chosen], len(mixture.shares)
+    untwisted = mixture.shares[0] if fixed > 1 else 1 / 16
+    means = np.vstack([mixture.means, shifts])
+    deviations = np.vstack([mixture.deviations, np.ones_like(shifts)])
+    mixture = Mixture(means, deviations, np.full(len(means), 1 / len(means)))
+
+    arrivals = 0
+    for own_seed in derived_seeds(seed, Purpose.PILOTS, np.arange(_ROUNDS)):
+        draws = sampler.draw(mixture, size, own_seed)
+        sample, losses = draws.sample, draws.sample.losses.total
+        # Each tail counts alike. One that few draws reach yet is stood in for by the worst draws.
+        reachable = np.quantile(losses, 1 - _ELITE / len(mixture.shares), method="lower")
+        starts = np.minimum(sample.starts(aim), reachable)
+        tails = [losses > x if (losses > x).any() else losses >= x for x in starts]
+        mass = sum(sample.weights * inside / sample.weights[inside].sum() for inside in tails)
+        elite = np.flatnonzero(mass)
+        points = draws.points(sampler.engine)[elite]
+        owned = special.softmax(mixture.log_ratios(points), axis=0) * np.asarray(mass)[elite]
+        mixture = _refitted(mixture, fixed, points, owned, untwisted)
+        arrivals += bool(max(sample.starts(aim)) <= reachable)
+        if arrivals == 3:
+            break
+    kept = (np.arange(len(means)) == 0) | (mixture.shares > 1e-3)
+    return Mixture(*(array[kept] for array in mixture))
+
+
+def _refitted(
+    mixture: Mixture, fixed: int, points: FloatArray, owned: FloatArray, untwisted: float
+) -> Mixture:
+    """Move each shift to the mean of the points that it owns, as far as their number warrants."""
+    masses, means = owned.sum(axis=1), mixture.means.copy()
+    for k in range(fixed, len(means)):
+        if masses[k] > 1e-12:
+            weights = owned[k] / masses[k]
+            step = np.einsum("i,ij->j", weights, points) - means[k]
+            # James and Stein: in many dimensions, much of the step is noise.
+            noise = len(step) * np.square(weights).sum()
+            means[k] += step * max(1 - noise / np.square(step).sum(), 0.0)
+    shares = (1 - untwisted) * masses / masses.sum()
+    shares[0] += untwisted
+    return Mixture(means, mixture.deviations, np.maximum(shares, 1e-6))

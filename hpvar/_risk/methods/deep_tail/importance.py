@@ -1,0 +1,112 @@
+"""Importance sampling. Its parts are imported late, since SciPy's optimisers are slow to load."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import get_args
+
+import numpy as np
+
+from hpvar._base import checks
+from hpvar._compute.backends.base import Demand, Engine
+from hpvar._compute.inputs.twist import Mixture
+from hpvar._compute.sampling.stream import Generator
+from hpvar._risk.losses.revaluation import Revaluation
+from hpvar._risk.methods.base import Job
+from hpvar._risk.methods.deep_tail.base import Drawn, Weighing
+from hpvar._risk.methods.deep_tail.weighted import Aim
+
+_LEAST_TRIALS, _PILOT, _ADAPTING = 2**10, 2**14, 2**12
+
+
+@dataclass(frozen=True)
+class Importance(Weighing):
+    """Settings for importance sampling, by an exponential twist of the delta-gamma form.
+
+    The true loss is evaluated on every draw. If the form proves a poor guide to it, pilot runs
+    adapt the draws. See ``docs/deep-tail.md``.
+
+    Parameters
+    ----------
+    strata : int
+        Of the quadratic, for each twist. 1 turns stratification off.
+    untwisted : float
+        The share of the draws that are not twisted, from 1/32 to 1. It keeps the weights
+        under about its inverse.
+    adapt : bool
+        Whether to check the guide, and adapt if it is poor.
+    generator : {"sobol", "random"}
+
+    Examples
+    --------
+    >>> loss = hv.DeltaGamma([1.0], None, [[1.0]])
+    >>> round(hv.var(loss, 1 - 1e-8, hv.Importance(strata=40)).var, 3)
+    5.612
+    """
+
+    strata: int = 100
+    untwisted: float = 1 / 16
+    adapt: bool = True
+    generator: Generator = "sobol"
+
+    name = "importance"
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "strata", checks.integer("strata", self.strata, 1, 1000))
+        object.__setattr__(self, "untwisted", checks.within("untwisted", self.untwisted, 1 / 32, 1))
+        checks.flag("adapt", self.adapt)
+        checks.choice("generator", self.generator, get_args(Generator))
+
+    def _usual_trials(self, most: int, confidences: list[float]) -> int:
+        return min(most, 2**18)
+
+    def _least_trials(self, confidences: list[float]) -> int:
+        return _ADAPTING
+
+    def _check(self, trials: int, confidences: list[float]) -> None:
+        super()._check(trials, confidences)
+        checks.integer("trials", trials, _LEAST_TRIALS)
+
+    def _draw(self, job: Job, engine: Engine, aim: Aim) -> Drawn:
+        from hpvar._risk.methods.deep_tail import adaptation, twisting
+        from hpvar._risk.methods.deep_tail.probes import Scouts
+        from hpvar._risk.methods.deep_tail.sampler import Sampler
+
+        Demand(job.trials, 0).require_host_memory(copies=12)
+        prepared, truth = job.prepare(), None
+        with job.timings.stage("prepare"):
+            guide = job.loss._guide(job.backend._host_threads())
+            twists = twisting.twists(guide.form, guide.dof, aim) if self.untwisted < 1 else []
+        if guide.model is not None:
+            truth = Revaluation(guide.model, job.loss._valuation.sized(job.trials), {})
+        n = len(guide.form.linear) + (guide.dof is not None)
+        laws = np.array([(np.zeros(n), np.ones(n)), *(twist[:2] for twist in twists)])
+        shares = np.array(
+            [self.untwisted, *[(1 - self.untwisted) / max(len(twists), 1)] * len(twists)]
+        )
+        mixture = Mixture(laws[:, 0], laws[:, 1], shares / shares.sum())
+        sampler, adapted = Sampler(guide, truth, engine, self.generator), False
+
+        checked = self.adapt and truth is not None
+        draws = sampler.draw(mixture, min(job.trials, _PILOT) if checked else job.trials, job.seed)
+        if checked and truth is not None:
+            start, probability = adaptation.deepest(draws.sample, aim)
+            scouts = Scouts.sent(truth, engine, probability, job.seed)
+            lost = adaptation.missed(scouts, mixture, start, probability)
+            adapted = bool(lost) or not adaptation.is_efficient(draws.sample, aim, len(shares))
+            if adapted:
+                size = min(job.trials, _ADAPTING)
+                mixture = adaptation.adapted(sampler, mixture, scouts, lost, aim, size, job.seed)
+            if adapted or job.trials > _PILOT:
+                draws = sampler.draw(mixture, job.trials, job.seed)
+            if adapted:
+                start, probability = adaptation.deepest(draws.sample, aim)
+                if scouts.confirm(
+                    engine, adaptation.missed(scouts, mixture, start, probability), start
+                ):
+                    self._warn_of_missed_losses("splitting")
+        sample = sampler.stratified(draws, 0 if adapted else len(twists), self.strata)
+        strata = 1 if sample.strata is None else int(sample.strata.max()) + 1
+        facts = {"components": len(mixture.shares), "strata": strata, "adapted": adapted}
+        details = prepared.describe() | facts
+        return Drawn(sample, job.trials, prepared.least_error(engine.precision), details)

@@ -1,0 +1,213 @@
+"""VaR and ES from the moves of the past."""
+
+import math
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any, cast
+
+import numpy as np
+
+from hpvar._base import checks
+from hpvar._base.errors import InputError, collected, warn
+from hpvar._base.formatting import percent
+from hpvar._base.typing import FloatArray
+from hpvar._compute.backends.base import Demand, Engine
+from hpvar._compute.backends.batches import chunks
+from hpvar._finance import past
+from hpvar._finance.estimators import checked_decay
+from hpvar._finance.moves import Moves
+from hpvar._risk import tail
+from hpvar._risk.figures import Chance, Figures, Level
+from hpvar._risk.losses.base import Loss
+from hpvar._risk.losses.revaluation import chunk_size
+from hpvar._risk.methods.base import Estimate, Job, Method, ScenarioSet
+from hpvar._risk.valuations.base import Design, Losses, Valuation
+
+VOL_MOVES = ("relative", "absolute")
+_ENOUGH_IN_TAIL = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Historical(Method):
+    """Settings for valuing a book on the moves that its market made in the past.
+
+    Each scenario is the sum of `horizon_days` consecutive daily moves. The work is in float64.
+
+    Parameters
+    ----------
+    window : int, optional
+        Use only this many of the latest daily returns. By default, those that the market uses.
+    overlapping : bool
+        Whether a scenario starts on every day, or only where the one before ends.
+    rescale : float, optional
+        Rescale each day's moves by today's EWMA volatility over that day's, with this decay (such
+        as 0.94), as Hull and White proposed.
+    vols : DataFrame, optional
+        Volatilities by date, such as the VIX, with a column for any of the assets. They move the
+        volatilities that price the options.
+    vol_moves : {"relative", "absolute"}
+        Whether a volatility moves by the same ratio as its history did, or by the same difference.
+    rates : Series, optional
+        The interest rate by date. It moves by the same difference.
+    percent : bool
+        Whether `vols` and `rates` are in percent, rather than fractions.
+
+    Examples
+    --------
+    >>> market = hv.Market.from_prices(hv.read_prices("examples/data/prices.csv"), rate=0.03)
+    >>> loss = hv.BookLoss(hv.read_book("examples/data/book.csv"), market, horizon_days=1)
+    >>> hv.var(loss, 0.95, hv.Historical(rescale=0.94)).trials
+    252
+    """
+
+    window: int | None = None
+    overlapping: bool = True
+    rescale: float | None = None
+    vols: Any = field(default=None, repr=False)
+    vol_moves: str = "relative"
+    rates: Any = field(default=None, repr=False)
+    percent: bool = False
+
+    _extras: past.Extras = field(init=False, repr=False)
+
+    name = "historical"
+
+    def __post_init__(self) -> None:
+        if self.window is not None:
+            object.__setattr__(self, "window", checks.integer("window", self.window, 2))
+        if self.rescale is not None:
+            object.__setattr__(self, "rescale", checked_decay("rescale", self.rescale))
+        checks.flag("overlapping", self.overlapping)
+        unit = 0.01 if checks.flag("percent", self.percent) else 1.0
+        relative = checks.choice("vol_moves", self.vol_moves, VOL_MOVES) == "relative"
+        object.__setattr__(self, "_extras", past.Extras.of(self.vols, relative, self.rates, unit))
+
+    def _moves(self, loss: Loss, seed: int) -> tuple[Moves, dict[str, object]]:
+        """Return the scenarios, and the facts about them that a result records."""
+        history, days = loss._past()
+        if days != int(days):
+            raise InputError(
+                f"horizon_days is {days:g}: the method 'historical' needs a whole number of days."
+            )
+        daily = past.Daily.of(history, self._extras, self.window)
+        sums = daily.rescaled(self.rescale).summed(int(days), self.overlapping)
+        facts = {"overlap": int(days) if self.overlapping else 1, **daily.describe()}
+        if self.rescale is not None:
+            facts["rescale"] = self.rescale
+        return Moves(seed=seed, numbers=np.arange(sums.shape[1]), **daily.split(sums)), facts
+
+    def _design(self, loss: Loss, confidences: list[float], thresholds: list[float]) -> Design:
+        with collected():  # the call itself gives the same warnings
+            return Design(self._moves(loss, 0)[0], confidences, thresholds, final=True)
+
+    @property
+    def _design_key(self) -> Hashable:
+        return self
+
+    @contextmanager
+    def _open(self, job: Job, moves: Moves) -> Iterator[tuple[Valuation, Engine]]:
+        valuation = job.loss._valuation.sized(len(moves), generous=True)
+        demand = Demand(len(moves), valuation.cost)
+        with job.backend._in_float64()._open(demand, job.timings) as engine:
+            yield valuation, engine
+
+    @contextmanager
+    def _scenarios(self, job: Job, count: int) -> Iterator[ScenarioSet]:
+        """Return all the scenarios, however many are asked for."""
+        moves, _ = self._moves(job.loss, job.seed)
+        with self._open(job, moves) as (valuation, engine):
+            yield ScenarioSet(valuation, engine, len(moves), False, lambda n: _chunked(moves, n))
+
+    def _simulate(self, job: Job) -> FloatArray:
+        moves, _ = self._moves(job.loss, job.seed)
+        with self._open(job, moves) as (valuation, engine):
+            return _losses(valuation, engine, moves).total
+
+    def _estimate(self, job: Job, confidences: list[float]) -> Estimate[Level]:
+        def levels(losses: Losses, overlap: int) -> list[Level]:
+            _warn_if_thin(len(losses.total), overlap, confidences)
+            return [
+                _level(losses, c, overlap, job.loss._valuation.value_error) for c in confidences
+            ]
+
+        return self._read(job, levels)
+
+    def _chances(self, job: Job, thresholds: list[float]) -> Estimate[Chance]:
+        return self._read(job, lambda losses, days: [_chance(losses, x, days) for x in thresholds])
+
+    def _read(self, job: Job, read: Callable[[Losses, int], list[Figures]]) -> Estimate[Figures]:
+        with job.timings.stage("prepare"):
+            moves, facts = self._moves(job.loss, job.seed)
+        with self._open(job, moves) as (valuation, engine):
+            with job.timings.stage("simulate"):
+                losses = _losses(valuation, engine, moves)
+            details = job.loss._describe() | facts | valuation.describe() | engine.describe()
+        with job.timings.stage("quantile"):
+            figures = read(losses, cast(int, facts["overlap"]))
+        seed = None if losses.gap is None else job.seed
+        return Estimate(figures, engine.name, engine.precision, details, len(moves), seed)
+
+
+def _chunked(moves: Moves, size: int) -> Iterator[Moves]:
+    for chunk in chunks(range(len(moves)), size):
+        yield moves.take(slice(chunk.start, chunk.stop))
+
+
+def _losses(valuation: Valuation, engine: Engine, moves: Moves) -> Losses:
+    def task(engine: Engine, part: range) -> Losses:
+        return valuation.losses(engine, moves.take(slice(part.start, part.stop)))
+
+    size = chunk_size(valuation)
+    return Losses.joined([*engine.spread(task, range(len(moves)), size, size)])
+
+
+def _warn_if_thin(count: int, overlap: int, confidences: list[float]) -> None:
+    extreme = tail.most_extreme(confidences)
+    beyond = tail.thinner_tail(count, extreme)
+    distinct = beyond / _inflation(extreme, overlap)
+    if distinct < _ENOUGH_IN_TAIL:
+        worth = f", which overlap and are worth about {distinct:.2g}" if overlap > 1 else ""
+        verdict = "only the most extreme loss seen" if beyond < 1 else "rough"
+        warn(
+            f"Only {beyond:.3g} of {count:,} historical scenarios lie beyond {percent(extreme)}"
+            f"{worth}, so the figures are {verdict}: use a longer history or a lower confidence."
+        )
+
+
+def _inflation(confidence: float, overlap: int) -> float:
+    """Return the factor by which overlap raises the variance of the share beyond a quantile.
+
+    It is exact for a loss that is linear in independent normal days.
+    """
+    from scipy import special
+
+    correlation = 1 - np.arange(1, overlap) / overlap
+    slope = np.sqrt((1 - correlation) / (1 + correlation))
+    apart = 2 * special.owens_t(special.ndtri(confidence), slope)
+    return float(1 + 2 * (1 - apart / (confidence * (1 - confidence))).sum())
+
+
+def _level(losses: Losses, confidence: float, overlap: int, least_error: float) -> Level:
+    from scipy import special
+
+    ordered, n = np.sort(losses.total), len(losses.total)
+    figures = [tail.of_sorted(np.sort(each), confidence) for each in (ordered, *losses.halves)]
+
+    # Maritz and Jarrett: the chance that each order statistic is the quantile of a resample.
+    distinct = n / _inflation(confidence, overlap)
+    shapes = confidence * (distinct + 1), max((1 - confidence) * (distinct + 1), 1.0)
+    weights = np.diff(special.betainc(*shapes, np.arange(n + 1) / n))
+    var_error = math.sqrt(weights @ (ordered - weights @ ordered) ** 2)
+    excess = np.maximum(ordered - figures[0][0], 0.0)
+    es_error = excess.std() / ((1 - confidence) * math.sqrt(distinct))
+    if confidence > 0.5:  # a handful of excesses can be alike by chance
+        es_error = max(es_error, var_error)
+    return tail.level(figures, (var_error, es_error), least_error)
+
+
+def _chance(losses: Losses, threshold: float, overlap: int) -> Chance:
+    shares = [float(np.mean(each > threshold)) for each in (losses.total, *losses.halves)]
+    n, p = len(losses.total), shares[0]
+    variance = p * (1 - p) * _inflation(1 - p, overlap) / n if 0 < p < 1 else 0.0
+    return tail.counted_chance(shares, math.sqrt(variance), n)

@@ -1,0 +1,179 @@
+"""Results, and the forms they are shown and stored in."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
+
+import numpy as np
+
+from hpvar._base.formatting import aligned, decimals, money, percent
+from hpvar._base.typing import FloatArray, Precision
+from hpvar._base.version import __version__
+from hpvar._finance.scenarios import Scenarios
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+SCHEMA = 1
+LEVEL_FIELDS = ("confidence", "var", "es", "var_error", "es_error")
+BIASES = ("var_bias", "es_bias")
+INTERPOLATION = ("var_interpolation_error", "es_interpolation_error")
+
+Figure_co = TypeVar("Figure_co", bound=float | FloatArray, covariant=True)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class _Result:
+    """How the figures of a method were computed."""
+
+    method: str
+    backend: str
+    precision: Precision
+    trials: int | None
+    seed: int | None
+    effective_sample_size: float | None = None
+    timings: Mapping[str, float]
+    details: Mapping[str, object]
+    version: str = __version__
+
+    def _levels(self, names: Sequence[str]) -> list[dict[str, float]]:
+        rows = zip(*(np.atleast_1d(getattr(self, name)).tolist() for name in names), strict=True)
+        return [dict(zip(names, row, strict=True)) for row in rows]
+
+    def _provenance(self) -> dict[str, Any]:
+        facts = {each.name: getattr(self, each.name) for each in fields(_Result)}
+        if self.effective_sample_size is None:
+            del facts["effective_sample_size"]
+        return facts | {"timings": dict(self.timings), "details": dict(self.details)}
+
+    def _repr(self, figures: Sequence[str]) -> str:
+        names = (*figures, "method", "backend", "precision", "trials", "seed")
+        return f"{type(self).__name__}({', '.join(f'{n}={getattr(self, n)!r}' for n in names)})"
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class VaRResult(_Result, Generic[Figure_co]):
+    """Value at Risk and expected shortfall, and how they were computed.
+
+    The first nine attributes are floats, or arrays if a sequence of confidences was asked for.
+
+    Attributes
+    ----------
+    confidence : float or ndarray
+    var, es : float or ndarray
+        Losses: positive is bad.
+    var_error, es_error : float or ndarray
+        One standard error of sampling. It is zero for a method without simulation, and never
+        covers the error of an approximation.
+    var_bias, es_bias : float or ndarray
+        What the noise of inner paths added to each figure. It has been taken off. It is zero
+        without inner paths.
+    var_interpolation_error, es_interpolation_error : float or ndarray
+        For the valuation "smart", an estimate of how far its interpolation moves each figure. It is
+        not part of the sampling error. It is zero otherwise.
+    pricer_calls : mapping of str to int, or None
+        For "smart", the calls to the pricer of each position that was interpolated.
+    var_scenarios : Scenarios or None
+        For "smart", a market that gives about each VaR. They make good scouts for the next day.
+    attribution : DataFrame or None
+        If it was asked for, a row for each part of the loss. See ``docs/attribution.md``.
+    method, backend, precision : str
+    trials, seed : int or None
+        None for a method without simulation. For "historical", `trials` counts the scenarios.
+    effective_sample_size : float or None
+        For weighted draws, the equally likely ones that those in the thinnest tail are as good as.
+    timings : mapping of str to float
+        Seconds by stage. "prepare" and "simulate" are always among them. On a GPU, "host",
+        "transfer" and "kernel" say where that time went, and do not add to it.
+    details : mapping
+        Further facts about the loss and the backend, for people to read.
+    version : str
+        The version of hpvar.
+    """
+
+    confidence: Figure_co
+    var: Figure_co
+    es: Figure_co
+    var_error: Figure_co
+    es_error: Figure_co
+    var_bias: Figure_co
+    es_bias: Figure_co
+    var_interpolation_error: Figure_co
+    es_interpolation_error: Figure_co
+    pricer_calls: Mapping[str, int] | None = None
+    var_scenarios: Scenarios | None = None
+    attribution: "pd.DataFrame | None" = None
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the result in plain types, as ``hpvar var --json`` prints it."""
+        names = [*LEVEL_FIELDS, *(BIASES if "inner_paths" in self.details else ())]
+        names += INTERPOLATION if self.pricer_calls else ()
+        shares = self.attribution
+        return {
+            "schema": SCHEMA,
+            "levels": self._levels(names),
+            **({} if shares is None else {"attribution": shares.reset_index().to_dict("records")}),
+            **({"pricer_calls": dict(self.pricer_calls)} if self.pricer_calls else {}),
+            **self._provenance(),
+        }
+
+    def _table(self) -> list[list[str]]:
+        """Return a header and one row of text for each confidence."""
+        titles = {"var": "VaR", "var_error": "± error", "es": "ES", "es_error": "± error"}
+        titles |= {"var_bias": "VaR bias removed", "es_bias": "ES bias removed"}
+        titles |= dict(
+            zip(INTERPOLATION, ("VaR ± interpolation", "ES ± interpolation"), strict=True)
+        )
+        levels = self.to_dict()["levels"]
+        unsampled = () if self.trials else ("var_error", "es_error")
+        shown = [name for name in titles if name in levels[0] and name not in unsampled]
+        places = max(
+            decimals(level[name], digits=2 if name.endswith("error") else 4)
+            for level in levels
+            for name in shown
+            if name in LEVEL_FIELDS
+        )
+        return [
+            ["confidence", *(titles[name] for name in shown)],
+            *(
+                [percent(level["confidence"]), *(money(level[name], places) for name in shown)]
+                for level in levels
+            ),
+        ]
+
+    def __str__(self) -> str:
+        return aligned(self._table())
+
+    def __repr__(self) -> str:
+        return self._repr(LEVEL_FIELDS)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class ProbabilityResult(_Result, Generic[Figure_co]):
+    """The probability of a loss beyond a threshold, and how it was computed.
+
+    The first four attributes are floats, or arrays if a sequence of thresholds was asked for.
+
+    Attributes
+    ----------
+    threshold, value : float or ndarray
+    error : float or ndarray
+        One standard error of sampling.
+    bias : float or ndarray
+        What the noise of inner paths added. It has been taken off.
+    method, backend, precision, trials, seed, effective_sample_size, timings, details, version
+        As for `VaRResult`.
+    """
+
+    threshold: Figure_co
+    value: Figure_co
+    error: Figure_co
+    bias: Figure_co
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the result in plain types."""
+        levels = self._levels(["threshold", "value", "error", "bias"])
+        return {"schema": SCHEMA, "levels": levels, **self._provenance()}
+
+    def __repr__(self) -> str:
+        return self._repr(["threshold", "value", "error"])

@@ -1,0 +1,133 @@
+"""What every valuation takes and gives."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from hpvar._base.errors import InputError
+from hpvar._base.typing import FloatArray
+from hpvar._compute.backends.base import Engine
+from hpvar._compute.inputs.book import FormulaPlan
+from hpvar._finance.moves import Moves
+from hpvar._finance.scenarios import Scenarios
+
+Split = tuple[list[str], FloatArray]
+"""The names of the parts of a loss, and their losses as ``[part, scenario]``."""
+
+
+class Losses(NamedTuple):
+    """A loss in each scenario.
+
+    With inner paths, their two independent halves give ``total + gap`` and ``total − gap``.
+    """
+
+    total: FloatArray
+    gap: FloatArray | None = None
+
+    @classmethod
+    def joined(cls, parts: Sequence["Losses"]) -> "Losses":
+        """Put batches end to end."""
+        gaps = [part.gap for part in parts if part.gap is not None]
+        return cls(np.concatenate([p.total for p in parts]), np.concatenate(gaps) if gaps else None)
+
+    @property
+    def halves(self) -> list[FloatArray]:
+        """The losses from each half of the inner paths, if there are any."""
+        return [] if self.gap is None else [self.total + self.gap, self.total - self.gap]
+
+
+class Design(NamedTuple):
+    """Equally likely scenarios, and the tails among them that a call is about.
+
+    They are `final` if the call's figures come from just these, and not from others like them.
+    """
+
+    moves: Moves
+    confidences: list[float]
+    thresholds: list[float]
+    final: bool
+
+
+class Scouted(NamedTuple):
+    """What Smart Monte Carlo adds to a result. `errors` is ``[level, (VaR, ES)]``."""
+
+    errors: FloatArray
+    pricer_calls: dict[str, int]
+    var_scenarios: Scenarios
+
+
+class Valuation(ABC):
+    """A map from moves to losses. A scenario's loss does not depend on its batch."""
+
+    factors: tuple[str, ...]
+    """The name of each row of `Moves.spot`."""
+
+    value_error = 0.0
+    """The standard error of today's value, which all the losses share."""
+
+    scouted: Scouted | None = None
+
+    @property
+    @abstractmethod
+    def cost(self) -> int:
+        """Roughly the work of one scenario, in normals drawn."""
+
+    @property
+    def fused(self) -> FormulaPlan | None:
+        """The plan for one kernel, if that covers the whole loss when only prices move."""
+        return None
+
+    def sized(self, scenarios: int, *, generous: bool = False) -> Self:
+        """Settle whatever depends on the size of the job.
+
+        `generous` is for scenarios that are given, and so cannot be traded for inner paths.
+        """
+        return self
+
+    def magnitude(self, deviations: FloatArray) -> float:
+        """Return the size of the terms that are rounded in the backend's precision."""
+        return 0.0
+
+    def exposures(self) -> FloatArray | None:
+        """Return rows such that the loss depends only on their products with the moves.
+
+        None means that the loss is not a function of the moves alone.
+        """
+        return np.eye(len(self.factors))
+
+    def baskets(self) -> FloatArray:
+        """Return rows of weights on the factors, along which the loss may change suddenly."""
+        return np.ones((1, len(self.factors)))
+
+    def describe(self) -> dict[str, object]:
+        """Return the facts about the valuation that a result records."""
+        return {}
+
+    @abstractmethod
+    def losses(self, engine: Engine, moves: Moves) -> Losses:
+        """Return the loss in each scenario."""
+
+    @abstractmethod
+    def slopes(self, engine: Engine, steps: FloatArray) -> FloatArray:
+        """Return the slope of the loss in each factor, between its step down and its step up."""
+
+    @property
+    def groupings(self) -> list[str]:
+        """What the loss can be split by."""
+        return ["factor"]
+
+    def require_grouping(self, by: object) -> None:
+        """Refuse a grouping that `split` does not offer."""
+        if by not in self.groupings:
+            choices = ", ".join(map(repr, self.groupings))
+            raise InputError(f"This loss cannot be attributed by {by!r}: choose from {choices}.")
+
+    def parts(self, by: str) -> int:
+        """Return about how many parts `split` gives."""
+        return len(self.factors)
+
+    @abstractmethod
+    def split(self, engine: Engine, moves: Moves, by: str) -> Split:
+        """Return parts that add up to the loss. Their names do not depend on the batch."""

@@ -1,0 +1,241 @@
+"""The loss of a book, as the sum of those of its positions."""
+
+import math
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hpvar._base.caching import cached_property
+from hpvar._base.typing import FloatArray, IntArray
+from hpvar._compute.backends.base import Engine
+from hpvar._compute.inputs.book import FormulaPlan
+from hpvar._finance.book import Book
+from hpvar._finance.instruments.baskets import GeometricBasket
+from hpvar._finance.moves import JOINT, TIME, Moves
+from hpvar._risk.valuations import budget
+from hpvar._risk.valuations.base import Losses, Scouted, Split, Valuation
+from hpvar._risk.valuations.formulas import Formulas
+from hpvar._risk.valuations.positions import Deal, Idle
+
+
+@dataclass(frozen=True, eq=False)
+class BookValuation(Valuation):
+    """A deal for each position of a book.
+
+    Attributes
+    ----------
+    book : Book
+    deals : sequence of Deal
+    value, value_error : float
+        Of the book, today.
+    formulas : Formulas or None
+        Deals that one kernel takes over whenever only prices move.
+    inner : int or None
+        The inner paths of a scenario. None leaves them to `sized`.
+    """
+
+    book: Book
+    deals: Sequence[Deal]
+    value: float
+    value_error: float = 0.0
+    formulas: Formulas | None = None
+    inner: int | None = None
+    scouted: Scouted | None = None
+
+    @cached_property
+    def factors(self) -> tuple[str, ...]:  # type: ignore[override]
+        """The assets."""
+        return self.deals[0].market.underlyings
+
+    @cached_property
+    def assets(self) -> list[list[int]]:
+        """The factors of each deal."""
+        index = {name: place for place, name in enumerate(self.factors)}
+        return [[index[name] for name in deal.instrument._assets] for deal in self.deals]
+
+    @cached_property
+    def others(self) -> list[int]:
+        """The places of the deals that are not among the formulas."""
+        taken = set(self.formulas.places.tolist()) if self.formulas else ()
+        return [place for place in range(len(self.deals)) if place not in taken]
+
+    @cached_property
+    def path_cost(self) -> int:
+        """The work of one inner path of every deal that has them."""
+        return sum(self.deals[place].path_cost for place in self.others)
+
+    @cached_property
+    def cost_of_others(self) -> int:
+        """The work of one scenario outside the formulas, apart from inner paths."""
+        return sum(self.deals[place].cost for place in self.others)
+
+    @property
+    def cost(self) -> int:
+        """Roughly the work of one scenario, in normals drawn."""
+        kernel = self.formulas.plan.cost if self.formulas else 0
+        return kernel + self.cost_of_others + self.path_cost * self._inner
+
+    @property
+    def _inner(self) -> int:
+        return self.inner or budget.LEAST_INNER
+
+    @property
+    def fused(self) -> FormulaPlan | None:
+        """The plan for one kernel, if that covers the whole loss when only prices move."""
+        return self.formulas.plan if self.formulas and not self.others else None
+
+    def sized(self, scenarios: int, *, generous: bool = False) -> Self:
+        """Settle the number of inner paths."""
+        if self.inner or not self.path_cost:
+            return self
+        if generous:
+            return replace(self, inner=budget.affordable_inner(scenarios, self.path_cost))
+        return replace(self, inner=budget.balanced_inner(scenarios))
+
+    def magnitude(self, deviations: FloatArray) -> float:
+        """Return the size of the terms that are rounded, if their errors are independent."""
+        if not self.formulas:
+            return 0.0
+        plan = self.formulas.plan
+        sizes = np.where(plan.sign == 0, 4 * deviations[plan.asset], 1 + plan.ratio)
+        return math.hypot(*(plan.amount * sizes).tolist())
+
+    def exposures(self) -> FloatArray | None:
+        """Return the weights of each geometric basket, and a unit row for any other asset."""
+        if self.path_cost:
+            return None
+        rows, alone = [], set()
+        for deal, assets in zip(self.deals, self.assets, strict=True):
+            if isinstance(deal.instrument, GeometricBasket):
+                weights = np.array(deal.instrument.weights)
+                rows.append(np.bincount(assets, weights, len(self.factors)))
+            else:
+                alone.update(assets)
+        return np.vstack([*rows, np.eye(len(self.factors))[sorted(alone)]])
+
+    def describe(self) -> dict[str, object]:
+        """Return the facts about the valuation that a result records."""
+        if self.scouted:
+            return {"deals": [facts for deal in self.deals if (facts := deal.describe())]}
+        return {"inner_paths": self._inner} if self.path_cost else {}
+
+    def baskets(self) -> FloatArray:
+        """Return equal weights on all assets and on those of each deal, and any deal's own."""
+        rows: list[ArrayLike] = [np.ones(len(self.factors))]
+        for place in (place for place in self.others if len(self.assets[place]) > 1):
+            deal, ones = self.deals[place], np.ones(len(self.assets[place]))
+            own = np.array(getattr(deal.instrument, "weights", ones))
+            for weights in (ones, own, own * deal.today.today):
+                rows.append(np.bincount(self.assets[place], weights, len(self.factors)))
+        return np.unique(np.array(rows, dtype=np.float64), axis=0)
+
+    def without(self, places: Collection[int]) -> Self:
+        """Leave out some of the deals that are not among the formulas."""
+        deals = [Idle(**deal.terms) if i in places else deal for i, deal in enumerate(self.deals)]
+        return replace(self, deals=deals)
+
+    def _kernel(self, moves: Moves) -> Formulas | None:
+        return self.formulas if moves.only_prices else None
+
+    def _one_by_one(self, moves: Moves) -> Iterator[tuple[int, Deal, Moves]]:
+        """Yield each deal that `_kernel` leaves, with its place and its own moves."""
+        for place in self.others if self._kernel(moves) else range(len(self.deals)):
+            yield place, self.deals[place], moves.of_assets(self.assets[place])
+
+    def losses(self, engine: Engine, moves: Moves) -> Losses:
+        """Return the loss in each scenario."""
+        total, gap = np.zeros((2, len(moves)))
+        if formulas := self._kernel(moves):
+            total += engine.revalue(formulas.plan, moves.spot)[0]
+        for _, deal, own in self._one_by_one(moves):
+            losses = deal.losses(engine, own, self._inner)
+            total += losses.total
+            gap += 0.0 if losses.gap is None else losses.gap
+        return Losses(total, gap if self.path_cost else None)
+
+    def slopes(self, engine: Engine, steps: FloatArray) -> FloatArray:
+        """Return the slope of the loss in each factor, between its step down and its step up."""
+        change, both = np.zeros(len(steps)), Moves.of(np.column_stack([steps, -steps]))
+        if self.formulas:
+            assets, plan = self.formulas.grouped(self.formulas.plan.asset)
+            change[assets] = engine.revalue(plan, both.spot) @ [1.0, -1.0]
+        for place, deal, own in self._one_by_one(both):
+            singly = np.hstack([np.diag(column) for column in own.spot.T])
+            common = Moves(singly, numbers=np.zeros(singly.shape[1], dtype=np.int64))
+            up, down = deal.losses(engine, common, 4096).total.reshape(2, -1)
+            change[self.assets[place]] += up - down
+        return np.asarray(change / np.where(steps > 0, 2 * steps, np.inf))
+
+    @property
+    def groupings(self) -> list[str]:
+        """What the loss can be split by."""
+        return list(dict.fromkeys(["position", "factor", *self._columns]))
+
+    @cached_property
+    def _columns(self) -> dict[str, Sequence[str]]:
+        """A label for each position, in the book's own columns and in those that it implies."""
+        instruments = [instrument for _, instrument in self.book]
+        return {
+            "type": [f"{type(i).__name__} {getattr(i, 'right', '')}".strip() for i in instruments],
+            "underlying": ["|".join(instrument._assets) for instrument in instruments],
+            **{
+                name: [x or "(blank)" for x in labels] for name, labels in self.book.columns.items()
+            },
+        }
+
+    def parts(self, by: str) -> int:
+        """Return about how many parts `split` gives."""
+        if by == "factor":
+            return len(self.factors)
+        return len(self.deals) if by == "position" else len(set(self._columns[by]))
+
+    def split(self, engine: Engine, moves: Moves, by: str) -> Split:
+        """Return parts that add up to the loss."""
+        if by == "factor":
+            return self._by_factor(engine, moves)
+        groups: IntArray
+        if by == "position":
+            names, groups = list(self.book.ids), np.arange(len(self.deals))
+        else:
+            index = {label: i for i, label in enumerate(dict.fromkeys(self._columns[by]))}
+            names, groups = list(index), np.array([index[label] for label in self._columns[by]])
+        parts = np.zeros((len(names), len(moves)))
+        if formulas := self._kernel(moves):
+            used, plan = formulas.grouped(groups[formulas.places])
+            parts[used] = engine.revalue(plan, moves.spot)
+        for place, deal, own in self._one_by_one(moves):
+            parts[groups[place]] += deal.losses(engine, own, self._inner).total
+        return names, parts
+
+    def _by_factor(self, engine: Engine, moves: Moves) -> Split:
+        """Split into what time does alone, what each factor adds alone, and the remainder.
+
+        All of a scenario's valuations share its inner paths, so their noise ends up with time.
+        """
+        parts = {name: np.zeros(len(moves)) for name in (*self.factors, TIME)}
+
+        def add(name: str, losses: FloatArray) -> None:
+            parts[name] = parts.get(name, 0.0) + losses
+
+        if formulas := self._kernel(moves):
+            assets, plan = formulas.grouped(formulas.plan.asset)
+            decay = engine.revalue(plan, np.zeros((len(self.factors), 1)))
+            add(TIME, decay.sum(axis=0))
+            for asset, losses in zip(assets, engine.revalue(plan, moves.spot) - decay, strict=True):
+                add(self.factors[asset], losses)
+        for _, deal, own in self._one_by_one(moves):
+            still = own.take(slice(None if deal.path_cost else 1)).still()
+            add(TIME, decay := deal.losses(engine, still, self._inner).total)
+            alone = {
+                name: deal.losses(engine, single, self._inner).total - decay
+                for name, single in own.singly(deal.instrument._assets)
+            }
+            if len(alone) > 1:
+                whole = deal.losses(engine, own, self._inner).total
+                add(JOINT, whole - decay - sum(alone.values()))
+            for name, losses in alone.items():
+                add(name, losses)
+        return list(parts), np.array(list(parts.values()))

@@ -1,0 +1,165 @@
+"""The loss of one position."""
+
+import zlib
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+
+from hpvar._base.caching import cached_property
+from hpvar._compute.backends.base import Engine
+from hpvar._compute.sampling.philox import Purpose, derived_seeds
+from hpvar._finance.book import naming
+from hpvar._finance.instruments.base import Instrument
+from hpvar._finance.instruments.custom import Custom
+from hpvar._finance.instruments.options import American, Bermudan
+from hpvar._finance.market import Market
+from hpvar._finance.moves import Moves
+from hpvar._finance.state import State
+from hpvar._pricing.api import Valuer
+from hpvar._pricing.greeks import expansion
+from hpvar._pricing.greeks.derivatives import Derivatives
+from hpvar._pricing.pricers.base import Pricer
+from hpvar._pricing.pricers.monte_carlo import Simulating
+from hpvar._risk.valuations.base import Losses
+from hpvar._risk.valuations.quadratic import Quadratic
+
+# The work of one scenario, in normals drawn. That of a user's function can only be guessed.
+_COST = 64
+_EARLY_EXERCISE_COST = 256
+_CALL_COST = 2**19
+
+
+@dataclass(frozen=True, eq=False)
+class Deal(ABC):
+    """A position, and the way in which it is valued at the horizon.
+
+    Attributes
+    ----------
+    name : str
+    quantity : float
+    instrument : Instrument
+    market : Market
+        Today's, for the whole book.
+    ageing : float
+        The years that pass.
+    """
+
+    name: str
+    quantity: float
+    instrument: Instrument
+    market: Market
+    ageing: float
+
+    @cached_property
+    def today(self) -> State:
+        """What the instrument depends on."""
+        return State.of(self.instrument, self.market)
+
+    @property
+    def cost(self) -> int:
+        """Roughly the work of one scenario apart from any inner paths, in normals drawn."""
+        return _COST * len(self.instrument._assets)
+
+    @property
+    def path_cost(self) -> int:
+        """The same for one inner path, or zero if there are none."""
+        return 0
+
+    @property
+    def terms(self) -> dict[str, Any]:
+        """The fields that every kind of deal has."""
+        return {each.name: getattr(self, each.name) for each in fields(Deal)}
+
+    def derivatives(self) -> Derivatives:
+        """Return the value of one unit, and its derivatives in prices and time."""
+        return expansion.of_position(self.name, self.instrument, self.market)
+
+    def describe(self) -> dict[str, Any]:
+        """Return any facts about this deal that a result records."""
+        return {}
+
+    @abstractmethod
+    def losses(self, engine: Engine, moves: Moves, inner: int) -> Losses:
+        """Return the losses on moves of the instrument's assets, with so many inner paths."""
+
+
+class Idle(Deal):
+    """A position that is left out."""
+
+    def losses(self, engine: Engine, moves: Moves, inner: int) -> Losses:
+        """Return zeros."""
+        return Losses(np.zeros(len(moves)))
+
+
+@dataclass(frozen=True, eq=False)
+class Revalued(Deal):
+    """A position that its pricer values again in every scenario. One unit is worth `value`."""
+
+    pricer: Pricer
+    value: float
+
+    @property
+    def cost(self) -> int:
+        """Roughly the work of one scenario apart from any inner paths, in normals drawn."""
+        if isinstance(self.instrument, Custom) and not self.instrument.batched:
+            return _CALL_COST
+        early = isinstance(self.instrument, American | Bermudan)
+        return _EARLY_EXERCISE_COST if early else super().cost
+
+    @property
+    def path_cost(self) -> int:
+        """The same for one inner path, or zero if there are none."""
+        if not isinstance(self.pricer, Simulating):
+            return 0
+        return self.pricer._cost(self.instrument, self.today) // self.pricer.paths
+
+    def losses(self, engine: Engine, moves: Moves, inner: int) -> Losses:
+        """Return the losses on moves of the instrument's assets, with so many inner paths."""
+        state, pricer = moves.applied_to(self.today, self.ageing), self.pricer
+        if isinstance(pricer, Simulating):
+            # Positions on the same assets share their paths, so that a hedge's noise cancels.
+            assets = zlib.crc32(repr(state.assets).encode())
+            seed = derived_seeds(moves.seed, Purpose.INNER, [assets])[0]
+            pricer = replace(pricer, paths=inner, seed=seed)
+            state = replace(state, numbers=moves.numbers)
+        with naming(self.name, self.instrument):
+            values = Valuer(self.instrument, pricer, engine).values(state)
+        total = self.quantity * (self.value - values.value)
+        if values.deviations is None:
+            return Losses(total)
+        return Losses(total, self.quantity * np.sqrt(2) * values.deviations[:, 1])
+
+
+@dataclass(frozen=True, eq=False)
+class Expanded(Deal):
+    """A position's Greeks: to second order in prices, and to first in the other factors."""
+
+    unit: Derivatives
+
+    def derivatives(self) -> Derivatives:
+        """Return the value of one unit, and its derivatives in prices and time."""
+        return self.unit
+
+    @cached_property
+    def _quadratic(self) -> Quadratic:
+        delta, gamma = (self.quantity * a[..., 0] for a in (self.unit.delta, self.unit.gamma))
+        theta = self.quantity * self.unit.theta.item(0) * self.ageing
+        return Quadratic(self.instrument._assets, delta, gamma + np.diag(delta), theta)
+
+    @cached_property
+    def _with_vega(self) -> Derivatives:
+        if self.unit.vega.size:
+            return self.unit
+        return expansion.of_position(self.name, self.instrument, self.market, vega_and_rho=True)
+
+    def losses(self, engine: Engine, moves: Moves, inner: int) -> Losses:
+        """Return the losses on moves of the instrument's assets."""
+        total = self._quadratic.losses(engine, moves).total
+        if moves.vol:
+            change = moves.vols(self.today.vol) - self.today.vol
+            total -= self.quantity * change @ self._with_vega.vega[:, 0]
+        if moves.rate is not None:
+            total -= self.quantity * self._with_vega.rho[0] * moves.rate
+        return Losses(total)

@@ -1,0 +1,62 @@
+"""A deal's pricer, seen from outside."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from hpvar._base.typing import FloatArray
+from hpvar._compute.backends.base import Engine
+from hpvar._finance.book import naming
+from hpvar._finance.instruments.custom import Custom
+from hpvar._finance.moves import Moves
+from hpvar._pricing.api import Valuer
+from hpvar._pricing.pricers.custom import UsersFunction
+from hpvar._risk.valuations.positions import Revalued
+
+
+class BlackBox:
+    """Prices one unit on moves as ``[point, factor]``, and keeps a record of every call.
+
+    The factors are those of `layout`, in the order of `Moves.table`. Today's value is the first
+    call. If the deal does not age, that is also its value where nothing moves.
+    """
+
+    def __init__(self, deal: Revalued, layout: Moves, engine: Engine) -> None:
+        self.deal, self.layout, self._engine = deal, layout.take(slice(0)), engine
+        self.points = np.zeros((int(not deal.ageing), layout.table.shape[1]))
+        self.values = np.full(len(self.points), deal.value)
+        self.calls = 1
+
+    def known(self, point: FloatArray) -> float | None:
+        """Return the value at a point, if it has been priced."""
+        same = np.flatnonzero((self.points == point).all(axis=1))
+        return float(self.values[same[0]]) if len(same) else None
+
+    def price(self, point: FloatArray, *, again: bool = False, keep: bool = True) -> float:
+        """Return the value at a point. The pricer is called only for a new one, or `again`.
+
+        Without `keep`, the call is counted but does not become a scout.
+        """
+        if not again and (value := self.known(point)) is not None:
+            return value
+        deal = self.deal
+        state = self.layout.like(point[np.newaxis]).applied_to(deal.today, deal.ageing)
+        with naming(deal.name, deal.instrument):
+            value = Valuer(deal.instrument, deal.pricer, self._engine).values(state).value.item()
+        if keep:
+            self.points = np.vstack([self.points, point])
+            self.values = np.append(self.values, value)
+        self.calls += 1
+        return float(value)
+
+
+def modelled(deal: Revalued, moves: Moves, engine: Engine) -> FloatArray:
+    """Return the values of the deal's own cheap model, or ones if it has none."""
+    if not isinstance(deal.instrument, Custom) or deal.instrument.model is None:
+        return np.ones(len(moves))
+    model = replace(deal.instrument, pricer=deal.instrument.model, batched=True)
+    return (
+        Valuer(model, UsersFunction(), engine)
+        .values(moves.applied_to(deal.today, deal.ageing))
+        .value
+    )

@@ -1,0 +1,140 @@
+"""A deal whose values are looked up in tables of its fit."""
+
+from dataclasses import dataclass
+from itertools import combinations
+from typing import Any, Self
+
+import numpy as np
+
+from hpvar._base.typing import FloatArray
+from hpvar._compute.backends import host_engine
+from hpvar._compute.backends.base import Engine
+from hpvar._compute.inputs.grid import Grid
+from hpvar._finance.conventions import TRADING_DAYS
+from hpvar._finance.moves import Moves
+from hpvar._pricing.greeks.derivatives import Derivatives
+from hpvar._risk.valuations.base import Losses
+from hpvar._risk.valuations.positions import Revalued
+from hpvar._risk.valuations.smart.black_box import modelled
+from hpvar._risk.valuations.smart.phases import Phase, Surface
+from hpvar._risk.valuations.smart.reduction import Reduction
+from hpvar._risk.valuations.smart.scouting import Scouting
+
+_MARGIN = 0.05  # deviations, by which a table outreaches the scenarios
+
+
+@dataclass(frozen=True, eq=False)
+class Interpolated(Revalued):
+    """A position after its scouts.
+
+    Attributes
+    ----------
+    layout : Moves
+        Its factors.
+    reduction, surface
+        The coordinates, and the fit in them.
+    tables : list of Grid
+        One for each phase.
+    points, values : ndarray
+        The moves that were priced, and their values. If `exact`, a scenario that is one of them
+        takes its value from here.
+    calls : int
+    """
+
+    layout: Moves
+    reduction: Reduction
+    surface: Surface
+    tables: list[Grid]
+    points: FloatArray
+    values: FloatArray
+    exact: bool
+    noisy: bool
+    calls: int
+
+    @classmethod
+    def of(cls, scouting: Scouting) -> Self:
+        """Tabulate what has been found."""
+        box, deal, surface = scouting.box, scouting.box.deal, scouting.surface
+        low, high = scouting.places.min(axis=0) - _MARGIN, scouting.places.max(axis=0) + _MARGIN
+
+        def table(phase: Phase) -> Grid:
+            own = phase.scouts.points
+            start = np.maximum(phase.low, np.minimum(low, own.min(axis=0)))
+            stop = np.minimum(phase.high, np.maximum(high, own.max(axis=0)))
+            return Grid.of(phase.fit.function, start, np.maximum(stop, start + _MARGIN))
+
+        return cls(
+            **deal.terms,
+            pricer=deal.pricer,
+            value=deal.value,
+            layout=box.layout,
+            reduction=scouting.reduction,
+            surface=surface,
+            tables=list(map(table, surface.phases)),
+            points=box.points,
+            values=box.values,
+            exact=scouting.exact,
+            noisy=bool(scouting.noisy),
+            calls=box.calls,
+        )
+
+    @property
+    def cost(self) -> int:
+        """Roughly the work of one scenario, in normals drawn."""
+        return 64 * (len(self.reduction.slopes) + (1 << len(self.reduction.axes)))
+
+    @property
+    def path_cost(self) -> int:
+        """Zero: there are no inner paths."""
+        return 0
+
+    def unit_values(self, engine: Engine, moves: Moves) -> FloatArray:
+        """Look up the value of one unit."""
+        table = self.layout.table_of(moves)
+        places = self.reduction.coordinates(table)
+        found = self.surface.each(
+            places, lambda phase, own: engine.look_up(self.tables[phase], own.T)
+        )
+        found = found * modelled(self, moves, engine) + self.reduction.minor(table)
+        if self.exact:
+            for point, value in zip(self.points, self.values, strict=True):
+                found[(table == point).all(axis=1)] = value
+        return np.asarray(found)
+
+    def losses(self, engine: Engine, moves: Moves, inner: int) -> Losses:
+        """Return the losses on moves of the instrument's assets."""
+        return Losses(self.quantity * (self.value - self.unit_values(engine, moves)))
+
+    def derivatives(self) -> Derivatives:
+        """Difference the fit over one deviation of each price, with no call to the pricer."""
+        n = len(self.instrument._assets)
+        h = np.maximum([self.market.vol[a] for a in self.instrument._assets], 0.01) * np.sqrt(
+            self.ageing or 1 / TRADING_DAYS
+        )
+        pairs, steps = list(combinations(range(n), 2)), np.diag(h)
+        both = np.reshape([steps[i] + steps[j] for i, j in pairs], (-1, n))
+        with host_engine(work=0) as engine:
+            values = self.unit_values(engine, Moves.of(np.vstack([0 * h, steps, -steps, both]).T))
+        still, up, down, jointly = np.split(values, [1, n + 1, 2 * n + 1])
+        delta, gamma = (up - down) / (2 * h), np.diag((up + down - 2 * still) / h**2)
+        for (i, j), value in zip(pairs, jointly, strict=True):
+            gamma[i, j] = gamma[j, i] = (value - up[i] - up[j] + still[0]) / (h[i] * h[j])
+        theta = (still - self.value) / (self.ageing or np.inf)
+        figures = delta[:, np.newaxis], (gamma - np.diag(delta))[..., np.newaxis], theta
+        return Derivatives(np.array([self.value]), *figures, np.empty(0), np.empty(0))
+
+    def describe(self) -> dict[str, Any]:
+        """Return the facts about the fit that a result records."""
+        names = self.reduction.names
+        breaks = [
+            f"{'kink' if b.is_kink else 'jump'} in {names[b.axis]}" for b in self.surface.breaks
+        ]
+        fits = [phase.fit.name for phase in self.surface.phases]
+        return {
+            "position": self.name,
+            "calls": self.calls,
+            "factors": names,
+            "fits": fits,
+            "breaks": breaks,
+            "noisy": self.noisy,
+        }

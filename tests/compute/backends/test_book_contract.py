@@ -1,0 +1,106 @@
+"""What every backend must do to draw moves, and to revalue on them."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import special, stats
+
+import hpvar as hv
+from hpvar._compute.backends.reference import ReferenceEngine
+from hpvar._compute.forms import TridiagonalForm
+from hpvar._compute.inputs.book import FormulaPlan
+from hpvar._compute.inputs.factors import FactorModel
+from hpvar._compute.sampling.stream import Stream
+
+ROUNDING = {"float32": 2e-5, "float64": 1e-11}
+
+
+def model(assets, rank, dof=None):
+    rng = np.random.default_rng(assets)
+    loadings = rng.permutation(np.tril(rng.normal(0, 0.1 / rank**0.5, (assets, rank))))
+    return FactorModel(rng.normal(0, 0.01, assets), loadings, dof).leading_with(rng.random(assets))
+
+
+def plan(assets, terms, rows=1):
+    rng = np.random.default_rng(terms)
+    return FormulaPlan(
+        row=rng.permutation(np.arange(terms) % rows),
+        asset=rng.integers(assets, size=terms),
+        sign=rng.choice([-1.0, 0.0, 1.0], terms),
+        amount=rng.normal(0, 1 / terms, terms),
+        ratio=rng.uniform(0.7, 1.4, terms),
+        deviation=rng.choice([0.0, 0.02, 0.3, 2.0], terms),
+        today=rng.random(terms),
+        constant=rng.random(terms),
+    )
+
+
+@pytest.mark.parametrize("generator", ["sobol", "random"])
+@pytest.mark.parametrize(("assets", "rank", "dof"), [(1, 1, None), (19, 17, 3.0), (70, 66, None)])
+def test_moves_follow_their_definition(engine, generator, assets, rank, dof):
+    factors, trials = model(assets, rank, dof), range(2**32 - 77, 2**32 + 150)
+    stream = Stream(generator, 5, factors.dimension, replicate_bits=7)
+    z = ReferenceEngine().normals(stream, trials)
+    v = factors.reflector
+    moves = factors.loadings @ (np.eye(rank) - 2 * np.outer(v, v)) @ z[:, :rank].T
+    if dof:
+        moves *= np.sqrt((dof - 2) / stats.chi2.isf(special.ndtr(z[:, -1]), dof))
+    found = engine.moves(factors, stream, trials)
+    np.testing.assert_allclose(
+        found, factors.mean[:, None] + moves, atol=ROUNDING[engine.precision]
+    )
+
+
+@pytest.mark.parametrize(("terms", "rows", "size"), [(1, 1, 1), (70, 1, 1100), (40, 13, 33)])
+def test_revaluation_matches_black_and_scholes(engine, terms, rows, size):
+    p, moves = plan(5, terms, rows), np.random.default_rng(0).normal(0, 0.3, (5, size))
+    x, s, sign = moves[p.asset].T, np.maximum(p.deviation, 1e-30), p.sign
+    d = (x + np.log(p.ratio)) / s
+    legs = p.ratio * np.exp(x) * special.ndtr(sign * (d + s / 2)) - special.ndtr(sign * (d - s / 2))
+    lost = p.constant + p.amount * np.where(sign, p.today - sign * legs, -np.expm1(x))
+    expected = [lost[:, p.row == row].sum(axis=1) for row in range(rows)]
+    tolerance = ROUNDING[engine.precision] / 20
+    np.testing.assert_allclose(engine.revalue(p, moves), expected, rtol=0, atol=tolerance)
+
+
+def test_no_unit_of_money_or_size_of_move_overflows(engine):
+    p, moves = plan(1, 9), np.array([[-1e3, -1e-5, 1e-5, 1e3]])
+    for unit in (1e-60, 1e60):
+        scaled = replace(p, amount=unit * p.amount, constant=unit * p.constant)
+        np.testing.assert_allclose(engine.revalue(scaled, moves) / unit, p.losses(moves), rtol=1e-5)
+
+
+@pytest.mark.parametrize("generator", ["sobol", "random"])
+def test_fused_losses_are_the_two_stages_whatever_the_range(engine, generator):
+    factors, p = model(9, 9, dof=5.0), plan(9, 20)
+    stream = Stream(generator, 1, factors.dimension, replicate_bits=10)
+    whole = engine.book_losses(factors, p, stream, range(1500)).values()
+    expected = p.losses(ReferenceEngine().moves(factors, stream, range(1500)))[0]
+    np.testing.assert_allclose(whole, expected, rtol=0, atol=ROUNDING[engine.precision])
+    part = engine.book_losses(factors, p, stream, range(1001, 1030)).values()
+    np.testing.assert_array_equal(part, whole[1001:1030])
+
+
+@pytest.mark.parametrize("dimension", [1, 64])
+@pytest.mark.parametrize("dof", [2.5, 30.0])
+def test_quadratic_losses_of_student_factors(engine, dimension, dof):
+    diagonal, coupling = np.random.default_rng(0).normal(0, 0.1, (2, dimension))
+    coupling[0] = 0
+    stream = Stream("sobol", 3, dimension + 1, 8, order=(0, *range(2, dimension + 1), 1))
+    z = ReferenceEngine().normals(stream, range(5, 300))
+    s = np.sqrt((dof - 2) / stats.chi2.isf(special.ndtr(z[:, -1]), dof))
+    x = z[:, :-1] * s[:, None]
+    expected = 1 + 2 * x[:, 0] + (x * (diagonal * x + coupling * np.roll(x, 1, 1))).sum(axis=1)
+    form = TridiagonalForm(1.0, 2.0, diagonal, coupling, dof)
+    found = engine.quadratic_losses(form, stream, range(5, 300)).values()
+    assert (np.abs(found - expected) < 5 * ROUNDING[engine.precision] * (1 + s * s)).all()
+
+
+@pytest.mark.parametrize("generator", ["sobol", "random"])
+def test_inner_paths_match_the_reference(backend, generator):
+    market = hv.Market({"A": 1.0, "B": 1.1}, 0.3, 0.03, correlation=0.4)
+    book = hv.Book([(1, hv.Spot("A")), (-2, hv.GeometricBasket(["A", "B"], "put", 1.0, 1.0))])
+    loss = hv.BookLoss(book, market, valuation=hv.Nested(64, generator))
+    found, expected = (hv.simulate(loss, 20, backend=where) for where in (backend, "reference"))
+    np.testing.assert_allclose(found, expected, rtol=0, atol=1e-5)

@@ -1,0 +1,117 @@
+"""What every backend must do along outer paths, at their nodes, and for small systems."""
+
+import numpy as np
+import pytest
+
+import hpvar as hv
+from hpvar._compute.backends import host_engine
+from hpvar._compute.backends.reference import ReferenceEngine
+from hpvar._compute.inputs.systems import SOLVERS, Outcome
+from hpvar._finance.state import State
+from hpvar._xva.contracts import Inner, Nodes
+from hpvar._xva.netting import Nesting, NettingSet
+
+ROUNDING = {"float32": 2e-5, "float64": 1e-11}
+MARKET = hv.Market({"A": 1.0, "B": 1.1}, {"A": 0.2, "B": 0.4}, 0.05, correlation=0.4)
+CONTRACTS = {
+    "geometric": hv.GeometricBasket(["A", "B"], "put", 1.0, 1.0),
+    "lookback": hv.Lookback(["A", "B"], "put", 1.0, dates=5),
+    "note": hv.Autocallable(["A", "B"], [1, 1], 1.0, 4, coupon=0.02, knock_in=0.8, notional=1),
+    "bermudan": hv.BermudanBasket(["A", "B"], "put", 1.05, 1.0, dates=3),
+}
+
+
+@pytest.fixture(scope="module", params=CONTRACTS)
+def case(request):
+    instrument = CONTRACTS[request.param]
+    with host_engine(work=0) as cpu:
+        contract = Nesting(True, 1, "auto").contract(
+            instrument, State.of(instrument, MARKET), 1.0, cpu
+        )
+    logs = np.random.default_rng(0).normal(0, 0.1, (2, 2100))
+    alive = (np.arange(2100) < 1024) & (logs[0] < 0.05) | (np.arange(2100) >= 2048)  # a run is dead
+    nodes = Nodes(0.3, range(4096, 6196), logs, np.full(2100, contract.plan.mark), alive)
+
+    def values(engine):
+        with pytest.MonkeyPatch.context() as patch:  # fewer paths keep the stand-in quick
+            patch.setattr("hpvar._xva.simulated.LEAST_TO_REGRESS", 48)
+            found = contract.value(engine, nodes, Inner(6, seed=5, half=1))
+        assert not found[~alive].any()
+        return found[alive]
+
+    return request.param, values, values(ReferenceEngine())
+
+
+def test_node_values_match_the_reference(engine, case):
+    name, values, expected = case
+    misses = np.abs(values(engine) - expected) > ROUNDING[engine.precision]
+    # In float32 a path on the edge of exercise, or of a barrier, may fall on the other side.
+    edgy = engine.precision == "float32" and name in ("note", "bermudan")
+    assert misses.mean() <= 0.03 * edgy
+    assert expected.std() > 0.01
+
+
+@pytest.fixture(scope="module")
+def outer_plan():
+    others = [
+        hv.Spot("B"),
+        hv.Forward("B", 1.0, 0.45),
+        hv.American("A", "put", 1.05, 0.7),
+        hv.Barrier("B", "call", 1.0, 0.9, 1.4, "up-out", rebate=0.1),
+        hv.Barrier("B", "put", 1.2, 0.8, 0.9, "down-in", rebate=0.2),
+    ]
+    book = hv.Book([(k - 3.5, each) for k, each in enumerate([*CONTRACTS.values(), *others])])
+    with host_engine(work=0) as cpu:
+        return NettingSet(book, MARKET, Nesting(False, 3, "auto"), cpu).outer_plan(
+            np.array([0.5, 1])
+        )
+
+
+def test_outer_paths_match_the_reference_in_any_precision(engine, outer_plan):
+    job = outer_plan, outer_plan.stream(3), range(2**32 - 333, 2**32 + 700)
+    found = engine.run(*job)
+    np.testing.assert_allclose(found, ReferenceEngine().run(*job), rtol=0, atol=1e-11)
+    early, _ = outer_plan.visits(found)
+    ended = 1 - early.states[1:, 1].mean(axis=1)  # a lookback, which comes first, never ends early
+    assert len(ended) == 5
+    assert ((ended > 0.02) & (ended < 0.98)).all()
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.parametrize("n", [1, 2, 7, 16])
+def test_systems_are_solved(engine, solver, n):
+    rng = np.random.default_rng(n)
+    roots, units = rng.standard_normal((21, n, 2 * n)), 10.0 ** rng.uniform(-8, 8, (21, n))
+    grams, x = roots @ roots.swapaxes(1, 2), rng.standard_normal((21, n))
+    targets = np.einsum("ijk,ik->ij", grams, x) * units
+    found = engine.solve(grams * units[:, None] * units[..., None], targets, solver)
+    np.testing.assert_allclose(found[:, :-1] * units, x, atol=1e-9)
+    assert (found[:, -1] == Outcome.SOLVED).all()
+
+
+def test_only_a_singular_system_falls_back(engine):
+    basis = np.random.default_rng(0).standard_normal((4, 5, 30))
+    basis[1, 4], basis[2, 0] = basis[1, 0] - basis[1, 1], 0
+    y = np.cos(np.arange(30.0))
+    system = basis @ basis.swapaxes(1, 2), basis @ y
+    found = engine.solve(*system, "auto")
+    assert found[:, -1].tolist() == [0, Outcome.FELL_BACK, Outcome.FELL_BACK, 0]
+    for terms, row in zip(basis, found, strict=True):
+        np.testing.assert_allclose(
+            row[:-1] @ terms, np.linalg.lstsq(terms.T, y)[0] @ terms, 0, 1e-9
+        )
+    assert engine.solve(*system, "cholesky")[:, -1].tolist() == [
+        0,
+        Outcome.FAILED,
+        Outcome.FAILED,
+        0,
+    ]
+
+
+def test_what_is_no_gram_matrix_is_marked(engine):
+    matrices = np.tile(np.eye(3), (5, 1, 1))
+    matrices[0, 0, 1], matrices[1, 2, 2], matrices[2, 1, 1] = 0.5, np.nan, -1
+    matrices[3] = 1.9 * np.eye(3) - 0.9
+    assert engine.solve(matrices, np.ones((5, 3)), "auto")[:, -1].tolist() == [
+        Outcome.INVALID
+    ] * 4 + [0]

@@ -1,0 +1,79 @@
+"""Every kernel compiles with the real nvcc, and the manual states its resources."""
+
+import re
+import subprocess
+from concurrent.futures import ThreadPoolExecutor
+from itertools import product
+
+import pytest
+
+import hpvar as hv
+import standin
+from hpvar._compute.backends.cuda import compiler
+
+ARCHITECTURES = ("sm_75", "sm_80", "sm_90", "sm_120")
+DOCUMENTED_NVCC = "13.0."
+ENTRY = re.compile(
+    r"entry function '(\w+)'.*?(\d+) bytes spill stores, (\d+) bytes spill loads"
+    r".*?Used (\d+) registers(?:[^\n]*? (\d+) bytes smem)?",
+    re.S,
+)
+
+
+@pytest.fixture(scope="module")
+def nvcc():
+    standin.require()
+    return standin.real_nvcc()
+
+
+@pytest.fixture(scope="module")
+def reports(nvcc, tmp_path_factory):
+    """What nvcc said of each module, by (module, architecture)."""
+    folder = tmp_path_factory.mktemp("nvcc")
+
+    def build(job):
+        module, arch = job
+        file = folder / f"{module}-{arch}.cu"
+        file.write_text(compiler.source(module))
+        flags = ["-cubin", f"-arch={arch}", "-Xptxas=-v", "-Werror=all-warnings"]
+        done = subprocess.run(
+            [nvcc, *compiler.OPTIONS, *flags, file], cwd=folder, capture_output=True, text=True
+        )
+        assert done.returncode == 0, done.stderr
+        return done.stdout + done.stderr
+
+    jobs = list(product(compiler.modules(), ARCHITECTURES))
+    with ThreadPoolExecutor(2) as pool:
+        return dict(zip(jobs, pool.map(build, jobs), strict=True))
+
+
+def test_every_kernel_compiles_with_no_warning_and_no_spill(reports):
+    for report in reports.values():
+        entries = ENTRY.findall(report)
+        assert len(entries) == report.count("Compiling entry") > 0
+        assert "warning" not in report.lower()
+        assert [name for name, stores, loads, *_ in entries if int(stores) or int(loads)] == []
+
+
+def test_the_manual_gives_each_kernels_resources(nvcc, reports, root):
+    registers, shared = {}, {}
+    for report in reports.values():
+        for name, _, _, used, size in ENTRY.findall(report):
+            registers.setdefault(name, []).append(used)
+            shared[name] = max(shared.get(name, 0), int(size or 0))
+    rows = [f"| `{name}` | {' | '.join(registers[name])} | {shared[name]:,} |" for name in shared]
+    if not compiler.version(nvcc).startswith(DOCUMENTED_NVCC):  # another release allots otherwise
+        rows = [f"| `{name}` |" for name in shared]
+    manual = (root / "docs/cuda.md").read_text()
+    assert all(row in manual for row in rows), "\n".join(sorted(rows))
+
+
+def test_a_device_that_the_compiler_does_not_know(nvcc, tmp_path):
+    assert compiler.target(nvcc, (8, 6)) == ("sm_86", "cubin")
+    with pytest.raises(hv.BackendError, match=r"3\.0: install an older CUDA Toolkit"):
+        compiler.target(nvcc, (3, 0))
+    arch, kind = compiler.target(nvcc, (99, 0))
+    (tmp_path / "tail.cu").write_text(compiler.source("tail"))
+    command = [nvcc, *compiler.OPTIONS, f"--{kind}", "-arch", arch, "tail.cu"]
+    subprocess.run(command, cwd=tmp_path, check=True)
+    assert ".entry histogram" in (tmp_path / "tail.ptx").read_text()

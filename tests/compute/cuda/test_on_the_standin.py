@@ -1,0 +1,209 @@
+"""Conditions that only the stand-in can arrange. Each test is a process of its own."""
+
+import os
+import subprocess
+import sys
+import textwrap
+
+import pytest
+
+import standin
+
+PRELUDE = """
+import sys, numpy as np, hpvar as hv, standin
+from hpvar.perf.problems import dense_delta_gamma
+loss = hv.DeltaGamma(*dense_delta_gamma(70))
+
+def job(trials=2**13, backend="cuda", method="sobol"):
+    return hv.var(loss, 0.99, method, trials, backend=backend)
+
+def figures(r):
+    return r.var, r.es, r.var_error, r.es_error
+
+def refusal(**arguments):
+    try:
+        job(**arguments)
+    except hv.BackendError as error:
+        return str(error)
+    raise AssertionError("the job ran")
+"""
+
+
+@pytest.fixture(autouse=True)
+def _needs_the_standin():
+    standin.require()
+
+
+def run(code, environment=None, quiet=True, **settings):
+    """Run a script, which must also end without a word from PyCUDA's destructors."""
+    command = [sys.executable, "-W", "error", "-c", PRELUDE + textwrap.dedent(code)]
+    env = standin.environment(**settings) | (environment or {})
+    done = subprocess.run(command, env=env, capture_output=True, text=True, timeout=300)
+    assert done.returncode == 0, done.stderr
+    assert not (quiet and done.stderr)
+    return done.stdout
+
+
+def test_the_order_of_threads_and_the_size_of_the_grid_change_no_bit():
+    run("""
+        from hpvar._compute.backends.cuda import device
+        for method in ("sobol", "random"):
+            found = set()
+            for order in ("forward", "reverse", "shuffle"):
+                with standin.configured(order=order):
+                    found.add(figures(job(70_001, method=method)))
+                kernels = device.get(0)._kernels
+                kernels |= {name: k._replace(blocks=k.blocks + 3) for name, k in kernels.items()}
+            assert len(found) == 1
+    """)
+
+
+def test_the_standin_names_itself_in_results():
+    assert "stand-in" in run('print(job().details["device"])')
+
+
+def test_prepared_arrays_stay_on_the_device_and_the_losses_never_leave_it():
+    run("""
+        loss = hv.DeltaGamma([1.0, 2.0], [0.5, -1.0], np.eye(2))
+        job(2**20)
+        before = standin.counters()
+        job(2**20)
+        after = standin.counters()
+        for name in ("bytes_to_device", "modules_loaded", "allocations", "allocated_bytes"):
+            assert getattr(after, name) == getattr(before, name), name
+        assert after.bytes_to_host - before.bytes_to_host < 2**20  # the losses are 8 MB
+    """)
+
+
+def test_losses_that_do_not_fit_cross_to_the_host_in_chunks():
+    run("""
+        whole = hv.simulate(loss, 50_001, backend="cuda")
+        resident = job(50_001)
+        with standin.configured(memory=standin.counters().allocated_bytes + 100_000):
+            assert np.array_equal(hv.simulate(loss, 50_001, backend="cuda"), whole)
+            chunked = job(50_001)
+        assert chunked.details["selected_on"] == "host"
+        assert np.allclose(figures(chunked), figures(resident), rtol=1e-12, atol=0)
+    """)
+
+
+def test_out_of_memory_is_a_clear_error_and_the_next_call_works():
+    run("""
+        expected = figures(job())
+        held = standin.counters().allocated_bytes
+        for room in (0, 2000, 100_000):  # for nothing; for no chunk; for no histogram
+            with standin.configured(memory=held + room):
+                assert "out of memory: stop other work" in refusal()
+            assert standin.counters().allocated_bytes == held
+            assert figures(job()) == expected
+    """)
+
+
+def test_after_a_fault_the_remedy_is_a_restart():
+    run(
+        """
+        from hpvar._compute.backends.cuda.session import Session
+        allocate = Session.allocate
+        Session.allocate = lambda self, size, **how: allocate(self, size // 2, **how)
+        assert "until the process restarts" in refusal()
+        standin.clear_error()
+    """,
+        quiet=False,
+    )
+
+
+def test_a_context_left_pushed_by_an_interrupt_is_popped():
+    run("""
+        from hpvar._compute.backends.cuda import device, requirements
+        device.get(0)._context.push()
+        job()
+        assert requirements.driver_api().Context.get_current() is None
+        device.get(0)._context.push()  # PyCUDA would abort at exit
+    """)
+
+
+def test_a_compiler_that_does_not_suit_the_device_or_the_driver():
+    assert "install an older CUDA Toolkit" in run("print(refusal())", capability=30)
+    run("""
+        from hpvar._compute.backends.cuda import compiler, requirements
+        compiler.version = lambda nvcc: "99.0.1"
+        assert "newer than the driver" in refusal() and not requirements.usable()
+    """)
+
+
+def test_a_second_device_and_a_context_of_the_users_own():
+    run(
+        """
+        from pycuda import driver
+        driver.init()
+        mine = driver.Device(0).retain_primary_context()
+        mine.push()
+        assert figures(job(backend=hv.CUDA(device=1))) == figures(job())
+        assert driver.Context.get_current() == mine
+        mine.pop()
+        """,
+        devices=2,
+    )
+
+
+def test_a_device_first_used_by_a_thread_that_has_ended():
+    run("""
+        from concurrent.futures import ThreadPoolExecutor
+        with ThreadPoolExecutor(1) as pool:
+            first = pool.submit(job).result()
+        assert figures(job()) == figures(first)
+    """)
+
+
+def test_a_forked_child_is_told_why_and_auto_takes_the_cpu():
+    run("""
+        import os, warnings
+        from hpvar._compute.backends import auto
+        auto.GPU_FROM = 0
+        assert job(backend="auto").backend == "cuda"
+        warnings.filterwarnings("ignore", ".*fork", DeprecationWarning)
+        if os.fork() == 0:
+            assert "forked" in refusal() and job(backend="auto").backend == "cpu"
+            sys.exit()
+        assert os.wait()[1] == 0 and job().var > 0
+    """)
+
+
+def test_nothing_is_loaded_until_a_gpu_is_wanted():
+    run('job(backend="auto"); assert "pycuda" not in sys.modules')
+
+
+NO_NVCC = """
+from hpvar._compute.backends.cuda import requirements
+requirements._USUAL_TOOLKIT = "/nowhere"
+"""
+NO_DRIVER = """
+from hpvar._compute.backends.cuda import requirements
+requirements._DRIVER = "libcuda.so.absent"
+"""
+NO_PATHS = dict.fromkeys(["PATH", "CUDA_HOME", "CUDA_PATH", "CUDA_ROOT"], os.devnull)
+
+
+@pytest.mark.parametrize(
+    ("setup", "settings", "words"),
+    [
+        ('sys.modules["pycuda"] = None', {}, "PyCUDA is not installed: install hpvar's extra"),
+        (NO_NVCC, {"environment": NO_PATHS}, "nvcc was not found: install NVIDIA's CUDA Toolkit"),
+        (NO_DRIVER, {}, "was not found: install NVIDIA's driver"),
+        ("", {"devices": 0}, "check that `nvidia-smi` lists a GPU"),
+    ],
+    ids=["pycuda", "nvcc", "driver", "device"],
+)
+def test_what_is_missing_is_named(setup, settings, words):
+    script = """
+        from hpvar._compute.backends import auto
+        from hpvar._cli import main
+        auto.GPU_FROM = 0
+        assert job(backend="auto").backend == "cpu"
+        print(refusal())
+        assert main(["info"]) == 0
+    """
+    message, info = run(setup + textwrap.dedent(script), **settings).split("\n", 1)
+    assert words in message
+    assert words in info
+    assert message.count("was not found") + message.count("not installed") <= 1

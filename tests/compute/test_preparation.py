@@ -1,0 +1,148 @@
+"""The reduction to a tridiagonal form, against moments and eigenvalues computed directly."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import linalg
+
+import hpvar as hv
+from hpvar._compute.forms import TridiagonalForm
+from hpvar._compute.linalg import mkl
+
+
+@pytest.fixture(params=["mkl", "scipy"])
+def lapack(request):
+    if request.param == "mkl" and not mkl.load():
+        pytest.skip("MKL is not installed")
+    return request.param
+
+
+def problem(n, rank, kind="dense", seed=0):
+    rng = np.random.default_rng(seed)
+    root, noise = rng.standard_normal((n, rank)), rng.standard_normal((n, n))
+    gamma = {"dense": noise + noise.T, "diagonal": np.diag(noise[0]), "none": np.zeros((n, n))}
+    return rng.standard_normal(n), gamma[kind], root @ root.T / rank
+
+
+def invariants(delta, gamma, covariance):
+    """The sums that make up the first four cumulants of the loss."""
+    m = -gamma @ covariance / 2
+    weighted, m2 = covariance @ delta, m @ m
+    linear = [weighted @ delta, weighted @ m @ delta, weighted @ m2 @ delta]
+    return np.array([np.trace(m), np.trace(m2), np.sum(m2 * m.T), np.sum(m2 * m2.T), *linear])
+
+
+def assert_reduced(loss, delta, gamma, covariance):
+    form = loss._prepare(2).quadratic.diagonalised
+    q, b2 = form.quadratic, form.linear**2
+    terms = np.array([q, q**2, q**3, q**4, b2, b2 * q, b2 * q**2])
+    error = np.abs(terms.sum(axis=1) - invariants(delta, gamma, covariance))
+    assert (error <= 1e-10 * np.abs(terms).sum(axis=1)).all()
+
+
+@pytest.mark.parametrize("kind", ["dense", "diagonal", "none"])
+@pytest.mark.parametrize(
+    ("n", "rank"), [(1, 1), (2, 1), (9, 20), (300, 40), (600, 300), (850, 900)]
+)
+def test_reduction_keeps_the_distribution(lapack, n, rank, kind):
+    arrays = problem(n, rank, kind)
+    loss = hv.DeltaGamma(*arrays, lapack=lapack)
+    assert_reduced(loss, *arrays)
+    prepared = loss._prepare(2)
+    assert prepared.describe() == {"factors": n, "rank": min(n, rank), "lapack": lapack}
+    assert prepared.dimension == (1 if kind == "none" else min(n, rank))
+
+
+@given(st.integers(1, 12), st.integers(1, 14), st.integers(0, 2**32), st.booleans())
+def test_units_of_the_factors_do_not_matter(n, rank, seed, no_delta):
+    delta, gamma, covariance = problem(n, rank, seed=seed)
+    delta *= not no_delta
+    units = 10.0 ** np.random.default_rng(seed).permutation(np.linspace(-6, 6, n))
+    square = np.outer(units, units)
+    loss = hv.DeltaGamma(delta / units, gamma / square, covariance * square)
+    assert_reduced(loss, delta, gamma, covariance)
+
+
+def test_a_gamma_of_low_rank_needs_few_normals():
+    delta, _, covariance = problem(80, 100)
+    gamma = np.zeros(80)
+    gamma[[3, 50]] = 1.0, -2.0
+    loss = hv.DeltaGamma(delta, gamma, covariance)
+    assert_reduced(loss, delta, np.diag(gamma), covariance)
+    assert loss._prepare(1).dimension == 3
+
+
+def test_a_perfect_hedge_has_no_risk():
+    deviations = np.array([0.3, 0.7])
+    loss = hv.DeltaGamma([7.0, -3.0], None, np.outer(deviations, deviations))
+    assert abs(hv.var(loss).var) < 1e-14
+
+
+def test_factors_that_never_move(lapack):
+    loss = hv.DeltaGamma([1.0, 2.0], [[1, 2], [2, 1]], np.zeros((2, 2)), theta=5, lapack=lapack)
+    for method in ("sobol", "random", "exact"):
+        result = hv.var(loss, method=method)
+        assert (result.var, result.es, result.var_error, result.es_error) == (-5, -5, 0, 0)
+    assert result.details["rank"] == 0
+
+
+@pytest.mark.parametrize("kind", ["random", "graded", "clustered", "split"])
+def test_diagonalisation_matches_lapack(kind):
+    diagonal, below = np.random.default_rng(1).standard_normal((2, 300))
+    if kind == "graded":
+        diagonal, below = np.array([diagonal, below]) * np.logspace(0, -14, 300)
+    elif kind == "clustered":
+        diagonal, below = np.abs(np.arange(300) % 21 - 10.0), np.ones(300)
+    elif kind == "split":
+        below[::7] = 0
+    below[0] = 0
+    form = TridiagonalForm(0.0, 1.0, diagonal, 2 * below).diagonalised
+    values, vectors = linalg.eigh_tridiagonal(diagonal, below[1:])
+    np.testing.assert_allclose(np.sort(form.quadratic), values, rtol=0, atol=1e-12)
+    for point in (0.1j, 1 + 0.1j):  # the weights, in a form that close eigenvalues do not upset
+        expected = np.sum(vectors[0] ** 2 / (values - point))
+        assert np.sum(form.linear**2 / (form.quadratic - point)) == pytest.approx(expected, 1e-11)
+
+
+def correlations(last):
+    return np.array([[1.0, 0.8, 0.8], [0.8, 1.0, last], [0.8, last, 1.0]])  # singular at 0.28
+
+
+def test_a_slightly_indefinite_covariance_is_repaired_with_a_warning(lapack):
+    deviations = np.array([1e-6, 1.0, 1e6])
+    covariance = correlations(0.279) * np.outer(deviations, deviations)
+    loss = hv.DeltaGamma([1e6, 0, 0], None, covariance, lapack=lapack)
+    with pytest.warns(hv.HpvarWarning, match=r"is -0\.000439.*more than 0\.000\d.* from 1 to 1\."):
+        result = hv.var(loss, method="delta-normal")
+    assert result.var == pytest.approx(2.3263478740408408, rel=1e-12)  # the variance is kept
+
+
+@pytest.mark.parametrize(
+    "covariance",
+    [correlations(-0.8), np.diag([1.0, -1.0, 1.0]), [[1, 0.5, 0], [0.5, 0, 0], [0, 0, 1]]],
+)
+def test_a_badly_indefinite_covariance_is_repaired_only_if_asked(covariance):
+    with pytest.raises(hv.InputError, match=r"not positive semidefinite.*repair=True"):
+        hv.delta_gamma_var([1.0, 0, 0], None, covariance)
+    with pytest.warns(hv.HpvarWarning, match="not positive semidefinite"):
+        result = hv.delta_gamma_var([1.0, 0, 0], None, covariance, repair=True, method="exact")
+    assert result.var == pytest.approx(2.3263478740408408, rel=1e-9)
+
+
+def test_a_singular_covariance_in_float32_needs_no_warning():
+    delta, _, covariance = problem(60, 10)
+    result = hv.delta_gamma_var(delta, None, covariance.astype(np.float32), method="exact")
+    assert result.var == pytest.approx(2.3263478740 * np.sqrt(delta @ covariance @ delta), rel=1e-5)
+
+
+def test_scipy_serves_without_mkl_and_mkl_by_name_does_not_fall_back(monkeypatch):
+    monkeypatch.setattr(mkl, "load", lambda: None)
+    assert hv.delta_gamma_var([1.0], None, [[1.0]]).details["lapack"] == "scipy"
+    with pytest.raises(hv.BackendError, match="pip install mkl"):
+        hv.delta_gamma_var([1.0], None, [[1.0]], lapack="mkl")
+
+
+def test_the_environment_can_choose_the_library(monkeypatch):
+    monkeypatch.setenv("HPVAR_LAPACK", "scipy")
+    assert hv.delta_gamma_var([1.0], None, [[1.0]]).details["lapack"] == "scipy"
