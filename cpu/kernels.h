@@ -36,7 +36,7 @@ struct Kernels {
     void (*normals)(const Stream&, Span, int dimension, double* out);
     void (*quadratic_losses)(const Stream&, Span, const Quadratic<Real>&, double* out);
     void (*book)(const Stream&, Span, const BookJob<Real>&, int64_t column, Real* scratch);
-    Program<Real> programs[4];  // as hpvar/_compute/inputs/program.py lists them
+    Program<Real> programs[4];  // as hpvar/_compute/inputs/trials.py lists them
     void (*path_sum)(const Stream&, Span, const double* plan, const double* scenario, Real* kept,
                      Real* spare, double* sum);
     void (*path_moments)(const Stream&, Span, const double* plan, const double* scenario,

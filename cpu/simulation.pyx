@@ -161,7 +161,7 @@ def program(
     floating[:, :, ::1] scratch,
     double[:, :] out,
 ):
-    """Run one of the kernels that ``hpvar/_compute/inputs/program.py`` lists, into contiguous rows."""
+    """Run one of the kernels that ``hpvar/_compute/inputs/trials.py`` lists, into contiguous rows."""
     cdef _Tiles tiles = _Tiles(isa, stream, start, out.shape[1])
     cdef Kernels[floating]* kernels = in_precision(tiles.kernels, &scratch[0, 0, 0])
     cdef int64_t tile, stride = out.strides[0] // 8

@@ -3,7 +3,7 @@
 
 #include "path_tile.cuh"
 
-// Each block has `rows` rows of scratch. hpvar/_compute/inputs/program.py says what a program is.
+// Each block has `rows` rows of scratch. hpvar/_compute/inputs/trials.py says what a program is.
 #define HPVAR_PROGRAM(function, Tile, Real, precision)                                          \
     extern "C" __global__ void __launch_bounds__(hpvar::THREADS, 1)                             \
         function##_##precision(hpvar::Stream stream, const double* plan, Real* scratch,         \

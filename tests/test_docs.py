@@ -26,7 +26,9 @@ def run(test):
 def test_docstrings(name, monkeypatch):
     monkeypatch.chdir(ROOT)
     assert getattr(hv, name).__doc__
-    for test in doctest.DocTestFinder().find(getattr(hv, name), name, globs={"hv": hv}):
+    for test in doctest.DocTestFinder().find(
+        getattr(hv, name), name, module=False, globs={"hv": hv}
+    ):
         run(test)
 
 

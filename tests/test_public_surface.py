@@ -139,5 +139,10 @@ def test_the_public_surface_is_as_pinned():
     )
 
 
+def test_public_classes_report_hpvar_as_their_module():
+    classes = filter(inspect.isclass, (getattr(hv, name) for name in hv.__all__))
+    assert {kind.__module__ for kind in classes} == {"hpvar"}
+
+
 if __name__ == "__main__":
     print(*surface(), sep="\n")

@@ -8,18 +8,23 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
 
+from hpvar._base.public import public
+
 _PACKAGE = str(Path(__file__).parent / "_")
 _held: ContextVar[list[str] | None] = ContextVar("held", default=None)
 
 
+@public
 class InputError(ValueError):
     """An argument or a file cannot be used. The message gives the cause and a remedy."""
 
 
+@public
 class BackendError(RuntimeError):
     """A backend or library that was asked for by name cannot run the job on this machine."""
 
 
+@public
 class HpvarWarning(UserWarning):
     """A result was computed, but on repaired or incomplete input, or by a strained method."""
 

@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import msgspec
 
+from hpvar._base.public import public
+
 if TYPE_CHECKING:
     import pandas as pd
 
@@ -97,6 +99,7 @@ class Measured:
             raise ValueError("two stages, or two runners of a stage, have one name")
 
 
+@public
 @dataclass(frozen=True, repr=False)
 class BenchResult:
     """What `bench` measured, and on what.

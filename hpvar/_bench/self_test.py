@@ -12,12 +12,12 @@ from hpvar._base.typing import FloatArray, Precision
 from hpvar._compute.backends.base import Backend, Demand, Engine
 from hpvar._compute.backends.cpu import CPU
 from hpvar._compute.forms import DiagonalForm, TridiagonalForm
-from hpvar._compute.inputs.grid import Grid
+from hpvar._compute.inputs.lookup import LookupTable
 from hpvar._compute.inputs.systems import SOLVERS
 from hpvar._compute.inputs.twist import Mixture, TwistPlan
 from hpvar._compute.sampling.stream import Generator, Stream
 from hpvar._finance.instruments.base import Instrument
-from hpvar._finance.state import State
+from hpvar._finance.state import MarketState
 from hpvar._pricing.pricers import resolve
 from hpvar._pricing.pricers.base import Pricer
 from hpvar._risk import tail
@@ -109,12 +109,14 @@ def _prices(engine: Engine, generator: Generator, trials: int) -> dict[str, Floa
     }
     knots = np.linspace(0, 1, 12)
     curve = knots, np.cos(np.arange(44.0)).reshape(4, 11)
-    table = Grid.of(lambda x: np.cos(x).prod(axis=1), -np.ones(3), np.ones(3))
+    table = LookupTable.of(lambda x: np.cos(x).prod(axis=1), -np.ones(3), np.ones(3))
     looked_up = engine.look_up(table, 1.1 * np.sin(np.arange(3.0 * 2000)).reshape(3, -1))
     return {
         "tables": looked_up,
         "curves": engine.interpolate(*curve, np.linspace(-0.1, 1.1, trials)),
     } | {
-        name: resolve(pricer, option)._values(option, State.of(option, market, moved), engine).value
+        name: resolve(pricer, option)
+        ._values(option, MarketState.of(option, market, moved), engine)
+        .value
         for name, (option, pricer, moved) in cases.items()
     }

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from hpvar._base import checks
 from hpvar._base.errors import InputError
+from hpvar._base.public import public
 from hpvar._base.typing import PRECISIONS, Precision
 from hpvar._bench.measuring import NO_CPU, NO_GPU, Case
 from hpvar._compute.backends.base import Backend
@@ -37,6 +38,7 @@ def missing(module: str | None) -> str:
     return "" if found else f"{module} is not installed"
 
 
+@public
 @dataclass(frozen=True)
 class BenchBaseline:
     """Another way to do the work of a `BenchStage`, timed in turn with it.
@@ -66,6 +68,7 @@ class BenchBaseline:
             _check_named("module", self.requires)
 
 
+@public
 @dataclass(frozen=True)
 class BenchStage:
     """A piece of work to time, and the answer that it must give.
@@ -173,6 +176,7 @@ class BenchStage:
         )
 
 
+@public
 @dataclass(frozen=True)
 class BenchWorkload:
     """A fixed piece of work for `bench`.

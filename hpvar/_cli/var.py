@@ -16,7 +16,7 @@ from hpvar._cli.runs import Run
 from hpvar._report import summary
 from hpvar._risk import api, attribution
 from hpvar._risk import methods as _methods
-from hpvar._risk.figures import Level
+from hpvar._risk.figures import RiskFigures
 from hpvar._risk.methods.base import Job, Method
 from hpvar._risk.methods.tolerance import Size
 from hpvar._risk.tail import DEFAULT_TRIALS
@@ -107,11 +107,13 @@ def _report(
 def _valuation(job: Job, method: Method) -> "list[Section]":
     """Show a book's scouts, if it has any, and otherwise how well delta-gamma does on it."""
     from hpvar._report import book, smart
-    from hpvar._risk.valuations.smart.position import Interpolated
+    from hpvar._risk.valuations.smart.position import InterpolatedPosition
 
     if not isinstance(job.loss, hv.BookLoss):
         return []
-    if scouted := [deal for deal in job.loss._valuation.deals if isinstance(deal, Interpolated)]:
+    if scouted := [
+        deal for deal in job.loss._valuation.deals if isinstance(deal, InterpolatedPosition)
+    ]:
         return smart.sections(scouted)
     try:
         return [book.approximation(job, method)]
@@ -126,7 +128,7 @@ def _attributed(job: Job, method: Method, result: hv.VaRResult[Any]) -> hv.VaRRe
     groupings = [by for by in job.loss._valuation.groupings if by in ("position", "factor")]
     confidences, totals = (
         [result.confidence[top]],
-        [Level(*(getattr(result, name)[top] for name in Level._fields))],
+        [RiskFigures(*(getattr(result, name)[top] for name in RiskFigures._fields))],
     )
     try:
         attribution.check(job, groupings, confidences, method)

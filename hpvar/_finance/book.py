@@ -6,10 +6,12 @@ from contextlib import contextmanager
 from hpvar._base import checks
 from hpvar._base.caching import cached_property
 from hpvar._base.errors import InputError
+from hpvar._base.public import public
 from hpvar._finance.instruments.base import Instrument
 from hpvar._finance.instruments.custom import Custom
 
 
+@public
 class Book:
     """An immutable list of positions, each a ``(quantity, instrument)`` pair.
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from hpvar._base import checks
 from hpvar._base.errors import InputError
+from hpvar._base.public import public
 from hpvar._base.typing import FloatArray
 
 
@@ -31,6 +32,7 @@ class Estimator:
         return np.asarray(np.clip(unit.T @ unit, -1.0, 1.0))
 
 
+@public
 @dataclass(frozen=True)
 class EWMA(Estimator):
     """Exponentially weighted covariances about a mean of zero, as in RiskMetrics.

@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from hpvar._base import checks
 from hpvar._base.arrays import Labelled, entry
 from hpvar._base.errors import InputError, listing, warn
+from hpvar._base.public import public
 from hpvar._base.typing import FloatArray
 from hpvar._finance import estimators
 from hpvar._finance.conventions import CALENDAR_DAYS, TRADING_DAYS, Schedule, Time
@@ -30,6 +31,7 @@ ByAsset: TypeAlias = "Mapping[str, float] | pd.Series[float]"
 _SAME_TIME = 1e-9  # years
 
 
+@public
 class Market:
     """Today's prices, with the volatilities, correlations and rates of a lognormal model.
 

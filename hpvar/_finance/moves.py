@@ -10,7 +10,7 @@ from hpvar._base.typing import FloatArray, IntArray
 from hpvar._finance.conventions import LARGEST_MOVE
 from hpvar._finance.market import Market
 from hpvar._finance.scenarios import Scenarios
-from hpvar._finance.state import State
+from hpvar._finance.state import MarketState
 
 TIME, JOINT, RATE = "(time)", "(joint)", "(rate)"
 
@@ -94,7 +94,7 @@ class Moves:
             [*other.spot, *(other.vol.get(asset, still) for asset in self.vol), *rate]
         ).T
 
-    def table_to(self, state: State, today: State) -> FloatArray:
+    def table_to(self, state: MarketState, today: MarketState) -> FloatArray:
         """Return the `table` of the moves that take one market to others."""
         new, old = (np.maximum(each.vol, 1e-12) for each in (state, today))
         vol = np.broadcast_to(np.log(new / old) if self.relative else new - old, state.spot.shape)
@@ -132,7 +132,7 @@ class Moves:
         moved = {names[asset]: vol[:, asset] for asset in self.vol}
         return Scenarios(dict(zip(names, spot.T, strict=True)), moved, rate)
 
-    def applied_to(self, today: State, ageing: float) -> State:
+    def applied_to(self, today: MarketState, ageing: float) -> MarketState:
         """Return the markets at the horizon, for an instrument on just these assets."""
         return replace(
             today,

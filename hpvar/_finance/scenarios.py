@@ -9,9 +9,11 @@ from numpy.typing import ArrayLike
 from hpvar._base import checks
 from hpvar._base.arrays import Labelled
 from hpvar._base.errors import InputError
+from hpvar._base.public import public
 from hpvar._base.typing import FloatArray
 
 
+@public
 class Scenarios:
     """A batch of markets, each given by what differs from today's.
 

@@ -14,7 +14,7 @@ from hpvar._finance.scenarios import Scenarios
 
 
 @dataclass(frozen=True, eq=False)
-class State:
+class MarketState:
     """A batch of scenarios for the assets of one instrument, in its order.
 
     Attributes

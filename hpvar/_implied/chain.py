@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from hpvar._base import checks
 from hpvar._base.errors import InputError, listing
+from hpvar._base.public import public
 from hpvar._base.typing import IntArray
 from hpvar._implied import roots
 from hpvar._implied.screen import Screen
@@ -19,6 +20,7 @@ from hpvar._implied.smile import Smile
 _FEWEST = 3  # A level, a slope and a curvature.
 
 
+@public
 class Chain:
     """One day's option quotes. `read_chain` makes one; see ``docs/option-chains.md``.
 

@@ -14,6 +14,7 @@ from hpvar._base import checks
 from hpvar._base.caching import cached_property
 from hpvar._base.destination import Destination
 from hpvar._base.errors import once_each, warn
+from hpvar._base.public import public
 from hpvar._base.version import __version__
 from hpvar._finance.conventions import TRADING_DAYS
 from hpvar._implied.fourier import Moments
@@ -28,6 +29,7 @@ CONFIDENCES = (0.95, 0.99, 0.999, 0.9999)
 _POOR = 0.005  # in volatility, unless the spreads are wider
 
 
+@public
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit:
     """A model that `calibrate` has fitted. All that it implies is risk-neutral.

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import optimize, special
 
 from hpvar._base import checks
+from hpvar._base.public import public
 from hpvar._base.typing import FloatArray
 from hpvar._implied.objective import WEIGHTS, Box, Fitter, Quotes
 from hpvar._implied.smile import Smile
@@ -80,6 +81,7 @@ def _descend(
     return found.cost, space.values(found.x)
 
 
+@public
 @dataclass(frozen=True)
 class LeastSquares(Fitter):
     """Settings for a calibration by Fourier prices and bounded least squares.

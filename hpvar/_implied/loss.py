@@ -11,7 +11,7 @@ from hpvar._base.typing import FloatArray
 from hpvar._compute.backends.base import Engine, Sample
 from hpvar._compute.inputs.volatility import Scheme, VolatilityPlan
 from hpvar._compute.sampling.stream import Stream
-from hpvar._risk.losses.base import Law, Loss, Prepared
+from hpvar._risk.losses.base import Loss, LossDistribution, Prepared
 from hpvar._risk.valuations.base import Losses
 
 if TYPE_CHECKING:
@@ -21,7 +21,7 @@ SIDES = {"long": -1, "short": 1}
 MOST_STEPS = 20_000
 
 
-class ImpliedLoss(Loss, Prepared, Law):
+class ImpliedLoss(Loss, Prepared, LossDistribution):
     """The loss ∓log(S / forward), which needs no preparation. `facts` go into results."""
 
     def __init__(
@@ -83,7 +83,7 @@ class ImpliedLoss(Loss, Prepared, Law):
         return 4 * self._law.deviation
 
     @property
-    def law(self) -> Law | None:
+    def law(self) -> LossDistribution | None:
         """The distribution, if the model has a transform."""
         return None if self._unchecked.scheme is Scheme.OU_ABSOLUTE else self
 

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from hpvar._base import checks
 from hpvar._base.errors import InputError
+from hpvar._base.public import public
 from hpvar._base.typing import ComplexArray, FloatArray
 from hpvar._compute.inputs.volatility import Scheme
 from hpvar._implied import black, riccati
@@ -126,6 +127,7 @@ class Model(ABC):
         return ImpliedLoss(self, years, side, scheme, steps)
 
 
+@public
 class Heston(Model):
     """Heston's model: dS/S = √v dW₁ and dv = kappa (theta − v) dt + sigma √v dW₂.
 
@@ -158,6 +160,7 @@ class Heston(Model):
         return self.v0, self.kappa * self.theta, self.kappa, self.sigma
 
 
+@public
 class OUVolatility(Model):
     """Schöbel and Zhu's model: dS/S = V dW₁ and dV = kappa (theta − V) dt + sigma dW₂.
 

@@ -9,6 +9,7 @@ from scipy import optimize
 
 from hpvar._base import checks, progress
 from hpvar._base.errors import collected, warn
+from hpvar._base.public import public
 from hpvar._base.timings import Timings
 from hpvar._base.typing import FloatArray
 from hpvar._compute import backends
@@ -22,6 +23,7 @@ _PENALTY = 1e-2  # a tenth past a limit counts as a point of volatility in every
 _SIMPLEX = 0.25
 
 
+@public
 @dataclass(frozen=True)
 class NelderMead(Fitter):
     """Settings for a calibration by Euler paths on common random numbers, as in Zhao's paper.

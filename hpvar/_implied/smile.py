@@ -11,12 +11,14 @@ import numpy as np
 
 from hpvar._base import checks
 from hpvar._base.errors import InputError, listing
+from hpvar._base.public import public
 from hpvar._base.typing import FloatArray
 from hpvar._implied import model_free
 
 _ARRAYS = ("strike", "vol", "bid_vol", "ask_vol")
 
 
+@public
 @dataclass(frozen=True, eq=False, repr=False)
 class Smile:
     """The usable quotes of one expiry, as implied volatilities. `Chain.smile` makes one.

@@ -9,6 +9,7 @@ import numpy as np
 
 from hpvar._base import checks
 from hpvar._base.errors import InputError
+from hpvar._base.public import public
 from hpvar._base.timings import Timings
 from hpvar._base.typing import FloatArray, Precision
 from hpvar._base.version import __version__
@@ -18,7 +19,7 @@ from hpvar._finance.instruments.base import Instrument
 from hpvar._finance.instruments.custom import Custom
 from hpvar._finance.market import Market
 from hpvar._finance.scenarios import Scenarios
-from hpvar._finance.state import State
+from hpvar._finance.state import MarketState
 from hpvar._pricing import pricers
 from hpvar._pricing.pricers.base import Pricer, Values
 from hpvar._risk.results import Figure_co
@@ -37,6 +38,7 @@ class Provenance:
     version: str = field(default=__version__, repr=False)
 
 
+@public
 @dataclass(frozen=True, eq=False, kw_only=True)
 class PriceResult(Provenance, Generic[Figure_co]):
     """The value of one unit of an instrument.
@@ -67,7 +69,7 @@ class Valuer:
     pricer: Pricer
     engine: Engine
 
-    def values(self, state: State) -> Values:
+    def values(self, state: MarketState) -> Values:
         """Value the instrument in each scenario."""
         # What overflows is refused below. A user's function keeps the user's own settings.
         with nullcontext() if isinstance(self.instrument, Custom) else np.errstate(all="ignore"):
@@ -92,7 +94,7 @@ class Valuer:
         }
 
 
-def checked_state(instrument: object, market: object, scenarios: object = None) -> State:
+def checked_state(instrument: object, market: object, scenarios: object = None) -> MarketState:
     """Check the arguments of a public call, and gather what the instrument depends on."""
     contract = checks.instance("instrument", instrument, Instrument, "hv.European or the like")
     today = checks.instance("market", market, Market, "hv.Market or hv.Market.from_prices")
@@ -105,13 +107,13 @@ def checked_state(instrument: object, market: object, scenarios: object = None) 
     if scenarios is not None:
         moved = checks.instance("scenarios", scenarios, Scenarios, "hv.Scenarios")
         today._require([*moved.spot, *moved.vol])
-    return State.of(contract, today._select(contract._assets), moved)
+    return MarketState.of(contract, today._select(contract._assets), moved)
 
 
 @contextmanager
 def valuer(
     instrument: Instrument,
-    state: State,
+    state: MarketState,
     pricer: str | Pricer,
     backend: str | Backend,
     timings: Timings,

@@ -13,7 +13,7 @@ from hpvar._risk.losses.book import BookLoss
 from hpvar._risk.losses.revaluation import chunk_size
 from hpvar._risk.methods.base import Job, Method
 from hpvar._risk.valuations import budget
-from hpvar._risk.valuations.settings import ByGreeks, Full
+from hpvar._risk.valuations.settings import DeltaGammaValuation, Full
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -37,7 +37,9 @@ def contributors(attribution: "pd.DataFrame") -> list[Section]:
 def _full_and_quadratic(job: Job, method: Method) -> tuple[FloatArray, FloatArray]:
     """Return a book's losses by full revaluation and by delta-gamma, in the same few scenarios."""
     assert isinstance(job.loss, BookLoss)
-    both = [job.loss._valued_by(way).sized(budget.MOST_OUTER) for way in (Full(), ByGreeks())]
+    both = [
+        job.loss._valued_by(way).sized(budget.MOST_OUTER) for way in (Full(), DeltaGammaValuation())
+    ]
     with method._scenarios(job, _SCENARIOS_TO_COMPARE) as scenarios:
         found = [
             [valuation.losses(scenarios.engine, moves).total for valuation in both]

@@ -8,13 +8,13 @@ from matplotlib.axes import Axes
 from hpvar._report import drawing, page
 from hpvar._report.drawing import Unit
 from hpvar._report.page import Section
-from hpvar._risk.valuations.smart.position import Interpolated
+from hpvar._risk.valuations.smart.position import InterpolatedPosition
 
 _MOST_PLOTS, _COLUMNS = 6, 2
 _POINTS = 400
 
 
-def sections(deals: Sequence[Interpolated]) -> list[Section]:
+def sections(deals: Sequence[InterpolatedPosition]) -> list[Section]:
     """Return a table of the deals, and plots of those whose value varies most."""
     ranked = sorted(deals, key=lambda deal: -abs(deal.quantity) * np.ptp(deal.values))
     header = ["plot", "position", "pricer calls", "interpolated in", "by", "found"]
@@ -48,7 +48,7 @@ def sections(deals: Sequence[Interpolated]) -> list[Section]:
     ]
 
 
-def _draw(deal: Interpolated, axes: Axes) -> None:
+def _draw(deal: InterpolatedPosition, axes: Axes) -> None:
     surface = deal.surface
     points, values, _ = map(np.concatenate, zip(*(p.scouts for p in surface.phases), strict=True))
     along = np.eye(points.shape[1])[0]

@@ -195,7 +195,7 @@ def tail_probability(
     chosen, job = methods.resolve(method), _job(loss, trials, seed, backend)
     size = Size(trials, tolerance, max_trials)
     job = _fitted(size.applied(job, chosen, []), chosen, [], thresholds)
-    estimate = size.run(partial(chosen._chances, thresholds=thresholds), job, chosen, [])
+    estimate = size.run(partial(chosen._probabilities, thresholds=thresholds), job, chosen, [])
     fields = _fields(estimate, "threshold", thresholds, checks.is_several(threshold))
     return ProbabilityResult(**fields, method=chosen.name, timings=dict(job.timings))
 

@@ -18,7 +18,7 @@ from hpvar._base.errors import InputError
 from hpvar._base.formatting import percent
 from hpvar._base.typing import FloatArray
 from hpvar._risk import tail
-from hpvar._risk.figures import Level
+from hpvar._risk.figures import RiskFigures
 from hpvar._risk.losses.revaluation import chunk_size
 from hpvar._risk.methods.base import Job, Method, ScenarioSet
 from hpvar._risk.valuations import budget
@@ -61,7 +61,7 @@ def attribute(
     method: Method,
     groupings: Sequence[str],
     confidences: list[float],
-    totals: list[Level],
+    totals: list[RiskFigures],
 ) -> "pd.DataFrame":
     """Return a row for each grouping, confidence and part, with the largest components first."""
     import pandas as pd
@@ -106,7 +106,9 @@ class _Worst:
             without.partition(-keep, axis=1)
         return _Worst(parts, without[:, -keep:].copy(), sum(w.seen for w in both))
 
-    def table(self, confidence: float, total: Level, reach: int) -> tuple[FloatArray, FloatArray]:
+    def table(
+        self, confidence: float, total: RiskFigures, reach: int
+    ) -> tuple[FloatArray, FloatArray]:
         """Return the `FIGURES` of each part, and its share of a change in the total."""
         losses = self.parts.sum(axis=0)
         order = np.argsort(losses, kind="stable")
@@ -132,7 +134,7 @@ class _Worst:
 
 
 def _tables(
-    scenarios: ScenarioSet, by: str, parts: int, confidences: list[float], totals: list[Level]
+    scenarios: ScenarioSet, by: str, parts: int, confidences: list[float], totals: list[RiskFigures]
 ) -> tuple[list[str], list[FloatArray]]:
     """Return the names of the parts, and for each confidence its figures and any errors."""
     count, batches = scenarios.size, _BATCHES if scenarios.simulated else 1

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple, TypeVar
 
 
-class Level(NamedTuple):
+class RiskFigures(NamedTuple):
     """The figures at one confidence. A bias has already been taken off its figure."""
 
     var: float
@@ -20,7 +20,7 @@ class Level(NamedTuple):
         return _relative(self.var_error, self.var)
 
 
-class Chance(NamedTuple):
+class TailProbability(NamedTuple):
     """The probability beyond one threshold. The bias has already been taken off."""
 
     value: float
@@ -37,4 +37,4 @@ def _relative(error: float, value: float) -> float:
     return error / abs(value) if value else math.inf if error else 0.0
 
 
-Figures = TypeVar("Figures", Level, Chance)
+Figures = TypeVar("Figures", RiskFigures, TailProbability)

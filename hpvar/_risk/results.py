@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Generic, TypeVar
 import numpy as np
 
 from hpvar._base.formatting import aligned, decimals, money, percent
+from hpvar._base.public import public
 from hpvar._base.typing import FloatArray, Precision
 from hpvar._base.version import __version__
 from hpvar._finance.scenarios import Scenarios
@@ -51,6 +52,7 @@ class _Result:
         return f"{type(self).__name__}({', '.join(f'{n}={getattr(self, n)!r}' for n in names)})"
 
 
+@public
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class VaRResult(_Result, Generic[Figure_co]):
     """Value at Risk and expected shortfall, and how they were computed.
@@ -148,6 +150,7 @@ class VaRResult(_Result, Generic[Figure_co]):
         return self._repr(LEVEL_FIELDS)
 
 
+@public
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class ProbabilityResult(_Result, Generic[Figure_co]):
     """The probability of a loss beyond a threshold, and how it was computed.

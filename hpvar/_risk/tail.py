@@ -22,7 +22,7 @@ from hpvar._base.formatting import percent
 from hpvar._base.typing import FloatArray, IntArray
 from hpvar._compute.backends.base import Sample
 from hpvar._compute.sampling.stream import Stream
-from hpvar._risk.figures import Chance, Level
+from hpvar._risk.figures import RiskFigures, TailProbability
 
 DEFAULT_TRIALS = 2**20
 JACKKNIFE = [2.0, -0.5, -0.5]
@@ -112,7 +112,7 @@ class _Reading(NamedTuple):
 
 def estimate(
     sample: Sample, trials: int, stream: Stream, confidences: list[float], least_error: float
-) -> list[Level]:
+) -> list[RiskFigures]:
     """Return the figures at each confidence. No error is below `least_error`."""
     readings = [_read(part, trials, stream, confidences) for part in (sample, *sample.halves)]
     weights, sizes, levels = jackknife(sample.halves), stream.replicate_sizes(trials), []
@@ -127,17 +127,19 @@ def estimate(
     return levels
 
 
-def chances(sample: Sample, trials: int, stream: Stream, thresholds: list[float]) -> list[Chance]:
+def chances(
+    sample: Sample, trials: int, stream: Stream, thresholds: list[float]
+) -> list[TailProbability]:
     """Return the probability of a loss beyond each threshold."""
     found, sizes = [], stream.replicate_sizes(trials)
     for x in thresholds:
         counts = [part.excesses(x, stream.replicate_size)[0] for part in (sample, *sample.halves)]
         error = error_of_sum(np.dot(jackknife(sample.halves), counts), sizes) / trials
-        found.append(counted_chance([each.sum() / trials for each in counts], error, trials))
+        found.append(counted_probability([each.sum() / trials for each in counts], error, trials))
     return found
 
 
-def counted_chance(shares: list[float], error: float, trials: int) -> Chance:
+def counted_probability(shares: list[float], error: float, trials: int) -> TailProbability:
     """Return a `chance` from the shares of equally likely losses, and warn if it rests on few."""
     if (count := round(shares[0] * trials)) < _LEAST_IN_TAIL:
         warn(
@@ -152,7 +154,9 @@ def jackknife(halves: Sequence[object]) -> list[float]:
     return JACKKNIFE if halves else [1.0]
 
 
-def level(figures: Sequence[ArrayLike], errors: tuple[float, float], least_error: float) -> Level:
+def level(
+    figures: Sequence[ArrayLike], errors: tuple[float, float], least_error: float
+) -> RiskFigures:
     """Combine VaR and ES of a sample with those of any halves."""
     table = np.array(figures, dtype=np.float64)
     var, es = np.dot(jackknife(figures[1:]), table).tolist()
@@ -166,14 +170,16 @@ def level(figures: Sequence[ArrayLike], errors: tuple[float, float], least_error
             "The noise of the inner paths is as wide as the tail itself, so its bias cannot be "
             "corrected well: use more inner paths."
         )
-    return Level(var, es, *(math.hypot(error, least_error, left) for error in errors), *biases)
+    return RiskFigures(
+        var, es, *(math.hypot(error, least_error, left) for error in errors), *biases
+    )
 
 
-def chance(values: list[float], error: float) -> Chance:
+def chance(values: list[float], error: float) -> TailProbability:
     """Combine the probability from a sample with those of any halves."""
     value = float(np.clip(np.dot(jackknife(values[1:]), values), 0.0, 1.0))
     bias = float(values[0] - value) if values[1:] else 0.0
-    return Chance(value, math.hypot(error, bias * bias / values[0] if bias else 0.0), bias)
+    return TailProbability(value, math.hypot(error, bias * bias / values[0] if bias else 0.0), bias)
 
 
 def _starvation(sample: Sample, trials: int, confidence: float) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 
 from hpvar._base.typing import FloatArray
 from hpvar._compute.inputs import systems
-from hpvar._xva.netting import Exposures, Simulation
+from hpvar._xva.netting import Exposures, SimulatedExposures
 from hpvar._xva.terms import Credit, FundingFunction, called
 
 
@@ -80,7 +80,9 @@ def estimated(whole: FloatArray, gaps: FloatArray | None) -> Figures:
     return Figures(whole.mean(axis=-1) - bias, np.sqrt(variance), bias)
 
 
-def figures(run: Simulation, terms: Adjustments, confidence: float) -> tuple[Figures, Figures]:
+def figures(
+    run: SimulatedExposures, terms: Adjustments, confidence: float
+) -> tuple[Figures, Figures]:
     """Return the four adjustments, and EPE, ENE and PFE as ``[3, date]``."""
     values = run.exposures.values
     reach = min(

@@ -14,7 +14,7 @@ from hpvar._compute.inputs.outer import ByPlan, ByRegion, ByTouch, Rule, Vanilla
 from hpvar._compute.inputs.paths import PathPlan
 from hpvar._finance.conventions import sign
 from hpvar._finance.instruments.options import American, Barrier, Bermudan, Option
-from hpvar._finance.state import State
+from hpvar._finance.state import MarketState
 from hpvar._pricing import pricers
 from hpvar._pricing.api import Valuer
 from hpvar._pricing.pricers import path_plans
@@ -28,7 +28,7 @@ def on_clock(times: Any) -> FloatArray:
     return np.asarray(np.round(times, 10))
 
 
-def priced(instrument: Any, state: State, engine: Engine) -> FloatArray:
+def priced(instrument: Any, state: MarketState, engine: Engine) -> FloatArray:
     """Value an instrument by its usual pricer."""
     return Valuer(instrument, pricers.resolve("auto", instrument), engine).values(state).value
 
@@ -61,7 +61,7 @@ class Contract(ABC):
     """An instrument, and the rule by which it pays and changes, if it ever does."""
 
     instrument: Any
-    today: State
+    today: MarketState
     rule: Rule | None
 
     is_nested: ClassVar[bool] = False
@@ -80,12 +80,12 @@ class Contract(ABC):
     def value(self, engine: Engine, nodes: Nodes, inner: Inner) -> FloatArray:
         """Value all that is paid later, at nodes before the end."""
 
-    def _at(self, nodes: Nodes) -> State:
+    def _at(self, nodes: Nodes) -> MarketState:
         spot = np.clip(self.today.spot * np.exp(np.minimum(nodes.logs.T, 460)), 1e-200, 1e200)
         return replace(self.today, spot=spot, elapsed=nodes.time)
 
 
-def waits_for_expiry(option: Any, today: State) -> bool:
+def waits_for_expiry(option: Any, today: MarketState) -> bool:
     """Tell whether a payoff is convex, and its forward never falls: early exercise cannot pay."""
     (average, weights), side = path_plans.basket_of(option), sign(option.right)
     earns = (
@@ -94,12 +94,12 @@ def waits_for_expiry(option: Any, today: State) -> bool:
     return average in ("arithmetic", "best" if side > 0 else "worst") and not earns
 
 
-def by_plan(plan: PathPlan, today: State) -> ByPlan:
+def by_plan(plan: PathPlan, today: MarketState) -> ByPlan:
     """Return the rule that follows a plan for the path kernels."""
     return ByPlan(on_clock(plan.times), plan, path_plans.scenarios(plan, today))
 
 
-def _vanilla(option: Option, today: State) -> Vanilla:
+def _vanilla(option: Option, today: MarketState) -> Vanilla:
     return Vanilla(today.spot.item(), sign(option.right), option.strike)
 
 
@@ -115,7 +115,7 @@ class Watched(Contract):
     """A barrier option. Whether it was touched between two steps is drawn from the bridge."""
 
     @classmethod
-    def of(cls, option: Barrier, today: State, times: FloatArray) -> Self:
+    def of(cls, option: Barrier, today: MarketState, times: FloatArray) -> Self:
         """Watch a barrier, on steps that include `times`."""
         spot, vol = today.spot.item(), today.market.vol[today.assets[0]]
         touched, level = option.breached or option._is_touched_at(spot), option.barrier / spot
@@ -135,7 +135,7 @@ class Exercised(Contract):
 
     @classmethod
     def of(
-        cls, option: American | Bermudan, today: State, times: FloatArray, engine: Engine
+        cls, option: American | Bermudan, today: MarketState, times: FloatArray, engine: Engine
     ) -> Self:
         """Find where the holder exercises at each of `times`."""
         rule = ByRegion(times, _vanilla(option, today), np.empty((len(times), 2)))
@@ -145,7 +145,7 @@ class Exercised(Contract):
         rule.bounds[-1] = -np.inf, np.inf
         return contract
 
-    def _holding(self, state: State, engine: Engine) -> FloatArray:
+    def _holding(self, state: MarketState, engine: Engine) -> FloatArray:
         assert self.rule is not None
         left = self.rule.times[self.rule.times > state.elapsed] - state.elapsed
         terms: dict[str, Any] = {"expiry": float(left[-1])}

@@ -11,7 +11,7 @@ from hpvar._base import progress, resources
 from hpvar._base.errors import InputError
 from hpvar._base.typing import FloatArray
 from hpvar._compute.backends.base import Engine
-from hpvar._compute.inputs.factors import FactorModel
+from hpvar._compute.inputs.factors import FactorDistribution
 from hpvar._compute.inputs.nodes import RUN
 from hpvar._compute.inputs.outer import Holding, OuterPlan, Visit
 from hpvar._compute.sampling.philox import Purpose, derived_seeds
@@ -21,7 +21,7 @@ from hpvar._finance.instruments.custom import Custom
 from hpvar._finance.instruments.linear import Spot
 from hpvar._finance.instruments.options import American, Barrier, Bermudan
 from hpvar._finance.market import Market
-from hpvar._finance.state import State
+from hpvar._finance.state import MarketState
 from hpvar._pricing.pricers import exercise_rules, path_plans
 from hpvar._pricing.pricers.closed_form import ClosedForm
 from hpvar._risk.valuations.budget import power_of_two
@@ -71,7 +71,7 @@ class Exposures(NamedTuple):
         return Exposures(values + noise, claims + noise, states)
 
 
-class Simulation(NamedTuple):
+class SimulatedExposures(NamedTuple):
     """`noise` is what each half of the inner paths adds to the values on the first outer paths."""
 
     exposures: Exposures
@@ -90,7 +90,9 @@ class Nesting:
     solver: str
     several_barriers: bool = False
 
-    def contract(self, instrument: Any, today: State, value: float, engine: Engine) -> Contract:
+    def contract(
+        self, instrument: Any, today: MarketState, value: float, engine: Engine
+    ) -> Contract:
         """Return the way to follow an instrument that has this value today."""
         if isinstance(instrument, Spot | Custom):
             return Explicit(instrument, today, None)
@@ -146,7 +148,7 @@ class NettingSet:
         nesting = replace(nesting, several_barriers=len(barriers) > 1)
         for name, (quantity, instrument) in zip(book.ids, book, strict=True):
             with naming(name, instrument):
-                today = State.of(instrument, market)
+                today = MarketState.of(instrument, market)
                 value = priced(instrument, today, engine).item()
                 contract = nesting.contract(instrument, today, value, engine)
             self.value += quantity * value
@@ -154,10 +156,10 @@ class NettingSet:
             self._positions.append(_Position(name, quantity, contract, assets))
         self.is_nested = any(position.contract.is_nested for position in self._positions)
         spot, vol = (np.array([[*by.values()]]) for by in (market.spot, market.vol))
-        whole = State(market, names, spot, vol, np.array([self._rate]), 0.0)
+        whole = MarketState(market, names, spot, vol, np.array([self._rate]), 0.0)
         root = vol.T * path_plans.loadings(whole.correlation)
         self._drift = self._rate - whole.dividend - vol[0] ** 2 / 2
-        self._model = FactorModel(np.zeros(len(names)), root)
+        self._model = FactorDistribution(np.zeros(len(names)), root)
         self._components = np.linalg.svd(root, full_matrices=False)[0][:, :_STATES]
 
     def outer_plan(self, dates: FloatArray) -> OuterPlan:
@@ -171,7 +173,7 @@ class NettingSet:
 
     def simulate(
         self, engine: Engine, dates: FloatArray, inner: list[int], outer: int, seed: int
-    ) -> Simulation:
+    ) -> SimulatedExposures:
         """Value the book on each date of each outer path, a batch of paths at a time."""
         plan = self.outer_plan(dates)
         most = power_of_two(_NUMBERS_AT_ONCE / plan.width, RUN, _LONGEST_BATCH)
@@ -190,7 +192,7 @@ class NettingSet:
         *arrays, noise = (np.concatenate(parts, axis=-1) for parts in zip(*batches, strict=True))
         if not np.isfinite((found := Exposures(*arrays)).claims).all():
             raise InputError("The book's value overflows on some paths: check the volatilities.")
-        return Simulation(found, noise)
+        return SimulatedExposures(found, noise)
 
     def _batch(self, run: _Run, engine: Engine, paths: range) -> tuple[FloatArray, ...]:
         """Return the arrays of `Exposures`, and then the noise, for some of the outer paths."""

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from hpvar._base.formatting import aligned, decimals, money, percent
+from hpvar._base.public import public
 from hpvar._risk.results import SCHEMA, _Result
 
 if TYPE_CHECKING:
@@ -15,6 +16,7 @@ ADJUSTMENTS, PROFILES = ("cva", "dva", "fva", "tva"), ("epe", "ene", "pfe")
 SUFFIXES = ("", "_error", "_bias")
 
 
+@public
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class XVAResult(_Result):
     """The adjustments of a netting set. With them, it is worth ``value − tva``.

@@ -12,9 +12,9 @@ from hpvar._compute.inputs import payoffs
 from hpvar._compute.inputs.motion import Motion
 from hpvar._compute.inputs.nodes import RUN, NodePlan
 from hpvar._compute.inputs.outer import Rule
-from hpvar._compute.inputs.paths import PathPlan, PathScenarios, Product
+from hpvar._compute.inputs.paths import PathPlan, PathScenarios, Payoff
 from hpvar._compute.sampling.philox import Purpose, derived_seeds
-from hpvar._finance.state import State
+from hpvar._finance.state import MarketState
 from hpvar._pricing.pricers import exercise_rules, path_plans
 from hpvar._pricing.pricers.longstaff_schwartz import LongstaffSchwartz
 from hpvar._xva.contracts import Contract, Inner, Nodes, by_plan, on_clock
@@ -24,7 +24,7 @@ _FIT_PATHS = 2**17
 
 
 def with_rule(
-    instrument: Any, today: State, times: FloatArray, value: float, engine: Engine
+    instrument: Any, today: MarketState, times: FloatArray, value: float, engine: Engine
 ) -> PathPlan:
     """Return a plan for early exercise, with the rule that the holder follows on outer paths.
 
@@ -41,7 +41,7 @@ def with_rule(
 
 def _triangular(plan: PathPlan, assets: tuple[str, ...]) -> FloatArray:
     """Return loadings that do not depend on the assets' order. A lookback's last one leads."""
-    leader = assets[-1] if plan.product == Product.LOOKBACK else min(assets)
+    leader = assets[-1] if plan.product == Payoff.LOOKBACK else min(assets)
     order = sorted(range(len(assets)), key=lambda i: (assets[i] != leader, assets[i]))
     triangle = np.linalg.qr(plan.loadings[order].T).R.T
     return np.asarray((triangle * np.copysign(1, np.diagonal(triangle)))[np.argsort(order)])
@@ -59,7 +59,12 @@ class Simulated(Contract):
 
     @classmethod
     def of(
-        cls, instrument: Any, today: State, plan: PathPlan, solver: str, rule: Rule | None = None
+        cls,
+        instrument: Any,
+        today: MarketState,
+        plan: PathPlan,
+        solver: str,
+        rule: Rule | None = None,
     ) -> Self:
         """Follow a plan on the inner paths and, unless there is another rule, on the outer ones."""
         inner = replace(
@@ -78,7 +83,7 @@ class Simulated(Contract):
         ahead, paths, mark = self.plan.times > nodes.time, inner.paths, nodes.mark
         times, terms = self.plan.times[ahead] - nodes.time, self.plan.terms[ahead]
         plan, logs = replace(self.plan, times=times, terms=terms), nodes.logs
-        if plan.product == Product.EXERCISE:
+        if plan.product == Payoff.EXERCISE:
             mark = np.maximum(payoffs.at_nodes(plan, self.scenario, logs).payoff, 0)
             paths = max(paths, LEAST_TO_REGRESS)
         own = range(paths)

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from hpvar._base import checks
 from hpvar._base.errors import InputError
+from hpvar._base.public import public
 from hpvar._base.typing import FloatArray
 
 HazardFunction: TypeAlias = Callable[[float, FloatArray], ArrayLike]
@@ -35,6 +36,7 @@ def called(
     return values
 
 
+@public
 @dataclass(frozen=True)
 class Credit:
     """How likely one party is to default, and what is recovered if it does.
@@ -127,6 +129,7 @@ def _tilted(integrals: FloatArray, owed: FloatArray, slope: float) -> FloatArray
     return tilted
 
 
+@public
 @dataclass(frozen=True)
 class Funding:
     """The spreads over the risk-free rate at which the book, less its adjustment, is funded.

@@ -6,7 +6,7 @@
 
 namespace hpvar {
 
-// A view of the array that Grid.packed builds, in hpvar/_compute/inputs/grid.py.
+// A view of the array that Grid.packed builds, in hpvar/_compute/inputs/lookup.py.
 struct Grid {
     const double *lows, *densities, *values;  // a density is the nodes in a unit of length
     int size;                                 // the nodes on each axis

@@ -17,8 +17,8 @@ from hpvar._compute.backends.cpu.sample import CpuSample
 from hpvar._compute.backends.reference import ReferenceEngine
 from hpvar._compute.forms import DiagonalForm, TridiagonalForm
 from hpvar._compute.inputs.book import FormulaPlan
-from hpvar._compute.inputs.factors import FactorModel
-from hpvar._compute.inputs.grid import Grid
+from hpvar._compute.inputs.factors import FactorDistribution
+from hpvar._compute.inputs.lookup import LookupTable
 from hpvar._compute.inputs.option import OptionTerms
 from hpvar._compute.inputs.systems import SOLVERS
 from hpvar._compute.inputs.twist import Mixture, TwistPlan
@@ -81,7 +81,7 @@ def test_simulations(engine, rng, generator, n):
     diagonal, coupling = rng.normal(0, 0.1, (2, n))
     coupling[0] = 0
     form = TridiagonalForm(1.0, 2.0, diagonal, coupling)
-    model = FactorModel(np.zeros(n), np.tril(rng.normal(0, 0.02, (n, n))), None)
+    model = FactorDistribution(np.zeros(n), np.tril(rng.normal(0, 0.02, (n, n))), None)
     mixture = Mixture(np.outer([0, 1], diagonal), np.ones((2, n)), np.array([0.3, 0.7]))
     twist = TwistPlan(DiagonalForm(1.0, diagonal, coupling), None, mixture, 1)
     heston = hv.Heston(0.04, 0.5, 0.04, 0.1, -0.7).loss(years=1.0, scheme="euler", steps=n)._plan
@@ -112,7 +112,7 @@ def test_formulas_and_tables(engine, rng, size):
         check(engine, "revalue", formulas(rng, n), rng.normal(0, 0.1, (n, size)))
         check(engine, "interpolate", np.linspace(0.9, 1.1, n + 1), rng.random((4, n)), spot)
     for axes in (1, 2, 3):
-        grid = Grid.of(lambda points: points.sum(axis=1), np.zeros(axes), np.ones(axes))
+        grid = LookupTable.of(lambda points: points.sum(axis=1), np.zeros(axes), np.ones(axes))
         check(engine, "look_up", grid, rng.uniform(-1, 2, (axes, size)))
 
 

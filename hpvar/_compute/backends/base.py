@@ -18,12 +18,12 @@ from hpvar._compute.backends import threads
 from hpvar._compute.backends.batches import chunks
 from hpvar._compute.forms import TridiagonalForm
 from hpvar._compute.inputs.book import FormulaPlan
-from hpvar._compute.inputs.factors import FactorModel
-from hpvar._compute.inputs.grid import Grid
+from hpvar._compute.inputs.factors import FactorDistribution
+from hpvar._compute.inputs.lookup import LookupTable
 from hpvar._compute.inputs.nodes import NodePlan
 from hpvar._compute.inputs.option import OptionTerms
 from hpvar._compute.inputs.paths import BackwardStep, PathPlan, PathScenarios
-from hpvar._compute.inputs.program import Program
+from hpvar._compute.inputs.trials import TrialPlan
 from hpvar._compute.sampling.stream import Stream
 
 T = TypeVar("T")
@@ -89,7 +89,7 @@ class Engine(ABC):
         """Evaluate a quadratic loss on the normals of a stream."""
 
     @abstractmethod
-    def moves(self, model: FactorModel, stream: Stream, trials: range) -> FloatArray:
+    def moves(self, model: FactorDistribution, stream: Stream, trials: range) -> FloatArray:
         """Return the moves of a model's factors, as ``[factor, trial]``."""
 
     @abstractmethod
@@ -98,16 +98,16 @@ class Engine(ABC):
 
     @abstractmethod
     def book_losses(
-        self, model: FactorModel, plan: FormulaPlan, stream: Stream, trials: range
+        self, model: FactorDistribution, plan: FormulaPlan, stream: Stream, trials: range
     ) -> Sample:
         """Revalue a plan of one row on the moves of a model."""
 
     @abstractmethod
-    def run(self, program: Program, stream: Stream, trials: range) -> FloatArray:
+    def run(self, program: TrialPlan, stream: Stream, trials: range) -> FloatArray:
         """Return the numbers that a program gives, as ``[row, trial]``."""
 
     @abstractmethod
-    def losses(self, program: Program, stream: Stream, trials: range) -> Sample:
+    def losses(self, program: TrialPlan, stream: Stream, trials: range) -> Sample:
         """Run a program whose one number is a loss."""
 
     @abstractmethod
@@ -121,7 +121,7 @@ class Engine(ABC):
         """Evaluate a piecewise cubic as `scipy.interpolate.PPoly` does, in float64."""
 
     @abstractmethod
-    def look_up(self, grid: Grid, x: FloatArray) -> FloatArray:
+    def look_up(self, grid: LookupTable, x: FloatArray) -> FloatArray:
         """Look up points, as ``[axis, point]``, in a table. It works in float64."""
 
     @abstractmethod

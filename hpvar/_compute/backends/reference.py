@@ -13,12 +13,12 @@ from hpvar._compute.backends.batches import chunks
 from hpvar._compute.forms import TridiagonalForm
 from hpvar._compute.inputs import payoffs, systems
 from hpvar._compute.inputs.book import FormulaPlan
-from hpvar._compute.inputs.factors import FactorModel
-from hpvar._compute.inputs.grid import Grid
+from hpvar._compute.inputs.factors import FactorDistribution
+from hpvar._compute.inputs.lookup import LookupTable
 from hpvar._compute.inputs.nodes import NodePlan
 from hpvar._compute.inputs.option import OptionTerms
 from hpvar._compute.inputs.paths import PathPlan, PathScenarios
-from hpvar._compute.inputs.program import Program
+from hpvar._compute.inputs.trials import TrialPlan
 from hpvar._compute.sampling.stream import Stream
 
 _NORMALS_PER_BATCH = 2**19
@@ -57,7 +57,7 @@ class ReferenceEngine(Engine):
         parts = _batches(trials, stream.dimension)
         return ReferenceSample(np.hstack([form.losses(self.normals(stream, p)) for p in parts]))
 
-    def moves(self, model: FactorModel, stream: Stream, trials: range) -> FloatArray:
+    def moves(self, model: FactorDistribution, stream: Stream, trials: range) -> FloatArray:
         """Return the moves of a model's factors, as ``[factor, trial]``."""
         return model.moves(self.normals(stream, trials))
 
@@ -66,7 +66,7 @@ class ReferenceEngine(Engine):
         return plan.losses(moves)
 
     def book_losses(
-        self, model: FactorModel, plan: FormulaPlan, stream: Stream, trials: range
+        self, model: FactorDistribution, plan: FormulaPlan, stream: Stream, trials: range
     ) -> Sample:
         """Revalue a plan of one row on the moves of a model."""
         parts = _batches(trials, len(model.mean))
@@ -74,12 +74,12 @@ class ReferenceEngine(Engine):
             np.hstack([plan.losses(self.moves(model, stream, p))[0] for p in parts])
         )
 
-    def run(self, program: Program, stream: Stream, trials: range) -> FloatArray:
+    def run(self, program: TrialPlan, stream: Stream, trials: range) -> FloatArray:
         """Return the numbers that a program gives, as ``[row, trial]``."""
         parts = _batches(trials, stream.dimension)
         return np.hstack([program.evaluate(self.normals(stream, batch)) for batch in parts])
 
-    def losses(self, program: Program, stream: Stream, trials: range) -> Sample:
+    def losses(self, program: TrialPlan, stream: Stream, trials: range) -> Sample:
         """Run a program whose one number is a loss."""
         return ReferenceSample(self.run(program, stream, trials)[0])
 
@@ -97,7 +97,7 @@ class ReferenceEngine(Engine):
 
         return np.asarray(PPoly(coefficients, knots)(x))
 
-    def look_up(self, grid: Grid, x: FloatArray) -> FloatArray:
+    def look_up(self, grid: LookupTable, x: FloatArray) -> FloatArray:
         """Look up points, as ``[axis, point]``, in a table. It works in float64."""
         return grid.at(x)
 

@@ -14,7 +14,7 @@ _WORK_ROWS = 5
 
 
 @dataclass(frozen=True, eq=False)
-class FactorModel:
+class FactorDistribution:
     """``moves = mean + s·(offset + loadings·(z − 2 v (v·z)))``, for standard normals z.
 
     Attributes
@@ -123,7 +123,7 @@ class FactorModel:
         return np.concatenate([header, self.mean, offset, self._pull, slots, v, *rest])
 
 
-def scratch_rows(model: FactorModel | None) -> int:
+def scratch_rows(model: FactorDistribution | None) -> int:
     """Return the rows of scratch that a tile needs, with a model or on given moves."""
     if model is None:
         return _WORK_ROWS

@@ -16,7 +16,7 @@ import numpy as np
 from hpvar._base.caching import cached_property
 from hpvar._base.typing import FloatArray
 from hpvar._compute.inputs import payoffs, systems
-from hpvar._compute.inputs.paths import PathPlan, PathScenarios, Product
+from hpvar._compute.inputs.paths import PathPlan, PathScenarios, Payoff
 from hpvar._compute.sampling.stream import Stream
 
 RUN = 1024
@@ -46,12 +46,12 @@ class NodePlan:
 
     @property
     def _exercises(self) -> bool:
-        return self.paths.product == Product.EXERCISE
+        return self.paths.product == Payoff.EXERCISE
 
     @property
     def _quiet(self) -> int:
         """The dates on which only the first factor is drawn."""
-        return len(self.paths.times) - 1 if self.paths.product == Product.LOOKBACK else 0
+        return len(self.paths.times) - 1 if self.paths.product == Payoff.LOOKBACK else 0
 
     @cached_property
     def stream(self) -> Stream:

@@ -15,11 +15,12 @@ import numpy as np
 from hpvar._base.caching import cached_property
 from hpvar._base.typing import FloatArray
 from hpvar._compute.inputs import payoffs
-from hpvar._compute.inputs.factors import FactorModel, scratch_rows
+from hpvar._compute.inputs.factors import FactorDistribution, scratch_rows
 from hpvar._compute.inputs.motion import Motion
-from hpvar._compute.inputs.paths import PathPlan, PathScenarios, Product
-from hpvar._compute.inputs.program import Program
+from hpvar._compute.inputs.paths import PathPlan, PathScenarios, Payoff
+from hpvar._compute.inputs.trials import TrialPlan
 from hpvar._compute.sampling.stream import Stream
+from hpvar._finance.conventions import discount
 
 _FIXED_ROWS, _STATE_ROWS = 8, 4  # of scratch
 
@@ -73,7 +74,7 @@ class ByPlan(Rule):
     @property
     def start(self) -> tuple[float, bool] | None:
         """Today's state, if there is one to carry."""
-        return None if self.plan.product == Product.TERMINAL else (self.plan.mark, True)
+        return None if self.plan.product == Payoff.TERMINAL else (self.plan.mark, True)
 
     def record(self, assets: list[int], stray: int) -> FloatArray:
         """Return the terms that the kernel reads."""
@@ -174,15 +175,14 @@ def _barrier(holding: Holding) -> tuple[int, float] | None:
 
 
 class Visit(NamedTuple):
-    """The outer paths on one date, along the last axis of each array.
+    """The outer paths at one time, along the last axis of each array.
 
     Attributes
     ----------
     claims : ndarray
-        The cash paid since the last date, each sum grown to this one and times the share of that
-        time for which it was owed.
+        The cash paid since the last visit, each sum times its `OuterPlan.shares`.
     cash : ndarray
-        That paid on the date.
+        That paid at this time.
     logs : ndarray, shape (assets, paths)
         The log returns since today.
     states : ndarray, shape (states, 2, paths)
@@ -198,24 +198,37 @@ class Visit(NamedTuple):
 class _Step(NamedTuple):
     length: float
     share: float
-    is_date: bool
+    is_visit: bool
     turns: list[tuple[int, int]]  # a holding, and its date
 
 
 @dataclass(frozen=True, eq=False)
-class OuterPlan(Program):
+class OuterPlan(TrialPlan):
     """Paths that stop at every date and every time of a holding.
 
-    `model` gives the noise of the log returns over a year, and `drift` their mean.
+    `model` gives the noise of the log returns over a year, and `drift` their mean. The paths are
+    visited on each of the `dates`, and at any `extra` times before the last of those.
     """
 
-    model: FactorModel
+    model: FactorDistribution
     drift: FloatArray
     rate: float
     dates: FloatArray
     holdings: Sequence[Holding]
+    extra: Sequence[float] = ()
 
     kernel, module, precision = "outer_paths", "outer", "float64"
+
+    @cached_property
+    def visited(self) -> FloatArray:
+        """The times of the visits."""
+        return np.union1d(self.dates, [time for time in self.extra if time < self.dates[-1]])
+
+    def shares(self, times: FloatArray) -> FloatArray:
+        """Return what a unit of cash at each time adds to the claims of the next date."""
+        following = np.searchsorted(self.dates, times)
+        last, due = np.append(0.0, self.dates)[following], self.dates[following]
+        return np.asarray((times - last) / (due - last) / discount(self.rate, due - times))
 
     @cached_property
     def states(self) -> dict[int, int]:
@@ -236,17 +249,15 @@ class OuterPlan(Program):
 
     @cached_property
     def _steps(self) -> list[_Step]:
-        times = np.unique(np.concatenate([self.dates, *(h.rule.times for h in self.holdings)]))
+        times = np.unique(np.concatenate([self.visited, *(h.rule.times for h in self.holdings)]))
         times = times[times <= self.dates[-1]]
         turns: list[list[tuple[int, int]]] = [[] for _ in times]
         for h, (_, rule, _) in enumerate(self.holdings):
             own = times if isinstance(rule, ByTouch) else np.intersect1d(rule.times, times)
             for step, time in zip(np.searchsorted(times, own), own, strict=True):
                 turns[step] += [(h, date) for date in rule.turns(time)]
-        following = np.searchsorted(self.dates, times)
-        last, due = np.append(0.0, self.dates)[following], self.dates[following]
-        shares = (times - last) / (due - last) * np.exp(self.rate * (due - times))
-        return list(map(_Step, np.diff(times, prepend=0.0), shares, times == due, turns))
+        lengths, is_visit = np.diff(times, prepend=0.0), np.isin(times, self.visited)
+        return list(map(_Step, lengths, self.shares(times), is_visit, turns))
 
     def stream(self, seed: int) -> Stream:
         """Return the pseudo-random normals of the paths."""
@@ -257,7 +268,7 @@ class OuterPlan(Program):
     @property
     def width(self) -> int:
         """The numbers that a trial gives."""
-        return len(self.dates) * (2 + len(self.drift) + 2 * len(self.states))
+        return len(self.visited) * (2 + len(self.drift) + 2 * len(self.states))
 
     @property
     def rows(self) -> int:
@@ -277,7 +288,7 @@ class OuterPlan(Program):
         records = [h.rule.record(h.assets, strays.get(_barrier(h), 0)) for h in self.holdings]
         places, program = np.cumsum([0, *map(len, records)]), []
         for step in self._steps:
-            program += [step.length, step.share, step.is_date, len(step.turns)]
+            program += [step.length, step.share, step.is_visit, len(step.turns)]
             for h, date in step.turns:
                 quantity, rule, _ = self.holdings[h]
                 program += [rule.code, places[h], self.states.get(h, -1) + 1, quantity, date]
@@ -293,7 +304,7 @@ class OuterPlan(Program):
         paths, first = numbers.shape[1], 2 + len(self.drift)
         return [
             Visit(rows[0], rows[1], rows[2:first], rows[first:].reshape(-1, 2, paths))
-            for rows in numbers.reshape(len(self.dates), -1, paths)
+            for rows in numbers.reshape(len(self.visited), -1, paths)
         ]
 
     def evaluate(self, normals: FloatArray) -> FloatArray:
@@ -322,7 +333,7 @@ class OuterPlan(Program):
                 if h in states:
                     states[h] = mark, alive
             claims = claims + step.share * paid
-            if step.is_date:
+            if step.is_visit:
                 out += [claims, paid, *logs, *(row for state in states.values() for row in state)]
                 claims = np.zeros(paths)
         return np.array(out)

@@ -25,7 +25,7 @@ MONOMIALS = np.array(
 )
 
 
-class Product(IntEnum):
+class Payoff(IntEnum):
     """What happens on a date, and what the columns of `PathPlan.terms` mean."""
 
     TERMINAL = 0  # an option on the basket; no terms
@@ -87,7 +87,7 @@ class PathPlan:
         The monomials are in ``(price − centre) / level``.
     """
 
-    product: Product
+    product: Payoff
     average: Average
     weights: FloatArray
     loadings: FloatArray

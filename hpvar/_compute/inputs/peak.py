@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from hpvar._base.typing import FloatArray
-from hpvar._compute.inputs.program import Program
+from hpvar._compute.inputs.trials import TrialPlan
 
 _CHAINS, _LENGTH = 12, 32
 _FACTOR = -1 / 64
 
 
 @dataclass(frozen=True)
-class PeakPlan(Program):
+class PeakPlan(TrialPlan):
     """In each pass, chains of multiply-adds start from a number, which becomes their mean."""
 
     passes: int

@@ -8,7 +8,7 @@ import numpy as np
 from hpvar._base.caching import cached_property
 from hpvar._base.typing import FloatArray
 from hpvar._compute.forms import DiagonalForm
-from hpvar._compute.inputs.program import Program
+from hpvar._compute.inputs.trials import TrialPlan
 from hpvar._compute.sampling import student
 
 
@@ -39,7 +39,7 @@ class Mixture(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class TwistPlan(Program):
+class TwistPlan(TrialPlan):
     """The draws of one component. With `dof`, the last coordinate gives a Student t multiplier."""
 
     form: DiagonalForm

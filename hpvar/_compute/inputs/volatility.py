@@ -12,7 +12,7 @@ import numpy as np
 
 from hpvar._base.caching import cached_property
 from hpvar._base.typing import FloatArray
-from hpvar._compute.inputs.program import Program
+from hpvar._compute.inputs.trials import TrialPlan
 
 _SWITCH = 1.5  # Andersen's critical ψ
 _TINY = 1e-12  # the least mean of a step's variance
@@ -28,7 +28,7 @@ class Scheme(IntEnum):
 
 
 @dataclass(frozen=True)
-class VolatilityPlan(Program):
+class VolatilityPlan(TrialPlan):
     """The loss sign · log(S / forward) after some steps of length `dt`."""
 
     scheme: Scheme

@@ -4,6 +4,7 @@ from dataclasses import KW_ONLY, dataclass
 
 from hpvar._base import checks
 from hpvar._base.errors import InputError
+from hpvar._base.public import public
 from hpvar._finance.conventions import PerAsset, Schedule, Time
 from hpvar._finance.instruments import terms
 from hpvar._finance.instruments.base import OnSeveral
@@ -24,6 +25,7 @@ def _coupon(name: str, value: object) -> float:
     return coupon
 
 
+@public
 @dataclass(frozen=True)
 class Autocallable(OnSeveral):
     """A note on the performance of one asset, or of the worst of several.

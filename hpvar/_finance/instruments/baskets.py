@@ -5,6 +5,7 @@ from typing import get_args
 
 from hpvar._base import checks
 from hpvar._base.errors import InputError
+from hpvar._base.public import public
 from hpvar._finance.conventions import Average, PerAsset, Right, Schedule, Time
 from hpvar._finance.instruments import terms
 from hpvar._finance.instruments.base import OnSeveral
@@ -40,6 +41,7 @@ class BasketOption(OnSeveral):
         )
 
 
+@public
 @dataclass(frozen=True)
 class ArithmeticBasket(BasketOption):
     """A European option on ``Σ weight·price``.
@@ -56,6 +58,7 @@ class ArithmeticBasket(BasketOption):
     """
 
 
+@public
 @dataclass(frozen=True)
 class GeometricBasket(BasketOption):
     """A European option on ``Π price**weight``. The parameters are those of `ArithmeticBasket`."""
@@ -65,6 +68,7 @@ class GeometricBasket(BasketOption):
         return "geometric"
 
 
+@public
 @dataclass(frozen=True)
 class Spread(BasketOption):
     """A European option on the first of two prices less the second.
@@ -84,6 +88,7 @@ class Spread(BasketOption):
         super().__post_init__()
 
 
+@public
 @dataclass(frozen=True)
 class BestOf(BasketOption):
     """A European option on the largest ``weight·price``.
@@ -96,6 +101,7 @@ class BestOf(BasketOption):
         return "best"
 
 
+@public
 @dataclass(frozen=True)
 class WorstOf(BasketOption):
     """A European option on the smallest ``weight·price``. The parameters are those of `BestOf`."""
@@ -105,6 +111,7 @@ class WorstOf(BasketOption):
         return "worst"
 
 
+@public
 @dataclass(frozen=True)
 class BermudanBasket(BasketOption):
     """An option on a basket that can be exercised on set dates, and at expiry.

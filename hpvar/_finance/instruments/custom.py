@@ -6,10 +6,12 @@ from typing import Any
 
 from hpvar._base import checks
 from hpvar._base.errors import InputError
+from hpvar._base.public import public
 from hpvar._finance.instruments.base import OnSeveral
 from hpvar._finance.market import Market
 
 
+@public
 @dataclass(frozen=True)
 class Custom(OnSeveral):
     """A contract whose value comes from a function of yours.

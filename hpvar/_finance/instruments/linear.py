@@ -3,11 +3,13 @@
 from dataclasses import dataclass
 
 from hpvar._base import checks
+from hpvar._base.public import public
 from hpvar._finance.conventions import Time
 from hpvar._finance.instruments import terms
 from hpvar._finance.instruments.base import OnOne
 
 
+@public
 @dataclass(frozen=True)
 class Spot(OnOne):
     """One unit of an asset, such as a share.
@@ -19,6 +21,7 @@ class Spot(OnOne):
     """
 
 
+@public
 @dataclass(frozen=True)
 class Forward(OnOne):
     """An agreement to buy one unit of an asset at `strike`, at `expiry`.

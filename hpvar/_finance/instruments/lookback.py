@@ -6,11 +6,13 @@ import numpy as np
 
 from hpvar._base import checks
 from hpvar._base.errors import InputError
+from hpvar._base.public import public
 from hpvar._finance.conventions import PerAsset, Right, Schedule, Time
 from hpvar._finance.instruments import terms
 from hpvar._finance.instruments.base import OnSeveral
 
 
+@public
 @dataclass(frozen=True)
 class Lookback(OnSeveral):
     """A European option on ``Σ weight·price``, struck at the highest fixing of the last underlying.

@@ -4,6 +4,7 @@ from dataclasses import KW_ONLY, dataclass, field
 from typing import Literal, TypeAlias, get_args
 
 from hpvar._base import checks
+from hpvar._base.public import public
 from hpvar._finance.conventions import Right, Schedule, Time
 from hpvar._finance.instruments import terms
 from hpvar._finance.instruments.base import OnOne
@@ -26,6 +27,7 @@ class Option(OnOne):
         self._check_if_given(vol=checks.volatility)
 
 
+@public
 @dataclass(frozen=True)
 class European(Option):
     """An option that can be exercised at expiry only.
@@ -48,11 +50,13 @@ class European(Option):
     """
 
 
+@public
 @dataclass(frozen=True)
 class American(Option):
     """An option that can be exercised at any time. The parameters are those of `European`."""
 
 
+@public
 @dataclass(frozen=True)
 class Bermudan(Option):
     """An option that can be exercised on set dates, and at expiry.
@@ -72,6 +76,7 @@ class Bermudan(Option):
         self._check(dates=terms.schedule)
 
 
+@public
 @dataclass(frozen=True)
 class Barrier(Option):
     """A European option that starts or ends when the price touches a barrier, watched at all times.

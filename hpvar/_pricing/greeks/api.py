@@ -5,6 +5,7 @@ from typing import Any, Generic, overload
 
 import numpy as np
 
+from hpvar._base.public import public
 from hpvar._base.typing import FloatArray
 from hpvar._compute.backends.base import Backend
 from hpvar._finance.instruments.base import Instrument, OnOne, OnSeveral
@@ -17,6 +18,7 @@ from hpvar._pricing.pricers.base import Pricer
 from hpvar._risk.results import Figure_co
 
 
+@public
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Greeks(Provenance, Generic[Figure_co]):
     """The value of one unit of an instrument, and its derivatives.

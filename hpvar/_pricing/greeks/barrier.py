@@ -7,7 +7,7 @@ import numpy as np
 
 from hpvar._compute.inputs.option import OptionTerms
 from hpvar._finance.instruments.options import Barrier
-from hpvar._finance.state import State
+from hpvar._finance.state import MarketState
 from hpvar._pricing.greeks.derivatives import Derivatives, of_one_asset, theta_of
 from hpvar._pricing.greeks.jet import Jet
 from hpvar._pricing.pricers.closed_form import barrier_terms
@@ -15,12 +15,12 @@ from hpvar._pricing.pricers.closed_form import barrier_terms
 _LEAST_DEVIATION = 1e-9  # of the log price at expiry; with less, the path is taken as certain
 
 
-def is_european(option: Barrier, state: State) -> bool:
+def is_european(option: Barrier, state: MarketState) -> bool:
     """Tell whether the option is sure to pay as a European does."""
     return _touches(option, state) == option._knocks_in
 
 
-def derivatives(option: Barrier, state: State) -> Derivatives:
+def derivatives(option: Barrier, state: MarketState) -> Derivatives:
     """Differentiate an option for which `is_european` is false."""
     if option.breached or _beyond(option, state, 0.0):
         return of_one_asset(0.0 if option.breached else option.rebate)
@@ -42,13 +42,13 @@ def derivatives(option: Barrier, state: State) -> Derivatives:
     return rest._replace(theta=theta_of(rest.value, rest.delta, rest.gamma, state))
 
 
-def _beyond(option: Barrier, state: State, years: float) -> bool:
+def _beyond(option: Barrier, state: MarketState, years: float) -> bool:
     """Tell whether the forward for a date is at or beyond the barrier."""
     forward = state.spot.item() * math.exp((state.rate - state.dividend).item() * years)
     return option._is_touched_at(forward)
 
 
-def _touches(option: Barrier, state: State) -> bool | None:
+def _touches(option: Barrier, state: MarketState) -> bool | None:
     """Tell whether the barrier is touched by expiry, or return None if that is uncertain."""
     if option.breached or _beyond(option, state, 0.0):
         return True

@@ -8,12 +8,13 @@ import numpy as np
 
 from hpvar._base import checks
 from hpvar._base.errors import InputError, warn
+from hpvar._base.public import public
 from hpvar._base.typing import FloatArray
 from hpvar._finance.instruments.autocallable import Autocallable
 from hpvar._finance.instruments.custom import Custom
 from hpvar._finance.instruments.lookback import Lookback
 from hpvar._finance.instruments.options import Barrier
-from hpvar._finance.state import State
+from hpvar._finance.state import MarketState
 from hpvar._pricing.api import Valuer
 from hpvar._pricing.pricers.closed_form import ClosedForm
 from hpvar._pricing.pricers.early import Binomial
@@ -27,6 +28,7 @@ _LARGEST_SPOT, _LARGEST_RATE = 0.1, 0.01  # of a default
 _NOW = 1e-9  # years; a date this near is today
 
 
+@public
 @dataclass(frozen=True, kw_only=True)
 class Bumps:
     """Settings for Greeks by finite differences.
@@ -69,7 +71,7 @@ class Bumps:
             object.__setattr__(self, name, bump)
 
 
-class Moves(NamedTuple):
+class BumpPairs(NamedTuple):
     """The two moves of each input, along the first axis: up and down, or one way once and twice.
 
     Attributes
@@ -91,14 +93,14 @@ class Moves(NamedTuple):
     kinked: bool = False
 
 
-def moves(bumps: Bumps, ready: Valuer, state: State) -> Moves:
+def moves(bumps: Bumps, ready: Valuer, state: MarketState) -> BumpPairs:
     """Complete the bumps, and fit them between the barriers and dates."""
     instrument: Any = ready.instrument
     vol = state.vol[0]
     if isinstance(instrument, Custom):  # of which nothing is known, so time only goes forward
         spot = _pair(np.full(len(vol), bumps.spot or 5e-3))
         time = _pair(bumps.time or 1e-3, below=0.0)
-        return Moves(spot, _pair(bumps.vol or 1e-3, below=vol), _pair(bumps.rate or 1e-3), time)
+        return BumpPairs(spot, _pair(bumps.vol or 1e-3, below=vol), _pair(bumps.rate or 1e-3), time)
 
     least = _LEAST[ready.engine.precision if isinstance(ready.pricer, Simulating) else "float64"]
     if bumps.spot and bumps.spot < least / 3:
@@ -113,7 +115,7 @@ def moves(bumps: Bumps, ready: Valuer, state: State) -> Moves:
 
     first = _first_date(instrument, state, years)
     by_equation = first <= _NOW or (_jumps(ready) and not bumps.time)
-    return Moves(
+    return BumpPairs(
         _pair(bumps.spot or spot, *_room(instrument, state, first)),
         _pair(bumps.vol or np.maximum(scale, least), below=vol),
         _pair(bumps.rate or rate),
@@ -144,7 +146,7 @@ def _share(ready: Valuer) -> float:
     return 0.001 if isinstance(ready.pricer, ClosedForm) else 0.02
 
 
-def _span(instrument: Any, state: State, years: float) -> float:
+def _span(instrument: Any, state: MarketState, years: float) -> float:
     """Return the years of diffusion that smooth the value: fewer if a fixing comes early."""
     if not (years and isinstance(instrument, Autocallable | Lookback)):
         return years
@@ -152,7 +154,7 @@ def _span(instrument: Any, state: State, years: float) -> float:
     return math.sqrt(times[times > 0][0] * years)
 
 
-def _first_date(instrument: Any, state: State, years: float) -> float:
+def _first_date(instrument: Any, state: MarketState, years: float) -> float:
     """Return the years until anything is fixed, paid or decided."""
     if not hasattr(instrument, "expiry"):
         return 1.0  # a share has no dates, so any time will do
@@ -160,7 +162,7 @@ def _first_date(instrument: Any, state: State, years: float) -> float:
     return float(min(years, *(state.times(dates, instrument.expiry)[0] for dates in schedules)))
 
 
-def _room(instrument: Any, state: State, first: float) -> tuple[FloatArray, FloatArray]:
+def _room(instrument: Any, state: MarketState, first: float) -> tuple[FloatArray, FloatArray]:
     """Return how far each price can fall and rise, as a fraction, before it meets a barrier."""
     gaps = np.empty((0, len(state.assets)))
     under = gaps < 0

@@ -9,13 +9,13 @@ from hpvar._finance.conventions import sign
 from hpvar._finance.instruments.baskets import GeometricBasket
 from hpvar._finance.instruments.linear import Forward, Spot
 from hpvar._finance.instruments.options import Barrier, Option
-from hpvar._finance.state import State
+from hpvar._finance.state import MarketState
 from hpvar._pricing.greeks import barrier
 from hpvar._pricing.greeks.derivatives import Derivatives, of_one_asset, paid_at_expiry
 from hpvar._pricing.pricers.closed_form import geometric_asset
 
 
-def derivatives(instrument: Any, state: State) -> Derivatives:
+def derivatives(instrument: Any, state: MarketState) -> Derivatives:
     """Differentiate, in the one scenario of `state`, anything that `ClosedForm` can value."""
     match instrument:
         case Spot():
@@ -51,7 +51,7 @@ def _exchange(
     return asset * in_asset, -cash * in_cash, asset * math.exp(-d1 * d1 / 2) / math.sqrt(math.tau)
 
 
-def _on_one_asset(contract: Forward | Option, state: State) -> Derivatives:
+def _on_one_asset(contract: Forward | Option, state: MarketState) -> Derivatives:
     """Differentiate a forward or a European. It keeps to scalars, as a book holds thousands."""
     years, vol, rate = state.years(contract.expiry), state.vol.item(), state.rate.item()
     dividend, deviation = state.dividend.item(), vol * math.sqrt(years)
@@ -66,7 +66,7 @@ def _on_one_asset(contract: Forward | Option, state: State) -> Derivatives:
     return of_one_asset(delta + lent, delta, gamma, theta, bell * math.sqrt(years), -years * lent)
 
 
-def _geometric(option: GeometricBasket, state: State) -> Derivatives:
+def _geometric(option: GeometricBasket, state: MarketState) -> Derivatives:
     """Apply the chain rule to the one lognormal asset that the basket reduces to."""
     weights, years = np.array(option.weights), state.years(option.expiry)
     asset, vol = (x.item() for x in geometric_asset(weights, years, state))

@@ -7,7 +7,7 @@ import numpy as np
 from hpvar._base.errors import InputError
 from hpvar._base.typing import FloatArray
 from hpvar._finance.instruments.base import Instrument
-from hpvar._finance.state import State
+from hpvar._finance.state import MarketState
 from hpvar._pricing.pricers.base import Values
 
 
@@ -56,7 +56,9 @@ def stacked(values: Values) -> FloatArray:
     return np.column_stack([values.value, values.deviations])
 
 
-def theta_of(value: FloatArray, delta: FloatArray, gamma: FloatArray, state: State) -> FloatArray:
+def theta_of(
+    value: FloatArray, delta: FloatArray, gamma: FloatArray, state: MarketState
+) -> FloatArray:
     """Solve the pricing equation for theta. It holds wherever a contract is simply held."""
     rate, vol = state.rate[0], state.vol[0]
     convexity = vol @ _along_moves(gamma, state)
@@ -64,7 +66,7 @@ def theta_of(value: FloatArray, delta: FloatArray, gamma: FloatArray, state: Sta
 
 
 def paid_at_expiry(
-    value: FloatArray, delta: FloatArray, gamma: FloatArray, years: float, state: State
+    value: FloatArray, delta: FloatArray, gamma: FloatArray, years: float, state: MarketState
 ) -> Derivatives:
     """Complete the Greeks of a contract that depends on the final prices alone.
 
@@ -75,6 +77,6 @@ def paid_at_expiry(
     return Derivatives(value, delta, gamma, theta_of(value, delta, gamma, state), vega, rho)
 
 
-def _along_moves(gamma: FloatArray, state: State) -> FloatArray:
+def _along_moves(gamma: FloatArray, state: MarketState) -> FloatArray:
     """Return ``Σⱼ correlationᵢⱼ volⱼ gammaᵢⱼ``."""
     return np.asarray(np.einsum("ij,ijk->ik", state.correlation * state.vol[0], gamma))

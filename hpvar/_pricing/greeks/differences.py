@@ -7,7 +7,7 @@ import numpy as np
 from hpvar._base import resources
 from hpvar._base.typing import FloatArray
 from hpvar._finance.instruments.options import American
-from hpvar._finance.state import State
+from hpvar._finance.state import MarketState
 from hpvar._pricing.api import Valuer
 from hpvar._pricing.greeks.bumps import Bumps, moves
 from hpvar._pricing.greeks.derivatives import Derivatives, stacked, theta_of
@@ -20,7 +20,9 @@ def scenarios(assets: int) -> int:
     return assets * (assets + 3) + 5
 
 
-def derivatives(bumps: Bumps, ready: Valuer, state: State, *, vega_and_rho: bool) -> Derivatives:
+def derivatives(
+    bumps: Bumps, ready: Valuer, state: MarketState, *, vega_and_rho: bool
+) -> Derivatives:
     """Value every move of a price, a volatility and the rate in one batch, and take differences."""
     assets = len(state.assets)
     resources.require_memory(
@@ -72,7 +74,9 @@ def _stencil(pairs: FloatArray, width: int) -> FloatArray:
     return np.concatenate([alone, *(half[i] + half[j] for half in np.split(alone, 2))])
 
 
-def _values(blocks: dict[str, FloatArray], ready: Valuer, state: State) -> dict[str, FloatArray]:
+def _values(
+    blocks: dict[str, FloatArray], ready: Valuer, state: MarketState
+) -> dict[str, FloatArray]:
     table, assets = np.concatenate(list(blocks.values())), len(state.assets)
     batch = replace(state, spot=state.spot * (1 + table[:, :assets]), bumped=True)
     if table[:, assets:].any():

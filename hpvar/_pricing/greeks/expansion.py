@@ -13,7 +13,7 @@ from hpvar._finance.instruments.autocallable import Autocallable
 from hpvar._finance.instruments.base import Instrument
 from hpvar._finance.instruments.custom import Custom
 from hpvar._finance.market import Market
-from hpvar._finance.state import State
+from hpvar._finance.state import MarketState
 from hpvar._pricing import pricers
 from hpvar._pricing.greeks import closed_form, methods
 from hpvar._pricing.greeks.derivatives import Derivatives
@@ -88,14 +88,14 @@ def of_position(
         watch = _Watch(instrument)
         instrument = replace(instrument, pricer=watch)
     try:
-        return _of_unit(instrument, State.of(instrument, market), vega_and_rho)
+        return _of_unit(instrument, MarketState.of(instrument, market), vega_and_rho)
     except InputError as error:
         if watch and watch.inside:
             raise
         raise in_position(name, error) from None
 
 
-def _of_unit(instrument: Instrument, state: State, vega_and_rho: bool) -> Derivatives:
+def _of_unit(instrument: Instrument, state: MarketState, vega_and_rho: bool) -> Derivatives:
     if isinstance(instrument, ClosedForm._instruments):  # which needs no engine
         return closed_form.derivatives(instrument, state).checked(instrument)
     jumps = isinstance(instrument, Autocallable)

@@ -14,13 +14,14 @@ import numpy as np
 
 from hpvar._base import checks, progress, resources
 from hpvar._base.errors import InputError
+from hpvar._base.public import public
 from hpvar._base.typing import FloatArray
 from hpvar._compute.backends.base import Engine
 from hpvar._compute.inputs.paths import PathPlan
 from hpvar._finance.instruments.baskets import BasketOption, BermudanBasket
 from hpvar._finance.instruments.linear import Forward
 from hpvar._finance.instruments.options import European
-from hpvar._finance.state import State
+from hpvar._finance.state import MarketState
 from hpvar._pricing.greeks.derivatives import Derivatives, paid_at_expiry, stacked
 from hpvar._pricing.pricers import path_plans
 from hpvar._pricing.pricers.base import Values
@@ -32,6 +33,7 @@ _LEAST_EIGENVALUE = 1e-8  # of the correlations
 _COPIES = 256  # of gamma: a few for each replicate
 
 
+@public
 @dataclass(frozen=True, kw_only=True)
 class Malliavin:
     """Settings for Greeks by Malliavin weights, for contracts that pay once, at expiry.
@@ -67,7 +69,7 @@ class Malliavin:
                 raise InputError("width is for localised weights: pass localised=True as well.")
 
 
-def obstacle(instrument: Any, state: State) -> str | None:
+def obstacle(instrument: Any, state: MarketState) -> str | None:
     """Return the reason why no weights exist, or None if they do."""
     terminal = isinstance(instrument, Forward | European | BasketOption)
     if not terminal or isinstance(instrument, BermudanBasket):
@@ -81,7 +83,7 @@ def obstacle(instrument: Any, state: State) -> str | None:
 
 
 def derivatives(
-    settings: Malliavin, instrument: Any, state: State, pricer: MonteCarlo, engine: Engine
+    settings: Malliavin, instrument: Any, state: MarketState, pricer: MonteCarlo, engine: Engine
 ) -> Derivatives:
     """Average over the pricer's own paths, a chunk at a time. There must be no `obstacle`."""
     assets = len(state.assets)
@@ -111,7 +113,7 @@ def derivatives(
 class _Estimator:
     """Turns normals into sums of the payoff, its delta and its gamma, as `Derivatives` has them."""
 
-    def __init__(self, settings: Malliavin, plan: PathPlan, state: State) -> None:
+    def __init__(self, settings: Malliavin, plan: PathPlan, state: MarketState) -> None:
         years, vol = plan.times[0], state.vol[0]
         self._plan = plan
         self._centre = np.log(state.spot) + (state.rate - state.dividend - vol**2 / 2) * years

@@ -10,7 +10,7 @@ from hpvar._base.timings import Timings
 from hpvar._compute import backends
 from hpvar._compute.backends.base import Backend
 from hpvar._finance.instruments.base import Instrument
-from hpvar._finance.state import State
+from hpvar._finance.state import MarketState
 from hpvar._pricing import pricers
 from hpvar._pricing.api import valuer
 from hpvar._pricing.greeks import closed_form, differences, malliavin
@@ -21,12 +21,12 @@ from hpvar._pricing.pricers.base import Pricer
 from hpvar._pricing.pricers.closed_form import ClosedForm
 from hpvar._pricing.pricers.monte_carlo import MonteCarlo
 
-Settings: TypeAlias = Bumps | Malliavin | None
+GreeksMethod: TypeAlias = Bumps | Malliavin | None
 """Those of a method. The closed form has none."""
 
 _MOST_BUMPED = 10  # assets; for more, weights are far quicker than a valuation for each pair
 
-METHODS: dict[str, Settings] = {
+METHODS: dict[str, GreeksMethod] = {
     "closed-form": None,
     "finite-difference": Bumps(),
     "malliavin": Malliavin(),
@@ -34,7 +34,7 @@ METHODS: dict[str, Settings] = {
 }
 
 
-def usual(pricer: Pricer, instrument: Instrument, state: State) -> Settings:
+def usual(pricer: Pricer, instrument: Instrument, state: MarketState) -> GreeksMethod:
     """Return the method that "auto" stands for."""
     if isinstance(pricer, ClosedForm):
         return None
@@ -45,11 +45,14 @@ def usual(pricer: Pricer, instrument: Instrument, state: State) -> Settings:
 
 
 def resolve(
-    method: str | Bumps | Malliavin, pricer: str | Pricer, instrument: Instrument, state: State
-) -> tuple[Settings, Pricer]:
+    method: str | Bumps | Malliavin,
+    pricer: str | Pricer,
+    instrument: Instrument,
+    state: MarketState,
+) -> tuple[GreeksMethod, Pricer]:
     """Turn the arguments of a public call into a method and a pricer that suit each other."""
     chosen, kind = pricers.resolve(pricer, instrument), type(instrument).__name__
-    settings: Settings
+    settings: GreeksMethod
     if isinstance(method, Pricer):
         raise InputError(f"{method!r} is a pricer, not a method: pass it as pricer=...")
     if isinstance(method, Bumps | Malliavin):
@@ -76,7 +79,7 @@ def resolve(
     return settings, chosen
 
 
-def name_of(settings: Settings) -> str:
+def name_of(settings: GreeksMethod) -> str:
     """Return the name that a result records."""
     if isinstance(settings, Malliavin):
         return "localised-malliavin" if settings.localised else "malliavin"
@@ -84,9 +87,9 @@ def name_of(settings: Settings) -> str:
 
 
 def run(
-    settings: Settings,
+    settings: GreeksMethod,
     instrument: Instrument,
-    state: State,
+    state: MarketState,
     pricer: Pricer,
     backend: str | Backend = "auto",
     *,

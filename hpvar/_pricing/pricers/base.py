@@ -10,7 +10,7 @@ from hpvar._base import checks
 from hpvar._base.typing import FloatArray, IntArray
 from hpvar._compute.backends.base import Engine
 from hpvar._finance.instruments.base import Instrument
-from hpvar._finance.state import State
+from hpvar._finance.state import MarketState
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,11 +63,11 @@ class Pricer(ABC):
         """Replace a setting by its checked value, during construction only."""
         object.__setattr__(self, name, checks.integer(name, getattr(self, name), low, high))
 
-    def _cost(self, instrument: Any, state: State) -> int:
+    def _cost(self, instrument: Any, state: MarketState) -> int:
         """Return roughly the backend's work for one scenario, in normals drawn."""
         return 16
 
-    def _may_overflow(self, instrument: Any, state: State) -> bool:
+    def _may_overflow(self, instrument: Any, state: MarketState) -> bool:
         """Tell whether the values have to be checked, which takes a pass over them."""
         return True
 
@@ -76,5 +76,5 @@ class Pricer(ABC):
         return {}
 
     @abstractmethod
-    def _values(self, instrument: Any, state: State, engine: Engine) -> Values:
+    def _values(self, instrument: Any, state: MarketState, engine: Engine) -> Values:
         """Value one unit of an instrument in each scenario."""

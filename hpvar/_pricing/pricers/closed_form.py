@@ -8,11 +8,11 @@ import numpy as np
 from hpvar._base.typing import FloatArray
 from hpvar._compute.backends.base import Engine
 from hpvar._compute.inputs.option import OptionTerms
-from hpvar._finance.conventions import sign
+from hpvar._finance.conventions import Right, sign
 from hpvar._finance.instruments.baskets import GeometricBasket
 from hpvar._finance.instruments.linear import Forward, Spot
 from hpvar._finance.instruments.options import Barrier, European, Option
-from hpvar._finance.state import State
+from hpvar._finance.state import MarketState
 from hpvar._pricing.pricers.base import Pricer, Values
 
 
@@ -23,13 +23,13 @@ class ClosedForm(Pricer):
     name = "closed-form"
     _instruments = (Spot, Forward, European, Barrier, GeometricBasket)
 
-    def _may_overflow(self, instrument: Any, state: State) -> bool:
+    def _may_overflow(self, instrument: Any, state: MarketState) -> bool:
         if type(instrument) is not European:
             return True
         years = state.years(instrument.expiry)  # it is worth less than its asset or its strike
         return bool(state.dividend[0] < 0 or years > 100 or not 1e-99 < instrument.strike < 1e99)
 
-    def _values(self, instrument: Any, state: State, engine: Engine) -> Values:
+    def _values(self, instrument: Any, state: MarketState, engine: Engine) -> Values:
         spot = state.spot[:, 0]
         match instrument:
             case Spot():
@@ -52,26 +52,26 @@ class ClosedForm(Pricer):
         return Values(european(instrument, state, engine))
 
 
-def barrier_terms(option: Barrier, state: State) -> OptionTerms:
+def barrier_terms(option: Barrier, state: MarketState) -> OptionTerms:
     """Return the terms of an option whose barrier is still live."""
     return _terms(option, state)._replace(
         barrier=option.barrier, side=option._side, knocks_in=option._knocks_in, rebate=option.rebate
     )
 
 
-def _terms(option: Option, state: State) -> OptionTerms:
+def _terms(option: Option, state: MarketState) -> OptionTerms:
     years = state.years(option.expiry)
     return OptionTerms(sign(option.right), option.strike, years, state.dividend[0])
 
 
-def european(option: Option, state: State, engine: Engine) -> FloatArray:
+def european(option: Option, state: MarketState, engine: Engine) -> FloatArray:
     """Value the European option that has the right, strike and expiry of `option`."""
     spot, vol = state.spot[:, 0], state.vol[:, 0]
     return engine.option_values(_terms(option, state), spot, vol, state.rate)
 
 
 def geometric_asset(
-    weights: FloatArray, years: float, state: State
+    weights: FloatArray, years: float, state: MarketState
 ) -> tuple[FloatArray, FloatArray]:
     """Reduce ``Π price**weight`` to one lognormal asset.
 
@@ -86,11 +86,11 @@ def geometric_asset(
 
 
 def geometric(
-    right: str,
+    right: Right,
     strike: float | FloatArray,
     weights: FloatArray,
     years: float,
-    state: State,
+    state: MarketState,
     engine: Engine,
 ) -> FloatArray:
     """Value an option on ``Π price**weight``, with a strike for all scenarios or for each."""

@@ -10,7 +10,7 @@ from hpvar._base.errors import InputError
 from hpvar._base.typing import FloatArray
 from hpvar._compute.backends.base import Engine
 from hpvar._finance.instruments.custom import Custom
-from hpvar._finance.state import State
+from hpvar._finance.state import MarketState
 from hpvar._pricing.pricers.base import Pricer, Values
 
 
@@ -21,10 +21,10 @@ class UsersFunction(Pricer):
     name = "custom"
     _instruments = (Custom,)
 
-    def _cost(self, instrument: Custom, state: State) -> int:
+    def _cost(self, instrument: Custom, state: MarketState) -> int:
         return 0
 
-    def _values(self, instrument: Custom, state: State, engine: Engine) -> Values:
+    def _values(self, instrument: Custom, state: MarketState, engine: Engine) -> Values:
         size, today = len(state), state.market._select(state.assets)
         # The views cannot be written to, so the function cannot change what others will see.
         spot, vol = (np.broadcast_to(array, state.spot.shape) for array in (state.spot, state.vol))

@@ -10,12 +10,12 @@ import numpy as np
 
 from hpvar._base.typing import FloatArray, IntArray
 from hpvar._compute.backends.base import Engine
-from hpvar._compute.inputs.paths import PathPlan, PathScenarios, Product
+from hpvar._compute.inputs.paths import PathPlan, PathScenarios, Payoff
 from hpvar._compute.sampling.philox import Purpose, derived_seeds
 from hpvar._finance.conventions import sign
 from hpvar._finance.instruments.baskets import BermudanBasket
 from hpvar._finance.instruments.options import Bermudan
-from hpvar._finance.state import State
+from hpvar._finance.state import MarketState
 from hpvar._pricing.pricers import path_plans
 from hpvar._pricing.pricers.base import Values
 from hpvar._pricing.pricers.monte_carlo import Simulating
@@ -49,7 +49,7 @@ class RuleLearning(Simulating):
         """Return seeds for the fit, which have nothing to do with those of the pricing paths."""
         return derived_seeds(self.seed, Purpose.FITS, np.arange(count))
 
-    def _values(self, instrument: Any, state: State, engine: Engine) -> Values:
+    def _values(self, instrument: Any, state: MarketState, engine: Engine) -> Values:
         times = state.times(instrument.dates, instrument.expiry)
         ahead = times[times > 0] if times[-1] > 0 else times[-1:]
         parts = [
@@ -74,13 +74,13 @@ class RuleLearning(Simulating):
         return Values(np.where(held, value, known), deviations * held[:, np.newaxis])
 
     def _held(
-        self, instrument: Any, state: State, times: FloatArray, engine: Engine
+        self, instrument: Any, state: MarketState, times: FloatArray, engine: Engine
     ) -> tuple[FloatArray, FloatArray]:
         """Return the value and its deviations under one rule, or none if that does better."""
         centre, head_start = _centre(state, times[-1])
         plan = plan_with_features(instrument, centre, times)
         rules = self._fit(plan, path_plans.scenarios(plan, centre), head_start, engine)
-        at_expiry = path_plans.plan(Product.TERMINAL, instrument, state, times[-1:], bridge=True)
+        at_expiry = path_plans.plan(Payoff.TERMINAL, instrument, state, times[-1:], bridge=True)
         plans = [replace(plan, terms=rules), at_expiry]
         if state.numbers is not None:  # the better of two noisy values would be biased
             judge, start = replace(self, paths=_PATHS_TO_CHOOSE), path_plans.scenarios(plan, centre)
@@ -97,7 +97,7 @@ class RuleLearning(Simulating):
         return np.where(better, early.value, late.value), deviations
 
 
-def _alike(state: State, years: float) -> Iterator[IntArray]:
+def _alike(state: MarketState, years: float) -> Iterator[IntArray]:
     """Halve the batch until one rule suits each part. A rule errs by the square of the distance."""
     vol = np.broadcast_to(np.maximum(state.vol, _LEAST_VOL), state.spot.shape)
     usual, root = vol.mean(axis=0), math.sqrt(years)
@@ -121,7 +121,7 @@ def _alike(state: State, years: float) -> Iterator[IntArray]:
             parts += [rows[low], rows[~low]]
 
 
-def _centre(state: State, years: float) -> tuple[State, float]:
+def _centre(state: MarketState, years: float) -> tuple[MarketState, float]:
     """Return the middle of the scenarios, and the years that would spread it over them.
 
     Numbered scenarios spread out from today's prices, and their rule must not depend on the batch.
@@ -140,9 +140,9 @@ def _centre(state: State, years: float) -> tuple[State, float]:
     return middle, min(spread.max(), 4 * years)
 
 
-def plan_with_features(instrument: Any, centre: State, times: FloatArray) -> PathPlan:
+def plan_with_features(instrument: Any, centre: MarketState, times: FloatArray) -> PathPlan:
     """Return a plan with its features, centred and scaled to the prices at the start."""
-    plan = path_plans.plan(Product.EXERCISE, instrument, centre, times, bridge=True)
+    plan = path_plans.plan(Payoff.EXERCISE, instrument, centre, times, bridge=True)
     basket = path_plans.basket_value(instrument, centre.spot).item()
     worth = centre.spot[0] * plan.weights
     ranked = sorted(worth, reverse=plan.average != "worst")[plan.average != "arithmetic" :]

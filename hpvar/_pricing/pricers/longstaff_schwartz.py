@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hpvar._base.public import public
 from hpvar._base.typing import FloatArray
 from hpvar._compute.backends.base import Engine
 from hpvar._compute.inputs import systems
@@ -18,6 +19,7 @@ _NEVER = 1e30
 _CUTOFF = 1e-9  # of the largest eigenvalue
 
 
+@public
 @dataclass(frozen=True)
 class LongstaffSchwartz(RuleLearning):
     """Settings for pricing a Bermudan with a rule for exercise fitted by least squares.

@@ -6,6 +6,7 @@ from typing import Any, get_args
 import numpy as np
 
 from hpvar._base import checks
+from hpvar._base.public import public
 from hpvar._base.typing import FloatArray
 from hpvar._compute.backends.base import Engine
 from hpvar._compute.inputs.paths import PathPlan, PathScenarios
@@ -21,7 +22,7 @@ from hpvar._finance.instruments.baskets import (
 from hpvar._finance.instruments.linear import Forward, Spot
 from hpvar._finance.instruments.lookback import Lookback
 from hpvar._finance.instruments.options import European
-from hpvar._finance.state import State
+from hpvar._finance.state import MarketState
 from hpvar._pricing.pricers import closed_form, path_plans
 from hpvar._pricing.pricers.base import Pricer, Values
 
@@ -41,7 +42,7 @@ class Simulating(Pricer):
         self._check_whole("seed", 0, 2**64 - 1)
         checks.choice("generator", self.generator, get_args(Generator))
 
-    def _cost(self, instrument: Any, state: State) -> int:
+    def _cost(self, instrument: Any, state: MarketState) -> int:
         schedules = [getattr(instrument, name, 1) for name in ("dates", "knock_in_dates")]
         dates = max(dates if isinstance(dates, int) else len(dates) for dates in schedules)
         return 8 * self.paths * dates * len(state.assets)
@@ -50,7 +51,7 @@ class Simulating(Pricer):
         return {"paths": self.paths, "seed": self.seed}
 
     def _simulate(
-        self, plan: PathPlan, table: PathScenarios, state: State, engine: Engine
+        self, plan: PathPlan, table: PathScenarios, state: MarketState, engine: Engine
     ) -> Values:
         if state.numbers is None:
             stream = plan.stream(self.generator, self.seed, self.paths)
@@ -60,6 +61,7 @@ class Simulating(Pricer):
         return path_plans.simulate(plan, table, stream, self.paths, engine)
 
 
+@public
 @dataclass(frozen=True)
 class MonteCarlo(Simulating):
     """Settings for pricing on simulated paths, with exact lognormal steps.
@@ -99,7 +101,7 @@ class MonteCarlo(Simulating):
         checks.flag("bridge", self.bridge)
         checks.flag("control", self.control)
 
-    def _values(self, instrument: Any, state: State, engine: Engine) -> Values:
+    def _values(self, instrument: Any, state: MarketState, engine: Engine) -> Values:
         plan = path_plans.european_plan(instrument, state, bridge=self.bridge)
         if self.control and isinstance(instrument, ArithmeticBasket) and plan.weights.min() > 0:
             plan, table, known = _controlled(instrument, plan, state, engine)
@@ -112,7 +114,7 @@ class MonteCarlo(Simulating):
 
 
 def _controlled(
-    option: ArithmeticBasket, plan: PathPlan, state: State, engine: Engine
+    option: ArithmeticBasket, plan: PathPlan, state: MarketState, engine: Engine
 ) -> tuple[PathPlan, PathScenarios, FloatArray]:
     """Subtract an option on the geometric mean, and return its value too.
 

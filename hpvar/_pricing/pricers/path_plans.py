@@ -10,14 +10,14 @@ from hpvar._base.errors import InputError, warn
 from hpvar._base.typing import FloatArray
 from hpvar._compute.backends.base import Engine
 from hpvar._compute.inputs.motion import Motion
-from hpvar._compute.inputs.paths import PathPlan, PathScenarios, Product
+from hpvar._compute.inputs.paths import PathPlan, PathScenarios, Payoff
 from hpvar._compute.sampling.stream import Stream
 from hpvar._finance.conventions import Average, sign
 from hpvar._finance.instruments.autocallable import Autocallable
 from hpvar._finance.instruments.baskets import BasketOption
 from hpvar._finance.instruments.linear import Forward, Spot
 from hpvar._finance.instruments.lookback import Lookback
-from hpvar._finance.state import State
+from hpvar._finance.state import MarketState
 from hpvar._pricing.pricers.base import Values
 
 AT_LEVEL = 5e-7
@@ -57,7 +57,7 @@ def loadings(correlation: FloatArray) -> FloatArray:
 
 
 def plan(
-    product: Product, instrument: Any, state: State, times: FloatArray, *, bridge: bool
+    product: Payoff, instrument: Any, state: MarketState, times: FloatArray, *, bridge: bool
 ) -> PathPlan:
     """Return a plan that has its basket, dates and motion, and no further terms."""
     average, weights = basket_of(instrument)
@@ -75,20 +75,20 @@ def plan(
     )
 
 
-def european_plan(instrument: Any, state: State, *, bridge: bool) -> PathPlan:
+def european_plan(instrument: Any, state: MarketState, *, bridge: bool) -> PathPlan:
     """Return the whole plan for a contract that leaves its holder no choice."""
     if isinstance(instrument, Autocallable):
         return _autocallable(instrument, state, bridge)
     if isinstance(instrument, Lookback):
         times = state.times(instrument.dates, instrument.expiry)
         mark = state.today[-1] if instrument.maximum is None else instrument.maximum
-        return replace(plan(Product.LOOKBACK, instrument, state, times, bridge=bridge), mark=mark)
+        return replace(plan(Payoff.LOOKBACK, instrument, state, times, bridge=bridge), mark=mark)
     years = 0.0 if isinstance(instrument, Spot) else state.years(instrument.expiry)
-    terminal = plan(Product.TERMINAL, instrument, state, np.array([years]), bridge=bridge)
+    terminal = plan(Payoff.TERMINAL, instrument, state, np.array([years]), bridge=bridge)
     return replace(terminal, floor=-math.inf) if isinstance(instrument, Forward) else terminal
 
 
-def _autocallable(note: Autocallable, state: State, bridge: bool) -> PathPlan:
+def _autocallable(note: Autocallable, state: MarketState, bridge: bool) -> PathPlan:
     # Rounded, so that a date on both schedules is one date.
     paying, watched = (
         np.round(state.market._times(dates, note.expiry), 13)
@@ -109,13 +109,11 @@ def _autocallable(note: Autocallable, state: State, bridge: bool) -> PathPlan:
         # Today's date is settled at today's prices: move each barrier out of the scenarios' reach.
         reached = (state.today / np.array(note.initial)).min() >= terms[0, 2:]
         terms[0, 2:] = np.where(reached, 0.0, _NEVER)
-    bare = plan(
-        Product.AUTOCALL, note, state, np.maximum(dates - state.elapsed, 0.0), bridge=bridge
-    )
+    bare = plan(Payoff.AUTOCALL, note, state, np.maximum(dates - state.elapsed, 0.0), bridge=bridge)
     return replace(bare, terms=terms, mark=float(note.knocked_in))
 
 
-def scenarios(plan: PathPlan, state: State) -> PathScenarios:
+def scenarios(plan: PathPlan, state: MarketState) -> PathScenarios:
     """Return the scenarios of a state, under the risk-neutral measure."""
     vol, rate = (
         np.broadcast_to(state.vol, state.spot.shape),
@@ -139,8 +137,8 @@ def check_range(plan: PathPlan, table: PathScenarios, engine: Engine) -> None:
             "change the unit of the prices, or the weights."
         )
     spread = table.vol.max() * math.sqrt(plan.times[-1])
-    unbounded = plan.product == Product.LOOKBACK or (
-        plan.sign > 0 and plan.product != Product.AUTOCALL
+    unbounded = plan.product == Payoff.LOOKBACK or (
+        plan.sign > 0 and plan.product != Payoff.AUTOCALL
     )
     if unbounded:
         warn_if_too_wide(spread)

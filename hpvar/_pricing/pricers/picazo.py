@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from hpvar._base.public import public
 from hpvar._base.typing import FloatArray
 from hpvar._compute.backends.base import Engine
 from hpvar._compute.inputs.motion import Motion
@@ -21,6 +22,7 @@ _RIDGE = 1e-5  # with much less, a date with few points to exercise is overfitte
 _NEWTON_STEPS, _HALVINGS = 50, 30
 
 
+@public
 @dataclass(frozen=True)
 class Picazo(RuleLearning):
     """Settings for pricing a Bermudan with a rule for exercise learnt by classification.

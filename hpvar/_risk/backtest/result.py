@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from hpvar._base.formatting import aligned, percent
+from hpvar._base.public import public
 from hpvar._base.typing import Precision
 from hpvar._base.version import __version__
 from hpvar._risk.backtest import coverage
@@ -24,6 +25,7 @@ _TESTS = {
 }
 
 
+@public
 @dataclass(frozen=True, eq=False, kw_only=True)
 class BacktestResult:
     """Rolling VaR against the losses that followed.

@@ -28,7 +28,7 @@ from hpvar._risk.losses.book import BookLoss
 from hpvar._risk.losses.distributions import StudentT
 from hpvar._risk.methods.base import Method
 from hpvar._risk.methods.historical import Historical
-from hpvar._risk.valuations.settings import Full, Settings
+from hpvar._risk.valuations.settings import Full, ValuationSettings
 
 _DAILY_FACTS = ("value", "date", "from", "to", "returns", "rank", "deals")
 
@@ -46,7 +46,7 @@ def backtest(
     rate: float = 0.0,
     dividend: float | ByAsset = 0.0,
     estimator: str | Estimator = "sample",
-    valuation: str | Settings = "full",
+    valuation: str | ValuationSettings = "full",
     drift: str = "zero",
     distribution: str | StudentT = "normal",
     trials: int = 2**14,

@@ -10,12 +10,12 @@ from hpvar._base.errors import InputError
 from hpvar._base.typing import FloatArray, Precision
 from hpvar._compute.backends.base import Engine, Sample
 from hpvar._compute.forms import DiagonalForm, TridiagonalForm
-from hpvar._compute.inputs.factors import FactorModel
+from hpvar._compute.inputs.factors import FactorDistribution
 from hpvar._compute.sampling.sobol import MAX_DIMENSION
 from hpvar._compute.sampling.stream import Generator, Stream
 from hpvar._finance.history import History
 from hpvar._risk.tail import DEFAULT_TRIALS
-from hpvar._risk.valuations.base import Design, Losses, Scouted, Valuation
+from hpvar._risk.valuations.base import Losses, PilotScenarios, Scouted, Valuation
 
 _NO_FACTORS = (
     "This loss has no risk factors, which attribution and the method 'importance' need: leave "
@@ -23,7 +23,7 @@ _NO_FACTORS = (
 )
 
 
-class Guide(NamedTuple):
+class QuadraticApproximation(NamedTuple):
     """A quadratic in standardised factors that is close to a loss.
 
     `model` turns the same factors into the loss's own moves. It is None for an exact guide.
@@ -31,10 +31,10 @@ class Guide(NamedTuple):
 
     form: DiagonalForm
     dof: float | None
-    model: FactorModel | None
+    model: FactorDistribution | None
 
 
-class Law(ABC):
+class LossDistribution(ABC):
     """The distribution of a loss, where it is known without simulation."""
 
     @abstractmethod
@@ -70,7 +70,7 @@ class Prepared(ABC):
         return None
 
     @property
-    def law(self) -> Law | None:
+    def law(self) -> LossDistribution | None:
         """The distribution, if the loss has its own way to it."""
         return None
 
@@ -124,11 +124,11 @@ class Loss(ABC):
         """The loss as a function of the moves of its own factors."""
         raise InputError(_NO_FACTORS)
 
-    def _model(self, threads: int) -> FactorModel:
+    def _model(self, threads: int) -> FactorDistribution:
         """Return the distribution of those moves."""
         raise InputError(_NO_FACTORS)
 
-    def _guide(self, threads: int) -> Guide:
+    def _guide(self, threads: int) -> QuadraticApproximation:
         """Return the delta-gamma form, in the basis that makes it diagonal."""
         raise InputError(_NO_FACTORS)
 
@@ -137,7 +137,7 @@ class Loss(ABC):
         """What the valuation "smart" found, once it is fitted."""
         return None
 
-    def _fitted(self, design: Callable[["Loss"], Design], key: Hashable) -> "Loss":
+    def _fitted(self, design: Callable[["Loss"], PilotScenarios], key: Hashable) -> "Loss":
         """Return the loss to run a call on: this one, unless it must be fitted to that call.
 
         `design` gives the call's scenarios, and `key` tells calls apart that would give others.

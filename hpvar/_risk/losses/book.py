@@ -9,23 +9,24 @@ import numpy as np
 from hpvar._base import checks
 from hpvar._base.caching import cached_property
 from hpvar._base.errors import InputError
+from hpvar._base.public import public
 from hpvar._base.typing import FloatArray
 from hpvar._compute.forms import DiagonalForm
-from hpvar._compute.inputs.factors import FactorModel
+from hpvar._compute.inputs.factors import FactorDistribution
 from hpvar._finance.book import Book
 from hpvar._finance.conventions import TRADING_DAYS
 from hpvar._finance.history import History
 from hpvar._finance.market import Market
 from hpvar._pricing.greeks import expansion
 from hpvar._risk.losses import distributions
-from hpvar._risk.losses.base import Guide, Loss, Prepared
+from hpvar._risk.losses.base import Loss, Prepared, QuadraticApproximation
 from hpvar._risk.losses.delta_gamma import DeltaGamma
 from hpvar._risk.losses.distributions import StudentT
 from hpvar._risk.losses.revaluation import Revaluation, model_for
 from hpvar._risk.valuations import budget, registry
-from hpvar._risk.valuations.base import Design, Scouted
+from hpvar._risk.valuations.base import PilotScenarios, Scouted
 from hpvar._risk.valuations.book import BookValuation
-from hpvar._risk.valuations.settings import ByGreeks, Settings
+from hpvar._risk.valuations.settings import DeltaGammaValuation, ValuationSettings
 from hpvar._risk.valuations.smart.settings import Smart
 
 DRIFTS = ("zero", "risk-neutral")
@@ -33,6 +34,7 @@ DEFAULT_HORIZON_DAYS = 10
 _LOOK_UP_COST = 256  # in normals drawn
 
 
+@public
 class BookLoss(Loss):
     """What a book loses over a horizon, given a distribution of log returns or their history.
 
@@ -71,7 +73,7 @@ class BookLoss(Loss):
         book: Book,
         market: Market,
         horizon_days: float = DEFAULT_HORIZON_DAYS,
-        valuation: str | Settings = "full",
+        valuation: str | ValuationSettings = "full",
         drift: str = "zero",
         *,
         distribution: str | StudentT = "normal",
@@ -91,10 +93,10 @@ class BookLoss(Loss):
         self._history = market._history and market._history.select(book.underlyings)
         self._deals = self._settings._valuation(book, self._market, self._ageing)
         # Of concurrent first calls, all use the first result, with no lock for a fork to inherit.
-        self._models: list[FactorModel] = []
-        self._guides: list[Guide] = []
+        self._models: list[FactorDistribution] = []
+        self._guides: list[QuadraticApproximation] = []
         self._last_fit: tuple[Hashable, Loss] | None = None
-        self._is_quadratic = isinstance(self._settings, ByGreeks)
+        self._is_quadratic = isinstance(self._settings, DeltaGammaValuation)
         if self._is_quadratic:
             expansion.warn_of_expiries(book, self._market, self._ageing)
 
@@ -123,7 +125,7 @@ class BookLoss(Loss):
         shown = ("positions", "horizon_days", "valuation", "drift")
         return f"<BookLoss: {', '.join(f'{name}={self._describe()[name]!r}' for name in shown)}>"
 
-    def _valued_by(self, chosen: Settings) -> BookValuation:
+    def _valued_by(self, chosen: ValuationSettings) -> BookValuation:
         if chosen == self._settings:
             return self._deals
         return chosen._valuation(self._book, self._market, self._ageing)
@@ -160,7 +162,7 @@ class BookLoss(Loss):
             return budget.affordable_outer(_LOOK_UP_COST * len(deals.others), 0, None)
         return budget.affordable_outer(deals.cost_of_others, deals.path_cost, deals.inner)
 
-    def _model(self, threads: int) -> FactorModel:
+    def _model(self, threads: int) -> FactorDistribution:
         if not self._models:
             arguments = self._deals, self._mean, self._covariance, self._dof, threads
             self._models.append(model_for(*arguments, repair=self._repair))
@@ -172,7 +174,7 @@ class BookLoss(Loss):
         prepared = self.delta_gamma._prepare(threads)
         return replace(prepared, facts={**self._describe(), **prepared.facts})
 
-    def _guide(self, threads: int) -> Guide:
+    def _guide(self, threads: int) -> QuadraticApproximation:
         if self._is_quadratic:
             return self.delta_gamma._guide(threads)
         if not self._guides:
@@ -182,15 +184,15 @@ class BookLoss(Loss):
             bent = gamma @ root if gamma.ndim == 2 else gamma[:, np.newaxis] * root
             quadratic, axes = np.linalg.eigh(-root.T @ bent / 2)
             form = DiagonalForm(-greeks.theta, -greeks.delta @ root @ axes, quadratic)
-            turned = FactorModel(model.mean, root @ axes[:, form.order], self._dof)
-            self._guides.append(Guide(form.taken(form.order), self._dof, turned))
+            turned = FactorDistribution(model.mean, root @ axes[:, form.order], self._dof)
+            self._guides.append(QuadraticApproximation(form.taken(form.order), self._dof, turned))
         return self._guides[0]
 
     @property
     def _scouted(self) -> Scouted | None:
         return self._deals.scouted
 
-    def _fitted(self, design: Callable[[Loss], Design], key: Hashable) -> Loss:
+    def _fitted(self, design: Callable[[Loss], PilotScenarios], key: Hashable) -> Loss:
         if not isinstance(self._settings, Smart) or self._deals.scouted:
             return self
         if (last := self._last_fit) is None or last[0] != key:

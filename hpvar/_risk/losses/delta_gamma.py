@@ -10,15 +10,16 @@ from numpy.typing import ArrayLike
 from hpvar._base import checks
 from hpvar._base.arrays import Labelled, Labels, entry
 from hpvar._base.errors import InputError, warn
+from hpvar._base.public import public
 from hpvar._base.typing import FloatArray
 from hpvar._compute import linalg
 from hpvar._compute.backends.base import Engine, Sample
 from hpvar._compute.forms import TridiagonalForm
-from hpvar._compute.inputs.factors import FactorModel
+from hpvar._compute.inputs.factors import FactorDistribution
 from hpvar._compute.linalg.reduction import reduce
 from hpvar._compute.sampling.stream import Stream
 from hpvar._finance.covariance import symmetrise
-from hpvar._risk.losses.base import Guide, Loss, Prepared
+from hpvar._risk.losses.base import Loss, Prepared, QuadraticApproximation
 from hpvar._risk.losses.distributions import StudentT, dof_of
 from hpvar._risk.losses.revaluation import model_for
 from hpvar._risk.valuations.base import Losses
@@ -68,6 +69,7 @@ class PreparedQuadratic(Prepared):
         return Losses(self.form.losses(normals))
 
 
+@public
 class DeltaGamma(Loss):
     """The loss of ``P&L = theta + delta·x + ½ xᵀ gamma x``, where x has a mean of zero.
 
@@ -215,9 +217,9 @@ class DeltaGamma(Loss):
         # Concurrent first calls all get the same object, with no lock for a fork to inherit.
         return self._cache.setdefault("prepared", PreparedQuadratic(form, facts))
 
-    def _guide(self, threads: int) -> Guide:
+    def _guide(self, threads: int) -> QuadraticApproximation:
         form = self._prepare(threads).form.diagonalised
-        return Guide(form.taken(form.order), self._dof, None)
+        return QuadraticApproximation(form.taken(form.order), self._dof, None)
 
     def _describe(self) -> dict[str, object]:
         return {"dof": self._dof} if self._dof else {}
@@ -227,7 +229,7 @@ class DeltaGamma(Loss):
         names = tuple(map(str, self._factors or range(len(self._delta))))
         return Quadratic(names, self._delta, self._gamma, self._theta)
 
-    def _model(self, threads: int) -> FactorModel:
+    def _model(self, threads: int) -> FactorDistribution:
         return model_for(
             self._valuation,
             np.zeros(len(self._delta)),

@@ -4,11 +4,13 @@ from dataclasses import dataclass
 
 from hpvar._base import checks
 from hpvar._base.errors import InputError
+from hpvar._base.public import public
 
 DISTRIBUTIONS = ("normal", "student-t")
 _MOST_DOF = 1e4
 
 
+@public
 @dataclass(frozen=True)
 class StudentT:
     """Multivariate Student t factors, scaled so that they keep their covariance.

@@ -12,7 +12,7 @@ from hpvar._compute import linalg
 from hpvar._compute.backends import host_engine, host_sample
 from hpvar._compute.backends.base import Demand, Engine, Sample
 from hpvar._compute.backends.batches import chunks
-from hpvar._compute.inputs.factors import FactorModel
+from hpvar._compute.inputs.factors import FactorDistribution
 from hpvar._compute.linalg.root import factorise
 from hpvar._compute.sampling.stream import Stream
 from hpvar._finance.moves import Moves
@@ -28,7 +28,7 @@ _STEP = 2.0  # deviations, at which the slopes are a fair guide to the tail
 class Revaluation(Prepared):
     """A model of the moves, and their valuation."""
 
-    model: FactorModel
+    model: FactorDistribution
     valuation: Valuation
     facts: Mapping[str, object]
 
@@ -131,7 +131,7 @@ def model_for(
     repair: bool,
     noise: float = 0.0,
     lapack: str = "auto",
-) -> FactorModel:
+) -> FactorDistribution:
     """Factorise a covariance, in the way that suits Sobol points best for this valuation."""
     n, library = len(mean), linalg.load(lapack)
     linalg.require_matrices(n, 4)
@@ -141,4 +141,4 @@ def model_for(
         work = np.empty((n, n), order="F")
         root, order = factorise(covariance, work, library, repair=repair, noise=noise, delta=slopes)
     loadings = np.ascontiguousarray(root if order is None else root[np.argsort(order)])
-    return FactorModel(mean, loadings, dof).leading_with(slopes)
+    return FactorDistribution(mean, loadings, dof).leading_with(slopes)

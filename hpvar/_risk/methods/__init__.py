@@ -7,13 +7,13 @@ from hpvar._risk.methods.base import Method
 from hpvar._risk.methods.deep_tail.importance import Importance
 from hpvar._risk.methods.deep_tail.splitting import Splitting
 from hpvar._risk.methods.historical import Historical
-from hpvar._risk.methods.monte_carlo import MonteCarlo
+from hpvar._risk.methods.monte_carlo import PlainMonteCarlo
 
 METHODS: dict[str, Method] = {
     method.name: method
     for method in (
-        MonteCarlo("sobol"),
-        MonteCarlo("random"),
+        PlainMonteCarlo("sobol"),
+        PlainMonteCarlo("random"),
         Historical(),
         Importance(),
         Splitting(),

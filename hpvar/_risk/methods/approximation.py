@@ -21,7 +21,7 @@ from hpvar._compute.backends.base import Demand, Engine, Sample
 from hpvar._compute.backends.batches import chunks
 from hpvar._compute.sampling.stream import Stream
 from hpvar._risk import tail
-from hpvar._risk.figures import Chance, Level
+from hpvar._risk.figures import RiskFigures, TailProbability
 from hpvar._risk.losses.base import Prepared
 from hpvar._risk.methods.base import Estimate, Job, Method
 from hpvar._risk.valuations import budget
@@ -83,7 +83,7 @@ class _Recursion:
         self._xi = np.clip(self._xi, self._low, self._high)
         self._figures[:, 0] += self._xi
 
-    def level(self, least_error: float) -> Level:
+    def level(self, least_error: float) -> RiskFigures:
         steps = self._noise.count
         pull = max(self._nearby / steps / (2 * _WINDOW), 0.05)  # the gain over the ideal one
         # One batch alone would put VaR here. The recursion is close to linear in these estimates.
@@ -116,7 +116,7 @@ class StochasticApproximation(Method):
     def _least_trials(self, confidences: list[float]) -> int:
         return 8 * tail.enough([*confidences, 0.99])
 
-    def _estimate(self, job: Job, confidences: list[float]) -> Estimate[Level]:
+    def _estimate(self, job: Job, confidences: list[float]) -> Estimate[RiskFigures]:
         size = self._batch(job)
         # The pilot has to reach the tail, however small the batches are.
         size = max(size, tail.enough(confidences) // _LEAST_STEPS)
@@ -133,7 +133,7 @@ class StochasticApproximation(Method):
             details = prepared.describe() | engine.describe()
         return Estimate(levels, engine.name, engine.precision, details, stop, job.seed)
 
-    def _chances(self, job: Job, thresholds: list[float]) -> Estimate[Chance]:
+    def _probabilities(self, job: Job, thresholds: list[float]) -> Estimate[TailProbability]:
         """Return running means, which are what the recursion for a probability comes to."""
         size = self._batch(job)
         stop, moments = job.trials // size * size, [_Moments(3) for _ in thresholds]
@@ -149,7 +149,7 @@ class StochasticApproximation(Method):
             details = prepared.describe() | engine.describe()
         errors = (m.deviation(tail.JACKKNIFE) / math.sqrt(m.count) for m in moments)
         chances = [
-            tail.counted_chance(running.mean[: len(parts)].tolist(), error, stop)
+            tail.counted_probability(running.mean[: len(parts)].tolist(), error, stop)
             for running, error in zip(moments, errors, strict=True)
         ]
         return Estimate(chances, engine.name, engine.precision, details, stop, job.seed)

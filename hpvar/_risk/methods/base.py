@@ -16,10 +16,10 @@ from hpvar._compute.backends import host_engine
 from hpvar._compute.backends.base import Backend, Demand, Engine
 from hpvar._compute.sampling.stream import Stream
 from hpvar._finance.moves import Moves
-from hpvar._risk.figures import Chance, Figures, Level
+from hpvar._risk.figures import Figures, RiskFigures, TailProbability
 from hpvar._risk.losses.base import Loss, Prepared
 from hpvar._risk.losses.revaluation import Revaluation
-from hpvar._risk.valuations.base import Design, Valuation
+from hpvar._risk.valuations.base import PilotScenarios, Valuation
 
 _DESIGN_SIZE = 2**12
 _FAR_SHARE, _FAR_STRETCH = 1 / 64, 2.1  # of the design, to reach as far as a million trials do
@@ -85,14 +85,16 @@ class Method(ABC):
         return
 
     @abstractmethod
-    def _estimate(self, job: Job, confidences: list[float]) -> Estimate[Level]:
+    def _estimate(self, job: Job, confidences: list[float]) -> Estimate[RiskFigures]:
         """Return VaR and ES at each confidence."""
 
     @abstractmethod
-    def _chances(self, job: Job, thresholds: list[float]) -> Estimate[Chance]:
+    def _probabilities(self, job: Job, thresholds: list[float]) -> Estimate[TailProbability]:
         """Return the probability of a loss beyond each threshold."""
 
-    def _design(self, loss: Loss, confidences: list[float], thresholds: list[float]) -> Design:
+    def _design(
+        self, loss: Loss, confidences: list[float], thresholds: list[float]
+    ) -> PilotScenarios:
         """Return scenarios like those that the method will meet, for a loss to be fitted to.
 
         For a tail beyond 99% they are spread out, until it starts at their own 99%.
@@ -110,7 +112,7 @@ class Method(ABC):
         stretch = np.where(np.arange(_DESIGN_SIZE) < _FAR_SHARE * _DESIGN_SIZE, far, spread)
         moves += (stretch - 1) * (moves - model.mean[:, np.newaxis])
         levels = (1 - _FAR_SHARE) * law.cdf(depths / spread) + _FAR_SHARE * law.cdf(depths / far)
-        return Design(Moves.of(moves), levels.tolist(), thresholds, final=False)
+        return PilotScenarios(Moves.of(moves), levels.tolist(), thresholds, final=False)
 
     @property
     def _design_key(self) -> Hashable:

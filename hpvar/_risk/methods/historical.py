@@ -11,6 +11,7 @@ import numpy as np
 from hpvar._base import checks
 from hpvar._base.errors import InputError, collected, warn
 from hpvar._base.formatting import percent
+from hpvar._base.public import public
 from hpvar._base.typing import FloatArray
 from hpvar._compute.backends.base import Demand, Engine
 from hpvar._compute.backends.batches import chunks
@@ -18,16 +19,17 @@ from hpvar._finance import past
 from hpvar._finance.estimators import checked_decay
 from hpvar._finance.moves import Moves
 from hpvar._risk import tail
-from hpvar._risk.figures import Chance, Figures, Level
+from hpvar._risk.figures import Figures, RiskFigures, TailProbability
 from hpvar._risk.losses.base import Loss
 from hpvar._risk.losses.revaluation import chunk_size
 from hpvar._risk.methods.base import Estimate, Job, Method, ScenarioSet
-from hpvar._risk.valuations.base import Design, Losses, Valuation
+from hpvar._risk.valuations.base import Losses, PilotScenarios, Valuation
 
 VOL_MOVES = ("relative", "absolute")
 _ENOUGH_IN_TAIL = 10
 
 
+@public
 @dataclass(frozen=True, eq=False)
 class Historical(Method):
     """Settings for valuing a book on the moves that its market made in the past.
@@ -97,9 +99,11 @@ class Historical(Method):
             facts["rescale"] = self.rescale
         return Moves(seed=seed, numbers=np.arange(sums.shape[1]), **daily.split(sums)), facts
 
-    def _design(self, loss: Loss, confidences: list[float], thresholds: list[float]) -> Design:
+    def _design(
+        self, loss: Loss, confidences: list[float], thresholds: list[float]
+    ) -> PilotScenarios:
         with collected():  # the call itself gives the same warnings
-            return Design(self._moves(loss, 0)[0], confidences, thresholds, final=True)
+            return PilotScenarios(self._moves(loss, 0)[0], confidences, thresholds, final=True)
 
     @property
     def _design_key(self) -> Hashable:
@@ -124,8 +128,8 @@ class Historical(Method):
         with self._open(job, moves) as (valuation, engine):
             return _losses(valuation, engine, moves).total
 
-    def _estimate(self, job: Job, confidences: list[float]) -> Estimate[Level]:
-        def levels(losses: Losses, overlap: int) -> list[Level]:
+    def _estimate(self, job: Job, confidences: list[float]) -> Estimate[RiskFigures]:
+        def levels(losses: Losses, overlap: int) -> list[RiskFigures]:
             _warn_if_thin(len(losses.total), overlap, confidences)
             return [
                 _level(losses, c, overlap, job.loss._valuation.value_error) for c in confidences
@@ -133,7 +137,7 @@ class Historical(Method):
 
         return self._read(job, levels)
 
-    def _chances(self, job: Job, thresholds: list[float]) -> Estimate[Chance]:
+    def _probabilities(self, job: Job, thresholds: list[float]) -> Estimate[TailProbability]:
         return self._read(job, lambda losses, days: [_chance(losses, x, days) for x in thresholds])
 
     def _read(self, job: Job, read: Callable[[Losses, int], list[Figures]]) -> Estimate[Figures]:
@@ -188,7 +192,7 @@ def _inflation(confidence: float, overlap: int) -> float:
     return float(1 + 2 * (1 - apart / (confidence * (1 - confidence))).sum())
 
 
-def _level(losses: Losses, confidence: float, overlap: int, least_error: float) -> Level:
+def _level(losses: Losses, confidence: float, overlap: int, least_error: float) -> RiskFigures:
     from scipy import special
 
     ordered, n = np.sort(losses.total), len(losses.total)
@@ -206,8 +210,8 @@ def _level(losses: Losses, confidence: float, overlap: int, least_error: float) 
     return tail.level(figures, (var_error, es_error), least_error)
 
 
-def _chance(losses: Losses, threshold: float, overlap: int) -> Chance:
+def _chance(losses: Losses, threshold: float, overlap: int) -> TailProbability:
     shares = [float(np.mean(each > threshold)) for each in (losses.total, *losses.halves)]
     n, p = len(losses.total), shares[0]
     variance = p * (1 - p) * _inflation(1 - p, overlap) / n if 0 < p < 1 else 0.0
-    return tail.counted_chance(shares, math.sqrt(variance), n)
+    return tail.counted_probability(shares, math.sqrt(variance), n)

@@ -10,7 +10,7 @@ from hpvar._base.typing import FloatArray
 from hpvar._compute.backends.base import Demand, Engine, Sample
 from hpvar._compute.sampling.stream import Generator, Stream
 from hpvar._risk import tail
-from hpvar._risk.figures import Chance, Figures, Level
+from hpvar._risk.figures import Figures, RiskFigures, TailProbability
 from hpvar._risk.losses.base import Prepared
 from hpvar._risk.methods.base import Estimate, Job, Method
 
@@ -30,7 +30,7 @@ class Simulation(NamedTuple):
 
 
 @dataclass(frozen=True)
-class MonteCarlo(Method):
+class PlainMonteCarlo(Method):
     """Reads VaR and ES from equally likely simulated losses."""
 
     name: Generator
@@ -58,14 +58,14 @@ class MonteCarlo(Method):
     def _least_trials(self, confidences: list[float]) -> int:
         return 2 * tail.enough([*confidences, 0.99])
 
-    def _estimate(self, job: Job, confidences: list[float]) -> Estimate[Level]:
+    def _estimate(self, job: Job, confidences: list[float]) -> Estimate[RiskFigures]:
         with self.simulation(job) as run, job.timings.stage("quantile"):
             # Near the bound of a long-gamma loss, sampling errs by less than the arithmetic does.
             least_error = run.prepared.least_error(run.engine.precision)
             levels = tail.estimate(run.sample, job.trials, run.stream, confidences, least_error)
             return run.estimate(job, levels)
 
-    def _chances(self, job: Job, thresholds: list[float]) -> Estimate[Chance]:
+    def _probabilities(self, job: Job, thresholds: list[float]) -> Estimate[TailProbability]:
         checks.integer("trials", job.trials, 2)
         with self.simulation(job) as run, job.timings.stage("quantile"):
             return run.estimate(job, tail.chances(run.sample, job.trials, run.stream, thresholds))

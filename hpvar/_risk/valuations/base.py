@@ -38,7 +38,7 @@ class Losses(NamedTuple):
         return [] if self.gap is None else [self.total + self.gap, self.total - self.gap]
 
 
-class Design(NamedTuple):
+class PilotScenarios(NamedTuple):
     """Equally likely scenarios, and the tails among them that a call is about.
 
     They are `final` if the call's figures come from just these, and not from others like them.

@@ -18,7 +18,7 @@ from hpvar._finance.moves import JOINT, TIME, Moves
 from hpvar._risk.valuations import budget
 from hpvar._risk.valuations.base import Losses, Scouted, Split, Valuation
 from hpvar._risk.valuations.formulas import Formulas
-from hpvar._risk.valuations.positions import Deal, Idle
+from hpvar._risk.valuations.positions import OmittedPosition, Position
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +28,7 @@ class BookValuation(Valuation):
     Attributes
     ----------
     book : Book
-    deals : sequence of Deal
+    deals : sequence of Position
     value, value_error : float
         Of the book, today.
     formulas : Formulas or None
@@ -38,7 +38,7 @@ class BookValuation(Valuation):
     """
 
     book: Book
-    deals: Sequence[Deal]
+    deals: Sequence[Position]
     value: float
     value_error: float = 0.0
     formulas: Formulas | None = None
@@ -134,13 +134,16 @@ class BookValuation(Valuation):
 
     def without(self, places: Collection[int]) -> Self:
         """Leave out some of the deals that are not among the formulas."""
-        deals = [Idle(**deal.terms) if i in places else deal for i, deal in enumerate(self.deals)]
+        deals = [
+            OmittedPosition(**deal.terms) if i in places else deal
+            for i, deal in enumerate(self.deals)
+        ]
         return replace(self, deals=deals)
 
     def _kernel(self, moves: Moves) -> Formulas | None:
         return self.formulas if moves.only_prices else None
 
-    def _one_by_one(self, moves: Moves) -> Iterator[tuple[int, Deal, Moves]]:
+    def _one_by_one(self, moves: Moves) -> Iterator[tuple[int, Position, Moves]]:
         """Yield each deal that `_kernel` leaves, with its place and its own moves."""
         for place in self.others if self._kernel(moves) else range(len(self.deals)):
             yield place, self.deals[place], moves.of_assets(self.assets[place])

@@ -16,7 +16,7 @@ from hpvar._finance.instruments.custom import Custom
 from hpvar._finance.instruments.options import American, Bermudan
 from hpvar._finance.market import Market
 from hpvar._finance.moves import Moves
-from hpvar._finance.state import State
+from hpvar._finance.state import MarketState
 from hpvar._pricing.api import Valuer
 from hpvar._pricing.greeks import expansion
 from hpvar._pricing.greeks.derivatives import Derivatives
@@ -32,7 +32,7 @@ _CALL_COST = 2**19
 
 
 @dataclass(frozen=True, eq=False)
-class Deal(ABC):
+class Position(ABC):
     """A position, and the way in which it is valued at the horizon.
 
     Attributes
@@ -53,9 +53,9 @@ class Deal(ABC):
     ageing: float
 
     @cached_property
-    def today(self) -> State:
+    def today(self) -> MarketState:
         """What the instrument depends on."""
-        return State.of(self.instrument, self.market)
+        return MarketState.of(self.instrument, self.market)
 
     @property
     def cost(self) -> int:
@@ -70,7 +70,7 @@ class Deal(ABC):
     @property
     def terms(self) -> dict[str, Any]:
         """The fields that every kind of deal has."""
-        return {each.name: getattr(self, each.name) for each in fields(Deal)}
+        return {each.name: getattr(self, each.name) for each in fields(Position)}
 
     def derivatives(self) -> Derivatives:
         """Return the value of one unit, and its derivatives in prices and time."""
@@ -85,7 +85,7 @@ class Deal(ABC):
         """Return the losses on moves of the instrument's assets, with so many inner paths."""
 
 
-class Idle(Deal):
+class OmittedPosition(Position):
     """A position that is left out."""
 
     def losses(self, engine: Engine, moves: Moves, inner: int) -> Losses:
@@ -94,7 +94,7 @@ class Idle(Deal):
 
 
 @dataclass(frozen=True, eq=False)
-class Revalued(Deal):
+class RepricedPosition(Position):
     """A position that its pricer values again in every scenario. One unit is worth `value`."""
 
     pricer: Pricer
@@ -133,7 +133,7 @@ class Revalued(Deal):
 
 
 @dataclass(frozen=True, eq=False)
-class Expanded(Deal):
+class DeltaGammaPosition(Position):
     """A position's Greeks: to second order in prices, and to first in the other factors."""
 
     unit: Derivatives

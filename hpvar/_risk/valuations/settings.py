@@ -8,6 +8,7 @@ import numpy as np
 
 from hpvar._base import checks, progress
 from hpvar._base.errors import InputError, warn
+from hpvar._base.public import public
 from hpvar._compute.backends import host_engine
 from hpvar._compute.sampling.stream import Generator
 from hpvar._finance.book import Book, naming
@@ -23,11 +24,11 @@ from hpvar._pricing.pricers.monte_carlo import LEAST_PATHS, MonteCarlo, Simulati
 from hpvar._risk.valuations import budget
 from hpvar._risk.valuations.book import BookValuation
 from hpvar._risk.valuations.formulas import Formulas
-from hpvar._risk.valuations.positions import Expanded, Revalued
+from hpvar._risk.valuations.positions import DeltaGammaPosition, RepricedPosition
 
 
 @dataclass(frozen=True)
-class Settings:
+class ValuationSettings:
     """A way to value a book at the horizon."""
 
     name: ClassVar[str]
@@ -38,7 +39,7 @@ class Settings:
 
 
 @dataclass(frozen=True)
-class ByGreeks(Settings):
+class DeltaGammaValuation(ValuationSettings):
     """The expansion of each position."""
 
     name = "delta-gamma"
@@ -47,13 +48,13 @@ class ByGreeks(Settings):
         deals = []
         for name, (quantity, instrument) in zip(book.ids, book, strict=True):
             unit = expansion.of_position(name, instrument, market)
-            deals.append(Expanded(name, quantity, instrument, market, ageing, unit))
+            deals.append(DeltaGammaPosition(name, quantity, instrument, market, ageing, unit))
             progress.report("greeks", len(deals), len(book))
         return BookValuation(book, deals, math.fsum(d.quantity * d.unit.value[0] for d in deals))
 
 
 @dataclass(frozen=True)
-class Repricing(Settings):
+class Repricing(ValuationSettings):
     """Each position keeps a pricer."""
 
     _todays_work: ClassVar[int] = 2**31
@@ -69,7 +70,9 @@ class Repricing(Settings):
         if formulas:
             values[formulas.places] = formulas.values
         deals = [
-            Revalued(name, quantity, contract, market, ageing, chosen[type(contract)], value)
+            RepricedPosition(
+                name, quantity, contract, market, ageing, chosen[type(contract)], value
+            )
             for name, (quantity, contract), value in zip(
                 book.ids, book, values.tolist(), strict=True
             )
@@ -84,6 +87,7 @@ class Repricing(Settings):
         return BookValuation(book, deals, math.fsum(amounts), error, formulas)
 
 
+@public
 @dataclass(frozen=True)
 class Full(Repricing):
     """Settings for revaluing each position in every scenario, with its best pricer.
@@ -127,6 +131,7 @@ class Full(Repricing):
         return valuation
 
 
+@public
 @dataclass(frozen=True)
 class Nested(Full):
     """Settings for valuing options on inner paths, even those that have a formula.
@@ -153,11 +158,11 @@ class Nested(Full):
         return super()._pricer(instrument)
 
 
-def _valued_today(deals: list[Revalued], work: int) -> tuple[list[Revalued], float]:
+def _valued_today(deals: list[RepricedPosition], work: int) -> tuple[list[RepricedPosition], float]:
     """Value each deal by its best pricer, and return the error of their total too."""
     path_cost = sum(deal.path_cost for deal in deals)
     paths = budget.power_of_two(work / max(path_cost, 1), 2**14, 2**20)
-    valued: list[Revalued] = []
+    valued: list[RepricedPosition] = []
     deviations = np.zeros(1)
     with host_engine(work=paths * path_cost) as engine:
         for deal in deals:

@@ -10,7 +10,7 @@ import hpvar as hv
 from hpvar._compute.backends.reference import ReferenceEngine
 from hpvar._compute.forms import TridiagonalForm
 from hpvar._compute.inputs.book import FormulaPlan
-from hpvar._compute.inputs.factors import FactorModel
+from hpvar._compute.inputs.factors import FactorDistribution
 from hpvar._compute.sampling.stream import Stream
 
 ROUNDING = {"float32": 2e-5, "float64": 1e-11}
@@ -19,7 +19,9 @@ ROUNDING = {"float32": 2e-5, "float64": 1e-11}
 def model(assets, rank, dof=None):
     rng = np.random.default_rng(assets)
     loadings = rng.permutation(np.tril(rng.normal(0, 0.1 / rank**0.5, (assets, rank))))
-    return FactorModel(rng.normal(0, 0.01, assets), loadings, dof).leading_with(rng.random(assets))
+    return FactorDistribution(rng.normal(0, 0.01, assets), loadings, dof).leading_with(
+        rng.random(assets)
+    )
 
 
 def plan(assets, terms, rows=1):

@@ -6,7 +6,7 @@ from scipy import interpolate, special
 
 import hpvar as hv
 from hpvar._compute.backends.reference import ReferenceEngine
-from hpvar._compute.inputs.grid import Grid
+from hpvar._compute.inputs.lookup import LookupTable
 from hpvar._compute.inputs.option import OptionTerms
 
 ROUNDING = {"float32": 1e-5, "float64": 1e-12}
@@ -155,6 +155,8 @@ def test_a_table_is_exact_for_cubics_and_goes_on_in_straight_lines(engine, axes)
 
     low, high = -np.arange(1.0, axes + 1), np.full(axes, 2.0)
     x = np.random.default_rng(axes).uniform(low, high, (1100, axes))
-    np.testing.assert_allclose(engine.look_up(Grid.of(cubic, low, high), x.T), cubic(x), atol=1e-10)
-    plane = Grid.of(lambda points: points @ low, low, high)
+    np.testing.assert_allclose(
+        engine.look_up(LookupTable.of(cubic, low, high), x.T), cubic(x), atol=1e-10
+    )
+    plane = LookupTable.of(lambda points: points @ low, low, high)
     np.testing.assert_allclose(engine.look_up(plane, 5 * x.T), 5 * x @ low, atol=1e-9)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Self
 
 from hpvar._base import checks
 from hpvar._base.errors import BackendError, InputError, warn
+from hpvar._base.public import public
 from hpvar._base.timings import Timings
 from hpvar._compute import backends
 from hpvar._compute.backends.base import Backend, Demand, Engine
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 _NOTHING_TO_SPREAD = "Some or all of this work cannot be spread, so it ran on this machine."
 
 
+@public
 @dataclass(frozen=True)
 class Cluster(Backend):
     """Settings to spread trials or outer paths over Dask's workers. It needs ``hpvar[dask]``.

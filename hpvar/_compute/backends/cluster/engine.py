@@ -13,8 +13,8 @@ from hpvar._compute.backends.cpu.engine import CpuEngine
 from hpvar._compute.backends.cpu.sample import CpuSample
 from hpvar._compute.forms import TridiagonalForm
 from hpvar._compute.inputs.book import FormulaPlan
-from hpvar._compute.inputs.factors import FactorModel
-from hpvar._compute.inputs.program import Program
+from hpvar._compute.inputs.factors import FactorDistribution
+from hpvar._compute.inputs.trials import TrialPlan
 from hpvar._compute.sampling.stream import Stream
 
 _UNIT, _MOST = 2**10, 2**22  # trials in a part
@@ -55,12 +55,12 @@ class ClusterEngine(CpuEngine):
         return self._gathered(_Stage("quadratic_losses", (form, stream)), trials)
 
     def book_losses(
-        self, model: FactorModel, plan: FormulaPlan, stream: Stream, trials: range
+        self, model: FactorDistribution, plan: FormulaPlan, stream: Stream, trials: range
     ) -> Sample:
         """Revalue a plan of one row on the moves of a model."""
         return self._gathered(_Stage("book_losses", (model, plan, stream)), trials)
 
-    def losses(self, program: Program, stream: Stream, trials: range) -> Sample:
+    def losses(self, program: TrialPlan, stream: Stream, trials: range) -> Sample:
         """Run a program whose one number is a loss."""
         return self._gathered(_Stage("losses", (program, stream)), trials)
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from hpvar._base import checks
 from hpvar._base.errors import BackendError, listing
+from hpvar._base.public import public
 from hpvar._base.timings import Timings
 from hpvar._base.typing import PRECISIONS, Precision
 from hpvar._compute.backends import threads
@@ -15,6 +16,7 @@ from hpvar._kernels import simulation
 _MOST_THREADS = 1024
 
 
+@public
 @dataclass(frozen=True)
 class CPU(Backend):
     """Settings for the vectorised, threaded CPU kernels.

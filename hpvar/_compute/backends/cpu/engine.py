@@ -16,12 +16,12 @@ from hpvar._compute.backends.cpu.sample import CpuSample
 from hpvar._compute.forms import TridiagonalForm
 from hpvar._compute.inputs import systems
 from hpvar._compute.inputs.book import FormulaPlan
-from hpvar._compute.inputs.factors import FactorModel, scratch_rows
-from hpvar._compute.inputs.grid import Grid
+from hpvar._compute.inputs.factors import FactorDistribution, scratch_rows
+from hpvar._compute.inputs.lookup import LookupTable
 from hpvar._compute.inputs.nodes import NodePlan
 from hpvar._compute.inputs.option import OptionTerms
 from hpvar._compute.inputs.paths import BackwardStep, PathPlan, PathScenarios
-from hpvar._compute.inputs.program import KERNELS, Program
+from hpvar._compute.inputs.trials import KERNELS, TrialPlan
 from hpvar._compute.sampling.stream import NO_STREAM, Stream
 from hpvar._kernels import nested, pricing, simulation
 
@@ -68,7 +68,7 @@ class CpuEngine(Engine):
             )
         return CpuSample(out, len(self._cpus))
 
-    def moves(self, model: FactorModel, stream: Stream, trials: range) -> FloatArray:
+    def moves(self, model: FactorDistribution, stream: Stream, trials: range) -> FloatArray:
         """Return the moves of a model's factors, as ``[factor, trial]``."""
         return self._book(model, None, stream, trials)
 
@@ -78,13 +78,13 @@ class CpuEngine(Engine):
         return self._book(None, plan, NO_STREAM, range(given.shape[1]), given)
 
     def book_losses(
-        self, model: FactorModel, plan: FormulaPlan, stream: Stream, trials: range
+        self, model: FactorDistribution, plan: FormulaPlan, stream: Stream, trials: range
     ) -> Sample:
         """Revalue a plan of one row on the moves of a model."""
         Demand(len(trials), stream.dimension).require_host_memory()
         return CpuSample(self._book(model, plan, stream, trials)[0], len(self._cpus))
 
-    def run(self, program: Program, stream: Stream, trials: range) -> FloatArray:
+    def run(self, program: TrialPlan, stream: Stream, trials: range) -> FloatArray:
         """Return the numbers that a program gives, as ``[row, trial]``."""
         out, cpus = np.empty((program.width, len(trials))), self._useful(len(trials) * program.cost)
         scratch = self._scratch(len(cpus), program.rows, program.precision)
@@ -93,7 +93,7 @@ class CpuEngine(Engine):
             run(batch.start, program.packed, scratch, out[:, rows(batch, trials)])
         return out
 
-    def losses(self, program: Program, stream: Stream, trials: range) -> Sample:
+    def losses(self, program: TrialPlan, stream: Stream, trials: range) -> Sample:
         """Run a program whose one number is a loss."""
         Demand(len(trials), program.cost).require_host_memory()
         return CpuSample(self.run(program, stream, trials)[0], len(self._cpus))
@@ -111,7 +111,7 @@ class CpuEngine(Engine):
         curve = np.ascontiguousarray(knots), np.ascontiguousarray(coefficients)
         return self._map(partial(pricing.interpolate, self._isa, self._cpus, *curve), x)
 
-    def look_up(self, grid: Grid, x: FloatArray) -> FloatArray:
+    def look_up(self, grid: LookupTable, x: FloatArray) -> FloatArray:
         """Look up points, as ``[axis, point]``, in a table. It works in float64."""
         out, cpus = np.empty(x.shape[1]), self._useful(x.shape[1] * 8 * 4 ** len(x))
         pricing.look_up(self._isa, cpus, grid.packed, np.ascontiguousarray(x), out)
@@ -174,7 +174,7 @@ class CpuEngine(Engine):
 
     def _book(
         self,
-        model: FactorModel | None,
+        model: FactorDistribution | None,
         plan: FormulaPlan | None,
         stream: Stream,
         trials: range,

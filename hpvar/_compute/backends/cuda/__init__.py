@@ -6,11 +6,13 @@ from dataclasses import dataclass
 
 from hpvar._base import checks
 from hpvar._base.errors import warn
+from hpvar._base.public import public
 from hpvar._base.timings import Timings
 from hpvar._base.typing import PRECISIONS, Precision
 from hpvar._compute.backends.base import Backend, Demand, Engine
 
 
+@public
 @dataclass(frozen=True)
 class CUDA(Backend):
     """Settings for the CUDA kernels, which need ``hpvar[cuda]``, nvcc and an NVIDIA GPU.

@@ -6,7 +6,7 @@ from hpvar._base.typing import FloatArray
 from hpvar._compute.backends.cuda.session import Session, structure
 from hpvar._compute.backends.cuda.trials import Launch
 from hpvar._compute.inputs.book import FormulaPlan
-from hpvar._compute.inputs.factors import FactorModel, scratch_rows
+from hpvar._compute.inputs.factors import FactorDistribution, scratch_rows
 from hpvar._compute.sampling.stream import NO_STREAM, Stream
 
 
@@ -14,7 +14,7 @@ def launch(
     session: Session,
     stream: Stream,
     trials: int,
-    model: FactorModel | None,
+    model: FactorDistribution | None,
     plan: FormulaPlan | None,
     given: int = 0,
 ) -> Launch:

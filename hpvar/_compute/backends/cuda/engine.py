@@ -13,12 +13,12 @@ from hpvar._compute.backends.cuda.session import Session, structure
 from hpvar._compute.backends.cuda.trials import Launch
 from hpvar._compute.forms import TridiagonalForm
 from hpvar._compute.inputs.book import FormulaPlan
-from hpvar._compute.inputs.factors import FactorModel
-from hpvar._compute.inputs.grid import Grid
+from hpvar._compute.inputs.factors import FactorDistribution
+from hpvar._compute.inputs.lookup import LookupTable
 from hpvar._compute.inputs.nodes import NodePlan
 from hpvar._compute.inputs.option import OptionTerms
 from hpvar._compute.inputs.paths import PathPlan, PathScenarios
-from hpvar._compute.inputs.program import Program
+from hpvar._compute.inputs.trials import TrialPlan
 from hpvar._compute.sampling.stream import Stream
 
 
@@ -62,7 +62,7 @@ class CudaEngine(Engine):
             job = Launch(self._session, kernel, arguments, stream, stream.dimension)
             return self._sample(job, trials)
 
-    def moves(self, model: FactorModel, stream: Stream, trials: range) -> FloatArray:
+    def moves(self, model: FactorDistribution, stream: Stream, trials: range) -> FloatArray:
         """Return the moves of a model's factors, as ``[factor, trial]``."""
         with self._session.stage():
             job = books.launch(self._session, stream, len(trials), model, None)
@@ -73,7 +73,7 @@ class CudaEngine(Engine):
         return books.revalue(self._session, plan, moves)
 
     def book_losses(
-        self, model: FactorModel, plan: FormulaPlan, stream: Stream, trials: range
+        self, model: FactorDistribution, plan: FormulaPlan, stream: Stream, trials: range
     ) -> Sample:
         """Revalue a plan of one row on the moves of a model."""
         with self._session.stage():
@@ -81,12 +81,12 @@ class CudaEngine(Engine):
                 books.launch(self._session, stream, len(trials), model, plan), trials
             )
 
-    def run(self, program: Program, stream: Stream, trials: range) -> FloatArray:
+    def run(self, program: TrialPlan, stream: Stream, trials: range) -> FloatArray:
         """Return the numbers that a program gives, as ``[row, trial]``."""
         with self._session.stage():
             return self._launch(program, stream, len(trials)).to_host(trials, program.width)
 
-    def losses(self, program: Program, stream: Stream, trials: range) -> Sample:
+    def losses(self, program: TrialPlan, stream: Stream, trials: range) -> Sample:
         """Run a program whose one number is a loss."""
         with self._session.stage():
             return self._sample(self._launch(program, stream, len(trials)), trials)
@@ -101,7 +101,7 @@ class CudaEngine(Engine):
         """Evaluate a piecewise cubic."""
         return pricing.interpolate(self._session, knots, coefficients, x)
 
-    def look_up(self, grid: Grid, x: FloatArray) -> FloatArray:
+    def look_up(self, grid: LookupTable, x: FloatArray) -> FloatArray:
         """Look up points, as ``[axis, point]``, in a table. It works in float64."""
         return pricing.look_up(self._session, grid, x)
 
@@ -123,7 +123,7 @@ class CudaEngine(Engine):
         """Start a backward fit of a rule for exercise."""
         return pricing.regression(self._session, plan, scenario, paths)
 
-    def _launch(self, program: Program, stream: Stream, trials: int) -> Launch:
+    def _launch(self, program: TrialPlan, stream: Stream, trials: int) -> Launch:
         session, precision = self._session, program.precision or self.precision
         arguments = [session.stream(stream), session.upload(program.packed)]
         kernel = session.kernel(program.module, f"{program.kernel}_{precision}")

@@ -7,7 +7,7 @@ from hpvar._compute.backends.base import Regression
 from hpvar._compute.backends.batches import batches, by_replicate, part
 from hpvar._compute.backends.cuda.device import THREADS, Kernel
 from hpvar._compute.backends.cuda.session import FIRST_BATCH, TILE, Session, structure
-from hpvar._compute.inputs.grid import Grid
+from hpvar._compute.inputs.lookup import LookupTable
 from hpvar._compute.inputs.option import OptionTerms
 from hpvar._compute.inputs.paths import BackwardStep, PathPlan, PathScenarios
 from hpvar._compute.sampling.stream import Stream
@@ -28,7 +28,7 @@ def interpolate(
         return _map(session, "interpolate", curve, (x,))
 
 
-def look_up(session: Session, grid: Grid, x: FloatArray) -> FloatArray:
+def look_up(session: Session, grid: LookupTable, x: FloatArray) -> FloatArray:
     """Look up one chunk of scenarios."""
     out = np.empty(x.shape[1])
     with session.stage():

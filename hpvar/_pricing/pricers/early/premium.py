@@ -11,7 +11,7 @@ from hpvar._compute.backends.base import Engine
 from hpvar._compute.backends.batches import batches
 from hpvar._kernels import early
 from hpvar._pricing.pricers.early import solves
-from hpvar._pricing.pricers.early.solves import Scheme
+from hpvar._pricing.pricers.early.solves import SolverSettings
 
 _LEAST_DEVIATION = 1e-7  # of the log spot at expiry; with less, the path is taken as certain
 _LEAST_EARNINGS = 1e-12  # on exercising early; with less, it is taken never to pay
@@ -19,13 +19,13 @@ _CURVE_FROM = 256  # spots; fewer are quicker to value one by one
 
 
 def premiums(
-    scheme: Scheme, times: FloatArray, puts: FloatArray, x: FloatArray, engine: Engine
+    scheme: SolverSettings, times: FloatArray, puts: FloatArray, x: FloatArray, engine: Engine
 ) -> FloatArray:
     """Return the premium at each `x`. It may be given as zero where exercise is due at once.
 
     Parameters
     ----------
-    scheme : Scheme
+    scheme : SolverSettings
     times : ndarray
     puts : ndarray, shape (scenarios or 1, 4)
         The volatility, rate, dividend yield and years left.
@@ -53,7 +53,7 @@ def premiums(
 
 
 def _by_runs(
-    scheme: Scheme, times: FloatArray, puts: FloatArray, x: FloatArray, engine: Engine
+    scheme: SolverSettings, times: FloatArray, puts: FloatArray, x: FloatArray, engine: Engine
 ) -> FloatArray:
     """Sort the scenarios into runs that can share a solve, and share those among threads."""
     order = np.lexsort((x, *puts.T))

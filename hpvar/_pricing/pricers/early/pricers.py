@@ -7,15 +7,16 @@ from typing import Any
 
 import numpy as np
 
+from hpvar._base.public import public
 from hpvar._base.typing import FloatArray
 from hpvar._compute.backends.base import Engine
 from hpvar._finance.conventions import sign
 from hpvar._finance.instruments.options import American, Bermudan, Option
-from hpvar._finance.state import State
+from hpvar._finance.state import MarketState
 from hpvar._pricing.pricers.base import Pricer, Values
 from hpvar._pricing.pricers.closed_form import european
 from hpvar._pricing.pricers.early.premium import premiums
-from hpvar._pricing.pricers.early.solves import Method, Scheme
+from hpvar._pricing.pricers.early.solves import Solver, SolverSettings
 
 # As fractions of the time left. Neither changes a value by 1e-6 of the strike.
 _NOW = 1e-11  # a date this near is today
@@ -32,15 +33,15 @@ class EarlyExercise(Pricer):
     _instruments = (American, Bermudan)
 
     @abstractmethod
-    def _scheme(self) -> Scheme:
+    def _scheme(self) -> SolverSettings:
         """Return the solver and its settings."""
 
-    def _cost(self, instrument: Any, state: State) -> int:
+    def _cost(self, instrument: Any, state: MarketState) -> int:
         if len(state.vol) == len(state.rate) == 1:
             return super()._cost(instrument, state)
         return min(_SOLVE_COST, _MOST_COST // len(state) + 1)
 
-    def _values(self, instrument: Any, state: State, engine: Engine) -> Values:
+    def _values(self, instrument: Any, state: MarketState, engine: Engine) -> Values:
         years = state.years(instrument.expiry)
         if isinstance(instrument, Bermudan):
             times = state.times(instrument.dates, instrument.expiry)
@@ -59,7 +60,7 @@ class EarlyExercise(Pricer):
         return Values(value)
 
     def _premiums(
-        self, option: Option, times: FloatArray, state: State, engine: Engine
+        self, option: Option, times: FloatArray, state: MarketState, engine: Engine
     ) -> FloatArray:
         """Value a call as the put that swaps spot with strike, and rate with dividend yield."""
         spot, yields = state.spot[:, 0], [state.rate, state.dividend]
@@ -81,11 +82,12 @@ class Quadrature(EarlyExercise):
 
     name = "quadrature"
 
-    def _scheme(self) -> Scheme:
+    def _scheme(self) -> SolverSettings:
         # The lattice is for the few degenerate Americans whose boundary cannot be found.
-        return Scheme(Method.QUADRATURE, FiniteDifference.steps, FiniteDifference.points)
+        return SolverSettings(Solver.QUADRATURE, FiniteDifference.steps, FiniteDifference.points)
 
 
+@public
 @dataclass(frozen=True)
 class FiniteDifference(EarlyExercise):
     """Crank–Nicolson finite differences, for an `American` or a `Bermudan`.
@@ -117,10 +119,11 @@ class FiniteDifference(EarlyExercise):
         self._check_whole("steps", 8, 10_000)
         self._check_whole("points", 16, 10_000)
 
-    def _scheme(self) -> Scheme:
-        return Scheme(Method.FINITE_DIFFERENCE, self.steps, self.points)
+    def _scheme(self) -> SolverSettings:
+        return SolverSettings(Solver.FINITE_DIFFERENCE, self.steps, self.points)
 
 
+@public
 @dataclass(frozen=True)
 class Binomial(EarlyExercise):
     """A binomial tree, for an `American` or a `Bermudan`.
@@ -148,5 +151,5 @@ class Binomial(EarlyExercise):
     def __post_init__(self) -> None:
         self._check_whole("steps", 2, 50_000)
 
-    def _scheme(self) -> Scheme:
-        return Scheme(Method.BINOMIAL, self.steps)
+    def _scheme(self) -> SolverSettings:
+        return SolverSettings(Solver.BINOMIAL, self.steps)

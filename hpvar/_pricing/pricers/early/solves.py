@@ -20,7 +20,7 @@ _TOLERANCE = 2e-8  # of the strike
 _BOUNDARY_TOLERANCE = 1e-5  # deviations; a value errs by its square
 
 
-class Method(IntEnum):
+class Solver(IntEnum):
     """The solvers, as in ``cpu/early.h``."""
 
     QUADRATURE = 0
@@ -28,23 +28,23 @@ class Method(IntEnum):
     BINOMIAL = 2
 
 
-class Scheme(NamedTuple):
+class SolverSettings(NamedTuple):
     """A solver, and the size of its lattice."""
 
-    method: Method
+    method: Solver
     steps: int
     points: int = 0
 
 
 def by_spot(
-    scheme: Scheme, times: FloatArray, put: FloatArray, x: FloatArray, engine: Engine
+    scheme: SolverSettings, times: FloatArray, put: FloatArray, x: FloatArray, engine: Engine
 ) -> FloatArray:
     """Solve once, and look every spot up."""
     return engine.interpolate(*_curve(scheme, times, put, x.min(), x.max()), x)
 
 
 def _curve(
-    scheme: Scheme, times: FloatArray, put: FloatArray, low: float, high: float
+    scheme: SolverSettings, times: FloatArray, put: FloatArray, low: float, high: float
 ) -> tuple[FloatArray, FloatArray]:
     """Return the knots and the coefficients of the premium, as a piecewise cubic."""
     margin = 1e-3 * put[0] * np.sqrt(put[3])  # so that equal spots still span an interval
@@ -53,12 +53,12 @@ def _curve(
 
 
 def by_volatility(
-    scheme: Scheme, times: FloatArray, puts: FloatArray, x: FloatArray, engine: Engine
+    scheme: SolverSettings, times: FloatArray, puts: FloatArray, x: FloatArray, engine: Engine
 ) -> FloatArray:
     """Interpolate between a few volatilities. It gives NaN wherever that is slow or inexact."""
     out = np.full(len(x), np.nan)
     # The error of a lattice is too uneven to interpolate, as is a Bermudan's with two boundaries.
-    uneven = scheme.method != Method.QUADRATURE or (len(times) and puts[0, 1] < 0)
+    uneven = scheme.method != Solver.QUADRATURE or (len(times) and puts[0, 1] < 0)
     if uneven or len(x) < _SERIES_FROM or np.ptp(puts[:, 1:], axis=0).any():
         return out
     octaves = np.log2(puts[:, 0] / puts[:, 0].min())
@@ -72,7 +72,7 @@ def by_volatility(
 
 
 def _from_series(
-    scheme: Scheme,
+    scheme: SolverSettings,
     times: FloatArray,
     terms: FloatArray,
     vol: FloatArray,

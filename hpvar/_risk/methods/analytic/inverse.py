@@ -13,7 +13,7 @@ from hpvar._base.errors import InputError
 from hpvar._base.typing import FloatArray
 from hpvar._compute.backends.base import Engine
 from hpvar._finance.moves import Moves
-from hpvar._risk.losses.base import Law
+from hpvar._risk.losses.base import LossDistribution
 from hpvar._risk.losses.revaluation import Revaluation
 
 _REACH = 8.5  # deviations, beyond which no confidence that a float can hold lies
@@ -22,7 +22,7 @@ _BISECTIONS = 36
 _REMEDY = "use the method 'sobol', or valuation='delta-gamma' for the exact figure of that form"
 
 
-class Profile(Law):
+class Profile(LossDistribution):
     """A loss as a function of its one factor, which is turned so that the higher end comes last."""
 
     def __init__(self, prepared: Revaluation, engine: Engine) -> None:

@@ -8,8 +8,8 @@ from importlib import import_module
 from hpvar._base.errors import InputError, once_each
 from hpvar._compute.backends import host_engine
 from hpvar._compute.forms import DiagonalForm
-from hpvar._risk.figures import Chance, Figures, Level
-from hpvar._risk.losses.base import Law, Prepared
+from hpvar._risk.figures import Figures, RiskFigures, TailProbability
+from hpvar._risk.losses.base import LossDistribution, Prepared
 from hpvar._risk.losses.revaluation import Revaluation
 from hpvar._risk.methods.base import Estimate, Job, Method
 
@@ -27,20 +27,22 @@ class Analytic(Method):
     module: str
     function: str
 
-    def _estimate(self, job: Job, confidences: list[float]) -> Estimate[Level]:
-        return self._read(job, lambda law: [Level(*law.tail(c)) for c in confidences])
+    def _estimate(self, job: Job, confidences: list[float]) -> Estimate[RiskFigures]:
+        return self._read(job, lambda law: [RiskFigures(*law.tail(c)) for c in confidences])
 
-    def _chances(self, job: Job, thresholds: list[float]) -> Estimate[Chance]:
-        return self._read(job, lambda law: [Chance(law.survival(x)) for x in thresholds])
+    def _probabilities(self, job: Job, thresholds: list[float]) -> Estimate[TailProbability]:
+        return self._read(job, lambda law: [TailProbability(law.survival(x)) for x in thresholds])
 
-    def _read(self, job: Job, read: Callable[[Law], list[Figures]]) -> Estimate[Figures]:
+    def _read(
+        self, job: Job, read: Callable[[LossDistribution], list[Figures]]
+    ) -> Estimate[Figures]:
         prepared = job.prepare()
         with job.timings.stage("solve"), self._law(job, prepared) as law:
             figures = read(law)
         return Estimate(figures, job.backend._host_name(), "float64", prepared.describe())
 
     @contextmanager
-    def _law(self, job: Job, prepared: Prepared) -> Iterator[Law]:
+    def _law(self, job: Job, prepared: Prepared) -> Iterator[LossDistribution]:
         """Yield the distribution that this method gives a loss, or refuse the loss."""
         if self.name == "exact" and (own := prepared.law):
             yield own
@@ -67,7 +69,7 @@ class Analytic(Method):
 
 
 @dataclass(frozen=True)
-class _OfForm(Law):
+class _OfForm(LossDistribution):
     """The distribution of a quadratic, as one of the methods sees it."""
 
     method: Analytic

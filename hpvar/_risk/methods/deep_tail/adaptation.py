@@ -6,7 +6,7 @@ from scipy import special
 from hpvar._base.typing import FloatArray
 from hpvar._compute.inputs.twist import Mixture
 from hpvar._compute.sampling.philox import Purpose, derived_seeds
-from hpvar._risk.methods.deep_tail.probes import Scouts
+from hpvar._risk.methods.deep_tail.probes import Probes
 from hpvar._risk.methods.deep_tail.sampler import Sampler
 from hpvar._risk.methods.deep_tail.weighted import Aim, Weighted
 
@@ -30,31 +30,31 @@ def is_efficient(sample: Weighted, aim: Aim, components: int) -> bool:
     return least >= _LEAST_EFFICIENCY * len(sample.weights) / max(components - 1, 1)
 
 
-def missed(scouts: Scouts, mixture: Mixture, start: float, probability: float) -> list[int]:
-    """Return the scouts that are in the tail, where the mixture seldom draws."""
-    inside = np.flatnonzero(scouts.losses > start)
+def missed(probes: Probes, mixture: Mixture, start: float, probability: float) -> list[int]:
+    """Return the probes that are in the tail, where the mixture seldom draws."""
+    inside = np.flatnonzero(probes.losses > start)
     limit = min(_UNCOVERED * probability, 1.0)
-    return list(inside[mixture.weights(scouts.points[inside]) > limit])
+    return list(inside[mixture.weights(probes.points[inside]) > limit])
 
 
 def adapted(
     sampler: Sampler,
     mixture: Mixture,
-    scouts: Scouts,
+    probes: Probes,
     lost: list[int],
     aim: Aim,
     size: int,
     seed: int,
 ) -> Mixture:
-    """Add shifted normals where the scouts found most, and fit them to pilots of `size` trials."""
-    ranked = sorted(range(len(scouts.losses)), key=lambda i: (i not in lost, -scouts.losses[i]))
+    """Add shifted normals where the probes found most, and fit them to pilots of `size` trials."""
+    ranked = sorted(range(len(probes.losses)), key=lambda i: (i not in lost, -probes.losses[i]))
     rank = len(sampler.guide.form.linear)
     chosen: list[int] = []
-    axes = scouts.directions[:, :rank] / np.linalg.norm(scouts.directions[0, :rank])
+    axes = probes.directions[:, :rank] / np.linalg.norm(probes.directions[0, :rank])
     for i in ranked:
         if len(chosen) < _MOST_SHIFTS and (axes[chosen] @ axes[i] < _ALIKE).all():
             chosen.append(i)
-    shifts, fixed = (scouts.radius - 1) * scouts.directions[chosen], len(mixture.shares)
+    shifts, fixed = (probes.radius - 1) * probes.directions[chosen], len(mixture.shares)
     untwisted = mixture.shares[0] if fixed > 1 else 1 / 16
     means = np.vstack([mixture.means, shifts])
     deviations = np.vstack([mixture.deviations, np.ones_like(shifts)])

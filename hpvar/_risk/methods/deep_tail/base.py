@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from hpvar._base.errors import InputError, warn
 from hpvar._compute.backends.base import Demand, Engine
-from hpvar._risk.figures import Chance, Figures, Level
+from hpvar._risk.figures import Figures, RiskFigures, TailProbability
 from hpvar._risk.methods.base import Estimate, Job, Method
 from hpvar._risk.methods.deep_tail.weighted import Aim, Weighted
 
@@ -46,11 +46,11 @@ class Weighing(Method):
             f"{other!r}."
         )
 
-    def _estimate(self, job: Job, confidences: list[float]) -> Estimate[Level]:
+    def _estimate(self, job: Job, confidences: list[float]) -> Estimate[RiskFigures]:
         aim = Aim([1 - confidence for confidence in confidences], [])
         return self._read(job, aim, confidences, Weighted.level)
 
-    def _chances(self, job: Job, thresholds: list[float]) -> Estimate[Chance]:
+    def _probabilities(self, job: Job, thresholds: list[float]) -> Estimate[TailProbability]:
         return self._read(job, Aim([], thresholds), thresholds, Weighted.chance)
 
     def _read(

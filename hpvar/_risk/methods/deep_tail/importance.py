@@ -8,6 +8,7 @@ from typing import get_args
 import numpy as np
 
 from hpvar._base import checks
+from hpvar._base.public import public
 from hpvar._compute.backends.base import Demand, Engine
 from hpvar._compute.inputs.twist import Mixture
 from hpvar._compute.sampling.stream import Generator
@@ -19,6 +20,7 @@ from hpvar._risk.methods.deep_tail.weighted import Aim
 _LEAST_TRIALS, _PILOT, _ADAPTING = 2**10, 2**14, 2**12
 
 
+@public
 @dataclass(frozen=True)
 class Importance(Weighing):
     """Settings for importance sampling, by an exponential twist of the delta-gamma form.
@@ -69,7 +71,7 @@ class Importance(Weighing):
 
     def _draw(self, job: Job, engine: Engine, aim: Aim) -> Drawn:
         from hpvar._risk.methods.deep_tail import adaptation, twisting
-        from hpvar._risk.methods.deep_tail.probes import Scouts
+        from hpvar._risk.methods.deep_tail.probes import Probes
         from hpvar._risk.methods.deep_tail.sampler import Sampler
 
         Demand(job.trials, 0).require_host_memory(copies=12)
@@ -91,18 +93,18 @@ class Importance(Weighing):
         draws = sampler.draw(mixture, min(job.trials, _PILOT) if checked else job.trials, job.seed)
         if checked and truth is not None:
             start, probability = adaptation.deepest(draws.sample, aim)
-            scouts = Scouts.sent(truth, engine, probability, job.seed)
-            lost = adaptation.missed(scouts, mixture, start, probability)
+            probes = Probes.sent(truth, engine, probability, job.seed)
+            lost = adaptation.missed(probes, mixture, start, probability)
             adapted = bool(lost) or not adaptation.is_efficient(draws.sample, aim, len(shares))
             if adapted:
                 size = min(job.trials, _ADAPTING)
-                mixture = adaptation.adapted(sampler, mixture, scouts, lost, aim, size, job.seed)
+                mixture = adaptation.adapted(sampler, mixture, probes, lost, aim, size, job.seed)
             if adapted or job.trials > _PILOT:
                 draws = sampler.draw(mixture, job.trials, job.seed)
             if adapted:
                 start, probability = adaptation.deepest(draws.sample, aim)
-                if scouts.confirm(
-                    engine, adaptation.missed(scouts, mixture, start, probability), start
+                if probes.confirm(
+                    engine, adaptation.missed(probes, mixture, start, probability), start
                 ):
                     self._warn_of_missed_losses("splitting")
         sample = sampler.stratified(draws, 0 if adapted else len(twists), self.strata)

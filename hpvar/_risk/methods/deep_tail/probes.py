@@ -12,10 +12,10 @@ from hpvar._compute.sampling.philox import Purpose, derived_seeds
 from hpvar._risk.losses.revaluation import Revaluation
 
 _LEAST, _REPEATS = 256, 7
-_SHARE = 0.01  # of the tail's probability, that lies beyond a scout
+_SHARE = 0.01  # of the tail's probability, that lies beyond a probe
 
 
-class Scouts(NamedTuple):
+class Probes(NamedTuple):
     """Ordinary draws, each moved out to `radius` along its direction, and their losses."""
 
     loss: Revaluation

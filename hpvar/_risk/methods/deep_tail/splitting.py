@@ -11,6 +11,7 @@ import numpy as np
 
 from hpvar._base import checks, resources
 from hpvar._base.errors import InputError
+from hpvar._base.public import public
 from hpvar._compute.backends.base import Engine
 from hpvar._compute.sampling.philox import Purpose, derived_seeds
 from hpvar._risk.losses.revaluation import Revaluation
@@ -21,6 +22,7 @@ from hpvar._risk.methods.deep_tail.weighted import Aim
 _LEAST_PARTICLES, _PILOT_PARTICLES = 2**12, 2**8
 
 
+@public
 @dataclass(frozen=True)
 class Splitting(Weighing):
     """Settings for multilevel splitting, which needs no Greeks. See ``docs/deep-tail.md``.
@@ -76,7 +78,7 @@ class Splitting(Weighing):
     def _draw(self, job: Job, engine: Engine, aim: Aim) -> Drawn:
         from hpvar._risk.methods.deep_tail import adaptation
         from hpvar._risk.methods.deep_tail.particles import Splitter
-        from hpvar._risk.methods.deep_tail.probes import Scouts
+        from hpvar._risk.methods.deep_tail.probes import Probes
 
         loss, work, spent = job.prepare(), self._work(aim.probabilities), 0
         if aim.thresholds and not (self.thresholds or self.particles):
@@ -91,10 +93,10 @@ class Splitting(Weighing):
         sample = splitter.run(aim, self.survival, self.thresholds)
         if isinstance(loss, Revaluation):
             start, probability = adaptation.deepest(sample, aim)
-            scouts = Scouts.sent(loss, engine, probability, job.seed)
-            found = np.flatnonzero(scouts.losses > start)
-            reached = (splitter.particles.points[:4096] @ scouts.directions[found].T).max(axis=0)
-            if scouts.confirm(engine, found[reached < scouts.radius - 2.5].tolist(), start):
+            probes = Probes.sent(loss, engine, probability, job.seed)
+            found = np.flatnonzero(probes.losses > start)
+            reached = (splitter.particles.points[:4096] @ probes.directions[found].T).max(axis=0)
+            if probes.confirm(engine, found[reached < probes.radius - 2.5].tolist(), start):
                 self._warn_of_missed_losses("importance")
         details = loss.describe() | {"particles": size, "thresholds": splitter.thresholds}
         return Drawn(

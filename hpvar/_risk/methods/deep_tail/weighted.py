@@ -9,7 +9,7 @@ import numpy as np
 from hpvar._base.caching import cached_property
 from hpvar._base.typing import FloatArray, IntArray
 from hpvar._risk import tail
-from hpvar._risk.figures import Chance, Level
+from hpvar._risk.figures import RiskFigures, TailProbability
 from hpvar._risk.valuations.base import Losses
 
 
@@ -89,7 +89,7 @@ class Weighted:
         halves = [replace(self, losses=Losses(half)) for half in self.losses.halves]
         return list(zip(tail.jackknife(halves), [self, *halves], strict=True))
 
-    def level(self, confidence: float, least_error: float) -> Level:
+    def level(self, confidence: float, least_error: float) -> RiskFigures:
         """Return the figures at a confidence."""
         p, figures = 1 - confidence, []
         beyond, excess = np.zeros((2, len(self.weights)))
@@ -106,7 +106,7 @@ class Weighted:
         errors = relative * (high - low) / (2 * reach), self._error(excess) / p
         return tail.level(figures, errors, least_error)
 
-    def chance(self, threshold: float, least_error: float) -> Chance:
+    def chance(self, threshold: float, least_error: float) -> TailProbability:
         """Return the probability of a loss beyond a threshold."""
         beyond = [part.losses.total > threshold for _, part in self._parts]
         error = self._error(np.dot([coefficient for coefficient, _ in self._parts], beyond))

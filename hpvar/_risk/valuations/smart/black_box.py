@@ -11,7 +11,7 @@ from hpvar._finance.instruments.custom import Custom
 from hpvar._finance.moves import Moves
 from hpvar._pricing.api import Valuer
 from hpvar._pricing.pricers.custom import UsersFunction
-from hpvar._risk.valuations.positions import Revalued
+from hpvar._risk.valuations.positions import RepricedPosition
 
 
 class BlackBox:
@@ -21,7 +21,7 @@ class BlackBox:
     call. If the deal does not age, that is also its value where nothing moves.
     """
 
-    def __init__(self, deal: Revalued, layout: Moves, engine: Engine) -> None:
+    def __init__(self, deal: RepricedPosition, layout: Moves, engine: Engine) -> None:
         self.deal, self.layout, self._engine = deal, layout.take(slice(0)), engine
         self.points = np.zeros((int(not deal.ageing), layout.table.shape[1]))
         self.values = np.full(len(self.points), deal.value)
@@ -50,7 +50,7 @@ class BlackBox:
         return float(value)
 
 
-def modelled(deal: Revalued, moves: Moves, engine: Engine) -> FloatArray:
+def modelled(deal: RepricedPosition, moves: Moves, engine: Engine) -> FloatArray:
     """Return the values of the deal's own cheap model, or ones if it has none."""
     if not isinstance(deal.instrument, Custom) or deal.instrument.model is None:
         return np.ones(len(moves))

@@ -14,8 +14,8 @@ from hpvar._base.typing import FloatArray, IntArray
 from hpvar._compute.backends.base import Engine
 from hpvar._finance.moves import Moves
 from hpvar._risk import tail
-from hpvar._risk.valuations.base import Design
-from hpvar._risk.valuations.positions import Revalued
+from hpvar._risk.valuations.base import PilotScenarios
+from hpvar._risk.valuations.positions import RepricedPosition
 from hpvar._risk.valuations.smart.black_box import BlackBox
 from hpvar._risk.valuations.smart.reduction import reduced
 from hpvar._risk.valuations.smart.scouting import Scouting
@@ -31,13 +31,15 @@ _LEAST_SCOUTS = 8  # for each coordinate, before the errors are believed
 class Fitting:
     """The deals, with the losses `rest` of the positions that need no scouts."""
 
-    def __init__(self, settings: Smart, design: Design, rest: FloatArray, engine: Engine) -> None:
+    def __init__(
+        self, settings: Smart, design: PilotScenarios, rest: FloatArray, engine: Engine
+    ) -> None:
         self._settings, self._design, self._rest, self._engine = settings, design, rest, engine
         self.deals: list[Scouting] = []
         self._budgets: list[int] = []
         self._bearing = np.ones(len(rest))
 
-    def add(self, deal: Revalued, moves: Moves) -> None:
+    def add(self, deal: RepricedPosition, moves: Moves) -> None:
         """Find the factors that matter to a deal, and send its first scouts."""
         settings, box = self._settings, BlackBox(deal, moves, self._engine)
         budget, paper = settings._budget(moves.table.shape[1]), settings.strategy == "paper"

@@ -31,7 +31,7 @@ class Scouts(NamedTuple):
         return Scouts(*(array[which] for array in self))
 
 
-class Fit(NamedTuple):
+class Interpolant(NamedTuple):
     """A function, and by how much it misses each scout when that one is left out."""
 
     name: str
@@ -78,7 +78,7 @@ def _orders(axes: int) -> list[IntArray]:
     ]
 
 
-def least_squares(scouts: Scouts) -> Fit:
+def least_squares(scouts: Scouts) -> Interpolant:
     """Fit the Chebyshev series whose leave-one-out errors are least.
 
     It need not pass through the scouts, and so smooths a pricer's noise. One QR factorisation gives
@@ -89,7 +89,7 @@ def least_squares(scouts: Scouts) -> Fit:
     frame = (low + high) / 2, np.where(high > low, (high - low) / 2, 1.0)
     if len(values) == 1 or not np.ptp(values):
         constant = Polynomial(*frame, _orders(len(low))[0][:1], values[:1])
-        return Fit("chebyshev", constant, np.zeros(len(values)))
+        return Interpolant("chebyshev", constant, np.zeros(len(values)))
     fits = []
     for powers in _orders(len(low)):
         series = Polynomial(*frame, powers[: len(values) - 1], values)
@@ -105,7 +105,7 @@ def least_squares(scouts: Scouts) -> Fit:
         coefficients = np.linalg.solve(r[:count, :count], parts[:count])
         coefficients[0] += values[0]
         fitted = replace(series, powers=powers[:count], coefficients=coefficients)
-        fits.append(Fit("chebyshev", fitted, misses[:, count - 1]))
+        fits.append(Interpolant("chebyshev", fitted, misses[:, count - 1]))
     return min(fits, key=lambda fit: fit.score(scouts))
 
 
@@ -130,16 +130,16 @@ _THROUGH_SCOUTS: dict[str, Callable[[FloatArray, FloatArray], Function]] = {
 NAMES = ("chebyshev", *_THROUGH_SCOUTS)
 
 
-def _cross_validated(name: str, scouts: Scouts) -> Fit:
+def _cross_validated(name: str, scouts: Scouts) -> Interpolant:
     """Leave out one scout at a time or, if there are many, every twelfth."""
     build, (points, values, _) = _THROUGH_SCOUTS[name], scouts
     fold, misses = np.argsort(np.argsort(points[:, 0])) % _FOLDS, np.empty(len(values))
     for left in (fold == k for k in range(min(len(values), _FOLDS))):
         misses[left] = values[left] - build(points[~left], values[~left])(points[left])
-    return Fit(name, build(points, values), misses)
+    return Interpolant(name, build(points, values), misses)
 
 
-def _candidates(scouts: Scouts, names: tuple[str, ...]) -> Iterator[Fit]:
+def _candidates(scouts: Scouts, names: tuple[str, ...]) -> Iterator[Interpolant]:
     count, axes = scouts.points.shape
     for name in names:
         if name == "chebyshev" or count < 3 * axes or not np.ptp(scouts.values):
@@ -148,7 +148,7 @@ def _candidates(scouts: Scouts, names: tuple[str, ...]) -> Iterator[Fit]:
             yield _cross_validated("cauchy" if axes > 1 else name, scouts)
 
 
-def best(scouts: Scouts, names: tuple[str, ...]) -> Fit:
+def best(scouts: Scouts, names: tuple[str, ...]) -> Interpolant:
     """Return the fit that measures best. In several dimensions "monotone" stands for "cauchy"."""
     if scouts.points.shape[1] > 1 and "cauchy" in names:
         names = tuple(name for name in names if name != "monotone")

@@ -13,7 +13,7 @@ import numpy as np
 from hpvar._base.typing import FloatArray
 from hpvar._risk.valuations.smart import interpolators
 from hpvar._risk.valuations.smart.cauchy import distances
-from hpvar._risk.valuations.smart.interpolators import Fit, Scouts, least_squares
+from hpvar._risk.valuations.smart.interpolators import Interpolant, Scouts, least_squares
 
 _GAIN = 0.3
 _DEEPEST = 3
@@ -28,7 +28,7 @@ class Phase(NamedTuple):
     low: FloatArray
     high: FloatArray
     scouts: Scouts
-    fit: Fit
+    fit: Interpolant
 
     def holds(self, points: FloatArray) -> np.typing.NDArray[np.bool_]:
         """Tell which points lie in the box."""
@@ -58,7 +58,7 @@ class Break(NamedTuple):
     low: float
     high: float
     place: float
-    sides: tuple[Fit, Fit]
+    sides: tuple[Interpolant, Interpolant]
     is_kink: bool
 
     def errors(self, points: FloatArray) -> FloatArray:
@@ -142,7 +142,7 @@ def _best_break(scouts: Scouts, flat_only: bool) -> Break | None:
     return chosen
 
 
-def _gaps(scouts: Scouts, whole: Fit) -> Iterator[tuple[int, float, float, bool]]:
+def _gaps(scouts: Scouts, whole: Interpolant) -> Iterator[tuple[int, float, float, bool]]:
     """Yield gaps between scouts that may hold a break, and whether a flat stretch ends there."""
     count, axes = scouts.points.shape
     suspects = np.argsort(-np.abs(whole.misses) * scouts.weights)[:_SUSPECTS]
@@ -167,7 +167,9 @@ def _gaps(scouts: Scouts, whole: Fit) -> Iterator[tuple[int, float, float, bool]
                 yield axis, float(along[cut - 1]), float(along[cut]), cut in flat
 
 
-def _placed(scouts: Scouts, axis: int, low: float, high: float, fits: tuple[Fit, Fit]) -> Break:
+def _placed(
+    scouts: Scouts, axis: int, low: float, high: float, fits: tuple[Interpolant, Interpolant]
+) -> Break:
     nearest = np.abs(scouts.points[:, axis] - (low + high) / 2).argsort()[:4]
     line = np.tile(scouts.points[nearest].mean(axis=0), (65, 1))
     line[:, axis] = np.linspace(low, high, 65)

@@ -9,12 +9,12 @@ import numpy as np
 from hpvar._base.typing import FloatArray
 from hpvar._compute.backends import host_engine
 from hpvar._compute.backends.base import Engine
-from hpvar._compute.inputs.grid import Grid
+from hpvar._compute.inputs.lookup import LookupTable
 from hpvar._finance.conventions import TRADING_DAYS
 from hpvar._finance.moves import Moves
 from hpvar._pricing.greeks.derivatives import Derivatives
 from hpvar._risk.valuations.base import Losses
-from hpvar._risk.valuations.positions import Revalued
+from hpvar._risk.valuations.positions import RepricedPosition
 from hpvar._risk.valuations.smart.black_box import modelled
 from hpvar._risk.valuations.smart.phases import Phase, Surface
 from hpvar._risk.valuations.smart.reduction import Reduction
@@ -24,7 +24,7 @@ _MARGIN = 0.05  # deviations, by which a table outreaches the scenarios
 
 
 @dataclass(frozen=True, eq=False)
-class Interpolated(Revalued):
+class InterpolatedPosition(RepricedPosition):
     """A position after its scouts.
 
     Attributes
@@ -33,7 +33,7 @@ class Interpolated(Revalued):
         Its factors.
     reduction, surface
         The coordinates, and the fit in them.
-    tables : list of Grid
+    tables : list of LookupTable
         One for each phase.
     points, values : ndarray
         The moves that were priced, and their values. If `exact`, a scenario that is one of them
@@ -44,7 +44,7 @@ class Interpolated(Revalued):
     layout: Moves
     reduction: Reduction
     surface: Surface
-    tables: list[Grid]
+    tables: list[LookupTable]
     points: FloatArray
     values: FloatArray
     exact: bool
@@ -57,11 +57,11 @@ class Interpolated(Revalued):
         box, deal, surface = scouting.box, scouting.box.deal, scouting.surface
         low, high = scouting.places.min(axis=0) - _MARGIN, scouting.places.max(axis=0) + _MARGIN
 
-        def table(phase: Phase) -> Grid:
+        def table(phase: Phase) -> LookupTable:
             own = phase.scouts.points
             start = np.maximum(phase.low, np.minimum(low, own.min(axis=0)))
             stop = np.minimum(phase.high, np.maximum(high, own.max(axis=0)))
-            return Grid.of(phase.fit.function, start, np.maximum(stop, start + _MARGIN))
+            return LookupTable.of(phase.fit.function, start, np.maximum(stop, start + _MARGIN))
 
         return cls(
             **deal.terms,

@@ -7,15 +7,16 @@ import numpy as np
 
 from hpvar._base import checks
 from hpvar._base.errors import InputError, warn
+from hpvar._base.public import public
 from hpvar._base.typing import FloatArray
 from hpvar._compute.backends import host_engine
 from hpvar._finance.moves import Moves
 from hpvar._finance.scenarios import Scenarios
-from hpvar._finance.state import State
+from hpvar._finance.state import MarketState
 from hpvar._pricing.pricers.closed_form import ClosedForm
-from hpvar._risk.valuations.base import Design, Scouted
+from hpvar._risk.valuations.base import PilotScenarios, Scouted
 from hpvar._risk.valuations.book import BookValuation
-from hpvar._risk.valuations.positions import Revalued
+from hpvar._risk.valuations.positions import RepricedPosition
 from hpvar._risk.valuations.settings import Repricing
 from hpvar._risk.valuations.smart import interpolators
 
@@ -23,6 +24,7 @@ STRATEGIES = ("adaptive", "paper")
 _CALLS_PER_FACTOR, _MOST_CALLS, _MOST_DIMENSIONS = 24, 500, 3
 
 
+@public
 @dataclass(frozen=True)
 class Smart(Repricing):
     """Settings for pricing each costly deal at a few scouts, and interpolating the rest.
@@ -92,20 +94,22 @@ class Smart(Repricing):
             return (self.interpolator,)
         return ("cauchy",) if self.strategy == "paper" else interpolators.NAMES
 
-    def _extra_scouts(self, deal: Revalued, layout: Moves) -> FloatArray:
+    def _extra_scouts(self, deal: RepricedPosition, layout: Moves) -> FloatArray:
         """Return the user's scouts as moves of the factors that the scenarios have."""
         if self.scouts is None:
             return np.empty((0, 0))
-        return layout.table_to(State.of(deal.instrument, deal.market, self.scouts), deal.today)
+        return layout.table_to(
+            MarketState.of(deal.instrument, deal.market, self.scouts), deal.today
+        )
 
-    def _fitted(self, valuation: BookValuation, design: Design) -> BookValuation:
+    def _fitted(self, valuation: BookValuation, design: PilotScenarios) -> BookValuation:
         from hpvar._risk.valuations.smart.fitting import Fitting
-        from hpvar._risk.valuations.smart.position import Interpolated
+        from hpvar._risk.valuations.smart.position import InterpolatedPosition
 
         costly = {
             place: deal
             for place, deal in enumerate(valuation.deals)
-            if isinstance(deal, Revalued) and not isinstance(deal.pricer, ClosedForm)
+            if isinstance(deal, RepricedPosition) and not isinstance(deal.pricer, ClosedForm)
         }
         names = [*self.scouts.spot, *self.scouts.vol] if self.scouts else valuation.factors
         if not set(names) & set(valuation.factors) and self.scouts and self.scouts.rate is None:
@@ -129,7 +133,7 @@ class Smart(Repricing):
             )
         deals = list(valuation.deals)
         for place, scouting in zip(costly, fitting.deals, strict=True):
-            deals[place] = Interpolated.of(scouting)
+            deals[place] = InterpolatedPosition.of(scouting)
         calls: Counter[str] = Counter()
         for scouting in fitting.deals:
             calls[scouting.box.deal.name] += scouting.box.calls

@@ -9,7 +9,7 @@ KERNELS = ("twisted", "volatility_paths", "peak", "outer_paths")
 """In the order of ``Kernels.programs`` in ``cpu/kernels.h``."""
 
 
-class Program(ABC):
+class TrialPlan(ABC):
     """A plan that turns the normals of each trial into a column of numbers."""
 
     kernel: ClassVar[str]

@@ -14,7 +14,7 @@ _LAGRANGE = np.linalg.inv(np.vander(np.arange(4.0), increasing=True))
 
 
 @dataclass(frozen=True, eq=False)
-class Grid:
+class LookupTable:
     """Values at nodes from `low` to `high`, which are as many on each of one to three axes."""
 
     low: FloatArray
