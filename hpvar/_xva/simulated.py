@@ -41,7 +41,7 @@ def with_rule(
 
 def _triangular(plan: PathPlan, assets: tuple[str, ...]) -> FloatArray:
     """Return loadings that do not depend on the assets' order. A lookback's last one leads."""
-    leader = assets[-1] if plan.product == Payoff.LOOKBACK else min(assets)
+    leader = assets[-1] if plan.payoff == Payoff.LOOKBACK else min(assets)
     order = sorted(range(len(assets)), key=lambda i: (assets[i] != leader, assets[i]))
     triangle = np.linalg.qr(plan.loadings[order].T).R.T
     return np.asarray((triangle * np.copysign(1, np.diagonal(triangle)))[np.argsort(order)])
@@ -83,7 +83,7 @@ class Simulated(Contract):
         ahead, paths, mark = self.plan.times > nodes.time, inner.paths, nodes.mark
         times, terms = self.plan.times[ahead] - nodes.time, self.plan.terms[ahead]
         plan, logs = replace(self.plan, times=times, terms=terms), nodes.logs
-        if plan.product == Payoff.EXERCISE:
+        if plan.payoff == Payoff.EXERCISE:
             mark = np.maximum(payoffs.at_nodes(plan, self.scenario, logs).payoff, 0)
             paths = max(paths, LEAST_TO_REGRESS)
         own = range(paths)

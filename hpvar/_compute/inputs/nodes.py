@@ -46,12 +46,12 @@ class NodePlan:
 
     @property
     def _exercises(self) -> bool:
-        return self.paths.product == Payoff.EXERCISE
+        return self.paths.payoff == Payoff.EXERCISE
 
     @property
     def _quiet(self) -> int:
         """The dates on which only the first factor is drawn."""
-        return len(self.paths.times) - 1 if self.paths.product == Payoff.LOOKBACK else 0
+        return len(self.paths.times) - 1 if self.paths.payoff == Payoff.LOOKBACK else 0
 
     @cached_property
     def stream(self) -> Stream:

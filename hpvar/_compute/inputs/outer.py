@@ -74,7 +74,7 @@ class ByPlan(Rule):
     @property
     def start(self) -> tuple[float, bool] | None:
         """Today's state, if there is one to carry."""
-        return None if self.plan.product == Payoff.TERMINAL else (self.plan.mark, True)
+        return None if self.plan.payoff == Payoff.TERMINAL else (self.plan.mark, True)
 
     def record(self, assets: list[int], stray: int) -> FloatArray:
         """Return the terms that the kernel reads."""

@@ -87,7 +87,7 @@ class PathPlan:
         The monomials are in ``(price − centre) / level``.
     """
 
-    product: Payoff
+    payoff: Payoff
     average: Average
     weights: FloatArray
     loadings: FloatArray
@@ -141,7 +141,7 @@ class PathPlan:
         dates = np.zeros((len(self.times), 1 + len(MONOMIALS)))
         dates[:, 0], dates[:, 1 : 1 + self.terms.shape[1]] = self.times, self.terms
         sizes = [*self.loadings.shape, len(self.motion.steps), len(self.times)]
-        kinds = [self.product, get_args(Average).index(self.average), self.features]
+        kinds = [self.payoff, get_args(Average).index(self.average), self.features]
         mean = np.zeros_like(self.weights) if self.exponents is None else self.exponents
         scalars = [self.exponents is not None, self.sign, self.strike, self.floor, self.mark]
         arrays: list[ArrayLike] = [

@@ -84,15 +84,15 @@ def settle(
 ) -> tuple[FloatArray, FloatArray, Any]:
     """Return what each path is paid on a date, its mark after that, and whether it goes on."""
     terms, last = plan.terms[date], date == len(plan.times) - 1
-    if plan.product == Payoff.TERMINAL:
+    if plan.payoff == Payoff.TERMINAL:
         paid = np.maximum(now.payoff, plan.floor)
         if plan.average == "arithmetic" and plan.exponents is not None:
             paid -= np.maximum(plan.sign * (now.geometric - max(plan.strike, 0.0)), 0.0)
         return paid, mark, alive
-    if plan.product == Payoff.LOOKBACK:
+    if plan.payoff == Payoff.LOOKBACK:
         mark = np.maximum(mark, now.prices[:, -1])
         return last * np.maximum(plan.sign * (now.basket - mark), 0.0), mark, alive
-    if plan.product == Payoff.AUTOCALL:
+    if plan.payoff == Payoff.AUTOCALL:
         coupon, low_coupon, coupon_barrier, call_barrier, knock_in = terms
         mark = np.where(now.basket < knock_in, 1.0, mark)
         called = now.basket >= call_barrier

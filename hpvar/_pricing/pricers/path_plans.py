@@ -57,12 +57,12 @@ def loadings(correlation: FloatArray) -> FloatArray:
 
 
 def plan(
-    product: Payoff, instrument: Any, state: MarketState, times: FloatArray, *, bridge: bool
+    payoff: Payoff, instrument: Any, state: MarketState, times: FloatArray, *, bridge: bool
 ) -> PathPlan:
     """Return a plan that has its basket, dates and motion, and no further terms."""
     average, weights = basket_of(instrument)
     return PathPlan(
-        product,
+        payoff,
         average,
         weights,
         loadings(state.correlation),
@@ -137,9 +137,7 @@ def check_range(plan: PathPlan, table: PathScenarios, engine: Engine) -> None:
             "change the unit of the prices, or the weights."
         )
     spread = table.vol.max() * math.sqrt(plan.times[-1])
-    unbounded = plan.product == Payoff.LOOKBACK or (
-        plan.sign > 0 and plan.product != Payoff.AUTOCALL
-    )
+    unbounded = plan.payoff == Payoff.LOOKBACK or (plan.sign > 0 and plan.payoff != Payoff.AUTOCALL)
     if unbounded:
         warn_if_too_wide(spread)
 
