@@ -10,7 +10,7 @@ from pathlib import Path
 
 from hpvar._base.public import public
 
-_PACKAGE = str(Path(__file__).parent / "_")
+_PACKAGE = str(Path(__file__).parents[1] / "_")  # how the path of every private module starts
 _held: ContextVar[list[str] | None] = ContextVar("held", default=None)
 
 
