@@ -1,1 +1,1 @@
-"""What every layer uses: errors, checks, labelled arrays, progress, timings and limits."""
+"""What every layer uses: errors, checks, labelled arrays, progress, limits, and output."""

@@ -5,8 +5,10 @@ import decimal
 import difflib
 import math
 import numbers as abstract
+import os
 import secrets
 from collections.abc import Callable, Collection, Iterable
+from pathlib import Path
 from typing import TypeVar, cast
 
 import numpy as np
@@ -126,6 +128,15 @@ def date(name: str, value: object) -> datetime.date:
         return datetime.date.fromisoformat(str(value))
     except ValueError:
         raise InputError(f"{name} must be a date such as '2030-06-21', not {value!r}.") from None
+
+
+def path(file: object) -> Path:
+    """Check for the path of a file, and expand any ``~``."""
+    name = os.fspath(file) if isinstance(file, os.PathLike) else file
+    if not isinstance(name, str) or not name:
+        found = repr(name) if isinstance(name, str) else type(file).__name__
+        raise InputError(f"Expected the path of a file, such as 'data.csv', not {found}.")
+    return Path(os.path.expanduser(name))  # noqa: PTH111 (pathlib raises on "~$a.xlsx")
 
 
 def suggestion(value: object, options: Collection[str]) -> str:

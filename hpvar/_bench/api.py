@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 from hpvar._base import checks, progress
 from hpvar._base.errors import InputError, collected
 from hpvar._base.timings import Timings
-from hpvar._base.typing import PRECISIONS
+from hpvar._base.typing import PRECISIONS, File
 from hpvar._base.version import __version__
 from hpvar._bench import disclosure, measuring
 from hpvar._bench.folder import Folder
@@ -21,7 +21,6 @@ from hpvar._bench.workload import Backends, BenchWorkload, Study
 from hpvar._compute import backends as _backends
 from hpvar._compute.backends.base import Backend, Demand
 from hpvar._compute.backends.cuda import requirements
-from hpvar._io.source import File
 
 _PATIENCE = {True: 0.25, False: 8.0}  # seconds of warm runs, for the quick size and the full one
 

@@ -10,10 +10,11 @@ from itertools import count
 
 from hpvar._base.destination import Destination
 from hpvar._base.errors import InputError
+from hpvar._base.typing import File
 from hpvar._bench import tables
 from hpvar._bench.reading import read_bench
 from hpvar._bench.results import BenchResult
-from hpvar._io.source import File, Source
+from hpvar._io.source import Source
 from hpvar._report.summary import printable
 
 # Where a spreadsheet could start a cell, if it splits at commas or at semicolons.

@@ -2,9 +2,10 @@
 
 import msgspec
 
+from hpvar._base.typing import File
 from hpvar._bench.results import FORMAT, SCHEMA, BenchResult
 from hpvar._io.saved import read_document
-from hpvar._io.source import File, Source
+from hpvar._io.source import Source
 
 
 def read_bench(file: File) -> BenchResult:

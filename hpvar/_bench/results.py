@@ -11,7 +11,7 @@ from hpvar._base.public import public
 if TYPE_CHECKING:
     import pandas as pd
 
-    from hpvar._io.source import File
+    from hpvar._base.typing import File
 
 FORMAT, SCHEMA = "hpvar-bench", 1
 

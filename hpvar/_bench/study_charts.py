@@ -10,9 +10,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
+from hpvar._base import drawing
 from hpvar._bench.results import Measured, Measurement
 from hpvar._bench.tables import prefixed
-from hpvar._report import drawing
 from hpvar._report.summary import printable
 
 _COLOURS = (drawing.BLUE, drawing.ORANGE, drawing.RED, "#3b8563", "#7a5aa6", drawing.INK)

@@ -2,7 +2,6 @@
 
 import datetime
 import json
-import os
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
@@ -15,13 +14,13 @@ from hpvar._base.caching import cached_property
 from hpvar._base.destination import Destination
 from hpvar._base.errors import once_each, warn
 from hpvar._base.public import public
+from hpvar._base.typing import File
 from hpvar._base.version import __version__
 from hpvar._finance.conventions import TRADING_DAYS
 from hpvar._implied.fourier import Moments
 from hpvar._implied.loss import SIDES, ImpliedLoss
-from hpvar._implied.models import Model
+from hpvar._implied.models import VolatilityModel
 from hpvar._implied.smile import Smile
-from hpvar._io.source import File, Source
 from hpvar._risk import api
 
 FORMAT, SCHEMA = "hpvar-fit", 1
@@ -46,7 +45,7 @@ class Fit:
         The parameters that ended at a bound.
     """
 
-    model: Model
+    model: VolatilityModel
     smiles: tuple[Smile, ...]
     moneyness: tuple[float, float]
     method: str
@@ -220,7 +219,7 @@ class Fit:
 
     def save(self, file: File) -> None:
         """Write the fit as JSON, whole or not at all, for `read_fit`."""
-        destination = Destination(os.fspath(Source.of(file).path), kind="fit.json")
+        destination = Destination(str(checks.path(file)), kind="fit.json")
         destination.write(json.dumps(self.to_dict(), indent=1, allow_nan=False) + "\n")
 
     def __repr__(self) -> str:

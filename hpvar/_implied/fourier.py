@@ -7,21 +7,20 @@ Nothing then cancels, so prices and probabilities keep their relative accuracy f
 import math
 from collections.abc import Callable
 from itertools import pairwise
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import optimize, special
 
+from hpvar._base import checks
 from hpvar._base.caching import cached_property
 from hpvar._base.errors import InputError
 from hpvar._base.typing import ComplexArray, FloatArray
 from hpvar._compute import complex_functions
 from hpvar._implied import riccati
 from hpvar._implied.contours import ANGLE, hyperbola
-
-if TYPE_CHECKING:
-    from hpvar._implied.models import Model
+from hpvar._implied.dynamics import Dynamics
 
 _STEP = 0.055  # for an error of exp(−2π ANGLE / step)
 _DOUBT = 1e-5
@@ -43,8 +42,8 @@ class Moments(NamedTuple):
 class LogReturn:
     """The law of X = log(S / forward) after some years. A `sign` of 1 means X, and −1 means −X."""
 
-    def __init__(self, model: "Model", years: float) -> None:
-        self._model, self._years = model, years
+    def __init__(self, model: Dynamics, years: float) -> None:
+        self._model, self._years = model, checks.within("years", years, 1e-6, 100.0)
         self.deviation = math.sqrt(-8 * float(self._cgf(0.5).real))
         """That of the normal law with the same mean square root of the price."""
 

@@ -1,7 +1,6 @@
 """The loss on one underlying, under a model of stochastic volatility."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,11 +10,10 @@ from hpvar._base.typing import FloatArray
 from hpvar._compute.backends.base import Engine, Sample
 from hpvar._compute.inputs.volatility import Scheme, VolatilityPlan
 from hpvar._compute.sampling.stream import Stream
+from hpvar._implied.dynamics import Dynamics
+from hpvar._implied.fourier import LogReturn
 from hpvar._risk.losses.base import Loss, LossDistribution, Prepared
 from hpvar._risk.valuations.base import Losses
-
-if TYPE_CHECKING:
-    from hpvar._implied.models import Model
 
 SIDES = {"long": -1, "short": 1}
 MOST_STEPS = 20_000
@@ -25,9 +23,10 @@ class ImpliedLoss(Loss, Prepared, LossDistribution):
     """The loss ∓log(S / forward), which needs no preparation. `facts` go into results."""
 
     def __init__(
-        self, model: "Model", years: float, side: str, scheme: str | None, steps: int | None
+        self, model: Dynamics, years: float, side: str, scheme: str | None, steps: int | None
     ) -> None:
-        self._law, self._sign = model._law(years), SIDES[checks.choice("side", side, SIDES)]
+        self._log_return = LogReturn(model, years)
+        self._sign = SIDES[checks.choice("side", side, SIDES)]
         scheme = next(iter(model._schemes)) if scheme is None else scheme
         chosen = model._schemes[checks.choice("scheme", scheme, model._schemes)]
         if steps is None:
@@ -80,7 +79,7 @@ class ImpliedLoss(Loss, Prepared, LossDistribution):
     @property
     def magnitude(self) -> float:
         """The size of a loss in the tail."""
-        return 4 * self._law.deviation
+        return 4 * self._log_return.deviation
 
     @property
     def law(self) -> LossDistribution | None:
@@ -89,11 +88,11 @@ class ImpliedLoss(Loss, Prepared, LossDistribution):
 
     def tail(self, confidence: float) -> tuple[float, float]:
         """Return VaR and ES."""
-        return self._law.tail(self._sign, confidence)
+        return self._log_return.tail(self._sign, confidence)
 
     def survival(self, threshold: float) -> float:
         """Return the probability of a greater loss."""
-        return self._law.survival(self._sign, threshold)
+        return self._log_return.survival(self._sign, threshold)
 
     def describe(self) -> dict[str, object]:
         """Return the facts about the loss that a result records."""

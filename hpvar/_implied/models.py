@@ -1,10 +1,6 @@
 """Models of stochastic volatility."""
 
-import math
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
-from typing import ClassVar, Self
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,66 +8,16 @@ from numpy.typing import ArrayLike
 from hpvar._base import checks
 from hpvar._base.errors import InputError
 from hpvar._base.public import public
-from hpvar._base.typing import ComplexArray, FloatArray
+from hpvar._base.typing import FloatArray
 from hpvar._compute.inputs.volatility import Scheme
 from hpvar._implied import black, riccati
+from hpvar._implied.dynamics import Dynamics, SquareRootProcess
 from hpvar._implied.fourier import LogReturn, Moments
 from hpvar._implied.loss import ImpliedLoss
 
-PARAMETERS = ("v0", "kappa", "theta", "sigma", "rho")
-_LONGEST = 100.0  # years
 
-
-@dataclass(frozen=True)
-class Model(ABC):
-    """A risk-neutral price whose volatility reverts to a mean. Times are in years."""
-
-    v0: float
-    kappa: float
-    theta: float
-    sigma: float
-    rho: float
-
-    name: ClassVar[str]
-    _cgf: ClassVar[Callable[..., ComplexArray]]
-    _schemes: ClassVar[dict[str, Scheme]]
-    """The ways to simulate it, the default first."""
-    _power: ClassVar[int]
-    """The power of the volatility that `v0` and `theta` are."""
-    _bounds: ClassVar[tuple[tuple[float, float], ...]]
-    """Those of a calibration."""
-
-    def __post_init__(self) -> None:
-        limits = (1e-8, 100), (0, 1e4), (0, 100), (1e-4, 1e3), (-1, 1)
-        for name, limit in zip(PARAMETERS, limits, strict=True):
-            object.__setattr__(self, name, checks.within(name, getattr(self, name), *limit))
-
-    @classmethod
-    def _unchecked(cls, values: Iterable[float]) -> Self:
-        """Return a model at once, for the inner loop of a calibration."""
-        vars(model := object.__new__(cls)).update(zip(PARAMETERS, values, strict=True))
-        return model
-
-    @property
-    def _values(self) -> tuple[float, float, float, float, float]:
-        return self.v0, self.kappa, self.theta, self.sigma, self.rho
-
-    @property
-    @abstractmethod
-    def _variance(self) -> tuple[float, float, float, float]:
-        """The v₀, m, κ and σ of dv = (m − κ v) dt + σ √v dW, which has the same far tails."""
-
-    def _far_slope(self, years: float) -> complex:
-        """Return the c for which K(z) tends to −Re(c̄ z), far up the complex plane."""
-        start, inflow, _, sigma = self._variance
-        return (start + inflow * years) / sigma * complex(self.rho, math.sqrt(1 - self.rho**2))
-
-    def _steepest_slope(self, years: float) -> float:
-        """Return the largest real part that c has on the way there."""
-        return self._far_slope(years).real
-
-    def _law(self, years: float) -> LogReturn:
-        return LogReturn(self, checks.within("years", years, 1e-6, _LONGEST))
+class VolatilityModel(Dynamics):
+    """What users can ask of a model: prices, the distribution of its log return, and a loss."""
 
     def _quoted(
         self, strike: ArrayLike, years: float, forward: float
@@ -85,7 +31,7 @@ class Model(ABC):
                 "forward."
             )
         k = np.log(ratios)
-        return k, self._law(years).otm_prices(k.ravel()).reshape(k.shape)
+        return k, LogReturn(self, years).otm_prices(k.ravel()).reshape(k.shape)
 
     def price(
         self, right: str, strike: ArrayLike, years: float, forward: float, discount: float = 1.0
@@ -104,11 +50,11 @@ class Model(ABC):
     def density(self, log_return: ArrayLike, years: float) -> FloatArray:
         """Return the density of log(S / forward)."""
         x = black.checked_array("log_return", log_return, checks.number)
-        return self._law(years).density(x.ravel()).reshape(x.shape)[()]
+        return LogReturn(self, years).density(x.ravel()).reshape(x.shape)[()]
 
     def moments(self, *, years: float) -> Moments:
         """Return the ``mean``, ``std``, ``skewness`` and ``kurtosis`` of log(S / forward)."""
-        return self._law(years).moments
+        return LogReturn(self, years).moments
 
     def loss(
         self,
@@ -128,7 +74,7 @@ class Model(ABC):
 
 
 @public
-class Heston(Model):
+class Heston(VolatilityModel):
     """Heston's model: dS/S = √v dW₁ and dv = kappa (theta − v) dt + sigma √v dW₂.
 
     Its schemes are "qe" (Andersen's) and "euler". See ``docs/implied-risk.md``.
@@ -156,12 +102,12 @@ class Heston(Model):
     _bounds = (1e-4, 9.0), (0.01, 100.0), (1e-4, 9.0), (0.01, 20.0), (-0.99, 0.99)
 
     @property
-    def _variance(self) -> tuple[float, float, float, float]:
-        return self.v0, self.kappa * self.theta, self.kappa, self.sigma
+    def _variance(self) -> SquareRootProcess:
+        return SquareRootProcess(self.v0, self.kappa * self.theta, self.kappa, self.sigma)
 
 
 @public
-class OUVolatility(Model):
+class OUVolatility(VolatilityModel):
     """Schöbel and Zhu's model: dS/S = V dW₁ and dV = kappa (theta − V) dt + sigma dW₂.
 
     Its schemes are "euler" and "absolute", in which the volatility is ``|V|`` as in Zhao's paper.
@@ -190,12 +136,12 @@ class OUVolatility(Model):
     _bounds = (0.01, 3.0), (0.01, 50.0), (0.01, 3.0), (0.005, 10.0), (-0.99, 0.99)
 
     @property
-    def _variance(self) -> tuple[float, float, float, float]:
-        return self.v0**2, self.sigma**2, 2 * self.kappa, 2 * self.sigma
+    def _variance(self) -> SquareRootProcess:
+        return SquareRootProcess(self.v0**2, self.sigma**2, 2 * self.kappa, 2 * self.sigma)
 
     def _steepest_slope(self, years: float) -> float:
         pull = self.kappa * self.theta * max(self.theta, self.v0) * years / self.sigma
         return super()._steepest_slope(years) + self.rho * pull
 
 
-MODELS: dict[str, type[Model]] = {model.name: model for model in (Heston, OUVolatility)}
+MODELS: dict[str, type[VolatilityModel]] = {model.name: model for model in (Heston, OUVolatility)}

@@ -15,7 +15,7 @@ from hpvar._base.typing import FloatArray
 from hpvar._compute import backends
 from hpvar._compute.backends.base import Backend, Demand, Engine
 from hpvar._implied.loss import MOST_STEPS
-from hpvar._implied.models import Model
+from hpvar._implied.models import VolatilityModel
 from hpvar._implied.objective import WEIGHTS, Box, Fitter, Quotes
 from hpvar._implied.smile import Smile
 
@@ -58,7 +58,9 @@ class NelderMead(Fitter):
         checks.choice("weights", self.weights, WEIGHTS)
         backends.resolve(self.backend)
 
-    def _prices(self, engine: Engine, model: Model, k: FloatArray, years: float) -> FloatArray:
+    def _prices(
+        self, engine: Engine, model: VolatilityModel, k: FloatArray, years: float
+    ) -> FloatArray:
         loss = model.loss(years=years, side="short", scheme="euler", steps=self.steps)
         sample = loss.sample(engine, loss.stream("sobol", self.seed, self.paths), range(self.paths))
         ends = np.sort(np.exp(sample.values()))

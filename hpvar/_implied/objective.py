@@ -11,7 +11,8 @@ from hpvar._base import checks
 from hpvar._base.errors import InputError
 from hpvar._base.typing import FloatArray
 from hpvar._implied import black
-from hpvar._implied.models import PARAMETERS, Model
+from hpvar._implied.dynamics import PARAMETERS
+from hpvar._implied.models import VolatilityModel
 from hpvar._implied.smile import Smile
 
 WEIGHTS = ("spread", "equal")
@@ -55,7 +56,7 @@ def _weights(smiles: Sequence[Smile], kind: str) -> FloatArray:
 class Box:
     """The bounds of a model's parameters. Those that are free are fitted as logarithms, but rho."""
 
-    def __init__(self, kind: type[Model], bounds: Mapping[str, Any] | None) -> None:
+    def __init__(self, kind: type[VolatilityModel], bounds: Mapping[str, Any] | None) -> None:
         if not isinstance(bounds, Mapping | None):
             raise InputError("bounds must be a mapping, such as {'kappa': (0.5, 10)}.")
         limits = dict(zip(PARAMETERS, kind._bounds, strict=True))
@@ -83,7 +84,7 @@ class Box:
         values[..., self.free] = np.where(_LOGGED[self.free], np.exp(coordinates), coordinates)
         return values
 
-    def model(self, coordinates: FloatArray) -> Model:
+    def model(self, coordinates: FloatArray) -> VolatilityModel:
         """Return the nearest model within the bounds."""
         return self.kind(*np.clip(self.values(coordinates), self._low, self._high))
 

@@ -8,7 +8,7 @@ from hpvar._base.typing import ComplexArray, FloatArray
 from hpvar._compute import complex_functions
 from hpvar._implied.black import upper_bound
 from hpvar._implied.contours import hyperbola
-from hpvar._implied.models import Model
+from hpvar._implied.models import VolatilityModel
 
 _REACH, _STEP = 1000.0, 0.15  # the first is times the deviation at the money
 
@@ -33,7 +33,7 @@ class SmilePricer:
         ]
         self._residue = upper_bound(k)
 
-    def __call__(self, kind: type[Model], values: FloatArray) -> FloatArray:
+    def __call__(self, kind: type[VolatilityModel], values: FloatArray) -> FloatArray:
         """Turn rows of parameters into rows of prices out of the money."""
         cgf = kind._cgf(self._z[:, np.newaxis], self._years, *values.T[..., np.newaxis])
         np.minimum(cgf.real, 200.0, out=cgf.real)  # on a contour that goes unused

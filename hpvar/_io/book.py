@@ -1,5 +1,6 @@
 """Books of positions."""
 
+from hpvar._base.typing import File
 from hpvar._finance.book import Book
 from hpvar._io.book_cells import Row, parse_cells
 from hpvar._io.book_columns import FORMS, QUALIFIERS, REQUIRED, check_labels, find_columns
@@ -7,7 +8,7 @@ from hpvar._io.book_quantities import quantities
 from hpvar._io.book_types import FRACTIONS, build, type_of
 from hpvar._io.load import load_grid
 from hpvar._io.options import Options
-from hpvar._io.source import File, Source
+from hpvar._io.source import Source
 from hpvar._io.table import Table, find_header, require_header
 
 _POSITION_BYTES = 1500

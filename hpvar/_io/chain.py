@@ -11,6 +11,7 @@ import pandas as pd
 
 from hpvar._base import checks
 from hpvar._base.errors import listing
+from hpvar._base.typing import File
 from hpvar._implied.chain import Chain
 from hpvar._io.chain_cells import decimal_mark, parse_side, title_cell, title_spot
 from hpvar._io.chain_columns import STRIKE, VALUES, find_columns
@@ -18,7 +19,7 @@ from hpvar._io.dates import parse_dates
 from hpvar._io.grid import Grid, from_records
 from hpvar._io.load import load_grid
 from hpvar._io.options import Options
-from hpvar._io.source import File, Source
+from hpvar._io.source import Source
 from hpvar._io.table import Table, find_header, require_header
 
 _CONTRACT = ["underlying", "root", "expiry", "strike", "type"]

@@ -6,11 +6,13 @@ import numpy as np
 
 from hpvar._base import checks
 from hpvar._base.errors import InputError, warn
+from hpvar._base.typing import File
+from hpvar._implied.dynamics import PARAMETERS
 from hpvar._implied.fit import FORMAT, SCHEMA, Fit
-from hpvar._implied.models import MODELS, PARAMETERS
+from hpvar._implied.models import MODELS
 from hpvar._implied.smile import Smile
 from hpvar._io.saved import read_document
-from hpvar._io.source import File, Source
+from hpvar._io.source import Source
 
 
 def read_fit(file: File) -> Fit:

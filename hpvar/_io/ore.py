@@ -9,13 +9,14 @@ from defusedxml import ElementTree
 
 from hpvar._base import checks
 from hpvar._base.errors import InputError, listing, warn
+from hpvar._base.typing import File
 from hpvar._io import limits
 from hpvar._io.column import Column, Mask
 from hpvar._io.grid import Grid, Head
 from hpvar._io.matrix import zero_matrix
 from hpvar._io.numbers import parse_numbers
 from hpvar._io.options import TRADES, Options
-from hpvar._io.source import File, Source, quote
+from hpvar._io.source import Source, quote
 from hpvar._io.table import Table, find_header
 
 _FIELDS = (

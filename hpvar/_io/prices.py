@@ -8,13 +8,14 @@ import pandas as pd
 
 from hpvar._base import checks
 from hpvar._base.errors import InputError, listing, warn
+from hpvar._base.typing import File
 from hpvar._io.column import Column, composed
 from hpvar._io.dates import parse_dates
 from hpvar._io.load import load_grid
 from hpvar._io.numbers import MISSING, has_numbers, parse_numbers
 from hpvar._io.options import COLUMN, Options
 from hpvar._io.price_header import FIELDS, PRICES, TICKERS, PriceHeader, find_price_header
-from hpvar._io.source import File, Source, quote
+from hpvar._io.source import Source, quote
 from hpvar._io.table import Table, key
 
 _ALSO_TICKERS = frozenset(("low", "open", "nav"))

@@ -9,7 +9,7 @@ import pandas as pd
 
 from hpvar._base import checks
 from hpvar._base.errors import InputError, listing, warn
-from hpvar._base.typing import FloatArray
+from hpvar._base.typing import File, FloatArray
 from hpvar._compute import linalg
 from hpvar._io import ore
 from hpvar._io.column import Column
@@ -19,7 +19,7 @@ from hpvar._io.load import is_array, load_array, load_grid
 from hpvar._io.matrix import distinct_labels, match_columns, read_symmetric
 from hpvar._io.numbers import parse_numbers
 from hpvar._io.options import TRADES, Options
-from hpvar._io.source import File, Source, quote
+from hpvar._io.source import Source, quote
 from hpvar._io.table import Table, find_header, key, require_header
 from hpvar._risk.losses.delta_gamma import DeltaGamma
 from hpvar._risk.losses.distributions import StudentT

@@ -6,13 +6,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import BinaryIO, TypeAlias
+from typing import BinaryIO
 
-from hpvar._base import resources
+from hpvar._base import checks, resources
 from hpvar._base.errors import InputError
 from hpvar._io.limits import Limit
-
-File: TypeAlias = str | os.PathLike[str]
 
 _LONGEST_QUOTE = 80
 _USE_LESS = "leave out the rows and columns that are not needed"
@@ -34,11 +32,7 @@ class Source:
     @classmethod
     def of(cls, file: object) -> "Source":
         """Check that an argument is a path."""
-        name = os.fspath(file) if isinstance(file, os.PathLike) else file
-        if not isinstance(name, str) or not name:
-            found = repr(name) if isinstance(name, str) else type(file).__name__
-            raise InputError(f"Expected the path of a file, such as 'data.csv', not {found}.")
-        return cls(Path(os.path.expanduser(name)))  # noqa: PTH111 (pathlib raises on "~$a.xlsx")
+        return cls(checks.path(file))
 
     def __str__(self) -> str:
         return repr(str(self.path)) + (f", sheet {quote(self.sheet)}" if self.sheet else "")

@@ -11,7 +11,7 @@ from hpvar._base import checks
 from hpvar._base.errors import InputError
 from hpvar._base.public import public
 from hpvar._base.timings import Timings
-from hpvar._base.typing import FloatArray, Precision
+from hpvar._base.typing import Figure_co, FloatArray, Precision
 from hpvar._base.version import __version__
 from hpvar._compute import backends
 from hpvar._compute.backends.base import Backend, Demand, Engine
@@ -22,7 +22,6 @@ from hpvar._finance.scenarios import Scenarios
 from hpvar._finance.state import MarketState
 from hpvar._pricing import pricers
 from hpvar._pricing.pricers.base import Pricer, Values
-from hpvar._risk.results import Figure_co
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -2,38 +2,19 @@
 
 from collections.abc import Sequence
 
-from matplotlib.axes import Axes
-
-from hpvar._base.formatting import money, percent
-from hpvar._report import drawing, page, summary
-from hpvar._report.drawing import Unit
+from hpvar._base import drawing
+from hpvar._base.formatting import money
+from hpvar._report import page, summary
 from hpvar._report.page import Inputs, Section
 from hpvar._risk.backtest.result import BacktestResult
 
 _MOST_LISTED = 100
 
 
-def draw(result: BacktestResult, axes: Axes) -> None:
-    """Draw each period's loss, the VaR that was forecast for it, and the exceptions."""
-    table = result.table
-    unit = Unit.fitting(table["loss"].min(), table[["loss", "var"]].to_numpy().max())
-    dates, hits = table.index.to_numpy(), table["exception"].to_numpy(dtype=bool)
-    losses, var = (table[name].to_numpy() / unit.size for name in ("loss", "var"))
-    drawing.style(axes, ylabel=f"Loss{unit.suffix}")
-    width = min(max(400 / len(table), 0.3), 4.0)
-    axes.vlines(dates, 0, losses, color=drawing.PALE_BLUE, linewidth=width, label="Realised loss")
-    label = f"{percent(result.confidence)} VaR"
-    axes.step(dates, var, where="mid", color=drawing.BLUE, linewidth=1.3, label=label)
-    label = f"Exceptions ({result.exceptions:,})"
-    axes.plot(dates[hits], losses[hits], "o", color=drawing.RED, markersize=4, label=label)
-    drawing.date_axis(axes)
-    drawing.legend(axes)
-
-
 def render(result: BacktestResult, inputs: Inputs) -> str:
     """Return the report as HTML."""
     figure = drawing.figure(4.0)
-    draw(result, figure.subplots())
+    result.plot(figure.subplots())
     svg = drawing.inline(figure, "backtest", "Losses against VaR, with exceptions marked")
     caption = "Each VaR was computed before its period began. Gains are negative."
     note = "A small p-value is evidence against the model."

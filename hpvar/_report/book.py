@@ -4,10 +4,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from hpvar._base import drawing
+from hpvar._base.drawing import Unit
 from hpvar._base.formatting import percent
 from hpvar._base.typing import FloatArray
-from hpvar._report import drawing, page, summary
-from hpvar._report.drawing import Unit
+from hpvar._report import page, summary
 from hpvar._report.page import Section
 from hpvar._risk.losses.book import BookLoss
 from hpvar._risk.losses.revaluation import chunk_size

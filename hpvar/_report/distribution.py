@@ -9,10 +9,10 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 from numpy.typing import ArrayLike
 
+from hpvar._base import drawing
+from hpvar._base.drawing import Unit
 from hpvar._base.formatting import percent
 from hpvar._base.typing import FloatArray
-from hpvar._report import drawing
-from hpvar._report.drawing import Unit
 
 _MOST_BINS = 121
 _LEFT_OUT = 1e-4  # at each end, so that a few extreme losses do not squeeze the rest

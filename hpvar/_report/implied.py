@@ -9,11 +9,12 @@ from matplotlib.axes import Axes
 from matplotlib.dates import date2num
 from matplotlib.figure import Figure
 
+from hpvar._base import drawing
 from hpvar._base.formatting import percent
 from hpvar._implied.fit import Fit
 from hpvar._implied.loss import SIDES
 from hpvar._implied.smile import Smile
-from hpvar._report import drawing, page
+from hpvar._report import page
 from hpvar._report.implied_tables import MEANING, Measured, side_by_side
 from hpvar._report.page import Inputs, Section
 

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
-from hpvar._report import drawing, page
-from hpvar._report.drawing import Unit
+from hpvar._base import drawing
+from hpvar._base.drawing import Unit
+from hpvar._report import page
 from hpvar._report.page import Section
 from hpvar._risk.valuations.smart.position import InterpolatedPosition
 

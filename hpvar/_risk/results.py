@@ -2,13 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
-from typing import TYPE_CHECKING, Any, Generic, TypeVar
+from typing import TYPE_CHECKING, Any, Generic
 
 import numpy as np
 
 from hpvar._base.formatting import aligned, decimals, money, percent
 from hpvar._base.public import public
-from hpvar._base.typing import FloatArray, Precision
+from hpvar._base.typing import Figure_co, Precision
 from hpvar._base.version import __version__
 from hpvar._finance.scenarios import Scenarios
 
@@ -19,8 +19,6 @@ SCHEMA = 1
 LEVEL_FIELDS = ("confidence", "var", "es", "var_error", "es_error")
 BIASES = ("var_bias", "es_bias")
 INTERPOLATION = ("var_interpolation_error", "es_interpolation_error")
-
-Figure_co = TypeVar("Figure_co", bound=float | FloatArray, covariant=True)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)

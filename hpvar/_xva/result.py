@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from hpvar._base.formatting import aligned, decimals, money, percent
@@ -64,10 +65,27 @@ class XVAResult(_Result):
     confidence: float
 
     def plot(self, axes: "Axes | None" = None) -> "Axes":
-        """Draw the exposure through time, by default in a new pyplot figure."""
-        from hpvar._report import drawing, xva
+        """Draw the exposure through time, by default in a new pyplot figure.
 
-        xva.draw(self, axes := drawing.given_or_new(axes))
+        Each profile lies in a band of two standard errors. What we owe is below the axis.
+        """
+        from hpvar._base import drawing
+
+        axes, table = drawing.given_or_new(axes), self.exposure
+        years = np.append(0, table.index)
+        unit = drawing.Unit.fitting(table["ene"].max(), table[["epe", "pfe"]].to_numpy().max())
+        drawing.style(axes, "Years", f"Exposure{unit.suffix}")
+        lines = {
+            "pfe": (f"Potential future exposure, {percent(self.confidence)}", 1, drawing.RED),
+            "epe": ("Expected positive", 1, drawing.BLUE),
+            "ene": ("Expected negative", -1, drawing.ORANGE),
+        }
+        for name, (label, side, colour) in lines.items():
+            line = side * np.append(max(side * self.value, 0), table[name]) / unit.size
+            band = 2 * np.append(0, table[f"{name}_error"]) / unit.size
+            axes.fill_between(years, line - band, line + band, color=colour, alpha=0.2, linewidth=0)
+            axes.plot(years, line, ".-", color=colour, linewidth=1.3, label=label)
+        drawing.legend(axes)
         return axes
 
     def to_dict(self) -> dict[str, Any]:
@@ -82,7 +100,7 @@ class XVAResult(_Result):
 
     def _table(self) -> list[list[str]]:
         """Return a header and a row of text for each adjustment."""
-        shown = SUFFIXES[: 2 + ("inner_paths" in self.details)]
+        shown = SUFFIXES if "inner_paths" in self.details else SUFFIXES[:2]
         places = decimals(max(getattr(self, name + "_error") for name in ADJUSTMENTS), digits=2)
         rows = [
             [name.upper(), *(money(getattr(self, name + end), places) for end in shown)]

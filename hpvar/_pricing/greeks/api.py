@@ -6,7 +6,7 @@ from typing import Any, Generic, overload
 import numpy as np
 
 from hpvar._base.public import public
-from hpvar._base.typing import FloatArray
+from hpvar._base.typing import Figure_co, FloatArray
 from hpvar._compute.backends.base import Backend
 from hpvar._finance.instruments.base import Instrument, OnOne, OnSeveral
 from hpvar._finance.market import Market
@@ -15,7 +15,6 @@ from hpvar._pricing.greeks import methods
 from hpvar._pricing.greeks.bumps import Bumps
 from hpvar._pricing.greeks.malliavin import Malliavin
 from hpvar._pricing.pricers.base import Pricer
-from hpvar._risk.results import Figure_co
 
 
 @public

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from hpvar._base.formatting import aligned, percent
 from hpvar._base.public import public
@@ -54,7 +55,7 @@ class BacktestResult:
     version: str = field(default=__version__, repr=False)
 
     @property
-    def _hits(self) -> np.ndarray[Any, np.dtype[np.bool_]]:
+    def _hits(self) -> NDArray[np.bool_]:
         return self.table["exception"].to_numpy(dtype=bool)
 
     @property
@@ -94,9 +95,21 @@ class BacktestResult:
 
     def plot(self, axes: "Axes | None" = None) -> "Axes":
         """Draw the losses and VaR with the exceptions marked, by default in a new pyplot figure."""
-        from hpvar._report import backtest, drawing
+        from hpvar._base import drawing
 
-        backtest.draw(self, axes := drawing.given_or_new(axes))
+        axes, table, hits = drawing.given_or_new(axes), self.table, self._hits
+        unit = drawing.Unit.fitting(table["loss"].min(), table[["loss", "var"]].to_numpy().max())
+        dates = table.index.to_numpy()
+        losses, var = (table[name].to_numpy() / unit.size for name in ("loss", "var"))
+        drawing.style(axes, ylabel=f"Loss{unit.suffix}")
+        width = min(max(400 / len(table), 0.3), 4.0)  # in points: the bars share about 400
+        axes.vlines(dates, 0, losses, drawing.PALE_BLUE, linewidth=width, label="Realised loss")
+        label = f"{percent(self.confidence)} VaR"
+        axes.step(dates, var, where="mid", color=drawing.BLUE, linewidth=1.3, label=label)
+        label = f"Exceptions ({self.exceptions:,})"
+        axes.plot(dates[hits], losses[hits], "o", color=drawing.RED, markersize=4, label=label)
+        drawing.date_axis(axes)
+        drawing.legend(axes)
         return axes
 
     def to_dict(self) -> dict[str, Any]:
@@ -133,5 +146,4 @@ class BacktestResult:
         return [["test", "statistic", "p-value"], *rows]
 
     def __str__(self) -> str:
-        lines = [f"{label:13}   {text}" for label, text in self._summary()]
-        return "\n".join([*lines, "", aligned(self._table())])
+        return f"{aligned(self._summary(), left=2)}\n\n{aligned(self._table())}"

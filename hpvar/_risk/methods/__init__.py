@@ -18,11 +18,11 @@ METHODS: dict[str, Method] = {
         Importance(),
         Splitting(),
         StochasticApproximation(),
-        Analytic("exact", "exact", "exact"),
-        Analytic("saddlepoint", "saddlepoint", "saddlepoint"),
-        Analytic("cornish-fisher", "cornish_fisher", "cornish_fisher"),
-        Analytic("delta-normal", "normal", "delta_normal"),
-        Analytic("moment-normal", "normal", "moment_normal"),
+        Analytic("exact"),
+        Analytic("saddlepoint"),
+        Analytic("cornish-fisher"),
+        Analytic("delta-normal"),
+        Analytic("moment-normal"),
     )
 }
 

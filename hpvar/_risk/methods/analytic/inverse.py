@@ -22,7 +22,7 @@ _BISECTIONS = 36
 _REMEDY = "use the method 'sobol', or valuation='delta-gamma' for the exact figure of that form"
 
 
-class Profile(LossDistribution):
+class OneFactorLoss(LossDistribution):
     """A loss as a function of its one factor, which is turned so that the higher end comes last."""
 
     def __init__(self, prepared: Revaluation, engine: Engine) -> None:

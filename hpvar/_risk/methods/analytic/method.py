@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from importlib import import_module
 
 from hpvar._base.errors import InputError, once_each
 from hpvar._compute.backends import host_engine
@@ -18,31 +17,26 @@ _REACH = 8.0  # deviations, at which a confidence is as near 1 as a float can be
 
 @dataclass(frozen=True)
 class Analytic(Method):
-    """A function from a diagonal form and a confidence to VaR and ES.
-
-    It is named rather than imported, since SciPy's optimisers are slow to load.
-    """
+    """A method that reads its figures off a distribution, exact or approximate."""
 
     name: str
-    module: str
-    function: str
 
     def _estimate(self, job: Job, confidences: list[float]) -> Estimate[RiskFigures]:
-        return self._read(job, lambda law: [RiskFigures(*law.tail(c)) for c in confidences])
+        return self._read(job, lambda loss: [RiskFigures(*loss.tail(c)) for c in confidences])
 
     def _probabilities(self, job: Job, thresholds: list[float]) -> Estimate[TailProbability]:
-        return self._read(job, lambda law: [TailProbability(law.survival(x)) for x in thresholds])
+        return self._read(job, lambda loss: [TailProbability(loss.survival(x)) for x in thresholds])
 
     def _read(
         self, job: Job, read: Callable[[LossDistribution], list[Figures]]
     ) -> Estimate[Figures]:
         prepared = job.prepare()
-        with job.timings.stage("solve"), self._law(job, prepared) as law:
-            figures = read(law)
+        with job.timings.stage("solve"), self._distribution(job, prepared) as distribution:
+            figures = read(distribution)
         return Estimate(figures, job.backend._host_name(), "float64", prepared.describe())
 
     @contextmanager
-    def _law(self, job: Job, prepared: Prepared) -> Iterator[LossDistribution]:
+    def _distribution(self, job: Job, prepared: Prepared) -> Iterator[LossDistribution]:
         """Yield the distribution that this method gives a loss, or refuse the loss."""
         if self.name == "exact" and (own := prepared.law):
             yield own
@@ -53,14 +47,14 @@ class Analytic(Method):
         elif prepared.quadratic is not None:
             with job.timings.stage("prepare"):
                 form = prepared.quadratic.diagonalised
-            yield _OfForm(self, form)
+            yield _QuadraticDistribution(self.name, form)
         elif not isinstance(prepared, Revaluation):
             raise InputError(f"The method {self.name!r} does not apply to this loss: use 'sobol'.")
         elif self.name == "exact":
-            from hpvar._risk.methods.analytic.inverse import Profile
+            from hpvar._risk.methods.analytic.inverse import OneFactorLoss
 
             with host_engine(work=0) as engine:
-                yield Profile(prepared, engine)
+                yield OneFactorLoss(prepared, engine)
         else:
             raise InputError(
                 f"The method {self.name!r} works on a delta-gamma form: ask for one with "
@@ -69,25 +63,36 @@ class Analytic(Method):
 
 
 @dataclass(frozen=True)
-class _OfForm(LossDistribution):
-    """The distribution of a quadratic, as one of the methods sees it."""
+class _QuadraticDistribution(LossDistribution):
+    """The distribution of a delta-gamma loss, as the named method sees it.
 
-    method: Analytic
+    The formulas are imported on first use, since SciPy's optimisers are slow to load.
+    """
+
+    method: str
     form: DiagonalForm
 
     def tail(self, confidence: float) -> tuple[float, float]:
-        module = import_module(f"hpvar._risk.methods.analytic.{self.method.module}")
-        var, es = getattr(module, self.method.function)(self.form, confidence)
-        return var, es
+        from hpvar._risk.methods.analytic import cornish_fisher, exact, normal, saddlepoint
+
+        formulas = {
+            "exact": exact.exact,
+            "saddlepoint": saddlepoint.saddlepoint,
+            "cornish-fisher": cornish_fisher.cornish_fisher,
+            "delta-normal": normal.delta_normal,
+            "moment-normal": normal.moment_normal,
+        }
+        return formulas[self.method](self.form, confidence)
 
     def survival(self, threshold: float) -> float:
         from scipy import optimize, special
 
-        if self.method.name == "exact":
-            from hpvar._risk.methods.analytic.exact import survival
+        from hpvar._risk.methods.analytic import exact
 
-            return survival(self.form, threshold)
+        if self.method == "exact":
+            return exact.survival(self.form, threshold)
 
+        # The others give only quantiles, so search for the confidence Φ(z) with this VaR.
         def excess(z: float) -> float:
             return self.tail(float(special.ndtr(z)))[0] - threshold
 
