@@ -36,6 +36,8 @@ lint: setup-lint
 	$(VENV)/bin/ruff format --check .
 	$(VENV)/bin/cython-lint cpu/*.pyx cpu/*.pxd perf/baselines/*.pyx
 	$(VENV)/bin/clang-format --dry-run --Werror $(CXX_SOURCES)
+	@# Without -S, the editable install would make the whole repository look like part of hpvar.
+	PYTHONPATH=$$(echo $(VENV)/lib/*/site-packages) $(VENV)/bin/python -S $(VENV)/bin/lint-imports --no-cache --no-logo
 	$(VENV)/bin/mypy
 
 perf: setup
