@@ -1,8 +1,7 @@
 from ._base.errors import BackendError, HpvarWarning, InputError
 from ._base.version import __version__
 from ._bench.api import bench
-from ._bench.reading import read_bench
-from ._bench.results import BenchResult
+from ._bench.results import BenchResult, read_bench
 from ._bench.workload import BenchBaseline, BenchStage, BenchWorkload
 from ._compute.backends.cluster import Cluster
 from ._compute.backends.cpu import CPU

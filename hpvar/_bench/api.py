@@ -16,7 +16,8 @@ from hpvar._base.typing import PRECISIONS, File
 from hpvar._base.version import __version__
 from hpvar._bench import disclosure, measuring
 from hpvar._bench.folder import Folder
-from hpvar._bench.results import BenchResult, Measured, Measurement
+from hpvar._bench.record import Measurement, WorkloadRecord
+from hpvar._bench.results import BenchResult
 from hpvar._bench.workload import Backends, BenchWorkload, Study
 from hpvar._compute import backends as _backends
 from hpvar._compute.backends.base import Backend, Demand
@@ -97,7 +98,7 @@ def _measured(
     backends: Backends,
     repeats: int,
     peaks: measuring.Peaks,
-) -> Measured:
+) -> WorkloadRecord:
     load, found = measuring.OtherLoad(), []
     with collected():  # small samples draw warnings, and the known answer is the judge
         try:
@@ -108,8 +109,8 @@ def _measured(
             found.append(Measurement("(set-up)", "", False, None, 1, "runs", "failed", note))
     facts = workload.name, workload.version, isinstance(workload, Study), workload.description
     try:  # by way of its stored form, so that what is written can be read
-        stored = msgspec.to_builtins(Measured(*facts, load.cpus(), found), enc_hook=float)
-        return msgspec.convert(stored, Measured)
+        stored = msgspec.to_builtins(WorkloadRecord(*facts, load.cpus(), found), enc_hook=float)
+        return msgspec.convert(stored, WorkloadRecord)
     except (ValueError, msgspec.ValidationError) as error:
         raise InputError(f"The workload {workload.name!r} cannot be recorded: {error}.") from None
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from hpvar._base.errors import InputError
 from hpvar._bench import tables
-from hpvar._bench.results import BenchResult, Measurement
+from hpvar._bench.record import BenchRecord, Measurement
 
 _LEAST_NOISE = 0.05
 NOTE = (
@@ -61,7 +61,7 @@ class Line(NamedTuple):
         }
 
 
-def lines(results: Sequence[BenchResult], names: Sequence[str]) -> list[Line]:
+def lines(results: Sequence[BenchRecord], names: Sequence[str]) -> list[Line]:
     """Match up the measurements, or refuse results that are not of the same work."""
     versions: dict[str, tuple[int, str]] = {}
     found: dict[tuple[str, str, str], list[Measurement | None]] = {}
@@ -108,7 +108,7 @@ def by_workload(found: Sequence[Line]) -> dict[str, list[list[str]]]:
     return grouped
 
 
-def machines(results: Sequence[BenchResult]) -> list[list[str]]:
+def machines(results: Sequence[BenchRecord]) -> list[list[str]]:
     """Return a table of the processors, and of whatever else differs between the runs."""
     facts = [
         {f"{name}: {k}": text for name, own in tables.disclosure(r).items() for k, text in own}

@@ -5,15 +5,13 @@ import io
 import json
 import re
 import shutil
-from contextlib import suppress
 from itertools import count
 
 from hpvar._base.destination import Destination
 from hpvar._base.errors import InputError
 from hpvar._base.typing import File
 from hpvar._bench import tables
-from hpvar._bench.reading import read_bench
-from hpvar._bench.results import BenchResult
+from hpvar._bench.record import BenchRecord
 from hpvar._io.source import Source
 from hpvar._report.summary import printable
 
@@ -38,10 +36,11 @@ class Folder:
             for file in ("results.json", "results.csv", "report.html")
         )
 
-    def write(self, result: BenchResult, *, report: bool) -> None:
+    def write(self, result: BenchRecord, *, report: bool) -> None:
         """Replace the files. A report that is not made again is removed, as it would be stale."""
-        self._keep_others(result)
-        self._json.write(json.dumps(result.to_dict(), indent=1, allow_nan=False) + "\n")
+        text = json.dumps(result.to_dict(), indent=1, allow_nan=False) + "\n"
+        self._keep_others(text.encode())
+        self._json.write(text)
         (self._path / "report.html").unlink(missing_ok=True)
         self._csv.write(_as_csv(result))
         if report:
@@ -49,19 +48,17 @@ class Folder:
 
             self._report.write(render(result))
 
-    def _keep_others(self, result: BenchResult) -> None:
+    def _keep_others(self, ours: bytes) -> None:
         """Copy the JSON of any other run to the first free ``results.N.json``."""
         file = self._path / "results.json"
-        if not self._is_ours and file.is_file():
-            with suppress(InputError):
-                self._is_ours = read_bench(file) == result
-            if not self._is_ours:
-                names = (file.with_suffix(f".{n}.json") for n in count(1))
-                shutil.copy2(file, next(name for name in names if not name.exists()))
+        unknown = not self._is_ours and file.is_file()
+        if unknown and (file.stat().st_size != len(ours) or file.read_bytes() != ours):
+            names = (file.with_suffix(f".{n}.json") for n in count(1))
+            shutil.copy2(file, next(name for name in names if not name.exists()))
         self._is_ours = True
 
 
-def _as_csv(result: BenchResult) -> str:
+def _as_csv(result: BenchRecord) -> str:
     text = io.StringIO("\ufeff")  # without the mark, Excel would not read it as UTF-8
     text.seek(1)
     writer = csv.writer(text, lineterminator="\n")

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from hpvar._base.timings import Timings
 from hpvar._base.typing import FloatArray
 from hpvar._bench.disclosure import scrubbed
-from hpvar._bench.results import Measurement, Status
+from hpvar._bench.record import Measurement, Status
 from hpvar._compute.backends.base import Backend, Demand
 from hpvar._compute.inputs.peak import PeakPlan
 from hpvar._compute.sampling.stream import NO_STREAM

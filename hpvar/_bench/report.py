@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from hpvar._bench import comparison, study_charts, tables
-from hpvar._bench.results import BenchResult, Measured
+from hpvar._bench.record import BenchRecord, WorkloadRecord
 from hpvar._report import page
 from hpvar._report.page import Section
 
@@ -20,7 +20,7 @@ _READING = {
 _SECTIONS = {"cpu": "CPU", "cuda": "GPU", "lapack": "LAPACK", "hpvar": "hpvar"}
 
 
-def render(result: BenchResult) -> str:
+def render(result: BenchRecord) -> str:
     """Return the report as HTML."""
     machine = tables.processor(result)
     size = "quick sizes" if result.quick else "the papers' sizes"
@@ -38,7 +38,7 @@ def render(result: BenchResult) -> str:
     )
 
 
-def _warnings(result: BenchResult) -> list[Section]:
+def _warnings(result: BenchRecord) -> list[Section]:
     messages = ["The run was interrupted, so some workloads are missing."] * (not result.complete)
     for workload in result.workloads:
         if any(m.status in ("void", "failed") for m in workload.measurements):
@@ -50,7 +50,7 @@ def _warnings(result: BenchResult) -> list[Section]:
     return [Section("Warnings", "warnings", {"messages": messages})] if messages else []
 
 
-def _of_workload(workload: Measured) -> Section:
+def _of_workload(workload: WorkloadRecord) -> Section:
     notes = [*tables.notes(workload), f"Other load: {workload.other_load:.2f} CPUs"]
     arguments = {
         "description": workload.description,
@@ -62,7 +62,7 @@ def _of_workload(workload: Measured) -> Section:
     return Section(f"{workload.name}, version {workload.version}", "measured", arguments)
 
 
-def render_comparison(results: Sequence[BenchResult], lines: Sequence[comparison.Line]) -> str:
+def render_comparison(results: Sequence[BenchRecord], lines: Sequence[comparison.Line]) -> str:
     """Return a comparison as HTML."""
     sections = [page.table("What differs", comparison.machines(results), comparison.NOTE)]
     for name, (header, *rows) in comparison.by_workload(lines).items():

@@ -1,107 +1,25 @@
-"""What a benchmark measured. These classes are also the layout of ``results.json``."""
+"""The result of a benchmark, and reading one that was saved."""
 
-import statistics
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import msgspec
 
 from hpvar._base.public import public
+from hpvar._base.typing import File
+from hpvar._bench import tables
+from hpvar._bench.folder import Folder
+from hpvar._bench.record import FORMAT, SCHEMA, BenchRecord
+from hpvar._io.saved import read_document
+from hpvar._io.source import Source
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from hpvar._base.typing import File
-
-FORMAT, SCHEMA = "hpvar-bench", 1
-
-Status = Literal["ok", "void", "failed", "not run", "not measured"]
-Value = str | bool | Annotated[int, msgspec.Meta(ge=0, le=2**62)] | list[str] | None
-Count = Annotated[int, msgspec.Meta(ge=1, le=2**62)]
-Positive = Annotated[float, msgspec.Meta(ge=1e-30, le=1e30)]
-Amount = Annotated[float, msgspec.Meta(ge=0, le=1e300)]
-Number = Annotated[float, msgspec.Meta(ge=-1e300, le=1e300)]
-
-
-@dataclass(frozen=True)
-class Measurement:
-    """One runner on one stage. Unless its status is "ok" it has no figures, and a `note` says why.
-
-    ``docs/bench.md`` explains the fields. `operations` are those of one item.
-    """
-
-    stage: str
-    runner: str
-    baseline: bool
-    axis_value: Count | None
-    items: Count
-    unit: str
-    status: Status
-    note: str = ""
-    cold_seconds: Positive | None = None
-    warm_seconds: list[Positive] = field(default_factory=list)
-    peak_bytes: Count | None = None
-    added_bytes: Annotated[int, msgspec.Meta(ge=0, le=2**62)] | None = None
-    expected: Number | None = None
-    error: Amount | None = None
-    tolerance: Amount | None = None
-    operations: Positive | None = None
-    peak_operations_per_second: Positive | None = None
-
-    def __post_init__(self) -> None:
-        figures = (
-            self.cold_seconds,
-            self.warm_seconds or None,
-            self.expected,
-            self.error,
-            self.tolerance,
-        )
-        if any((figure is None) == (self.status == "ok") for figure in figures):
-            raise ValueError('a measurement has times and an error if and only if it is "ok"')
-        if (self.error or 0) > (self.tolerance or 0):
-            raise ValueError('a measurement is "ok", though its error is beyond its tolerance')
-
-    @property
-    def key(self) -> tuple[str, str, int | None]:
-        """What tells it from the others of its workload."""
-        return self.stage, self.runner, self.axis_value
-
-    @property
-    def median(self) -> float:
-        """That of the warm times."""
-        return statistics.median(self.warm_seconds)
-
-    @property
-    def throughput(self) -> float:
-        """Items a second."""
-        return self.items / self.median
-
-    @property
-    def share(self) -> float | None:
-        """The share of the arithmetic peak."""
-        peak = self.peak_operations_per_second
-        return self.throughput * self.operations / peak if self.operations and peak else None
-
-
-@dataclass(frozen=True)
-class Measured:
-    """A workload or a study. `other_load` is the mean number of CPUs that other work kept busy."""
-
-    name: str
-    version: Count
-    study: bool
-    description: str
-    other_load: Amount
-    measurements: list[Measurement]
-
-    def __post_init__(self) -> None:
-        if len({each.key for each in self.measurements}) < len(self.measurements):
-            raise ValueError("two stages, or two runners of a stage, have one name")
-
 
 @public
 @dataclass(frozen=True, repr=False)
-class BenchResult:
+class BenchResult(BenchRecord):
     """What `bench` measured, and on what.
 
     Attributes
@@ -123,18 +41,6 @@ class BenchResult:
         That of hpvar.
     """
 
-    version: str
-    started: str
-    quick: bool
-    complete: bool
-    machine: dict[str, dict[str, Value]]
-    peaks: dict[str, dict[str, Positive]]
-    workloads: list[Measured]
-
-    def __post_init__(self) -> None:
-        if len({each.name for each in self.workloads}) < len(self.workloads):
-            raise ValueError("two workloads have one name")
-
     def __repr__(self) -> str:
         return f"<BenchResult: {', '.join(each.name for each in self.workloads)}>"
 
@@ -143,16 +49,23 @@ class BenchResult:
         """A row for each runner of each stage."""
         import pandas as pd
 
-        from hpvar._bench.tables import COLUMNS, records
+        return pd.DataFrame(tables.records(self), columns=tables.COLUMNS)
 
-        return pd.DataFrame(records(self), columns=COLUMNS)
-
-    def to_dict(self) -> dict[str, Any]:
-        """Return what ``results.json`` holds."""
-        return {"format": FORMAT, "schema": SCHEMA, **msgspec.to_builtins(self)}
-
-    def save(self, folder: "File") -> None:
+    def save(self, folder: File) -> None:
         """Write ``results.json``, ``results.csv`` and ``report.html``, each whole or not at all."""
-        from hpvar._bench.folder import Folder
-
         Folder(folder).write(self, report=True)
+
+
+def read_bench(file: File) -> BenchResult:
+    """Read the ``results.json`` that `bench` wrote, with this or any earlier version of hpvar.
+
+    `file` may also be its folder.
+    """
+    source = Source.of(file)
+    if (inside := source.path / "results.json").is_file():
+        source = Source(inside)
+    unknown = "the results of a benchmark. Write some with hpvar bench --out"
+    try:
+        return msgspec.convert(read_document(source, FORMAT, SCHEMA, unknown), BenchResult)
+    except (msgspec.ValidationError, UnicodeError) as error:
+        raise source.error(f"{error}. Copy the file again, or rerun the benchmark.") from None

@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from hpvar._base import drawing
-from hpvar._bench.results import Measured, Measurement
+from hpvar._bench.record import Measurement, WorkloadRecord
 from hpvar._bench.tables import prefixed
 from hpvar._report.summary import printable
 
@@ -41,7 +41,7 @@ _AXES: dict[str, list[tuple[Axis, Axis]]] = {
 }
 
 
-def chart(study: Measured) -> Markup | None:
+def chart(study: WorkloadRecord) -> Markup | None:
     """Return the plot of a study, if it has anything to show."""
     if not (study.study and any(m.warm_seconds for m in study.measurements)):
         return None
@@ -49,7 +49,7 @@ def chart(study: Measured) -> Markup | None:
     return drawing.inline(figure(study), f"study-{name}", study.description)
 
 
-def figure(study: Measured) -> Figure:
+def figure(study: WorkloadRecord) -> Figure:
     """Draw a study."""
     stages: dict[str, list[Measurement]] = {}
     for m in study.measurements:

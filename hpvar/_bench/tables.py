@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from hpvar._bench.results import BenchResult, Measured, Measurement
+from hpvar._bench.record import BenchRecord, Measurement, WorkloadRecord
 from hpvar._report import summary
 
 COLUMNS = (
@@ -15,7 +15,7 @@ HEADER = ["stage", "runner", "cold", "warm", "spread", "throughput", "against cp
 HEADER += ["error", "allowed", "of peak"]
 
 
-def records(result: BenchResult) -> Iterator[tuple[object, ...]]:
+def records(result: BenchRecord) -> Iterator[tuple[object, ...]]:
     """Yield the `COLUMNS` of each measurement."""
     run = result.quick, result.started, processor(result), result.version
     for workload in result.workloads:
@@ -28,12 +28,12 @@ def records(result: BenchResult) -> Iterator[tuple[object, ...]]:
             yield *names, m.items, m.unit, m.status, m.note, *figures, workload.other_load, *run
 
 
-def processor(result: BenchResult) -> str:
+def processor(result: BenchRecord) -> str:
     """Return the name of the processor."""
     return str(result.machine.get("machine", {}).get("processor", "unknown"))
 
 
-def disclosure(result: BenchResult) -> dict[str, list[tuple[str, str]]]:
+def disclosure(result: BenchRecord) -> dict[str, list[tuple[str, str]]]:
     """Return labelled lines for each section of the disclosure, and for the arithmetic peaks."""
 
     def line(key: str, value: object) -> tuple[str, str]:
@@ -85,7 +85,7 @@ def stage(m: Measurement) -> str:
     return m.stage if m.axis_value is None else f"{m.stage}, {m.axis_value:,}"
 
 
-def rows(workload: Measured) -> Iterator[list[str]]:
+def rows(workload: WorkloadRecord) -> Iterator[list[str]]:
     """Yield the cells of each measurement, under `HEADER`."""
     ours = {stage(m): m for m in workload.measurements if m.runner == "cpu" and m.warm_seconds}
     for m in workload.measurements:
@@ -114,7 +114,7 @@ def _miss(miss: float, size: float) -> str:
     return f"{100 * miss / size:.2g}%" if miss < 0.99 * size else f"{miss:.2g}"
 
 
-def notes(workload: Measured) -> list[str]:
+def notes(workload: WorkloadRecord) -> list[str]:
     """Return why each of the measurements that has no figures has none."""
     return list(
         dict.fromkeys(
