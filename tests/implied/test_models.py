@@ -11,6 +11,7 @@ from scipy import integrate, stats
 
 import hpvar as hv
 from hpvar._implied import black
+from hpvar._implied.fourier import LogReturn
 from hpvar._implied.smile_pricer import SmilePricer
 from hpvar.perf.baselines.heston import _process
 
@@ -89,10 +90,10 @@ def test_quick_reversion_gets_more_steps_or_a_warning():
 
 @given(models(), YEARS)
 def test_the_shared_contours_agree_with_each_strikes_own(model, years):
-    law = model._law(years)
-    k = min(law.deviation, 0.7) * np.linspace(-4, 4, 17)
-    own = law.otm_prices(k)
-    pricer = SmilePricer(k, years, law.deviation / math.sqrt(years))
+    log_return = LogReturn(model, years)
+    k = min(log_return.deviation, 0.7) * np.linspace(-4, 4, 17)
+    own = log_return.otm_prices(k)
+    pricer = SmilePricer(k, years, log_return.deviation / math.sqrt(years))
     [shared] = pricer(type(model), np.array([model._values]))
     np.testing.assert_allclose(shared, own, atol=3e-5 * own[8])
     assert (own < black.upper_bound(k)).all()
