@@ -17,6 +17,7 @@ from hpvar._report import summary
 from hpvar._risk import api, attribution
 from hpvar._risk import methods as _methods
 from hpvar._risk.figures import RiskFigures
+from hpvar._risk.losses.factor_loss import with_factors
 from hpvar._risk.methods.base import Job, Method
 from hpvar._risk.methods.tolerance import Size
 from hpvar._risk.tail import DEFAULT_TRIALS
@@ -112,7 +113,7 @@ def _valuation(job: Job, method: Method) -> "list[Section]":
     if not isinstance(job.loss, hv.BookLoss):
         return []
     if scouted := [
-        deal for deal in job.loss._valuation.deals if isinstance(deal, InterpolatedPosition)
+        deal for deal in job.loss._valuation.positions if isinstance(deal, InterpolatedPosition)
     ]:
         return smart.sections(scouted)
     try:
@@ -125,13 +126,15 @@ def _valuation(job: Job, method: Method) -> "list[Section]":
 def _attributed(job: Job, method: Method, result: hv.VaRResult[Any]) -> hv.VaRResult[Any]:
     """Add the contributors at the highest confidence, if that can be done."""
     top = int(result.confidence.argmax())
-    groupings = [by for by in job.loss._valuation.groupings if by in ("position", "factor")]
+    groupings = [
+        by for by in with_factors(job.loss)._valuation.groupings if by in ("position", "factor")
+    ]
     confidences, totals = (
         [result.confidence[top]],
         [RiskFigures(*(getattr(result, name)[top] for name in RiskFigures._fields))],
     )
     try:
-        attribution.check(job, groupings, confidences, method)
+        attribution.check_attribution(job, groupings, confidences, method)
         shares = attribution.attribute(job, method, groupings, confidences, totals)
     except InputError as error:
         warn(f"The report lists no contributors. {error}")

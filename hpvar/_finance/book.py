@@ -7,6 +7,7 @@ from hpvar._base import checks
 from hpvar._base.caching import cached_property
 from hpvar._base.errors import InputError
 from hpvar._base.public import public
+from hpvar._finance.factors import Factors
 from hpvar._finance.instruments.base import Instrument
 from hpvar._finance.instruments.custom import Custom
 
@@ -69,6 +70,11 @@ class Book:
     def underlyings(self) -> tuple[str, ...]:
         """The assets that the book depends on, sorted by name."""
         return tuple(sorted({asset for _, instrument in self for asset in instrument._assets}))
+
+    @cached_property
+    def _prices(self) -> Factors:
+        """The prices of those assets, as risk factors."""
+        return Factors.prices(self.underlyings)
 
     def __iter__(self) -> Iterator[tuple[float, Instrument]]:
         return iter(self._positions)

@@ -1,9 +1,9 @@
-"""Estimates from a history of prices, and the rule for its gaps."""
+"""Estimates from a history of risk factors, and the rule for its gaps."""
 
 from __future__ import annotations
 
 import datetime
-from collections.abc import Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Self
 
@@ -16,6 +16,7 @@ from hpvar._base.caching import cached_property
 from hpvar._base.errors import InputError, listing, warn
 from hpvar._base.typing import FloatArray, IntArray
 from hpvar._finance.estimators import Estimator
+from hpvar._finance.factors import Factor, Factors
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,21 +29,21 @@ _DAILY_SPACING = np.timedelta64(4, "D")
 
 @dataclass(frozen=True, eq=False)
 class History:
-    """Prices by date and asset, with NaN for a gap.
+    """The levels of factors as ``[date, factor]``, with NaN for a gap.
 
-    Estimates use only the rows on which every asset has a price. `select` the assets that matter
+    Estimates use only the rows on which every factor has a level. `select` the factors that matter
     first, so that a gap in another costs nothing.
     """
 
-    names: tuple[str, ...]
+    factors: Factors
     dates: NDArray[np.datetime64] | None
-    prices: FloatArray
+    levels: FloatArray
     window: int | None
     estimator: Estimator = field(default_factory=Estimator)
 
     @classmethod
     def of(cls, frame: object, window: int | None, name: str = "prices") -> Self:
-        """Check a table. `name` is what messages call it."""
+        """Check a table, whose columns are taken for prices. `name` is what messages call it."""
         import pandas as pd
 
         if isinstance(frame, pd.Series) and frame.name is not None:
@@ -63,35 +64,46 @@ class History:
         prices = Labelled.of(name, frame.reset_index(drop=True)).values.astype(np.float64)
         if window is not None:
             window = checks.integer("window", window, _LEAST_RETURNS)
-        return cls(names, dates, prices, window)
+        return cls(Factors.prices(names), dates, prices, window)
 
-    def select(self, names: Sequence[str]) -> Self:
-        """Return the history of some of the assets."""
-        index = {name: column for column, name in enumerate(self.names)}
-        columns = [index[name] for name in names]
-        return replace(self, names=tuple(names), prices=self.prices[:, columns])
+    @property
+    def names(self) -> tuple[str, ...]:
+        """What messages call each factor. For a price, that is the name of its asset."""
+        return tuple(factor.title for factor in self.factors)
+
+    def select(self, wanted: Iterable[Factor]) -> Self:
+        """Return the history of those wanted factors that it has, in the order given."""
+        columns = self.factors.rows(wanted)
+        return replace(self, factors=self.factors.take(columns), levels=self.levels[:, columns])
 
     def between(self, first: int, last: int) -> Self:
         """Return some consecutive rows."""
         rows = slice(first, last + 1)
         dates = None if self.dates is None else self.dates[rows]
-        return replace(self, dates=dates, prices=self.prices[rows])
+        return replace(self, dates=dates, levels=self.levels[rows])
 
-    def joined(self, other: History, names: Sequence[str]) -> Self:
-        """Add the columns of a dated history under new names, with gaps where it lacks a date."""
+    def joined(self, other: History) -> Self:
+        """Add the factors of a dated history, with gaps where it lacks a date."""
         if self.dates is None or other.dates is None:
-            raise InputError(f"The prices have no dates, to match {names[0]} with: give them some.")
+            raise InputError(
+                f"The prices have no dates, to match {other.names[0]} with: give them some."
+            )
         _, here, there = np.intersect1d(self.dates, other.dates, return_indices=True)
-        columns = np.full((len(self.prices), len(names)), np.nan)
-        columns[here] = other.prices[there]
-        return replace(self, names=(*self.names, *names), prices=np.hstack([self.prices, columns]))
+        columns = np.full((len(self.levels), len(other.factors)), np.nan)
+        columns[here] = other.levels[there]
+        levels = np.hstack([self.levels, columns])
+        return replace(self, factors=self.factors + other.factors, levels=levels)
+
+    @property
+    def _in_logs(self) -> list[bool]:
+        return [factor.in_logs for factor in self.factors]
 
     def _when(self, row: int) -> str:
         return f"row {row + 1}" if self.dates is None else str(self.dates[row])
 
     def _daily(self, rows: NDArray[np.intp]) -> NDArray[np.bool_]:
         """Tell which steps between the rows are short enough to count as a day."""
-        days = np.arange(len(self.prices))
+        days = np.arange(len(self.levels))
         if self.dates is not None:
             days = np.busday_count(self.dates[0], self.dates)
         # A history that is not daily at all has had its own warning.
@@ -101,7 +113,7 @@ class History:
     @property
     def _complete(self) -> NDArray[np.intp]:
         """The rows on which every asset has a price."""
-        return np.flatnonzero(~np.isnan(self.prices).any(axis=1))
+        return np.flatnonzero(~np.isnan(self.levels).any(axis=1))
 
     @property
     def is_long_enough(self) -> bool:
@@ -122,8 +134,8 @@ class History:
                 f"and {needed:,} are needed: {remedy}, or leave out the assets with gaps."
             )
         rows = rows[ends[-self.window] :] if self.window else rows
-        used = self.prices[rows]
-        if not (valid := (used > 0) & (used < np.inf)).all():
+        used = self.levels[rows]
+        if not (valid := ((used > 0) | np.logical_not(self._in_logs)) & (used < np.inf)).all():
             row, column = np.argwhere(~valid)[-1]
             after = int(self._daily(rows[row + 1 :]).sum())
             remedy = "correct it. Are these returns rather than prices?"
@@ -137,9 +149,10 @@ class History:
 
     @cached_property
     def returns(self) -> FloatArray:
-        """Daily log returns, as ``[day, asset]``."""
-        returns = np.diff(np.log(self.prices[self._rows]), axis=0)
-        return returns[self._daily(self._rows)]
+        """Daily moves, in logs or by differences, as ``[day, factor]``."""
+        levels = self.levels[self._rows]
+        np.log(levels, out=levels, where=self._in_logs)
+        return np.diff(levels, axis=0)[self._daily(self._rows)]
 
     @property
     def steps(self) -> tuple[IntArray, IntArray]:
@@ -160,7 +173,7 @@ class History:
     @property
     def spot(self) -> FloatArray:
         """The prices on the last row used."""
-        return np.asarray(self.prices[self._rows[-1]])
+        return np.asarray(self.levels[self._rows[-1]])
 
     @property
     def date(self) -> datetime.date | None:
@@ -169,13 +182,13 @@ class History:
 
     def gaps(self, start: int = 0) -> list[str]:
         """Return the assets that lack a price on some row from `start` on."""
-        missing = np.isnan(self.prices[start:]).any(axis=0)
-        return [self.names[column] for column in np.flatnonzero(missing)]
+        missing = np.isnan(self.levels[start:]).any(axis=0)
+        return [self.factors[column].title for column in np.flatnonzero(missing)]
 
     def omissions(self) -> list[str]:
         """Return sentences on whatever the estimates leave out."""
-        rows, total, notes = self._rows, len(self.prices), []
-        priced = np.flatnonzero(~np.isnan(self.prices).all(axis=1))
+        rows, total, notes = self._rows, len(self.levels), []
+        priced = np.flatnonzero(~np.isnan(self.levels).all(axis=1))
         start = int(rows[0] if self.window else priced[0])
         if names := self.gaps(start):
             notes.append(
@@ -195,7 +208,7 @@ class History:
     def report(self) -> None:
         """Warn of `omissions`, of stale spot prices, and of a return that looks like a split."""
         rows, notes = self._rows, self.omissions()
-        if rows[-1] < len(self.prices) - 1:
+        if rows[-1] < len(self.levels) - 1:
             notes.append(f"Spot prices are those of {self._when(rows[-1])}, not of the last date.")
         day, column = np.unravel_index(np.abs(self.returns).argmax(), self.returns.shape)
         if abs(largest := self.returns[day, column]) > _SUSPECT_RETURN:

@@ -21,6 +21,7 @@ from hpvar._finance import estimators
 from hpvar._finance.conventions import CALENDAR_DAYS, TRADING_DAYS, Schedule, Time
 from hpvar._finance.covariance import symmetrise
 from hpvar._finance.estimators import Estimator
+from hpvar._finance.factors import Factors
 from hpvar._finance.history import History
 
 if TYPE_CHECKING:
@@ -112,7 +113,7 @@ class Market:
             correlations shrunk towards their mean.
         """
         history = replace(History.of(prices, window), estimator=estimators.resolve(estimator))
-        if len(history.names) == 1:
+        if len(history.factors) == 1:
             history.report()
         elif gaps := history.gaps(-history.window - 1 if history.window else 0):
             warn(
@@ -126,7 +127,7 @@ class Market:
         cls, history: History, rate: float, dividend: float | ByAsset, *, jointly: bool
     ) -> Market:
         """Estimate from the assets' common dates, or else each from its own."""
-        parts = [history] if jointly else [history.select([name]) for name in history.names]
+        parts = [history] if jointly else [history.select([each]) for each in history.factors]
         # An asset with too short a history is refused only when something needs it.
         parts = [part for part in parts if part.is_long_enough] or parts
         names = [name for part in parts for name in part.names]
@@ -201,7 +202,7 @@ class Market:
 
     def _correlation_of(self, names: Sequence[str]) -> FloatArray:
         if self._history is not None:
-            matrix = self._history.select(names).correlation
+            matrix = self._history.select(Factors.prices(names)).correlation
         elif isinstance(self._correlation, np.ndarray):
             index = {name: position for position, name in enumerate(self._spot)}
             matrix = self._correlation[np.ix_(*[[index[name] for name in names]] * 2)]
@@ -217,7 +218,9 @@ class Market:
         """Refuse assets that the market does not have."""
         if unknown := [name for name in names if name not in self._spot]:
             if self._history is not None and unknown[0] in self._history.names:
-                self._history.select(unknown[:1]).report()  # which refuses it, with the reason
+                self._history.select(
+                    Factors.prices(unknown[:1])
+                ).report()  # which refuses it, with the reason
             raise InputError(
                 f"The market has no price for {listing(unknown)}: correct the name, or add its "
                 f"prices. It has {listing(self.underlyings)}."
@@ -233,8 +236,8 @@ class Market:
             for values in (self._spot, self._vol, self._dividend)
         )
         if self._history is not None:
-            history = self._history.select(names)
-            if len(self._history.names) > 1:  # for one asset, from_prices has said it all
+            history = self._history.select(Factors.prices(names))
+            if len(self._history.factors) > 1:  # for one asset, from_prices has said it all
                 history.report()
             market = self._estimated(history, self._rate, market._dividend, jointly=True)
             market._correlation, market._history = history.correlation, None

@@ -1,119 +1,102 @@
 """The daily moves of the past, of prices and of any further factors."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
 from hpvar._base.errors import InputError, listing, warn
 from hpvar._base.typing import FloatArray, IntArray
+from hpvar._finance.factors import RATE, Factor, FactorKind, Factors
 from hpvar._finance.history import History
+from hpvar._finance.moves import Moves
 
-_RATE = "the rate"
 _SEED_DAYS = 30  # whose mean square starts an EWMA
-_LARGEST_VOL, _LARGEST_RATE, _LARGEST_RATE_MOVE = 4.0, 1.0, 0.03
+_LARGEST = {FactorKind.VOL: 4.0, FactorKind.RATE: 1.0}  # a higher level must be in percent
+_LARGEST_RATE_MOVE = 0.03
 
 
-@dataclass(frozen=True, eq=False)
-class Extras:
-    """Histories of volatilities and of the rate, each held so that its log return is its move."""
-
-    vols: History | None
-    relative: bool
-    rates: History | None
-
-    @classmethod
-    def of(cls, vols: Any, relative: bool, rates: Any, unit: float) -> Self:
-        """Check the user's tables. `unit` turns their numbers into fractions."""
-        vol_history = rate_history = None
-        if vols is not None:
-            vol_history = _dated("vols", vols)
-            if not relative:
-                vol_history = _differences("vols", vol_history, unit, _LARGEST_VOL)
-        if rates is not None:
-            table = rates.to_frame(_RATE) if hasattr(rates, "to_frame") else rates
-            rate_history = _dated("rates", table)
-            if len(rate_history.names) > 1:
-                raise InputError(f"rates has the columns {listing(rate_history.names)}: give one.")
-            rate_history = _differences("rates", rate_history, unit, _LARGEST_RATE)
-        return cls(vol_history, relative, rate_history)
-
-    def vol_assets(self, prices: History) -> list[int]:
-        """Return the assets whose volatilities move."""
-        if self.vols is None:
-            return []
-        found = [asset for asset, name in enumerate(prices.names) if name in self.vols.names]
-        if not found:
-            raise InputError(
-                f"vols has the columns {listing(self.vols.names)}, and the book's assets are "
-                f"{listing(prices.names)}: name each column after its asset (NAME=FILE)."
-            )
-        return found
-
-    def joined(self, prices: History) -> History:
-        """Add these histories to that of some assets."""
-        names = [prices.names[asset] for asset in self.vol_assets(prices)]
-        if self.vols is not None:
-            labels = [f"the volatility of {name}" for name in names]
-            prices = prices.joined(self.vols.select(names), labels)
-        return prices if self.rates is None else prices.joined(self.rates, [_RATE])
+def vol_history(table: object, unit: float, *, in_logs: bool) -> History:
+    """Check the user's volatilities, by date and asset. `unit` turns them into fractions."""
+    history = _dated("vols", table)
+    factors = Factors.named(FactorKind.VOL, history.names, in_logs=in_logs)
+    history = replace(history, factors=factors)
+    return history if in_logs else _in_fractions("vols", history, unit)  # a ratio has no unit
 
 
-def _dated(name: str, table: Any) -> History:
+def rate_history(table: object, unit: float) -> History:
+    """Check the user's interest rate, by date. `unit` turns it into a fraction."""
+    history = _dated("rates", table.to_frame("rate") if hasattr(table, "to_frame") else table)
+    if len(history.factors) > 1:
+        raise InputError(f"rates has the columns {listing(history.names)}: give one.")
+    return _in_fractions("rates", replace(history, factors=Factors([RATE])), unit)
+
+
+def _dated(name: str, table: object) -> History:
     history = History.of(table, window=None, name=name)
     if history.dates is None:
         raise InputError(f"{name} must have dates as its index, to be matched with the prices.")
     return history
 
 
-def _differences(name: str, history: History, unit: float, limit: float) -> History:
-    values = history.prices * unit
-    if (largest := np.abs(values[~np.isnan(values)]).max(initial=0.0)) > limit:
+def _in_fractions(name: str, history: History, unit: float) -> History:
+    levels = history.levels * unit
+    largest = np.abs(levels[~np.isnan(levels)]).max(initial=0.0)
+    if largest > _LARGEST[history.factors[0].kind]:
         raise InputError(
             f"{name} reaches {largest / unit:g}, which means {largest:,.0%} a year: give "
             "fractions, or say that it is in percent with percent=True (--percent)."
         )
-    return replace(history, prices=np.exp(values))
+    return replace(history, levels=levels)
+
+
+def joined(prices: History, further: Sequence[History]) -> History:
+    """Add to the history of some prices those of the further factors that bear on the assets."""
+    history, wanted = prices, Factors.of_assets(prices.names)
+    for other in further:
+        if not (own := other.select(wanted)).factors:
+            raise InputError(
+                f"vols has the columns {listing(factor.name for factor in other.factors)}, and the "
+                f"book's assets are {listing(prices.names)}: name each column after its asset "
+                "(NAME=FILE)."
+            )
+        history = history.joined(own)
+    return history
 
 
 @dataclass(frozen=True, eq=False)
-class Daily:
-    """Moves as ``[day, factor]``: the assets, then the volatilities of `vol_assets`, then any rate.
-
-    `ends` is the row of `history` on which each day ends, and `starts` the one on which it starts.
-    """
+class DailyMoves:
+    """The moves of a history's factors, as ``[day, factor]``."""
 
     history: History
-    moves: FloatArray
-    starts: IntArray
-    ends: IntArray
-    assets: int
-    vol_assets: list[int]
-    relative: bool
+    returns: FloatArray
 
     @classmethod
     def of(
-        cls, prices: History, extras: Extras, window: int | None, *, quietly: bool = False
+        cls,
+        prices: History,
+        further: Sequence[History],
+        window: int | None,
+        *,
+        quietly: bool = False,
     ) -> Self:
         """Match the histories on their dates, by the rule for gaps in prices."""
-        history = extras.joined(replace(prices, window=window or prices.window))
-        reported = quietly or (history.names, history.window) == (prices.names, prices.window)
+        history = joined(replace(prices, window=window or prices.window), further)
+        reported = quietly or (not further and history.window == prices.window)
         if not reported and (notes := history.omissions()):
             warn(" ".join(notes))
-        moves = history.returns
-        if extras.rates is not None and (jump := np.abs(moves[:, -1]).max()) > _LARGEST_RATE_MOVE:
+        jump = np.abs(history.returns[:, history.factors.rows([RATE])]).max(initial=0.0)
+        if jump > _LARGEST_RATE_MOVE:
             warn(f"The rate moves by {jump:.0%} in a day: if it is in percent, pass percent=True.")
-        vol_assets = extras.vol_assets(prices)
-        if extras.vols and len(vol_assets) < min(len(extras.vols.names), len(prices.names)):
-            unused = [name for name in extras.vols.names if name not in prices.names]
-            fixed = [name for name in prices.names if name not in extras.vols.names]
+        unused = [f.name for other in further for f in other.factors if f not in history.factors]
+        fixed = [a for a in prices.names if Factor(FactorKind.VOL, a) not in history.factors]
+        if unused and fixed:
             warn(
                 f"The book has no asset for the volatilities {listing(unused)}, while those of "
                 f"{listing(fixed)} have no history and stay fixed: check the names."
             )
-        layout = len(prices.names), vol_assets, extras.relative
-        starts, ends = history.steps
-        return cls(history, moves, starts, ends, *layout)
+        return cls(history, history.returns)
 
     def rescaled(self, decay: float | None) -> Self:
         """Multiply each move by today's forecast of its deviation, over that for its day."""
@@ -121,40 +104,36 @@ class Daily:
             return self
         from scipy.signal import lfilter
 
-        squares = self.moves**2
+        squares = self.returns**2
         # A factor that stood still for long must not have its next move blown up without limit.
         floor = squares.mean(axis=0) / 100
         seed = squares[:_SEED_DAYS].mean(axis=0, keepdims=True)
         after, _ = lfilter([1 - decay], [1, -decay], squares, axis=0, zi=decay * seed)
         variances = np.maximum(np.vstack([seed, after]), np.where(floor > 0, floor, 1.0))
-        return replace(self, moves=self.moves * np.sqrt(variances[-1] / variances[:-1]))
+        return replace(self, returns=self.returns * np.sqrt(variances[-1] / variances[:-1]))
 
-    def summed(self, days: int, overlapping: bool) -> FloatArray:
-        """Return the sums over runs of consecutive days, oldest first, as ``[factor, run]``."""
-        first = runs(self.starts, self.ends, days, overlapping=overlapping)
-        if len(first) < 2:
+    def periods(self, days: int, *, overlapping: bool) -> Moves:
+        """Return the moves over each run of consecutive days, oldest first."""
+        firsts = runs(*self.history.steps, days, overlapping=overlapping)
+        if len(firsts) < 2:
             raise InputError(
-                f"{len(self.moves):,} daily returns hold fewer than two runs of {days:,} days: "
+                f"{len(self.returns):,} daily returns hold fewer than two runs of {days:,} days: "
                 "use a longer history or window, or a shorter horizon."
             )
-        totals = np.vstack([np.zeros(self.moves.shape[1]), np.cumsum(self.moves, axis=0)])
-        return np.ascontiguousarray((totals[first + days] - totals[first]).T)
+        return self.over(firsts, days)
 
-    def split(self, sums: FloatArray) -> dict[str, Any]:
-        """Return the fields of a `Moves`."""
-        spot, vol, rate = np.split(sums, [self.assets, self.assets + len(self.vol_assets)])
-        return {
-            "spot": spot,
-            "vol": dict(zip(self.vol_assets, vol, strict=True)),
-            "relative": self.relative,
-            "rate": rate[0] if len(rate) else None,
-        }
+    def over(self, firsts: IntArray, days: int) -> Moves:
+        """Return the moves over so many days, from each of some first days."""
+        totals = np.vstack([np.zeros(self.returns.shape[1]), np.cumsum(self.returns, axis=0)])
+        sums = totals[firsts + days] - totals[firsts]
+        return Moves.of(self.history.factors, np.ascontiguousarray(sums.T))
 
     def describe(self) -> dict[str, object]:
         """Return the facts about the history that a result records."""
-        facts: dict[str, object] = {"returns": len(self.moves), "factors": self.moves.shape[1]}
+        facts: dict[str, object] = {"returns": len(self.returns), "factors": self.returns.shape[1]}
         if (dates := self.history.dates) is not None:
-            facts |= {"from": str(dates[self.starts[0]]), "to": str(dates[self.ends[-1]])}
+            starts, ends = self.history.steps
+            facts |= {"from": str(dates[starts[0]]), "to": str(dates[ends[-1]])}
         return facts
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from types import MappingProxyType
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +12,7 @@ from hpvar._base.arrays import Labelled
 from hpvar._base.errors import InputError
 from hpvar._base.public import public
 from hpvar._base.typing import FloatArray
+from hpvar._finance.factors import RATE, Factor, FactorKind
 
 
 @public
@@ -75,6 +77,22 @@ class Scenarios:
     def elapsed_days(self) -> float:
         """The trading days that pass."""
         return self._elapsed_days
+
+    @property
+    def _levels(self) -> dict[Factor, FloatArray]:
+        """The levels of the factors that differ from today's."""
+        by_kind = {FactorKind.PRICE: self._spot, FactorKind.VOL: self._vol}
+        levels = {Factor(kind, a): x for kind, given in by_kind.items() for a, x in given.items()}
+        return levels if self._rate is None else levels | {RATE: self._rate}
+
+    @classmethod
+    def _of(cls, levels: Mapping[Factor, FloatArray]) -> Self:
+        """Return the scenarios in which factors have these levels."""
+        spot, vol = (
+            {factor.name: level for factor, level in levels.items() if factor.kind is kind}
+            for kind in (FactorKind.PRICE, FactorKind.VOL)
+        )
+        return cls(spot, vol, levels.get(RATE))
 
     def __len__(self) -> int:
         return self._size

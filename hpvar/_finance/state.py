@@ -1,15 +1,19 @@
 """The markets that one instrument is priced in, as arrays."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
+from hpvar._base.caching import cached_property
 from hpvar._base.typing import FloatArray, IntArray
 from hpvar._finance.conventions import TRADING_DAYS, Schedule, Time
 from hpvar._finance.covariance import repaired
+from hpvar._finance.factors import Factor, FactorKind, Factors
 from hpvar._finance.instruments.base import Instrument
 from hpvar._finance.market import Market
+from hpvar._finance.moves import Moves
 from hpvar._finance.scenarios import Scenarios
 
 
@@ -46,15 +50,52 @@ class MarketState:
     @classmethod
     def of(cls, instrument: Instrument, market: Market, scenarios: Scenarios | None = None) -> Self:
         """Gather what an instrument depends on, from a market that `Market._select` returned."""
-        assets, own = instrument._assets, getattr(instrument, "vol", None)
-        moved = scenarios or _TODAY
-        spot = _columns([moved.spot.get(a, market.spot[a]) for a in assets], len(moved))
-        vols = [moved.vol.get(a, market.vol[a]) for a in assets]
-        vol = _columns(vols, max(map(np.size, vols)))
-        if own is not None:
-            vol = np.maximum(own + (vol - market.vol[assets[0]]), 0.0)
-        rate = np.array([market.rate]) if moved.rate is None else moved.rate
-        return cls(market, assets, spot, vol, rate, moved.elapsed_days / TRADING_DAYS)
+        assets, own = instrument._assets, instrument._own_vol
+        spot = [market._spot[asset] for asset in assets]
+        vol = [market._vol[asset] if own is None else own for asset in assets]
+        today = cls(market, assets, np.array([spot]), np.array([vol]), np.array([market.rate]), 0.0)
+        if scenarios is None:
+            return today
+        levels = scenarios._levels
+        if own is not None and (key := Factor(FactorKind.VOL, assets[0])) in levels:
+            levels[key] = np.maximum(own + (levels[key] - market._vol[assets[0]]), 0.0)
+        return today._at(levels, len(scenarios), scenarios.elapsed_days / TRADING_DAYS)
+
+    @classmethod
+    def of_market(cls, market: Market) -> Self:
+        """Return today's state of all the assets of a market."""
+        spot, vol = (np.array([[*by_asset.values()]]) for by_asset in (market.spot, market.vol))
+        return cls(market, market.underlyings, spot, vol, np.array([market.rate]), 0.0)
+
+    @cached_property
+    def factors(self) -> Factors:
+        """The factors that the state holds: each price, each volatility, and the rate."""
+        return Factors.of_assets(self.assets)
+
+    @property
+    def columns(self) -> dict[Factor, FloatArray]:
+        """The level of each factor, in each scenario or in all."""
+        return dict(zip(self.factors, [*self.spot.T, *self.vol.T, self.rate], strict=True))
+
+    @cached_property
+    def levels(self) -> dict[Factor, float]:
+        """The level of each factor in the first scenario."""
+        return {factor: float(column[0]) for factor, column in self.columns.items()}
+
+    def moved(self, moves: Moves, elapsed: float) -> Self:
+        """Return the markets that moves of today's lead to, after so many years."""
+        return self._at(moves.levels(self.levels), len(moves), elapsed)
+
+    def _at(self, levels: Mapping[Factor, FloatArray], size: int, elapsed: float) -> Self:
+        """Return `size` markets in which some factors have these levels, and the rest today's."""
+        columns = [levels.get(factor, today) for factor, today in self.levels.items()]
+        prices, vols, rate = (
+            columns[: len(self.assets)],
+            columns[len(self.assets) : -1],
+            columns[-1],
+        )
+        spot, vol = _table(prices, size), _table(vols, max(map(np.size, vols)))
+        return replace(self, spot=spot, vol=vol, rate=np.atleast_1d(rate), elapsed=elapsed)
 
     def __len__(self) -> int:
         return len(self.spot)
@@ -81,6 +122,11 @@ class MarketState:
         return np.array([self.market.dividend[asset] for asset in self.assets])
 
     @property
+    def drift(self) -> FloatArray:
+        """The risk-neutral mean of each log return over a year, as ``[scenario or 1, asset]``."""
+        return np.asarray(self.rate[:, np.newaxis] - self.dividend - self.vol**2 / 2)
+
+    @property
     def correlation(self) -> FloatArray:
         """The correlations of the assets, repaired as a covariance would be."""
         matrix = self.market._correlation_of(self.assets)
@@ -102,10 +148,7 @@ class MarketState:
         return np.maximum(self.market._times(schedule, expiry) - self.elapsed, 0.0)
 
 
-_TODAY = Scenarios()
-
-
-def _columns(columns: list[FloatArray | float], rows: int) -> FloatArray:
+def _table(columns: list[FloatArray | float], rows: int) -> FloatArray:
     if len(columns) == 1 and (only := np.asarray(columns[0])).size == rows:  # it needs no copy
         return only.reshape(rows, 1)
     return np.column_stack([np.broadcast_to(column, rows) for column in columns])

@@ -82,7 +82,7 @@ class ImpliedLoss(Loss, Prepared, LossDistribution):
         return 4 * self._log_return.deviation
 
     @property
-    def law(self) -> LossDistribution | None:
+    def distribution(self) -> LossDistribution | None:
         """The distribution, if the model has a transform."""
         return None if self._unchecked.scheme is Scheme.OU_ABSOLUTE else self
 

@@ -13,15 +13,17 @@ from hpvar._base.errors import InputError
 from hpvar._base.typing import FloatArray
 from hpvar._compute import backends
 from hpvar._compute.backends.base import Backend
-from hpvar._risk import attribution as _attribution
 from hpvar._risk import methods
+from hpvar._risk.attribution import attribute, check_attribution
 from hpvar._risk.figures import Figures
 from hpvar._risk.losses.base import Loss
 from hpvar._risk.losses.delta_gamma import DeltaGamma, Vector
 from hpvar._risk.losses.distributions import StudentT
+from hpvar._risk.losses.factor_loss import FactorLoss
 from hpvar._risk.methods.base import Estimate, Job, Method
 from hpvar._risk.methods.tolerance import MOST_TRIALS, Size
 from hpvar._risk.results import INTERPOLATION, ProbabilityResult, VaRResult
+from hpvar._risk.valuations.base import PilotScenarios, Valuation
 
 Confidences: TypeAlias = Sequence[float] | FloatArray
 Groupings: TypeAlias = str | Sequence[str] | None
@@ -113,7 +115,7 @@ def var(
     confidences = checks.confidences(confidence)
     chosen, job = methods.resolve(method), _job(loss, trials, seed, backend)
     groupings, size = _groupings(attribution), Size(trials, tolerance, max_trials)
-    _attribution.check(job, groupings, confidences, chosen)
+    check_attribution(job, groupings, confidences, chosen)
     job = _fitted(size.applied(job, chosen, confidences), chosen, confidences, [])
     estimate = size.run(
         partial(chosen._estimate, confidences=confidences), job, chosen, confidences
@@ -122,13 +124,11 @@ def var(
     fields = _fields(estimate, "confidence", confidences, several)
     if groupings:
         job = replace(job, trials=estimate.trials or job.trials)
-        fields["attribution"] = _attribution.attribute(
-            job, chosen, groupings, confidences, estimate.levels
-        )
+        fields["attribution"] = attribute(job, chosen, groupings, confidences, estimate.levels)
     errors = np.zeros((2, len(confidences)))
-    if scouted := job.loss._scouted:
-        errors = scouted.errors.T
-        fields |= {"pricer_calls": scouted.pricer_calls, "var_scenarios": scouted.var_scenarios}
+    if isinstance(job.loss, FactorLoss) and (found := job.loss._valuation.interpolation):
+        errors = found.errors.T
+        fields |= {"pricer_calls": found.pricer_calls, "var_scenarios": found.var_scenarios}
     fields |= dict(zip(INTERPOLATION, errors if several else errors[:, 0].tolist(), strict=True))
     return VaRResult(**fields, method=chosen.name, timings=dict(job.timings))
 
@@ -287,11 +287,16 @@ def simulate(
 
 
 def _fitted(job: Job, method: Method, confidences: list[float], thresholds: list[float]) -> Job:
-    """Fit the loss to this call, if it needs that."""
-    design = partial(method._design, confidences=confidences, thresholds=thresholds)
+    """Fit the loss's valuation to the scenarios of this call, if it needs that."""
+    if not isinstance(loss := job.loss, FactorLoss):
+        return job
+
+    def pilot(stand_in: Valuation) -> PilotScenarios:
+        return method._pilot(loss._with_valuation(stand_in), confidences, thresholds)
+
     with job.timings.stage("prepare"):
-        key = method._design_key, tuple(confidences), tuple(thresholds)
-        return replace(job, loss=job.loss._fitted(design, key))
+        key = method._pilot_key, tuple(confidences), tuple(thresholds)
+        return replace(job, loss=loss._with_valuation(loss._valuation.fitted(pilot, key)))
 
 
 def _fields(

@@ -19,6 +19,7 @@ from hpvar._base.formatting import percent
 from hpvar._base.typing import FloatArray
 from hpvar._risk import tail
 from hpvar._risk.figures import RiskFigures
+from hpvar._risk.losses.factor_loss import with_factors
 from hpvar._risk.losses.revaluation import chunk_size
 from hpvar._risk.methods.base import Job, Method, ScenarioSet
 from hpvar._risk.valuations import budget
@@ -33,11 +34,13 @@ _BATCHES = 8  # whose spread gives the errors
 _NUMBERS = 2**27  # parts times scenarios, unless the tail needs more
 
 
-def check(job: Job, groupings: Sequence[str], confidences: list[float], method: Method) -> None:
+def check_attribution(
+    job: Job, groupings: Sequence[str], confidences: list[float], method: Method
+) -> None:
     """Refuse what `attribute` cannot do, before any work."""
     if not groupings:
         return
-    valuation = job.loss._valuation
+    valuation = with_factors(job.loss)._valuation
     for by in groupings:
         valuation.require_grouping(by)
     if method.name in _APPROXIMATIONS and not (
@@ -66,7 +69,7 @@ def attribute(
     """Return a row for each grouping, confidence and part, with the largest components first."""
     import pandas as pd
 
-    frames, valuation = [], job.loss._valuation
+    frames, valuation = [], with_factors(job.loss)._valuation
     for by in groupings:
         parts = valuation.parts(by)
         most = min(job.trials, _NUMBERS / parts, budget.WORK / 8 / valuation.cost)

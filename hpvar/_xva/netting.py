@@ -155,10 +155,9 @@ class NettingSet:
             assets = [places[asset] for asset in today.assets]
             self._positions.append(_Position(name, quantity, contract, assets))
         self.is_nested = any(position.contract.is_nested for position in self._positions)
-        spot, vol = (np.array([[*by.values()]]) for by in (market.spot, market.vol))
-        whole = MarketState(market, names, spot, vol, np.array([self._rate]), 0.0)
-        root = vol.T * path_plans.loadings(whole.correlation)
-        self._drift = self._rate - whole.dividend - vol[0] ** 2 / 2
+        whole = MarketState.of_market(market)
+        root = whole.vol.T * path_plans.loadings(whole.correlation)
+        self._drift = whole.drift[0]
         self._model = FactorDistribution(np.zeros(len(names)), root)
         self._components = np.linalg.svd(root, full_matrices=False)[0][:, :_STATES]
 

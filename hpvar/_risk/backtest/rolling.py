@@ -14,13 +14,12 @@ from hpvar._base.timings import Timings
 from hpvar._base.typing import IntArray
 from hpvar._compute import backends
 from hpvar._compute.backends.base import Backend
-from hpvar._finance import estimators
+from hpvar._finance import estimators, past
 from hpvar._finance.book import Book
 from hpvar._finance.estimators import Estimator
 from hpvar._finance.history import History
 from hpvar._finance.market import ByAsset, Market
 from hpvar._finance.moves import Moves
-from hpvar._finance.past import Daily, Extras, runs
 from hpvar._risk import api, methods
 from hpvar._risk.backtest import coverage
 from hpvar._risk.backtest.result import BacktestResult
@@ -100,15 +99,17 @@ def backtest(
     Market(dict.fromkeys(whole.names, 1.0), 0.0, rate, dividend)._require(book.underlyings)
     if hasattr(dividend, "items"):
         dividend = {str(name): q for name, q in dividend.items() if name in book.underlyings}
-    own = replace(whole.select(book.underlyings), estimator=estimators.resolve(estimator))
-    extras, needed = Extras(None, True, None), window
+    own = replace(whole.select(book._prices), estimator=estimators.resolve(estimator))
+    further, needed = list[History](), window
     if isinstance(chosen, Historical):
-        extras, needed = chosen._extras, max(window, chosen.window or 0)
+        further, needed = chosen._further, max(window, chosen.window or 0)
 
-    starts, ends, firsts = _periods(extras.joined(own), needed, days, start, end)
+    starts, ends, firsts = _periods(past.joined(own, further), needed, days, start, end)
     _require_alive(book, whole.dates[starts[firsts[-1]]].item())
     tested = replace(own.between(starts[firsts[0]], ends[firsts[-1] + days - 1]), window=None)
-    realised = Daily.of(tested, extras, None, quietly=True)
+    realised = past.DailyMoves.of(tested, further, None, quietly=True).over(
+        firsts - firsts[0], days
+    )
     rows, timings = [], Timings()
     with once_each(), backends.host_engine(work=0) as engine:
         for done, first in enumerate(firsts):
@@ -118,8 +119,7 @@ def backtest(
                 market = Market._estimated(known, rate, dividend, jointly=True)
                 loss = BookLoss(book, market, days, valuation, drift, distribution=distribution)
                 result = api.var(loss, level, chosen, trials, seed, backend)
-                move = realised.moves[first - firsts[0] :][:days].sum(axis=0)
-                moves = Moves(numbers=np.arange(1), **realised.split(move[:, np.newaxis]))
+                moves = Moves.of(realised.factors, realised.matrix[:, [done]])
                 in_full = loss._valued_by(Full()).sized(1, generous=True)
                 rows.append((result.var, result.es, in_full.losses(engine, moves).total.item()))
             for stage, seconds in result.timings.items():
@@ -147,7 +147,7 @@ def backtest(
 
 def _require_alive(book: Book, last: datetime.date) -> None:
     for name, (_, instrument) in zip(book.ids, book, strict=True):
-        expiry = getattr(instrument, "expiry", None)
+        expiry = instrument._expiry
         if isinstance(expiry, datetime.date) and expiry < last:
             raise InputError(
                 f"Position {name!r} expires on {expiry}, before the last forecast, {last}: end the "
@@ -161,9 +161,9 @@ def _periods(
     """Return the rows on which each daily return starts and ends, and each period's first."""
     assert history.dates is not None
     # Only which prices exist matters here, so a bad one far from the test does no harm.
-    present = replace(history, prices=np.where(np.isnan(history.prices), np.nan, 1.0), window=None)
+    present = replace(history, levels=np.where(np.isnan(history.levels), np.nan, 1.0), window=None)
     starts, ends = present.steps
-    firsts = window + runs(starts[window:], ends[window:], days, overlapping=True)
+    firsts = window + past.runs(starts[window:], ends[window:], days, overlapping=True)
     if not len(firsts):
         raise InputError(
             f"The prices of {listing(history.names)} give {len(starts):,} daily returns in common, "

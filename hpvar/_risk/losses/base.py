@@ -1,37 +1,17 @@
 """What a method needs from a loss."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 
-from hpvar._base.errors import InputError
 from hpvar._base.typing import FloatArray, Precision
 from hpvar._compute.backends.base import Engine, Sample
-from hpvar._compute.forms import DiagonalForm, TridiagonalForm
-from hpvar._compute.inputs.factors import FactorDistribution
+from hpvar._compute.forms import TridiagonalForm
 from hpvar._compute.sampling.sobol import MAX_DIMENSION
 from hpvar._compute.sampling.stream import Generator, Stream
-from hpvar._finance.history import History
 from hpvar._risk.tail import DEFAULT_TRIALS
-from hpvar._risk.valuations.base import Losses, PilotScenarios, Scouted, Valuation
-
-_NO_FACTORS = (
-    "This loss has no risk factors, which attribution and the method 'importance' need: leave "
-    "those out. The method 'exact' reaches its deep tail."
-)
-
-
-class QuadraticApproximation(NamedTuple):
-    """A quadratic in standardised factors that is close to a loss.
-
-    `model` turns the same factors into the loss's own moves. It is None for an exact guide.
-    """
-
-    form: DiagonalForm
-    dof: float | None
-    model: FactorDistribution | None
+from hpvar._risk.valuations.base import Losses
 
 
 class LossDistribution(ABC):
@@ -70,7 +50,7 @@ class Prepared(ABC):
         return None
 
     @property
-    def law(self) -> LossDistribution | None:
+    def distribution(self) -> LossDistribution | None:
         """The distribution, if the loss has its own way to it."""
         return None
 
@@ -103,7 +83,7 @@ class Prepared(ABC):
 
 
 class Loss(ABC):
-    """A map from risk-factor moves to money lost."""
+    """A random amount of money lost."""
 
     @property
     @abstractmethod
@@ -119,38 +99,6 @@ class Loss(ABC):
     def _prepare(self, threads: int) -> Prepared:
         """Do the work that all trials share. It is done once, and then kept."""
 
-    @property
-    def _valuation(self) -> Valuation:
-        """The loss as a function of the moves of its own factors."""
-        raise InputError(_NO_FACTORS)
-
-    def _model(self, threads: int) -> FactorDistribution:
-        """Return the distribution of those moves."""
-        raise InputError(_NO_FACTORS)
-
-    def _guide(self, threads: int) -> QuadraticApproximation:
-        """Return the delta-gamma form, in the basis that makes it diagonal."""
-        raise InputError(_NO_FACTORS)
-
-    @property
-    def _scouted(self) -> Scouted | None:
-        """What the valuation "smart" found, once it is fitted."""
-        return None
-
-    def _fitted(self, design: Callable[["Loss"], PilotScenarios], key: Hashable) -> "Loss":
-        """Return the loss to run a call on: this one, unless it must be fitted to that call.
-
-        `design` gives the call's scenarios, and `key` tells calls apart that would give others.
-        """
-        return self
-
     def _describe(self) -> dict[str, object]:
         """Return the facts that a result records, of those that need no preparation."""
         return {}
-
-    def _past(self) -> tuple[History, float]:
-        """Return the history of the factors, and the horizon in days."""
-        raise InputError(
-            "The method 'historical' needs a history of prices: use a BookLoss on "
-            "Market.from_prices (--book with --prices)."
-        )

@@ -1,41 +1,39 @@
 """The loss of a book of instruments over a horizon."""
 
-from collections.abc import Callable, Hashable
 from copy import copy
 from dataclasses import replace
+from typing import Self
 
 import numpy as np
 
 from hpvar._base import checks
 from hpvar._base.caching import cached_property
-from hpvar._base.errors import InputError
 from hpvar._base.public import public
 from hpvar._base.typing import FloatArray
 from hpvar._compute.forms import DiagonalForm
 from hpvar._compute.inputs.factors import FactorDistribution
 from hpvar._finance.book import Book
 from hpvar._finance.conventions import TRADING_DAYS
-from hpvar._finance.history import History
 from hpvar._finance.market import Market
+from hpvar._finance.state import MarketState
 from hpvar._pricing.greeks import expansion
 from hpvar._risk.losses import distributions
-from hpvar._risk.losses.base import Loss, Prepared, QuadraticApproximation
+from hpvar._risk.losses.base import Prepared
 from hpvar._risk.losses.delta_gamma import DeltaGamma
 from hpvar._risk.losses.distributions import StudentT
-from hpvar._risk.losses.revaluation import Revaluation, model_for
-from hpvar._risk.valuations import budget, registry
-from hpvar._risk.valuations.base import PilotScenarios, Scouted
+from hpvar._risk.losses.factor_loss import FactorLoss, QuadraticApproximation
+from hpvar._risk.losses.revaluation import Revaluation
+from hpvar._risk.valuations import registry
+from hpvar._risk.valuations.base import Valuation
 from hpvar._risk.valuations.book import BookValuation
 from hpvar._risk.valuations.settings import DeltaGammaValuation, ValuationSettings
-from hpvar._risk.valuations.smart.settings import Smart
 
 DRIFTS = ("zero", "risk-neutral")
 DEFAULT_HORIZON_DAYS = 10
-_LOOK_UP_COST = 256  # in normals drawn
 
 
 @public
-class BookLoss(Loss):
+class BookLoss(FactorLoss):
     """What a book loses over a horizon, given a distribution of log returns or their history.
 
     Parameters
@@ -68,6 +66,8 @@ class BookLoss(Loss):
     (11.84, 6.27)
     """
 
+    _valuation: BookValuation
+
     def __init__(
         self,
         book: Book,
@@ -90,12 +90,12 @@ class BookLoss(Loss):
         self._ageing = self._horizon if checks.flag("age", age) else 0.0
         self._repair = checks.flag("repair", repair)
         self._market = market._select(book.underlyings)
-        self._history = market._history and market._history.select(book.underlyings)
-        self._deals = self._settings._valuation(book, self._market, self._ageing)
+        self._history = market._history and market._history.select(book._prices)
+        self._valuation = self._settings._valuation(book, self._market, self._ageing)
         # Of concurrent first calls, all use the first result, with no lock for a fork to inherit.
         self._models: list[FactorDistribution] = []
-        self._guides: list[QuadraticApproximation] = []
-        self._last_fit: tuple[Hashable, Loss] | None = None
+        self._approximations: list[QuadraticApproximation] = []
+        self._revalued: Self | None = None
         self._is_quadratic = isinstance(self._settings, DeltaGammaValuation)
         if self._is_quadratic:
             expansion.warn_of_expiries(book, self._market, self._ageing)
@@ -103,19 +103,18 @@ class BookLoss(Loss):
     @property
     def value(self) -> float:
         """The book's value today."""
-        return self._deals.value
+        return self._valuation.value
 
     @cached_property
     def delta_gamma(self) -> DeltaGamma:
         """The book's expansion in log returns about their mean."""
-        units, names = [deal.derivatives() for deal in self._deals.deals], self._market.underlyings
-        delta, gamma, theta = expansion.add(self._book, units, names, self._ageing).about(
-            self._mean
-        )
+        units = [position.derivatives() for position in self._valuation.positions]
+        names, (mean, covariance) = self._market.underlyings, self._moments()
+        delta, gamma, theta = expansion.add(self._book, units, names, self._ageing).about(mean)
         return DeltaGamma(
             dict(zip(names, delta, strict=True)),
             gamma,
-            self._covariance,
+            covariance,
             theta,
             distribution=self._distribution,
             repair=self._repair,
@@ -127,57 +126,52 @@ class BookLoss(Loss):
 
     def _valued_by(self, chosen: ValuationSettings) -> BookValuation:
         if chosen == self._settings:
-            return self._deals
+            return self._valuation
         return chosen._valuation(self._book, self._market, self._ageing)
 
-    @property
-    def _mean(self) -> FloatArray:
-        vol, dividend = (
-            np.array([*by.values()]) for by in (self._market.vol, self._market.dividend)
-        )
+    def _with_valuation(self, valuation: Valuation) -> Self:
+        assert isinstance(valuation, BookValuation)
+        if valuation is self._valuation:
+            return self
+        # The latest is kept, with its preparation, since calls often repeat.
+        if (other := self._revalued) is None or other._valuation is not valuation:
+            other = copy(self)
+            vars(other).pop("delta_gamma", None)
+            other._valuation, other._models, other._approximations = valuation, [], []
+            other._revalued, self._revalued = None, other
+        return other
+
+    def _moments(self) -> tuple[FloatArray, FloatArray]:
         years = self._horizon if self._drift == "risk-neutral" else 0.0
-        return np.asarray((self._market.rate - dividend - vol**2 / 2) * years)
-
-    @property
-    def _covariance(self) -> FloatArray:
-        return self._market._covariance(self._horizon)
-
-    @property
-    def _valuation(self) -> BookValuation:
-        return self._deals
+        drift = MarketState.of_market(self._market).drift[0]
+        return drift * years, self._market._covariance(self._horizon)
 
     @property
     def _cost(self) -> int:
         if self._is_quadratic:
             return self.delta_gamma._cost
         n = len(self._market.underlyings)
-        return self._deals.cost + 2 * n + n * n // 32
+        return self._valuation.cost + 2 * n + n * n // 32
 
     @property
     def _usual_trials(self) -> int:
-        if self._is_quadratic:
-            return super()._usual_trials
-        deals = self._deals
-        if isinstance(self._settings, Smart):
-            return budget.affordable_outer(_LOOK_UP_COST * len(deals.others), 0, None)
-        return budget.affordable_outer(deals.cost_of_others, deals.path_cost, deals.inner)
+        return super()._usual_trials if self._is_quadratic else self._valuation.affordable_trials
 
     def _model(self, threads: int) -> FactorDistribution:
         if not self._models:
-            arguments = self._deals, self._mean, self._covariance, self._dof, threads
-            self._models.append(model_for(*arguments, repair=self._repair))
+            self._models.append(super()._model(threads))
         return self._models[0]
 
     def _prepare(self, threads: int) -> Prepared:
         if not self._is_quadratic:
-            return Revaluation(self._model(threads), self._deals, self._describe())
+            return Revaluation(self._model(threads), self._valuation, self._describe())
         prepared = self.delta_gamma._prepare(threads)
         return replace(prepared, facts={**self._describe(), **prepared.facts})
 
-    def _guide(self, threads: int) -> QuadraticApproximation:
+    def _approximation(self, threads: int) -> QuadraticApproximation:
         if self._is_quadratic:
-            return self.delta_gamma._guide(threads)
-        if not self._guides:
+            return self.delta_gamma._approximation(threads)
+        if not self._approximations:
             model, greeks = self._model(threads), self.delta_gamma
             root = model.loadings
             gamma = np.zeros(len(root)) if greeks.gamma is None else greeks.gamma
@@ -185,28 +179,10 @@ class BookLoss(Loss):
             quadratic, axes = np.linalg.eigh(-root.T @ bent / 2)
             form = DiagonalForm(-greeks.theta, -greeks.delta @ root @ axes, quadratic)
             turned = FactorDistribution(model.mean, root @ axes[:, form.order], self._dof)
-            self._guides.append(QuadraticApproximation(form.taken(form.order), self._dof, turned))
-        return self._guides[0]
-
-    @property
-    def _scouted(self) -> Scouted | None:
-        return self._deals.scouted
-
-    def _fitted(self, design: Callable[[Loss], PilotScenarios], key: Hashable) -> Loss:
-        if not isinstance(self._settings, Smart) or self._deals.scouted:
-            return self
-        if (last := self._last_fit) is None or last[0] != key:
-            # The scenarios must come without a call to any pricer.
-            idle = self._with(self._deals.without(self._deals.others))
-            last = key, self._with(self._settings._fitted(self._deals, design(idle)))
-            self._last_fit = last
-        return last[1]
-
-    def _with(self, deals: BookValuation) -> "BookLoss":
-        other = copy(self)
-        vars(other).pop("delta_gamma", None)
-        other._deals, other._models, other._guides, other._last_fit = deals, [], [], None
-        return other
+            self._approximations.append(
+                QuadraticApproximation(form.taken(form.order), self._dof, turned)
+            )
+        return self._approximations[0]
 
     def _describe(self) -> dict[str, object]:
         return {
@@ -219,13 +195,3 @@ class BookLoss(Loss):
             **({"estimator": self._history.estimator.name} if self._history else {}),
             **({"dof": self._dof} if self._dof else {}),
         }
-
-    def _past(self) -> tuple[History, float]:
-        if self._history is None:
-            return super()._past()
-        if self._dof is not None or self._drift != "zero":
-            raise InputError(
-                "The method 'historical' takes the returns as they were, so it has no use for a "
-                "distribution or a drift: leave them out, or use the method 'sobol'."
-            )
-        return self._history, self._horizon_days

@@ -9,19 +9,20 @@ from numpy.typing import ArrayLike
 
 from hpvar._base import checks
 from hpvar._base.arrays import Labelled, Labels, entry
+from hpvar._base.caching import cached_property
 from hpvar._base.errors import InputError, warn
 from hpvar._base.public import public
 from hpvar._base.typing import FloatArray
 from hpvar._compute import linalg
 from hpvar._compute.backends.base import Engine, Sample
 from hpvar._compute.forms import TridiagonalForm
-from hpvar._compute.inputs.factors import FactorDistribution
 from hpvar._compute.linalg.reduction import reduce
 from hpvar._compute.sampling.stream import Stream
 from hpvar._finance.covariance import symmetrise
-from hpvar._risk.losses.base import Loss, Prepared, QuadraticApproximation
+from hpvar._finance.factors import FactorKind, Factors
+from hpvar._risk.losses.base import Prepared
 from hpvar._risk.losses.distributions import StudentT, dof_of
-from hpvar._risk.losses.revaluation import model_for
+from hpvar._risk.losses.factor_loss import FactorLoss, QuadraticApproximation
 from hpvar._risk.valuations.base import Losses
 from hpvar._risk.valuations.quadratic import Quadratic
 
@@ -70,7 +71,7 @@ class PreparedQuadratic(Prepared):
 
 
 @public
-class DeltaGamma(Loss):
+class DeltaGamma(FactorLoss):
     """The loss of ``P&L = theta + delta·x + ½ xᵀ gamma x``, where x has a mean of zero.
 
     The inputs are copied and checked at once. The O(n³) preparation runs on first use, and is kept.
@@ -217,29 +218,21 @@ class DeltaGamma(Loss):
         # Concurrent first calls all get the same object, with no lock for a fork to inherit.
         return self._cache.setdefault("prepared", PreparedQuadratic(form, facts))
 
-    def _guide(self, threads: int) -> QuadraticApproximation:
+    def _approximation(self, threads: int) -> QuadraticApproximation:
         form = self._prepare(threads).form.diagonalised
         return QuadraticApproximation(form.taken(form.order), self._dof, None)
 
     def _describe(self) -> dict[str, object]:
         return {"dof": self._dof} if self._dof else {}
 
-    @property
-    def _valuation(self) -> Quadratic:
-        names = tuple(map(str, self._factors or range(len(self._delta))))
-        return Quadratic(names, self._delta, self._gamma, self._theta)
+    @cached_property
+    def _valuation(self) -> Quadratic:  # type: ignore[override]
+        names = map(str, self._factors or range(len(self._delta)))
+        factors = Factors.named(FactorKind.OTHER, names)
+        return Quadratic(factors, self._delta, self._gamma, self._theta)
 
-    def _model(self, threads: int) -> FactorDistribution:
-        return model_for(
-            self._valuation,
-            np.zeros(len(self._delta)),
-            self._covariance,
-            self._dof,
-            threads,
-            repair=self._repair,
-            noise=self._noise,
-            lapack=self._lapack,
-        )
+    def _moments(self) -> tuple[FloatArray, FloatArray]:
+        return np.zeros(len(self._delta)), self._covariance
 
 
 def _size(delta: Labelled) -> int:

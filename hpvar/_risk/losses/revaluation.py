@@ -5,15 +5,11 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Self
 
-import numpy as np
-
 from hpvar._base.typing import FloatArray, Precision
-from hpvar._compute import linalg
-from hpvar._compute.backends import host_engine, host_sample
+from hpvar._compute.backends import host_sample
 from hpvar._compute.backends.base import Demand, Engine, Sample
 from hpvar._compute.backends.batches import chunks
 from hpvar._compute.inputs.factors import FactorDistribution
-from hpvar._compute.linalg.root import factorise
 from hpvar._compute.sampling.stream import Stream
 from hpvar._finance.moves import Moves
 from hpvar._risk.losses.base import Prepared
@@ -21,7 +17,6 @@ from hpvar._risk.valuations import budget
 from hpvar._risk.valuations.base import Losses, Valuation
 
 _NUMBERS_PER_CHUNK, _WORK_PER_CHUNK = 2**22, 2**32
-_STEP = 2.0  # deviations, at which the slopes are a fair guide to the tail
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +65,8 @@ class Revaluation(Prepared):
 
     def moves(self, engine: Engine, stream: Stream, trials: range) -> Moves:
         """Return the moves of a range of trials."""
-        return Moves.of(engine.moves(self.model, stream, trials), trials.start, stream.seed)
+        matrix = engine.moves(self.model, stream, trials)
+        return Moves.of(self.valuation.factors, matrix, trials.start, stream.seed)
 
     def sample(self, engine: Engine, stream: Stream, trials: range) -> Sample:
         """Simulate a range of trials."""
@@ -94,9 +90,9 @@ class Revaluation(Prepared):
 
     def at(self, engine: Engine, normals: FloatArray, first: int, seed: int) -> Losses:
         """Evaluate the loss on given normals. `first` and `seed` pick any inner paths."""
-        size = chunk_size(self.valuation)
+        size, factors = chunk_size(self.valuation), self.valuation.factors
         scenarios = (
-            Moves.of(self.model.moves(normals[start : start + size]), first + start, seed)
+            Moves.of(factors, self.model.moves(normals[start : start + size]), first + start, seed)
             for start in range(0, len(normals), size)
         )
         return Losses.joined([self.valuation.losses(engine, moves) for moves in scenarios])
@@ -119,26 +115,3 @@ def chunk_size(valuation: Valuation, parts: int = 1) -> int:
         _NUMBERS_PER_CHUNK / max(len(valuation.factors), parts), _WORK_PER_CHUNK / valuation.cost
     )
     return budget.power_of_two(most, 2**10 if parts == 1 else 2**6, 2**16)
-
-
-def model_for(
-    valuation: Valuation,
-    mean: FloatArray,
-    covariance: FloatArray,
-    dof: float | None,
-    threads: int,
-    *,
-    repair: bool,
-    noise: float = 0.0,
-    lapack: str = "auto",
-) -> FactorDistribution:
-    """Factorise a covariance, in the way that suits Sobol points best for this valuation."""
-    n, library = len(mean), linalg.load(lapack)
-    linalg.require_matrices(n, 4)
-    with host_engine(work=0) as engine:
-        slopes = valuation.slopes(engine, _STEP * np.sqrt(np.diagonal(covariance)))
-    with linalg.working(library, threads, n):
-        work = np.empty((n, n), order="F")
-        root, order = factorise(covariance, work, library, repair=repair, noise=noise, delta=slopes)
-    loadings = np.ascontiguousarray(root if order is None else root[np.argsort(order)])
-    return FactorDistribution(mean, loadings, dof).leading_with(slopes)

@@ -18,11 +18,13 @@ from hpvar._compute.sampling.stream import Stream
 from hpvar._finance.moves import Moves
 from hpvar._risk.figures import Figures, RiskFigures, TailProbability
 from hpvar._risk.losses.base import Loss, Prepared
+from hpvar._risk.losses.factor_loss import FactorLoss, with_factors
 from hpvar._risk.losses.revaluation import Revaluation
 from hpvar._risk.valuations.base import PilotScenarios, Valuation
 
-_DESIGN_SIZE = 2**12
-_FAR_SHARE, _FAR_STRETCH = 1 / 64, 2.1  # of the design, to reach as far as a million trials do
+_PILOT_SIZE = 2**12
+_THRESHOLD_STRETCH = 1.3  # a threshold's depth is not known beforehand: this reaches to 99.9%
+_FAR_SHARE, _FAR_STRETCH = 1 / 64, 2.1  # of the pilot, to reach as far as a million trials do
 
 
 @dataclass(frozen=True)
@@ -92,31 +94,38 @@ class Method(ABC):
     def _probabilities(self, job: Job, thresholds: list[float]) -> Estimate[TailProbability]:
         """Return the probability of a loss beyond each threshold."""
 
-    def _design(
-        self, loss: Loss, confidences: list[float], thresholds: list[float]
+    def _pilot(
+        self, loss: FactorLoss, confidences: list[float], thresholds: list[float]
     ) -> PilotScenarios:
-        """Return scenarios like those that the method will meet, for a loss to be fitted to.
+        """Return scenarios like those that the method will meet, to fit a valuation to.
 
         For a tail beyond 99% they are spread out, until it starts at their own 99%.
         """
         from scipy import stats
 
         model = loss._model(threads=1)
-        law = stats.norm() if model.dof is None else stats.t(model.dof)
-        depths = law.ppf(confidences)
-        spread = max(np.abs(depths).max(initial=0) / law.ppf(0.99), 1.3 if thresholds else 1.0)
-        stream = Stream.for_trials("sobol", 0, model.dimension, _DESIGN_SIZE, replicates=1)
+        marginal = stats.norm() if model.dof is None else stats.t(model.dof)
+        depths = marginal.ppf(confidences)
+        spread = max(
+            np.abs(depths).max(initial=0) / marginal.ppf(0.99),
+            _THRESHOLD_STRETCH if thresholds else 1.0,
+        )
+        stream = Stream.for_trials("sobol", 0, model.dimension, _PILOT_SIZE, replicates=1)
         with host_engine(work=0) as engine:
-            moves = engine.moves(model, stream, range(_DESIGN_SIZE))
+            moves = engine.moves(model, stream, range(_PILOT_SIZE))
         far = max(spread, _FAR_STRETCH)
-        stretch = np.where(np.arange(_DESIGN_SIZE) < _FAR_SHARE * _DESIGN_SIZE, far, spread)
+        stretch = np.where(np.arange(_PILOT_SIZE) < _FAR_SHARE * _PILOT_SIZE, far, spread)
         moves += (stretch - 1) * (moves - model.mean[:, np.newaxis])
-        levels = (1 - _FAR_SHARE) * law.cdf(depths / spread) + _FAR_SHARE * law.cdf(depths / far)
-        return PilotScenarios(Moves.of(moves), levels.tolist(), thresholds, final=False)
+        levels = (1 - _FAR_SHARE) * marginal.cdf(depths / spread) + _FAR_SHARE * marginal.cdf(
+            depths / far
+        )
+        return PilotScenarios(
+            Moves.of(loss._valuation.factors, moves), levels.tolist(), thresholds, final=False
+        )
 
     @property
-    def _design_key(self) -> Hashable:
-        """What methods with the same `_design` share."""
+    def _pilot_key(self) -> Hashable:
+        """What methods with the same `_pilot` share."""
         return None
 
     def _simulate(self, job: Job) -> FloatArray:
@@ -129,10 +138,11 @@ class Method(ABC):
     @contextmanager
     def _scenarios(self, job: Job, count: int) -> Iterator[ScenarioSet]:
         """Return `count` scenarios, a power of two, in which the loss can be taken apart."""
-        valuation = job.loss._valuation.sized(job.trials)
+        loss = with_factors(job.loss)
+        valuation = loss._valuation.sized(job.trials)
         with job.backend._open(Demand(count, valuation.cost), job.timings) as engine:
             with job.timings.stage("prepare"):
-                drawn = Revaluation(job.loss._model(job.backend._host_threads()), valuation, {})
+                drawn = Revaluation(loss._model(job.backend._host_threads()), valuation, {})
             stream = drawn.stream("random" if self.name == "random" else "sobol", job.seed, count)
             chunks = partial(drawn.scenarios, engine, stream, range(count))
             yield ScenarioSet(valuation, engine, count, True, chunks)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, cast
 
 import numpy as np
@@ -17,10 +17,12 @@ from hpvar._compute.backends.base import Demand, Engine
 from hpvar._compute.backends.batches import chunks
 from hpvar._finance import past
 from hpvar._finance.estimators import checked_decay
+from hpvar._finance.history import History
 from hpvar._finance.moves import Moves
 from hpvar._risk import tail
 from hpvar._risk.figures import Figures, RiskFigures, TailProbability
 from hpvar._risk.losses.base import Loss
+from hpvar._risk.losses.factor_loss import FactorLoss, with_factors
 from hpvar._risk.losses.revaluation import chunk_size
 from hpvar._risk.methods.base import Estimate, Job, Method, ScenarioSet
 from hpvar._risk.valuations.base import Losses, PilotScenarios, Valuation
@@ -71,7 +73,7 @@ class Historical(Method):
     rates: Any = field(default=None, repr=False)
     percent: bool = False
 
-    _extras: past.Extras = field(init=False, repr=False)
+    _further: list[History] = field(init=False, repr=False)
 
     name = "historical"
 
@@ -83,35 +85,47 @@ class Historical(Method):
         checks.flag("overlapping", self.overlapping)
         unit = 0.01 if checks.flag("percent", self.percent) else 1.0
         relative = checks.choice("vol_moves", self.vol_moves, VOL_MOVES) == "relative"
-        object.__setattr__(self, "_extras", past.Extras.of(self.vols, relative, self.rates, unit))
+        vols = [] if self.vols is None else [past.vol_history(self.vols, unit, in_logs=relative)]
+        rates = [] if self.rates is None else [past.rate_history(self.rates, unit)]
+        object.__setattr__(self, "_further", vols + rates)
 
     def _moves(self, loss: Loss, seed: int) -> tuple[Moves, dict[str, object]]:
         """Return the scenarios, and the facts about them that a result records."""
-        history, days = loss._past()
+        if not isinstance(loss, FactorLoss) or loss._history is None:
+            raise InputError(
+                "The method 'historical' needs a history of prices: use a BookLoss on "
+                "Market.from_prices (--book with --prices)."
+            )
+        if loss._dof is not None or loss._drift != "zero":
+            raise InputError(
+                "The method 'historical' takes the returns as they were, so it has no use for a "
+                "distribution or a drift: leave them out, or use the method 'sobol'."
+            )
+        days = loss._horizon_days
         if days != int(days):
             raise InputError(
                 f"horizon_days is {days:g}: the method 'historical' needs a whole number of days."
             )
-        daily = past.Daily.of(history, self._extras, self.window)
-        sums = daily.rescaled(self.rescale).summed(int(days), self.overlapping)
+        daily = past.DailyMoves.of(loss._history, self._further, self.window)
+        moves = daily.rescaled(self.rescale).periods(int(days), overlapping=self.overlapping)
         facts = {"overlap": int(days) if self.overlapping else 1, **daily.describe()}
         if self.rescale is not None:
             facts["rescale"] = self.rescale
-        return Moves(seed=seed, numbers=np.arange(sums.shape[1]), **daily.split(sums)), facts
+        return replace(moves, seed=seed), facts
 
-    def _design(
-        self, loss: Loss, confidences: list[float], thresholds: list[float]
+    def _pilot(
+        self, loss: FactorLoss, confidences: list[float], thresholds: list[float]
     ) -> PilotScenarios:
         with collected():  # the call itself gives the same warnings
             return PilotScenarios(self._moves(loss, 0)[0], confidences, thresholds, final=True)
 
     @property
-    def _design_key(self) -> Hashable:
+    def _pilot_key(self) -> Hashable:
         return self
 
     @contextmanager
     def _open(self, job: Job, moves: Moves) -> Iterator[tuple[Valuation, Engine]]:
-        valuation = job.loss._valuation.sized(len(moves), generous=True)
+        valuation = with_factors(job.loss)._valuation.sized(len(moves), generous=True)
         demand = Demand(len(moves), valuation.cost)
         with job.backend._in_float64()._open(demand, job.timings) as engine:
             yield valuation, engine
@@ -132,13 +146,16 @@ class Historical(Method):
         def levels(losses: Losses, overlap: int) -> list[RiskFigures]:
             _warn_if_thin(len(losses.total), overlap, confidences)
             return [
-                _level(losses, c, overlap, job.loss._valuation.value_error) for c in confidences
+                _figures(losses, c, overlap, with_factors(job.loss)._valuation.value_error)
+                for c in confidences
             ]
 
         return self._read(job, levels)
 
     def _probabilities(self, job: Job, thresholds: list[float]) -> Estimate[TailProbability]:
-        return self._read(job, lambda losses, days: [_chance(losses, x, days) for x in thresholds])
+        return self._read(
+            job, lambda losses, days: [_probability(losses, x, days) for x in thresholds]
+        )
 
     def _read(self, job: Job, read: Callable[[Losses, int], list[Figures]]) -> Estimate[Figures]:
         with job.timings.stage("prepare"):
@@ -192,13 +209,13 @@ def _inflation(confidence: float, overlap: int) -> float:
     return float(1 + 2 * (1 - apart / (confidence * (1 - confidence))).sum())
 
 
-def _level(losses: Losses, confidence: float, overlap: int, least_error: float) -> RiskFigures:
+def _figures(losses: Losses, confidence: float, overlap: int, least_error: float) -> RiskFigures:
     from scipy import special
 
     ordered, n = np.sort(losses.total), len(losses.total)
     figures = [tail.of_sorted(np.sort(each), confidence) for each in (ordered, *losses.halves)]
 
-    # Maritz and Jarrett: the chance that each order statistic is the quantile of a resample.
+    # Maritz and Jarrett: the probability that each order statistic is the quantile of a resample.
     distinct = n / _inflation(confidence, overlap)
     shapes = confidence * (distinct + 1), max((1 - confidence) * (distinct + 1), 1.0)
     weights = np.diff(special.betainc(*shapes, np.arange(n + 1) / n))
@@ -210,7 +227,7 @@ def _level(losses: Losses, confidence: float, overlap: int, least_error: float) 
     return tail.level(figures, (var_error, es_error), least_error)
 
 
-def _chance(losses: Losses, threshold: float, overlap: int) -> TailProbability:
+def _probability(losses: Losses, threshold: float, overlap: int) -> TailProbability:
     shares = [float(np.mean(each > threshold)) for each in (losses.total, *losses.halves)]
     n, p = len(losses.total), shares[0]
     variance = p * (1 - p) * _inflation(1 - p, overlap) / n if 0 < p < 1 else 0.0

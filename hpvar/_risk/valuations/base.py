@@ -1,7 +1,7 @@
 """What every valuation takes and gives."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Hashable, Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -10,8 +10,12 @@ from hpvar._base.errors import InputError
 from hpvar._base.typing import FloatArray
 from hpvar._compute.backends.base import Engine
 from hpvar._compute.inputs.book import FormulaPlan
+from hpvar._finance.factors import Factors
 from hpvar._finance.moves import Moves
 from hpvar._finance.scenarios import Scenarios
+
+TIME, JOINT = "(time)", "(joint)"
+"""The parts of a loss that belong to no one factor."""
 
 Split = tuple[list[str], FloatArray]
 """The names of the parts of a loss, and their losses as ``[part, scenario]``."""
@@ -50,7 +54,7 @@ class PilotScenarios(NamedTuple):
     final: bool
 
 
-class Scouted(NamedTuple):
+class Interpolation(NamedTuple):
     """What Smart Monte Carlo adds to a result. `errors` is ``[level, (VaR, ES)]``."""
 
     errors: FloatArray
@@ -61,13 +65,13 @@ class Scouted(NamedTuple):
 class Valuation(ABC):
     """A map from moves to losses. A scenario's loss does not depend on its batch."""
 
-    factors: tuple[str, ...]
-    """The name of each row of `Moves.spot`."""
+    factors: Factors
+    """Those that a simulation moves. A scenario from the past may move further ones."""
 
     value_error = 0.0
     """The standard error of today's value, which all the losses share."""
 
-    scouted: Scouted | None = None
+    interpolation: Interpolation | None = None
 
     @property
     @abstractmethod
@@ -83,6 +87,14 @@ class Valuation(ABC):
         """Settle whatever depends on the size of the job.
 
         `generous` is for scenarios that are given, and so cannot be traded for inner paths.
+        """
+        return self
+
+    def fitted(self, pilot: Callable[["Valuation"], PilotScenarios], key: Hashable) -> "Valuation":
+        """Return the valuation to run a call on: this one, unless it is fitted to each call.
+
+        `pilot` gives scenarios like the call's, given a valuation that costs nothing. `key` tells
+        apart the calls that would give other scenarios.
         """
         return self
 

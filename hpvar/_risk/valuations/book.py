@@ -13,70 +13,76 @@ from hpvar._base.typing import FloatArray, IntArray
 from hpvar._compute.backends.base import Engine
 from hpvar._compute.inputs.book import FormulaPlan
 from hpvar._finance.book import Book
+from hpvar._finance.factors import Factors
 from hpvar._finance.instruments.baskets import GeometricBasket
-from hpvar._finance.moves import JOINT, TIME, Moves
+from hpvar._finance.moves import Moves
 from hpvar._risk.valuations import budget
-from hpvar._risk.valuations.base import Losses, Scouted, Split, Valuation
+from hpvar._risk.valuations.base import JOINT, TIME, Interpolation, Losses, Split, Valuation
 from hpvar._risk.valuations.formulas import Formulas
 from hpvar._risk.valuations.positions import OmittedPosition, Position
+
+_PATHS_FOR_SLOPES = 2**12  # inner ones, which the steps up and down share
 
 
 @dataclass(frozen=True, eq=False)
 class BookValuation(Valuation):
-    """A deal for each position of a book.
+    """The positions of a book, each with its way of being valued.
 
     Attributes
     ----------
     book : Book
-    deals : sequence of Position
+    positions : sequence of Position
     value, value_error : float
         Of the book, today.
     formulas : Formulas or None
-        Deals that one kernel takes over whenever only prices move.
+        The positions that one kernel takes over whenever only prices move.
     inner : int or None
         The inner paths of a scenario. None leaves them to `sized`.
     """
 
     book: Book
-    deals: Sequence[Position]
+    positions: Sequence[Position]
     value: float
     value_error: float = 0.0
     formulas: Formulas | None = None
     inner: int | None = None
-    scouted: Scouted | None = None
+    interpolation: Interpolation | None = None
 
     @cached_property
-    def factors(self) -> tuple[str, ...]:  # type: ignore[override]
-        """The assets."""
-        return self.deals[0].market.underlyings
+    def factors(self) -> Factors:  # type: ignore[override]
+        """The price of each asset."""
+        return self.book._prices
 
-    @cached_property
-    def assets(self) -> list[list[int]]:
-        """The factors of each deal."""
-        index = {name: place for place, name in enumerate(self.factors)}
-        return [[index[name] for name in deal.instrument._assets] for deal in self.deals]
+    def rows(self, place: int) -> list[int]:
+        """Return the rows of the factors that a position depends on."""
+        return self.factors.rows(self.positions[place].today.factors)
 
     @cached_property
     def others(self) -> list[int]:
-        """The places of the deals that are not among the formulas."""
+        """The places of the positions that are not among the formulas."""
         taken = set(self.formulas.places.tolist()) if self.formulas else ()
-        return [place for place in range(len(self.deals)) if place not in taken]
+        return [place for place in range(len(self.positions)) if place not in taken]
 
     @cached_property
     def path_cost(self) -> int:
-        """The work of one inner path of every deal that has them."""
-        return sum(self.deals[place].path_cost for place in self.others)
+        """The work of one inner path of every position that has them."""
+        return sum(self.positions[place].path_cost for place in self.others)
 
     @cached_property
     def cost_of_others(self) -> int:
         """The work of one scenario outside the formulas, apart from inner paths."""
-        return sum(self.deals[place].cost for place in self.others)
+        return sum(self.positions[place].cost for place in self.others)
 
     @property
     def cost(self) -> int:
         """Roughly the work of one scenario, in normals drawn."""
         kernel = self.formulas.plan.cost if self.formulas else 0
         return kernel + self.cost_of_others + self.path_cost * self._inner
+
+    @property
+    def affordable_trials(self) -> int:
+        """The scenarios of a call that names no number."""
+        return budget.affordable_outer(self.cost_of_others, self.path_cost, self.inner)
 
     @property
     def _inner(self) -> int:
@@ -108,9 +114,10 @@ class BookValuation(Valuation):
         if self.path_cost:
             return None
         rows, alone = [], set()
-        for deal, assets in zip(self.deals, self.assets, strict=True):
-            if isinstance(deal.instrument, GeometricBasket):
-                weights = np.array(deal.instrument.weights)
+        for place, position in enumerate(self.positions):
+            assets = self.rows(place)
+            if isinstance(position.instrument, GeometricBasket):
+                weights = np.array(position.instrument.weights)
                 rows.append(np.bincount(assets, weights, len(self.factors)))
             else:
                 alone.update(assets)
@@ -118,58 +125,67 @@ class BookValuation(Valuation):
 
     def describe(self) -> dict[str, object]:
         """Return the facts about the valuation that a result records."""
-        if self.scouted:
-            return {"deals": [facts for deal in self.deals if (facts := deal.describe())]}
+        if self.interpolation:
+            return {
+                "deals": [facts for position in self.positions if (facts := position.describe())]
+            }
         return {"inner_paths": self._inner} if self.path_cost else {}
 
     def baskets(self) -> FloatArray:
-        """Return equal weights on all assets and on those of each deal, and any deal's own."""
+        """Return equal weights on all assets and on each position's, and its own weights."""
         rows: list[ArrayLike] = [np.ones(len(self.factors))]
-        for place in (place for place in self.others if len(self.assets[place]) > 1):
-            deal, ones = self.deals[place], np.ones(len(self.assets[place]))
-            own = np.array(getattr(deal.instrument, "weights", ones))
-            for weights in (ones, own, own * deal.today.today):
-                rows.append(np.bincount(self.assets[place], weights, len(self.factors)))
+        for place in (place for place in self.others if len(self.rows(place)) > 1):
+            position, ones = self.positions[place], np.ones(len(self.rows(place)))
+            own = np.array(getattr(position.instrument, "weights", ones))
+            for weights in (ones, own, own * position.today.today):
+                rows.append(np.bincount(self.rows(place), weights, len(self.factors)))
         return np.unique(np.array(rows, dtype=np.float64), axis=0)
 
     def without(self, places: Collection[int]) -> Self:
-        """Leave out some of the deals that are not among the formulas."""
-        deals = [
-            OmittedPosition(**deal.terms) if i in places else deal
-            for i, deal in enumerate(self.deals)
+        """Leave out some of the positions that are not among the formulas."""
+        positions = [
+            OmittedPosition(**position.terms) if i in places else position
+            for i, position in enumerate(self.positions)
         ]
-        return replace(self, deals=deals)
+        return replace(self, positions=positions)
 
     def _kernel(self, moves: Moves) -> Formulas | None:
         return self.formulas if moves.only_prices else None
 
     def _one_by_one(self, moves: Moves) -> Iterator[tuple[int, Position, Moves]]:
-        """Yield each deal that `_kernel` leaves, with its place and its own moves."""
-        for place in self.others if self._kernel(moves) else range(len(self.deals)):
-            yield place, self.deals[place], moves.of_assets(self.assets[place])
+        """Yield each position that `_kernel` leaves, with its place and its own moves."""
+        for place in self.others if self._kernel(moves) else range(len(self.positions)):
+            yield (
+                place,
+                self.positions[place],
+                moves.restricted(self.positions[place].today.factors),
+            )
 
     def losses(self, engine: Engine, moves: Moves) -> Losses:
         """Return the loss in each scenario."""
         total, gap = np.zeros((2, len(moves)))
         if formulas := self._kernel(moves):
-            total += engine.revalue(formulas.plan, moves.spot)[0]
-        for _, deal, own in self._one_by_one(moves):
-            losses = deal.losses(engine, own, self._inner)
+            total += engine.revalue(formulas.plan, moves.matrix)[0]
+        for _, position, own in self._one_by_one(moves):
+            losses = position.losses(engine, own, self._inner)
             total += losses.total
             gap += 0.0 if losses.gap is None else losses.gap
         return Losses(total, gap if self.path_cost else None)
 
     def slopes(self, engine: Engine, steps: FloatArray) -> FloatArray:
         """Return the slope of the loss in each factor, between its step down and its step up."""
-        change, both = np.zeros(len(steps)), Moves.of(np.column_stack([steps, -steps]))
+        change, both = (
+            np.zeros(len(steps)),
+            Moves.of(self.factors, np.column_stack([steps, -steps])),
+        )
         if self.formulas:
             assets, plan = self.formulas.grouped(self.formulas.plan.asset)
-            change[assets] = engine.revalue(plan, both.spot) @ [1.0, -1.0]
-        for place, deal, own in self._one_by_one(both):
-            singly = np.hstack([np.diag(column) for column in own.spot.T])
-            common = Moves(singly, numbers=np.zeros(singly.shape[1], dtype=np.int64))
-            up, down = deal.losses(engine, common, 4096).total.reshape(2, -1)
-            change[self.assets[place]] += up - down
+            change[assets] = engine.revalue(plan, both.matrix) @ [1.0, -1.0]
+        for place, position, own in self._one_by_one(both):
+            singly = np.hstack([np.diag(column) for column in own.matrix.T])
+            common = Moves(own.factors, singly, numbers=np.zeros(singly.shape[1], dtype=np.int64))
+            up, down = position.losses(engine, common, _PATHS_FOR_SLOPES).total.reshape(2, -1)
+            change[self.rows(place)] += up - down
         return np.asarray(change / np.where(steps > 0, 2 * steps, np.inf))
 
     @property
@@ -182,7 +198,7 @@ class BookValuation(Valuation):
         """A label for each position, in the book's own columns and in those that it implies."""
         instruments = [instrument for _, instrument in self.book]
         return {
-            "type": [f"{type(i).__name__} {getattr(i, 'right', '')}".strip() for i in instruments],
+            "type": [instrument._type for instrument in instruments],
             "underlying": ["|".join(instrument._assets) for instrument in instruments],
             **{
                 name: [x or "(blank)" for x in labels] for name, labels in self.book.columns.items()
@@ -193,7 +209,7 @@ class BookValuation(Valuation):
         """Return about how many parts `split` gives."""
         if by == "factor":
             return len(self.factors)
-        return len(self.deals) if by == "position" else len(set(self._columns[by]))
+        return len(self.positions) if by == "position" else len(set(self._columns[by]))
 
     def split(self, engine: Engine, moves: Moves, by: str) -> Split:
         """Return parts that add up to the loss."""
@@ -201,16 +217,16 @@ class BookValuation(Valuation):
             return self._by_factor(engine, moves)
         groups: IntArray
         if by == "position":
-            names, groups = list(self.book.ids), np.arange(len(self.deals))
+            names, groups = list(self.book.ids), np.arange(len(self.positions))
         else:
             index = {label: i for i, label in enumerate(dict.fromkeys(self._columns[by]))}
             names, groups = list(index), np.array([index[label] for label in self._columns[by]])
         parts = np.zeros((len(names), len(moves)))
         if formulas := self._kernel(moves):
             used, plan = formulas.grouped(groups[formulas.places])
-            parts[used] = engine.revalue(plan, moves.spot)
-        for place, deal, own in self._one_by_one(moves):
-            parts[groups[place]] += deal.losses(engine, own, self._inner).total
+            parts[used] = engine.revalue(plan, moves.matrix)
+        for place, position, own in self._one_by_one(moves):
+            parts[groups[place]] += position.losses(engine, own, self._inner).total
         return names, parts
 
     def _by_factor(self, engine: Engine, moves: Moves) -> Split:
@@ -218,7 +234,7 @@ class BookValuation(Valuation):
 
         All of a scenario's valuations share its inner paths, so their noise ends up with time.
         """
-        parts = {name: np.zeros(len(moves)) for name in (*self.factors, TIME)}
+        parts = {name: np.zeros(len(moves)) for name in (*self.factors.labels, TIME)}
 
         def add(name: str, losses: FloatArray) -> None:
             parts[name] = parts.get(name, 0.0) + losses
@@ -227,17 +243,20 @@ class BookValuation(Valuation):
             assets, plan = formulas.grouped(formulas.plan.asset)
             decay = engine.revalue(plan, np.zeros((len(self.factors), 1)))
             add(TIME, decay.sum(axis=0))
-            for asset, losses in zip(assets, engine.revalue(plan, moves.spot) - decay, strict=True):
-                add(self.factors[asset], losses)
-        for _, deal, own in self._one_by_one(moves):
-            still = own.take(slice(None if deal.path_cost else 1)).still()
-            add(TIME, decay := deal.losses(engine, still, self._inner).total)
+            for asset, losses in zip(
+                assets, engine.revalue(plan, moves.matrix) - decay, strict=True
+            ):
+                add(self.factors[asset].label, losses)
+        for _, position, own in self._one_by_one(moves):
+            still = own.take(slice(None if position.path_cost else 1)).restricted([])
+            add(TIME, decay := position.losses(engine, still, self._inner).total)
             alone = {
-                name: deal.losses(engine, single, self._inner).total - decay
-                for name, single in own.singly(deal.instrument._assets)
+                factor.label: position.losses(engine, own.restricted([factor]), self._inner).total
+                - decay
+                for factor in own.factors
             }
             if len(alone) > 1:
-                whole = deal.losses(engine, own, self._inner).total
+                whole = position.losses(engine, own, self._inner).total
                 add(JOINT, whole - decay - sum(alone.values()))
             for name, losses in alone.items():
                 add(name, losses)

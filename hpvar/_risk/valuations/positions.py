@@ -11,6 +11,7 @@ from hpvar._base.caching import cached_property
 from hpvar._compute.backends.base import Engine
 from hpvar._compute.sampling.philox import Purpose, derived_seeds
 from hpvar._finance.book import naming
+from hpvar._finance.factors import Factors
 from hpvar._finance.instruments.base import Instrument
 from hpvar._finance.instruments.custom import Custom
 from hpvar._finance.instruments.options import American, Bermudan
@@ -69,7 +70,7 @@ class Position(ABC):
 
     @property
     def terms(self) -> dict[str, Any]:
-        """The fields that every kind of deal has."""
+        """The fields that every kind of position has."""
         return {each.name: getattr(self, each.name) for each in fields(Position)}
 
     def derivatives(self) -> Derivatives:
@@ -77,12 +78,12 @@ class Position(ABC):
         return expansion.of_position(self.name, self.instrument, self.market)
 
     def describe(self) -> dict[str, Any]:
-        """Return any facts about this deal that a result records."""
+        """Return any facts about this position that a result records."""
         return {}
 
     @abstractmethod
     def losses(self, engine: Engine, moves: Moves, inner: int) -> Losses:
-        """Return the losses on moves of the instrument's assets, with so many inner paths."""
+        """Return the losses on moves of the instrument's factors, with so many inner paths."""
 
 
 class OmittedPosition(Position):
@@ -116,8 +117,8 @@ class RepricedPosition(Position):
         return self.pricer._cost(self.instrument, self.today) // self.pricer.paths
 
     def losses(self, engine: Engine, moves: Moves, inner: int) -> Losses:
-        """Return the losses on moves of the instrument's assets, with so many inner paths."""
-        state, pricer = moves.applied_to(self.today, self.ageing), self.pricer
+        """Return the losses on moves of the instrument's factors, with so many inner paths."""
+        state, pricer = self.today.moved(moves, self.ageing), self.pricer
         if isinstance(pricer, Simulating):
             # Positions on the same assets share their paths, so that a hedge's noise cancels.
             assets = zlib.crc32(repr(state.assets).encode())
@@ -146,7 +147,9 @@ class DeltaGammaPosition(Position):
     def _quadratic(self) -> Quadratic:
         delta, gamma = (self.quantity * a[..., 0] for a in (self.unit.delta, self.unit.gamma))
         theta = self.quantity * self.unit.theta.item(0) * self.ageing
-        return Quadratic(self.instrument._assets, delta, gamma + np.diag(delta), theta)
+        return Quadratic(
+            Factors.prices(self.instrument._assets), delta, gamma + np.diag(delta), theta
+        )
 
     @cached_property
     def _with_vega(self) -> Derivatives:
@@ -155,11 +158,11 @@ class DeltaGammaPosition(Position):
         return expansion.of_position(self.name, self.instrument, self.market, vega_and_rho=True)
 
     def losses(self, engine: Engine, moves: Moves, inner: int) -> Losses:
-        """Return the losses on moves of the instrument's assets."""
-        total = self._quadratic.losses(engine, moves).total
-        if moves.vol:
-            change = moves.vols(self.today.vol) - self.today.vol
-            total -= self.quantity * change @ self._with_vega.vega[:, 0]
-        if moves.rate is not None:
-            total -= self.quantity * self._with_vega.rho[0] * moves.rate
+        """Return the losses on moves of the instrument's factors."""
+        prices = self._quadratic.factors
+        total = self._quadratic.losses(engine, Moves.of(prices, moves.of_each(prices))).total
+        if not moves.only_prices:
+            later, unit = self.today.moved(moves, self.ageing), self._with_vega
+            total -= self.quantity * (later.vol - self.today.vol) @ unit.vega[:, 0]
+            total -= self.quantity * (later.rate - self.today.rate) * unit.rho[0]
         return Losses(total)

@@ -6,15 +6,16 @@ import numpy as np
 
 from hpvar._base.typing import FloatArray
 from hpvar._compute.backends.base import Engine
-from hpvar._finance.moves import TIME, Moves
-from hpvar._risk.valuations.base import Losses, Split, Valuation
+from hpvar._finance.factors import Factors
+from hpvar._finance.moves import Moves
+from hpvar._risk.valuations.base import TIME, Losses, Split, Valuation
 
 
 @dataclass(frozen=True, eq=False)
 class Quadratic(Valuation):
     """``P&L = theta + delta·x + ½ xᵀ gamma x``, where `gamma` may be a diagonal or None."""
 
-    factors: tuple[str, ...]
+    factors: Factors
     delta: FloatArray
     gamma: FloatArray | None
     theta: float
@@ -34,7 +35,7 @@ class Quadratic(Valuation):
 
     def losses(self, engine: Engine, moves: Moves) -> Losses:
         """Return the loss in each scenario."""
-        return Losses(self._by_factor(moves.spot).sum(axis=0) - self.theta)
+        return Losses(self._by_factor(moves.matrix).sum(axis=0) - self.theta)
 
     def slopes(self, engine: Engine, steps: FloatArray) -> FloatArray:
         """Return the slope of the loss in each factor."""
@@ -42,7 +43,7 @@ class Quadratic(Valuation):
 
     def split(self, engine: Engine, moves: Moves, by: str) -> Split:
         """Split the loss by factor."""
-        parts = self._by_factor(moves.spot)
+        parts = self._by_factor(moves.matrix)
         if not self.theta:
-            return list(self.factors), parts
-        return [*self.factors, TIME], np.vstack([parts, np.full(len(moves), -self.theta)])
+            return self.factors.labels, parts
+        return [*self.factors.labels, TIME], np.vstack([parts, np.full(len(moves), -self.theta)])

@@ -45,12 +45,14 @@ class DeltaGammaValuation(ValuationSettings):
     name = "delta-gamma"
 
     def _valuation(self, book: Book, market: Market, ageing: float) -> BookValuation:
-        deals = []
+        positions = []
         for name, (quantity, instrument) in zip(book.ids, book, strict=True):
             unit = expansion.of_position(name, instrument, market)
-            deals.append(DeltaGammaPosition(name, quantity, instrument, market, ageing, unit))
-            progress.report("greeks", len(deals), len(book))
-        return BookValuation(book, deals, math.fsum(d.quantity * d.unit.value[0] for d in deals))
+            positions.append(DeltaGammaPosition(name, quantity, instrument, market, ageing, unit))
+            progress.report("greeks", len(positions), len(book))
+        return BookValuation(
+            book, positions, math.fsum(d.quantity * d.unit.value[0] for d in positions)
+        )
 
 
 @dataclass(frozen=True)
@@ -69,7 +71,7 @@ class Repricing(ValuationSettings):
         formulas, values = Formulas.of(book, market, ageing, kinds), np.full(len(book), np.nan)
         if formulas:
             values[formulas.places] = formulas.values
-        deals = [
+        positions = [
             RepricedPosition(
                 name, quantity, contract, market, ageing, chosen[type(contract)], value
             )
@@ -78,13 +80,13 @@ class Repricing(ValuationSettings):
             )
         ]
         rest = np.flatnonzero(np.isnan(values)).tolist()
-        valued, error = _valued_today([deals[place] for place in rest], self._todays_work)
-        for place, deal in zip(rest, valued, strict=True):
-            deals[place] = deal
-        amounts = [deal.quantity * deal.value for deal in deals]
+        valued, error = _valued_today([positions[place] for place in rest], self._todays_work)
+        for place, position in zip(rest, valued, strict=True):
+            positions[place] = position
+        amounts = [position.quantity * position.value for position in positions]
         if not max(map(abs, amounts + (formulas.plan.amount.tolist() if formulas else []))) < 1e100:
             raise InputError("The book is too large to compute with: check its units.")
-        return BookValuation(book, deals, math.fsum(amounts), error, formulas)
+        return BookValuation(book, positions, math.fsum(amounts), error, formulas)
 
 
 @public
@@ -158,25 +160,27 @@ class Nested(Full):
         return super()._pricer(instrument)
 
 
-def _valued_today(deals: list[RepricedPosition], work: int) -> tuple[list[RepricedPosition], float]:
-    """Value each deal by its best pricer, and return the error of their total too."""
-    path_cost = sum(deal.path_cost for deal in deals)
+def _valued_today(
+    positions: list[RepricedPosition], work: int
+) -> tuple[list[RepricedPosition], float]:
+    """Value each position by its best pricer, and return the error of their total too."""
+    path_cost = sum(position.path_cost for position in positions)
     paths = budget.power_of_two(work / max(path_cost, 1), 2**14, 2**20)
     valued: list[RepricedPosition] = []
     deviations = np.zeros(1)
     with host_engine(work=paths * path_cost) as engine:
-        for deal in deals:
-            best = _pricers.resolve("auto", deal.instrument)
+        for position in positions:
+            best = _pricers.resolve("auto", position.instrument)
             best, own = (
                 replace(pricer, paths=paths) if isinstance(pricer, Simulating) else pricer
-                for pricer in (best, deal.pricer)
+                for pricer in (best, position.pricer)
             )
             with (
-                naming(deal.name, deal.instrument),
-                progress.part("price", len(valued), len(deals)),
+                naming(position.name, position.instrument),
+                progress.part("price", len(valued), len(positions)),
             ):
-                found = Valuer(deal.instrument, best, engine).values(deal.today)
-            valued.append(replace(deal, pricer=own, value=found.value.item()))
+                found = Valuer(position.instrument, best, engine).values(position.today)
+            valued.append(replace(position, pricer=own, value=found.value.item()))
             if found.deviations is not None:
-                deviations = deviations + deal.quantity * found.deviations[0]
+                deviations = deviations + position.quantity * found.deviations[0]
     return valued, math.hypot(*deviations)

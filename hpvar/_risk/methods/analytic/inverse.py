@@ -34,7 +34,8 @@ class OneFactorLoss(LossDistribution):
 
     def _losses(self, z: FloatArray) -> FloatArray:
         moves = self._prepared.model.mean[:, np.newaxis] + np.outer(self._direction, z)
-        return self._prepared.valuation.losses(self._engine, Moves.of(moves)).total
+        valuation = self._prepared.valuation
+        return valuation.losses(self._engine, Moves.of(valuation.factors, moves)).total
 
     def _loss(self, z: float) -> float:
         return float(self._losses(np.array([z]))[0])

@@ -38,7 +38,7 @@ class Analytic(Method):
     @contextmanager
     def _distribution(self, job: Job, prepared: Prepared) -> Iterator[LossDistribution]:
         """Yield the distribution that this method gives a loss, or refuse the loss."""
-        if self.name == "exact" and (own := prepared.law):
+        if self.name == "exact" and (own := prepared.distribution):
             yield own
         elif prepared.dof is not None:
             raise InputError(

@@ -12,6 +12,7 @@ from hpvar._base.public import public
 from hpvar._compute.backends.base import Demand, Engine
 from hpvar._compute.inputs.twist import Mixture
 from hpvar._compute.sampling.stream import Generator
+from hpvar._risk.losses.factor_loss import with_factors
 from hpvar._risk.losses.revaluation import Revaluation
 from hpvar._risk.methods.base import Job
 from hpvar._risk.methods.deep_tail.base import Drawn, Weighing
@@ -77,10 +78,12 @@ class Importance(Weighing):
         Demand(job.trials, 0).require_host_memory(copies=12)
         prepared, truth = job.prepare(), None
         with job.timings.stage("prepare"):
-            guide = job.loss._guide(job.backend._host_threads())
+            guide = with_factors(job.loss)._approximation(job.backend._host_threads())
             twists = twisting.twists(guide.form, guide.dof, aim) if self.untwisted < 1 else []
         if guide.model is not None:
-            truth = Revaluation(guide.model, job.loss._valuation.sized(job.trials), {})
+            truth = Revaluation(
+                guide.model, with_factors(job.loss)._valuation.sized(job.trials), {}
+            )
         n = len(guide.form.linear) + (guide.dof is not None)
         laws = np.array([(np.zeros(n), np.ones(n)), *(twist[:2] for twist in twists)])
         shares = np.array(

@@ -9,7 +9,7 @@ from hpvar._base.typing import FloatArray
 from hpvar._compute.backends.base import Engine
 from hpvar._compute.inputs.twist import Mixture, TwistPlan
 from hpvar._compute.sampling.stream import Generator, Stream
-from hpvar._risk.losses.base import QuadraticApproximation
+from hpvar._risk.losses.factor_loss import QuadraticApproximation
 from hpvar._risk.losses.revaluation import Revaluation
 from hpvar._risk.methods.analytic.survivals import survivals
 from hpvar._risk.methods.deep_tail.weighted import Weighted

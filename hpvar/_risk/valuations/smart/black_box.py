@@ -1,4 +1,4 @@
-"""A deal's pricer, seen from outside."""
+"""A position's pricer, seen from outside."""
 
 from dataclasses import replace
 
@@ -7,6 +7,7 @@ import numpy as np
 from hpvar._base.typing import FloatArray
 from hpvar._compute.backends.base import Engine
 from hpvar._finance.book import naming
+from hpvar._finance.factors import Factors
 from hpvar._finance.instruments.custom import Custom
 from hpvar._finance.moves import Moves
 from hpvar._pricing.api import Valuer
@@ -17,14 +18,14 @@ from hpvar._risk.valuations.positions import RepricedPosition
 class BlackBox:
     """Prices one unit on moves as ``[point, factor]``, and keeps a record of every call.
 
-    The factors are those of `layout`, in the order of `Moves.table`. Today's value is the first
-    call. If the deal does not age, that is also its value where nothing moves.
+    Today's value is the first call. If the position does not age, that is also its value where
+    nothing moves.
     """
 
-    def __init__(self, deal: RepricedPosition, layout: Moves, engine: Engine) -> None:
-        self.deal, self.layout, self._engine = deal, layout.take(slice(0)), engine
-        self.points = np.zeros((int(not deal.ageing), layout.table.shape[1]))
-        self.values = np.full(len(self.points), deal.value)
+    def __init__(self, position: RepricedPosition, factors: Factors, engine: Engine) -> None:
+        self.position, self.factors, self._engine = position, factors, engine
+        self.points = np.zeros((int(not position.ageing), len(factors)))
+        self.values = np.full(len(self.points), position.value)
         self.calls = 1
 
     def known(self, point: FloatArray) -> float | None:
@@ -39,10 +40,14 @@ class BlackBox:
         """
         if not again and (value := self.known(point)) is not None:
             return value
-        deal = self.deal
-        state = self.layout.like(point[np.newaxis]).applied_to(deal.today, deal.ageing)
-        with naming(deal.name, deal.instrument):
-            value = Valuer(deal.instrument, deal.pricer, self._engine).values(state).value.item()
+        position = self.position
+        state = position.today.moved(Moves.of(self.factors, point[:, np.newaxis]), position.ageing)
+        with naming(position.name, position.instrument):
+            value = (
+                Valuer(position.instrument, position.pricer, self._engine)
+                .values(state)
+                .value.item()
+            )
         if keep:
             self.points = np.vstack([self.points, point])
             self.values = np.append(self.values, value)
@@ -50,13 +55,13 @@ class BlackBox:
         return float(value)
 
 
-def modelled(deal: RepricedPosition, moves: Moves, engine: Engine) -> FloatArray:
-    """Return the values of the deal's own cheap model, or ones if it has none."""
-    if not isinstance(deal.instrument, Custom) or deal.instrument.model is None:
+def modelled(position: RepricedPosition, moves: Moves, engine: Engine) -> FloatArray:
+    """Return the values of the position's own cheap model, or ones if it has none."""
+    if not isinstance(position.instrument, Custom) or position.instrument.model is None:
         return np.ones(len(moves))
-    model = replace(deal.instrument, pricer=deal.instrument.model, batched=True)
+    model = replace(position.instrument, pricer=position.instrument.model, batched=True)
     return (
         Valuer(model, UsersFunction(), engine)
-        .values(moves.applied_to(deal.today, deal.ageing))
+        .values(position.today.moved(moves, position.ageing))
         .value
     )

@@ -1,4 +1,4 @@
-"""Ways to fit a deal's values at its scouts, each with its leave-one-out errors."""
+"""Ways to fit a position's values at its scouts, each with its leave-one-out errors."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace

@@ -1,4 +1,4 @@
-"""Finds the jumps and kinks in a deal's value, and fits each smooth phase apart.
+"""Finds the jumps and kinks in a position's value, and fits each smooth phase apart.
 
 A break is a value of one coordinate. It is accepted if fitting the two sides apart cuts the
 leave-one-out errors to a small part. It lies where the two fits meet, if they do so between the
@@ -76,7 +76,7 @@ class Break(NamedTuple):
 
 
 class Surface(NamedTuple):
-    """The phases of a deal, which cover all points, and the breaks between them."""
+    """The phases of a position, which cover all points, and the breaks between them."""
 
     phases: list[Phase]
     breaks: list[Break]

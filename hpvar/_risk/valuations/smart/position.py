@@ -1,4 +1,4 @@
-"""A deal whose values are looked up in tables of its fit."""
+"""A position whose values are looked up in tables of its fit."""
 
 from dataclasses import dataclass
 from itertools import combinations
@@ -11,6 +11,7 @@ from hpvar._compute.backends import host_engine
 from hpvar._compute.backends.base import Engine
 from hpvar._compute.inputs.lookup import LookupTable
 from hpvar._finance.conventions import TRADING_DAYS
+from hpvar._finance.factors import Factors
 from hpvar._finance.moves import Moves
 from hpvar._pricing.greeks.derivatives import Derivatives
 from hpvar._risk.valuations.base import Losses
@@ -29,8 +30,8 @@ class InterpolatedPosition(RepricedPosition):
 
     Attributes
     ----------
-    layout : Moves
-        Its factors.
+    factors : Factors
+        Those that the scenarios move.
     reduction, surface
         The coordinates, and the fit in them.
     tables : list of LookupTable
@@ -41,7 +42,7 @@ class InterpolatedPosition(RepricedPosition):
     calls : int
     """
 
-    layout: Moves
+    factors: Factors
     reduction: Reduction
     surface: Surface
     tables: list[LookupTable]
@@ -54,7 +55,7 @@ class InterpolatedPosition(RepricedPosition):
     @classmethod
     def of(cls, scouting: Scouting) -> Self:
         """Tabulate what has been found."""
-        box, deal, surface = scouting.box, scouting.box.deal, scouting.surface
+        box, position, surface = scouting.box, scouting.box.position, scouting.surface
         low, high = scouting.places.min(axis=0) - _MARGIN, scouting.places.max(axis=0) + _MARGIN
 
         def table(phase: Phase) -> LookupTable:
@@ -64,10 +65,10 @@ class InterpolatedPosition(RepricedPosition):
             return LookupTable.of(phase.fit.function, start, np.maximum(stop, start + _MARGIN))
 
         return cls(
-            **deal.terms,
-            pricer=deal.pricer,
-            value=deal.value,
-            layout=box.layout,
+            **position.terms,
+            pricer=position.pricer,
+            value=position.value,
+            factors=box.factors,
             reduction=scouting.reduction,
             surface=surface,
             tables=list(map(table, surface.phases)),
@@ -90,7 +91,7 @@ class InterpolatedPosition(RepricedPosition):
 
     def unit_values(self, engine: Engine, moves: Moves) -> FloatArray:
         """Look up the value of one unit."""
-        table = self.layout.table_of(moves)
+        table = moves.of_each(self.factors).T
         places = self.reduction.coordinates(table)
         found = self.surface.each(
             places, lambda phase, own: engine.look_up(self.tables[phase], own.T)
@@ -102,7 +103,7 @@ class InterpolatedPosition(RepricedPosition):
         return np.asarray(found)
 
     def losses(self, engine: Engine, moves: Moves, inner: int) -> Losses:
-        """Return the losses on moves of the instrument's assets."""
+        """Return the losses on moves of the instrument's factors."""
         return Losses(self.quantity * (self.value - self.unit_values(engine, moves)))
 
     def derivatives(self) -> Derivatives:
@@ -114,7 +115,8 @@ class InterpolatedPosition(RepricedPosition):
         pairs, steps = list(combinations(range(n), 2)), np.diag(h)
         both = np.reshape([steps[i] + steps[j] for i, j in pairs], (-1, n))
         with host_engine(work=0) as engine:
-            values = self.unit_values(engine, Moves.of(np.vstack([0 * h, steps, -steps, both]).T))
+            matrix = np.vstack([0 * h, steps, -steps, both]).T
+            values = self.unit_values(engine, Moves.of(self.factors.take(range(n)), matrix))
         still, up, down, jointly = np.split(values, [1, n + 1, 2 * n + 1])
         delta, gamma = (up - down) / (2 * h), np.diag((up + down - 2 * still) / h**2)
         for (i, j), value in zip(pairs, jointly, strict=True):

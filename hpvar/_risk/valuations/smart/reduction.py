@@ -1,4 +1,4 @@
-"""Finds the few coordinates in which a deal must be interpolated, from its tail Greeks.
+"""Finds the few coordinates in which a position must be interpolated, from its tail Greeks.
 
 A tail Greek is the change in value for a move of two deviations. They are taken first for each
 class of factor (prices, volatilities, the rate), and then singly within a class that matters. What
@@ -77,7 +77,7 @@ def reduced(
     box: BlackBox, moves: FloatArray, dimensions: int, budget: int, *, local: bool = False
 ) -> Reduction:
     """Spend at most two thirds of the budget. With `local`, the Greeks are the ordinary ones."""
-    names, classes = box.layout.labels(box.deal.instrument._assets)
+    names, classes = box.factors.labels, [factor.kind.value for factor in box.factors]
     deviations = moves.std(axis=0)
     moving = np.flatnonzero(deviations > 1e-14)
     nothing, alone = np.zeros(len(names)), np.diag(_TAIL * deviations)

@@ -1,4 +1,4 @@
-"""What is known of one deal, as its scouts come in."""
+"""What is known of one position, as its scouts come in."""
 
 import numpy as np
 
@@ -19,7 +19,7 @@ _SAME = 1e-7  # deviations
 
 
 class Scouting:
-    """A deal on a set of scenarios. After `refit`, `values` and `errors` are those of one unit."""
+    """A position on some scenarios. After `refit`, `values` and `errors` are those of one unit."""
 
     def __init__(
         self,
@@ -32,9 +32,12 @@ class Scouting:
         final: bool,
     ) -> None:
         self.box, self.reduction, self._names, self._engine = box, reduction, names, engine
-        self.moves, self._final = moves.table, final
+        self.moves, self._final = moves.matrix.T, final
         self.places = reduction.coordinates(self.moves)
-        self._minor, self._model = reduction.minor(self.moves), modelled(box.deal, moves, engine)
+        self._minor, self._model = (
+            reduction.minor(self.moves),
+            modelled(box.position, moves, engine),
+        )
         self._doubts = reduction.doubts(self.moves)
         self.noisy: bool | None = None  # until there is a reason to find out
         self.priced = np.zeros(len(moves), dtype=bool)
@@ -70,12 +73,14 @@ class Scouting:
         """Return the calls so far as values to fit, with those at one place averaged."""
         moves, model = (
             self.box.points,
-            modelled(self.box.deal, self.box.layout.like(self.box.points), self._engine),
+            modelled(
+                self.box.position, Moves.of(self.box.factors, self.box.points.T), self._engine
+            ),
         )
         usable = np.abs(model) > 1e-9 * np.abs(self._model).max()
         if (lost := np.abs(self.box.values[~usable])).sum() > 1e-3 * np.ptp(self.box.values):
             raise InputError(
-                f"The model of position {self.box.deal.name!r} is zero where its price is "
+                f"The model of position {self.box.position.name!r} is zero where its price is "
                 f"{lost.max():.6g}, so their ratio cannot be interpolated: give a model that is "
                 "zero only where the price is, or none."
             )
@@ -126,7 +131,7 @@ class Scouting:
         """Return the scenario whose error matters most, given the probability of the thinnest tail.
 
         A scout serves the region as far as the next one. That must not be much less likely than the
-        tail, by the normal law of the scenarios or else by their own count.
+        tail, by the normal distribution of the scenarios or else by their own count.
         """
         scores = np.where(self.priced, -1.0, self.errors * bearing)
         listed = np.argsort(-scores)[:_SHORT_LIST]
@@ -136,6 +141,6 @@ class Scouting:
         reach = np.maximum(distances(here, scouts).min(axis=1, keepdims=True), 0.25)
         centred = here - self.places.mean(axis=0)
         correlation = np.atleast_2d(np.corrcoef(self.places.T))
-        chances = box_probabilities(centred - reach, centred + reach, correlation)
-        likely = np.minimum(np.maximum(chances, 1 / len(scores)) / tail, 1.0)
+        probabilities = box_probabilities(centred - reach, centred + reach, correlation)
+        likely = np.minimum(np.maximum(probabilities, 1 / len(scores)) / tail, 1.0)
         return int(listed[(scores[listed] * np.sqrt(likely)).argmax()])
