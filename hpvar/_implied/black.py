@@ -1,7 +1,9 @@
 """Black's formula and its inverse.
 
-Here ``k = log(strike / forward)`` and ``s = vol * sqrt(years)``. Prices are those of the option
-that is out of the money, undiscounted and over the forward.
+Here ``k = log(strike / forward)`` and ``s = vol * sqrt(years)``, the total volatility. Prices are
+those of the option that is out of the money, undiscounted and over the forward. By symmetry, each
+is a multiple of the call at ``x = |k|``. Prices are computed as vega times Mills' ratios, which do
+not underflow in the wings.
 """
 
 from typing import Literal
@@ -16,7 +18,7 @@ from hpvar._base.typing import FloatArray
 
 _ROOT_2, _ROOT_2PI = np.sqrt(2.0), np.sqrt(2 * np.pi)
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
-_SMALL = 0.05  # Below this s, four nodes integrate the slope of Mills' ratio to rounding.
+_SMALL_TOTAL_VOL = 0.05  # below it, four nodes integrate the slope of Mills' ratio to rounding
 _TINY = np.finfo(np.float64).tiny
 _MOST_STEPS = 30
 
@@ -32,8 +34,8 @@ def otm_price(k: ArrayLike, s: ArrayLike) -> FloatArray:
     with np.errstate(all="ignore"):
         d = _d1(x, s)
         density = np.exp(_log_density(d))
-        call = np.where(d < 1, density * _price_ratio(d, s), 1 - density * _rest_ratio(d, s))
-        call = np.where(density > 0, call, d > 0)
+        call = np.where(d < 1, density * _price_over_vega(d, s), 1 - density * _gap_over_vega(d, s))
+        call = np.where(density > 0, call, d > 0)  # where vega underflows, the call is 0 or 1
     return np.asarray(upper_bound(k) * np.where(s == _TINY, 0.0, call))
 
 
@@ -44,7 +46,7 @@ def vega(k: ArrayLike, s: ArrayLike) -> FloatArray:
         return np.asarray(upper_bound(k) * np.exp(_log_density(d)))
 
 
-def deviation(price: ArrayLike, k: ArrayLike) -> FloatArray:
+def total_volatility(price: ArrayLike, k: ArrayLike) -> FloatArray:
     """Invert `otm_price`. The result is 0 for no price, and infinite from the upper bound on."""
     with np.errstate(all="ignore"):
         call, x = np.broadcast_arrays(np.divide(price, upper_bound(k)), np.abs(k))
@@ -113,7 +115,7 @@ def implied_volatility(
 
     floor = discount * np.maximum(sign * (forward - strike), 0.0)
     ceiling = discount * np.where(sign > 0, forward, strike)
-    s = deviation((price - floor) / (discount * forward), np.log(strike / forward))
+    s = total_volatility((price - floor) / (discount * forward), np.log(strike / forward))
     # The intrinsic value is a difference, so it is known only to the rounding of its terms.
     low = price < floor - 4 * np.spacing(ceiling) * (floor > 0)
     high = (price >= ceiling) | np.isinf(s)
@@ -145,23 +147,25 @@ def _mills(d: FloatArray) -> FloatArray:
     return np.asarray(_ROOT_2PI / 2 * special.erfcx(-d / _ROOT_2))
 
 
-def _price_ratio(d: FloatArray, s: FloatArray) -> FloatArray:
+def _price_over_vega(d: FloatArray, s: FloatArray) -> FloatArray:
     """Return a call's price over its vega."""
     ratio = np.asarray(_mills(d) - _mills(d - s))
-    if (close := s < _SMALL).any():  # The difference cancels, so integrate the derivative.
+    if (
+        close := s < _SMALL_TOTAL_VOL
+    ).any():  # The difference cancels, so integrate the derivative.
         half = s[close] / 2
         points = d[close][:, None] + half[:, None] * (_NODES - 1)
         ratio[close] = half * ((1 + points * _mills(points)) @ _WEIGHTS)
     return ratio
 
 
-def _rest_ratio(d: FloatArray, s: FloatArray) -> FloatArray:
-    """Return what a call's price lacks of its upper bound, over its vega."""
+def _gap_over_vega(d: FloatArray, s: FloatArray) -> FloatArray:
+    """Return the gap between a call's price and its upper bound, over its vega."""
     return _mills(-d) + _mills(d - s)
 
 
 def _solve(call: FloatArray, x: FloatArray) -> FloatArray:
-    """Apply Halley's method to the logarithm of the price, or above 1/2 to that of the rest."""
+    """Apply Halley's method to the log of the price, or above 1/2 to that of its gap to 1."""
     high = call > 0.5
     target = np.where(high, np.log1p(-call), np.log(call))
     # Two lower bounds: a call is worth less than N(d1), and less than it would be at the money.
@@ -169,11 +173,11 @@ def _solve(call: FloatArray, x: FloatArray) -> FloatArray:
     s = np.maximum(d + np.sqrt(d * d + 2 * x), 2 * _ROOT_2 * special.erfinv(call))
     for _ in range(_MOST_STEPS):
         d = _d1(x, s)
-        ratio = _price_ratio(d, s)
+        ratio = _price_over_vega(d, s)
         if high.any():
-            ratio[high] = -_rest_ratio(d[high], s[high])
+            ratio[high] = -_gap_over_vega(d[high], s[high])
         miss = _log_density(d) + np.log(np.abs(ratio)) - target
-        bend = ratio * d * (d - s) / s - 1
+        bend = ratio * d * (d - s) / s - 1  # f″ / f′² of that log, whose slope f′ is 1 / ratio
         step = miss * ratio / np.maximum(1 - miss * bend / 2, 0.5)
         s = np.maximum(s - step, s / 2)
         if (np.abs(step) <= 1e-6 * s).all():  # The error left is about the cube of the step.

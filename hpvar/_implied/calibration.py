@@ -13,7 +13,7 @@ from hpvar._implied.fit import Fit
 from hpvar._implied.least_squares import LeastSquares
 from hpvar._implied.models import MODELS
 from hpvar._implied.nelder_mead import NelderMead
-from hpvar._implied.objective import Box, Fitter
+from hpvar._implied.objective import Fitter, SearchSpace
 from hpvar._implied.smile import Smile
 
 Date: TypeAlias = str | datetime.date
@@ -58,7 +58,7 @@ def calibrate(
     -------
     Fit
     """
-    box = Box(MODELS[checks.choice("model", model, MODELS)], bounds)
+    space = SearchSpace(MODELS[checks.choice("model", model, MODELS)], bounds)
     if not isinstance(method, Fitter):
         method = FITTERS[checks.choice("method", method, FITTERS)]()
     ends = checks.numbers("moneyness", moneyness, checks.non_negative)
@@ -70,15 +70,19 @@ def calibrate(
     chains = [chain, *(earlier if checks.is_several(earlier) else [earlier])]
     smiles = _smiles(chains, expiry, underlying=underlying, root=root, rate=rate)
     fitted = [smile.within(*ends) for smile in smiles]
+    # An expiry alone needs a quote for each free parameter. Several share them.
+    needed = 3 if len(fitted) > 1 else max(space.free.sum(), 1)
     for smile in fitted:
-        if len(smile.strike) < (needed := 3 if len(fitted) > 1 else max(box.free.sum(), 1)):
+        if len(smile.strike) < needed:
             raise InputError(
                 f"The expiry {smile.expiry} has {len(smile.strike)} usable quotes from "
                 f"{ends[0]:.0%} to {ends[1]:.0%} of its forward, and a fit needs {needed}: widen "
                 "moneyness= (--moneyness), or choose another expiry."
             )
-    best = method._solve(fitted, box) if box.free.any() else np.empty(0)
-    fit = Fit(box.model(best), tuple(smiles), (ends[0], ends[1]), method.name, box.reached(best))
+    best = method._solve(fitted, space) if space.free.any() else np.empty(0)
+    fit = Fit(
+        space.model(best), tuple(smiles), (ends[0], ends[1]), method.name, space.reached(best)
+    )
     for message in fit.problems:
         warn(message)
     return fit

@@ -13,11 +13,11 @@ from hpvar._base import checks
 from hpvar._base.errors import InputError, listing
 from hpvar._base.public import public
 from hpvar._base.typing import IntArray
-from hpvar._implied import roots
-from hpvar._implied.screen import Screen
+from hpvar._implied import option_symbols
+from hpvar._implied.quote_filter import QuoteFilter
 from hpvar._implied.smile import Smile
 
-_FEWEST = 3  # A level, a slope and a curvature.
+_FEWEST_QUOTES = 3  # to give a smile its level, slope and curvature
 
 
 @public
@@ -113,29 +113,29 @@ class Chain:
         InputError
             If the quotes give no forward, or fewer than three of them can be used.
         """
-        rows, screen = self._screen(expiry, underlying, root, rate)
-        day, left_out = self._days[rows[0]].item(), Counter(screen.status[~screen.used])
-        if screen.used.sum() < _FEWEST:
+        rows, quotes = self._filtered(expiry, underlying, root, rate)
+        day, left_out = self._days[rows[0]].item(), Counter(quotes.status[~quotes.used])
+        if quotes.used.sum() < _FEWEST_QUOTES:
             reasons = "".join(f"; {reason}: {count:,}" for reason, count in left_out.most_common())
             raise InputError(
-                f"the expiry {day} has too few usable quotes for a smile, which needs {_FEWEST} "
-                f"(usable: {screen.used.sum()}{reasons}). Choose another expiry."
+                f"the expiry {day} has too few usable quotes for a smile, which needs "
+                f"{_FEWEST_QUOTES} (usable: {quotes.used.sum()}{reasons}). Choose another expiry."
             )
-        vol, *spread = screen.vols[:, screen.used]
+        vol, *spread = quotes.vols[:, quotes.used]
         bid_vol, ask_vol = spread or (None, None)
         return Smile(
             underlying=self._columns["underlying"][rows[0]],
             date=self.date,
             expiry=day,
-            years=screen.years,
-            forward=screen.forward,
-            discount=screen.discount,
-            strike=self._columns["strike"][rows[screen.used]],
+            years=quotes.years,
+            forward=quotes.forward,
+            discount=quotes.discount,
+            strike=self._columns["strike"][rows[quotes.used]],
             vol=vol,
             bid_vol=bid_vol,
             ask_vol=ask_vol,
             left_out=dict(left_out.most_common()),
-            notes=(*self.notes, *screen.notes),
+            notes=(*self.notes, *quotes.notes),
         )
 
     def explain(
@@ -150,44 +150,44 @@ class Chain:
 
         The arguments are those of `smile`.
         """
-        rows, screen = self._screen(expiry, underlying, root, rate)
-        return self._quotes.iloc[rows].assign(status=screen.status)
+        rows, quotes = self._filtered(expiry, underlying, root, rate)
+        return self._quotes.iloc[rows].assign(status=quotes.status)
 
-    def _screen(
+    def _filtered(
         self, expiry: object, underlying: str | None, root: str | None, rate: float | None
-    ) -> tuple[IntArray, Screen]:
+    ) -> tuple[IntArray, QuoteFilter]:
         rate = None if rate is None else checks.rate("rate", rate)
         rows = self._rows(expiry, underlying)
-        screen = Screen({name: column[rows] for name, column in self._columns.items()})
+        quotes = QuoteFilter({name: column[rows] for name, column in self._columns.items()})
         present = self._columns["root"][rows]
         choices = sorted(set(present))
         if root is not None and choices == [""]:
             raise InputError("the file names no roots: leave out root= (--root).")
-        chosen = roots.preferred(present) if root is None else root
-        screen.drop(present != checks.choice("root", chosen, choices), "other root")
+        chosen = option_symbols.default_root(present) if root is None else root
+        quotes.drop(present != checks.choice("root", chosen, choices), "other root")
         if root is None and len(choices) > 1:
-            screen.notes.append(
+            quotes.notes.append(
                 f"The roots {listing(choices)} share this expiry, and {chosen} is used. "
                 "For another, give root= (--root)."
             )
         try:
-            screen.run(rate, in_coin=self._in_coin)
+            quotes.run(rate, in_coin=self._in_coin)
         except InputError as error:
             raise InputError(f"for the expiry {self._days[rows[0]]}, {error}") from None
-        return rows, screen
+        return rows, quotes
 
     def _rows(self, expiry: object, underlying: str | None) -> IntArray:
         """Find the quotes of one live expiry, by increasing strike."""
-        mine = np.ones(len(self._days), dtype=np.bool_)
+        of_underlying = np.ones(len(self._days), dtype=np.bool_)
         if underlying is not None:
             checks.choice("underlying", underlying, self.underlyings)
-            mine = self._columns["underlying"] == underlying
+            of_underlying = self._columns["underlying"] == underlying
         elif len(self.underlyings) > 1:
             raise InputError(
                 f"the chain holds {listing(self.underlyings, 20)}: "
                 "give underlying= (--underlying) to choose one."
             )
-        alive = mine & ~self._columns["expired"]
+        alive = of_underlying & ~self._columns["expired"]
         if not len(live := np.unique(self._days[alive])):
             raise InputError(f"every option had expired by {self.date}: check date= (--date).")
         remedy = f"give expiry= (--expiry), one of {listing(live, len(live))}."
@@ -195,7 +195,7 @@ class Chain:
             raise InputError(f"the chain has {len(live):,} live expiries: {remedy}")
         day = live[0] if expiry is None else np.datetime64(checks.date("expiry", expiry))
         if day not in live:
-            passed = day in self._days[mine]
+            passed = day in self._days[of_underlying]
             cause = f"had expired by {self.date}" if passed else "are not in the chain"
             raise InputError(f"the options of {day} {cause}: {remedy}")
         rows = np.flatnonzero(alive & (self._days == day))

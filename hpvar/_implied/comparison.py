@@ -10,8 +10,6 @@ from hpvar._base.errors import InputError, once_each
 from hpvar._base.formatting import percent
 from hpvar._implied.fit import CONFIDENCES, Fit
 
-KEYS = ("underlying", "date", "expiry", "model")
-
 
 def compare_fits(
     fits: Iterable[Fit],
@@ -40,13 +38,12 @@ def compare_fits(
     with once_each():
         for fit in checked:
             risk = fit.risk(confidence, horizon_days, **settings).drop(columns="model_free_var")
-            key = dict(
-                zip(KEYS, (fit.underlying, fit.date, fit.expiry, fit.model.name), strict=True)
-            )
+            row = {name: getattr(fit, name) for name in ("underlying", "date", "expiry")}
+            row |= {"model": fit.model.name, "rmse": fit.rmse}
             figures = {
                 f"{side} {name} {percent(level)}": value
                 for name in risk
                 for (side, level), value in zip(risk.index, risk[name], strict=True)
             }
-            rows.append(key | {"rmse": fit.rmse} | fit.moments(horizon_days)._asdict() | figures)
-    return pd.DataFrame(rows).set_index(list(KEYS))
+            rows.append(row | fit.moments(horizon_days)._asdict() | figures)
+    return pd.DataFrame(rows).set_index(["underlying", "date", "expiry", "model"])

@@ -25,7 +25,7 @@ from hpvar._risk import api
 
 FORMAT, SCHEMA = "hpvar-fit", 1
 CONFIDENCES = (0.95, 0.99, 0.999, 0.9999)
-_POOR = 0.005  # in volatility, unless the spreads are wider
+_POOR_RMSE = 0.005  # half a point of volatility, unless the half-spreads are wider
 
 
 @public
@@ -114,7 +114,7 @@ class Fit:
                 "only near them: fit several expiries, or change the bounds."
             )
         spreads = quotes["ask_vol"] - quotes["bid_vol"] if "bid_vol" in quotes else pd.Series([0])
-        if self.rmse > max(_POOR, np.sqrt((spreads**2).mean()) / 2):
+        if self.rmse > max(_POOR_RMSE, np.sqrt((spreads**2).mean()) / 2):
             found.append(
                 f"{name} is poor: it misses the quotes by {100 * self.rmse:.2f} points of "
                 "volatility, root mean square. Try the other model, or fewer strikes or expiries."
@@ -128,7 +128,7 @@ class Fit:
         return found
 
     def _years(self, horizon_days: float | None) -> float:
-        """Return the horizon, and warn if it is far from the expiries."""
+        """Return the horizon, and warn if it is over a quarter short of or beyond the expiries."""
         if horizon_days is None:
             return self.smiles[-1].years
         days = checks.within("horizon_days", horizon_days, 0.001, 100 * TRADING_DAYS)
@@ -190,17 +190,17 @@ class Fit:
                 result = api.var(loss, levels, method, **settings)
                 names = ["var", "es", *(["var_error", "es_error"] if result.trials else [])]
                 table = pd.DataFrame({name: getattr(result, name) for name in names}, levels)
-                free = [
-                    self.smiles[-1].quantile(c if sign > 0 else 1 - c) if not horizon_days else None
-                    for c in levels
-                ]
-                free = [None if each is None else sign * each for each in free]
+                free = [None if horizon_days else self._model_free_var(sign, c) for c in levels]
                 tables[side] = table.assign(model_free_var=pd.Series(free, levels, dtype=object))
         risk = pd.concat(tables, names=["side", "confidence"])
         risk.attrs = {
             name: getattr(result, name) for name in ("backend", "precision", "trials", "seed")
         }
         return risk
+
+    def _model_free_var(self, sign: int, confidence: float) -> float | None:
+        quantile = self.smiles[-1].quantile(confidence if sign > 0 else 1 - confidence)
+        return None if quantile is None else sign * quantile
 
     def to_dict(self) -> dict[str, Any]:
         """Return the fit in plain types, as `save` writes it."""

@@ -2,6 +2,8 @@
 
 Each figure has its own contour, through the point of the real axis where its integrand is least.
 Nothing then cancels, so prices and probabilities keep their relative accuracy far into the wings.
+The integral and K are those of `contours`. A contour that crosses on the far side of a pole at 0
+or 1 gives another quantity, such as a call for a put, and the pole's residue turns it back.
 """
 
 import math
@@ -23,11 +25,15 @@ from hpvar._implied.contours import ANGLE, hyperbola
 from hpvar._implied.dynamics import Dynamics
 
 _STEP = 0.055  # for an error of exp(−2π ANGLE / step)
-_DOUBT = 1e-5
+_TOLERANCE = 1e-5  # an estimated relative error above this makes a contour try another bend
 _CHUNK = 256  # figures at a time
 _FARTHEST = 1e4  # the largest power of the price that is used, times the deviation
-_CANDIDATES = special.expit(np.linspace(-18, 18, 240))
+# Where a contour may cross between two singularities, as shares of the way: dense near both.
+_CROSSINGS = special.expit(np.linspace(-18, 18, 240))
 _CIRCLE = np.exp(1j * math.tau * np.arange(64) / 64)
+_OVERFLOW, _NEGLIGIBLE = 200, -45  # logs of the integrand, relative to its value at the crossing
+
+_Denominator = Callable[[ComplexArray], ComplexArray]
 
 
 class Moments(NamedTuple):
@@ -40,12 +46,12 @@ class Moments(NamedTuple):
 
 
 class LogReturn:
-    """The law of X = log(S / forward) after some years. A `sign` of 1 means X, and −1 means −X."""
+    """The distribution of X = log(S / forward) after some years. A `sign` is 1 or −1."""
 
     def __init__(self, model: Dynamics, years: float) -> None:
         self._model, self._years = model, checks.within("years", years, 1e-6, 100.0)
         self.deviation = math.sqrt(-8 * float(self._cgf(0.5).real))
-        """That of the normal law with the same mean square root of the price."""
+        """A scale for X: the total volatility of the lognormal price that has the same E[√S]."""
 
     def _cgf(self, z: ArrayLike) -> ComplexArray:
         model = self._model
@@ -53,7 +59,7 @@ class LogReturn:
 
     @cached_property
     def _strip(self) -> tuple[float, float]:
-        """The least and the greatest power of the price that has a mean."""
+        """The range of p in which E[S^p], and so K(p), is finite."""
         _, _, kappa, sigma = self._model._variance
 
         def excess(power: float) -> float:
@@ -66,28 +72,28 @@ class LogReturn:
 
     @cached_property
     def _apexes(self) -> tuple[FloatArray, FloatArray, FloatArray]:
-        """Points of the real axis, their distance from any singularity, and K there."""
+        """Candidate crossings of the real axis, their distance from any singularity, and K."""
         edges = self._strip[0], 0.0, 1.0, self._strip[1]
         spans = [(low, high) for low, high in pairwise(edges) if high - low > 1e-4]
-        points = np.concatenate([low + (high - low) * _CANDIDATES for low, high in spans])
+        points = np.concatenate([low + (high - low) * _CROSSINGS for low, high in spans])
         room = np.abs(points[:, np.newaxis] - edges).min(axis=1)
         points, room = points[room > 1e-7], room[room > 1e-7]
         return points, room, self._cgf(points).real
 
-    def _invert(
-        self, x: FloatArray, kernel: Callable[[ComplexArray], ComplexArray]
-    ) -> tuple[FloatArray, FloatArray]:
-        """Integrate exp(K(z) − z·x) / kernel(z). Return that, and where each contour crossed."""
+    def _invert(self, x: FloatArray, denominator: _Denominator) -> tuple[FloatArray, FloatArray]:
+        """Return the integrals of exp(K(z) − z·x) / denominator(z), and where they crossed."""
         if x.size > _CHUNK:
-            parts = (self._invert(x[i : i + _CHUNK], kernel) for i in range(0, x.size, _CHUNK))
+            parts = (self._invert(x[i : i + _CHUNK], denominator) for i in range(0, x.size, _CHUNK))
             values, apexes = map(np.concatenate, zip(*parts, strict=True))
             return values, apexes
         points, room, heights = self._apexes
-        cost = heights - np.log(
-            np.abs(kernel(points.astype(complex))) * np.minimum(room, 1) ** 0.25
-        )
+        # Cross where the integrand is least, with a mild penalty for being near a singularity.
+        divisor = np.abs(denominator(points.astype(complex))) * np.minimum(room, 1) ** 0.25
+        cost = heights - np.log(divisor)
         best = np.argmin(cost - np.outer(x, points), axis=1)
 
+        # Bend to the side where it decays, and go on until both the normal-like bell and the
+        # exponential tail have died out. Powers of two let neighbours share a contour.
         far = self._model._far_slope(self._years)
         slope = x + far.real
         decay = np.abs(slope) * math.sin(ANGLE) + far.imag * math.cos(ANGLE)
@@ -95,16 +101,16 @@ class LogReturn:
         reach = 2 ** np.ceil(np.log2(reach))
         width = np.minimum(room[best] / 4, 1 / self.deviation)
         contour = np.array([x, points[best], width, np.where(slope < 0, -1, 1), reach])
-        values, doubts = self._integrate(contour, kernel, _STEP)
-        # On the way there it may have another slope, and so grow. Then other bends are tried.
+        values, errors = self._integrate(contour, denominator, _STEP)
+        # It may grow before it decays. Then try the opposite bend, and the upright line.
         for turn in (-1, 0):
-            if not len(rows := np.flatnonzero(doubts > _DOUBT)):
+            if not len(rows := np.flatnonzero(errors > _TOLERANCE)):
                 break
             other = contour[:, rows] * np.array([[1, 1, 1, turn, 1]]).T
-            again, less = self._integrate(other, kernel, _STEP / 8)
-            better = less < doubts[rows]
-            values[rows[better]], doubts[rows[better]] = again[better], less[better]
-        if (doubts > 1).any():
+            new_values, new_errors = self._integrate(other, denominator, _STEP / 8)
+            better = new_errors < errors[rows]
+            values[rows[better]], errors[rows[better]] = new_values[better], new_errors[better]
+        if (errors > 1).any():
             raise InputError(
                 f"The transform of {self._model!r} cannot be inverted that far out: move rho "
                 "away from ±1, or simulate."
@@ -112,24 +118,28 @@ class LogReturn:
         return values, points[best]
 
     def _integrate(
-        self, contour: FloatArray, kernel: Callable[[ComplexArray], ComplexArray], step: float
+        self, contour: FloatArray, denominator: _Denominator, step: float
     ) -> tuple[FloatArray, FloatArray]:
-        """Return the integrals, and about the relative error that twice the step would have."""
+        """Return the integrals, and about the relative error that twice the step would have.
+
+        The rows of `contour` are x, and then the arguments of `hyperbola`.
+        """
         shapes, which = np.unique(contour[1:], axis=1, return_inverse=True)  # neighbours share one
         z, weights = hyperbola(shapes[0], shapes[1], shapes[2], shapes[3], step)
-        weights *= np.abs(first := kernel(z[:, 0]))[:, np.newaxis] / kernel(z)
+        weights *= np.abs(first := denominator(z[:, 0]))[:, np.newaxis] / denominator(z)
         which = which.ravel()
         exponent = self._cgf(z)[which] - z[which] * contour[0, :, np.newaxis]
         weights = weights[which]
         height = exponent.real[:, 0].copy()
-        exponent.real = np.minimum(exponent.real - height[:, np.newaxis], 200)
+        exponent.real = np.minimum(exponent.real - height[:, np.newaxis], _OVERFLOW)
         # From where the integrand is negligible, the contour could go straight up.
-        weights[np.logical_or.accumulate(exponent.real < -45, axis=1)] = 0
+        weights[np.logical_or.accumulate(exponent.real < _NEGLIGIBLE, axis=1)] = 0
         terms = weights * complex_functions.exp(exponent)
+        # The alternating sum shows too long a step, and the last term too short a contour.
         aliased = np.abs(terms.imag @ (-1.0) ** np.arange(terms.shape[1])) + np.abs(terms[:, -1])
-        doubts = aliased + 1e-8 * np.abs(terms).max(axis=1)
+        errors = aliased + 1e-8 * np.abs(terms).max(axis=1)
         values = terms.real.sum(axis=1) * np.exp(height) / np.abs(first)[which]
-        return values, doubts * self.deviation
+        return values, errors * self.deviation
 
     def otm_prices(self, k: FloatArray) -> FloatArray:
         """Value the put (k < 0) or call struck at e^k, undiscounted, for a forward of one."""

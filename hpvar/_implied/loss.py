@@ -15,7 +15,7 @@ from hpvar._implied.fourier import LogReturn
 from hpvar._risk.losses.base import Loss, LossDistribution, Prepared
 from hpvar._risk.valuations.base import Losses
 
-SIDES = {"long": -1, "short": 1}
+SIDES = {"long": -1, "short": 1}  # the loss is this times the log return
 MOST_STEPS = 20_000
 
 
@@ -29,7 +29,7 @@ class ImpliedLoss(Loss, Prepared, LossDistribution):
         self._sign = SIDES[checks.choice("side", side, SIDES)]
         scheme = next(iter(model._schemes)) if scheme is None else scheme
         chosen = model._schemes[checks.choice("scheme", scheme, model._schemes)]
-        if steps is None:
+        if steps is None:  # 32 for each time constant of the reversion, 1 / kappa
             steps = min(max(256, round(32 * model.kappa * float(years))), MOST_STEPS)
         steps = checks.integer("steps", steps, 1, MOST_STEPS)
         dt = float(years) / steps
@@ -48,6 +48,7 @@ class ImpliedLoss(Loss, Prepared, LossDistribution):
 
     @property
     def _plan(self) -> VolatilityPlan:
+        """The simulation. Only those who need it are refused for too few steps."""
         if not (plan := self._unchecked).is_stable:
             enough = plan
             while not enough.is_stable:

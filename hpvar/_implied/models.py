@@ -19,7 +19,7 @@ from hpvar._implied.loss import ImpliedLoss
 class VolatilityModel(Dynamics):
     """What users can ask of a model: prices, the distribution of its log return, and a loss."""
 
-    def _quoted(
+    def _otm_prices(
         self, strike: ArrayLike, years: float, forward: float
     ) -> tuple[FloatArray, FloatArray]:
         """Return log-moneyness, and the prices out of the money for a forward of one."""
@@ -38,14 +38,14 @@ class VolatilityModel(Dynamics):
     ) -> FloatArray:
         """Value a European "call" or "put" at each strike, by Fourier inversion."""
         sign = 1 if checks.choice("right", right, ("call", "put")) == "call" else -1
-        k, prices = self._quoted(strike, years, forward)
+        k, prices = self._otm_prices(strike, years, forward)
         scale = float(forward) * checks.positive("discount", discount)
         return np.asarray(scale * (prices + np.maximum(-sign * np.expm1(k), 0)))[()]
 
     def implied_volatility(self, strike: ArrayLike, years: float, forward: float) -> FloatArray:
         """Return the model's smile. It is 0 or infinite where a price rounds to a bound."""
-        k, prices = self._quoted(strike, years, forward)
-        return np.asarray(black.deviation(prices, k) / np.sqrt(float(years)))[()]
+        k, prices = self._otm_prices(strike, years, forward)
+        return np.asarray(black.total_volatility(prices, k) / np.sqrt(float(years)))[()]
 
     def density(self, log_return: ArrayLike, years: float) -> FloatArray:
         """Return the density of log(S / forward)."""
@@ -140,6 +140,7 @@ class OUVolatility(VolatilityModel):
         return SquareRootProcess(self.v0**2, self.sigma**2, 2 * self.kappa, 2 * self.sigma)
 
     def _steepest_slope(self, years: float) -> float:
+        # Before the far slope is reached, the pull towards theta adds to it.
         pull = self.kappa * self.theta * max(self.theta, self.v0) * years / self.sigma
         return super()._steepest_slope(years) + self.rho * pull
 

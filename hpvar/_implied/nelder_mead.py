@@ -16,11 +16,11 @@ from hpvar._compute import backends
 from hpvar._compute.backends.base import Backend, Demand, Engine
 from hpvar._implied.loss import MOST_STEPS
 from hpvar._implied.models import VolatilityModel
-from hpvar._implied.objective import WEIGHTS, Box, Fitter, Quotes
+from hpvar._implied.objective import WEIGHTS, Fitter, SearchSpace, TargetQuotes
 from hpvar._implied.smile import Smile
 
 _PENALTY = 1e-2  # a tenth past a limit counts as a point of volatility in every quote
-_SIMPLEX = 0.25
+_SIMPLEX = 0.25  # the edge of the first one, in the coordinates of the search
 
 
 @public
@@ -61,24 +61,25 @@ class NelderMead(Fitter):
     def _prices(
         self, engine: Engine, model: VolatilityModel, k: FloatArray, years: float
     ) -> FloatArray:
+        """Simulate the prices out of the money, for a forward of one."""
         loss = model.loss(years=years, side="short", scheme="euler", steps=self.steps)
         sample = loss.sample(engine, loss.stream("sobol", self.seed, self.paths), range(self.paths))
-        ends = np.sort(np.exp(sample.values()))
+        finals = np.sort(np.exp(sample.values()))
         sample.release()
-        ends /= ends.mean()
+        finals /= finals.mean()  # so that put-call parity holds in the sample
         strikes = np.exp(k)
-        below = np.searchsorted(ends, strikes)
-        puts = (strikes * below - np.append(0.0, np.cumsum(ends))[below]) / self.paths
+        below = np.searchsorted(finals, strikes)
+        puts = (strikes * below - np.append(0.0, np.cumsum(finals))[below]) / self.paths
         return np.asarray(puts - np.maximum(strikes - 1, 0))
 
-    def _solve(self, smiles: Sequence[Smile], box: Box) -> FloatArray:
-        quotes, done = Quotes(smiles, self.weights), 0
+    def _solve(self, smiles: Sequence[Smile], space: SearchSpace) -> FloatArray:
+        quotes, done = TargetQuotes(smiles, self.weights), 0
         fastest = 0.999 * self.steps / max(quotes.years)  # reversion that Euler steps can follow
 
         def objective(point: FloatArray, engine: Engine) -> float:
             nonlocal done
-            model = box.model(point)
-            outside = point - np.clip(point, box.low, box.high)
+            model = space.model(point)
+            outside = point - np.clip(point, space.low, space.high)
             excess = [*outside, max(model.rho, 0), max(np.log(model.kappa / fastest), 0)]
             model = replace(model, kappa=min(model.kappa, fastest))
             with progress.part("calibrate", done := done + 1, self.evaluations), collected():
@@ -86,7 +87,7 @@ class NelderMead(Fitter):
                 prices = np.concatenate([self._prices(engine, model, *each) for each in expiries])
             return float(np.sum(quotes.residuals(prices) ** 2) + _PENALTY * np.dot(excess, excess))
 
-        [start] = box.starts(quotes, 1)
+        [start] = space.starts(quotes, 1)
         options: Any = {
             "initial_simplex": start + _SIMPLEX * np.eye(len(start) + 1, len(start), -1),
             "maxfev": self.evaluations,
@@ -98,4 +99,4 @@ class NelderMead(Fitter):
             found = optimize.minimize(objective, start, (engine,), "Nelder-Mead", options=options)
         if not found.success:
             warn(f"The simplex had not settled after {done:,} evaluations: allow more.")
-        return np.asarray(np.clip(found.x, box.low, box.high))
+        return np.asarray(np.clip(found.x, space.low, space.high))

@@ -1,9 +1,8 @@
-"""What every way to calibrate shares: the residuals, the coordinates and the starts."""
+"""What every way to calibrate shares: the residuals, the search space and the first guesses."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -17,11 +16,11 @@ from hpvar._implied.smile import Smile
 
 WEIGHTS = ("spread", "equal")
 _LOGGED = np.array([name != "rho" for name in PARAMETERS])
-_STRIDES = np.array([0.8192, 0.6710, 0.5497])  # of a sequence that fills a cube evenly
+_STRIDES = np.array([0.8192, 0.6710, 0.5497])  # of a low-discrepancy sequence in a cube
 
 
-class Quotes:
-    """The quotes of some smiles, end to end."""
+class TargetQuotes:
+    """The quotes to fit, from all the smiles end to end. `k` and s are as in `black`."""
 
     def __init__(self, smiles: Sequence[Smile], weights: str) -> None:
         self.k = [smile._log_strike for smile in smiles]
@@ -32,16 +31,17 @@ class Quotes:
         root_years = np.repeat(np.sqrt(self.years), [len(k) for k in self.k])
         k, s = np.concatenate(self.k), root_years * np.concatenate([each.vol for each in smiles])
         self._price, self._vega = black.otm_price(k, s), black.vega(k, s)
-        self._bend = np.minimum(k**2 / s**3, 0.95 * self._vega / self._price) + 1e-9
+        # Volga over vega is about k² / s³. The cap keeps the log in `residuals` finite.
+        self._curvature = np.minimum(k**2 / s**3, 0.95 * self._vega / self._price) + 1e-9
         self._weights = _weights(smiles, weights) / root_years
 
     def residuals(self, prices: FloatArray) -> FloatArray:
         """Turn prices into weighted errors in volatility, whose squares sum to their mean square.
 
-        They are right to second order, and need no inversion.
+        They are right to second order in the error, without inverting Black's formula.
         """
         linear = (np.maximum(prices, 0) - self._price) / self._vega
-        return np.asarray(self._weights * np.log1p(self._bend * linear) / self._bend)
+        return np.asarray(self._weights * np.log1p(self._curvature * linear) / self._curvature)
 
 
 def _weights(smiles: Sequence[Smile], kind: str) -> FloatArray:
@@ -53,10 +53,13 @@ def _weights(smiles: Sequence[Smile], kind: str) -> FloatArray:
     return np.asarray(weights / np.linalg.norm(weights))
 
 
-class Box:
-    """The bounds of a model's parameters. Those that are free are fitted as logarithms, but rho."""
+class SearchSpace:
+    """The bounds of a model's parameters, and the coordinates in which an optimiser moves.
 
-    def __init__(self, kind: type[VolatilityModel], bounds: Mapping[str, Any] | None) -> None:
+    Those are the parameters that are not fixed: rho itself, and the logs of the others.
+    """
+
+    def __init__(self, kind: type[VolatilityModel], bounds: Mapping[str, object] | None) -> None:
         if not isinstance(bounds, Mapping | None):
             raise InputError("bounds must be a mapping, such as {'kappa': (0.5, 10)}.")
         limits = dict(zip(PARAMETERS, kind._bounds, strict=True))
@@ -69,7 +72,7 @@ class Box:
                 )
             limits[name] = ends[0], ends[-1]
         self.kind, (self._low, self._high) = kind, np.array([*limits.values()]).T
-        kind(*self._low), kind(*self._high)
+        kind(*self._low), kind(*self._high)  # refuses bounds that the model cannot take
         self.free = self._low < self._high
         self.low, self.high = self.coordinates(self._low), self.coordinates(self._high)
 
@@ -89,15 +92,16 @@ class Box:
         return self.kind(*np.clip(self.values(coordinates), self._low, self._high))
 
     def reached(self, coordinates: FloatArray) -> tuple[str, ...]:
-        """Name the parameters that are at a bound."""
+        """Name the parameters that are within a thousandth of their range of a bound."""
         room = np.minimum(coordinates - self.low, self.high - coordinates) / (self.high - self.low)
         return tuple(np.array(PARAMETERS)[self.free][room < 1e-3].tolist())
 
-    def starts(self, quotes: Quotes, count: int) -> FloatArray:
+    def starts(self, quotes: TargetQuotes, count: int) -> FloatArray:
         """Return coordinates that match the level of the smiles, with a variety of shapes."""
         u = ((0.4, 0.6, 0.15) + np.arange(count)[:, np.newaxis] * _STRIDES).T % 1
         years, power = float(np.median(quotes.years)), self.kind._power
         first, last = quotes.at_the_money[0], quotes.at_the_money[-1]
+        # Sigma is 0.25 to 1.5 of its natural scale, kappa · years 0.1 to 5, and rho −0.85 to 0.45.
         sigma = 0.25 * 6 ** u[1] * power * first / np.sqrt(years)
         values = first**power, 0.1 * 50 ** u[0] / years, last**power, sigma, 1.3 * u[2] - 0.85
         return self.coordinates(np.column_stack(np.broadcast_arrays(*values)))
@@ -110,5 +114,5 @@ class Fitter(ABC):
     name = ""
 
     @abstractmethod
-    def _solve(self, smiles: Sequence[Smile], box: Box) -> FloatArray:
+    def _solve(self, smiles: Sequence[Smile], space: SearchSpace) -> FloatArray:
         """Return the best coordinates."""

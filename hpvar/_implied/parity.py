@@ -7,15 +7,17 @@ import numpy as np
 
 from hpvar._base.errors import InputError
 from hpvar._base.typing import FloatArray
+from hpvar._finance import conventions
 
-_NEAR = 7  # The number of strikes nearest the money that give the forward.
-_MOST = 60  # The number that give the discount.
-_RATES = (-0.03, 0.3)  # A slope that implies a rate outside these is put down to bad quotes.
+_FORWARD_STRIKES = 7  # those nearest the money
+_DISCOUNT_STRIKES = 60  # at most, since every two of them give a slope
+_PLAUSIBLE_RATES = (-0.03, 0.3)  # a slope that implies another rate is put down to bad quotes
+_OUTLIER = 6  # median absolute deviations, or four standard deviations of a normal
 
 
 @dataclass(frozen=True)
-class Pairs:
-    """The calls and puts that share a strike, by increasing strike. `spread` is their sum's."""
+class ParityPairs:
+    """The calls and puts that share a strike, ascending, and the sum of their bid-ask spreads."""
 
     strike: FloatArray
     call: FloatArray
@@ -25,40 +27,50 @@ class Pairs:
     def forward(self, discount: float) -> float:
         """Take the median forward near the money, which a few stale quotes cannot move."""
         forwards = self.strike + (self.call - self.put) / discount
-        rough = np.median(forwards[np.argsort(self.call + self.put)[: 3 * _NEAR]])
-        return float(np.median(forwards[np.argsort(np.abs(self.strike - rough))[:_NEAR]]))
+        # Straddles are cheapest at the money.
+        rough = np.median(forwards[np.argsort(self.call + self.put)[: 3 * _FORWARD_STRIKES]])
+        return float(
+            np.median(forwards[np.argsort(np.abs(self.strike - rough))[:_FORWARD_STRIKES]])
+        )
 
     def discount(self, years: float) -> float | None:
         """Fit the slope in the strike, or return None if the quotes do not pin it down."""
         if len(self.strike) < 3:
             return None
         # Deep in the money, quotes are wide and often stale: take the nearer half, thinned out.
-        near = np.argsort(self.call + self.put)[: max(len(self.strike) // 2, 3 * _NEAR)]
-        near = near[:: math.ceil(len(near) / _MOST)]
+        near = np.argsort(self.call + self.put)[: max(len(self.strike) // 2, 3 * _FORWARD_STRIKES)]
+        near = near[:: math.ceil(len(near) / _DISCOUNT_STRIKES)]
         x, y = self.strike[near], (self.put - self.call)[near]
         i, j = np.triu_indices(len(x), 1)
         miss = y - np.median((y[i] - y[j]) / (x[i] - x[j])) * x  # Theil and Sen's line
         miss = np.abs(miss - np.median(miss))
         noise = np.median(miss) + 1e-12 * x.max()
-        if (good := miss <= 6 * noise).sum() < 3:
+        if (good := miss <= _OUTLIER * noise).sum() < 3:
             return None
+        # Weighted least squares on the rest, with the standard error of the slope.
         x, y, weight = x[good], y[good], 1 / (self.spread[near][good] + noise) ** 2
         x, y = x - np.average(x, weights=weight), y - np.average(y, weights=weight)
         slope = weight @ (x * y) / (weight @ x**2)
         error = np.sqrt(weight @ (y - slope * x) ** 2 / (weight @ x**2) / (len(x) - 2))
-        pinned = error <= max(0.001, 0.005 * years)
+        pinned = error <= max(0.001, 0.005 * years)  # or half a percent in the rate
         return float(slope) if pinned and _plausible(slope, years) else None
 
 
 def forward_and_discount(
-    pairs: Pairs, years: float, *, forward: float, spot: float, rate: float | None, american: bool
+    pairs: ParityPairs,
+    years: float,
+    *,
+    forward: float,
+    spot: float,
+    rate: float | None,
+    american: bool,
 ) -> tuple[float, float, list[str]]:
     """Return the forward, the discount, and notes on whatever did not come from parity.
 
     `forward` and `spot` are the file's, and NaN where it has none.
     """
     notes = []
-    discount = None if rate is None else math.exp(-rate * years)
+    discount = None if rate is None else conventions.discount(rate, years)
     if discount is None and not american:  # Early exercise steepens the line.
         discount = pairs.discount(years)
 
@@ -94,4 +106,6 @@ def forward_and_discount(
 
 
 def _plausible(discount: float, years: float) -> bool:
-    return discount > 0 and _RATES[0] <= -math.log(discount) / years <= _RATES[1]
+    return (
+        discount > 0 and _PLAUSIBLE_RATES[0] <= -math.log(discount) / years <= _PLAUSIBLE_RATES[1]
+    )

@@ -16,45 +16,49 @@ from hpvar._compute import complex_functions
 Real: TypeAlias = float | FloatArray
 
 
-class _SquareRoot(NamedTuple):
-    """The solution for a variance with dv = (m − κ v) dt + σ √v dW. K is m·level + v₀·start."""
+class _RiccatiSolution(NamedTuple):
+    """The solution for a variance with dv = (m − κ v) dt + σ √v dW: K is m·level + v₀·start.
+
+    The rest are its parts: β = κ − ρσz, the root d = √(β² − σ²z(z − 1)), the span
+    (1 − exp(−d·years)) / 2d, and the denominator 1 + (β − d)·span.
+    """
 
     level: ComplexArray
     start: ComplexArray
     beta: ComplexArray
     root: ComplexArray
     span: ComplexArray
-    bottom: ComplexArray
+    denominator: ComplexArray
 
 
-def _square_root(z: ComplexArray, years: Real, kappa: Real, sigma: Real, rho: Real) -> _SquareRoot:
+def _solve(z: ComplexArray, years: Real, kappa: Real, sigma: Real, rho: Real) -> _RiccatiSolution:
     q, beta = z * (z - 1), kappa - rho * sigma * z
-    root = complex_functions.sqrt(beta * beta - sigma**2 * q + 1e-40)
+    root = complex_functions.sqrt(beta * beta - sigma**2 * q + 1e-40)  # never zero: it divides
     # beta − root, without the cancellation that a small sigma brings
     steady = beta.real > 0
     gap = np.where(steady, sigma**2 * q / np.where(steady, beta + root, 1), beta - root)
     span = -complex_functions.expm1(-root * years) / (2 * root)
     level = (gap * years - 2 * complex_functions.log1p(gap * span)) / sigma**2
-    bottom = 1 + gap * span
-    return _SquareRoot(level, q * span / bottom, beta, root, span, bottom)
+    denominator = 1 + gap * span
+    return _RiccatiSolution(level, q * span / denominator, beta, root, span, denominator)
 
 
 def heston(
     z: ComplexArray, years: Real, v0: Real, kappa: Real, theta: Real, sigma: Real, rho: Real
 ) -> ComplexArray:
-    """Return that of Heston's model."""
-    solved = _square_root(z, years, kappa, sigma, rho)
+    """Return K for Heston's model."""
+    solved = _solve(z, years, kappa, sigma, rho)
     return kappa * theta * solved.level + v0 * solved.start
 
 
 def ornstein_uhlenbeck(
     z: ComplexArray, years: Real, v0: Real, kappa: Real, theta: Real, sigma: Real, rho: Real
 ) -> ComplexArray:
-    """Return that of Schöbel and Zhu's model. For theta = 0, the volatility squared is Heston's."""
-    level, start, beta, root, span, bottom = _square_root(z, years, 2 * kappa, 2 * sigma, rho)
+    """Return K for Schöbel and Zhu's model. For theta = 0, the volatility squared is Heston's."""
+    level, start, beta, root, span, denominator = _solve(z, years, 2 * kappa, 2 * sigma, rho)
     rise, pull = complex_functions.expm1(-root * years / 2) ** 2, kappa * theta
-    drift = years - 2 * (span + beta * rise / root**2) / bottom
-    mean_terms = 2 * pull * z * (z - 1) / root**2 * (v0 * rise / bottom + pull * drift)
+    drift = years - 2 * (span + beta * rise / root**2) / denominator
+    mean_terms = 2 * pull * z * (z - 1) / root**2 * (v0 * rise / denominator + pull * drift)
     return np.asarray(sigma**2 * level + v0**2 * start + mean_terms, dtype=complex)
 
 

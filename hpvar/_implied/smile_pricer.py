@@ -10,7 +10,8 @@ from hpvar._implied.black import upper_bound
 from hpvar._implied.contours import hyperbola
 from hpvar._implied.models import VolatilityModel
 
-_REACH, _STEP = 1000.0, 0.15  # the first is times the deviation at the money
+_REACH = 1000.0  # the height of the contours, times the total volatility at the money
+_STEP = 0.15
 
 
 class SmilePricer:
@@ -24,6 +25,7 @@ class SmilePricer:
     def __init__(self, k: FloatArray, years: float, vol: float) -> None:
         reach = _REACH / (vol * math.sqrt(years))
         self._k, self._years, self._split = k, years, int((k < 0).sum())
+        # They cross midway between the poles of a payoff's transform, 1 / z(z − 1).
         self._z, weights = hyperbola(0.5, 1.0, [-1, 1, 0], reach, _STEP)
         weights /= self._z * (self._z - 1)
         served = k[: self._split], k[self._split :], k
@@ -36,7 +38,7 @@ class SmilePricer:
     def __call__(self, kind: type[VolatilityModel], values: FloatArray) -> FloatArray:
         """Turn rows of parameters into rows of prices out of the money."""
         cgf = kind._cgf(self._z[:, np.newaxis], self._years, *values.T[..., np.newaxis])
-        np.minimum(cgf.real, 200.0, out=cgf.real)  # on a contour that goes unused
+        np.minimum(cgf.real, 200.0, out=cgf.real)  # it may overflow on a contour that goes unused
         transforms = complex_functions.exp(cgf).view(float)
         puts, calls, upright = (t @ m for t, m in zip(transforms, self._matrices, strict=True))
         slope = kind._unchecked(values[0].tolist())._steepest_slope(self._years)

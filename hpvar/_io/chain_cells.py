@@ -10,7 +10,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from hpvar._base.typing import FloatArray
-from hpvar._implied import roots
+from hpvar._implied import option_symbols
 from hpvar._io.chain_columns import VALUES, Found
 from hpvar._io.column import Column
 from hpvar._io.dates import parse_dates
@@ -19,9 +19,9 @@ from hpvar._io.numbers import NUMBER, parse_numbers
 from hpvar._io.table import Table
 
 _NUMBERS = ("strike", *VALUES, "spot", "forward", "years", "days")
+_RIGHTS = {"C": "call", "P": "put"}
 _KINDS = {"call": "c|ce|calls?", "put": "p|pe|puts?"}
 _STYLES = {"american": "a|american", "european": "e|european"}
-_LISTED = re.compile(r"([A-Z]+\d?) *\d{6}([CP])\d{8}")  # SPXW220318P04500000
 _DERIBIT = r"\w+-\d\d?[A-Z]{3}\d\d-[\dd]+-[CP]"  # BTC-28AUG26-48000-C
 _TIME = re.compile(r"(\d\d?):(\d\d)(?::(\d\d))?[.\d]* ?(?:([-+]\d\d):?(\d\d)?)?")
 _LONGEST = 20  # years; a larger number is more likely to count days
@@ -96,9 +96,9 @@ def _names(columns: Mapping[str, Column], kind: str) -> dict[str, NDArray[np.obj
     """Read the underlying, root, type and exercise from their columns, or from the symbols."""
     size = len(columns["strike"])
     symbols = columns["symbol"].strings() if "symbol" in columns else [""] * size
-    listed = [_LISTED.fullmatch(symbol) for symbol in symbols]
-    root = [match[1] if match else "" for match in listed]
-    underlying = list(map(roots.underlying_of, root))
+    listed = [option_symbols.SYMBOL.fullmatch(symbol) for symbol in symbols]
+    root = [match["root"] if match else "" for match in listed]
+    underlying = list(map(option_symbols.underlying_of, root))
     if "underlying" in columns:
         underlying = columns["underlying"].labels()
     elif any(symbols) and not any(listed):
@@ -106,8 +106,8 @@ def _names(columns: Mapping[str, Column], kind: str) -> dict[str, NDArray[np.obj
             underlying = [symbol.partition("-")[0] for symbol in symbols]
         elif columns["symbol"].matches(r"\D+").all():  # tickers, not contracts
             underlying = symbols
-    types = [kind or ({"C": "call", "P": "put"}[match[2]] if match else "") for match in listed]
-    styles = ["american" if roots.is_american(each) else "european" for each in root]
+    types = [kind or (_RIGHTS[match["right"]] if match else "") for match in listed]
+    styles = ["american" if option_symbols.is_american(each) else "european" for each in root]
     names = {
         "underlying": underlying,
         "root": columns["root"].labels() if "root" in columns else root,

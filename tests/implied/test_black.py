@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import hpvar as hv
-from hpvar._implied.black import deviation, otm_price, vega
+from hpvar._implied.black import otm_price, total_volatility, vega
 
 
 def exact(k, s):
@@ -23,19 +23,19 @@ def test_against_many_digits(z, s):
         price, slope = float(exact(k, s)), float(mpmath.diff(lambda t: exact(k, t), s))
     assert otm_price(k, s) == pytest.approx(price, rel=1e-12, abs=0)
     assert vega(k, s) == pytest.approx(slope, rel=1e-12, abs=0)
-    assert deviation(price, k) == pytest.approx(s, rel=5e-14, abs=0)
+    assert total_volatility(price, k) == pytest.approx(s, rel=5e-14, abs=0)
 
 
 @given(st.floats(-25, 25), st.floats(1e-6, 5))
 def test_deviation_inverts_the_price(z, s):
-    assert deviation(otm_price(z * s, s), z * s) == pytest.approx(s, rel=1e-13, abs=0)
+    assert total_volatility(otm_price(z * s, s), z * s) == pytest.approx(s, rel=1e-13, abs=0)
 
 
 def test_limits():
-    assert deviation([-1, 0, 1, 2], 0.1).tolist() == [0, 0, np.inf, np.inf]
-    assert deviation(np.exp(-0.1), -0.1) == np.inf
+    assert total_volatility([-1, 0, 1, 2], 0.1).tolist() == [0, 0, np.inf, np.inf]
+    assert total_volatility(np.exp(-0.1), -0.1) == np.inf
     assert otm_price([0, 0.1, 0.1], [0, 0, np.inf]).tolist() == [0, 0, 1]
-    assert np.isfinite(deviation([5e-324, 1e-300, 1 - 1e-16], [[0], [1e-9], [3]])).all()
+    assert np.isfinite(total_volatility([5e-324, 1e-300, 1 - 1e-16], [[0], [1e-9], [3]])).all()
 
 
 def test_implied_volatility_recovers_quantlib():

@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 
 from hpvar._base.errors import InputError
 from hpvar._base.typing import FloatArray
+from hpvar._finance.conventions import discount
 from hpvar._implied import black
-from hpvar._implied.parity import Pairs, forward_and_discount
+from hpvar._implied.parity import ParityPairs, forward_and_discount
 
 USED = "used"
 _AMERICAN = (
@@ -19,7 +20,7 @@ _AMERICAN = (
 )
 
 
-class Screen:
+class QuoteFilter:
     """The quotes of one underlying and expiry, as they pass through the checks in turn.
 
     Parameters
@@ -52,10 +53,10 @@ class Screen:
         self.used &= ~faulty
 
     def run(self, rate: float | None, *, in_coin: bool) -> None:
-        """Apply every check. `in_coin` says that prices are shares of the file's forward."""
+        """Apply every check. Prices `in_coin` (Deribit's) are in units of the underlying."""
         self.drop(self._quotes["repeated"], "repeated")
         american = bool((self._quotes["exercise"][self.used] == "american").any())
-        one_kind = len(set(self._call[self.used])) == 1
+        one_right = len(set(self._call[self.used])) == 1
         prices = self._prices()
         if not self.used.any():
             return
@@ -64,7 +65,8 @@ class Screen:
             self.notes.append(_AMERICAN)
 
         in_the_money = self._call == (self._strike < self.forward)
-        if not one_kind or (american and prices is not None):
+        # Quotes in the money are wide and stale, and an American price includes early exercise.
+        if not one_right or (american and prices is not None):
             self.drop(in_the_money, "in the money")
         elif prices is not None and (in_the_money & self.used).any():
             self.notes.append("There is one kind of option, so those in the money are used too.")
@@ -74,9 +76,10 @@ class Screen:
             self._invert(prices if in_coin else prices / (self.discount * self.forward))
 
     def _prices(self) -> FloatArray | None:
-        """Return rows like those of `vols`, or None if there are only volatilities."""
+        """Return rows of mid, bid and ask, or one of prices, or None if there are only vols."""
         bid, ask, price, vol = (self._quotes[name] for name in ("bid", "ask", "price", "vol"))
-        if (bid[self.used] > 0).any() or not (np.fmax(price, vol)[self.used] > 0).any():
+        has_fallback = (np.fmax(price, vol)[self.used] > 0).any()
+        if (bid[self.used] > 0).any() or not has_fallback:
             self.drop(~(bid > 0) & ~(ask > 0), "no quote")
             self.drop(~(bid > 0), "zero bid")
             self.drop(~(ask > 0), "no ask")
@@ -92,33 +95,34 @@ class Screen:
     def _find_forward(
         self, prices: FloatArray | None, rate: float | None, *, american: bool, in_coin: bool
     ) -> None:
-        forward, spot = self._typical("forward"), self._typical("spot")
+        forward, spot = self._median("forward"), self._median("spot")
         if in_coin:
             if not forward > 0:
                 raise InputError("the prices are in coin: add a column 'forward' to convert them.")
-            self.forward, self.discount = forward, math.exp(-(rate or 0.0) * self.years)
+            self.forward, self.discount = forward, discount(rate or 0.0, self.years)
             self.notes.append("The prices are in coin, and are converted at the file's forward.")
             return
-        pairs = Pairs(*np.empty((4, 0))) if prices is None else self._pairs(prices)
+        pairs = ParityPairs(*np.empty((4, 0))) if prices is None else self._pairs(prices)
         self.forward, self.discount, notes = forward_and_discount(
             pairs, self.years, forward=forward, spot=spot, rate=rate, american=american
         )
         self.notes += notes
 
-    def _typical(self, name: str) -> float:
+    def _median(self, name: str) -> float:
         known = self._quotes[name][self._quotes[name] > 0]
         return float(np.median(known)) if len(known) else math.nan
 
-    def _pairs(self, prices: FloatArray) -> Pairs:
+    def _pairs(self, prices: FloatArray) -> ParityPairs:
         calls, puts = (np.flatnonzero(self.used & kind) for kind in (self._call, ~self._call))
         strike, i, j = np.intersect1d(self._strike[calls], self._strike[puts], return_indices=True)
         calls, puts, spread = calls[i], puts[j], np.ptp(prices, axis=0)
-        return Pairs(strike, prices[0, calls], prices[0, puts], spread[calls] + spread[puts])
+        return ParityPairs(strike, prices[0, calls], prices[0, puts], spread[calls] + spread[puts])
 
     def _invert(self, prices: FloatArray) -> None:
         """Find the volatilities of undiscounted prices over the forward."""
         moneyness = self._strike / self.forward
         k = np.log(moneyness)
+        # Less its intrinsic value, a price is that of the option that is out of the money.
         prices = prices - np.maximum(np.where(self._call, 1 - moneyness, moneyness - 1), 0.0)
         low, high = prices.min(axis=0), prices.max(axis=0)
         outside = (prices[0] <= 0) | (high >= black.upper_bound(k))
@@ -127,12 +131,13 @@ class Screen:
         stale[self.used] = _out_of_order(moneyness[self.used], low[self.used], high[self.used])
         self.drop(stale, "arbitrage against other strikes")
         self.vols = np.full_like(prices, np.nan)
-        deviations = black.deviation(prices[:, self.used], k[self.used])
-        self.vols[:, self.used] = deviations / math.sqrt(self.years)
+        total_vols = black.total_volatility(prices[:, self.used], k[self.used])
+        self.vols[:, self.used] = total_vols / math.sqrt(self.years)
 
 
 def _out_of_order(moneyness: FloatArray, bid: FloatArray, ask: FloatArray) -> NDArray[np.bool_]:
     """Mark quotes, worst first, until no vertical spread can be bought for less than nothing."""
+    # By parity, adding these to a price out of the money gives that of the put, or of the call.
     to_put, to_call = np.maximum(moneyness - 1, 0.0), np.maximum(1 - moneyness, 0.0)
     bid = bid - 1e-12  # for rounding
     cheap_put = (bid + to_put)[:, None] > ask + to_put
