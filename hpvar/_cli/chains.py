@@ -87,13 +87,11 @@ def fits(args: argparse.Namespace) -> "Iterator[Fit]":
         for i, (chain, source) in enumerate(days):
             earlier = [day for day, _ in days[max(i + 1 - (args.smooth or 1), 0) : i]]
             for model in dict.fromkeys(args.model or [default(hv.calibrate, "model")]):
-                try:
+                with source.blamed():
                     expiry = args.expiry or _nearest([chain, *earlier], name, args.days)
                     yield hv.calibrate(
                         chain, expiry, model, earlier=earlier, underlying=name, **choice
                     )
-                except InputError as error:
-                    raise source.error(str(error)) from None
 
 
 def _fitter(args: argparse.Namespace) -> Any:

@@ -178,10 +178,8 @@ def read(args: argparse.Namespace) -> hv.BookLoss | hv.DeltaGamma:
         return hv.read_delta_gamma(args.sensitivities, args.covariance, trades=trades, **settings)
     book, prices = read_book(args)
     market = hv.Market.from_prices(prices, **market_settings(args))
-    try:
+    with Source.of(args.book).blamed():
         return hv.BookLoss(book, market, repair=args.repair, **model_settings(args))
-    except InputError as error:
-        raise Source.of(args.book).error(str(error)) from None
 
 
 def read_book(args: argparse.Namespace) -> tuple[hv.Book, "pd.DataFrame"]:
@@ -189,11 +187,9 @@ def read_book(args: argparse.Namespace) -> tuple[hv.Book, "pd.DataFrame"]:
     reading = options.reading(args)
     book = hv.read_book(args.book, **reading)
     prices = hv.read_prices(args.prices, column=args.column, **reading)
-    try:
+    with Source.of(args.book).blamed():
         # A market of bare names reports an unknown ticker with all the others to suggest from.
         hv.Market(dict.fromkeys(prices.columns, 1.0), vol=0.0)._require(book.underlyings)
-    except InputError as error:
-        raise Source.of(args.book).error(str(error)) from None
     return book, prices[list(book.underlyings)]
 
 

@@ -2,16 +2,16 @@
 
 from hpvar._base.typing import File
 from hpvar._finance.book import Book
-from hpvar._io.book_cells import Row, parse_cells
-from hpvar._io.book_columns import FORMS, QUALIFIERS, REQUIRED, check_labels, find_columns
+from hpvar._io.book_cells import BookRow, parse_cells
+from hpvar._io.book_columns import CELL_KINDS, QUALIFIERS, REQUIRED, check_labels, find_columns
 from hpvar._io.book_quantities import quantities
 from hpvar._io.book_types import FRACTIONS, build, type_of
 from hpvar._io.load import load_grid
-from hpvar._io.options import Options
+from hpvar._io.options import ReadOptions
 from hpvar._io.source import Source
 from hpvar._io.table import Table, find_header, require_header
 
-_POSITION_BYTES = 1500
+_POSITION_BYTES = 1500  # the memory that a row takes as Python objects
 
 
 def read_book(
@@ -56,7 +56,7 @@ def read_book(
     --------
     >>> book = hv.read_book("book.csv")  # doctest: +SKIP
     """
-    options = Options(encoding, decimal, day_first, sheet)
+    options = ReadOptions(encoding, decimal, day_first, sheet)
     grid = load_grid(Source.of(file), options, lambda head: find_header(head, REQUIRED) is not None)
     header = require_header(grid, REQUIRED)
     table = Table(grid, options, grid.head[header], header + 1, row_bytes=_POSITION_BYTES)
@@ -66,8 +66,8 @@ def read_book(
     table.refuse_repeats(labels)
 
     columns = {name: table[at] for name, at in found.items()}
-    values = parse_cells(table, columns, FORMS, FRACTIONS)
-    rows = [Row(columns, values, index) for index in range(len(table))]
+    values = parse_cells(table, columns, CELL_KINDS, FRACTIONS)
+    rows = [BookRow(columns, values, index) for index in range(len(table))]
     types = list(map(type_of, rows))
     check_labels(table.columns(at for at in labels if at not in found.values()), columns, types)
     return Book(

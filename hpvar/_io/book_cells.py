@@ -22,7 +22,7 @@ from hpvar._io.table import Table
 _SEPARATOR = re.compile("[|;]")
 
 
-class Form(Enum):
+class CellKind(Enum):
     """How the cells of a column are written."""
 
     NAME = auto()
@@ -35,12 +35,12 @@ class Form(Enum):
     SCHEDULE = auto()
 
 
-_LISTS = (Form.NAMES, Form.NUMBERS, Form.SCHEDULE)
-_TIMES = (Form.TIME, Form.SCHEDULE)
-_NUMERIC = (Form.NUMBER, Form.NUMBERS, *_TIMES)
+_LISTS = (CellKind.NAMES, CellKind.NUMBERS, CellKind.SCHEDULE)
+_TIMES = (CellKind.TIME, CellKind.SCHEDULE)
+_NUMERIC = (CellKind.NUMBER, CellKind.NUMBERS, *_TIMES)
 
 
-class _Items(NamedTuple):
+class _Entries(NamedTuple):
     """The entries of a column's cells, and for each the index of its cell."""
 
     column: Column
@@ -49,7 +49,7 @@ class _Items(NamedTuple):
 
 
 @dataclass(frozen=True)
-class _Joined(Column):
+class _JoinedColumn(Column):
     """Cells from several columns, each with its own heading."""
 
     names: tuple[str | int, ...] = field(kw_only=True)
@@ -61,15 +61,15 @@ class _Joined(Column):
 def parse_cells(
     table: Table,
     columns: Mapping[str, Column],
-    forms: Mapping[str, Form],
+    kinds: Mapping[str, CellKind],
     fractions: Collection[str],
 ) -> dict[str, list[Any]]:
     """Return the value of each cell, or None for a gap. `fractions` may hold percentages.
 
     The columns are parsed together, since their cells settle one another's ambiguities.
     """
-    items = {name: _split(column, forms[name]) for name, column in columns.items()}
-    dated = {name: _dated(items[name], forms[name]) for name in items if forms[name] in _NUMERIC}
+    items = {name: _split(column, kinds[name]) for name, column in columns.items()}
+    dated = {name: _dated(items[name], kinds[name]) for name in items if kinds[name] in _NUMERIC}
     numeric = {name: items[name].column.select(~mask) for name, mask in dated.items()}
     mark = table.decimal_mark(numeric.values())
     dates = _dates([items[name].column.select(mask) for name, mask in dated.items()], table)
@@ -83,20 +83,20 @@ def parse_cells(
         values[name] = entries.tolist()
     for name, column in columns.items():
         if name not in values:
-            values[name] = _words(items[name].column, forms[name])
-        if forms[name] in _LISTS:
-            values[name] = _gather(column, items[name], values[name], forms[name])
+            values[name] = _words(items[name].column, kinds[name])
+        if kinds[name] in _LISTS:
+            values[name] = _gather(column, items[name], values[name], kinds[name])
     return values
 
 
-def _split(column: Column, form: Form) -> _Items:
+def _split(column: Column, kind: CellKind) -> _Entries:
     """Give each entry of a list a cell of its own. A list may end with a separator."""
     bars, semicolons = column.contains("|"), column.contains(";")
     listed = bars | semicolons
-    if form not in _LISTS or not listed.any():
-        if form in _NUMERIC:
+    if kind not in _LISTS or not listed.any():
+        if kind in _NUMERIC:
             column.refuse(listed, "is a list. Give one value, and a row to each position.")
-        return _Items(column, np.arange(len(column)), ~listed)
+        return _Entries(column, np.arange(len(column)), ~listed)
     column.refuse(bars & semicolons, "has both '|' and ';'. Separate the entries with '|' alone.")
     cells = [_SEPARATOR.split(re.sub("[|;]$", "", text)) for text in column.strings()]
     owners = np.repeat(np.arange(len(column)), list(map(len, cells)))
@@ -106,32 +106,32 @@ def _split(column: Column, form: Form) -> _Items:
         cells=pa.array([entry for cell in cells for entry in cell], pa.large_string()),
         stored=None if column.stored is None else column.stored[owners],
     )
-    return _Items(entries, owners, ~listed[owners])
+    return _Entries(entries, owners, ~listed[owners])
 
 
-def _dated(items: _Items, form: Form) -> Mask:
+def _dated(items: _Entries, kind: CellKind) -> Mask:
     """Tell the dates from the numbers."""
     column = items.column
     dated = np.zeros(len(column), dtype=np.bool_)
-    if form in _TIMES:
+    if kind in _TIMES:
         distinct, codes = column.distinct()
         dated = np.array([is_date(text, serial=True) for text in distinct.strings()])[codes]
-    if form is Form.SCHEDULE:  # the largest count is also a spreadsheet's number for a day
+    if kind is CellKind.SCHEDULE:  # the largest count is also a spreadsheet's number for a day
         dated &= ~column.matches(f"{MOST_DATES}(?:[.,]0*)?")
     complaints = {
-        Form.TIME: "is neither a date nor years. Write it as in 2030-06-21 or 0.25.",
-        Form.SCHEDULE: "is not a count, a date or years. Write 4, or a list such as "
+        CellKind.TIME: "is neither a date nor years. Write it as in 2030-06-21 or 0.25.",
+        CellKind.SCHEDULE: "is not a count, a date or years. Write 4, or a list such as "
         "2030-03-15|2030-06-21 or 0.25|0.5.",
-        Form.NUMBERS: "is not a number. Write a list as in 60|40.",
+        CellKind.NUMBERS: "is not a number. Write a list as in 60|40.",
     }
-    if form in complaints:
-        column.refuse(~(dated | column.matches(f"{NUMBER}|{MISSING}")), complaints[form])
+    if kind in complaints:
+        column.refuse(~(dated | column.matches(f"{NUMBER}|{MISSING}")), complaints[kind])
     return dated
 
 
 def _dates(columns: list[Column], table: Table) -> list[list[datetime.date]]:
     """Parse the dates of several columns, with the day and the month in one order."""
-    joined = _Joined(
+    joined = _JoinedColumn(
         table.source,
         "",
         np.concatenate([column.rows for column in columns]),
@@ -142,18 +142,19 @@ def _dates(columns: list[Column], table: Table) -> list[list[datetime.date]]:
     return [part.tolist() for part in np.split(parse_dates(joined, table.options.day_first), ends)]
 
 
-def _words(column: Column, form: Form) -> list[Any]:
-    if form in (Form.NAME, Form.NAMES):  # NA is a ticker, not a gap
+def _words(column: Column, kind: CellKind) -> list[Any]:
+    """Parse names, words or flags, with None for a gap."""
+    if kind in (CellKind.NAME, CellKind.NAMES):  # NA is a ticker, not a gap
         return [text or None for text in column.strings()]
     gaps, values = column.matches(MISSING), list[Any](column.strings())
-    if form is Form.FLAG:
+    if kind is CellKind.FLAG:
         yes, no = column.matches("yes|true|1(?:[.,]0+)?"), column.matches("no|false|0(?:[.,]0+)?")
         column.refuse(~(yes | no | gaps), "is not a flag. Write yes or no.")
         values = yes.tolist()
     return [None if gap else value for gap, value in zip(gaps, values, strict=True)]
 
 
-def _gather(column: Column, items: _Items, entries: list[Any], form: Form) -> list[Any]:
+def _gather(column: Column, items: _Entries, entries: list[Any], kind: CellKind) -> list[Any]:
     """Put entries back in their cells, as tuples. A number alone in a schedule is a count."""
     cells: list[Any] = [[] for _ in range(len(column))]
     for owner, alone, entry in zip(items.owners.tolist(), items.alone, entries, strict=True):
@@ -161,7 +162,7 @@ def _gather(column: Column, items: _Items, entries: list[Any], form: Form) -> li
             raise column.error(
                 owner, f"{column.quoted(owner)} has a gap. Fill it in, or remove a separator."
             )
-        if alone and form is Form.SCHEDULE and isinstance(entry, float):
+        if alone and kind is CellKind.SCHEDULE and isinstance(entry, float):
             if not entry.is_integer():
                 raise column.error(
                     owner,
@@ -177,8 +178,8 @@ def _gather(column: Column, items: _Items, entries: list[Any], form: Form) -> li
 
 
 @dataclass(frozen=True)
-class Row:
-    """One row of a book."""
+class BookRow:
+    """One row of a book. A value has the type that the `CellKind` of its column gives it."""
 
     columns: Mapping[str, Column]
     values: Mapping[str, list[Any]]

@@ -5,25 +5,30 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
-from hpvar._io.book_cells import Form
+from hpvar._io.book_cells import CellKind
 from hpvar._io.book_quantities import SIDES
-from hpvar._io.book_types import ASSETS, TERMS, Type
+from hpvar._io.book_types import ASSETS, TERMS, PositionType
 from hpvar._io.column import Column
 from hpvar._io.numbers import MISSING
 from hpvar._io.table import Table, key
 
 # These say how to read the type and the quantity. They are also kept as labels.
-QUALIFIERS = {"side": Form.WORD, "multiplier": Form.NUMBER, "style": Form.WORD, "right": Form.WORD}
-FORMS = {
-    "id": Form.NAME,
-    "type": Form.NAME,
-    **dict.fromkeys(ASSETS, Form.NAMES),
-    "quantity": Form.NUMBER,
+QUALIFIERS = {
+    "side": CellKind.WORD,
+    "multiplier": CellKind.NUMBER,
+    "style": CellKind.WORD,
+    "right": CellKind.WORD,
+}
+CELL_KINDS = {
+    "id": CellKind.NAME,
+    "type": CellKind.NAME,
+    **dict.fromkeys(ASSETS, CellKind.NAMES),
+    "quantity": CellKind.NUMBER,
     **TERMS,
     **QUALIFIERS,
 }
 
-_ALSO_HEADED = {
+_SYNONYMS = {
     "id": ("tradeid",),
     "quantity": ("qty",),
     "strike": ("strikeprice", "exerciseprice"),
@@ -38,7 +43,7 @@ _ALSO_HEADED = {
     "style": ("exercise", "exercisestyle", "exercisetype", "optionstyle"),
     "right": ("callput", "putcall", "cp"),
 }
-_HEADINGS = {name: (key(name), *_ALSO_HEADED.get(name, ())) for name in FORMS}
+_HEADINGS = {name: (key(name), *_SYNONYMS.get(name, ())) for name in CELL_KINDS}
 _MEANINGS = {heading: name for name, headings in _HEADINGS.items() for heading in headings}
 _TICKERS = ("ticker", "symbol")  # beside an underlying, they are the contract's own
 _MAY_BE_SIDE = ("position", "action")
@@ -66,12 +71,13 @@ _UNSUPPORTED = [
     (("participation",), _ONE + "|100 ?%", "Scale the quantity instead"),
 ]
 _CURRENCY = ("currency", "ccy", "currencycode")
-_NEARLY = 0.88  # one slip in a heading of five letters or more
+_TYPO_SIMILARITY = 0.88  # one slip in a heading of five letters or more
 
 
 def find_columns(table: Table) -> dict[str, int]:
     """Return the position of each column that has a meaning."""
     keys = list(map(key, table.names))
+    # A book may have several kinds of id, so they are not repeats: one is chosen below.
     meanings = {at: _MEANINGS[k] for at, k in enumerate(keys) if _MEANINGS.get(k, "id") != "id"}
     for at, heading in enumerate(keys):
         if heading in _MAY_BE_SIDE and not SIDES.keys().isdisjoint(map(key, table[at].strings())):
@@ -86,7 +92,7 @@ def find_columns(table: Table) -> dict[str, int]:
 
 
 def check_labels(
-    labels: Iterable[Column], columns: Mapping[str, Column], types: Sequence[Type]
+    labels: Iterable[Column], columns: Mapping[str, Column], types: Sequence[PositionType]
 ) -> None:
     """Refuse columns that are not read, but look as if they were meant to change a position."""
     absent = [heading for heading, name in _MEANINGS.items() if name not in (*columns, "id")]
@@ -101,7 +107,7 @@ def check_labels(
                     f"would change the position, but this column is not read. {remedy}, "
                     "and remove the column, or rename it to keep it as a label.",
                 )
-        for close in difflib.get_close_matches(heading, absent, n=1, cutoff=_NEARLY):
+        for close in difflib.get_close_matches(heading, absent, n=1, cutoff=_TYPO_SIMILARITY):
             name = _MEANINGS[close]
             applies = np.array([name in QUALIFIERS or name in kind.terms for kind in types])
             column.refuse(

@@ -2,9 +2,8 @@
 
 from collections.abc import Sequence
 
-from hpvar._finance.instruments.linear import Spot
-from hpvar._io.book_cells import Row
-from hpvar._io.book_types import Type
+from hpvar._io.book_cells import BookRow
+from hpvar._io.book_types import PositionType
 from hpvar._io.table import key
 
 SIDES = {
@@ -13,7 +12,7 @@ SIDES = {
 }
 
 
-def quantities(rows: Sequence[Row], types: Sequence[Type]) -> list[float]:
+def quantities(rows: Sequence[BookRow], types: Sequence[PositionType]) -> list[float]:
     """Return the units held in each row, negative if short."""
     written = [row.need("quantity") for row in rows]
     signed = min(written) < 0
@@ -23,7 +22,7 @@ def quantities(rows: Sequence[Row], types: Sequence[Type]) -> list[float]:
     ]
 
 
-def _sign(row: Row, signed: bool) -> int:
+def _sign(row: BookRow, signed: bool) -> int:
     """Apply a side to an unsigned quantity. In a book with signs, it may only confirm them."""
     if "side" not in row.columns or (signed and row.get("side") is None):
         return 1
@@ -42,9 +41,10 @@ def _sign(row: Row, signed: bool) -> int:
     return 1 if signed else sign
 
 
-def _multiplier(row: Row, kind: Type) -> float:
+def _multiplier(row: BookRow, kind: PositionType) -> float:
+    """Return the units in a contract. A holding with no terms, such as a stock, needs none."""
     multiplier: float | None = row.get("multiplier")
-    if "multiplier" not in row.columns or (multiplier is None and kind.instrument is Spot):
+    if "multiplier" not in row.columns or (multiplier is None and not kind.terms):
         return 1.0
     if multiplier is None or multiplier <= 0:
         raise row.refusal(

@@ -1,6 +1,7 @@
 """The types of position in a book, and how a row becomes an instrument.
 
-An instrument's columns are the fields of its dataclass, and their annotations say how to read them.
+`INSTRUMENTS` is the only place where the readers name an instrument. Its columns are the fields of
+its dataclass, and their annotations say how to read them.
 """
 
 import dataclasses
@@ -13,11 +14,11 @@ from hpvar._base.errors import InputError, listing
 from hpvar._finance.conventions import PerAsset, Right, Schedule, Time
 from hpvar._finance.instruments import baskets
 from hpvar._finance.instruments.autocallable import Autocallable
-from hpvar._finance.instruments.base import Instrument, OnOne
+from hpvar._finance.instruments.base import Instrument
 from hpvar._finance.instruments.linear import Forward, Spot
 from hpvar._finance.instruments.lookback import Lookback
 from hpvar._finance.instruments.options import American, Barrier, Bermudan, European
-from hpvar._io.book_cells import Form, Row
+from hpvar._io.book_cells import BookRow, CellKind
 from hpvar._io.table import key
 
 # An instrument that has a `right` gives two types: its name with "-call", and with "-put".
@@ -38,20 +39,21 @@ INSTRUMENTS: dict[str, type[Instrument]] = {
     "lookback": Lookback,
     "autocallable": Autocallable,
 }
+# The terms that may be written as percentages.
 FRACTIONS = (
     *("vol", "weights", "coupon", "low_coupon"),
     *("coupon_barrier", "call_barrier", "knock_in"),
 )
 ASSETS = ("underlying", "underlyings")
 
-_FORMS: dict[object, Form] = {
-    bool: Form.FLAG,
-    float: Form.NUMBER,
-    float | None: Form.NUMBER,
-    float | PerAsset: Form.NUMBERS,
-    PerAsset | None: Form.NUMBERS,
-    Time: Form.TIME,
-    Schedule: Form.SCHEDULE,
+_CELL_KINDS: dict[object, CellKind] = {
+    bool: CellKind.FLAG,
+    float: CellKind.NUMBER,
+    float | None: CellKind.NUMBER,
+    float | PerAsset: CellKind.NUMBERS,
+    PerAsset | None: CellKind.NUMBERS,
+    Time: CellKind.TIME,
+    Schedule: CellKind.SCHEDULE,
 }
 _STYLES = {"e": "european", "a": "american", "b": "bermudan"}
 _STYLES |= {style: style for style in _STYLES.values()}
@@ -60,18 +62,19 @@ _STYLES |= {style: style for style in _STYLES.values()}
 class Term(NamedTuple):
     """One argument of an instrument."""
 
-    form: Form
+    cell: CellKind
     required: bool
     choices: tuple[str, ...]
     may_be_none: bool
 
 
-class Type(NamedTuple):
+class PositionType(NamedTuple):
     """A type of position. Its `terms` leave out the assets and the right."""
 
     name: str
     instrument: type[Instrument]
     right: str | None
+    on_several: bool
     terms: Mapping[str, Term]
 
     def __str__(self) -> str:
@@ -80,24 +83,25 @@ class Type(NamedTuple):
 
 def _term(field: dataclasses.Field[Any], hint: object) -> Term:
     choices = get_args(hint) if get_origin(hint) is Literal else ()
-    form = Form.WORD if choices else _FORMS[hint]
-    return Term(form, field.default is dataclasses.MISSING, choices, type(None) in get_args(hint))
+    cell = CellKind.WORD if choices else _CELL_KINDS[hint]
+    return Term(cell, field.default is dataclasses.MISSING, choices, type(None) in get_args(hint))
 
 
-def _types(name: str, instrument: type[Instrument]) -> list[Type]:
+def _types(name: str, instrument: type[Instrument]) -> list[PositionType]:
     hints = get_type_hints(instrument)
     fields = [f for f in dataclasses.fields(instrument) if f.name not in (*ASSETS, "right")]
     own = {field.name: _term(field, hints[field.name]) for field in fields}
+    plain = PositionType(name, instrument, None, "underlyings" in hints, own)
     if "right" not in hints:
-        return [Type(name, instrument, None, own)]
-    return [Type(f"{name}-{r}".lstrip("-"), instrument, r, own) for r in get_args(Right)]
+        return [plain]
+    return [plain._replace(name=f"{name}-{r}".lstrip("-"), right=r) for r in get_args(Right)]
 
 
 TYPES = {key(kind.name): kind for entry in INSTRUMENTS.items() for kind in _types(*entry)}
-TERMS = {name: term.form for kind in TYPES.values() for name, term in kind.terms.items()}
+TERMS = {name: term.cell for kind in TYPES.values() for name, term in kind.terms.items()}
 
 
-def type_of(row: Row) -> Type:
+def type_of(row: BookRow) -> PositionType:
     """Return a row's type, with the style of exercise that another column may give it."""
     written = row.get("type") or ""
     if (kind := TYPES.get(key(written))) is None:
@@ -113,21 +117,21 @@ def type_of(row: Row) -> Type:
     return _styled(row, kind) if kind.right and row.get("style") else kind
 
 
-def _styled(row: Row, kind: Type) -> Type:
+def _styled(row: BookRow, kind: PositionType) -> PositionType:
     if (style := _STYLES.get(key(row.get("style")))) is None:
         raise row.refusal(
             "style",
             "is not a style of exercise. Write European, American or Bermudan, "
             "or rename the column if it is only a label.",
         )
-    if kind.name == kind.right:
+    if kind.name == kind.right:  # a bare "call" or "put" takes any style
         return TYPES[style + kind.name]
     if style != _STYLES.get(kind.name.partition("-")[0], "european"):
         raise row.refusal("style", f"does not fit {kind}. Correct it, or the type.")
     return kind
 
 
-def build(row: Row, kind: Type) -> Instrument:
+def build(row: BookRow, kind: PositionType) -> Instrument:
     """Make the instrument of a row."""
     for name in row.columns:
         if name in TERMS and name not in kind.terms and row.get(name) is not None:
@@ -156,7 +160,7 @@ def build(row: Row, kind: Type) -> Instrument:
     return instrument
 
 
-def _assets(row: Row, kind: Type) -> tuple[str, str | tuple[str, ...]]:
+def _assets(row: BookRow, kind: PositionType) -> tuple[str, str | tuple[str, ...]]:
     """Return the column that names a row's assets, and the instrument's first argument."""
     present = [name for name in ASSETS if name in row.columns]
     filled = [name for name in present if row.get(name)]
@@ -164,7 +168,7 @@ def _assets(row: Row, kind: Type) -> tuple[str, str | tuple[str, ...]]:
         raise row.refusal(filled[1], "differs from the row's underlying. Clear one of the cells.")
     column = (filled or present)[0]
     names: tuple[str, ...] = row.need(column)
-    if not issubclass(kind.instrument, OnOne):
+    if kind.on_several:
         if len(names) == 1 and "," in names[0]:
             raise row.refusal(column, "has a comma. Separate the names with '|'.")
         return column, names
@@ -173,17 +177,17 @@ def _assets(row: Row, kind: Type) -> tuple[str, str | tuple[str, ...]]:
     return column, names[0]
 
 
-def _choice(row: Row, name: str, choices: tuple[str, ...]) -> str:
+def _choice(row: BookRow, name: str, choices: tuple[str, ...]) -> str:
     """Spell a word as the instrument does: "Down and Out" gives "down-out"."""
     written: str = row.need(name)
     spellings = {key(c.replace("-", gap)): c for c in choices for gap in ("", "and")}
     return spellings.get(key(written), written)
 
 
-def _check_schedules(row: Row, kind: Type) -> None:
+def _check_schedules(row: BookRow, kind: PositionType) -> None:
     """Refuse dates after expiry, where that can be told without the market's date."""
     for name, term in kind.terms.items():
-        if term.form is Form.SCHEDULE and isinstance(dates := row.get(name), tuple):
+        if term.cell is CellKind.SCHEDULE and isinstance(dates := row.get(name), tuple):
             expiry = row.get("expiry")
             if any(type(date) is type(expiry) and date > expiry for date in dates):
                 raise row.refusal(name, "runs past the expiry. Correct one or the other.")

@@ -12,13 +12,14 @@ import pandas as pd
 from hpvar._base import checks
 from hpvar._base.errors import listing
 from hpvar._base.typing import File
+from hpvar._finance.conventions import CALENDAR_DAYS
 from hpvar._implied.chain import Chain
 from hpvar._io.chain_cells import decimal_mark, parse_side, title_cell, title_spot
 from hpvar._io.chain_columns import STRIKE, VALUES, find_columns
 from hpvar._io.dates import parse_dates
 from hpvar._io.grid import Grid, from_records
 from hpvar._io.load import load_grid
-from hpvar._io.options import Options
+from hpvar._io.options import ReadOptions
 from hpvar._io.source import Source
 from hpvar._io.table import Table, find_header, require_header
 
@@ -26,7 +27,7 @@ _CONTRACT = ["underlying", "root", "expiry", "strike", "type"]
 _COLUMNS = ["row", *_CONTRACT, *VALUES, "years", "spot", "forward", "exercise", "repeated"]
 _ROW_BYTES = 1500  # for a call and a put
 _DERIBIT_HOUR = 8  # UTC, when its options expire
-_PERCENT = 4  # A median volatility above this is in percent.
+_LARGEST_FRACTION = 4  # a median volatility above this is in percent
 
 
 def read_chain(
@@ -78,14 +79,14 @@ def read_chain(
     >>> hv.read_chain("examples/data/chain.csv").expiries
     (datetime.date(2025, 2, 14), datetime.date(2025, 6, 20))
     """
-    options = Options(encoding, decimal, day_first, sheet)
+    options = ReadOptions(encoding, decimal, day_first, sheet)
     grid = _load(file, options)
     header = require_header(grid, [STRIKE])
     table = Table(grid, options, grid.head[header], header + 1, row_bytes=_ROW_BYTES)
     sides = find_columns(table)
     mark = decimal_mark(table, sides)
     parts = [parse_side(table, kind, found, mark) for kind, found in sides.items()]
-    draft = _Draft(grid.source, pd.concat(parts).sort_values("row", kind="stable"))
+    draft = _ChainDraft(grid.source, pd.concat(parts).sort_values("row", kind="stable"))
 
     if date is None and "date" not in draft.quotes and (cell := title_cell(grid, header, "Date")):
         draft.date_from_title(parse_dates(cell, day_first)[0])
@@ -106,7 +107,7 @@ def read_chain(
     return Chain(quotes, day, in_coin=in_coin, notes=draft.notes)
 
 
-def _load(source: File | pd.DataFrame, options: Options) -> Grid:
+def _load(source: File | pd.DataFrame, options: ReadOptions) -> Grid:
     if not isinstance(source, pd.DataFrame):
         return load_grid(
             Source.of(source), options, lambda head: find_header(head, [STRIKE]) is not None
@@ -119,7 +120,7 @@ def _load(source: File | pd.DataFrame, options: Options) -> Grid:
         return from_records(name, enumerate(csv.reader(io.StringIO(text))), separator=",")
 
 
-class _Draft:
+class _ChainDraft:
     """The quotes of a file, while what it says is joined to what the caller says."""
 
     def __init__(self, source: Source, quotes: pd.DataFrame) -> None:
@@ -159,7 +160,7 @@ class _Draft:
     def settle_expiry(self, day: datetime.date, given: datetime.date | None) -> None:
         """Give each quote its expiry, both as a date and in years."""
         quotes, today = self.quotes, pd.Timestamp(day)
-        days = quotes["days"].fillna(quotes["years"] * 365)
+        days = quotes["days"].fillna(quotes["years"] * CALENDAR_DAYS)
         if days.notna().all():
             quotes["expiry"] = today + pd.to_timedelta(days.round(), unit="D")
         else:
@@ -168,7 +169,7 @@ class _Draft:
             days = (quotes["expiry"] - today).dt.days
             if "hour" in quotes:
                 days = days + (_DERIBIT_HOUR - quotes["hour"]).fillna(0) / 24
-        quotes["years"] = days / 365
+        quotes["years"] = days / CALENDAR_DAYS
         if given is not None:
             self._keep("expiry", quotes["expiry"].dt.date, given)
 
@@ -182,13 +183,14 @@ class _Draft:
         quotes = self.quotes
         deribit = bool(quotes["deribit"].all())
         bare = (quotes["vol"] > 0) & ~quotes["percent_sign"]
-        if bare.any() and quotes["vol"][bare].median() > _PERCENT:
+        if bare.any() and quotes["vol"][bare].median() > _LARGEST_FRACTION:
             quotes.loc[bare, "vol"] /= 100
             if quotes[["bid", "price"]].isna().all(axis=None):
                 self.notes.append("The volatilities are taken to be in percent.")
         if deribit:  # Its "underlying price" is that of the future for the same expiry.
             quotes["forward"], quotes["spot"] = quotes["forward"].fillna(quotes["spot"]), np.nan
-        # No call is worth more than one coin. In dollars, some would be.
+        # No call is worth more than one coin; in dollars, some would be. A name such as SOL_USDC
+        # says that they are in dollars.
         highest = quotes.loc[quotes["type"] == "call", ["bid", "price"]].max().max()
         return deribit and not highest > 1 and not quotes["underlying"].str.contains("_").any()
 

@@ -10,8 +10,9 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from hpvar._base.typing import FloatArray
+from hpvar._finance.conventions import CALENDAR_DAYS
 from hpvar._implied import option_symbols
-from hpvar._io.chain_columns import VALUES, Found
+from hpvar._io.chain_columns import VALUES, TermColumns
 from hpvar._io.column import Column
 from hpvar._io.dates import parse_dates
 from hpvar._io.grid import Grid
@@ -27,19 +28,19 @@ _TIME = re.compile(r"(\d\d?):(\d\d)(?::(\d\d))?[.\d]* ?(?:([-+]\d\d):?(\d\d)?)?"
 _LONGEST = 20  # years; a larger number is more likely to count days
 
 
-def decimal_mark(table: Table, sides: Mapping[str, Found]) -> str:
+def decimal_mark(table: Table, sides: Mapping[str, TermColumns]) -> str:
     """Find the decimal mark of all the numbers that will be read."""
     positions = {found[term] for found in sides.values() for term in _NUMBERS if term in found}
     return table.decimal_mark(table.columns(sorted(positions)))
 
 
-def parse_side(table: Table, kind: str, found: Found, mark: str) -> pd.DataFrame:
+def parse_side(table: Table, kind: str, found: TermColumns, mark: str) -> pd.DataFrame:
     """Parse the calls, the puts, or a long table. Numbers that are lacking are NaN."""
     columns = {term: table[at] for term, at in found.items()}
     if "expiry" in columns:
         columns.pop("days", None)
         columns.pop("years", None)
-        if columns["expiry"].matches(r"\d{1,3}(?:[.,]\d*)?").all():
+        if columns["expiry"].matches(r"\d{1,3}(?:[.,]\d*)?").all():  # too short for dates
             columns["years"] = columns.pop("expiry")
     cells: dict[str, Any] = {"row": columns["strike"].rows}
     cells |= {
@@ -82,7 +83,7 @@ def _numbers(term: str, column: Column, mark: str) -> FloatArray:
     if term in ("strike", "spot", "forward"):
         column.refuse(values <= 0, "is not above zero. Correct it, or remove the row.")
     elif term in ("years", "days"):
-        limit = _LONGEST * (365 if term == "days" else 1)
+        limit = _LONGEST * (CALENDAR_DAYS if term == "days" else 1)
         column.refuse(
             np.abs(values) > limit,
             f"is too many {term}. Give the expiry as a date, or head a count of days 'days'.",

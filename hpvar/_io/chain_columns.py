@@ -7,7 +7,7 @@ from hpvar._base.errors import listing
 from hpvar._io.table import Table, key
 
 # The position of the column for each term.
-Found: TypeAlias = dict[str, int]
+TermColumns: TypeAlias = dict[str, int]
 
 STRIKE = ("strike", "strikeprice", "exerciseprice", "strikes", "k")
 VALUES = ("bid", "ask", "price", "vol")
@@ -40,7 +40,7 @@ _PER_SIDE = {
 _PREFIXES = {"call": ("call", "calls", "c", "ce"), "put": ("put", "puts", "p", "pe")}
 
 
-def find_columns(table: Table) -> dict[str, Found]:
+def find_columns(table: Table) -> dict[str, TermColumns]:
     """Find the columns of the calls and of the puts, or under ``""`` those of a long table."""
     shared = _find(table, _SHARED)
     if table.find(_TYPE) is not None:
@@ -63,17 +63,19 @@ def find_columns(table: Table) -> dict[str, Found]:
     return {kind: shared | found for kind, found in sides.items()}
 
 
-def _has_values(found: Found) -> bool:
+def _has_values(found: TermColumns) -> bool:
     return not found.keys().isdisjoint(VALUES)
 
 
-def _find(table: Table, terms: Mapping[str, Sequence[str]], skip: Iterable[int] = ()) -> Found:
+def _find(
+    table: Table, terms: Mapping[str, Sequence[str]], skip: Iterable[int] = ()
+) -> TermColumns:
     skip = set(skip)
     found = {term: table.find(keys, skip=skip) for term, keys in terms.items()}
     return {term: at for term, at in found.items() if at is not None}
 
 
-def _named(table: Table) -> dict[str, Found]:
+def _named(table: Table) -> dict[str, TermColumns]:
     """Find headings such as ``call bid``, ``bid put``, or just ``call`` for a price."""
     if _is_mirrored(table):
         return {}
@@ -90,11 +92,12 @@ def _named(table: Table) -> dict[str, Found]:
 
 
 def _is_mirrored(table: Table) -> bool:
+    """Tell whether a heading of prices stands twice: once for calls, and once for puts."""
     keys = [key(name).removesuffix("1") for name in table.names]
     return any(keys.count(name) == 2 for term in VALUES for name in _PER_SIDE[term])
 
 
-def _mirrored(table: Table, strike: int) -> dict[str, Found]:
+def _mirrored(table: Table, strike: int) -> dict[str, TermColumns]:
     """Find the same headings on both sides of the strike. The calls are on the left."""
     if not _is_mirrored(table):
         return {}

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Callable
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,15 +14,14 @@ from hpvar._io.grid import Grid, Head
 from hpvar._io.load import load_grid
 from hpvar._io.matrix import distinct_labels, match_columns, read_symmetric, zero_matrix
 from hpvar._io.numbers import is_number, parse_numbers
-from hpvar._io.options import Options
+from hpvar._io.options import ReadOptions
 from hpvar._io.source import Source
 from hpvar._io.table import Table, find_header
 
 _TRIPLE = (("factor1",), ("factor2",), ("value", "covariance", "cov"))
 
 
-@dataclass(frozen=True)
-class Covariance:
+class CovarianceFile(NamedTuple):
     """A labelled covariance matrix, and whether its file listed it as `triples`."""
 
     matrix: pd.DataFrame
@@ -30,14 +29,14 @@ class Covariance:
 
 
 def read_covariance(
-    source: Source, options: Options, factor_of: Callable[[Column], list[str]] = Column.labels
-) -> Covariance:
+    source: Source, options: ReadOptions, factor_of: Callable[[Column], list[str]] = Column.labels
+) -> CovarianceFile:
     """Read a covariance table. `factor_of` turns a column of its labels into factors."""
     grid = load_grid(source, options, _recognise)
     header = _square_header(grid.head)
     if header is not None:
-        return Covariance(_read_square(grid, options, header, factor_of), triples=False)
-    return Covariance(_read_triples(_triple_table(grid, options), factor_of), triples=True)
+        return CovarianceFile(_read_square(grid, options, header, factor_of), triples=False)
+    return CovarianceFile(_read_triples(_triple_table(grid, options), factor_of), triples=True)
 
 
 def _recognise(head: Head) -> bool:
@@ -60,6 +59,7 @@ def _square_header(head: Head) -> int | None:
 
 
 def _heads_labelled_rows(cells: list[str], rows: Head) -> bool:
+    """Tell whether a row names, after its corner cell, the factors that label the rows below."""
     corner, *names = map(str.casefold, cells)
     labels = [row[0].casefold() for row in rows]
     if corner and (is_number(corner) or corner in labels):
@@ -84,7 +84,7 @@ def _heads_bare_numbers(cells: list[str], below: list[str]) -> bool:
 
 
 def _read_square(
-    grid: Grid, options: Options, header: int, factor_of: Callable[[Column], list[str]]
+    grid: Grid, options: ReadOptions, header: int, factor_of: Callable[[Column], list[str]]
 ) -> pd.DataFrame:
     names, first = grid.head[header : header + 2]
     if _lacks_corner(names, first):
@@ -123,6 +123,7 @@ def _positions(table: Table) -> list[int]:
 
 
 def _first_triple(head: Head) -> int | None:
+    """Find the first row of ``factor factor value``. ORE's factors have two slashes or more."""
     start = next(
         (
             row
@@ -141,7 +142,7 @@ def _first_triple(head: Head) -> int | None:
     return start
 
 
-def _triple_table(grid: Grid, options: Options) -> Table:
+def _triple_table(grid: Grid, options: ReadOptions) -> Table:
     if (header := find_header(grid.head, _TRIPLE)) is not None:
         return Table(grid, options, grid.head[header], header + 1, comments=True)
     start = _first_triple(grid.head)

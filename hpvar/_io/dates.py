@@ -63,7 +63,7 @@ def parse_dates(column: Column, day_first: bool | None) -> NDArray[np.datetime64
     column.refuse(
         not_day & not_month, "is not a date. Write it as in 2024-01-31, or remove the row."
     )
-    if day_first is None:
+    if day_first is None:  # take the order that reads more cells, unless another fits as well
         day_first = bool(not_day.sum() < not_month.sum())
         if not (not_day | not_month).any():
             column.refuse(

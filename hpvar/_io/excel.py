@@ -9,7 +9,7 @@ import warnings
 import zipfile
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import openpyxl
@@ -19,6 +19,8 @@ from hpvar._base.errors import listing
 from hpvar._io import limits, options
 from hpvar._io.grid import HEAD_ROWS, Grid, Head, footprint, from_records, trimmed
 from hpvar._io.source import Source, quote
+
+_Sheet: TypeAlias = Any  # openpyxl's stubs do not describe read-only sheets and their cells
 
 _ZERO_PADDED = re.compile("00+")
 _GROWTH = 4  # from XML to Python's objects
@@ -43,15 +45,15 @@ def read_excel(source: Source, sheet: str | None, recognise: Callable[[Head], bo
         return _read_sheet(replace(source, sheet=name), sheets[name], data)
 
 
-def _open(data: bytes, *, data_only: bool) -> dict[str, Any]:
+def _open(data: bytes, *, data_only: bool) -> dict[str, _Sheet]:
     workbook = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=data_only)
-    sheets: dict[str, Any] = {sheet.title: sheet for sheet in workbook.worksheets}
+    sheets: dict[str, _Sheet] = {sheet.title: sheet for sheet in workbook.worksheets}
     for sheet in sheets.values():
         sheet.reset_dimensions()  # some writers understate them, which would drop rows
     return sheets
 
 
-def _named_sheet(source: Source, sheets: dict[str, Any], wanted: str) -> str:
+def _named_sheet(source: Source, sheets: dict[str, _Sheet], wanted: str) -> str:
     for name in sheets:
         if name.strip().casefold() == wanted.strip().casefold():
             return name
@@ -60,7 +62,9 @@ def _named_sheet(source: Source, sheets: dict[str, Any], wanted: str) -> str:
     )
 
 
-def _find_sheet(source: Source, sheets: dict[str, Any], recognise: Callable[[Head], bool]) -> str:
+def _find_sheet(
+    source: Source, sheets: dict[str, _Sheet], recognise: Callable[[Head], bool]
+) -> str:
     heads = {
         name: _head(replace(source, sheet=name), sheet)
         for name, sheet in sheets.items()
@@ -76,12 +80,12 @@ def _find_sheet(source: Source, sheets: dict[str, Any], recognise: Callable[[Hea
     return names[0]
 
 
-def _head(source: Source, sheet: Any) -> Head:
+def _head(source: Source, sheet: _Sheet) -> Head:
     rows = (trimmed(texts) for _, _, texts in _rows(source, sheet))
     return list(itertools.islice(filter(None, rows), HEAD_ROWS))
 
 
-def _rows(source: Source, sheet: Any) -> Iterator[tuple[int, tuple[Any, ...], list[str]]]:
+def _rows(source: Source, sheet: _Sheet) -> Iterator[tuple[int, tuple[Any, ...], list[str]]]:
     """Yield the number of each row, its cells and their text.
 
     A small file can stand for a vast sheet, since it omits gaps and holds a repeated text once.
@@ -97,11 +101,11 @@ def _rows(source: Source, sheet: Any) -> Iterator[tuple[int, tuple[Any, ...], li
         source.require_within(limits.SHEET_CELLS, count, row)
         source.require_within(limits.UNPACKED_WORKBOOK, characters, row)
         if (size := footprint(row, 3 * count, characters)) > checked:  # a cell has a number too
-            source.require_memory(checked := size + size // 4)
+            source.require_memory(checked := size + size // 4)  # ahead, so as to ask seldom
         yield row, cells, texts
 
 
-def _read_sheet(source: Source, sheet: Any, data: bytes) -> Grid:
+def _read_sheet(source: Source, sheet: _Sheet, data: bytes) -> Grid:
     records, stored, valueless = [], [], set[str]()
     for row, cells, texts in _rows(source, sheet):
         records.append((row, texts))
@@ -119,7 +123,7 @@ def _valueless(cells: tuple[Any, ...]) -> Iterator[str]:
             yield cell.coordinate
 
 
-def _refuse_formulas(source: Source, sheet: Any, valueless: set[str]) -> None:
+def _refuse_formulas(source: Source, sheet: _Sheet, valueless: set[str]) -> None:
     for cell in itertools.chain.from_iterable(sheet.iter_rows()):
         if cell.data_type == "f" and cell.coordinate in valueless:
             raise source.error(

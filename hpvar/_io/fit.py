@@ -14,6 +14,8 @@ from hpvar._implied.smile import Smile
 from hpvar._io.saved import read_document
 from hpvar._io.source import Source
 
+_SAME_RMSE = 1e-4  # a hundredth of a point of volatility
+
 
 def read_fit(file: File) -> Fit:
     """Read the JSON that `Fit.save` wrote, with this or any earlier version of hpvar.
@@ -24,14 +26,12 @@ def read_fit(file: File) -> Fit:
     document = read_document(
         source, FORMAT, SCHEMA, "a saved fit. Write one with Fit.save (--save)"
     )
-    try:
-        with np.errstate(all="ignore"):  # what overflows leaves no quotes, or no finite error
-            problems = (fit := _fit(document)).problems
-            rmse = checks.number("the error of the model on these quotes", fit.rmse)
-        if abs(rmse - checks.number("rmse", document.get("rmse"))) > 1e-4:
+    # What overflows leaves no quotes, or no finite error.
+    with source.blamed(), np.errstate(all="ignore"):
+        problems = (fit := _fit(document)).problems
+        rmse = checks.number("the error of the model on these quotes", fit.rmse)
+        if abs(rmse - checks.number("rmse", document.get("rmse"))) > _SAME_RMSE:
             problems.append(f"{source}: the fit's error is not the one saved. Was the file edited?")
-    except InputError as error:
-        raise source.error(str(error)) from None
     for message in problems:
         warn(message)
     return fit

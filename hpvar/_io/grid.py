@@ -50,7 +50,7 @@ class Grid:
 
 
 def footprint(rows: int, cells: int, characters: int) -> int:
-    """Estimate the bytes that it takes to make a grid."""
+    """Estimate the bytes that it takes to make a grid: offsets, and two copies of the text."""
     return 100 * rows + 16 * cells + 2 * characters
 
 
@@ -80,6 +80,7 @@ def from_records(
     matrix would take several times the size of the file.
     """
     head: Head = []
+    # A shape is a row's number, its first cell, the step to its next, and its two lengths.
     pieces, numbers, shapes, count = [], [], [np.empty((5, 0), dtype=np.int64)], 0
     for rows, batch in _batches(records):
         fields = np.array(list(map(len, batch)))

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from hpvar._io import limits
 from hpvar._io.grid import Grid, Head
-from hpvar._io.options import Options
+from hpvar._io.options import ReadOptions
 from hpvar._io.source import Source
 from hpvar._io.text import read_text
 
@@ -21,7 +21,7 @@ _UNSUPPORTED = {
 }
 
 
-def load_grid(source: Source, options: Options, recognise: Callable[[Head], bool]) -> Grid:
+def load_grid(source: Source, options: ReadOptions, recognise: Callable[[Head], bool]) -> Grid:
     """Read the cells of a file. In a workbook, `recognise` picks the sheet by its first rows."""
     for signature, message in _UNSUPPORTED.items():
         if source.starts_with(signature):

@@ -68,7 +68,7 @@ def read_symmetric(
         np.fill_diagonal(matrix, diagonal)
     if (empty := np.isnan(matrix)).any():
         matrix[empty] = matrix.T[empty]
-        for index in np.flatnonzero(np.isnan(matrix).any(axis=0))[:1]:
+        for index in np.flatnonzero(np.isnan(matrix).any(axis=0))[:1]:  # the first, if any
             table[positions[index]].refuse(
                 np.isnan(matrix[:, index]),
                 "stands where a number is needed: the matrix lacks this entry on both sides of "

@@ -14,7 +14,7 @@ TRADES = "trades= (--trades)"
 
 
 @dataclass(frozen=True)
-class Options:
+class ReadOptions:
     """What the user says about how files are written. None leaves it to the file."""
 
     encoding: str | None = None

@@ -15,7 +15,7 @@ from hpvar._io.column import Column, Mask
 from hpvar._io.grid import Grid, Head
 from hpvar._io.matrix import zero_matrix
 from hpvar._io.numbers import parse_numbers
-from hpvar._io.options import TRADES, Options
+from hpvar._io.options import TRADES, ReadOptions
 from hpvar._io.source import Source, quote
 from hpvar._io.table import Table, find_header
 
@@ -36,6 +36,7 @@ def find_report(head: Head) -> tuple[list[str], int] | None:
         return head[header], header + 1
     for row, cells in enumerate(head):
         if len(cells) > 2 and cells[1].lower() in ("true", "false") and _FACTOR.fullmatch(cells[2]):
+            # A full row above this one is faulty data, and must not pass for a title.
             above = [at for at in range(row) if len(head[at]) >= len(_FIELDS) - 1]
             return list(_FIELDS), min(above, default=row)
     return None
@@ -52,7 +53,10 @@ def factor_keys(column: Column) -> list[str]:
 
 
 def read_report(
-    grid: Grid, options: Options, header: tuple[list[str], int], trades: File | Iterable[str] | None
+    grid: Grid,
+    options: ReadOptions,
+    header: tuple[list[str], int],
+    trades: File | Iterable[str] | None,
 ) -> tuple["pd.Series[float]", pd.DataFrame]:
     """Add up the deltas and gammas of the chosen trades, by factor."""
     table = Table(grid, options, *header, lengths=_ROW_LENGTHS, comments=True, row_bytes=_ROW_BYTES)
@@ -67,7 +71,7 @@ def read_report(
         f"differs from {currency.quoted(0)} in row {currency.rows[0]}, so the amounts cannot be "
         "added. Report all trades in one base currency.",
     )
-    crossed = ~second.blank
+    crossed = ~second.blank  # a row with a second factor holds a cross gamma
     deltas = parse_numbers(delta.select(~crossed), mark)
     gammas = np.nan_to_num(parse_numbers(gamma, mark, gaps="marked"))  # #N/A: not computed
 
@@ -80,9 +84,8 @@ def read_report(
     np.add.at(matrix, (i, j), gammas)
     np.add.at(matrix, (j[i != j], i[i != j]), gammas[i != j])
     vector = np.bincount(i[~crossed], weights=deltas, minlength=len(factors))
-    return pd.Series(vector, factors, dtype=float), pd.DataFrame(
-        matrix, factors, factors, copy=False
-    )
+    frame = pd.DataFrame(matrix, factors, factors, copy=False)
+    return pd.Series(vector, factors, dtype=float), frame
 
 
 def fill_covariance(covariance: pd.DataFrame, factors: pd.Index, source: Source) -> pd.DataFrame:

@@ -114,6 +114,7 @@ def _two_levels(
     for fields, tickers in ((upper, lower), (lower, upper)):
         pairs = {(key(fields[at]), tickers[at]) for at in others}
         kinds, assets = {field for field, _ in pairs}, {ticker for _, ticker in pairs}
+        # Every ticker has the same known fields, unless the row is labelled as one of tickers.
         if (
             not kinds.isdisjoint(PRICES)
             and key(tickers[dates]) in ("", *TICKERS, *_DATES)

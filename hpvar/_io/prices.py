@@ -13,12 +13,12 @@ from hpvar._io.column import Column, composed
 from hpvar._io.dates import parse_dates
 from hpvar._io.load import load_grid
 from hpvar._io.numbers import MISSING, has_numbers, parse_numbers
-from hpvar._io.options import COLUMN, Options
+from hpvar._io.options import COLUMN, ReadOptions
 from hpvar._io.price_header import FIELDS, PRICES, TICKERS, PriceHeader, find_price_header
 from hpvar._io.source import Source, quote
 from hpvar._io.table import Table, key
 
-_ALSO_TICKERS = frozenset(("low", "open", "nav"))
+_ALSO_TICKERS = frozenset(("low", "open", "nav"))  # fields that are also listed companies
 
 
 def read_prices(
@@ -71,7 +71,7 @@ def read_prices(
     --------
     >>> prices = hv.read_prices("stocks.csv", "OIL=wti.csv")  # doctest: +SKIP
     """
-    options = Options(encoding, decimal, day_first, sheet)
+    options = ReadOptions(encoding, decimal, day_first, sheet)
     if column is not None and not isinstance(column, str):
         raise InputError(f"column must be a heading such as 'Close', not {column!r}.")
     frames, days = [], np.empty(0, dtype="datetime64[D]")
@@ -125,7 +125,7 @@ def split_name(text: str) -> tuple[str | None, Source]:
 
 
 def _read_file(
-    source: Source, name: str | None, column: str | None, options: Options
+    source: Source, name: str | None, column: str | None, options: ReadOptions
 ) -> pd.DataFrame:
     grid = load_grid(source, options, lambda head: find_price_header(head) is not None)
     header = find_price_header(grid.head)
@@ -139,7 +139,7 @@ def _read_file(
     days = pd.to_datetime(parse_dates(dates, options.day_first).astype(str)).rename("date")
 
     positions, tickers = _choose_columns(table, header, column)
-    columns = [table[position] for position in positions]
+    columns = list(table.columns(positions))
     mark = table.decimal_mark(columns, witnesses=True)
     values = np.column_stack([parse_numbers(each, mark, gaps="marked") for each in columns])
 
@@ -232,6 +232,7 @@ def _is_one_asset(headings: list[str]) -> bool:
     keys = [key(heading) for heading in headings]
     if FIELDS.issuperset(keys):
         return keys[0] in PRICES if len(keys) == 1 else not _ALSO_TICKERS.issuperset(keys)
+    # Beside unknown headings it takes two sure fields, or a close that is not in capitals.
     closes = [heading for heading in headings if "clos" in key(heading) and key(heading) in PRICES]
     return not set(keys).isdisjoint(PRICES) and (
         len(FIELDS.intersection(keys) - _ALSO_TICKERS) > 1 or not all(map(str.isupper, closes))

@@ -16,9 +16,7 @@ def read_document(source: Source, kind: str, newest: int, what: str) -> dict[str
         document = json.loads(content)
     if not isinstance(document, dict) or document.get("format") != kind:
         raise source.error(f"this is not {what}.")
-    try:
+    with source.blamed():
         if (schema := checks.integer("schema", document.get("schema"), 1)) > newest:
             raise InputError(f"its schema is {schema}, and this hpvar reads {newest}: upgrade it.")
-    except InputError as error:
-        raise source.error(str(error)) from None
     return document

@@ -18,7 +18,7 @@ from hpvar._io.grid import Grid, Head
 from hpvar._io.load import is_array, load_array, load_grid
 from hpvar._io.matrix import distinct_labels, match_columns, read_symmetric
 from hpvar._io.numbers import parse_numbers
-from hpvar._io.options import TRADES, Options
+from hpvar._io.options import TRADES, ReadOptions
 from hpvar._io.source import Source, quote
 from hpvar._io.table import Table, find_header, key, require_header
 from hpvar._risk.losses.delta_gamma import DeltaGamma
@@ -29,7 +29,7 @@ _AMOUNTS = ("delta", "gamma", "theta", "level")
 
 
 @dataclass(frozen=True)
-class _Sensitivities:
+class _SensitivityFile:
     """What a file gives, in the order of its rows. `factors` is None for an unlabelled array."""
 
     delta: FloatArray
@@ -39,8 +39,8 @@ class _Sensitivities:
     factors: Column | None = None
 
 
-class _Arguments(NamedTuple):
-    """Those of `DeltaGamma`."""
+class _DeltaGammaArguments(NamedTuple):
+    """The positional arguments of `DeltaGamma`, with labels."""
 
     delta: "pd.Series[float]"
     gamma: "pd.Series[float] | pd.DataFrame | None"
@@ -109,7 +109,7 @@ def read_delta_gamma(
     --------
     >>> loss = hv.read_delta_gamma("sensitivities.csv", "covariance.csv")  # doctest: +SKIP
     """
-    options = Options(encoding=encoding, decimal=decimal, sheet=sheet)
+    options = ReadOptions(encoding=encoding, decimal=decimal, sheet=sheet)
     repair = checks.flag("repair", repair)
     lapack = checks.choice("lapack", lapack, linalg.LIBRARIES)
     source, covariance_source = Source.of(sensitivities), Source.of(covariance)
@@ -117,7 +117,7 @@ def read_delta_gamma(
     if grid is not None and (header := ore.find_report(grid.head)) is not None:
         delta, gamma = ore.read_report(grid, options, header, trades)
         matrix = _ore_covariance(covariance_source, options, delta.index)
-        arguments = _Arguments(delta, gamma, matrix)
+        arguments = _DeltaGammaArguments(delta, gamma, matrix)
     elif trades is not None:
         raise source.error(f"only ORE's sensitivity report has trades. Leave out {TRADES}.")
     else:
@@ -133,7 +133,7 @@ def _recognise(head: Head) -> bool:
     return find_header(head, [("delta",)]) is not None or ore.find_report(head) is not None
 
 
-def _ore_covariance(source: Source, options: Options, factors: pd.Index) -> pd.DataFrame:
+def _ore_covariance(source: Source, options: ReadOptions, factors: pd.Index) -> pd.DataFrame:
     if is_array(source):
         raise source.error(
             "an array has no labels to match with ORE's factors. Give a labelled covariance."
@@ -146,20 +146,20 @@ def _ore_covariance(source: Source, options: Options, factors: pd.Index) -> pd.D
     return covariance.matrix
 
 
-def _read_array(source: Source) -> _Sensitivities:
+def _read_array(source: Source) -> _SensitivityFile:
     array = np.asarray(load_array(source), dtype=np.float64)
     size = len(array)
     if array.shape in ((size,), (size, 1)):
-        return _Sensitivities(array.ravel())
+        return _SensitivityFile(array.ravel())
     if array.shape[1] not in (2, size + 1):
         raise source.error(
             f"the array has shape {array.shape}. For n factors, save delta with shape (n,), delta "
             "and the diagonal of gamma as (n, 2), or delta and then all of gamma as (n, n + 1)."
         )
-    return _Sensitivities(array[:, 0], array[:, 1] if array.shape[1] == 2 else array[:, 1:])
+    return _SensitivityFile(array[:, 0], array[:, 1] if array.shape[1] == 2 else array[:, 1:])
 
 
-def _read_table(grid: Grid, options: Options) -> _Sensitivities:
+def _read_table(grid: Grid, options: ReadOptions) -> _SensitivityFile:
     header = require_header(grid, [("delta",)])
     table = Table(grid, options, grid.head[header], header + 1)
     # pandas writes its index, here the factors, as a first column without a heading.
@@ -186,7 +186,7 @@ def _read_table(grid: Grid, options: Options) -> _Sensitivities:
         for name, at in amounts.items()
     }
     gamma = values.get("gamma")
-    return _Sensitivities(
+    return _SensitivityFile(
         values["delta"],
         read_symmetric(table, crosses, mark, diagonal=gamma) if crosses else gamma,
         float(np.nansum(values.get("theta", 0.0))),
@@ -210,8 +210,8 @@ def _cross_columns(table: Table, factors: Column, factor_at: int) -> list[int]:
 
 
 def _aligned(
-    found: _Sensitivities, source: Source, covariance_source: Source, options: Options
-) -> _Arguments:
+    found: _SensitivityFile, source: Source, covariance_source: Source, options: ReadOptions
+) -> _DeltaGammaArguments:
     """Label the arguments of `DeltaGamma`. An array takes the labels of the other file."""
     size = len(found.delta)
     labels = pd.RangeIndex(size) if found.factors is None else pd.Index(found.factors.strings())
@@ -237,7 +237,7 @@ def _aligned(
     elif found.gamma is not None:
         gamma = pd.Series(found.gamma, labels)
     levels = None if found.levels is None else pd.Series(found.levels, labels)
-    return _Arguments(pd.Series(found.delta, labels), gamma, matrix, found.theta, levels)
+    return _DeltaGammaArguments(pd.Series(found.delta, labels), gamma, matrix, found.theta, levels)
 
 
 def _check_shape(shape: tuple[int, ...], size: int, source: Source, covariance: Source) -> None:

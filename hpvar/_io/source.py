@@ -48,6 +48,14 @@ class Source:
             place += f", column {quote(column) if isinstance(column, str) else column}"
         return InputError(f"{place}: {message}")
 
+    @contextmanager
+    def blamed(self) -> Iterator[None]:
+        """Name this file in any `InputError` that the block raises."""
+        try:
+            yield
+        except InputError as error:
+            raise self.error(str(error)) from None
+
     def require_within(self, limit: Limit, count: int, row: int | None = None) -> None:
         """Refuse a file that has more of something than the limit."""
         if count > limit.most:

@@ -10,10 +10,10 @@ from hpvar._base.typing import IntArray
 from hpvar._io.column import Column, Mask
 from hpvar._io.grid import Grid, Head
 from hpvar._io.numbers import find_decimal_mark, has_numbers
-from hpvar._io.options import Options
+from hpvar._io.options import ReadOptions
 from hpvar._io.source import quote
 
-_CELL_BYTES = 24
+_CELL_BYTES = 24  # three floats
 _PUNCTUATION = re.compile(r"[\W_]+")
 
 
@@ -53,7 +53,7 @@ class Table:
     Parameters
     ----------
     grid : Grid
-    options : Options
+    options : ReadOptions
     names : sequence of str
         The headings. Only the first column, often an index, may have values without one.
     start : int
@@ -69,7 +69,7 @@ class Table:
     def __init__(
         self,
         grid: Grid,
-        options: Options,
+        options: ReadOptions,
         names: Sequence[str],
         start: int,
         *,
