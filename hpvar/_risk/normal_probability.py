@@ -1,7 +1,8 @@
 """The probability that correlated standard normals fall in a box.
 
 After Appendix 8 of Dash and Zhang, "Speeding Up VaR with Smart Monte Carlo". Correlations are
-replaced by ``cᵢcⱼ``, so that ``Xᵢ = cᵢz + sᵢεᵢ`` with ``sᵢ = √(1 − cᵢ²)``. Then::
+replaced by ``cᵢcⱼ``, with loadings c on one normal factor z. So ``Xᵢ = cᵢz + sᵢεᵢ``, where
+``sᵢ = √(1 − cᵢ²)`` and the εᵢ are independent normals. Then::
 
     P = ∫ exp(f(z)) dz / √(2π) ≈ exp(f(z*)) / √(−f''(z*))
     f(z) = −z²/2 + Σ log P(lowerᵢ < Xᵢ < upperᵢ | z)
@@ -23,9 +24,9 @@ _FAR = 50.0  # stands for infinity: no double can hold the probability beyond it
 _NARROW = 1e-4  # the density is taken as flat over an interval where its log varies by less
 _STEEP = 0.95  # above this loading f has corners, and no parabola fits it
 _ROUNDING = 1e-9
-_LOG_ROOT = math.log(2 * math.pi) / 2
+_LOG_ROOT_2PI = math.log(2 * math.pi) / 2
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
-_ACROSS_STEP = np.array([-8.0, -4.0, -2.0, 0.0, 2.0, 4.0, 8.0])
+_STEP_EDGES = np.array([-8.0, -4.0, -2.0, 0.0, 2.0, 4.0, 8.0])  # of panels, in widths of a step
 
 
 def normal_probability(
@@ -120,10 +121,13 @@ def _factors(correlation: FloatArray) -> list[tuple[list[int], FloatArray]]:
 
 
 def _loadings(pairs: FloatArray) -> FloatArray:
-    """Return the loadings for correlations with a zero diagonal: exact if possible, else A8.2."""
+    """Return the loadings for correlations with a zero diagonal.
+
+    They are exact if possible. Otherwise each is the root of its row's mean, as in the paper.
+    """
     size = len(pairs)
     if size > 2 and pairs.min() >= 0:
-        # With one factor, ρᵢⱼρⱼₖρₖᵢ = cᵢ²ρⱼₖ². A8.2 finds c only if all have one magnitude.
+        # With one factor, ρᵢⱼρⱼₖρₖᵢ = cᵢ²ρⱼₖ². Row means find c only if all have one magnitude.
         others = (pairs**2).sum() - 2 * (pairs**2).sum(axis=1)
         triangles = (pairs @ pairs * pairs).sum(axis=1)
         c: FloatArray = np.sqrt(np.minimum(triangles / np.maximum(others, 1e-300), 1.0))
@@ -140,12 +144,12 @@ def _log_mass(a: FloatArray, b: FloatArray, width: FloatArray) -> FloatArray:
     near, far = log_ndtr(np.minimum(b, -a)), log_ndtr(np.minimum(a, -b))
     wide = near + np.log(np.maximum(-np.expm1(np.minimum(far - near, 0.0)), 1e-300))
     middle = (a + b) / 2
-    narrow = np.log(width) - middle**2 / 2 - _LOG_ROOT
+    narrow = np.log(width) - middle**2 / 2 - _LOG_ROOT_2PI
     return np.where(width * (1 + np.abs(middle)) < _NARROW, narrow, wide)
 
 
 def _saddlepoint(lower: FloatArray, upper: FloatArray, c: FloatArray) -> FloatArray:
-    """Return the log of A8.7 for each box, by Newton's method within a bracket."""
+    """Return the log of the approximation to P for each box, with z* by Newton's method."""
     s = np.sqrt(1 - c**2)
     ratio, start, end, width = c / s, lower / s, upper / s, (upper - lower) / s
     z = np.clip(0.0, lower, upper) @ (ratio / s) / (1 + ratio @ ratio)
@@ -154,7 +158,7 @@ def _saddlepoint(lower: FloatArray, upper: FloatArray, c: FloatArray) -> FloatAr
         a, b = start - z[:, None] * ratio, end - z[:, None] * ratio
         mass = _log_mass(a, b, width)
         narrow = width * (1 + np.abs(a + b) / 2) < _NARROW
-        scale = np.where(narrow, 0.0, mass) + _LOG_ROOT
+        scale = np.where(narrow, 0.0, mass) + _LOG_ROOT_2PI
         at_a, at_b = np.exp(-(a**2) / 2 - scale), np.exp(-(b**2) / 2 - scale)
         # The mean of ε between a and b, and one less its variance.
         mean = np.where(narrow, (a + b) / 2, at_a - at_b)
@@ -165,6 +169,7 @@ def _saddlepoint(lower: FloatArray, upper: FloatArray, c: FloatArray) -> FloatAr
         moving = np.abs(step) > 1e-7
         if not moving.any():
             break
+        # As f'' ≤ −1, z* is within |slope| of z. Bisect where a step would cross most of that.
         left = np.maximum(left, z + np.minimum(slope, 0.0))
         right = np.minimum(right, z + np.maximum(slope, 0.0))
         newton = np.abs(step) < 0.75 * (right - left)
@@ -173,7 +178,7 @@ def _saddlepoint(lower: FloatArray, upper: FloatArray, c: FloatArray) -> FloatAr
 
 
 def _quadrature(lower: FloatArray, upper: FloatArray, c: FloatArray) -> float:
-    """Return the log of A8.4, by panels that are fine at the peak and at each step of f."""
+    """Return the log of P, by Gauss–Legendre panels that are fine at f's peak and its steps."""
     s = np.maximum(np.sqrt(1 - c**2), 1e-13)
 
     def f(z: FloatArray) -> FloatArray:
@@ -183,20 +188,21 @@ def _quadrature(lower: FloatArray, upper: FloatArray, c: FloatArray) -> float:
 
     finest = float(np.sum((c / s) ** 2) + 1) ** -0.5  # the peak is no narrower than this
     peak, reach = 0.0, _FAR
-    while reach > finest:
+    while reach > finest:  # zoom in on the peak
         grid = peak + np.linspace(-reach, reach, 17)
         peak, reach = grid[f(grid).argmax()], reach / 8
+    # Panels double in width up to 10 from the peak, where f has fallen by 50 or more.
     offsets = np.geomspace(finest, 10.0, math.ceil(math.log2(10 / finest)) + 1)
-    sharp = np.abs(c) > 2 * s
+    sharp = np.abs(c) > 2 * s  # a high loading makes a step in f where cz meets a limit
     unit = 2 ** np.round(np.log2(s[sharp] / np.abs(c[sharp])))  # so that close steps share panels
     centres = np.round(np.array([lower[sharp], upper[sharp]]) / c[sharp] / unit)
-    steps = (centres[..., None] + _ACROSS_STEP) * unit[:, None]
+    steps = (centres[..., None] + _STEP_EDGES) * unit[:, None]
     edges = np.concatenate([peak - offsets, [peak], peak + offsets, steps.ravel()])
     edges = np.unique(np.clip(edges, peak - 10, peak + 10))
     half = np.diff(edges)[:, None] / 2
     values = f(edges[:-1, None] + half * (1 + _NODES))
     top = float(values.max())
-    return top + math.log(np.sum(half * _WEIGHTS * np.exp(values - top))) - _LOG_ROOT
+    return top + math.log(np.sum(half * _WEIGHTS * np.exp(values - top))) - _LOG_ROOT_2PI
 
 
 def _array(name: str, value: ArrayLike) -> FloatArray:

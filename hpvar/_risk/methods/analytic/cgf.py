@@ -5,12 +5,10 @@ from collections.abc import Callable
 from functools import cache
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.optimize import brentq
 
+from hpvar._base.typing import ComplexArray
 from hpvar._compute.forms import DiagonalForm
-
-ComplexArray = NDArray[np.complex128]
 
 # No probability that a float can hold comes from normal variates beyond this size.
 _REACH = 40.0
@@ -59,18 +57,18 @@ class CGF:
         coefficients[np.abs(coefficients) < _MIN_COEFFICIENT] = 0.0
         b, q = coefficients[:, coefficients.any(axis=0)]
 
-        depth = np.divide(b * b, 4 * q, out=np.zeros_like(q), where=q != 0)
+        vertex_depth = np.divide(b * b, 4 * q, out=np.zeros_like(q), where=q != 0)
         reachable = np.abs(b) <= 2 * _REACH * np.abs(q)
         self.terms = q.size
         self._q = q
         self._b2 = b * b
         # The first part of each term is (alpha·s + beta·s²) / w.
-        self._alpha = np.where(reachable, depth, 0.0)
+        self._alpha = np.where(reachable, vertex_depth, 0.0)
         self._beta = np.where(reachable, 0.0, self._b2 / 2)
 
         self.origin = float(form.constant) - self.scale * float(self._alpha.sum())
         self.loss_mean = float(form.constant) + self.scale * float(q.sum())
-        vertex = float((self._alpha - depth).sum())
+        vertex = float((self._alpha - vertex_depth).sum())
         self.support = (
             vertex if (q > 0).all() else -math.inf,
             vertex if (q < 0).all() else math.inf,
@@ -105,7 +103,7 @@ class CGF:
         return np.asarray(s * (first + s * second) - logs / 2)
 
     def cumulant(self, order: int, s: float = 0.0) -> float:
-        """Return a derivative of K at s: a cumulant of Y under the law tilted by ``exp(sY)``."""
+        """Return a derivative of K at s: a cumulant of Y under its density times ``exp(sY)``."""
         r = 1 / (1 - 2 * s * self._q)
         if order == 1:
             shift = (self._alpha + 2 * s * self._beta * (1 - s * self._q)) * r
@@ -151,6 +149,7 @@ class CGF:
         """
         # v = −log(1/s − 1/pole) spreads the tilts between 0 and the first pole over the line.
         inverse_pole = 2 * float(self._q.max(initial=0.0))
+        # Usable tilts start at 1e-20, and stop 1e-8 short of the pole, relatively.
         least, most = math.log(1e-20), -math.log(max(1e-8 * inverse_pole, 1 / _MAX_TILT))
 
         def tilt(v: float) -> float:
@@ -162,7 +161,7 @@ class CGF:
 
         v = 0.0 if start is None else -math.log(1 / start - inverse_pole)
         step = -step if residual(v) > 0 else step
-        while residual(v) != 0:
+        while residual(v) != 0:  # double the step until the root is bracketed
             previous, v = v, min(max(v + step, least), most)
             if v == previous:
                 break

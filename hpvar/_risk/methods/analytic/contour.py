@@ -18,8 +18,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpvar._base.typing import FloatArray
-from hpvar._risk.methods.analytic.cgf import CGF, ComplexArray
+from hpvar._base.typing import ComplexArray, FloatArray
+from hpvar._risk.methods.analytic.cgf import CGF
 
 # The angle between the asymptotes and the vertical. A normal term decays at angles up to π/4 and
 # an oscillating one at angles above 0, so the middle leaves the widest strip for the rule.
@@ -44,7 +44,7 @@ _PROBES = np.arange(1, 9) / 2
 _BLOCK = 50_000
 
 
-class Tail(NamedTuple):
+class TailIntegrals(NamedTuple):
     """``log P(Y > y)``, ``E[Y − y | Y > y]``, and an estimate of their relative error."""
 
     log_probability: float
@@ -80,7 +80,7 @@ class Contour:
         self._size = _SIZE * _width(cgf, tilt)
         self._peak = float(cgf(np.array([complex(tilt)]))[0].real) - tilt * y
 
-    def integrate(self) -> Tail:
+    def integrate(self) -> TailIntegrals:
         """Apply the trapezoidal rule, halving the step until two results agree."""
         angle, length, remainder = self._route()
         step, count = 2 * _STEP, math.ceil(length / (2 * _STEP))
@@ -94,8 +94,8 @@ class Contour:
             if (change <= _TOLERANCE * sums).all():
                 break
         if not (np.isfinite(sums) & (sums > 0)).all():
-            return Tail(rough_log_probability(self._cgf, self._tilt), 1 / self._tilt, 1.0)
-        return Tail(
+            return TailIntegrals(rough_log_probability(self._cgf, self._tilt), 1 / self._tilt, 1.0)
+        return TailIntegrals(
             self._peak + math.log(sums[0] * step * self._size / (math.pi * self._tilt)),
             float(sums[1] / sums[0]) / self._tilt,
             float((change / sums).max()) + remainder,

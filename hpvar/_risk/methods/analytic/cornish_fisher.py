@@ -20,7 +20,7 @@ def cornish_fisher(form: DiagonalForm, confidence: float) -> tuple[float, float]
     Warns
     -----
     HpvarWarning
-        If the expansion is not increasing, and so is not the quantile function of any law.
+        If the expansion is not increasing, and so is not the quantile function of any distribution.
     """
     cgf = CGF(form)
     variance = cgf.cumulant(2)

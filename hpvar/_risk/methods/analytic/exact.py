@@ -6,7 +6,12 @@ from functools import cache
 from hpvar._base.errors import warn
 from hpvar._compute.forms import DiagonalForm
 from hpvar._risk.methods.analytic.cgf import CGF, negated
-from hpvar._risk.methods.analytic.contour import Contour, Tail, rough_log_probability, threshold
+from hpvar._risk.methods.analytic.contour import (
+    Contour,
+    TailIntegrals,
+    rough_log_probability,
+    threshold,
+)
 from hpvar._risk.methods.analytic.normal import delta_normal
 from hpvar._risk.methods.analytic.tails import from_lower_tail, from_upper_tail
 
@@ -63,7 +68,7 @@ def _solve(cgf: CGF, probability: float) -> tuple[float, float]:
     target = math.log(probability)
 
     @cache
-    def tail(tilt: float) -> Tail:
+    def tail(tilt: float) -> TailIntegrals:
         return Contour(cgf, threshold(cgf, tilt), tilt).integrate()
 
     def residual(tilt: float) -> float:
@@ -75,7 +80,7 @@ def _solve(cgf: CGF, probability: float) -> tuple[float, float]:
     return threshold(cgf, tilt), _checked(tail(tilt)).mean_excess
 
 
-def _checked(tail: Tail) -> Tail:
+def _checked(tail: TailIntegrals) -> TailIntegrals:
     if not tail.converged:
         warn(
             "The inversion of the characteristic function did not converge: the tail has a "

@@ -18,7 +18,7 @@ from hpvar._risk.losses.revaluation import Revaluation
 
 _REACH = 8.5  # deviations, beyond which no confidence that a float can hold lies
 _GRID = np.linspace(-_REACH, _REACH, 2049)
-_BISECTIONS = 36
+_BISECTIONS = 36  # of a step of the grid, down to 1e-13
 _REMEDY = "use the method 'sobol', or valuation='delta-gamma' for the exact figure of that form"
 
 
@@ -30,6 +30,7 @@ class OneFactorLoss(LossDistribution):
         self._on_grid = self._losses(_GRID)
         if self._on_grid[-1] < self._on_grid[0]:
             self._direction, self._on_grid = -self._direction, self._on_grid[::-1]
+        # A turn no larger than this is put down to rounding.
         self._slack = 1e-9 * np.abs(self._on_grid).max() + 100 * prepared.least_error("float64")
 
     def _losses(self, z: FloatArray) -> FloatArray:
@@ -44,7 +45,7 @@ class OneFactorLoss(LossDistribution):
         """Return VaR and ES."""
         z, p = float(special.ndtri(confidence)), 1 - confidence
         var = self._loss(z)
-        # What matters is that the loss crosses its quantile only once.
+        # What matters is that the loss crosses its quantile only once, but for a negligible mass.
         wrong = np.sign(z - _GRID) * (self._on_grid - var) > self._slack
         if special.ndtr(-np.abs(_GRID[wrong])).max(initial=0.0) > 1e-7 * p:
             raise InputError(
@@ -62,16 +63,14 @@ class OneFactorLoss(LossDistribution):
     def survival(self, threshold: float) -> float:
         """Return the probability beyond a threshold. For that the loss need not be monotone."""
         beyond = self._on_grid > threshold
+        # Each crossing upwards adds the mass above it, and each one downwards takes that away.
         terms = [float(beyond[0])]
         for i in np.flatnonzero(np.diff(beyond)):
             low, high = _GRID[i : i + 2]
             for _ in range(_BISECTIONS):  # which, unlike a root finder, copes with a flat loss
                 middle = (low + high) / 2
-                low, high = (
-                    (middle, high)
-                    if (self._loss(middle) > threshold) == beyond[i]
-                    else (low, middle)
-                )
+                like_low = (self._loss(middle) > threshold) == beyond[i]
+                low, high = (middle, high) if like_low else (low, middle)
             terms.append((-1 if beyond[i] else 1) * float(special.ndtr(-low)))
         return max(math.fsum(terms), 0.0)
 

@@ -16,7 +16,7 @@ def delta_normal(form: DiagonalForm, confidence: float) -> tuple[float, float]:
 
 
 def moment_normal(form: DiagonalForm, confidence: float) -> tuple[float, float]:
-    """Return VaR and ES of the normal law that has the mean and variance of the loss."""
+    """Return VaR and ES of the normal distribution with the mean and variance of the loss."""
     cgf = CGF(form)
     deviation = cgf.scale * math.sqrt(cgf.cumulant(2))
     var, es = standard_normal(confidence)

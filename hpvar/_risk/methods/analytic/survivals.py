@@ -12,10 +12,11 @@ from hpvar._base.typing import FloatArray
 from hpvar._compute import complex_functions
 from hpvar._compute.forms import DiagonalForm
 
-_STEP, _NODES = 0.06, 200
-_ANGLE = np.pi / 8
-_NEGLIGIBLE, _TOLERANCE = -30.0, 1e-6
-_TILTS = np.exp(np.arange(-4.0, 24.0, 0.125))  # over the standard deviation
+_STEP, _NODES = 0.06, 200  # of the trapezoidal rule, in the hyperbola's parameter
+_ANGLE = np.pi / 8  # of its asymptotes, from the vertical
+_NEGLIGIBLE = -30.0  # the log of the integrand where the contour ends, relative to its peak
+_TOLERANCE = 1e-6  # on the relative change when the step is doubled
+_TILTS = np.exp(np.arange(-4.0, 24.0, 0.125))  # candidate saddle points, for a loss of unit size
 
 
 def survivals(
@@ -45,6 +46,7 @@ def _on_one_contour(form: DiagonalForm, dof: float | None, thresholds: FloatArra
         return np.asarray(exponent - (np.log(w).sum(axis=1) / 2 + np.log(s))[:, np.newaxis])
 
     with np.errstate(all="ignore"):
+        # Among tilts below the first pole, find the saddle point, and its width from the curvature.
         tilts = 1 / (1 / _TILTS + 2 * max(q.max(), 0.0))
         typical = y if dof else y.mean(keepdims=True)  # for normals, the log is linear in y
         heights = np.nan_to_num(logs(tilts, typical).mean(axis=1), nan=np.inf)
@@ -55,7 +57,7 @@ def _on_one_contour(form: DiagonalForm, dof: float | None, thresholds: FloatArra
         width = np.fmin(width, np.ptp(tilts[near]) * 4)
 
         found = np.full(len(y), np.nan)
-        for angle in (_ANGLE, -_ANGLE) if dof is None else (0.0,):
+        for angle in (_ANGLE, -_ANGLE) if dof is None else (0.0,):  # upright for Student t
             turned = _STEP * np.arange(_NODES) - 1j * angle
             s = tilt + width * (1j * np.sinh(turned) - np.sin(angle))
             found = np.where(np.isnan(found), _integral(logs(s, y), np.cosh(turned) * width), found)
