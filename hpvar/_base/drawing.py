@@ -25,7 +25,7 @@ ORANGE = "#c9700f"
 RED = "#a82a3a"
 FONT_SIZE = 9
 
-_WIDTH = 9.0
+_WIDTH = 9.0  # inches
 _UNIT_NAMES = {0: "", 3: ", in thousands", 6: ", in millions", 9: ", in billions"}
 
 
@@ -46,6 +46,13 @@ class Unit(NamedTuple):
 def figure(height: float) -> Figure:
     """Return an empty figure as wide as the page. `height` is in inches."""
     return Figure(figsize=(_WIDTH, height), layout="constrained")
+
+
+def panels(count: int) -> tuple[Figure, list[Axes]]:
+    """Return a figure with so many charts, two to a row."""
+    rows, columns = math.ceil(count / 2), min(count, 2)
+    whole = figure(3.2 * rows)
+    return whole, [whole.add_subplot(rows, columns, place + 1) for place in range(count)]
 
 
 def given_or_new(axes: Axes | None) -> Axes:
@@ -79,7 +86,8 @@ def limits(*values: float) -> tuple[float, float]:
     """Return the ends of an axis that holds the values, even if they are all the same."""
     low, high = min(values), max(values)
     size = max(abs(low), abs(high))
-    margin = 0.03 * (high - low) if high - low > 1e-11 * size else size / 2 or 1.0
+    distinct = high - low > 1e-11 * size  # by more than rounding
+    margin = 0.03 * (high - low) if distinct else size / 2 or 1.0
     return low - margin, high + margin
 
 

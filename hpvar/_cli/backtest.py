@@ -6,8 +6,8 @@ import hpvar as hv
 from hpvar._base.errors import InputError
 from hpvar._cli import losses, methods, options, terminal
 from hpvar._cli.console import Console
+from hpvar._cli.invocation import Invocation
 from hpvar._cli.parsing import default, given, number
-from hpvar._cli.runs import Run
 from hpvar._report import summary
 
 HELP = "Compare a book's rolling VaR with the losses that followed."
@@ -37,17 +37,17 @@ def run(args: argparse.Namespace, console: Console) -> None:
     methods.check(args)
     settings = given(args, "confidence", "start", "end", "trials", "seed")
     settings |= losses.market_settings(args) | losses.model_settings(args)
-    backend, this = options.backend(args), Run(args, console)
+    backend, invocation = options.backend(args), Invocation(args, console)
 
-    with this.stage("read"):
+    with invocation.stage("read"):
         (book, prices), method = losses.read_book(args), methods.read(args)
-    with this.stage("backtest"):
+    with invocation.stage("backtest"):
         result = hv.backtest(book, prices, method=method, backend=backend, **settings)
 
-    if this.report is not None:
+    if invocation.report is not None:
         console.stage("report")
         from hpvar._report.backtest import render
 
-        this.report.write(render(result, this.inputs()))
+        invocation.report.write(render(result, invocation.inputs()))
     blocks = terminal.labelled(result._summary()), terminal.table(result._table())
-    this.show(result, blocks, summary.settings(result, trials=None))
+    invocation.show(result, blocks, summary.settings(result))

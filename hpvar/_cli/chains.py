@@ -3,7 +3,6 @@
 import argparse
 import datetime
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
 
 import hpvar as hv
 from hpvar._base import checks
@@ -11,10 +10,6 @@ from hpvar._base.errors import InputError
 from hpvar._cli import options
 from hpvar._cli.parsing import SEVERAL, default, given, number, refuse, whole_number
 from hpvar._io.source import Source
-
-if TYPE_CHECKING:
-    from hpvar._implied.chain import Chain
-    from hpvar._implied.fit import Fit
 
 _FLAGS = (
     *("expiry", "days", "underlying", "root", "date", "spot", "rate", "exercise", "model"),
@@ -71,16 +66,18 @@ def check(args: argparse.Namespace) -> None:
     checks.integer("--smooth", 1 if args.smooth is None else args.smooth, 1)
 
 
-def fits(args: argparse.Namespace) -> "Iterator[Fit]":
+def fits(args: argparse.Namespace) -> "Iterator[hv.Fit]":
     """Read the saved fits, and make one for each chain, underlying and model."""
     yield from map(hv.read_fit, args.fit or ())
     settings = given(args, "date", "spot", "exercise") | options.reading(args)
+    # A single expiry or underlying also stands in for one that a file lacks.
     for name, values in given(args, "expiry", "underlying").items():
         settings |= {name: values[0]} if len(values) == 1 else {}
     files = [(hv.read_chain(file, **settings), Source.of(file)) for file in args.chain or ()]
     files.sort(key=lambda pair: pair[0].date)
     present = sorted({name for chain, _ in files for name in chain.underlyings})
-    choice = given(args, "moneyness", "root", "rate") | {"method": _fitter(args)}
+    choice = given(args, "moneyness", "root", "rate")
+    choice["method"] = _fitter(args)
     for name in dict.fromkeys(args.underlying or present):
         checks.choice("--underlying", name, present)
         days = [(chain, source) for chain, source in files if name in chain.underlyings]
@@ -94,7 +91,7 @@ def fits(args: argparse.Namespace) -> "Iterator[Fit]":
                     )
 
 
-def _fitter(args: argparse.Namespace) -> Any:
+def _fitter(args: argparse.Namespace) -> "hv.LeastSquares | hv.NelderMead":
     if args.calibration != "nelder-mead":
         return hv.LeastSquares(**given(args, "weights"))
     settings = given(args, "weights", "paths", "seed")
@@ -102,7 +99,7 @@ def _fitter(args: argparse.Namespace) -> Any:
     return hv.NelderMead(backend=options.backend(args), **settings)
 
 
-def _nearest(chains: "list[Chain]", name: str, days: int | None) -> datetime.date | None:
+def _nearest(chains: "list[hv.Chain]", name: str, days: int | None) -> datetime.date | None:
     """Choose among the expiries that all the chains list."""
     if days is None:
         return None

@@ -1,7 +1,7 @@
 """``hpvar implied``."""
 
 import argparse
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import hpvar as hv
 from hpvar._base import checks
@@ -9,13 +9,13 @@ from hpvar._base.errors import InputError, once_each
 from hpvar._base.version import __version__
 from hpvar._cli import chains, options, terminal
 from hpvar._cli.console import Console
+from hpvar._cli.invocation import Invocation
 from hpvar._cli.parsing import SEVERAL, Once, default, given, number, refuse, whole_number
-from hpvar._cli.runs import Run
 from hpvar._risk.results import SCHEMA
 from hpvar._risk.tail import DEFAULT_TRIALS
 
 if TYPE_CHECKING:
-    from hpvar._report.implied_tables import Measured
+    from hpvar._report.implied_tables import FitRisk
 
 HELP = "Fit stochastic volatility to option chains, and give the risk that they imply."
 
@@ -55,41 +55,37 @@ def run(args: argparse.Namespace, console: Console) -> None:
     if args.confidence:
         settings["confidence"] = list(dict.fromkeys(map(checks.confidence, args.confidence)))
     settings["backend"] = options.backend(args)
-    this = Run(args, console)
-    saved = None if args.save is None else this.destination(args.save, "fit.json")
-    if saved is not None and this.report is not None and saved.path == this.report.path:
+    invocation = Invocation(args, console)
+    saved = None if args.save is None else invocation.destination(args.save, "fit.json")
+    if saved and invocation.report and saved.path == invocation.report.path:
         raise InputError("--save and --report name the same file: give each its own.")
 
     from hpvar._report import implied_tables as tables
 
-    with this.stage("calibrate"):
+    with invocation.stage("calibrate"):
         fits = list(chains.fits(args))
     if saved is not None and len(fits) > 1:
         raise InputError(
             f"--save writes one fit, not {len(fits)}: give one chain, underlying and model."
         )
-    with this.stage("risk"), once_each():
-        measured = [tables.Measured.of(fit, **settings) for fit in fits]
-    if this.report is not None:
+    with invocation.stage("risk"), once_each():
+        measured = [tables.FitRisk.of(fit, **settings) for fit in fits]
+    if invocation.report is not None:
         console.stage("report")
         from hpvar._report.implied import render
 
-        this.report.write(render(measured, this.inputs()))
+        invocation.report.write(render(measured, invocation.inputs()))
     if saved is not None:
         fits[0].save(args.save)
     if args.json:
-        facts: dict[Any, Any] = {
-            "method": args.method,
-            **measured[0].risk.attrs,
-            "timings": dict(this.timings),
-            "version": __version__,
-        }
-        console.show_json({"schema": SCHEMA, "fits": [m.to_dict() for m in measured], **facts})
+        how = {"method": args.method} | {str(k): v for k, v in measured[0].risk.attrs.items()}
+        document = {"schema": SCHEMA, "fits": [each.to_dict() for each in measured]}
+        console.show_json(document | how | {"timings": invocation.timings, "version": __version__})
     else:
         console.show([*_lines(measured), "", tables.MEANING])
 
 
-def _lines(measured: "list[Measured]") -> list[str]:
+def _lines(measured: "list[FitRisk]") -> list[str]:
     from hpvar._report.implied_tables import side_by_side
 
     if len(measured) > 1:

@@ -55,21 +55,14 @@ def add_book(parser: argparse.ArgumentParser, market: Call, loss: Call) -> None:
     group.add_argument("--valuation", choices=VALUATIONS, help=text)
     text = "inner paths for each scenario, a power of two from 64 (default: about 2 sqrt(trials))"
     group.add_argument("--inner", type=whole_number, metavar="N", help=text)
-    text = "for smart: the most calls to each deal's pricer (default: 24 for each factor)"
+    text = "for smart: the most calls to each position's pricer (default: 24 for each factor)"
     group.add_argument("--budget", type=whole_number, metavar="N", help=text)
     text = f"for smart: how to place scouts and interpolate (default: {hv.Smart.strategy})"
     group.add_argument("--strategy", choices=STRATEGIES, help=text)
-    group.add_argument(
-        "--horizon-days",
-        type=number,
-        metavar="DAYS",
-        help=f"in trading days (default: {default(loss, 'horizon_days')})",
-    )
-    group.add_argument(
-        "--drift",
-        choices=DRIFTS,
-        help=f"the mean of log returns (default: {default(loss, 'drift')})",
-    )
+    text = f"in trading days (default: {default(loss, 'horizon_days')})"
+    group.add_argument("--horizon-days", type=number, metavar="DAYS", help=text)
+    text = f"the mean of log returns (default: {default(loss, 'drift')})"
+    group.add_argument("--drift", choices=DRIFTS, help=text)
 
 
 def add_distribution(group: argparse._ArgumentGroup) -> None:
@@ -83,12 +76,10 @@ def add_distribution(group: argparse._ArgumentGroup) -> None:
 def add_sensitivities(parser: argparse.ArgumentParser) -> None:
     """Add the flags of ready-made sensitivities."""
     group = parser.add_argument_group("sensitivities and their covariance")
-    group.add_argument(
-        "--sensitivities", action=Once, metavar="FILE", help="deltas and gammas, or ORE's report"
-    )
-    group.add_argument(
-        "--covariance", action=Once, metavar="FILE", help="of the factors, over the horizon"
-    )
+    text = "deltas and gammas, or ORE's report"
+    group.add_argument("--sensitivities", action=Once, metavar="FILE", help=text)
+    text = "of the factors, over the horizon"
+    group.add_argument("--covariance", action=Once, metavar="FILE", help=text)
     text = "the trades to take from ORE's report, or its portfolio.xml (default: all)"
     group.add_argument("--trades", metavar="ID", help=text, **SEVERAL)
 

@@ -5,7 +5,7 @@ import dataclasses
 from typing import Any
 
 from hpvar._base.typing import PRECISIONS
-from hpvar._cli.parsing import default, given, refuse, whole_number
+from hpvar._cli.parsing import SWITCH, default, given, refuse, whole_number
 from hpvar._compute import backends
 from hpvar._compute.backends.base import Backend
 from hpvar._compute.backends.cluster import Cluster
@@ -23,7 +23,7 @@ def add_reading(parser: argparse.ArgumentParser, *, prices: bool = True) -> None
     group.add_argument("--decimal", metavar="MARK", help="the decimal mark: . or ,")
     order = group.add_mutually_exclusive_group()
     for flag, month in (("--day-first", "February"), ("--month-first", "January")):
-        order.add_argument(flag, action="store_const", const=True, help=f"01/02/2030 is in {month}")
+        order.add_argument(flag, **SWITCH, help=f"01/02/2030 is in {month}")
     group.add_argument("--sheet", metavar="NAME", help="the sheet to read in workbooks")
     if prices:
         text = "the column to read in files of prices"

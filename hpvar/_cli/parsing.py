@@ -16,6 +16,8 @@ Call: TypeAlias = Callable[..., object]
 
 SEVERAL: dict[str, Any] = {"nargs": "+", "action": "extend"}
 """For a flag that takes a list. If it is repeated, no value is dropped."""
+SWITCH: dict[str, Any] = {"action": "store_const", "const": True}
+"""For a flag that takes no value, and is None rather than False if it is left out."""
 
 
 class Parser(argparse.ArgumentParser):

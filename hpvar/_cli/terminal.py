@@ -32,9 +32,7 @@ def table(rows: Iterable[Iterable[str]], left: int = 0) -> list[str]:
 
 def labelled(pairs: Iterable[tuple[str, str]]) -> list[str]:
     """Lay out labels, each with its text."""
-    pairs = list(pairs)
-    width = max(len(label) for label, _ in pairs)
-    return [f"{label:{width}}   {text}" for label, text in pairs]
+    return table(pairs, left=2)
 
 
 def _encodable(text: str, stream: TextIO | None) -> str:

@@ -3,21 +3,22 @@
 import argparse
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import hpvar as hv
 from hpvar._base import checks
 from hpvar._base.errors import InputError, warn
 from hpvar._base.formatting import percent
+from hpvar._base.typing import FloatArray
 from hpvar._cli import losses, methods, options, terminal
 from hpvar._cli.console import Console
+from hpvar._cli.invocation import Invocation
 from hpvar._cli.parsing import SEVERAL, given, number, whole_number
-from hpvar._cli.runs import Run
 from hpvar._report import summary
 from hpvar._risk import api, attribution
-from hpvar._risk import methods as _methods
 from hpvar._risk.figures import RiskFigures
 from hpvar._risk.losses.factor_loss import with_factors
+from hpvar._risk.methods import METHODS
 from hpvar._risk.methods.base import Job, Method
 from hpvar._risk.methods.tolerance import Size
 from hpvar._risk.tail import DEFAULT_TRIALS
@@ -30,7 +31,9 @@ HELP = "Compute VaR and expected shortfall, of a book or of sensitivities."
 _USAGE = """\
 %(prog)s --book FILE --prices FILE... [options]
        %(prog)s --sensitivities FILE --covariance FILE [options]"""
-_ILLUSTRATION_TRIALS = 2**18
+_ILLUSTRATION_TRIALS = 2**18  # for the charts of a method that has no sample of its own
+
+_VaRByLevel = hv.VaRResult[FloatArray]
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -62,26 +65,26 @@ def run(args: argparse.Namespace, console: Console) -> None:
     confidences = [checks.confidence(c) for c in args.confidence or [api.DEFAULT_CONFIDENCE]]
     size = Size(args.trials, args.tolerance, args.max_trials)
     if size.tolerance is None:
-        _methods.resolve(args.method)._check(size.trials or DEFAULT_TRIALS, confidences)
+        METHODS[args.method]._check(size.trials or DEFAULT_TRIALS, confidences)
     settings = given(args, "trials", "seed", "tolerance", "max_trials", "attribution")
     settings["backend"] = options.backend(args)
-    this = Run(args, console)
+    invocation = Invocation(args, console)
 
-    with this.stage("read"):
+    with invocation.stage("read"):
         loss, method = losses.read(args), methods.read(args)
     console.stage("prepare")
     result = hv.var(loss, confidences, method, **settings)
-    this.timings.update(result.timings)
+    invocation.timings.update(result.timings)
 
-    if this.report is not None:
+    if invocation.report is not None:
         console.stage("report")
         job = api._job(loss, result.trials, args.seed or 0, settings["backend"])
         job = api._fitted(job, method, confidences, [])
-        this.report.write(_report(this, console, job, method, result))
-    this.show(result, _blocks(result), summary.facts(result))
+        invocation.report.write(_report(invocation, console, job, method, result))
+    invocation.show(result, _blocks(result), summary.settings(result, result.trials))
 
 
-def _blocks(result: hv.VaRResult[Any]) -> Iterator[list[str]]:
+def _blocks(result: _VaRByLevel) -> Iterator[list[str]]:
     yield terminal.table(result._table())
     if result.attribution is not None:
         for by, confidence, table in summary.contributors(result.attribution):
@@ -89,20 +92,20 @@ def _blocks(result: hv.VaRResult[Any]) -> Iterator[list[str]]:
 
 
 def _report(
-    this: Run, console: Console, job: Job, method: Method, result: hv.VaRResult[Any]
+    invocation: Invocation, console: Console, job: Job, method: Method, result: _VaRByLevel
 ) -> str:
     if method.name in summary.SAMPLING:
         sample = method._simulate(job)
     else:
         trials = min(job.loss._usual_trials, _ILLUSTRATION_TRIALS)
-        sample = _methods.resolve("sobol")._simulate(replace(job, trials=trials))
+        sample = METHODS["sobol"]._simulate(replace(job, trials=trials))
     if result.attribution is None:
         result = _attributed(job, method, result)
     sections = _valuation(job, method)
     console.stage("report")
     from hpvar._report.var import render
 
-    return render(result, sample, sections, this.inputs())
+    return render(result, sample, sections, invocation.inputs())
 
 
 def _valuation(job: Job, method: Method) -> "list[Section]":
@@ -112,10 +115,9 @@ def _valuation(job: Job, method: Method) -> "list[Section]":
 
     if not isinstance(job.loss, hv.BookLoss):
         return []
-    if scouted := [
-        deal for deal in job.loss._valuation.positions if isinstance(deal, InterpolatedPosition)
-    ]:
-        return smart.sections(scouted)
+    positions = job.loss._valuation.positions
+    if interpolated := [each for each in positions if isinstance(each, InterpolatedPosition)]:
+        return smart.sections(interpolated)
     try:
         return [book.approximation(job, method)]
     except InputError as error:
@@ -123,16 +125,13 @@ def _valuation(job: Job, method: Method) -> "list[Section]":
         return []
 
 
-def _attributed(job: Job, method: Method, result: hv.VaRResult[Any]) -> hv.VaRResult[Any]:
+def _attributed(job: Job, method: Method, result: _VaRByLevel) -> _VaRByLevel:
     """Add the contributors at the highest confidence, if that can be done."""
     top = int(result.confidence.argmax())
-    groupings = [
-        by for by in with_factors(job.loss)._valuation.groupings if by in ("position", "factor")
-    ]
-    confidences, totals = (
-        [result.confidence[top]],
-        [RiskFigures(*(getattr(result, name)[top] for name in RiskFigures._fields))],
-    )
+    offered = with_factors(job.loss)._valuation.groupings
+    groupings = [by for by in offered if by in ("position", "factor")]
+    confidences = [result.confidence[top]]
+    totals = [RiskFigures(*(getattr(result, name)[top] for name in RiskFigures._fields))]
     try:
         attribution.check_attribution(job, groupings, confidences, method)
         shares = attribution.attribute(job, method, groupings, confidences, totals)

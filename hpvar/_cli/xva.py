@@ -1,14 +1,13 @@
 """``hpvar xva``."""
 
 import argparse
-from typing import Any
 
 import hpvar as hv
 from hpvar._base.errors import InputError
 from hpvar._cli import losses, options, terminal
 from hpvar._cli.console import Console
-from hpvar._cli.parsing import SEVERAL, default, given, number, refuse, whole_number
-from hpvar._cli.runs import Run
+from hpvar._cli.invocation import Invocation
+from hpvar._cli.parsing import SEVERAL, SWITCH, default, given, number, refuse, whole_number
 from hpvar._compute.inputs.systems import SOLVERS
 from hpvar._report import summary
 
@@ -50,7 +49,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     for flag, text in counts.items():
         group.add_argument(flag, type=whole_number, metavar="N", help=text)
     text = "use inner paths even where a formula exists"
-    group.add_argument("--nested", action="store_const", const=True, help=text)
+    group.add_argument("--nested", **SWITCH, help=text)
     text = f"of the regressions (default: {usual['solver']})"
     group.add_argument("--solver", choices=SOLVERS, help=text)
     text = f"of the potential future exposure (default: {usual['confidence']})"
@@ -69,22 +68,22 @@ def run(args: argparse.Namespace, console: Console) -> None:
     settings |= {"counterparty": _credit(args, ""), "own": _credit(args, "own_")}
     if spreads := given(args, "borrowing", "lending"):
         settings["funding"] = hv.Funding(**({"borrowing": 0.0} | spreads))
-    backend, this = options.backend(args), Run(args, console)
+    backend, invocation = options.backend(args), Invocation(args, console)
 
-    with this.stage("read"):
+    with invocation.stage("read"):
         book, prices = losses.read_book(args)
         market = hv.Market.from_prices(prices, **losses.market_settings(args))
     console.stage("prepare")
     result = hv.xva(book, market, backend=backend, **settings)
-    this.timings.update(result.timings)
+    invocation.timings.update(result.timings)
 
-    if this.report is not None:
+    if invocation.report is not None:
         console.stage("report")
         from hpvar._report.xva import render
 
-        this.report.write(render(result, this.inputs()))
+        invocation.report.write(render(result, invocation.inputs()))
     blocks = terminal.table(result._table()), terminal.table(result._profile())
-    this.show(result, blocks, summary.of_xva(result))
+    invocation.show(result, blocks, summary.of_xva(result))
 
 
 def _credit(args: argparse.Namespace, prefix: str) -> "hv.Credit | None":
@@ -92,15 +91,21 @@ def _credit(args: argparse.Namespace, prefix: str) -> "hv.Credit | None":
     if (texts := getattr(args, prefix + "hazard")) is None:
         refuse(args, names, f"a run without {flag}")
         return None
-    hazard: Any
+    terms = {name.removeprefix(prefix): value for name, value in given(args, *names).items()}
+    return hv.Credit(_hazard(flag, texts), **terms)
+
+
+def _hazard(flag: str, texts: list[str]) -> float | dict[float, float]:
+    """Parse one rate, or several that are each written as ``years=rate``."""
     try:
-        pieces = [[*map(float, text.split("="))] for text in texts]
-        hazard = pieces[0][0] if [*map(len, pieces)] == [1] else {t: rate for t, rate in pieces}  # noqa: C416
+        if len(texts) == 1 and "=" not in texts[0]:
+            return float(texts[0])
+        curve = {float(years): float(rate) for years, rate in (text.split("=") for text in texts)}
     except ValueError:
         raise InputError(
             f"{flag} cannot be {' '.join(texts)!r}: give a fraction such as 0.02, or rates until "
             "some years, as in 1=0.01 5=0.03."
         ) from None
-    if isinstance(hazard, dict) and len(hazard) < len(pieces):
+    if len(curve) < len(texts):
         raise InputError(f"{flag} gives a time twice: give each once.")
-    return hv.Credit(hazard, **{k.removeprefix(prefix): v for k, v in given(args, *names).items()})
+    return curve

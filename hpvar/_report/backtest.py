@@ -24,7 +24,7 @@ def render(result: BacktestResult, inputs: Inputs) -> str:
         *inputs.warned(),
         page.chart("Losses and VaR", svg, caption),
         *_exceptions(result),
-        *inputs.described(summary.settings(result, trials=None)),
+        *inputs.described(summary.settings(result)),
     ]
     return page.render("Backtest", inputs.subtitle(result.details), sections)
 

@@ -18,10 +18,10 @@ _MOST_BINS = 121
 _LEFT_OUT = 1e-4  # at each end, so that a few extreme losses do not squeeze the rest
 _TAIL_POINTS = 400
 _MOST_LABELS = 8
-_ROW_HEIGHT = 0.2
+_ROW_HEIGHT = 0.2  # inches
 
 
-class Level(NamedTuple):
+class TailMarks(NamedTuple):
     """The figures to mark at one confidence."""
 
     confidence: float
@@ -29,7 +29,7 @@ class Level(NamedTuple):
     es: float
 
 
-def histogram(losses: FloatArray, levels: Sequence[Level]) -> Markup:
+def histogram(losses: FloatArray, levels: Sequence[TailMarks]) -> Markup:
     """Draw a histogram, above a row for each level that runs from its VaR to its ES."""
     confidence, var, es = np.array(levels).T
     skipped = int(_LEFT_OUT * len(losses))
@@ -58,11 +58,11 @@ def histogram(losses: FloatArray, levels: Sequence[Level]) -> Markup:
     return drawing.inline(figure, "histogram", "Histogram of losses, with VaR and ES marked")
 
 
-def tail(losses: FloatArray, levels: Sequence[Level]) -> Markup:
+def tail(losses: FloatArray, levels: Sequence[TailMarks]) -> Markup:
     """Draw the probability of exceeding each loss, on a log scale."""
     confidence, var, es = np.array(levels).T
     beyond, size = 1 - confidence, len(losses)
-    top = (1 + beyond.max()) / 2
+    top = (1 + beyond.max()) / 2  # the largest probability shown
     counts = np.unique(np.geomspace(1, top * size, _TAIL_POINTS).astype(np.int64))
     curve = losses[size - counts]
     low, high = drawing.limits(curve[0], curve[-1], *var, *es)
@@ -80,7 +80,7 @@ def tail(losses: FloatArray, levels: Sequence[Level]) -> Markup:
     axes.yaxis.set_minor_locator(NullLocator())
     axes.yaxis.set_major_formatter(FuncFormatter(_share))
 
-    last, clearance = np.inf, (top / bottom) ** 0.05
+    last, clearance = np.inf, (top / bottom) ** 0.05  # a twentieth of the axis
     for level, height in zip(levels, beyond, strict=True):
         if height * clearance < last:  # a label that would touch the one above is left out
             last = height

@@ -1,5 +1,6 @@
 """The report of risk implied by option prices."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import cycle
@@ -15,7 +16,7 @@ from hpvar._implied.fit import Fit
 from hpvar._implied.loss import SIDES
 from hpvar._implied.smile import Smile
 from hpvar._report import page
-from hpvar._report.implied_tables import MEANING, Measured, side_by_side
+from hpvar._report.implied_tables import MEANING, FitRisk, side_by_side
 from hpvar._report.page import Inputs, Section
 
 _MOST_SMILES = 6
@@ -42,10 +43,10 @@ def _draw_smile(fit: Fit, smile: Smile, axes: Axes) -> None:
     axes.plot(100 * strikes / smile.forward, 100 * vols, color=drawing.BLUE, lw=1.1, label="Model")
 
 
-def _draw_density(measured: Measured, axes: Axes, *, logarithmic: bool) -> None:
+def _draw_density(measured: FitRisk, axes: Axes, *, logarithmic: bool) -> None:
     """Draw the density of the log return, and the normal with its mean and deviation."""
     mean, std, _, _ = measured.moments
-    z = np.linspace(-1, 1, 401) * (7 if logarithmic else 4)
+    z = np.linspace(-1, 1, 401) * (7 if logarithmic else 4)  # in standard deviations
     density = measured.fit.model.density(mean + std * z, measured.years)
     normal = np.exp(-z * z / 2) / (std * np.sqrt(2 * np.pi))
     drawing.style(axes, "Log return", "Density, on a log scale" if logarithmic else "Density")
@@ -55,7 +56,7 @@ def _draw_density(measured: Measured, axes: Axes, *, logarithmic: bool) -> None:
         axes.set(yscale="log", ylim=(1e-6 * density.max(), 2 * density.max()))
 
 
-def _draw_history(days: Sequence[Measured], side: str, axes: Axes) -> None:
+def _draw_history(days: Sequence[FitRisk], side: str, axes: Axes) -> None:
     """Draw one side's VaR by date."""
     drawing.style(axes, ylabel=f"VaR of the {side} side")
     dates = date2num([day.fit.date for day in days])  # type: ignore[no-untyped-call]
@@ -65,7 +66,7 @@ def _draw_history(days: Sequence[Measured], side: str, axes: Axes) -> None:
     drawing.date_axis(axes, minticks=2, maxticks=6)
 
 
-def render(measured: Sequence[Measured], inputs: Inputs) -> str:
+def render(measured: Sequence[FitRisk], inputs: Inputs) -> str:
     """Return the report as HTML. Each underlying and model is shown in full for its last date."""
     series = defaultdict(list)
     for each in sorted(measured, key=lambda each: each.fit.date):
@@ -88,7 +89,7 @@ def _chart(title: str, figure: Figure, name: str, caption: str) -> Section:
     return page.chart(title, drawing.inline(figure, name, title), caption)
 
 
-def _sections(days: Sequence[Measured], name: str) -> Iterator[Section]:
+def _sections(days: Sequence[FitRisk], name: str) -> Iterator[Section]:
     last, title = days[-1], days[-1].title
     if days[0].fit.date < last.fit.date:
         figure = drawing.figure(3.2)
@@ -103,11 +104,10 @@ def _sections(days: Sequence[Measured], name: str) -> Iterator[Section]:
     yield page.facts(f"{title}: the fit", last.facts())
 
     smiles = last.fit.smiles
-    shown = smiles[:: -(-len(smiles) // _MOST_SMILES)]
-    columns = min(len(shown), 2)
-    figure = drawing.figure(3.2 * (lines := -(-len(shown) // columns)))
-    for place, smile in enumerate(shown, 1):
-        _draw_smile(last.fit, smile, figure.add_subplot(lines, columns, place))
+    shown = smiles[:: math.ceil(len(smiles) / _MOST_SMILES)]
+    figure, panels = drawing.panels(len(shown))
+    for smile, axes in zip(shown, panels, strict=True):
+        _draw_smile(last.fit, smile, axes)
     caption = "Quotes out of the money. Any beyond the dotted lines were not fitted."
     caption += f" These are {len(shown)} of the {len(smiles)} expiries." * (shown != smiles)
     yield _chart(f"{title}: the smile", figure, f"{name}-smile", caption)

@@ -11,12 +11,12 @@ from hpvar._implied.fit import Fit
 from hpvar._implied.fourier import Moments
 from hpvar._implied.loss import SIDES
 from hpvar._report.summary import counted
+from hpvar._risk.results import TITLES
 
 MEANING = "Losses are log returns from the forward. They are risk-neutral, not a forecast."
-_TITLES = {"var": "VaR", "var_error": "± error", "es": "ES", "es_error": "± error"}
 
 
-class Measured(NamedTuple):
+class FitRisk(NamedTuple):
     """A fit, and its risk at one horizon."""
 
     fit: Fit
@@ -33,7 +33,7 @@ class Measured(NamedTuple):
 
     @property
     def confidences(self) -> list[float]:
-        """Those that were asked for."""
+        """The confidences that were asked for."""
         return list(self.risk.loc["long"].index)
 
     @property
@@ -43,7 +43,7 @@ class Measured(NamedTuple):
 
     def table(self) -> list[list[str]]:
         """Return a header, and a row for each side and confidence."""
-        titles = {name: title for name, title in _TITLES.items() if name in self.risk}
+        titles = {name: title for name, title in TITLES.items() if name in self.risk}
         titles |= {} if self.horizon_days else {"model_free_var": "model-free VaR"}
         rows = [
             [row["side"], percent(row["confidence"]), *(_loss(row[name]) for name in titles)]
@@ -74,15 +74,14 @@ class Measured(NamedTuple):
     def to_dict(self) -> dict[str, Any]:
         """Return the figures in plain types, with the fit but for its quotes."""
         fit, saved = self.fit, self.fit.to_dict()
-        kept = "expiry", "years", "forward", "discount", "left_out", "notes"
+        of_fit = "model", "params", "rmse", "method", "moneyness", "at_bounds"
+        of_smile = "expiry", "years", "forward", "discount", "left_out", "notes"
         smiles = [smile.to_dict() for smile in fit._fitted]
         return {
             "underlying": fit.underlying,
             "date": fit.date.isoformat(),
-            **{
-                k: saved[k] for k in ("model", "params", "rmse", "method", "moneyness", "at_bounds")
-            },
-            "expiries": [{k: s[k] for k in kept} | {"quotes": len(s["vol"])} for s in smiles],
+            **{name: saved[name] for name in of_fit},
+            "expiries": [{k: s[k] for k in of_smile} | {"quotes": len(s["vol"])} for s in smiles],
             "years": self.years,
             "measure": "risk-neutral",
             "moments": self.moments._asdict(),
@@ -90,7 +89,7 @@ class Measured(NamedTuple):
         }
 
 
-def side_by_side(measured: Sequence[Measured]) -> dict[str, list[list[str]]]:
+def side_by_side(measured: Sequence[FitRisk]) -> dict[str, list[list[str]]]:
     """Return titled tables, each with a header and a row for each fit."""
     levels = measured[0].confidences
     names = [[str(m.fit.date), m.title] for m in measured]
@@ -100,7 +99,7 @@ def side_by_side(measured: Sequence[Measured]) -> dict[str, list[list[str]]]:
     ]
     tables = {"Fits": [["date", "fit", "expiry", "error, points", *Moments._fields], *shapes]}
     figures = [(column, level) for column in ("var", "es") for level in levels]
-    header = ["date", "fit", *(f"{_TITLES[column]} {percent(level)}" for column, level in figures)]
+    header = ["date", "fit", *(f"{TITLES[column]} {percent(level)}" for column, level in figures)]
     for side in SIDES:
         tables[f"The {side} side"] = [header] + [
             [*name, *(_loss(m.risk[column][side, level]) for column, level in figures)]

@@ -1,4 +1,4 @@
-"""The scouts and the interpolant of each deal, for a report."""
+"""The points that Smart Monte Carlo priced (its scouts), and its interpolants, for a report."""
 
 from collections.abc import Sequence
 
@@ -11,36 +11,32 @@ from hpvar._report import page
 from hpvar._report.page import Section
 from hpvar._risk.valuations.smart.position import InterpolatedPosition
 
-_MOST_PLOTS, _COLUMNS = 6, 2
-_POINTS = 400
+_MOST_PLOTS = 6
+_POINTS = 400  # on each line
 
 
-def sections(deals: Sequence[InterpolatedPosition]) -> list[Section]:
-    """Return a table of the deals, and plots of those whose value varies most."""
-    ranked = sorted(deals, key=lambda deal: -abs(deal.quantity) * np.ptp(deal.values))
+def sections(positions: Sequence[InterpolatedPosition]) -> list[Section]:
+    """Return a table of the positions, and plots of those whose value varies most."""
+    ranked = sorted(positions, key=lambda each: -abs(each.quantity) * np.ptp(each.values))
     header = ["plot", "position", "pricer calls", "interpolated in", "by", "found"]
     rows = []
-    for number, deal in enumerate(ranked, start=1):
-        facts = deal.describe()
-        found = ", ".join([*facts["breaks"], *["noise"] * deal.noisy])
+    for number, position in enumerate(ranked, start=1):
+        facts = position.describe()
+        found = ", ".join([*facts["breaks"], *["noise"] * position.noisy])
         fits = ", ".join(facts["factors"]), ", ".join(dict.fromkeys(facts["fits"]))
-        rows.append(
-            [str(number) * (number <= _MOST_PLOTS), deal.name, str(deal.calls), *fits, found]
-        )
+        plot = str(number) if number <= _MOST_PLOTS else ""
+        rows.append([plot, position.name, str(position.calls), *fits, found])
 
-    shown = ranked[:_MOST_PLOTS]
-    columns = min(len(shown), _COLUMNS)
-    figure = drawing.figure(2.9 * -(-len(shown) // columns) + 0.4)
-    for number, deal in enumerate(shown, start=1):
-        axes = figure.add_subplot(-(-len(shown) // columns), columns, number)
-        _draw(deal, axes)
+    figure, panels = drawing.panels(min(len(ranked), _MOST_PLOTS))
+    for number, (position, axes) in enumerate(zip(ranked, panels, strict=False), start=1):
+        _draw(position, axes)
         axes.set_title(str(number), loc="left", color=drawing.INK, fontsize=drawing.FONT_SIZE + 2)
     drawing.legend(figure.axes[0])
     svg = drawing.inline(figure, "scouts", "Scouts and interpolants")
     caption = (
-        "The value of one unit along the first factor of each deal. Where others are "
+        "The value of one unit along the first factor of each position. Where others are "
         "interpolated too, the line holds them still, and each scout is moved onto that line's "
-        "plane by the fit. For a deal with a model, the value is a ratio to the model's."
+        "plane by the fit. For a position with a model, it is a ratio to the model's value."
     )
     note = "Today's value is among the calls."
     return [
@@ -49,10 +45,11 @@ def sections(deals: Sequence[InterpolatedPosition]) -> list[Section]:
     ]
 
 
-def _draw(deal: InterpolatedPosition, axes: Axes) -> None:
-    surface = deal.surface
+def _draw(position: InterpolatedPosition, axes: Axes) -> None:
+    surface = position.surface
     points, values, _ = map(np.concatenate, zip(*(p.scouts for p in surface.phases), strict=True))
     along = np.eye(points.shape[1])[0]
+    # Move each scout onto the first axis, keeping its distance from the fit.
     values = values + surface.values(points * along) - surface.values(points)
     x = np.linspace(points[:, 0].min(), points[:, 0].max(), _POINTS)
     line = surface.values(np.outer(x, along))

@@ -1,16 +1,20 @@
 """What a result measured and how, in the words that the terminal and the report share."""
 
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
 from hpvar._base.formatting import decimals, money
-from hpvar._risk.results import VaRResult
 
 if TYPE_CHECKING:
     import pandas as pd
 
+    from hpvar._risk.backtest.result import BacktestResult
+    from hpvar._risk.results import VaRResult
+    from hpvar._xva.result import XVAResult
+
+AnyResult: TypeAlias = "VaRResult[Any] | BacktestResult | XVAResult"
 SAMPLING = ("sobol", "random", "historical")
 """The methods whose figures come from equally likely losses, which a report can show."""
 
@@ -58,17 +62,15 @@ def of_loss(details: Mapping[str, Any]) -> list[tuple[str, str]]:
         lines.append(("book value", f"{money(details['value'])} ({positions})"))
     if "date" in details:
         lines.append(("date", details["date"]))
-    past = "overlap" in details
+    historical = "overlap" in details
     if "horizon_days" in details:
         lines.append(("horizon", counted(details["horizon_days"], "trading day")))
-        valuation = [details["valuation"], *([] if past else [f"{details['drift']} drift"])]
+        valuation = [details["valuation"], *([] if historical else [f"{details['drift']} drift"])]
         if "inner_paths" in details:
             valuation.append(counted(details["inner_paths"], "inner path"))
-        if details.get("deals"):
-            calls = sum(deal["calls"] for deal in details["deals"])
-            valuation.append(
-                f"{counted(calls, 'pricer call')} for {counted(len(details['deals']), 'deal')}"
-            )
+        if interpolated := details.get("deals"):
+            calls = counted(sum(each["calls"] for each in interpolated), "pricer call")
+            valuation.append(f"{calls} for {counted(len(interpolated), 'position')}")
         lines.append(("valuation", ", ".join(valuation)))
     if "factors" in details:
         rank = f" (rank {details['rank']:,})" if "rank" in details else ""
@@ -78,16 +80,17 @@ def of_loss(details: Mapping[str, Any]) -> list[tuple[str, str]]:
     if "dof" in details:
         lines.append(("distribution", f"Student t, {details['dof']:g} degrees of freedom"))
     history = [f"{details['from']} to {details['to']}"] if "from" in details else []
-    if past and details["overlap"] > 1:
+    if historical and details["overlap"] > 1:
         history.append("overlapping")
     if "rescale" in details:
         history.append(f"rescaled by EWMA({details['rescale']:g})")
     return lines + [("history", ", ".join(history))] * bool(history)
 
 
-def settings(result: Any, trials: int | None) -> list[tuple[str, str]]:
+def settings(result: AnyResult, trials: int | None = None) -> list[tuple[str, str]]:
     """Return labelled lines on the loss, the method and the backend of any result."""
-    details, method = result.details, [result.method]
+    details: Mapping[str, Any] = result.details
+    method = [result.method]
     if trials is not None:
         method.append(counted(trials, "scenario" if result.method == "historical" else "trial"))
     if result.seed is not None:
@@ -104,17 +107,12 @@ def settings(result: Any, trials: int | None) -> list[tuple[str, str]]:
     return [*of_loss(details), ("method", ", ".join(method)), ("backend", ", ".join(backend))]
 
 
-def facts(result: VaRResult[Any]) -> list[tuple[str, str]]:
-    """Return the `settings` of a VaR result."""
-    return settings(result, result.trials)
-
-
-def of_xva(result: Any) -> list[tuple[str, str]]:
+def of_xva(result: "XVAResult") -> list[tuple[str, str]]:
     """Return the `settings` of a result of `hpvar.xva`."""
     paths = f"{result.trials:,} outer"
-    if inner := result.details.get("inner_paths"):
+    if isinstance(inner := result.details.get("inner_paths"), list) and inner:
         paths += f", {inner[0]:,} inner on the first date"
-    return [*settings(result, None), ("paths", paths)]
+    return [*settings(result), ("paths", paths)]
 
 
 def contributors(attribution: "pd.DataFrame") -> Iterator[tuple[str, float, list[list[str]]]]:
@@ -122,6 +120,7 @@ def contributors(attribution: "pd.DataFrame") -> Iterator[tuple[str, float, list
     for _, parts in attribution.groupby(["by", "confidence"], sort=False):
         shown = [name for name in _COLUMNS if name in parts]
         figures, names = parts[shown].to_numpy(), parts.index.tolist()
+        # The largest components of VaR, hedges too, in the order that they came.
         kept = np.sort(np.argsort(-np.abs(figures[:, 0]), kind="stable")[:_MOST_CONTRIBUTORS])
         places = decimals(np.abs(figures).max())
         rows = [[names[i], *(money(value, places) for value in figures[i])] for i in kept]

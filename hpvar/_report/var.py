@@ -1,7 +1,6 @@
 """The report of a VaR result."""
 
 from collections.abc import Sequence
-from typing import Any
 
 from hpvar._base.typing import FloatArray
 from hpvar._report import book, distribution, page, summary
@@ -10,7 +9,7 @@ from hpvar._risk.results import VaRResult
 
 
 def render(
-    result: VaRResult[Any],
+    result: VaRResult[FloatArray],
     losses: FloatArray,
     valuation: Sequence[Section],
     inputs: Inputs,
@@ -34,12 +33,12 @@ def render(
         *_charts(result, losses),
         *([] if result.attribution is None else book.contributors(result.attribution)),
         *valuation,
-        *inputs.described(summary.facts(result)),
+        *inputs.described(summary.settings(result, result.trials)),
     ]
     return page.render("Value at Risk", inputs.subtitle(result.details), sections)
 
 
-def _figures(result: VaRResult[Any]) -> Section:
+def _figures(result: VaRResult[FloatArray]) -> Section:
     note = "VaR and expected shortfall (ES) are losses: positive is bad. "
     if result.trials:
         note += "Each error is one standard error of sampling."
@@ -50,13 +49,9 @@ def _figures(result: VaRResult[Any]) -> Section:
     return page.table("Figures", result._table(), note)
 
 
-def _charts(result: VaRResult[Any], losses: FloatArray) -> list[Section]:
-    levels = sorted(
-        {
-            distribution.Level(level["confidence"], level["var"], level["es"])
-            for level in result.to_dict()["levels"]
-        }
-    )
+def _charts(result: VaRResult[FloatArray], losses: FloatArray) -> list[Section]:
+    marks = map(distribution.TailMarks, result.confidence, result.var, result.es)
+    levels = sorted(set(marks))
     if result.method in summary.SAMPLING:
         kind = "historical" if result.method == "historical" else "simulated"
         source = f"The {len(losses):,} {kind} losses that the figures come from."

@@ -15,10 +15,19 @@ from hpvar._finance.scenarios import Scenarios
 if TYPE_CHECKING:
     import pandas as pd
 
-SCHEMA = 1
+SCHEMA = 1  # the version of the JSON that commands print
 LEVEL_FIELDS = ("confidence", "var", "es", "var_error", "es_error")
-BIASES = ("var_bias", "es_bias")
 INTERPOLATION = ("var_interpolation_error", "es_interpolation_error")
+TITLES = {
+    "var": "VaR",
+    "var_error": "± error",
+    "es": "ES",
+    "es_error": "± error",
+    "var_bias": "VaR bias removed",
+    "es_bias": "ES bias removed",
+    "var_interpolation_error": "VaR ± interpolation",
+    "es_interpolation_error": "ES ± interpolation",
+}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -81,7 +90,7 @@ class VaRResult(_Result, Generic[Figure_co]):
     trials, seed : int or None
         None for a method without simulation. For "historical", `trials` counts the scenarios.
     effective_sample_size : float or None
-        For weighted draws, the equally likely ones that those in the thinnest tail are as good as.
+        For weighted draws: how many equally likely ones those beyond the highest VaR are worth.
     timings : mapping of str to float
         Seconds by stage. "prepare" and "simulate" are always among them. On a GPU, "host",
         "transfer" and "kernel" say where that time went, and do not add to it.
@@ -106,7 +115,7 @@ class VaRResult(_Result, Generic[Figure_co]):
 
     def to_dict(self) -> dict[str, Any]:
         """Return the result in plain types, as ``hpvar var --json`` prints it."""
-        names = [*LEVEL_FIELDS, *(BIASES if "inner_paths" in self.details else ())]
+        names = [*LEVEL_FIELDS, *(("var_bias", "es_bias") if "inner_paths" in self.details else ())]
         names += INTERPOLATION if self.pricer_calls else ()
         shares = self.attribution
         return {
@@ -119,14 +128,10 @@ class VaRResult(_Result, Generic[Figure_co]):
 
     def _table(self) -> list[list[str]]:
         """Return a header and one row of text for each confidence."""
-        titles = {"var": "VaR", "var_error": "± error", "es": "ES", "es_error": "± error"}
-        titles |= {"var_bias": "VaR bias removed", "es_bias": "ES bias removed"}
-        titles |= dict(
-            zip(INTERPOLATION, ("VaR ± interpolation", "ES ± interpolation"), strict=True)
-        )
         levels = self.to_dict()["levels"]
         unsampled = () if self.trials else ("var_error", "es_error")
-        shown = [name for name in titles if name in levels[0] and name not in unsampled]
+        shown = [name for name in TITLES if name in levels[0] and name not in unsampled]
+        # Enough decimals for four digits of each figure, and two of each error.
         places = max(
             decimals(level[name], digits=2 if name.endswith("error") else 4)
             for level in levels
@@ -134,7 +139,7 @@ class VaRResult(_Result, Generic[Figure_co]):
             if name in LEVEL_FIELDS
         )
         return [
-            ["confidence", *(titles[name] for name in shown)],
+            ["confidence", *(TITLES[name] for name in shown)],
             *(
                 [percent(level["confidence"]), *(money(level[name], places) for name in shown)]
                 for level in levels

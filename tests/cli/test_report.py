@@ -56,7 +56,7 @@ def test_names_stay_text(document, greeks, write, report):
 def test_charts_of_awkward_losses(centre, spread, count):
     losses = np.sort(centre + spread * np.random.default_rng(0).normal(size=1000))
     levels = [
-        distribution.Level(c, np.quantile(losses, c), losses[int(1000 * c) :].mean())
+        distribution.TailMarks(c, np.quantile(losses, c), losses[int(1000 * c) :].mean())
         for c in np.linspace(0.99, 0.01, count)[::-1]
     ]
     for chart in (distribution.histogram, distribution.tail):

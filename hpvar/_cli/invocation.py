@@ -4,7 +4,7 @@ import argparse
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import hpvar as hv
 from hpvar._base.destination import Destination
@@ -29,7 +29,7 @@ _UNRECORDED = (
 )
 
 
-class Run:
+class Invocation:
     """One command's way from checked flags to its output.
 
     Attributes
@@ -76,7 +76,7 @@ class Run:
 
     def show(
         self,
-        result: "hv.VaRResult[Any] | hv.BacktestResult | hv.XVAResult",
+        result: summary.AnyResult,
         blocks: Iterable[list[str]],
         facts: Iterable[tuple[str, str]],
     ) -> None:
