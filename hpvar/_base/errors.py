@@ -18,6 +18,8 @@ _held: ContextVar[list[str] | None] = ContextVar("held", default=None)
 class InputError(ValueError):
     """An argument or a file cannot be used. The message gives the cause and a remedy."""
 
+    _is_users = False  # whether it came out of the user's own function, and so must pass unchanged
+
 
 @public
 class BackendError(RuntimeError):

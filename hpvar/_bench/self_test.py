@@ -20,6 +20,7 @@ from hpvar._finance.instruments.base import Instrument
 from hpvar._finance.state import MarketState
 from hpvar._pricing.pricers import resolve
 from hpvar._pricing.pricers.base import Pricer
+from hpvar._pricing.products import product_of
 from hpvar._risk import tail
 from hpvar._xva.netting import Nesting, NettingSet
 
@@ -115,8 +116,8 @@ def _prices(engine: Engine, generator: Generator, trials: int) -> dict[str, Floa
         "tables": looked_up,
         "curves": engine.interpolate(*curve, np.linspace(-0.1, 1.1, trials)),
     } | {
-        name: resolve(pricer, option)
-        ._values(option, MarketState.of(option, market, moved), engine)
+        name: resolve(pricer, product_of(option))
+        ._values(product_of(option), MarketState.of(option, market, moved), engine)
         .value
         for name, (option, pricer, moved) in cases.items()
     }

@@ -9,7 +9,6 @@ from hpvar._base.errors import InputError
 from hpvar._base.public import public
 from hpvar._finance.factors import Factors
 from hpvar._finance.instruments.base import Instrument
-from hpvar._finance.instruments.custom import Custom
 
 
 @public
@@ -86,20 +85,15 @@ class Book:
         return f"<Book: {len(self):,} positions on {len(self.underlyings):,} assets>"
 
 
-def in_position(name: str, error: InputError) -> InputError:
-    """Return the same refusal, with the position that it is about."""
-    return InputError(f"Position {name!r}: {error}")
-
-
 @contextmanager
-def naming(name: str, instrument: Instrument) -> Iterator[None]:
-    """Name the position in a refusal, unless that may come out of the user's own function."""
+def naming(name: str) -> Iterator[None]:
+    """Name the position in a refusal, unless that comes out of the user's own function."""
     try:
         yield
     except InputError as error:
-        if isinstance(instrument, Custom):
+        if error._is_users:
             raise
-        raise in_position(name, error) from None
+        raise InputError(f"Position {name!r}: {error}") from None
 
 
 def _one_each(name: str, values: object, count: int) -> tuple[str, ...]:

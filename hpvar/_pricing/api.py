@@ -16,12 +16,14 @@ from hpvar._base.version import __version__
 from hpvar._compute import backends
 from hpvar._compute.backends.base import Backend, Demand, Engine
 from hpvar._finance.instruments.base import Instrument
-from hpvar._finance.instruments.custom import Custom
 from hpvar._finance.market import Market
 from hpvar._finance.scenarios import Scenarios
 from hpvar._finance.state import MarketState
 from hpvar._pricing import pricers
-from hpvar._pricing.pricers.base import Pricer, Values
+from hpvar._pricing.pricers.base import Pricer
+from hpvar._pricing.products import product_of
+from hpvar._pricing.products.base import Product
+from hpvar._pricing.values import Values
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -64,20 +66,19 @@ class PriceResult(Provenance, Generic[Figure_co]):
 class Valuer:
     """One instrument, with its pricer and an open engine."""
 
-    instrument: Instrument
+    product: Product
     pricer: Pricer
     engine: Engine
 
     def values(self, state: MarketState) -> Values:
         """Value the instrument in each scenario."""
         # What overflows is refused below. A user's function keeps the user's own settings.
-        with nullcontext() if isinstance(self.instrument, Custom) else np.errstate(all="ignore"):
-            values = self.pricer._values(self.instrument, state, self.engine)
-            suspect = self.pricer._may_overflow(self.instrument, state)
-            overflowed = suspect and not np.isfinite(values.value.sum())
+        with nullcontext() if self.product.is_black_box else np.errstate(all="ignore"):
+            values = self.pricer._values(self.product, state, self.engine)
+            overflowed = self.product.may_overflow(state) and not np.isfinite(values.value.sum())
         if overflowed:
             raise InputError(
-                f"The value of this {type(self.instrument).__name__} is too large to compute: "
+                f"The value of this {self.product.name} is too large to compute: "
                 "check the units of its terms, and of the prices and volatilities."
             )
         return values
@@ -85,7 +86,8 @@ class Valuer:
     def provenance(self, timings: Timings) -> dict[str, Any]:
         """Return the fields of a `Provenance`."""
         facts = self.pricer._facts()
-        return facts | {
+        return {
+            **facts,
             "pricer": self.pricer.name,
             "backend": self.engine.name,
             "precision": self.engine.precision if facts else "float64",
@@ -111,7 +113,7 @@ def checked_state(instrument: object, market: object, scenarios: object = None) 
 
 @contextmanager
 def valuer(
-    instrument: Instrument,
+    product: Product,
     state: MarketState,
     pricer: str | Pricer,
     backend: str | Backend,
@@ -119,10 +121,10 @@ def valuer(
     scenarios: int,
 ) -> Iterator[Valuer]:
     """Choose a pricer, and open an engine for about `scenarios` valuations."""
-    chosen = pricers.resolve(pricer, instrument)
-    demand = Demand(scenarios, chosen._cost(instrument, state))
+    chosen = pricers.resolve(pricer, product)
+    demand = Demand(scenarios, chosen._cost(product, state))
     with backends.resolve(backend)._open(demand, timings) as engine, timings.stage("price"):
-        yield Valuer(instrument, chosen, engine)
+        yield Valuer(product, chosen, engine)
 
 
 @overload
@@ -174,7 +176,7 @@ def price(
     11.837
     """
     state, timings = checked_state(instrument, market, scenarios), Timings()
-    with valuer(instrument, state, pricer, backend, timings, len(state)) as ready:
+    with valuer(product_of(instrument), state, pricer, backend, timings, len(state)) as ready:
         values = ready.values(state)
     value, error = (x.item() if scenarios is None else x for x in (values.value, values.error))
     return PriceResult(value=value, error=error, **ready.provenance(timings))

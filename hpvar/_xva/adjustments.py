@@ -8,6 +8,7 @@ import numpy as np
 
 from hpvar._base.typing import FloatArray
 from hpvar._compute.inputs import systems
+from hpvar._finance.conventions import discount
 from hpvar._xva.netting import Exposures, SimulatedExposures
 from hpvar._xva.terms import Credit, FundingFunction, called
 
@@ -42,7 +43,7 @@ class Adjustments:
                 cost = called("funding", self.funding, float(self.times[k]), claims[k], ahead)
                 costs[2] = steps[k] * cost
             mean_survival = -np.expm1(-both) / both
-            parts = np.exp(-self.rate * steps[k]) * (np.exp(-both) * parts + mean_survival * costs)
+            parts = discount(self.rate, steps[k]) * (np.exp(-both) * parts + mean_survival * costs)
         return np.vstack([parts, _total(parts)])
 
 

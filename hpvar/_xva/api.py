@@ -15,10 +15,10 @@ from hpvar._compute.backends.base import Backend, Demand
 from hpvar._compute.inputs.nodes import MOST_PATHS
 from hpvar._compute.inputs.systems import SOLVERS
 from hpvar._finance.book import Book
-from hpvar._finance.conventions import Schedule
+from hpvar._finance.conventions import Schedule, discount
 from hpvar._finance.instruments import terms
 from hpvar._finance.market import Market
-from hpvar._pricing.pricers import path_plans
+from hpvar._pricing import path_plans
 from hpvar._xva import schedule
 from hpvar._xva.adjustments import Adjustments, figures
 from hpvar._xva.netting import Nesting, NettingSet
@@ -136,7 +136,7 @@ def xva(
         for end, rows in zip(SUFFIXES, exposure, strict=True)
     }
     table = pd.DataFrame(
-        columns | {"discount": np.exp(-market.rate * times)}, pd.Index(times, name="years")
+        columns | {"discount": discount(market.rate, times)}, pd.Index(times, name="years")
     )
     amounts = {
         name + end: float(row[i])

@@ -4,33 +4,37 @@ import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from hpvar._base.typing import FloatArray
 from hpvar._compute.backends.base import Engine
 from hpvar._compute.inputs.outer import ByPlan, ByRegion, ByTouch, Rule, Vanilla
 from hpvar._compute.inputs.paths import PathPlan
-from hpvar._finance.conventions import sign
-from hpvar._finance.instruments.options import American, Barrier, Bermudan, Option
+from hpvar._finance.conventions import discount, sign
+from hpvar._finance.instruments.options import Option
 from hpvar._finance.state import MarketState
-from hpvar._pricing import pricers
+from hpvar._pricing import path_plans, pricers
 from hpvar._pricing.api import Valuer
-from hpvar._pricing.pricers import path_plans
+from hpvar._pricing.path_plans import Basket
+from hpvar._pricing.products.barrier import BarrierProduct
+from hpvar._pricing.products.base import OnBasket, Product
+from hpvar._pricing.products.vanilla import ExercisableOption
 
 _AT_PAYOFF = 1e-7  # of the strike
 _REACH, _POINTS = 8.0, 512  # deviations each way, and points, in the search for a region
 
 
-def on_clock(times: Any) -> FloatArray:
+def on_clock(times: ArrayLike) -> FloatArray:
     """Round times, so that those which are meant to be one are equal."""
-    return np.asarray(np.round(times, 10))
+    return np.asarray(np.round(np.asarray(times, dtype=np.float64), 10))
 
 
-def priced(instrument: Any, state: MarketState, engine: Engine) -> FloatArray:
-    """Value an instrument by its usual pricer."""
-    return Valuer(instrument, pricers.resolve("auto", instrument), engine).values(state).value
+def priced(product: Product, state: MarketState, engine: Engine) -> FloatArray:
+    """Value a product by its usual pricer."""
+    return Valuer(product, pricers.resolve("auto", product), engine).values(state).value
 
 
 class Nodes(NamedTuple):
@@ -41,6 +45,11 @@ class Nodes(NamedTuple):
     logs: FloatArray
     mark: FloatArray
     alive: FloatArray
+
+    @classmethod
+    def stateless(cls, time: float, paths: range, logs: FloatArray) -> "Nodes":
+        """Return those of a contract that remembers nothing of its path."""
+        return cls(time, paths, logs, np.zeros(len(paths)), np.ones(len(paths)))
 
     def take(self, start: int, stop: int) -> "Nodes":
         """Return some of the paths, counted from the first of these."""
@@ -58,9 +67,9 @@ class Inner(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Contract(ABC):
-    """An instrument, and the rule by which it pays and changes, if it ever does."""
+    """A product, and the rule by which it pays and changes, if it ever does."""
 
-    instrument: Any
+    product: Product
     today: MarketState
     rule: Rule | None
 
@@ -74,23 +83,22 @@ class Contract(ABC):
     @property
     def scale(self) -> float:
         """What one of the rule's units of cash is worth."""
-        return float(getattr(self.instrument, "notional", 1.0))
+        return self.product.scale if isinstance(self.product, OnBasket) else 1.0
 
     @abstractmethod
     def value(self, engine: Engine, nodes: Nodes, inner: Inner) -> FloatArray:
         """Value all that is paid later, at nodes before the end."""
 
     def _at(self, nodes: Nodes) -> MarketState:
+        # Prices are kept where their products are finite: exp(460) is about 1e200.
         spot = np.clip(self.today.spot * np.exp(np.minimum(nodes.logs.T, 460)), 1e-200, 1e200)
         return replace(self.today, spot=spot, elapsed=nodes.time)
 
 
-def waits_for_expiry(option: Any, today: MarketState) -> bool:
+def waits_for_expiry(basket: Basket, today: MarketState) -> bool:
     """Tell whether a payoff is convex, and its forward never falls: early exercise cannot pay."""
-    (average, weights), side = path_plans.basket_of(option), sign(option.right)
-    earns = (
-        side * option.strike * today.rate.item() < 0 or (side * weights * today.dividend > 0).any()
-    )
+    average, weights, side, strike, _ = basket
+    earns = side * strike * today.rate.item() < 0 or (side * weights * today.dividend > 0).any()
     return average in ("arithmetic", "best" if side > 0 else "worst") and not earns
 
 
@@ -108,38 +116,60 @@ class Explicit(Contract):
 
     def value(self, engine: Engine, nodes: Nodes, inner: Inner) -> FloatArray:
         """Value what is paid later."""
-        return priced(self.instrument, self._at(nodes), engine)
+        return priced(self.product, self._at(nodes), engine)
+
+
+class SettledByFormula(Explicit):
+    """One whose payoff at expiry no kernel knows. Its formula gives that too, on the host."""
+
+    @property
+    def end(self) -> float:
+        """The years to its expiry."""
+        return float(on_clock(self.product.years(self.today)))
+
+    def payoff(self, engine: Engine, nodes: Nodes) -> FloatArray:
+        """Return what it pays, at nodes on its expiry."""
+        at_expiry = replace(self._at(nodes), elapsed=self.product.years(self.today))
+        return priced(self.product, at_expiry, engine)
 
 
 class Watched(Contract):
     """A barrier option. Whether it was touched between two steps is drawn from the bridge."""
 
+    product: BarrierProduct
+
     @classmethod
-    def of(cls, option: Barrier, today: MarketState, times: FloatArray) -> Self:
+    def of(cls, product: BarrierProduct, today: MarketState, times: FloatArray) -> Self:
         """Watch a barrier, on steps that include `times`."""
+        option = product.instrument
         spot, vol = today.spot.item(), today.market.vol[today.assets[0]]
         touched, level = option.breached or option._is_touched_at(spot), option.barrier / spot
         terms = option._side, math.log(level), vol**2, option._knocks_in, option.rebate
         return cls(
-            option, today, ByTouch(on_clock(times), _vanilla(option, today), touched, *terms)
+            product, today, ByTouch(on_clock(times), _vanilla(option, today), touched, *terms)
         )
 
     def value(self, engine: Engine, nodes: Nodes, inner: Inner) -> FloatArray:
         """Value what is paid later."""
-        state, options = self._at(nodes), (self.instrument, replace(self.instrument, breached=True))
-        return np.where(nodes.alive, *(priced(option, state, engine) for option in options))
+        touched, state = (
+            type(self.product)(replace(self.product.instrument, breached=True)),
+            self._at(nodes),
+        )
+        return np.where(nodes.alive, *(priced(p, state, engine) for p in (self.product, touched)))
 
 
 class Exercised(Contract):
     """An American or a Bermudan on one asset, which its pricer values without simulation."""
 
+    product: ExercisableOption
+
     @classmethod
     def of(
-        cls, option: American | Bermudan, today: MarketState, times: FloatArray, engine: Engine
+        cls, product: ExercisableOption, today: MarketState, times: FloatArray, engine: Engine
     ) -> Self:
         """Find where the holder exercises at each of `times`."""
-        rule = ByRegion(times, _vanilla(option, today), np.empty((len(times), 2)))
-        contract = cls(option, today, rule)
+        rule = ByRegion(times, _vanilla(product.instrument, today), np.empty((len(times), 2)))
+        contract = cls(product, today, rule)
         for date, (time, following) in enumerate(pairwise(times)):
             rule.bounds[date] = contract._region(time, following - time, engine)
         rule.bounds[-1] = -np.inf, np.inf
@@ -148,10 +178,7 @@ class Exercised(Contract):
     def _holding(self, state: MarketState, engine: Engine) -> FloatArray:
         assert self.rule is not None
         left = self.rule.times[self.rule.times > state.elapsed] - state.elapsed
-        terms: dict[str, Any] = {"expiry": float(left[-1])}
-        if isinstance(self.instrument, Bermudan):
-            terms["dates"] = left.tolist()
-        return priced(replace(self.instrument, **terms), replace(state, elapsed=0.0), engine)
+        return priced(self.product.remaining(left), replace(state, elapsed=0.0), engine)
 
     def _region(self, time: float, wait: float, engine: Engine) -> FloatArray:
         """Return the log returns between which exercise pays no less than holding on.
@@ -159,17 +186,17 @@ class Exercised(Contract):
         That is one interval, since the value of holding on is convex in the price. Where the two
         are all but equal, the holder waits unless interest and dividends make `wait` years cost.
         """
-        today, option = self.today, _vanilla(self.instrument, self.today)
-        yields = -np.expm1(-wait * np.append(today.dividend, today.rate))
+        today, option = self.today, _vanilla(self.product.instrument, self.today)
+        yields = 1 - discount(np.append(today.dividend, today.rate), wait)
 
-        def stops(x: FloatArray) -> Any:
+        def stops(x: FloatArray) -> np.typing.NDArray[np.bool_]:
             spot, payoff = option.spot * np.exp(x.reshape(-1, 1)), option.payoff(x)
             holding = self._holding(replace(today, spot=spot, elapsed=time), engine)
             gains = option.sign * (yields[0] * spot[:, 0] - yields[1] * option.strike) > 0
             pays = gains & (
                 payoff.ravel() >= np.maximum(holding - _AT_PAYOFF * option.strike, 1e-300)
             )
-            return pays.reshape(x.shape)
+            return np.reshape(pays, x.shape)
 
         vol = today.market.vol[today.assets[0]]
         mean = (today.rate.item() - today.dividend.item() - vol**2 / 2) * time

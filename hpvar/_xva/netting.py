@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,14 +16,14 @@ from hpvar._compute.inputs.nodes import RUN
 from hpvar._compute.inputs.outer import Holding, OuterPlan, Visit
 from hpvar._compute.sampling.philox import Purpose, derived_seeds
 from hpvar._finance.book import Book, naming
-from hpvar._finance.instruments.baskets import BermudanBasket
-from hpvar._finance.instruments.custom import Custom
-from hpvar._finance.instruments.linear import Spot
-from hpvar._finance.instruments.options import American, Barrier, Bermudan
 from hpvar._finance.market import Market
 from hpvar._finance.state import MarketState
-from hpvar._pricing.pricers import exercise_rules, path_plans
-from hpvar._pricing.pricers.closed_form import ClosedForm
+from hpvar._pricing import path_plans
+from hpvar._pricing.pricers import exercise_rules
+from hpvar._pricing.products import holdings
+from hpvar._pricing.products.barrier import BarrierProduct
+from hpvar._pricing.products.base import Exercisable, HasFormula, OnPaths, Product
+from hpvar._pricing.products.vanilla import ExercisableOption
 from hpvar._risk.valuations.budget import power_of_two
 from hpvar._xva.contracts import (
     Contract,
@@ -31,6 +31,7 @@ from hpvar._xva.contracts import (
     Explicit,
     Inner,
     Nodes,
+    SettledByFormula,
     Watched,
     by_plan,
     on_clock,
@@ -91,32 +92,47 @@ class Nesting:
     several_barriers: bool = False
 
     def contract(
-        self, instrument: Any, today: MarketState, value: float, engine: Engine
+        self, product: Product, today: MarketState, value: float, engine: Engine
     ) -> Contract:
-        """Return the way to follow an instrument that has this value today."""
-        if isinstance(instrument, Spot | Custom):
-            return Explicit(instrument, today, None)
-        end = on_clock(today.years(instrument.expiry))
-        if isinstance(instrument, Barrier):
-            is_stepped = self.several_barriers or (instrument.rebate and not instrument._knocks_in)
-            times = today.times(self.steps if is_stepped and end > 0 else 1, instrument.expiry)
-            return Watched.of(instrument, today, times)
-        if not isinstance(instrument, American | Bermudan | BermudanBasket) or end == 0:
-            plan = path_plans.european_plan(instrument, today, bridge=False)
-            if end == 0 or (not self.forced and isinstance(instrument, ClosedForm._instruments)):
-                return Explicit(instrument, today, by_plan(plan, today))
-            return Simulated.of(instrument, today, plan, self.solver)
-        times = today.times(getattr(instrument, "dates", self.steps), instrument.expiry)
-        times = np.unique(on_clock([*times, *[0.0] * isinstance(instrument, American)]))
-        times = times[-1:] if waits_for_expiry(instrument, today) else times
-        if isinstance(instrument, BermudanBasket):
-            plan = with_rule(instrument, today, times, value, engine)
-            return Simulated.of(instrument, today, plan, self.solver)
-        holder = Exercised.of(instrument, today, times, engine)
+        """Return the way to follow a product that has this value today."""
+        ended = on_clock(product.years(today)) == 0
+        match product:
+            case Product(pays="never"):
+                return Explicit(product, today, None)
+            case BarrierProduct(instrument=option):
+                is_stepped = self.several_barriers or (option.rebate and not option._knocks_in)
+                steps = self.steps if is_stepped and not ended else 1
+                return Watched.of(product, today, today.times(steps, option.expiry))
+            case Exercisable() if not ended:
+                return self._exercised(product, today, value, engine)
+            case OnPaths() | Exercisable():
+                plan = product.plan(today, bridge=False)
+                # A formula knows nothing of the path so far.
+                by_formula = isinstance(product, HasFormula) and product.pays == "at expiry"
+                if ended or (by_formula and not self.forced):
+                    return Explicit(product, today, by_plan(plan, today))
+                return Simulated.of(product, today, plan, self.solver)
+            case HasFormula(pays="at expiry"):
+                return SettledByFormula(product, today, None)
+        raise InputError(
+            f"xva cannot follow what a {product.name} pays along a path: leave it out, or give its "
+            "value to hv.Custom."
+        )
+
+    def _exercised(
+        self, product: Exercisable, today: MarketState, value: float, engine: Engine
+    ) -> Contract:
+        now = [0.0] if product.dates is None else []
+        times = np.unique(on_clock([*product.times(today, self.steps), *now]))
+        times = times[-1:] if waits_for_expiry(product.basket, today) else times
+        if not isinstance(product, ExercisableOption):
+            plan = with_rule(product.basket, today, times, value, engine)
+            return Simulated.of(product, today, plan, self.solver)
+        holder = Exercised.of(product, today, times, engine)
         if not self.forced:
             return holder
-        plan = exercise_rules.plan_with_features(instrument, today, times)
-        return Simulated.of(instrument, today, plan, self.solver, holder.rule)
+        plan = exercise_rules.plan_with_features(product.basket, today, times)
+        return Simulated.of(product, today, plan, self.solver, holder.rule)
 
 
 class _Position(NamedTuple):
@@ -138,19 +154,21 @@ class _Run:
 
 
 class NettingSet:
-    """The contracts of a book, and the risk-neutral law of its assets."""
+    """The contracts of a book, and the risk-neutral distribution of its assets."""
 
     def __init__(self, book: Book, market: Market, nesting: Nesting, engine: Engine) -> None:
         self._rate, names = float(market.rate), market.underlyings
         self.value, places = 0.0, {name: i for i, name in enumerate(names)}
         self._positions: list[_Position] = []
-        barriers = {(each.underlying, each._side) for _, each in book if isinstance(each, Barrier)}
+        held = holdings(book)
+        watched = (each.instrument for *_, each in held if isinstance(each, BarrierProduct))
+        barriers = {(option.underlying, option._side) for option in watched}
         nesting = replace(nesting, several_barriers=len(barriers) > 1)
-        for name, (quantity, instrument) in zip(book.ids, book, strict=True):
-            with naming(name, instrument):
-                today = MarketState.of(instrument, market)
-                value = priced(instrument, today, engine).item()
-                contract = nesting.contract(instrument, today, value, engine)
+        for name, quantity, product in held:
+            with naming(name):
+                today = MarketState.of(product.instrument, market)
+                value = priced(product, today, engine).item()
+                contract = nesting.contract(product, today, value, engine)
             self.value += quantity * value
             assets = [places[asset] for asset in today.assets]
             self._positions.append(_Position(name, quantity, contract, assets))
@@ -161,14 +179,21 @@ class NettingSet:
         self._model = FactorDistribution(np.zeros(len(names)), root)
         self._components = np.linalg.svd(root, full_matrices=False)[0][:, :_STATES]
 
+    @property
+    def _settled_by_formula(self) -> list[tuple[_Position, SettledByFormula]]:
+        return [
+            (p, p.contract) for p in self._positions if isinstance(p.contract, SettledByFormula)
+        ]
+
     def outer_plan(self, dates: FloatArray) -> OuterPlan:
         """Return the plan of the outer paths. Its holdings are the positions that have a rule."""
-        holdings = [
+        ruled = [
             Holding(quantity * contract.scale, contract.rule, assets)
             for _, quantity, contract, assets in self._positions
             if contract.rule
         ]
-        return OuterPlan(self._model, self._drift, self._rate, dates, holdings)
+        expiries = [contract.end for _, contract in self._settled_by_formula]
+        return OuterPlan(self._model, self._drift, self._rate, dates, ruled, expiries)
 
     def simulate(
         self, engine: Engine, dates: FloatArray, inner: list[int], outer: int, seed: int
@@ -180,7 +205,7 @@ class NettingSet:
         resources.require_memory(need, "Keeping the exposures", "use fewer outer paths or dates")
         for name, _, contract, _ in self._positions:
             if isinstance(contract, Simulated):
-                with naming(name, contract.instrument):
+                with naming(name):
                     path_plans.check_range(contract.plan, contract.scenario, engine)
 
         own, *seeds = derived_seeds(seed, Purpose.OUTER, range(1 + len(dates)))
@@ -196,14 +221,15 @@ class NettingSet:
     def _batch(self, run: _Run, engine: Engine, paths: range) -> tuple[FloatArray, ...]:
         """Return the arrays of `Exposures`, and then the noise, for some of the outer paths."""
         plan, few = run.plan, min(max(run.checked - paths.start, 0), len(paths))
-        visits = plan.visits(engine.run(plan, plan.stream(run.seed), paths))
+        stops = plan.visits(engine.run(plan, plan.stream(run.seed), paths))
+        visits = [stops[i] for i in np.searchsorted(plan.visited, plan.dates)]
         worth, noise = np.zeros((len(visits), len(paths))), np.zeros((2, len(visits), few))
         for k, (time, visit, inner) in enumerate(zip(plan.dates, visits, run.inner, strict=True)):
             with progress.part(progress.WITHIN, k, len(visits)):
                 for position, nodes in self._nodes(plan, visit, float(time), paths):
                     name, quantity, contract, _ = position
                     size = len(paths) if contract.is_nested else run.piece
-                    with naming(name, contract.instrument):
+                    with naming(name):
                         pieces = (nodes.take(i, i + size) for i in range(0, len(paths), size))
                         value = np.concatenate([contract.value(engine, p, inner) for p in pieces])
                         for half in range(2 if few and contract.is_nested else 0):
@@ -213,20 +239,42 @@ class NettingSet:
                             noise[half, k] += quantity * (rough - value[:few])
                     worth[k] += quantity * value
         states = [np.einsum("as,ap->sp", self._components, visit.logs) for visit in visits]
-        claims, cash = (np.array([visit[i] for visit in visits]) for i in range(2))
+        claims, cash = self._paid(engine, plan, stops, paths)
         return worth + cash, worth + claims, np.stack(states, axis=1), noise
+
+    def _paid(
+        self, engine: Engine, plan: OuterPlan, stops: list[Visit], paths: range
+    ) -> tuple[FloatArray, FloatArray]:
+        """Return the claims and the cash of each date, as ``[date, path]``, from every visit."""
+        claims, cash = (
+            np.array([stop.claims for stop in stops]),
+            np.array([stop.cash for stop in stops]),
+        )
+        for (name, quantity, _, assets), contract in self._settled_by_formula:
+            for i in np.flatnonzero(plan.visited == contract.end):
+                with naming(name):
+                    paid = quantity * contract.payoff(
+                        engine, Nodes.stateless(contract.end, paths, stops[i].logs[assets])
+                    )
+                cash[i] += paid
+                claims[i] += plan.shares(plan.visited[i]) * paid
+        on_dates = np.searchsorted(plan.visited, plan.dates)
+        return np.add.reduceat(claims, np.append(0, on_dates[:-1] + 1)), cash[on_dates]
 
     def _nodes(
         self, plan: OuterPlan, visit: Visit, time: float, paths: range
     ) -> Iterator[tuple[_Position, Nodes]]:
         """Yield each position that lasts beyond a date, and its nodes."""
-        holding, stateless = -1, np.array([np.zeros(len(paths)), np.ones(len(paths))])
+        holding = -1
         for position in self._positions:
             holding += position.contract.rule is not None
             if time < position.contract.end:
                 state = plan.states.get(holding) if position.contract.rule else None
-                mark, alive = stateless if state is None else visit.states[state]
-                yield position, Nodes(time, paths, visit.logs[position.assets], mark, alive)
+                logs = visit.logs[position.assets]
+                if state is None:
+                    yield position, Nodes.stateless(time, paths, logs)
+                else:
+                    yield position, Nodes(time, paths, logs, *visit.states[state])
 
     @property
     def expiries(self) -> list[float]:

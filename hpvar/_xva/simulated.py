@@ -2,7 +2,7 @@
 
 import zlib
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
@@ -15,8 +15,11 @@ from hpvar._compute.inputs.outer import Rule
 from hpvar._compute.inputs.paths import PathPlan, PathScenarios, Payoff
 from hpvar._compute.sampling.philox import Purpose, derived_seeds
 from hpvar._finance.state import MarketState
-from hpvar._pricing.pricers import exercise_rules, path_plans
+from hpvar._pricing import path_plans
+from hpvar._pricing.path_plans import Basket
+from hpvar._pricing.pricers import exercise_rules
 from hpvar._pricing.pricers.longstaff_schwartz import LongstaffSchwartz
+from hpvar._pricing.products.base import Product
 from hpvar._xva.contracts import Contract, Inner, Nodes, by_plan, on_clock
 
 LEAST_TO_REGRESS = 256  # inner paths; with fewer, the bias of foresight is not yet ∝ 1 / paths
@@ -24,13 +27,13 @@ _FIT_PATHS = 2**17
 
 
 def with_rule(
-    instrument: Any, today: MarketState, times: FloatArray, value: float, engine: Engine
+    basket: Basket, today: MarketState, times: FloatArray, value: float, engine: Engine
 ) -> PathPlan:
     """Return a plan for early exercise, with the rule that the holder follows on outer paths.
 
     It is fitted once, on many paths. A node's own few would have the holder exercise by chance.
     """
-    plan = exercise_rules.plan_with_features(instrument, today, times[times > 0])
+    plan = exercise_rules.plan_with_features(basket, today, times[times > 0])
     scenario = path_plans.scenarios(plan, today)
     rules = LongstaffSchwartz(fit_paths=_FIT_PATHS)._fit(plan, scenario, 0.0, engine)
     payoff = payoffs.at_nodes(plan, scenario, np.zeros((len(today.assets), 1))).payoff.item()
@@ -60,7 +63,7 @@ class Simulated(Contract):
     @classmethod
     def of(
         cls,
-        instrument: Any,
+        product: Product,
         today: MarketState,
         plan: PathPlan,
         solver: str,
@@ -76,7 +79,7 @@ class Simulated(Contract):
             level=plan.level * max(float(today.vol.mean()), 0.01),
         )
         scenario = path_plans.scenarios(plan, today)
-        return cls(instrument, today, rule or by_plan(plan, today), inner, scenario, solver)
+        return cls(product, today, rule or by_plan(plan, today), inner, scenario, solver)
 
     def value(self, engine: Engine, nodes: Nodes, inner: Inner) -> FloatArray:
         """Value what is paid later. The paths start at a multiple of `RUN`."""

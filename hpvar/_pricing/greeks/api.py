@@ -15,6 +15,7 @@ from hpvar._pricing.greeks import methods
 from hpvar._pricing.greeks.bumps import Bumps
 from hpvar._pricing.greeks.malliavin import Malliavin
 from hpvar._pricing.pricers.base import Pricer
+from hpvar._pricing.products import product_of
 
 
 @public
@@ -125,9 +126,9 @@ def greeks(
     >>> spread.delta.round(2).tolist(), spread.gamma.shape, spread.method
     ([0.71, -0.62], (2, 2), 'finite-difference')
     """
-    state = checked_state(instrument, market)
-    settings, chosen = methods.resolve(method, pricer, instrument, state)
-    found, provenance = methods.run(settings, instrument, state, chosen, backend)
+    state, product = checked_state(instrument, market), product_of(instrument)
+    settings, chosen = methods.resolve(method, pricer, product, state)
+    found, provenance = methods.run(settings, product, state, chosen, backend)
 
     spot = state.spot.T
     with np.errstate(over="ignore"):  # which is refused

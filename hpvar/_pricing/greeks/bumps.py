@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -10,22 +10,19 @@ from hpvar._base import checks
 from hpvar._base.errors import InputError, warn
 from hpvar._base.public import public
 from hpvar._base.typing import FloatArray
-from hpvar._finance.instruments.autocallable import Autocallable
-from hpvar._finance.instruments.custom import Custom
-from hpvar._finance.instruments.lookback import Lookback
-from hpvar._finance.instruments.options import Barrier
 from hpvar._finance.state import MarketState
 from hpvar._pricing.api import Valuer
 from hpvar._pricing.pricers.closed_form import ClosedForm
 from hpvar._pricing.pricers.early import Binomial
 from hpvar._pricing.pricers.exercise_rules import RuleLearning
 from hpvar._pricing.pricers.monte_carlo import Simulating
-from hpvar._pricing.pricers.path_plans import AT_LEVEL
+from hpvar._pricing.products.base import NOW, Product
+
+_Size: TypeAlias = float | FloatArray
 
 _LIMITS = 1e-8, 0.25  # of a bump that is given
 _LEAST = {"float64": 1e-5, "float32": 3e-3}  # with a smaller bump, rounding shows in gamma
 _LARGEST_SPOT, _LARGEST_RATE = 0.1, 0.01  # of a default
-_NOW = 1e-9  # years; a date this near is today
 
 
 @public
@@ -95,9 +92,8 @@ class BumpPairs(NamedTuple):
 
 def moves(bumps: Bumps, ready: Valuer, state: MarketState) -> BumpPairs:
     """Complete the bumps, and fit them between the barriers and dates."""
-    instrument: Any = ready.instrument
-    vol = state.vol[0]
-    if isinstance(instrument, Custom):  # of which nothing is known, so time only goes forward
+    product, vol = ready.product, state.vol[0]
+    if product.is_black_box:  # of which nothing is known, so time only goes forward
         spot = _pair(np.full(len(vol), bumps.spot or 5e-3))
         time = _pair(bumps.time or 1e-3, below=0.0)
         return BumpPairs(spot, _pair(bumps.vol or 1e-3, below=vol), _pair(bumps.rate or 1e-3), time)
@@ -108,15 +104,15 @@ def moves(bumps: Bumps, ready: Valuer, state: MarketState) -> BumpPairs:
             f"A spot bump of {bumps.spot:g} is so small that rounding may spoil gamma: use "
             f"{least:g} or more, or less on a backend with precision='float64' if this one is not."
         )
-    share, years = _share(ready), state.years(getattr(instrument, "expiry", 0.0))
+    share, years = _share(ready), product.years(state)
     scale = share * np.maximum(vol, vol.mean() / 2)  # the other assets smooth a quiet one's payoff
-    spot = np.clip(scale * math.sqrt(_span(instrument, state, years)), least, _LARGEST_SPOT)
+    spot = np.clip(scale * math.sqrt(product.smoothing(state)), least, _LARGEST_SPOT)
     rate = np.clip(scale.mean() / math.sqrt(years or 1.0), least, _LARGEST_RATE)
 
-    first = _first_date(instrument, state, years)
-    by_equation = first <= _NOW or (_jumps(ready) and not bumps.time)
+    first = product.first_date(state)
+    by_equation = first <= NOW or (_jumps(ready) and not bumps.time)
     return BumpPairs(
-        _pair(bumps.spot or spot, *_room(instrument, state, first)),
+        _pair(bumps.spot or spot, *_room(product, state)),
         _pair(bumps.vol or np.maximum(scale, least), below=vol),
         _pair(bumps.rate or rate),
         None if by_equation else _pair(min(bumps.time or share * first, first / 2)),
@@ -124,7 +120,7 @@ def moves(bumps: Bumps, ready: Valuer, state: MarketState) -> BumpPairs:
     )
 
 
-def _pair(bump: Any, below: Any = math.inf, above: Any = math.inf) -> FloatArray:
+def _pair(bump: _Size, below: _Size = math.inf, above: _Size = math.inf) -> FloatArray:
     """Move both ways if there is room, and otherwise twice towards the side that has more."""
     bump = np.minimum(bump, np.maximum(below, above) / 5)
     one_way = np.where(above >= below, bump, -bump)
@@ -134,7 +130,7 @@ def _pair(bump: Any, below: Any = math.inf, above: Any = math.inf) -> FloatArray
 
 def _jumps(ready: Valuer) -> bool:
     """Tell whether the cash of a simulated path is discontinuous in the prices."""
-    return isinstance(ready.instrument, Autocallable) or isinstance(ready.pricer, RuleLearning)
+    return ready.product.jumps or isinstance(ready.pricer, RuleLearning)
 
 
 def _share(ready: Valuer) -> float:
@@ -146,34 +142,9 @@ def _share(ready: Valuer) -> float:
     return 0.001 if isinstance(ready.pricer, ClosedForm) else 0.02
 
 
-def _span(instrument: Any, state: MarketState, years: float) -> float:
-    """Return the years of diffusion that smooth the value: fewer if a fixing comes early."""
-    if not (years and isinstance(instrument, Autocallable | Lookback)):
-        return years
-    times = state.times(instrument.dates, instrument.expiry)
-    return math.sqrt(times[times > 0][0] * years)
-
-
-def _first_date(instrument: Any, state: MarketState, years: float) -> float:
-    """Return the years until anything is fixed, paid or decided."""
-    if not hasattr(instrument, "expiry"):
-        return 1.0  # a share has no dates, so any time will do
-    schedules = (getattr(instrument, name, 1) for name in ("dates", "knock_in_dates"))
-    return float(min(years, *(state.times(dates, instrument.expiry)[0] for dates in schedules)))
-
-
-def _room(instrument: Any, state: MarketState, first: float) -> tuple[FloatArray, FloatArray]:
+def _room(product: Product, state: MarketState) -> tuple[FloatArray, FloatArray]:
     """Return how far each price can fall and rise, as a fraction, before it meets a barrier."""
-    gaps = np.empty((0, len(state.assets)))
-    under = gaps < 0
-    if isinstance(instrument, Barrier) and not instrument.breached:
-        gaps = instrument.barrier / state.spot - 1
-        under = gaps < 0 if instrument._side > 0 else gaps <= 0  # a price at it is beyond
-    elif isinstance(instrument, Autocallable) and first <= _NOW:
-        levels = [instrument.coupon_barrier, instrument.call_barrier, instrument.knock_in]
-        performance = state.spot / np.array(instrument.initial)
-        gaps = np.outer([level for level in levels if level], 1 / performance) - 1
-        under = gaps <= AT_LEVEL
+    gaps, under = product.barriers(state)
     below, above = (
         np.abs(gaps).min(axis=0, where=chosen, initial=math.inf) for chosen in (under, ~under)
     )

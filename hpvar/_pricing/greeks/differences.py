@@ -6,11 +6,11 @@ import numpy as np
 
 from hpvar._base import resources
 from hpvar._base.typing import FloatArray
-from hpvar._finance.instruments.options import American
 from hpvar._finance.state import MarketState
 from hpvar._pricing.api import Valuer
+from hpvar._pricing.derivatives import Derivatives, theta_of
 from hpvar._pricing.greeks.bumps import Bumps, moves
-from hpvar._pricing.greeks.derivatives import Derivatives, stacked, theta_of
+from hpvar._pricing.products.base import Exercisable
 
 _COPIES = 10  # of the table of scenarios, between here and a pricer's kernel
 
@@ -49,12 +49,12 @@ def derivatives(
         gamma = 2 * _in_prices(found["wide"] - value, 2 * move.spot)[1] - gamma
 
     if move.time is not None:
-        later = [stacked(ready.values(replace(state, elapsed=t))) for t in move.time.tolist()]
+        later = [ready.values(replace(state, elapsed=t)).stacked for t in move.time.tolist()]
         theta = _parabola(np.concatenate(later) - value, move.time)[0]
     else:
         theta = theta_of(value, delta, gamma, state)
-        if isinstance(ready.instrument, American):  # exercised, if waiting would cost
-            theta = np.minimum(theta, 0.0)
+        if isinstance(ready.product, Exercisable) and ready.product.dates is None:
+            theta = np.minimum(theta, 0.0)  # it is exercised at once, if waiting would cost
 
     if not vega_and_rho:
         return Derivatives(value, delta, gamma, theta, np.empty(0), np.empty(0))
@@ -82,7 +82,7 @@ def _values(
     if table[:, assets:].any():
         batch = replace(batch, vol=state.vol + table[:, assets:-1], rate=state.rate + table[:, -1])
     ends = np.cumsum([len(block) for block in blocks.values()])
-    return dict(zip(blocks, np.split(stacked(ready.values(batch)), ends[:-1]), strict=True))
+    return dict(zip(blocks, np.split(ready.values(batch).stacked, ends[:-1]), strict=True))
 
 
 def _parabola(changes: FloatArray, pairs: FloatArray) -> tuple[FloatArray, FloatArray]:

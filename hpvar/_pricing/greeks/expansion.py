@@ -1,24 +1,20 @@
 """The second-order expansion of a book in log returns."""
 
 import math
-from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from hpvar._base.errors import InputError, listing, warn
+from hpvar._base.errors import listing, warn
 from hpvar._base.typing import FloatArray
-from hpvar._finance.book import Book, in_position
-from hpvar._finance.instruments.autocallable import Autocallable
-from hpvar._finance.instruments.base import Instrument
-from hpvar._finance.instruments.custom import Custom
+from hpvar._finance.book import Book
 from hpvar._finance.market import Market
 from hpvar._finance.state import MarketState
 from hpvar._pricing import pricers
-from hpvar._pricing.greeks import closed_form, methods
-from hpvar._pricing.greeks.derivatives import Derivatives
-from hpvar._pricing.pricers.closed_form import ClosedForm
+from hpvar._pricing.derivatives import Derivatives
+from hpvar._pricing.greeks import methods
 from hpvar._pricing.pricers.monte_carlo import MonteCarlo
+from hpvar._pricing.products.base import HasGreeks, Product
 
 _FOR_JUMPS = MonteCarlo(paths=2**20)  # a discontinuous payoff has the noisiest gamma
 
@@ -67,7 +63,7 @@ def warn_of_expiries(book: Book, market: Market, ageing: float) -> None:
     expiring = [
         name
         for name, (_, instrument) in zip(book.ids, book, strict=True)
-        if hasattr(instrument, "expiry") and market._years(instrument.expiry) < ageing
+        if instrument._expiry is not None and market._years(instrument._expiry) < ageing
     ]
     if expiring:
         warn(
@@ -76,42 +72,12 @@ def warn_of_expiries(book: Book, market: Market, ageing: float) -> None:
         )
 
 
-def of_position(
-    name: str, instrument: Instrument, market: Market, *, vega_and_rho: bool = False
-) -> Derivatives:
-    """Differentiate one unit, in a market that `Market._select` returned.
-
-    A refusal names the position, unless it comes out of the user's own function.
-    """
-    watch = None
-    if isinstance(instrument, Custom):
-        watch = _Watch(instrument)
-        instrument = replace(instrument, pricer=watch)
-    try:
-        return _of_unit(instrument, MarketState.of(instrument, market), vega_and_rho)
-    except InputError as error:
-        if watch and watch.inside:
-            raise
-        raise in_position(name, error) from None
-
-
-def _of_unit(instrument: Instrument, state: MarketState, vega_and_rho: bool) -> Derivatives:
-    if isinstance(instrument, ClosedForm._instruments):  # which needs no engine
-        return closed_form.derivatives(instrument, state).checked(instrument)
-    jumps = isinstance(instrument, Autocallable)
-    pricer = pricers.resolve(_FOR_JUMPS if jumps else "auto", instrument)
-    settings = methods.usual(pricer, instrument, state)
-    return methods.run(settings, instrument, state, pricer, vega_and_rho=vega_and_rho)[0]
-
-
-class _Watch:
-    """Calls a user's pricer, and knows whether the last call failed to return."""
-
-    def __init__(self, instrument: Custom) -> None:
-        self._pricer, self.inside = instrument.pricer, False
-
-    def __call__(self, market: Market) -> Any:
-        self.inside = True
-        value = self._pricer(market)
-        self.inside = False
-        return value
+def of_unit(product: Product, state: MarketState, *, vega_and_rho: bool = False) -> Derivatives:
+    """Differentiate one unit, by the method that suits it best."""
+    if isinstance(product, HasGreeks):  # which needs no engine
+        return product.derivatives(state).checked(product.instrument)
+    pricer = pricers.resolve("auto", product)
+    if product.jumps and isinstance(pricer, MonteCarlo):
+        pricer = _FOR_JUMPS
+    settings = methods.usual(pricer, product, state)
+    return methods.run(settings, product, state, pricer, vega_and_rho=vega_and_rho)[0]

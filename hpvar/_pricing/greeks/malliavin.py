@@ -8,7 +8,6 @@ derivatives and ``score scoreᵀ − precision`` for the second.
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -18,14 +17,12 @@ from hpvar._base.public import public
 from hpvar._base.typing import FloatArray
 from hpvar._compute.backends.base import Engine
 from hpvar._compute.inputs.paths import PathPlan
-from hpvar._finance.instruments.baskets import BasketOption, BermudanBasket
-from hpvar._finance.instruments.linear import Forward
-from hpvar._finance.instruments.options import European
+from hpvar._finance.conventions import discount
 from hpvar._finance.state import MarketState
-from hpvar._pricing.greeks.derivatives import Derivatives, paid_at_expiry, stacked
-from hpvar._pricing.pricers import path_plans
-from hpvar._pricing.pricers.base import Values
+from hpvar._pricing.derivatives import Derivatives, paid_at_expiry
 from hpvar._pricing.pricers.monte_carlo import MonteCarlo
+from hpvar._pricing.products.base import OnPaths, Product
+from hpvar._pricing.values import Values
 
 _NORMALS_AT_ONCE = 2**18
 _LEAST_DEVIATION = 1e-8  # of a log price at expiry
@@ -69,13 +66,11 @@ class Malliavin:
                 raise InputError("width is for localised weights: pass localised=True as well.")
 
 
-def obstacle(instrument: Any, state: MarketState) -> str | None:
+def obstacle(product: Product, state: MarketState) -> str | None:
     """Return the reason why no weights exist, or None if they do."""
-    terminal = isinstance(instrument, Forward | European | BasketOption)
-    if not terminal or isinstance(instrument, BermudanBasket):
-        kind = type(instrument).__name__
-        return f"a known payoff of the prices at expiry alone, which this {kind} does not have"
-    if state.vol.min() * math.sqrt(state.years(instrument.expiry)) < _LEAST_DEVIATION:
+    if not isinstance(product, OnPaths) or product.pays != "at expiry":
+        return f"a known payoff of the prices at expiry alone, which this {product.name} lacks"
+    if state.vol.min() * math.sqrt(product.years(state)) < _LEAST_DEVIATION:
         return "time left to expiry, and a volatility above zero for every asset"
     if np.linalg.eigvalsh(state.correlation)[0] < _LEAST_EIGENVALUE:
         return "correlations that are not singular"
@@ -83,13 +78,13 @@ def obstacle(instrument: Any, state: MarketState) -> str | None:
 
 
 def derivatives(
-    settings: Malliavin, instrument: Any, state: MarketState, pricer: MonteCarlo, engine: Engine
+    settings: Malliavin, product: OnPaths, state: MarketState, pricer: MonteCarlo, engine: Engine
 ) -> Derivatives:
     """Average over the pricer's own paths, a chunk at a time. There must be no `obstacle`."""
     assets = len(state.assets)
     job = f"Malliavin weights for {assets:,} assets"
     resources.require_memory(8 * _COPIES * assets**2, job, "use fewer assets")
-    plan = path_plans.european_plan(instrument, state, bridge=False)
+    plan = product.plan(state, bridge=False)
     stream = plan.stream(pricer.generator, pricer.seed, pricer.paths)
     sizes, estimator = stream.replicate_sizes(pricer.paths), _Estimator(settings, plan, state)
     sums = np.zeros((len(sizes), 1 + assets + assets**2))
@@ -104,7 +99,7 @@ def derivatives(
         progress.report("simulate", trials.stop, pricer.paths)
 
     years = plan.times[0]
-    means = stacked(Values.of_sums(sums.T, sizes)) * math.exp(-state.rate[0] * years)
+    means = Values.of_sums(sums.T, sizes).stacked * (product.scale * discount(state.rate, years))
     gamma = means[1 + assets :].reshape(assets, assets, -1)
     gamma = (gamma + gamma.swapaxes(0, 1)) / 2
     return paid_at_expiry(means[0], means[1 : 1 + assets], gamma, years, state)
@@ -116,7 +111,7 @@ class _Estimator:
     def __init__(self, settings: Malliavin, plan: PathPlan, state: MarketState) -> None:
         years, vol = plan.times[0], state.vol[0]
         self._plan = plan
-        self._centre = np.log(state.spot) + (state.rate - state.dividend - vol**2 / 2) * years
+        self._centre = np.log(state.spot) + state.drift * years
         self._root = plan.loadings.T * vol * math.sqrt(years)
         self._to_score = np.linalg.inv(self._root).T
         self._precision = self._to_score.T @ self._to_score

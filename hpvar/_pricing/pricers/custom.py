@@ -1,7 +1,6 @@
 """Calls the user's own function."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -10,8 +9,12 @@ from hpvar._base.errors import InputError
 from hpvar._base.typing import FloatArray
 from hpvar._compute.backends.base import Engine
 from hpvar._finance.instruments.custom import Custom
+from hpvar._finance.market import Market
 from hpvar._finance.state import MarketState
-from hpvar._pricing.pricers.base import Pricer, Values
+from hpvar._pricing.pricers.base import Pricer
+from hpvar._pricing.products.base import Product
+from hpvar._pricing.products.custom import CustomProduct
+from hpvar._pricing.values import Values
 
 
 @dataclass(frozen=True)
@@ -19,27 +22,27 @@ class UsersFunction(Pricer):
     """The pricer of a `Custom` instrument. It runs in Python, on the calling thread."""
 
     name = "custom"
-    _instruments = (Custom,)
+    _needs = CustomProduct
 
-    def _cost(self, instrument: Custom, state: MarketState) -> int:
+    def _cost(self, product: Product, state: MarketState) -> int:
         return 0
 
-    def _values(self, instrument: Custom, state: MarketState, engine: Engine) -> Values:
+    def _values(self, product: Product, state: MarketState, engine: Engine) -> Values:
+        assert isinstance(product, CustomProduct)
+        instrument = product.instrument
         size, today = len(state), state.market._select(state.assets)
         # The views cannot be written to, so the function cannot change what others will see.
         spot, vol = (np.broadcast_to(array, state.spot.shape) for array in (state.spot, state.vol))
         rate = np.broadcast_to(state.rate, size)
         if instrument.batched:
-            values = _checked(
-                instrument.pricer(today._moved(spot.T, vol.T, rate, state.elapsed)), size
-            )
+            values = _called(instrument, today._moved(spot.T, vol.T, rate, state.elapsed), size)
         else:
             values = np.empty(size)
             for i in range(size):
                 market = today._moved(
                     spot[i].tolist(), vol[i].tolist(), rate[i].item(), state.elapsed
                 )
-                values[i] = _checked(instrument.pricer(market), 1)[0]
+                values[i] = _called(instrument, market, 1)[0]
                 progress.report("price", i + 1, size)
         if not np.isfinite(values).all():
             i = int(np.isfinite(values).argmin())
@@ -51,7 +54,12 @@ class UsersFunction(Pricer):
         return Values(values)
 
 
-def _checked(returned: Any, size: int) -> FloatArray:
+def _called(instrument: Custom, market: Market, size: int) -> FloatArray:
+    try:
+        returned = instrument.pricer(market)
+    except InputError as error:
+        error._is_users = True
+        raise
     values = np.atleast_1d(getattr(returned, "value", returned))  # hv.price's result will do
     if values.dtype.kind not in "iuf" or values.shape != (size,):
         found = (

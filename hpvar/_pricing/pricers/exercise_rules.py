@@ -4,7 +4,6 @@ import math
 from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -12,13 +11,13 @@ from hpvar._base.typing import FloatArray, IntArray
 from hpvar._compute.backends.base import Engine
 from hpvar._compute.inputs.paths import PathPlan, PathScenarios, Payoff
 from hpvar._compute.sampling.philox import Purpose, derived_seeds
-from hpvar._finance.conventions import sign
-from hpvar._finance.instruments.baskets import BermudanBasket
-from hpvar._finance.instruments.options import Bermudan
+from hpvar._finance.conventions import discount
 from hpvar._finance.state import MarketState
-from hpvar._pricing.pricers import path_plans
-from hpvar._pricing.pricers.base import Values
+from hpvar._pricing import path_plans
+from hpvar._pricing.path_plans import Basket
 from hpvar._pricing.pricers.monte_carlo import Simulating
+from hpvar._pricing.products.base import Exercisable, ExercisableOnDates, Product
+from hpvar._pricing.values import Values
 
 _FEATURES = (5, 11, 16)  # for one, two, and more assets
 _LEAST_VOL = 0.01
@@ -33,7 +32,7 @@ class RuleLearning(Simulating):
     much as the rule falls short of the best one. Scenarios that are alike share a rule.
     """
 
-    _instruments = (BermudanBasket, Bermudan)
+    _needs = ExercisableOnDates
 
     @abstractmethod
     def _fit(
@@ -49,11 +48,12 @@ class RuleLearning(Simulating):
         """Return seeds for the fit, which have nothing to do with those of the pricing paths."""
         return derived_seeds(self.seed, Purpose.FITS, np.arange(count))
 
-    def _values(self, instrument: Any, state: MarketState, engine: Engine) -> Values:
-        times = state.times(instrument.dates, instrument.expiry)
+    def _values(self, product: Product, state: MarketState, engine: Engine) -> Values:
+        assert isinstance(product, Exercisable)
+        basket, times = product.basket, product.times(state)
         ahead = times[times > 0] if times[-1] > 0 else times[-1:]
         parts = [
-            (rows, self._held(instrument, state.take(rows), ahead, engine))
+            (rows, self._held(basket, state.take(rows), ahead, engine))
             for rows in _alike(state, ahead[-1])
         ]
         back = np.argsort(np.concatenate([rows for rows, _ in parts]))
@@ -66,21 +66,19 @@ class RuleLearning(Simulating):
         known = np.zeros(len(state))
         for time in times if still.any() else times[times == 0]:
             growth = np.exp((state.rate[:, np.newaxis] - state.dividend) * time)
-            payoff = sign(instrument.right) * (
-                path_plans.basket_value(instrument, state.spot * growth) - instrument.strike
-            )
-            known = np.maximum(known, (still | (time == 0)) * np.exp(-state.rate * time) * payoff)
+            payoff = basket.sign * (basket.value(state.spot * growth) - basket.strike)
+            known = np.maximum(known, (still | (time == 0)) * discount(state.rate, time) * payoff)
         held = ~still & (value > known)
         return Values(np.where(held, value, known), deviations * held[:, np.newaxis])
 
     def _held(
-        self, instrument: Any, state: MarketState, times: FloatArray, engine: Engine
+        self, basket: Basket, state: MarketState, times: FloatArray, engine: Engine
     ) -> tuple[FloatArray, FloatArray]:
         """Return the value and its deviations under one rule, or none if that does better."""
         centre, head_start = _centre(state, times[-1])
-        plan = plan_with_features(instrument, centre, times)
+        plan = plan_with_features(basket, centre, times)
         rules = self._fit(plan, path_plans.scenarios(plan, centre), head_start, engine)
-        at_expiry = path_plans.plan(Payoff.TERMINAL, instrument, state, times[-1:], bridge=True)
+        at_expiry = basket.plan(Payoff.TERMINAL, state, times[-1:], bridge=True)
         plans = [replace(plan, terms=rules), at_expiry]
         if state.numbers is not None:  # the better of two noisy values would be biased
             judge, start = replace(self, paths=_PATHS_TO_CHOOSE), path_plans.scenarios(plan, centre)
@@ -102,7 +100,8 @@ def _alike(state: MarketState, years: float) -> Iterator[IntArray]:
     vol = np.broadcast_to(np.maximum(state.vol, _LEAST_VOL), state.spot.shape)
     usual, root = vol.mean(axis=0), math.sqrt(years)
     rate = np.broadcast_to(state.rate, len(state))
-    # In units of the widest range that a part may have.
+    # In units of the widest range that a part may have: three deviations in a price, a tenth of a
+    # volatility, and the change in the rate that moves the forward by a twentieth of a deviation.
     places = np.column_stack(
         [
             np.log(state.spot) * (state.numbers is None) / (3 * usual * max(root, 0.01)),
@@ -140,17 +139,17 @@ def _centre(state: MarketState, years: float) -> tuple[MarketState, float]:
     return middle, min(spread.max(), 4 * years)
 
 
-def plan_with_features(instrument: Any, centre: MarketState, times: FloatArray) -> PathPlan:
+def plan_with_features(basket: Basket, centre: MarketState, times: FloatArray) -> PathPlan:
     """Return a plan with its features, centred and scaled to the prices at the start."""
-    plan = path_plans.plan(Payoff.EXERCISE, instrument, centre, times, bridge=True)
-    basket = path_plans.basket_value(instrument, centre.spot).item()
+    plan = basket.plan(Payoff.EXERCISE, centre, times, bridge=True)
+    start = basket.value(centre.spot).item()
     worth = centre.spot[0] * plan.weights
     ranked = sorted(worth, reverse=plan.average != "worst")[plan.average != "arithmetic" :]
-    size = np.abs(worth).sum() if plan.average == "arithmetic" else basket
+    size = np.abs(worth).sum() if plan.average == "arithmetic" else start
     count = 1 if plan.average == "geometric" else min(len(worth), 3)  # a geometric mean is Markov
     return replace(
         plan,
         features=_FEATURES[count - 1],
         level=size if 0 < size < math.inf else 1.0,
-        centres=(basket, *ranked, 0.0, 0.0)[:3],
+        centres=(start, *ranked, 0.0, 0.0)[:3],
     )

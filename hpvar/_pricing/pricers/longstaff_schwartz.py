@@ -11,6 +11,7 @@ from hpvar._compute.backends.base import Engine
 from hpvar._compute.inputs import systems
 from hpvar._compute.inputs.paths import BackwardStep, PathPlan, PathScenarios
 from hpvar._compute.sampling.stream import Stream
+from hpvar._finance.conventions import discount
 from hpvar._pricing.pricers.exercise_rules import RuleLearning
 from hpvar._pricing.pricers.monte_carlo import LEAST_PATHS, MOST_PATHS
 
@@ -56,7 +57,7 @@ class LongstaffSchwartz(RuleLearning):
         dates = len(plan.times)
         rules = np.zeros((dates, plan.features))
         step_back = engine.regression(plan, centre, self.fit_paths)
-        clock, discounts = plan.times + head_start, np.exp(-centre.rate[0] * plan.times)
+        clock, discounts = plan.times + head_start, discount(centre.rate[0], plan.times)
         for date, seed in zip(reversed(range(dates)), self._seeds(dates), strict=True):
             time, stream = plan.times[date], Stream("random", seed, plan.factors, replicate_bits=0)
             if date == dates - 1:

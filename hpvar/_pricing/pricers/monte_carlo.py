@@ -1,7 +1,7 @@
 """Pricing by simulated paths."""
 
 from dataclasses import dataclass, replace
-from typing import Any, get_args
+from typing import get_args
 
 import numpy as np
 
@@ -11,20 +11,13 @@ from hpvar._base.typing import FloatArray
 from hpvar._compute.backends.base import Engine
 from hpvar._compute.inputs.paths import PathPlan, PathScenarios
 from hpvar._compute.sampling.stream import Generator
-from hpvar._finance.instruments.autocallable import Autocallable
-from hpvar._finance.instruments.baskets import (
-    ArithmeticBasket,
-    BestOf,
-    GeometricBasket,
-    Spread,
-    WorstOf,
-)
-from hpvar._finance.instruments.linear import Forward, Spot
-from hpvar._finance.instruments.lookback import Lookback
-from hpvar._finance.instruments.options import European
+from hpvar._finance.conventions import discount
 from hpvar._finance.state import MarketState
-from hpvar._pricing.pricers import closed_form, path_plans
-from hpvar._pricing.pricers.base import Pricer, Values
+from hpvar._pricing import path_plans
+from hpvar._pricing.pricers.base import Pricer
+from hpvar._pricing.products.base import OnPaths, Product
+from hpvar._pricing.products.baskets import geometric_asset, geometric_option
+from hpvar._pricing.values import Values
 
 LEAST_PATHS, MOST_PATHS = 64, 2**34
 
@@ -42,12 +35,11 @@ class Simulating(Pricer):
         self._check_whole("seed", 0, 2**64 - 1)
         checks.choice("generator", self.generator, get_args(Generator))
 
-    def _cost(self, instrument: Any, state: MarketState) -> int:
-        schedules = [getattr(instrument, name, 1) for name in ("dates", "knock_in_dates")]
-        dates = max(dates if isinstance(dates, int) else len(dates) for dates in schedules)
+    def _cost(self, product: Product, state: MarketState) -> int:
+        dates = max(dates if isinstance(dates, int) else len(dates) for dates in product.schedules)
         return 8 * self.paths * dates * len(state.assets)
 
-    def _facts(self) -> dict[str, Any]:
+    def _facts(self) -> dict[str, int]:
         return {"paths": self.paths, "seed": self.seed}
 
     def _simulate(
@@ -91,30 +83,27 @@ class MonteCarlo(Simulating):
     control: bool = True
 
     name = "monte-carlo"
-    _instruments = (
-        *(Spot, Forward, European, Lookback, Autocallable),
-        *(ArithmeticBasket, GeometricBasket, Spread, BestOf, WorstOf),
-    )
+    _needs = OnPaths
 
     def __post_init__(self) -> None:
         super().__post_init__()
         checks.flag("bridge", self.bridge)
         checks.flag("control", self.control)
 
-    def _values(self, instrument: Any, state: MarketState, engine: Engine) -> Values:
-        plan = path_plans.european_plan(instrument, state, bridge=self.bridge)
-        if self.control and isinstance(instrument, ArithmeticBasket) and plan.weights.min() > 0:
-            plan, table, known = _controlled(instrument, plan, state, engine)
+    def _values(self, product: Product, state: MarketState, engine: Engine) -> Values:
+        assert isinstance(product, OnPaths)
+        plan = product.plan(state, bridge=self.bridge)
+        if self.control and product.has_control and plan.weights.min() > 0:
+            plan, table, known = _controlled(plan, state, engine)
             rest = self._simulate(plan, table, state, engine)
             return replace(rest, value=np.maximum(rest.value + known, 0.0))
-        values = self._simulate(plan, path_plans.scenarios(plan, state), state, engine)
-        return (
-            values.scaled(instrument.notional) if isinstance(instrument, Autocallable) else values
+        return self._simulate(plan, path_plans.scenarios(plan, state), state, engine).scaled(
+            product.scale
         )
 
 
 def _controlled(
-    option: ArithmeticBasket, plan: PathPlan, state: MarketState, engine: Engine
+    plan: PathPlan, state: MarketState, engine: Engine
 ) -> tuple[PathPlan, PathScenarios, FloatArray]:
     """Subtract an option on the geometric mean, and return its value too.
 
@@ -125,11 +114,9 @@ def _controlled(
     worth = plan.weights * state.today
     exponents = worth / worth.sum()
     plan = replace(plan, exponents=exponents)
-    mean, _ = closed_form.geometric_asset(exponents, years, state)
-    scale = (state.spot * np.exp(-state.dividend * years)) @ plan.weights / mean
-    strike = max(option.strike, 0.0)
-    known = scale * closed_form.geometric(
-        option.right, strike / scale, exponents, years, state, engine
-    )
+    mean, _ = geometric_asset(exponents, years, state)
+    scale = (state.spot * discount(state.dividend, years)) @ plan.weights / mean
+    strike = max(plan.strike, 0.0)
+    known = scale * geometric_option(plan.sign, strike / scale, exponents, years, state, engine)
     table = path_plans.scenarios(plan, state)
     return plan, table._replace(geometric=table.geometric * scale), known

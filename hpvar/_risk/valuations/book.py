@@ -14,7 +14,6 @@ from hpvar._compute.backends.base import Engine
 from hpvar._compute.inputs.book import FormulaPlan
 from hpvar._finance.book import Book
 from hpvar._finance.factors import Factors
-from hpvar._finance.instruments.baskets import GeometricBasket
 from hpvar._finance.moves import Moves
 from hpvar._risk.valuations import budget
 from hpvar._risk.valuations.base import JOINT, TIME, Interpolation, Losses, Split, Valuation
@@ -116,8 +115,7 @@ class BookValuation(Valuation):
         rows, alone = [], set()
         for place, position in enumerate(self.positions):
             assets = self.rows(place)
-            if isinstance(position.instrument, GeometricBasket):
-                weights = np.array(position.instrument.weights)
+            if (weights := position.product.log_weights) is not None:
                 rows.append(np.bincount(assets, weights, len(self.factors)))
             else:
                 alone.update(assets)
@@ -136,7 +134,7 @@ class BookValuation(Valuation):
         rows: list[ArrayLike] = [np.ones(len(self.factors))]
         for place in (place for place in self.others if len(self.rows(place)) > 1):
             position, ones = self.positions[place], np.ones(len(self.rows(place)))
-            own = np.array(getattr(position.instrument, "weights", ones))
+            own = position.product.weights
             for weights in (ones, own, own * position.today.today):
                 rows.append(np.bincount(self.rows(place), weights, len(self.factors)))
         return np.unique(np.array(rows, dtype=np.float64), axis=0)

@@ -1,20 +1,19 @@
 """Gathers the positions that one kernel can revalue: shares, forwards and Europeans."""
 
-from collections.abc import Collection
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
 from hpvar._base.errors import InputError
 from hpvar._base.typing import FloatArray, IntArray
 from hpvar._compute.inputs.book import FormulaPlan, unit_values
-from hpvar._finance.book import Book, in_position
-from hpvar._finance.conventions import sign
-from hpvar._finance.instruments.base import Instrument
-from hpvar._finance.instruments.linear import Forward, Spot
-from hpvar._finance.instruments.options import European
+from hpvar._finance.book import naming
+from hpvar._finance.conventions import discount
 from hpvar._finance.market import Market
+from hpvar._pricing.products import Held
+from hpvar._pricing.products.base import HasFormula, Product
 
 _LARGEST = 1e15  # of a growth factor, and of a price over a strike: the kernel may use floats
 
@@ -29,25 +28,34 @@ class Formulas:
 
     @classmethod
     def of(
-        cls, book: Book, market: Market, ageing: float, kinds: Collection[type[Instrument]]
+        cls, held: Sequence[Held], by_formula: Sequence[bool], market: Market, ageing: float
     ) -> Self | None:
-        """Gather the positions of those `kinds` that the kernel has, if there are any."""
-        kinds = {Spot, Forward, European}.intersection(kinds)
-        index = {name: place for place, name in enumerate(market.underlyings)}
-        rows = [
-            (place, quantity, *_terms(book.ids[place], instrument, market, index))
-            for place, (quantity, instrument) in enumerate(book)
-            if type(instrument) in kinds
-        ]
+        """Gather the positions that are valued `by_formula` and that the kernel has, if any."""
+        index, rows = {name: place for place, name in enumerate(market.underlyings)}, []
+        for place, (name, quantity, product) in enumerate(held):
+            if by_formula[place] and isinstance(product, HasFormula) and (terms := product.vanilla):
+                (underlying,), own = product.instrument._assets, product.instrument._own_vol
+                vol = market._vol[underlying] if own is None else own
+                inputs = market._spot[underlying], market._dividend[underlying], vol
+                rows.append(
+                    (
+                        place,
+                        quantity,
+                        index[underlying],
+                        *terms,
+                        *inputs,
+                        _years(name, product, market),
+                    )
+                )
         table = np.reshape(rows, (-1, 9))
-        _, _, _, signs, spot, strike, years, dividend, vol = table.T
+        _, _, _, signs, strike, spot, dividend, vol, years = table.T
         with np.errstate(all="ignore"):
             # Each has a row for today, and one for the horizon.
             left = np.array([years, np.maximum(years - ageing, 0.0)])
-            carry, discount = np.exp(-dividend * left), np.exp(-market.rate * left)
-            asset, cash = spot * carry, strike * discount
+            carry, bond = discount(dividend, left), discount(market.rate, left)
+            asset, cash = spot * carry, strike * bond
             ratio = np.where(signs != 0, asset / cash, 1.0)
-            factors = np.vstack([carry, discount, ratio])
+            factors = np.vstack([carry, bond, ratio])
             kept = np.flatnonzero(((factors > 1 / _LARGEST) & (factors < _LARGEST)).all(axis=0))
         if not len(kept):
             return None
@@ -62,7 +70,7 @@ class Formulas:
             amount=quantity * np.where(option, cash[1], asset[1]),
             ratio=ratio[1],
             deviation=deviation[1],
-            today=today * discount[0, kept] / discount[1, kept],
+            today=today * bond[0, kept] / bond[1, kept],
             constant=np.where(option, 0.0, quantity * (linear[0] - linear[1])),
         )
         return cls(places.astype(np.int64), np.where(option, today * cash[0], linear[0]), plan)
@@ -73,14 +81,9 @@ class Formulas:
         return used, replace(self.plan, row=row)
 
 
-def _terms(position: str, contract: Any, market: Market, index: dict[str, int]) -> list[float]:
-    name, own = contract.underlying, getattr(contract, "vol", None)
-    try:
-        years = 0.0 if isinstance(contract, Spot) else market._years(contract.expiry)
-    except InputError as error:
-        raise in_position(position, error) from None
-    return [
-        *(index[name], sign(contract.right) if isinstance(contract, European) else 0.0),
-        *(market._spot[name], getattr(contract, "strike", 0.0), years),
-        *(market._dividend[name], market._vol[name] if own is None else own),
-    ]
+def _years(name: str, product: Product, market: Market) -> float:
+    try:  # entering `naming` for each of thousands would take longer than the rest
+        return 0.0 if (expiry := product.instrument._expiry) is None else market._years(expiry)
+    except InputError:
+        with naming(name):
+            raise

@@ -13,23 +13,17 @@ from hpvar._compute.sampling.philox import Purpose, derived_seeds
 from hpvar._finance.book import naming
 from hpvar._finance.factors import Factors
 from hpvar._finance.instruments.base import Instrument
-from hpvar._finance.instruments.custom import Custom
-from hpvar._finance.instruments.options import American, Bermudan
 from hpvar._finance.market import Market
 from hpvar._finance.moves import Moves
 from hpvar._finance.state import MarketState
 from hpvar._pricing.api import Valuer
+from hpvar._pricing.derivatives import Derivatives
 from hpvar._pricing.greeks import expansion
-from hpvar._pricing.greeks.derivatives import Derivatives
 from hpvar._pricing.pricers.base import Pricer
 from hpvar._pricing.pricers.monte_carlo import Simulating
+from hpvar._pricing.products.base import Product
 from hpvar._risk.valuations.base import Losses
 from hpvar._risk.valuations.quadratic import Quadratic
-
-# The work of one scenario, in normals drawn. That of a user's function can only be guessed.
-_COST = 64
-_EARLY_EXERCISE_COST = 256
-_CALL_COST = 2**19
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +34,7 @@ class Position(ABC):
     ----------
     name : str
     quantity : float
-    instrument : Instrument
+    product : Product
     market : Market
         Today's, for the whole book.
     ageing : float
@@ -49,9 +43,14 @@ class Position(ABC):
 
     name: str
     quantity: float
-    instrument: Instrument
+    product: Product
     market: Market
     ageing: float
+
+    @property
+    def instrument(self) -> Instrument:
+        """What is held."""
+        return self.product.instrument
 
     @cached_property
     def today(self) -> MarketState:
@@ -61,7 +60,7 @@ class Position(ABC):
     @property
     def cost(self) -> int:
         """Roughly the work of one scenario apart from any inner paths, in normals drawn."""
-        return _COST * len(self.instrument._assets)
+        return self.product.cost
 
     @property
     def path_cost(self) -> int:
@@ -75,7 +74,8 @@ class Position(ABC):
 
     def derivatives(self) -> Derivatives:
         """Return the value of one unit, and its derivatives in prices and time."""
-        return expansion.of_position(self.name, self.instrument, self.market)
+        with naming(self.name):
+            return expansion.of_unit(self.product, self.today)
 
     def describe(self) -> dict[str, Any]:
         """Return any facts about this position that a result records."""
@@ -102,19 +102,11 @@ class RepricedPosition(Position):
     value: float
 
     @property
-    def cost(self) -> int:
-        """Roughly the work of one scenario apart from any inner paths, in normals drawn."""
-        if isinstance(self.instrument, Custom) and not self.instrument.batched:
-            return _CALL_COST
-        early = isinstance(self.instrument, American | Bermudan)
-        return _EARLY_EXERCISE_COST if early else super().cost
-
-    @property
     def path_cost(self) -> int:
         """The same for one inner path, or zero if there are none."""
         if not isinstance(self.pricer, Simulating):
             return 0
-        return self.pricer._cost(self.instrument, self.today) // self.pricer.paths
+        return self.pricer._cost(self.product, self.today) // self.pricer.paths
 
     def losses(self, engine: Engine, moves: Moves, inner: int) -> Losses:
         """Return the losses on moves of the instrument's factors, with so many inner paths."""
@@ -125,8 +117,8 @@ class RepricedPosition(Position):
             seed = derived_seeds(moves.seed, Purpose.INNER, [assets])[0]
             pricer = replace(pricer, paths=inner, seed=seed)
             state = replace(state, numbers=moves.numbers)
-        with naming(self.name, self.instrument):
-            values = Valuer(self.instrument, pricer, engine).values(state)
+        with naming(self.name):
+            values = Valuer(self.product, pricer, engine).values(state)
         total = self.quantity * (self.value - values.value)
         if values.deviations is None:
             return Losses(total)
@@ -155,7 +147,8 @@ class DeltaGammaPosition(Position):
     def _with_vega(self) -> Derivatives:
         if self.unit.vega.size:
             return self.unit
-        return expansion.of_position(self.name, self.instrument, self.market, vega_and_rho=True)
+        with naming(self.name):
+            return expansion.of_unit(self.product, self.today, vega_and_rho=True)
 
     def losses(self, engine: Engine, moves: Moves, inner: int) -> Losses:
         """Return the losses on moves of the instrument's factors."""

@@ -12,15 +12,16 @@ from hpvar._base.public import public
 from hpvar._compute.backends import host_engine
 from hpvar._compute.sampling.stream import Generator
 from hpvar._finance.book import Book, naming
-from hpvar._finance.instruments.base import Instrument
-from hpvar._finance.instruments.linear import Forward, Spot
 from hpvar._finance.market import Market
-from hpvar._pricing import pricers as _pricers
+from hpvar._finance.state import MarketState
+from hpvar._pricing import pricers
 from hpvar._pricing.api import Valuer
 from hpvar._pricing.greeks import expansion
 from hpvar._pricing.pricers.base import Pricer
 from hpvar._pricing.pricers.closed_form import ClosedForm
 from hpvar._pricing.pricers.monte_carlo import LEAST_PATHS, MonteCarlo, Simulating
+from hpvar._pricing.products import holdings
+from hpvar._pricing.products.base import OnPaths, Product
 from hpvar._risk.valuations import budget
 from hpvar._risk.valuations.book import BookValuation
 from hpvar._risk.valuations.formulas import Formulas
@@ -46,12 +47,13 @@ class DeltaGammaValuation(ValuationSettings):
 
     def _valuation(self, book: Book, market: Market, ageing: float) -> BookValuation:
         positions = []
-        for name, (quantity, instrument) in zip(book.ids, book, strict=True):
-            unit = expansion.of_position(name, instrument, market)
-            positions.append(DeltaGammaPosition(name, quantity, instrument, market, ageing, unit))
+        for name, quantity, product in holdings(book):
+            with naming(name):
+                unit = expansion.of_unit(product, MarketState.of(product.instrument, market))
+            positions.append(DeltaGammaPosition(name, quantity, product, market, ageing, unit))
             progress.report("greeks", len(positions), len(book))
         return BookValuation(
-            book, positions, math.fsum(d.quantity * d.unit.value[0] for d in positions)
+            book, positions, math.fsum(p.quantity * p.unit.value[0] for p in positions)
         )
 
 
@@ -61,23 +63,20 @@ class Repricing(ValuationSettings):
 
     _todays_work: ClassVar[int] = 2**31
 
-    def _pricer(self, instrument: Instrument) -> Pricer:
-        return _pricers.resolve("auto", instrument)
+    def _pricer(self, product: Product) -> Pricer:
+        return pricers.resolve("auto", product)
 
     def _valuation(self, book: Book, market: Market, ageing: float) -> BookValuation:
-        pricers = {type(instrument): instrument for _, instrument in book}
-        chosen = {kind: self._pricer(example) for kind, example in pricers.items()}
-        kinds = [kind for kind, pricer in chosen.items() if isinstance(pricer, ClosedForm)]
-        formulas, values = Formulas.of(book, market, ageing, kinds), np.full(len(book), np.nan)
+        held = holdings(book)
+        examples = {type(each.product): each.product for each in held}
+        chosen = {kind: self._pricer(example) for kind, example in examples.items()}
+        by_formula = [isinstance(chosen[type(each.product)], ClosedForm) for each in held]
+        formulas, values = Formulas.of(held, by_formula, market, ageing), np.full(len(book), np.nan)
         if formulas:
             values[formulas.places] = formulas.values
         positions = [
-            RepricedPosition(
-                name, quantity, contract, market, ageing, chosen[type(contract)], value
-            )
-            for name, (quantity, contract), value in zip(
-                book.ids, book, values.tolist(), strict=True
-            )
+            RepricedPosition(*each, market, ageing, chosen[type(each.product)], value)
+            for each, value in zip(held, values.tolist(), strict=True)
         ]
         rest = np.flatnonzero(np.isnan(values)).tolist()
         valued, error = _valued_today([positions[place] for place in rest], self._todays_work)
@@ -120,8 +119,8 @@ class Full(Repricing):
                 )
             object.__setattr__(self, "inner", inner)
 
-    def _pricer(self, instrument: Instrument) -> Pricer:
-        pricer = super()._pricer(instrument)
+    def _pricer(self, product: Product) -> Pricer:
+        pricer = super()._pricer(product)
         return (
             replace(pricer, generator=self.generator) if isinstance(pricer, Simulating) else pricer
         )
@@ -153,11 +152,10 @@ class Nested(Full):
 
     name = "nested"
 
-    def _pricer(self, instrument: Instrument) -> Pricer:
-        option = not isinstance(instrument, Spot | Forward)
-        if option and isinstance(instrument, MonteCarlo._instruments):
+    def _pricer(self, product: Product) -> Pricer:
+        if isinstance(product, OnPaths) and not product.is_linear:
             return MonteCarlo(generator=self.generator)
-        return super()._pricer(instrument)
+        return super()._pricer(product)
 
 
 def _valued_today(
@@ -170,16 +168,16 @@ def _valued_today(
     deviations = np.zeros(1)
     with host_engine(work=paths * path_cost) as engine:
         for position in positions:
-            best = _pricers.resolve("auto", position.instrument)
+            best = pricers.resolve("auto", position.product)
             best, own = (
                 replace(pricer, paths=paths) if isinstance(pricer, Simulating) else pricer
                 for pricer in (best, position.pricer)
             )
             with (
-                naming(position.name, position.instrument),
+                naming(position.name),
                 progress.part("price", len(valued), len(positions)),
             ):
-                found = Valuer(position.instrument, best, engine).values(position.today)
+                found = Valuer(position.product, best, engine).values(position.today)
             valued.append(replace(position, pricer=own, value=found.value.item()))
             if found.deviations is not None:
                 deviations = deviations + position.quantity * found.deviations[0]

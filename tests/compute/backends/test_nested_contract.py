@@ -8,6 +8,7 @@ from hpvar._compute.backends import host_engine
 from hpvar._compute.backends.reference import ReferenceEngine
 from hpvar._compute.inputs.systems import SOLVERS, Outcome
 from hpvar._finance.state import MarketState
+from hpvar._pricing.products import product_of
 from hpvar._xva.contracts import Inner, Nodes
 from hpvar._xva.netting import Nesting, NettingSet
 
@@ -26,7 +27,7 @@ def case(request):
     instrument = CONTRACTS[request.param]
     with host_engine(work=0) as cpu:
         contract = Nesting(True, 1, "auto").contract(
-            instrument, MarketState.of(instrument, MARKET), 1.0, cpu
+            product_of(instrument), MarketState.of(instrument, MARKET), 1.0, cpu
         )
     logs = np.random.default_rng(0).normal(0, 0.1, (2, 2100))
     alive = (np.arange(2100) < 1024) & (logs[0] < 0.05) | (np.arange(2100) >= 2048)  # a run is dead

@@ -9,6 +9,7 @@ import numpy as np
 from hpvar._base.typing import FloatArray, IntArray
 from hpvar._compute.backends.base import Engine
 from hpvar._compute.backends.batches import batches
+from hpvar._finance.conventions import discount
 from hpvar._kernels import early
 from hpvar._pricing.pricers.early import solves
 from hpvar._pricing.pricers.early.solves import SolverSettings
@@ -19,13 +20,13 @@ _CURVE_FROM = 256  # spots; fewer are quicker to value one by one
 
 
 def premiums(
-    scheme: SolverSettings, times: FloatArray, puts: FloatArray, x: FloatArray, engine: Engine
+    settings: SolverSettings, times: FloatArray, puts: FloatArray, x: FloatArray, engine: Engine
 ) -> FloatArray:
     """Return the premium at each `x`. It may be given as zero where exercise is due at once.
 
     Parameters
     ----------
-    scheme : SolverSettings
+    settings : SolverSettings
     times : ndarray
     puts : ndarray, shape (scenarios or 1, 4)
         The volatility, rate, dividend yield and years left.
@@ -40,20 +41,20 @@ def premiums(
         if not pays[0]:
             return np.zeros(len(x))
         if uncertain[0] and len(x) >= _CURVE_FROM and np.ptp(x) < solves.WIDEST_RUN * deviation[0]:
-            return solves.by_spot(scheme, times, puts[0], x, engine)
+            return solves.by_spot(settings, times, puts[0], x, engine)
 
     out, puts = np.zeros(len(x)), np.broadcast_to(puts, (len(x), 4))
     if (chosen := np.broadcast_to(pays & ~uncertain, len(x))).any():
         out[chosen] = _without_volatility(times, puts[chosen], x[chosen])
     if (chosen := np.broadcast_to(uncertain, len(x))).any():
-        out[chosen] = solves.by_volatility(scheme, times, puts[chosen], x[chosen], engine)
+        out[chosen] = solves.by_volatility(settings, times, puts[chosen], x[chosen], engine)
     if (chosen := uncertain & np.isnan(out)).any():
-        out[chosen] = _by_runs(scheme, times, puts[chosen], x[chosen], engine)
+        out[chosen] = _by_runs(settings, times, puts[chosen], x[chosen], engine)
     return out
 
 
 def _by_runs(
-    scheme: SolverSettings, times: FloatArray, puts: FloatArray, x: FloatArray, engine: Engine
+    settings: SolverSettings, times: FloatArray, puts: FloatArray, x: FloatArray, engine: Engine
 ) -> FloatArray:
     """Sort the scenarios into runs that can share a solve, and share those among threads."""
     order = np.lexsort((x, *puts.T))
@@ -61,11 +62,11 @@ def _by_runs(
     runs = _runs(puts, x)
     long = runs[:, 1] - runs[:, 0] >= _CURVE_FROM
     for start, stop in runs[long]:
-        found[start:stop] = solves.by_spot(scheme, times, puts[start], x[start:stop], engine)
+        found[start:stop] = solves.by_spot(settings, times, puts[start], x[start:stop], engine)
     runs, count = runs[~long], engine.host_threads()
     for batch in batches(range(len(runs)), count, first=4 * count):
         part = runs[batch.start : batch.stop]
-        early.premiums(scheme, times, puts[part[:, 0]], part, x, found, min(count, len(part)))
+        early.premiums(settings, times, puts[part[:, 0]], part, x, found, min(count, len(part)))
     out = np.empty(len(x))
     out[order] = found
     return out
@@ -85,7 +86,7 @@ def _without_volatility(times: FloatArray, puts: FloatArray, x: FloatArray) -> F
 
     def worth(time: FloatArray | float) -> FloatArray:
         payoff = -np.expm1(np.minimum(x + (rate - dividend) * time, 0.0))
-        return np.asarray(np.exp(-rate * time) * payoff)
+        return np.asarray(discount(rate, time) * payoff)
 
     with np.errstate(all="ignore"):
         # Interest and dividends balance at this time. It is NaN if they never do.

@@ -3,7 +3,6 @@
 import math
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -11,12 +10,15 @@ from hpvar._base.public import public
 from hpvar._base.typing import FloatArray
 from hpvar._compute.backends.base import Engine
 from hpvar._finance.conventions import sign
-from hpvar._finance.instruments.options import American, Bermudan, Option
+from hpvar._finance.instruments.options import Option
 from hpvar._finance.state import MarketState
-from hpvar._pricing.pricers.base import Pricer, Values
-from hpvar._pricing.pricers.closed_form import european
+from hpvar._pricing.pricers.base import Pricer
 from hpvar._pricing.pricers.early.premium import premiums
 from hpvar._pricing.pricers.early.solves import Solver, SolverSettings
+from hpvar._pricing.products import black_scholes
+from hpvar._pricing.products.base import Product
+from hpvar._pricing.products.vanilla import ExercisableOption
+from hpvar._pricing.values import Values
 
 # As fractions of the time left. Neither changes a value by 1e-6 of the strike.
 _NOW = 1e-11  # a date this near is today
@@ -30,28 +32,29 @@ _MOST_COST = 2**28  # of a batch: enough to start every thread, but not a GPU, w
 class EarlyExercise(Pricer):
     """Adds a solver's premium for early exercise to the closed form of the European."""
 
-    _instruments = (American, Bermudan)
+    _needs = ExercisableOption
 
     @abstractmethod
-    def _scheme(self) -> SolverSettings:
+    def _solver(self) -> SolverSettings:
         """Return the solver and its settings."""
 
-    def _cost(self, instrument: Any, state: MarketState) -> int:
+    def _cost(self, product: Product, state: MarketState) -> int:
         if len(state.vol) == len(state.rate) == 1:
-            return super()._cost(instrument, state)
+            return super()._cost(product, state)
         return min(_SOLVE_COST, _MOST_COST // len(state) + 1)
 
-    def _values(self, instrument: Any, state: MarketState, engine: Engine) -> Values:
-        years = state.years(instrument.expiry)
-        if isinstance(instrument, Bermudan):
-            times = state.times(instrument.dates, instrument.expiry)
+    def _values(self, product: Product, state: MarketState, engine: Engine) -> Values:
+        assert isinstance(product, ExercisableOption)
+        instrument, years = product.instrument, product.years(state)
+        if product.dates is not None:
+            times = product.times(state)
             now, times = times[0] <= _NOW * years, times[times > _NOW * years]
             times = times[np.diff(times, append=np.inf) > _SAME_DATE * years]
             early = len(times) > 1
         else:
             now, times, early = True, np.empty(0), years > 0
 
-        value = european(instrument, state, engine)
+        value = black_scholes.value(black_scholes.terms(instrument, state), state, engine)
         if early:
             value = value + self._premiums(instrument, times, state, engine)
         if now:
@@ -68,7 +71,7 @@ class EarlyExercise(Pricer):
         if option.right == "call":
             x, unit, yields = -x, spot, yields[::-1]
         terms = np.broadcast_arrays(state.vol[:, 0], *yields, state.years(option.expiry))
-        found = premiums(self._scheme(), times, np.column_stack(terms), x, engine)
+        found = premiums(self._solver(), times, np.column_stack(terms), x, engine)
         return np.asarray(unit * np.maximum(found, 0.0))
 
 
@@ -82,7 +85,7 @@ class Quadrature(EarlyExercise):
 
     name = "quadrature"
 
-    def _scheme(self) -> SolverSettings:
+    def _solver(self) -> SolverSettings:
         # The lattice is for the few degenerate Americans whose boundary cannot be found.
         return SolverSettings(Solver.QUADRATURE, FiniteDifference.steps, FiniteDifference.points)
 
@@ -119,7 +122,7 @@ class FiniteDifference(EarlyExercise):
         self._check_whole("steps", 8, 10_000)
         self._check_whole("points", 16, 10_000)
 
-    def _scheme(self) -> SolverSettings:
+    def _solver(self) -> SolverSettings:
         return SolverSettings(Solver.FINITE_DIFFERENCE, self.steps, self.points)
 
 
@@ -151,5 +154,5 @@ class Binomial(EarlyExercise):
     def __post_init__(self) -> None:
         self._check_whole("steps", 2, 50_000)
 
-    def _scheme(self) -> SolverSettings:
+    def _solver(self) -> SolverSettings:
         return SolverSettings(Solver.BINOMIAL, self.steps)

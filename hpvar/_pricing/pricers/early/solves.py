@@ -37,28 +37,28 @@ class SolverSettings(NamedTuple):
 
 
 def by_spot(
-    scheme: SolverSettings, times: FloatArray, put: FloatArray, x: FloatArray, engine: Engine
+    settings: SolverSettings, times: FloatArray, put: FloatArray, x: FloatArray, engine: Engine
 ) -> FloatArray:
     """Solve once, and look every spot up."""
-    return engine.interpolate(*_curve(scheme, times, put, x.min(), x.max()), x)
+    return engine.interpolate(*_curve(settings, times, put, x.min(), x.max()), x)
 
 
 def _curve(
-    scheme: SolverSettings, times: FloatArray, put: FloatArray, low: float, high: float
+    settings: SolverSettings, times: FloatArray, put: FloatArray, low: float, high: float
 ) -> tuple[FloatArray, FloatArray]:
     """Return the knots and the coefficients of the premium, as a piecewise cubic."""
     margin = 1e-3 * put[0] * np.sqrt(put[3])  # so that equal spots still span an interval
-    pieces = np.reshape(early.curve(scheme, times, put, low - margin, high + margin), (-1, 5)).T
+    pieces = np.reshape(early.curve(settings, times, put, low - margin, high + margin), (-1, 5)).T
     return np.append(pieces[0], high + margin), pieces[1:]
 
 
 def by_volatility(
-    scheme: SolverSettings, times: FloatArray, puts: FloatArray, x: FloatArray, engine: Engine
+    settings: SolverSettings, times: FloatArray, puts: FloatArray, x: FloatArray, engine: Engine
 ) -> FloatArray:
     """Interpolate between a few volatilities. It gives NaN wherever that is slow or inexact."""
     out = np.full(len(x), np.nan)
     # The error of a lattice is too uneven to interpolate, as is a Bermudan's with two boundaries.
-    uneven = scheme.method != Solver.QUADRATURE or (len(times) and puts[0, 1] < 0)
+    uneven = settings.method != Solver.QUADRATURE or (len(times) and puts[0, 1] < 0)
     if uneven or len(x) < _SERIES_FROM or np.ptp(puts[:, 1:], axis=0).any():
         return out
     octaves = np.log2(puts[:, 0] / puts[:, 0].min())
@@ -67,12 +67,12 @@ def by_volatility(
     for band in np.flatnonzero(np.bincount(bands) >= _SERIES_FROM):
         vol = puts[chosen := bands == band, 0]
         if len(np.unique(vol)) >= _SERIES_FROM and np.ptp(vol) > 1e-9 * vol[0]:
-            out[chosen] = _from_series(scheme, times, puts[0, 1:], vol, x[chosen], engine)
+            out[chosen] = _from_series(settings, times, puts[0, 1:], vol, x[chosen], engine)
     return out
 
 
 def _from_series(
-    scheme: SolverSettings,
+    settings: SolverSettings,
     times: FloatArray,
     terms: FloatArray,
     vol: FloatArray,
@@ -100,7 +100,7 @@ def _from_series(
         return out
     ends, deviations = np.array([above[near].min(), above[near].max()]), puts[:, 0] * root_years
     nodes = [
-        (_curve(scheme, times, put, *(start + ends * deviation)), start, deviation)
+        (_curve(settings, times, put, *(start + ends * deviation)), start, deviation)
         for put, start, deviation in zip(puts, edges, deviations, strict=True)
     ]
     for some in np.split(near, range(_CHUNK, len(near), _CHUNK)):

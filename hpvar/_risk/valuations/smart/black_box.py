@@ -1,17 +1,15 @@
 """A position's pricer, seen from outside."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from hpvar._base.typing import FloatArray
 from hpvar._compute.backends.base import Engine
 from hpvar._finance.book import naming
 from hpvar._finance.factors import Factors
-from hpvar._finance.instruments.custom import Custom
 from hpvar._finance.moves import Moves
 from hpvar._pricing.api import Valuer
 from hpvar._pricing.pricers.custom import UsersFunction
+from hpvar._pricing.products.custom import CustomProduct
 from hpvar._risk.valuations.positions import RepricedPosition
 
 
@@ -42,11 +40,9 @@ class BlackBox:
             return value
         position = self.position
         state = position.today.moved(Moves.of(self.factors, point[:, np.newaxis]), position.ageing)
-        with naming(position.name, position.instrument):
+        with naming(position.name):
             value = (
-                Valuer(position.instrument, position.pricer, self._engine)
-                .values(state)
-                .value.item()
+                Valuer(position.product, position.pricer, self._engine).values(state).value.item()
             )
         if keep:
             self.points = np.vstack([self.points, point])
@@ -57,9 +53,8 @@ class BlackBox:
 
 def modelled(position: RepricedPosition, moves: Moves, engine: Engine) -> FloatArray:
     """Return the values of the position's own cheap model, or ones if it has none."""
-    if not isinstance(position.instrument, Custom) or position.instrument.model is None:
+    if not isinstance(position.product, CustomProduct) or not (model := position.product.model):
         return np.ones(len(moves))
-    model = replace(position.instrument, pricer=position.instrument.model, batched=True)
     return (
         Valuer(model, UsersFunction(), engine)
         .values(position.today.moved(moves, position.ageing))

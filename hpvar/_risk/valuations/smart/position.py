@@ -13,7 +13,7 @@ from hpvar._compute.inputs.lookup import LookupTable
 from hpvar._finance.conventions import TRADING_DAYS
 from hpvar._finance.factors import Factors
 from hpvar._finance.moves import Moves
-from hpvar._pricing.greeks.derivatives import Derivatives
+from hpvar._pricing.derivatives import Derivatives
 from hpvar._risk.valuations.base import Losses
 from hpvar._risk.valuations.positions import RepricedPosition
 from hpvar._risk.valuations.smart.black_box import modelled

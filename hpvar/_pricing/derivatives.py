@@ -8,7 +8,6 @@ from hpvar._base.errors import InputError
 from hpvar._base.typing import FloatArray
 from hpvar._finance.instruments.base import Instrument
 from hpvar._finance.state import MarketState
-from hpvar._pricing.pricers.base import Values
 
 
 class Derivatives(NamedTuple):
@@ -47,13 +46,6 @@ def of_one_asset(
     """Pack exact figures."""
     figures: list[Any] = [[value], [[delta]], [[[gamma]]], [theta], [[vega]], [rho]]
     return Derivatives(*map(np.array, figures))
-
-
-def stacked(values: Values) -> FloatArray:
-    """Return a row for each scenario: its value, and then its deviations."""
-    if values.deviations is None:
-        return values.value[:, np.newaxis]
-    return np.column_stack([values.value, values.deviations])
 
 
 def theta_of(

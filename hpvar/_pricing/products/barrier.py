@@ -1,0 +1,98 @@
+"""Barrier options, whose Greeks come from carrying derivatives through their formula."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hpvar._base.typing import FloatArray
+from hpvar._compute.backends.base import Engine
+from hpvar._compute.inputs.option import OptionTerms
+from hpvar._finance.conventions import discount, sign
+from hpvar._finance.instruments.options import Barrier
+from hpvar._finance.state import MarketState
+from hpvar._pricing.derivatives import Derivatives, of_one_asset, theta_of
+from hpvar._pricing.products import black_scholes
+from hpvar._pricing.products.base import HasGreeks
+from hpvar._pricing.products.jet import Jet
+
+_LEAST_DEVIATION = 1e-9  # of the log price at expiry; with less, the path is taken as certain
+
+
+class BarrierProduct(HasGreeks):
+    """A European that a touch of a barrier starts or ends."""
+
+    instrument: Barrier
+
+    def barriers(self, state: MarketState) -> tuple[FloatArray, NDArray[np.bool_]]:
+        """Return its barrier, while that is live. A price at it is beyond."""
+        if self.instrument.breached:
+            return super().barriers(state)
+        gaps = self.instrument.barrier / state.spot - 1
+        return gaps, gaps < 0 if self.instrument._side > 0 else gaps <= 0
+
+    def value(self, state: MarketState, engine: Engine) -> FloatArray:
+        """Value it in each scenario. A touch at today's price stands, once time has passed."""
+        option = self.instrument
+        if not (option.breached or (state.is_later and option._is_touched_at(state.today.item()))):
+            return black_scholes.value(_live_terms(option, state), state, engine)
+        if option._knocks_in:
+            return black_scholes.value(black_scholes.terms(option, state), state, engine)
+        return np.full(len(state), 0.0 if option.breached else option.rebate)
+
+    def derivatives(self, state: MarketState) -> Derivatives:
+        """Differentiate one unit."""
+        option, years = self.instrument, self.years(state)
+        touches = _touches(option, state)
+        if touches == option._knocks_in:  # it is sure to pay as a European does
+            return black_scholes.derivatives(sign(option.right), option.strike, years, state)
+        if option.breached or _beyond(option, state, 0.0):
+            return of_one_asset(0.0 if option.breached else option.rebate)
+        by_spot, by_vol, by_rate = np.eye(3)
+        spot: Any = Jet(state.spot.item(), state.spot.item() * by_spot)
+        vol: Any = Jet(state.vol.item(), by_vol)
+        rate: Any = Jet(state.rate.item(), by_rate)
+        if touches is None:
+            found = _formula(_live_terms(option, state), spot, vol, rate)
+        else:  # only the rebate is left, and its date is known
+            growth = rate - state.dividend.item()
+            wait = np.log(option.barrier / spot) / growth if touches else years
+            found = option.rebate * discount(rate, wait)
+        jet = Jet.of(found)
+        delta, vega, rho = np.broadcast_to(jet.gradient, 3)
+        rest = of_one_asset(float(jet.value), delta, jet.curvature, vega=vega, rho=rho)
+        return rest._replace(theta=theta_of(rest.value, rest.delta, rest.gamma, state))
+
+
+def _live_terms(option: Barrier, state: MarketState) -> OptionTerms:
+    return black_scholes.terms(option, state)._replace(
+        barrier=option.barrier, side=option._side, knocks_in=option._knocks_in, rebate=option.rebate
+    )
+
+
+def _beyond(option: Barrier, state: MarketState, years: float) -> bool:
+    """Tell whether the forward for a date is at or beyond the barrier."""
+    forward = state.spot.item() * math.exp((state.rate - state.dividend).item() * years)
+    return option._is_touched_at(forward)
+
+
+def _touches(option: Barrier, state: MarketState) -> bool | None:
+    """Tell whether the barrier is touched by expiry, or return None if that is uncertain."""
+    if option.breached or _beyond(option, state, 0.0):
+        return True
+    years = state.years(option.expiry)
+    certain = state.vol.item() * math.sqrt(years) < _LEAST_DEVIATION
+    return _beyond(option, state, years) if certain else None
+
+
+def _formula(terms: OptionTerms, spot: Any, vol: Any, rate: Any) -> Any:
+    from hpvar._compute.inputs import formulas  # which imports SciPy
+
+    # A rebate at the touch is an even function of the root of this. It is smooth at zero but the
+    # root is not, so step aside.
+    variance = vol.value**2
+    radicand = (rate.value - terms.dividend - variance / 2) ** 2 + 2 * rate.value * variance
+    if terms.rebate and abs(radicand) < 1e-12 * variance**2:
+        rate = rate + 1e-10 * variance
+    return formulas.values(terms, spot, vol, rate)
