@@ -20,7 +20,7 @@ from hpvar._risk.figures import RiskFigures
 from hpvar._risk.losses.factor_loss import with_factors
 from hpvar._risk.methods import METHODS
 from hpvar._risk.methods.base import Job, Method
-from hpvar._risk.methods.tolerance import Size
+from hpvar._risk.methods.tolerance import TrialCount
 from hpvar._risk.tail import DEFAULT_TRIALS
 
 if TYPE_CHECKING:
@@ -63,7 +63,7 @@ def run(args: argparse.Namespace, console: Console) -> None:
     losses.check(args)
     methods.check(args)
     confidences = [checks.confidence(c) for c in args.confidence or [api.DEFAULT_CONFIDENCE]]
-    size = Size(args.trials, args.tolerance, args.max_trials)
+    size = TrialCount(args.trials, args.tolerance, args.max_trials)
     if size.tolerance is None:
         METHODS[args.method]._check(size.trials or DEFAULT_TRIALS, confidences)
     settings = given(args, "trials", "seed", "tolerance", "max_trials", "attribution")

@@ -183,7 +183,7 @@ class History:
     def gaps(self, start: int = 0) -> list[str]:
         """Return the assets that lack a price on some row from `start` on."""
         missing = np.isnan(self.levels[start:]).any(axis=0)
-        return [self.factors[column].title for column in np.flatnonzero(missing)]
+        return [self.factors[column].title for column in np.flatnonzero(missing).tolist()]
 
     def omissions(self) -> list[str]:
         """Return sentences on whatever the estimates leave out."""

@@ -12,14 +12,14 @@ from hpvar._compute.inputs.volatility import Scheme, VolatilityPlan
 from hpvar._compute.sampling.stream import Stream
 from hpvar._implied.dynamics import Dynamics
 from hpvar._implied.fourier import LogReturn
-from hpvar._risk.losses.base import Loss, LossDistribution, Prepared
+from hpvar._risk.losses.base import Loss, LossDistribution, PreparedLoss
 from hpvar._risk.valuations.base import Losses
 
 SIDES = {"long": -1, "short": 1}  # the loss is this times the log return
 MOST_STEPS = 20_000
 
 
-class ImpliedLoss(Loss, Prepared, LossDistribution):
+class ImpliedLoss(Loss, PreparedLoss, LossDistribution):
     """The loss ∓log(S / forward), which needs no preparation. `facts` go into results."""
 
     def __init__(
@@ -64,7 +64,7 @@ class ImpliedLoss(Loss, Prepared, LossDistribution):
     def _cost(self) -> int:
         return self._unchecked.cost
 
-    def _prepare(self, threads: int) -> Prepared:
+    def _prepare(self, threads: int) -> PreparedLoss:
         return self
 
     @property

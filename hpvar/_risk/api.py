@@ -21,7 +21,7 @@ from hpvar._risk.losses.delta_gamma import DeltaGamma, Vector
 from hpvar._risk.losses.distributions import StudentT
 from hpvar._risk.losses.factor_loss import FactorLoss
 from hpvar._risk.methods.base import Estimate, Job, Method
-from hpvar._risk.methods.tolerance import MOST_TRIALS, Size
+from hpvar._risk.methods.tolerance import MOST_TRIALS, TrialCount
 from hpvar._risk.results import INTERPOLATION, ProbabilityResult, VaRResult
 from hpvar._risk.valuations.base import PilotScenarios, Valuation
 
@@ -114,7 +114,7 @@ def var(
     """
     confidences = checks.confidences(confidence)
     chosen, job = methods.resolve(method), _job(loss, trials, seed, backend)
-    groupings, size = _groupings(attribution), Size(trials, tolerance, max_trials)
+    groupings, size = _groupings(attribution), TrialCount(trials, tolerance, max_trials)
     check_attribution(job, groupings, confidences, chosen)
     job = _fitted(size.applied(job, chosen, confidences), chosen, confidences, [])
     estimate = size.run(
@@ -193,7 +193,7 @@ def tail_probability(
     """
     thresholds = checks.numbers("threshold", threshold)
     chosen, job = methods.resolve(method), _job(loss, trials, seed, backend)
-    size = Size(trials, tolerance, max_trials)
+    size = TrialCount(trials, tolerance, max_trials)
     job = _fitted(size.applied(job, chosen, []), chosen, [], thresholds)
     estimate = size.run(partial(chosen._probabilities, thresholds=thresholds), job, chosen, [])
     fields = _fields(estimate, "threshold", thresholds, checks.is_several(threshold))

@@ -123,11 +123,11 @@ def estimate(
         var_error = found[0].spacing * math.hypot(error_of_sum(counts, sizes), 1.0)
         es_error = error_of_sum(excesses, sizes) / mass(trials, confidence)
         least = math.hypot(least_error, _starvation(sample, trials, confidence))
-        levels.append(level([each[:2] for each in found], (var_error, es_error), least))
+        levels.append(corrected([each[:2] for each in found], (var_error, es_error), least))
     return levels
 
 
-def chances(
+def probabilities(
     sample: Sample, trials: int, stream: Stream, thresholds: list[float]
 ) -> list[TailProbability]:
     """Return the probability of a loss beyond each threshold."""
@@ -140,13 +140,13 @@ def chances(
 
 
 def counted_probability(shares: list[float], error: float, trials: int) -> TailProbability:
-    """Return a `chance` from the shares of equally likely losses, and warn if it rests on few."""
+    """Return a probability from shares of equally likely losses, and warn if it rests on few."""
     if (count := round(shares[0] * trials)) < _LEAST_IN_TAIL:
         warn(
             f"Only {count} of {trials:,} losses lie beyond the threshold, so its probability is "
             "rough: use more of them, or the method 'importance'."
         )
-    return chance(shares, math.hypot(error, 1 / trials))
+    return corrected_probability(shares, math.hypot(error, 1 / trials))
 
 
 def jackknife(halves: Sequence[object]) -> list[float]:
@@ -154,10 +154,10 @@ def jackknife(halves: Sequence[object]) -> list[float]:
     return JACKKNIFE if halves else [1.0]
 
 
-def level(
+def corrected(
     figures: Sequence[ArrayLike], errors: tuple[float, float], least_error: float
 ) -> RiskFigures:
-    """Combine VaR and ES of a sample with those of any halves."""
+    """Take the bias of inner paths off VaR and ES of a sample, given those of any halves."""
     table = np.array(figures, dtype=np.float64)
     var, es = np.dot(jackknife(figures[1:]), table).tolist()
     es = max(es, var)
@@ -175,8 +175,8 @@ def level(
     )
 
 
-def chance(values: list[float], error: float) -> TailProbability:
-    """Combine the probability from a sample with those of any halves."""
+def corrected_probability(values: list[float], error: float) -> TailProbability:
+    """Do the same for a probability."""
     value = float(np.clip(np.dot(jackknife(values[1:]), values), 0.0, 1.0))
     bias = float(values[0] - value) if values[1:] else 0.0
     return TailProbability(value, math.hypot(error, bias * bias / values[0] if bias else 0.0), bias)

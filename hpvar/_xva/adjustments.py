@@ -62,7 +62,7 @@ def _regressed(target: FloatArray, value: FloatArray, states: FloatArray) -> Flo
     return np.asarray(solution[:-1] @ basis)
 
 
-class Figures(NamedTuple):
+class Estimates(NamedTuple):
     """Estimates, their standard errors, and the bias of nesting that has been taken off."""
 
     value: FloatArray
@@ -70,7 +70,7 @@ class Figures(NamedTuple):
     bias: FloatArray
 
 
-def estimated(whole: FloatArray, gaps: FloatArray | None) -> Figures:
+def estimated(whole: FloatArray, gaps: FloatArray | None) -> Estimates:
     """Average over the last axis. `gaps` is what halving the inner paths adds on some of the paths.
 
     A bias that falls as one over the inner paths is equal to the mean of those gaps.
@@ -78,12 +78,12 @@ def estimated(whole: FloatArray, gaps: FloatArray | None) -> Figures:
     bias, variance = 0 * whole[..., 0], whole.var(axis=-1, ddof=1) / whole.shape[-1]
     if gaps is not None:
         bias, variance = gaps.mean(axis=-1), variance + gaps.var(axis=-1, ddof=1) / gaps.shape[-1]
-    return Figures(whole.mean(axis=-1) - bias, np.sqrt(variance), bias)
+    return Estimates(whole.mean(axis=-1) - bias, np.sqrt(variance), bias)
 
 
 def figures(
     run: SimulatedExposures, terms: Adjustments, confidence: float
-) -> tuple[Figures, Figures]:
+) -> tuple[Estimates, Estimates]:
     """Return the four adjustments, and EPE, ENE and PFE as ``[3, date]``."""
     values = run.exposures.values
     reach = min(

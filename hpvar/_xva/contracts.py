@@ -57,7 +57,7 @@ class Nodes(NamedTuple):
         return Nodes(self.time, self.paths[start:stop], *arrays)
 
 
-class Inner(NamedTuple):
+class InnerPaths(NamedTuple):
     """The inner paths of a date: all of them, or one `half`."""
 
     paths: int
@@ -86,7 +86,7 @@ class Contract(ABC):
         return self.product.scale if isinstance(self.product, OnBasket) else 1.0
 
     @abstractmethod
-    def value(self, engine: Engine, nodes: Nodes, inner: Inner) -> FloatArray:
+    def value(self, engine: Engine, nodes: Nodes, inner: InnerPaths) -> FloatArray:
         """Value all that is paid later, at nodes before the end."""
 
     def _at(self, nodes: Nodes) -> MarketState:
@@ -111,15 +111,15 @@ def _vanilla(option: Option, today: MarketState) -> Vanilla:
     return Vanilla(today.spot.item(), sign(option.right), option.strike)
 
 
-class Explicit(Contract):
+class FormulaContract(Contract):
     """One whose value is a known function of the prices and the time."""
 
-    def value(self, engine: Engine, nodes: Nodes, inner: Inner) -> FloatArray:
+    def value(self, engine: Engine, nodes: Nodes, inner: InnerPaths) -> FloatArray:
         """Value what is paid later."""
         return priced(self.product, self._at(nodes), engine)
 
 
-class SettledByFormula(Explicit):
+class SettledByFormula(FormulaContract):
     """One whose payoff at expiry no kernel knows. Its formula gives that too, on the host."""
 
     @property
@@ -133,7 +133,7 @@ class SettledByFormula(Explicit):
         return priced(self.product, at_expiry, engine)
 
 
-class Watched(Contract):
+class BarrierContract(Contract):
     """A barrier option. Whether it was touched between two steps is drawn from the bridge."""
 
     product: BarrierProduct
@@ -149,7 +149,7 @@ class Watched(Contract):
             product, today, ByTouch(on_clock(times), _vanilla(option, today), touched, *terms)
         )
 
-    def value(self, engine: Engine, nodes: Nodes, inner: Inner) -> FloatArray:
+    def value(self, engine: Engine, nodes: Nodes, inner: InnerPaths) -> FloatArray:
         """Value what is paid later."""
         touched, state = (
             type(self.product)(replace(self.product.instrument, breached=True)),
@@ -158,7 +158,7 @@ class Watched(Contract):
         return np.where(nodes.alive, *(priced(p, state, engine) for p in (self.product, touched)))
 
 
-class Exercised(Contract):
+class ExercisableContract(Contract):
     """An American or a Bermudan on one asset, which its pricer values without simulation."""
 
     product: ExercisableOption
@@ -210,6 +210,6 @@ class Exercised(Contract):
         edges = finer[np.maximum(stops(finer).sum(axis=0) - 1, 0), [0, 1]]
         return np.where(ends == beyond, [-np.inf, np.inf], edges)
 
-    def value(self, engine: Engine, nodes: Nodes, inner: Inner) -> FloatArray:
+    def value(self, engine: Engine, nodes: Nodes, inner: InnerPaths) -> FloatArray:
         """Value what is paid later."""
         return nodes.alive * self._holding(self._at(nodes), engine)

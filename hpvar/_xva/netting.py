@@ -26,19 +26,19 @@ from hpvar._pricing.products.base import Exercisable, HasFormula, OnPaths, Produ
 from hpvar._pricing.products.vanilla import ExercisableOption
 from hpvar._risk.valuations.budget import power_of_two
 from hpvar._xva.contracts import (
+    BarrierContract,
     Contract,
-    Exercised,
-    Explicit,
-    Inner,
+    ExercisableContract,
+    FormulaContract,
+    InnerPaths,
     Nodes,
     SettledByFormula,
-    Watched,
     by_plan,
     on_clock,
     priced,
     waits_for_expiry,
 )
-from hpvar._xva.simulated import Simulated, with_rule
+from hpvar._xva.simulated import NestedContract, with_rule
 
 _LONGEST_BATCH, _NUMBERS_AT_ONCE = 2**15, 2**25
 _STATES = 3
@@ -98,11 +98,11 @@ class Nesting:
         ended = on_clock(product.years(today)) == 0
         match product:
             case Product(pays="never"):
-                return Explicit(product, today, None)
+                return FormulaContract(product, today, None)
             case BarrierProduct(instrument=option):
                 is_stepped = self.several_barriers or (option.rebate and not option._knocks_in)
                 steps = self.steps if is_stepped and not ended else 1
-                return Watched.of(product, today, today.times(steps, option.expiry))
+                return BarrierContract.of(product, today, today.times(steps, option.expiry))
             case Exercisable() if not ended:
                 return self._exercised(product, today, value, engine)
             case OnPaths() | Exercisable():
@@ -110,8 +110,8 @@ class Nesting:
                 # A formula knows nothing of the path so far.
                 by_formula = isinstance(product, HasFormula) and product.pays == "at expiry"
                 if ended or (by_formula and not self.forced):
-                    return Explicit(product, today, by_plan(plan, today))
-                return Simulated.of(product, today, plan, self.solver)
+                    return FormulaContract(product, today, by_plan(plan, today))
+                return NestedContract.of(product, today, plan, self.solver)
             case HasFormula(pays="at expiry"):
                 return SettledByFormula(product, today, None)
         raise InputError(
@@ -127,15 +127,15 @@ class Nesting:
         times = times[-1:] if waits_for_expiry(product.basket, today) else times
         if not isinstance(product, ExercisableOption):
             plan = with_rule(product.basket, today, times, value, engine)
-            return Simulated.of(product, today, plan, self.solver)
-        holder = Exercised.of(product, today, times, engine)
+            return NestedContract.of(product, today, plan, self.solver)
+        holder = ExercisableContract.of(product, today, times, engine)
         if not self.forced:
             return holder
         plan = exercise_rules.plan_with_features(product.basket, today, times)
-        return Simulated.of(product, today, plan, self.solver, holder.rule)
+        return NestedContract.of(product, today, plan, self.solver, holder.rule)
 
 
-class _Position(NamedTuple):
+class _Netted(NamedTuple):
     name: str
     quantity: float
     contract: Contract
@@ -148,7 +148,7 @@ class _Run:
 
     plan: OuterPlan
     seed: int
-    inner: list[Inner]
+    inner: list[InnerPaths]
     checked: int
     piece: int
 
@@ -159,7 +159,7 @@ class NettingSet:
     def __init__(self, book: Book, market: Market, nesting: Nesting, engine: Engine) -> None:
         self._rate, names = float(market.rate), market.underlyings
         self.value, places = 0.0, {name: i for i, name in enumerate(names)}
-        self._positions: list[_Position] = []
+        self._positions: list[_Netted] = []
         held = holdings(book)
         watched = (each.instrument for *_, each in held if isinstance(each, BarrierProduct))
         barriers = {(option.underlying, option._side) for option in watched}
@@ -171,7 +171,7 @@ class NettingSet:
                 contract = nesting.contract(product, today, value, engine)
             self.value += quantity * value
             assets = [places[asset] for asset in today.assets]
-            self._positions.append(_Position(name, quantity, contract, assets))
+            self._positions.append(_Netted(name, quantity, contract, assets))
         self.is_nested = any(position.contract.is_nested for position in self._positions)
         whole = MarketState.of_market(market)
         root = whole.vol.T * path_plans.loadings(whole.correlation)
@@ -180,7 +180,7 @@ class NettingSet:
         self._components = np.linalg.svd(root, full_matrices=False)[0][:, :_STATES]
 
     @property
-    def _settled_by_formula(self) -> list[tuple[_Position, SettledByFormula]]:
+    def _settled_by_formula(self) -> list[tuple[_Netted, SettledByFormula]]:
         return [
             (p, p.contract) for p in self._positions if isinstance(p.contract, SettledByFormula)
         ]
@@ -204,14 +204,14 @@ class NettingSet:
         need = 8 * (len(dates) * outer * (12 + _STATES) + plan.width * most)
         resources.require_memory(need, "Keeping the exposures", "use fewer outer paths or dates")
         for name, _, contract, _ in self._positions:
-            if isinstance(contract, Simulated):
+            if isinstance(contract, NestedContract):
                 with naming(name):
                     path_plans.check_range(contract.plan, contract.scenario, engine)
 
         own, *seeds = derived_seeds(seed, Purpose.OUTER, range(1 + len(dates)))
         checked = checked_paths(outer) * self.is_nested
         piece = min(most, 2**11 if self.is_nested else 2**13)
-        run = _Run(plan, own, list(map(Inner, inner, seeds)), checked, piece)
+        run = _Run(plan, own, list(map(InnerPaths, inner, seeds)), checked, piece)
         batches = list(engine.spread(partial(self._batch, run), range(outer), piece, most))
         *arrays, noise = (np.concatenate(parts, axis=-1) for parts in zip(*batches, strict=True))
         if not np.isfinite((found := Exposures(*arrays)).claims).all():
@@ -263,7 +263,7 @@ class NettingSet:
 
     def _nodes(
         self, plan: OuterPlan, visit: Visit, time: float, paths: range
-    ) -> Iterator[tuple[_Position, Nodes]]:
+    ) -> Iterator[tuple[_Netted, Nodes]]:
         """Yield each position that lasts beyond a date, and its nodes."""
         holding = -1
         for position in self._positions:

@@ -20,7 +20,7 @@ from hpvar._pricing.path_plans import Basket
 from hpvar._pricing.pricers import exercise_rules
 from hpvar._pricing.pricers.longstaff_schwartz import LongstaffSchwartz
 from hpvar._pricing.products.base import Product
-from hpvar._xva.contracts import Contract, Inner, Nodes, by_plan, on_clock
+from hpvar._xva.contracts import Contract, InnerPaths, Nodes, by_plan, on_clock
 
 LEAST_TO_REGRESS = 256  # inner paths; with fewer, the bias of foresight is not yet ∝ 1 / paths
 _FIT_PATHS = 2**17
@@ -51,7 +51,7 @@ def _triangular(plan: PathPlan, assets: tuple[str, ...]) -> FloatArray:
 
 
 @dataclass(frozen=True, eq=False)
-class Simulated(Contract):
+class NestedContract(Contract):
     """`plan` is that of its inner paths, with all of its dates."""
 
     plan: PathPlan
@@ -81,7 +81,7 @@ class Simulated(Contract):
         scenario = path_plans.scenarios(plan, today)
         return cls(product, today, rule or by_plan(plan, today), inner, scenario, solver)
 
-    def value(self, engine: Engine, nodes: Nodes, inner: Inner) -> FloatArray:
+    def value(self, engine: Engine, nodes: Nodes, inner: InnerPaths) -> FloatArray:
         """Value what is paid later. The paths start at a multiple of `RUN`."""
         ahead, paths, mark = self.plan.times > nodes.time, inner.paths, nodes.mark
         times, terms = self.plan.times[ahead] - nodes.time, self.plan.terms[ahead]

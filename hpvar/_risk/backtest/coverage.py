@@ -12,7 +12,7 @@ _ZONE_STARTS = (0.95, 0.9999)
 
 
 class Verdict(NamedTuple):
-    """A likelihood ratio statistic, and the chance of one so large if the model is right."""
+    """A likelihood ratio statistic, and the probability of one so large if the model is right."""
 
     statistic: float
     p_value: float
@@ -50,5 +50,5 @@ def zones(counts: Any, observations: Any, confidence: float) -> NDArray[np.str_]
 
     Yellow starts where a right model has no more exceptions 95% of the time, and red at 99.99%.
     """
-    chance = special.bdtr(counts, observations, 1 - confidence) * (np.asarray(counts) > 0)
-    return np.asarray(_ZONES[np.searchsorted(_ZONE_STARTS, chance, side="right")])
+    at_most = special.bdtr(counts, observations, 1 - confidence) * (np.asarray(counts) > 0)
+    return np.asarray(_ZONES[np.searchsorted(_ZONE_STARTS, at_most, side="right")])

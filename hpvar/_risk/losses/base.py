@@ -26,7 +26,7 @@ class LossDistribution(ABC):
         """Return the probability of a greater loss."""
 
 
-class Prepared(ABC):
+class PreparedLoss(ABC):
     """A loss as a function of independent standard normals, ready for any backend."""
 
     @property
@@ -96,7 +96,7 @@ class Loss(ABC):
         return DEFAULT_TRIALS
 
     @abstractmethod
-    def _prepare(self, threads: int) -> Prepared:
+    def _prepare(self, threads: int) -> PreparedLoss:
         """Do the work that all trials share. It is done once, and then kept."""
 
     def _describe(self) -> dict[str, object]:

@@ -18,7 +18,7 @@ from hpvar._finance.market import Market
 from hpvar._finance.state import MarketState
 from hpvar._pricing.greeks import expansion
 from hpvar._risk.losses import distributions
-from hpvar._risk.losses.base import Prepared
+from hpvar._risk.losses.base import PreparedLoss
 from hpvar._risk.losses.delta_gamma import DeltaGamma
 from hpvar._risk.losses.distributions import StudentT
 from hpvar._risk.losses.factor_loss import FactorLoss, QuadraticApproximation
@@ -162,7 +162,7 @@ class BookLoss(FactorLoss):
             self._models.append(super()._model(threads))
         return self._models[0]
 
-    def _prepare(self, threads: int) -> Prepared:
+    def _prepare(self, threads: int) -> PreparedLoss:
         if not self._is_quadratic:
             return Revaluation(self._model(threads), self._valuation, self._describe())
         prepared = self.delta_gamma._prepare(threads)

@@ -20,7 +20,7 @@ from hpvar._compute.linalg.reduction import reduce
 from hpvar._compute.sampling.stream import Stream
 from hpvar._finance.covariance import symmetrise
 from hpvar._finance.factors import FactorKind, Factors
-from hpvar._risk.losses.base import Prepared
+from hpvar._risk.losses.base import PreparedLoss
 from hpvar._risk.losses.distributions import StudentT, dof_of
 from hpvar._risk.losses.factor_loss import FactorLoss, QuadraticApproximation
 from hpvar._risk.valuations.base import Losses
@@ -30,7 +30,7 @@ Vector: TypeAlias = ArrayLike | Mapping[Any, float]
 
 
 @dataclass(frozen=True)
-class PreparedQuadratic(Prepared):
+class PreparedQuadratic(PreparedLoss):
     """A delta-gamma loss after its reduction."""
 
     form: TridiagonalForm

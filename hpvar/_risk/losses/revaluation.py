@@ -12,7 +12,7 @@ from hpvar._compute.backends.batches import chunks
 from hpvar._compute.inputs.factors import FactorDistribution
 from hpvar._compute.sampling.stream import Stream
 from hpvar._finance.moves import Moves
-from hpvar._risk.losses.base import Prepared
+from hpvar._risk.losses.base import PreparedLoss
 from hpvar._risk.valuations import budget
 from hpvar._risk.valuations.base import Losses, Valuation
 
@@ -20,7 +20,7 @@ _NUMBERS_PER_CHUNK, _WORK_PER_CHUNK = 2**22, 2**32
 
 
 @dataclass(frozen=True, eq=False)
-class Revaluation(Prepared):
+class Revaluation(PreparedLoss):
     """A model of the moves, and their valuation."""
 
     model: FactorDistribution

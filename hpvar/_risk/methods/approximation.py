@@ -22,7 +22,7 @@ from hpvar._compute.backends.batches import chunks
 from hpvar._compute.sampling.stream import Stream
 from hpvar._risk import tail
 from hpvar._risk.figures import RiskFigures, TailProbability
-from hpvar._risk.losses.base import Prepared
+from hpvar._risk.losses.base import PreparedLoss
 from hpvar._risk.methods.base import Estimate, Job, Method
 from hpvar._risk.valuations import budget
 
@@ -83,7 +83,7 @@ class _Recursion:
         self._xi = np.clip(self._xi, self._low, self._high)
         self._figures[:, 0] += self._xi
 
-    def level(self, least_error: float) -> RiskFigures:
+    def figures(self, least_error: float) -> RiskFigures:
         steps = self._noise.count
         pull = max(self._nearby / steps / (2 * _WINDOW), 0.05)  # the gain over the ideal one
         # One batch alone would put VaR here. The recursion is close to linear in these estimates.
@@ -95,7 +95,7 @@ class _Recursion:
             total, covariance = total + 2 * covariance + variance, covariance + variance
         es_error = self._noise.deviation([0.0, 0.0, 1.0]) / math.sqrt(steps)
         errors = alone * math.sqrt(total) / steps, es_error
-        return tail.level(list(self._figures / steps), errors, least_error)
+        return tail.corrected(list(self._figures / steps), errors, least_error)
 
 
 @dataclass(frozen=True)
@@ -129,7 +129,7 @@ class StochasticApproximation(Method):
                 for sample in _samples(job, prepared, engine, range(first, stop), size):
                     for state in states:
                         state.step(sample, size)
-            levels = [state.level(prepared.least_error(engine.precision)) for state in states]
+            levels = [state.figures(prepared.least_error(engine.precision)) for state in states]
             details = prepared.describe() | engine.describe()
         return Estimate(levels, engine.name, engine.precision, details, stop, job.seed)
 
@@ -148,18 +148,18 @@ class StochasticApproximation(Method):
                         )
             details = prepared.describe() | engine.describe()
         errors = (m.deviation(tail.JACKKNIFE) / math.sqrt(m.count) for m in moments)
-        chances = [
+        found = [
             tail.counted_probability(running.mean[: len(parts)].tolist(), error, stop)
             for running, error in zip(moments, errors, strict=True)
         ]
-        return Estimate(chances, engine.name, engine.precision, details, stop, job.seed)
+        return Estimate(found, engine.name, engine.precision, details, stop, job.seed)
 
     def _batch(self, job: Job) -> int:
         return budget.power_of_two(job.trials / _LEAST_STEPS, 1, _LARGEST_BATCH)
 
 
 def _samples(
-    job: Job, loss: Prepared, engine: Engine, trials: range, size: int
+    job: Job, loss: PreparedLoss, engine: Engine, trials: range, size: int
 ) -> Iterator[Sample]:
     stream = Stream("random", job.seed, loss.dimension, replicate_bits=0)
     for chunk in chunks(trials, size):

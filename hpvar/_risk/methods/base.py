@@ -17,7 +17,7 @@ from hpvar._compute.backends.base import Backend, Demand, Engine
 from hpvar._compute.sampling.stream import Stream
 from hpvar._finance.moves import Moves
 from hpvar._risk.figures import Figures, RiskFigures, TailProbability
-from hpvar._risk.losses.base import Loss, Prepared
+from hpvar._risk.losses.base import Loss, PreparedLoss
 from hpvar._risk.losses.factor_loss import FactorLoss, with_factors
 from hpvar._risk.losses.revaluation import Revaluation
 from hpvar._risk.valuations.base import PilotScenarios, Valuation
@@ -37,7 +37,7 @@ class Job:
     backend: Backend
     timings: Timings = field(default_factory=lambda: Timings(prepare=0.0, simulate=0.0))
 
-    def prepare(self) -> Prepared:
+    def prepare(self) -> PreparedLoss:
         """Prepare the loss, unless an earlier call has."""
         with self.timings.stage("prepare"):
             return self.loss._prepare(self.backend._host_threads()).sized(self.trials)

@@ -224,7 +224,7 @@ def _figures(losses: Losses, confidence: float, overlap: int, least_error: float
     es_error = excess.std() / ((1 - confidence) * math.sqrt(distinct))
     if confidence > 0.5:  # a handful of excesses can be alike by chance
         es_error = max(es_error, var_error)
-    return tail.level(figures, (var_error, es_error), least_error)
+    return tail.corrected(figures, (var_error, es_error), least_error)
 
 
 def _probability(losses: Losses, threshold: float, overlap: int) -> TailProbability:

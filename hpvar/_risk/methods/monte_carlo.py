@@ -11,14 +11,14 @@ from hpvar._compute.backends.base import Demand, Engine, Sample
 from hpvar._compute.sampling.stream import Generator, Stream
 from hpvar._risk import tail
 from hpvar._risk.figures import Figures, RiskFigures, TailProbability
-from hpvar._risk.losses.base import Prepared
+from hpvar._risk.losses.base import PreparedLoss
 from hpvar._risk.methods.base import Estimate, Job, Method
 
 
 class Simulation(NamedTuple):
     """A sample, and what it was drawn with. It lives until its engine closes."""
 
-    prepared: Prepared
+    prepared: PreparedLoss
     sample: Sample
     stream: Stream
     engine: Engine
@@ -68,4 +68,6 @@ class PlainMonteCarlo(Method):
     def _probabilities(self, job: Job, thresholds: list[float]) -> Estimate[TailProbability]:
         checks.integer("trials", job.trials, 2)
         with self.simulation(job) as run, job.timings.stage("quantile"):
-            return run.estimate(job, tail.chances(run.sample, job.trials, run.stream, thresholds))
+            return run.estimate(
+                job, tail.probabilities(run.sample, job.trials, run.stream, thresholds)
+            )

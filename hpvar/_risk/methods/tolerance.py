@@ -16,7 +16,7 @@ _MOST_GROWTH = 32
 
 
 @dataclass(frozen=True)
-class Size:
+class TrialCount:
     """The arguments of a public call that say how many trials to run. Any may be None."""
 
     trials: int | None

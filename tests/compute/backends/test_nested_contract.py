@@ -9,7 +9,7 @@ from hpvar._compute.backends.reference import ReferenceEngine
 from hpvar._compute.inputs.systems import SOLVERS, Outcome
 from hpvar._finance.state import MarketState
 from hpvar._pricing.products import product_of
-from hpvar._xva.contracts import Inner, Nodes
+from hpvar._xva.contracts import InnerPaths, Nodes
 from hpvar._xva.netting import Nesting, NettingSet
 
 ROUNDING = {"float32": 2e-5, "float64": 1e-11}
@@ -36,7 +36,7 @@ def case(request):
     def values(engine):
         with pytest.MonkeyPatch.context() as patch:  # fewer paths keep the stand-in quick
             patch.setattr("hpvar._xva.simulated.LEAST_TO_REGRESS", 48)
-            found = contract.value(engine, nodes, Inner(6, seed=5, half=1))
+            found = contract.value(engine, nodes, InnerPaths(6, seed=5, half=1))
         assert not found[~alive].any()
         return found[alive]
 

@@ -8,7 +8,7 @@ from hpvar._base.errors import InputError, once_each
 from hpvar._compute.backends import host_engine
 from hpvar._compute.forms import DiagonalForm
 from hpvar._risk.figures import Figures, RiskFigures, TailProbability
-from hpvar._risk.losses.base import LossDistribution, Prepared
+from hpvar._risk.losses.base import LossDistribution, PreparedLoss
 from hpvar._risk.losses.revaluation import Revaluation
 from hpvar._risk.methods.base import Estimate, Job, Method
 
@@ -36,7 +36,7 @@ class Analytic(Method):
         return Estimate(figures, job.backend._host_name(), "float64", prepared.describe())
 
     @contextmanager
-    def _distribution(self, job: Job, prepared: Prepared) -> Iterator[LossDistribution]:
+    def _distribution(self, job: Job, prepared: PreparedLoss) -> Iterator[LossDistribution]:
         """Yield the distribution that this method gives a loss, or refuse the loss."""
         if self.name == "exact" and (own := prepared.distribution):
             yield own

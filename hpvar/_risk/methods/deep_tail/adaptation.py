@@ -8,25 +8,27 @@ from hpvar._compute.inputs.twist import Mixture
 from hpvar._compute.sampling.philox import Purpose, derived_seeds
 from hpvar._risk.methods.deep_tail.probes import Probes
 from hpvar._risk.methods.deep_tail.sampler import Sampler
-from hpvar._risk.methods.deep_tail.weighted import Aim, Weighted
+from hpvar._risk.methods.deep_tail.weighted import Tails, WeightedSample
 
 _LEAST_EFFICIENCY = 0.05  # the effective size of a tail, over the draws that are aimed at it
 _UNCOVERED = 100  # times the tail's probability: a weight at which a region is as good as missed
-_MOST_SHIFTS, _ALIKE = 20, 0.7
-_ROUNDS, _ELITE = 6, 0.1
+_MOST_SHIFTS = 20
+_ALIKE = 0.7  # the cosine from which two directions share a shift
+_ROUNDS, _ROUNDS_IN_TAIL = 6, 3  # at most, and once the pilots reach every tail
+_ELITE = 0.1  # the share of a component's draws that stands in for a tail not yet reached
 _LEAST_PROBABILITY = 1e-15
 
 
-def deepest(sample: Weighted, aim: Aim) -> tuple[float, float]:
+def deepest(sample: WeightedSample, tails: Tails) -> tuple[float, float]:
     """Return the start and the probability of the deepest tail, as far as a sample can tell."""
-    start = max(sample.starts(aim))
-    found = min(aim.probabilities, default=sample.weights[sample.losses.total > start].sum())
+    start = max(sample.starts(tails))
+    found = min(tails.probabilities, default=sample.weights[sample.losses.total > start].sum())
     return start, float(np.clip(found, _LEAST_PROBABILITY, 0.5))
 
 
-def is_efficient(sample: Weighted, aim: Aim, components: int) -> bool:
+def is_efficient(sample: WeightedSample, tails: Tails, components: int) -> bool:
     """Tell whether enough draws reach every tail, with weights that are even enough."""
-    least = min(map(sample.effective_size, sample.starts(aim)))
+    least = min(map(sample.effective_size, sample.starts(tails)))
     return least >= _LEAST_EFFICIENCY * len(sample.weights) / max(components - 1, 1)
 
 
@@ -42,13 +44,13 @@ def adapted(
     mixture: Mixture,
     probes: Probes,
     lost: list[int],
-    aim: Aim,
+    tails: Tails,
     size: int,
     seed: int,
 ) -> Mixture:
     """Add shifted normals where the probes found most, and fit them to pilots of `size` trials."""
     ranked = sorted(range(len(probes.losses)), key=lambda i: (i not in lost, -probes.losses[i]))
-    rank = len(sampler.guide.form.linear)
+    rank = len(sampler.approximation.form.linear)
     chosen: list[int] = []
     axes = probes.directions[:, :rank] / np.linalg.norm(probes.directions[0, :rank])
     for i in ranked:
@@ -66,15 +68,15 @@ def adapted(
         sample, losses = draws.sample, draws.sample.losses.total
         # Each tail counts alike. One that few draws reach yet is stood in for by the worst draws.
         reachable = np.quantile(losses, 1 - _ELITE / len(mixture.shares), method="lower")
-        starts = np.minimum(sample.starts(aim), reachable)
-        tails = [losses > x if (losses > x).any() else losses >= x for x in starts]
-        mass = sum(sample.weights * inside / sample.weights[inside].sum() for inside in tails)
+        starts = np.minimum(sample.starts(tails), reachable)
+        regions = [losses > x if (losses > x).any() else losses >= x for x in starts]
+        mass = sum(sample.weights * inside / sample.weights[inside].sum() for inside in regions)
         elite = np.flatnonzero(mass)
         points = draws.points(sampler.engine)[elite]
         owned = special.softmax(mixture.log_ratios(points), axis=0) * np.asarray(mass)[elite]
         mixture = _refitted(mixture, fixed, points, owned, untwisted)
-        arrivals += bool(max(sample.starts(aim)) <= reachable)
-        if arrivals == 3:
+        arrivals += bool(max(sample.starts(tails)) <= reachable)
+        if arrivals == _ROUNDS_IN_TAIL:
             break
     kept = (np.arange(len(means)) == 0) | (mixture.shares > 1e-3)
     return Mixture(*(array[kept] for array in mixture))

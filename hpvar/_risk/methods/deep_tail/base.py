@@ -10,26 +10,26 @@ from hpvar._base.errors import InputError, warn
 from hpvar._compute.backends.base import Demand, Engine
 from hpvar._risk.figures import Figures, RiskFigures, TailProbability
 from hpvar._risk.methods.base import Estimate, Job, Method
-from hpvar._risk.methods.deep_tail.weighted import Aim, Weighted
+from hpvar._risk.methods.deep_tail.weighted import Tails, WeightedSample
 
 _LOW_EFFECTIVE_SIZE = 50
 
 
 @dataclass(frozen=True)
-class Drawn:
+class TailSample:
     """A weighted sample, the losses that it took, and the least error of one."""
 
-    sample: Weighted
+    sample: WeightedSample
     valuations: int
     least_error: float
     details: dict[str, object]
 
 
-class Weighing(Method):
+class DeepTailMethod(Method):
     """A method whose one weighted sample serves every confidence and threshold."""
 
     @abstractmethod
-    def _draw(self, job: Job, engine: Engine, aim: Aim) -> Drawn:
+    def _draw(self, job: Job, engine: Engine, tails: Tails) -> TailSample:
         """Sample the tails that are aimed at."""
 
     def _check(self, trials: int, confidences: list[float]) -> None:
@@ -47,23 +47,27 @@ class Weighing(Method):
         )
 
     def _estimate(self, job: Job, confidences: list[float]) -> Estimate[RiskFigures]:
-        aim = Aim([1 - confidence for confidence in confidences], [])
-        return self._read(job, aim, confidences, Weighted.level)
+        tails = Tails([1 - confidence for confidence in confidences], [])
+        return self._read(job, tails, confidences, WeightedSample.figures)
 
     def _probabilities(self, job: Job, thresholds: list[float]) -> Estimate[TailProbability]:
-        return self._read(job, Aim([], thresholds), thresholds, Weighted.chance)
+        return self._read(job, Tails([], thresholds), thresholds, WeightedSample.probability)
 
     def _read(
-        self, job: Job, aim: Aim, at: list[float], read: Callable[[Weighted, float, float], Figures]
+        self,
+        job: Job,
+        tails: Tails,
+        at: list[float],
+        read: Callable[[WeightedSample, float, float], Figures],
     ) -> Estimate[Figures]:
         demand = Demand(job.trials, 8 * job.loss._cost)
         with job.backend._open(demand, job.timings) as engine:
             with job.timings.stage("simulate"):
-                drawn = self._draw(job, engine, aim)
+                drawn = self._draw(job, engine, tails)
             details = drawn.details | engine.describe()
         with job.timings.stage("quantile"):
             figures = [read(drawn.sample, each, drawn.least_error) for each in at]
-            size = min(map(drawn.sample.effective_size, drawn.sample.starts(aim)))
+            size = min(map(drawn.sample.effective_size, drawn.sample.starts(tails)))
         if size < _LOW_EFFECTIVE_SIZE:
             warn(
                 f"The effective sample size of the tail is only {size:.0f}, so the figures and "

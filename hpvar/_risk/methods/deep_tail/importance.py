@@ -15,18 +15,18 @@ from hpvar._compute.sampling.stream import Generator
 from hpvar._risk.losses.factor_loss import with_factors
 from hpvar._risk.losses.revaluation import Revaluation
 from hpvar._risk.methods.base import Job
-from hpvar._risk.methods.deep_tail.base import Drawn, Weighing
-from hpvar._risk.methods.deep_tail.weighted import Aim
+from hpvar._risk.methods.deep_tail.base import DeepTailMethod, TailSample
+from hpvar._risk.methods.deep_tail.weighted import Tails
 
 _LEAST_TRIALS, _PILOT, _ADAPTING = 2**10, 2**14, 2**12
 
 
 @public
 @dataclass(frozen=True)
-class Importance(Weighing):
+class Importance(DeepTailMethod):
     """Settings for importance sampling, by an exponential twist of the delta-gamma form.
 
-    The true loss is evaluated on every draw. If the form proves a poor guide to it, pilot runs
+    The true loss is evaluated on every draw. If the form proves far from it, pilot runs
     adapt the draws. See ``docs/deep-tail.md``.
 
     Parameters
@@ -37,7 +37,7 @@ class Importance(Weighing):
         The share of the draws that are not twisted, from 1/32 to 1. It keeps the weights
         under about its inverse.
     adapt : bool
-        Whether to check the guide, and adapt if it is poor.
+        Whether to check the form against the true loss, and adapt if it is poor.
     generator : {"sobol", "random"}
 
     Examples
@@ -70,42 +70,44 @@ class Importance(Weighing):
         super()._check(trials, confidences)
         checks.integer("trials", trials, _LEAST_TRIALS)
 
-    def _draw(self, job: Job, engine: Engine, aim: Aim) -> Drawn:
+    def _draw(self, job: Job, engine: Engine, tails: Tails) -> TailSample:
         from hpvar._risk.methods.deep_tail import adaptation, twisting
         from hpvar._risk.methods.deep_tail.probes import Probes
         from hpvar._risk.methods.deep_tail.sampler import Sampler
 
         Demand(job.trials, 0).require_host_memory(copies=12)
-        prepared, truth = job.prepare(), None
+        prepared, loss, truth = job.prepare(), with_factors(job.loss), None
         with job.timings.stage("prepare"):
-            guide = with_factors(job.loss)._approximation(job.backend._host_threads())
-            twists = twisting.twists(guide.form, guide.dof, aim) if self.untwisted < 1 else []
-        if guide.model is not None:
-            truth = Revaluation(
-                guide.model, with_factors(job.loss)._valuation.sized(job.trials), {}
+            approximation = loss._approximation(job.backend._host_threads())
+            twists = (
+                twisting.twists(approximation.form, approximation.dof, tails)
+                if self.untwisted < 1
+                else []
             )
-        n = len(guide.form.linear) + (guide.dof is not None)
-        laws = np.array([(np.zeros(n), np.ones(n)), *(twist[:2] for twist in twists)])
+        if approximation.model is not None:
+            truth = Revaluation(approximation.model, loss._valuation.sized(job.trials), {})
+        n = len(approximation.form.linear) + (approximation.dof is not None)
+        means, deviations = np.stack([(np.zeros(n), np.ones(n)), *(t[:2] for t in twists)], axis=1)
         shares = np.array(
             [self.untwisted, *[(1 - self.untwisted) / max(len(twists), 1)] * len(twists)]
         )
-        mixture = Mixture(laws[:, 0], laws[:, 1], shares / shares.sum())
-        sampler, adapted = Sampler(guide, truth, engine, self.generator), False
+        mixture = Mixture(means, deviations, shares / shares.sum())
+        sampler, adapted = Sampler(approximation, truth, engine, self.generator), False
 
         checked = self.adapt and truth is not None
         draws = sampler.draw(mixture, min(job.trials, _PILOT) if checked else job.trials, job.seed)
         if checked and truth is not None:
-            start, probability = adaptation.deepest(draws.sample, aim)
+            start, probability = adaptation.deepest(draws.sample, tails)
             probes = Probes.sent(truth, engine, probability, job.seed)
             lost = adaptation.missed(probes, mixture, start, probability)
-            adapted = bool(lost) or not adaptation.is_efficient(draws.sample, aim, len(shares))
+            adapted = bool(lost) or not adaptation.is_efficient(draws.sample, tails, len(shares))
             if adapted:
                 size = min(job.trials, _ADAPTING)
-                mixture = adaptation.adapted(sampler, mixture, probes, lost, aim, size, job.seed)
+                mixture = adaptation.adapted(sampler, mixture, probes, lost, tails, size, job.seed)
             if adapted or job.trials > _PILOT:
                 draws = sampler.draw(mixture, job.trials, job.seed)
             if adapted:
-                start, probability = adaptation.deepest(draws.sample, aim)
+                start, probability = adaptation.deepest(draws.sample, tails)
                 if probes.confirm(
                     engine, adaptation.missed(probes, mixture, start, probability), start
                 ):
@@ -114,4 +116,4 @@ class Importance(Weighing):
         strata = 1 if sample.strata is None else int(sample.strata.max()) + 1
         facts = {"components": len(mixture.shares), "strata": strata, "adapted": adapted}
         details = prepared.describe() | facts
-        return Drawn(sample, job.trials, prepared.least_error(engine.precision), details)
+        return TailSample(sample, job.trials, prepared.least_error(engine.precision), details)

@@ -15,12 +15,13 @@ from hpvar._base import progress
 from hpvar._base.typing import FloatArray, IntArray
 from hpvar._compute.backends.base import Engine
 from hpvar._compute.sampling.stream import Stream
-from hpvar._risk.losses.base import Prepared
-from hpvar._risk.methods.deep_tail.weighted import Aim, Weighted
+from hpvar._risk.losses.base import PreparedLoss
+from hpvar._risk.methods.deep_tail.weighted import Tails, WeightedSample
 from hpvar._risk.valuations.base import Losses
 
 POPULATIONS = 32
-_ACCEPTANCE, _TUNING = 0.35, 2.0
+_ACCEPTANCE = 0.35  # the share of proposals to accept, to which the step is tuned
+_TUNING = 2.0  # the change in the log of the step, per unit of that share's miss
 _LEAST_PROBABILITY = 1e-20
 
 
@@ -46,7 +47,9 @@ class _Particles:
 class Splitter:
     """One run. `valuations` counts the losses that it has computed."""
 
-    def __init__(self, loss: Prepared, engine: Engine, size: int, moves: int, seed: int) -> None:
+    def __init__(
+        self, loss: PreparedLoss, engine: Engine, size: int, moves: int, seed: int
+    ) -> None:
         self._loss, self._engine, self._moves = loss, engine, moves
         self._size, self._count = size // POPULATIONS, size // POPULATIONS * POPULATIONS
         self._stream = Stream("random", seed, loss.dimension, replicate_bits=0)
@@ -69,11 +72,11 @@ class Splitter:
         lengths = np.einsum("ij,ij->i", points, points)
         return _Particles(points, total, np.zeros(len(total)) if gap is None else gap, lengths)
 
-    def run(self, aim: Aim, survival: float, fixed: Sequence[float] | None) -> Weighted:
+    def run(self, tails: Tails, survival: float, fixed: Sequence[float] | None) -> WeightedSample:
         """Climb through the `fixed` thresholds, or else until the deepest tail is well filled."""
         population = np.arange(self._count) // self._size
         weights, left = np.full(POPULATIONS, 1 / self._count), []
-        adaptive = self._adaptive(aim, survival, weights)
+        adaptive = self._adaptive(tails, survival, weights)
         for threshold in adaptive if fixed is None else ((loss, math.inf) for loss in fixed):
             alive = self.particles.above(*threshold)
             if not alive.any():
@@ -89,18 +92,18 @@ class Splitter:
         kept = masses > 0
         found = Losses(losses[kept], gaps[kept] if self._noisy else None)
         sizes = [np.ones(POPULATIONS, dtype=np.int64)]
-        return Weighted(found, masses[kept], np.tile(population, len(left))[kept], sizes)
+        return WeightedSample(found, masses[kept], np.tile(population, len(left))[kept], sizes)
 
     def _adaptive(
-        self, aim: Aim, survival: float, weights: FloatArray
+        self, tails: Tails, survival: float, weights: FloatArray
     ) -> Iterator[tuple[float, float]]:
         """Yield thresholds that each leave `survival` of the weight. The caller updates it."""
-        least = min(aim.probabilities, default=_LEAST_PROBABILITY)
+        least = min(tails.probabilities, default=_LEAST_PROBABILITY)
         while weights.sum() * self._size * survival > least:
             order = np.lexsort((self.particles.lengths, self.particles.losses))
             masses = np.cumsum(weights[order // self._size])
             at = order[np.searchsorted(masses, (1 - survival) * masses[-1])]
-            if self.particles.losses[at] > max(aim.thresholds, default=math.inf):
+            if self.particles.losses[at] > max(tails.thresholds, default=math.inf):
                 return
             yield float(self.particles.losses[at]), float(self.particles.lengths[at])
 

@@ -12,7 +12,7 @@ from hpvar._compute.sampling.stream import Generator, Stream
 from hpvar._risk.losses.factor_loss import QuadraticApproximation
 from hpvar._risk.losses.revaluation import Revaluation
 from hpvar._risk.methods.analytic.survivals import survivals
-from hpvar._risk.methods.deep_tail.weighted import Weighted
+from hpvar._risk.methods.deep_tail.weighted import WeightedSample
 from hpvar._risk.valuations.base import Losses
 
 _REPLICATES, _LEAST_REPLICATES = 128, 4  # in all, and of a component
@@ -22,7 +22,7 @@ _LEAST_IN_STRATUM = 100
 class Draws(NamedTuple):
     """A weighted sample, its quadratic, and the plan and the trials of each component."""
 
-    sample: Weighted
+    sample: WeightedSample
     quadratic: FloatArray
     stream: Stream
     parts: list[tuple[TwistPlan, range]]
@@ -36,9 +36,9 @@ class Draws(NamedTuple):
 
 @dataclass(frozen=True)
 class Sampler:
-    """A guide, and the true loss in the guide's coordinates unless it is the quadratic itself."""
+    """A loss's quadratic, and the true loss in the same coordinates unless the two are one."""
 
-    guide: QuadraticApproximation
+    approximation: QuadraticApproximation
     truth: Revaluation | None
     engine: Engine
     generator: Generator
@@ -56,7 +56,10 @@ class Sampler:
         mixture = mixture._replace(shares=np.diff(stops, prepend=0) / trials)
 
         parts = [
-            (TwistPlan(self.guide.form, self.guide.dof, mixture, k), range(stop - run.sum(), stop))
+            (
+                TwistPlan(self.approximation.form, self.approximation.dof, mixture, k),
+                range(stop - run.sum(), stop),
+            )
             for k, (run, stop) in enumerate(zip(runs, stops.tolist(), strict=True))
         ]
         quadratic, weights = np.hstack([self.engine.run(p, stream, own) for p, own in parts])
@@ -64,7 +67,9 @@ class Sampler:
         if self.truth is not None:
             losses = Losses.joined([self._losses(plan, stream, own) for plan, own in parts])
         replicates = np.arange(trials) >> stream.replicate_bits
-        return Draws(Weighted(losses, weights / trials, replicates, runs), quadratic, stream, parts)
+        return Draws(
+            WeightedSample(losses, weights / trials, replicates, runs), quadratic, stream, parts
+        )
 
     def _losses(self, plan: TwistPlan, stream: Stream, trials: range) -> Losses:
         assert self.truth is not None
@@ -72,7 +77,7 @@ class Sampler:
         moved = replace(self.truth, model=self.truth.model.twisted(mean, deviation))
         return moved.losses(self.engine, stream, trials)
 
-    def stratified(self, draws: Draws, twists: int, strata: int) -> Weighted:
+    def stratified(self, draws: Draws, twists: int, strata: int) -> WeightedSample:
         """Cut the draws of the first `twists` twists into about equal strata of the quadratic.
 
         The weights in each are scaled to its exact probability. That gains as much as fixing the
@@ -84,7 +89,7 @@ class Sampler:
             count = min(strata, len(values) // _LEAST_IN_STRATUM)
             if len(cuts := np.arange(1, count) * len(values) // max(count, 1)):
                 edges = (values[cuts - 1] + values[cuts]) / 2
-                beyond = survivals(self.guide.form, self.guide.dof, edges)
+                beyond = survivals(self.approximation.form, self.approximation.dof, edges)
                 known |= {e: p for e, p in zip(edges, beyond, strict=True) if not np.isnan(p)}
 
         # Where twists overlap or the quadratic is flat, strata would be too thin.

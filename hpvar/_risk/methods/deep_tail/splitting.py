@@ -16,15 +16,16 @@ from hpvar._compute.backends.base import Engine
 from hpvar._compute.sampling.philox import Purpose, derived_seeds
 from hpvar._risk.losses.revaluation import Revaluation
 from hpvar._risk.methods.base import Job
-from hpvar._risk.methods.deep_tail.base import Drawn, Weighing
-from hpvar._risk.methods.deep_tail.weighted import Aim
+from hpvar._risk.methods.deep_tail.base import DeepTailMethod, TailSample
+from hpvar._risk.methods.deep_tail.weighted import Tails
 
+_UNVISITED = 2.5  # deviations short of a probe: if no particle got further, they missed its way
 _LEAST_PARTICLES, _PILOT_PARTICLES = 2**12, 2**8
 
 
 @public
 @dataclass(frozen=True)
-class Splitting(Weighing):
+class Splitting(DeepTailMethod):
     """Settings for multilevel splitting, which needs no Greeks. See ``docs/deep-tail.md``.
 
     Parameters
@@ -75,30 +76,30 @@ class Splitting(Weighing):
             len(self.thresholds) if self.thresholds else max(math.ceil(adaptive) - 1, 0)
         )
 
-    def _draw(self, job: Job, engine: Engine, aim: Aim) -> Drawn:
+    def _draw(self, job: Job, engine: Engine, tails: Tails) -> TailSample:
         from hpvar._risk.methods.deep_tail import adaptation
         from hpvar._risk.methods.deep_tail.particles import Splitter
         from hpvar._risk.methods.deep_tail.probes import Probes
 
-        loss, work, spent = job.prepare(), self._work(aim.probabilities), 0
-        if aim.thresholds and not (self.thresholds or self.particles):
+        loss, work, spent = job.prepare(), self._work(tails.probabilities), 0
+        if tails.thresholds and not (self.thresholds or self.particles):
             (seed,) = derived_seeds(job.seed, Purpose.PILOTS, [0])
             pilot = Splitter(loss, engine, _PILOT_PARTICLES, self.moves, seed)
-            pilot.run(aim, self.survival, None)
+            pilot.run(tails, self.survival, None)
             work, spent = pilot.valuations // _PILOT_PARTICLES, pilot.valuations
         size = self.particles or max((job.trials - spent) // work, _LEAST_PARTICLES)
         memory = 8 * size * (4 * loss.dimension + 8 * work // self.moves + 20)
         resources.require_memory(memory, f"Keeping {size:,} particles", "use fewer")
         splitter = Splitter(loss, engine, size, self.moves, job.seed)
-        sample = splitter.run(aim, self.survival, self.thresholds)
+        sample = splitter.run(tails, self.survival, self.thresholds)
         if isinstance(loss, Revaluation):
-            start, probability = adaptation.deepest(sample, aim)
+            start, probability = adaptation.deepest(sample, tails)
             probes = Probes.sent(loss, engine, probability, job.seed)
             found = np.flatnonzero(probes.losses > start)
             reached = (splitter.particles.points[:4096] @ probes.directions[found].T).max(axis=0)
-            if probes.confirm(engine, found[reached < probes.radius - 2.5].tolist(), start):
+            if probes.confirm(engine, found[reached < probes.radius - _UNVISITED].tolist(), start):
                 self._warn_of_missed_losses("importance")
         details = loss.describe() | {"particles": size, "thresholds": splitter.thresholds}
-        return Drawn(
+        return TailSample(
             sample, spent + splitter.valuations, loss.least_error(engine.precision), details
         )

@@ -17,29 +17,30 @@ from hpvar._compute.forms import DiagonalForm
 from hpvar._compute.sampling import student
 from hpvar._risk.methods.analytic import saddlepoint
 from hpvar._risk.methods.analytic.cgf import CGF
-from hpvar._risk.methods.deep_tail.weighted import Aim
+from hpvar._risk.methods.deep_tail.weighted import Tails
 
 _SAME_DEPTH = 0.4  # deviations: tails this close share a twist
 _MOST_TWISTS = 8
+_COMMON = 0.4  # a tail with this probability needs no twist
 _ROUGHLY: Any = {"xatol": 0.05}
 _DEEPEST = 25.0  # deviations; a twist that would go further is aimed beyond the quadratic's reach
 
 
 class Twist(NamedTuple):
-    """The law of each coordinate, and how many deviations into the tail it goes."""
+    """The distribution of each coordinate, and how many deviations into the tail it goes."""
 
     mean: FloatArray
     deviation: FloatArray
     depth: float
 
 
-def twists(form: DiagonalForm, dof: float | None, aim: Aim) -> list[Twist]:
+def twists(form: DiagonalForm, dof: float | None, tails: Tails) -> list[Twist]:
     """Return a twist for each tail that the quadratic can reach, but one for those close by."""
     if not (form.linear.any() or form.quadratic.any()):
         return []
     found = [
-        *(_for_probability(form, dof, p) for p in aim.probabilities if p < 0.4),
-        *(_for_threshold(form, dof, x) for x in aim.thresholds),
+        *(_for_probability(form, dof, p) for p in tails.probabilities if p < _COMMON),
+        *(_for_threshold(form, dof, x) for x in tails.thresholds),
     ]
     found = sorted((t for t in found if _SAME_DEPTH < t.depth < _DEEPEST), key=lambda t: -t.depth)
     gap = max(_SAME_DEPTH, np.ptp([t.depth for t in found] or 0) / (_MOST_TWISTS - 1))

@@ -13,7 +13,7 @@ from hpvar._risk.figures import RiskFigures, TailProbability
 from hpvar._risk.valuations.base import Losses
 
 
-class Aim(NamedTuple):
+class Tails(NamedTuple):
     """The tails that a sample is for: those of some probabilities, or beyond some thresholds."""
 
     probabilities: list[float]
@@ -21,7 +21,7 @@ class Aim(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Weighted:
+class WeightedSample:
     """Draws whose weights, summed over any set of them, estimate its probability.
 
     Attributes
@@ -62,9 +62,9 @@ class Weighted:
         """Return the least loss that is exceeded with at most this probability."""
         return float(self.losses.total[self._place(probability)])
 
-    def starts(self, aim: Aim) -> list[float]:
+    def starts(self, tails: Tails) -> list[float]:
         """Return the loss at which each tail starts."""
-        return [*map(self.quantile, aim.probabilities), *aim.thresholds]
+        return [*map(self.quantile, tails.probabilities), *tails.thresholds]
 
     def effective_size(self, threshold: float) -> float:
         """Return the number of equal weights that those from `threshold` on are as good as."""
@@ -84,29 +84,30 @@ class Weighted:
         return float(np.hypot.reduce(errors) * _student_factor(sums[errors.argmax()].astype(float)))
 
     @cached_property
-    def _parts(self) -> list[tuple[float, "Weighted"]]:
+    def _parts(self) -> list[tuple[float, "WeightedSample"]]:
         """The samples of the jackknife, each with its coefficient."""
         halves = [replace(self, losses=Losses(half)) for half in self.losses.halves]
         return list(zip(tail.jackknife(halves), [self, *halves], strict=True))
 
-    def level(self, confidence: float, least_error: float) -> RiskFigures:
+    def figures(self, confidence: float, least_error: float) -> RiskFigures:
         """Return the figures at a confidence."""
-        p, figures = 1 - confidence, []
+        p, found = 1 - confidence, []
         beyond, excess = np.zeros((2, len(self.weights)))
         for coefficient, part in self._parts:
             var = part.quantile(p)
             over = np.maximum(part.losses.total - var, 0.0)
-            figures.append(np.array([var, var + (self.weights * over).sum() / p]))
+            found.append(np.array([var, var + (self.weights * over).sum() / p]))
             beyond += coefficient * (over > 0)
             excess += coefficient * over
         # The quantile is itself a draw, which leaves the probability uncertain by its weight.
         relative = math.hypot(self._error(beyond), self.weights[self._place(p)]) / p
+        # The slope of VaR in the log of the probability is taken over enough errors to be smooth.
         reach = min(max(6 * relative, 0.1), 1.0)
         low, high = (self.quantile(p * math.exp(side * reach)) for side in (1, -1))
         errors = relative * (high - low) / (2 * reach), self._error(excess) / p
-        return tail.level(figures, errors, least_error)
+        return tail.corrected(found, errors, least_error)
 
-    def chance(self, threshold: float, least_error: float) -> TailProbability:
+    def probability(self, threshold: float, least_error: float) -> TailProbability:
         """Return the probability of a loss beyond a threshold."""
         beyond = [part.losses.total > threshold for _, part in self._parts]
         error = self._error(np.dot([coefficient for coefficient, _ in self._parts], beyond))
@@ -117,7 +118,7 @@ class Weighted:
         ]
         shifted = self.weights[np.abs(self.losses.total - threshold) < least_error].sum() / 2
         values = [float(self.weights[each].sum()) for each in beyond]
-        return tail.chance(values, math.hypot(error, one, shifted))
+        return tail.corrected_probability(values, math.hypot(error, one, shifted))
 
 
 def _student_factor(sums: FloatArray) -> float:
@@ -129,4 +130,6 @@ def _student_factor(sums: FloatArray) -> float:
     if not (spread := np.ptp(sums)):
         return 1.0
     squares = np.square((sums - sums.mean()) / spread)
-    return float(1 + 1.25 * squares.var() / (2 * len(sums) * squares.mean() ** 2))
+    per_dof = squares.var() / (2 * len(sums) * squares.mean() ** 2)  # Satterthwaite's
+    # Student's quantile is z·(1 + (z² + 1) / (4·dof)) to first order, and here z is 2.
+    return float(1 + (2**2 + 1) / 4 * per_dof)

@@ -15,8 +15,10 @@ from hpvar._risk.valuations.smart import interpolators
 from hpvar._risk.valuations.smart.cauchy import distances
 from hpvar._risk.valuations.smart.interpolators import Interpolant, Scouts, least_squares
 
-_GAIN = 0.3
-_DEEPEST = 3
+_GAIN = 0.3  # the share of the errors that a break may leave
+_DEEPEST = 3  # breaks within breaks
+# A jump may be anywhere in its gap, while two fits that meet have all but placed a kink.
+_AT_JUMP, _AT_KINK = 2.0, 0.4
 _SUSPECTS = 3  # the scouts that are missed by most, beside which a break is looked for
 _APART = 0.05  # of a gap
 _ROUNDING = 1e-10
@@ -67,11 +69,9 @@ class Break(NamedTuple):
         if (unsure := (self.low < along) & (along < self.high)).any():
             left, right = (side.function(points[unsure]) for side in self.sides)
             confirmed = self.is_kink and min(len(side.misses) for side in self.sides) > 1
-            # The chance of that grows with the distance from the nearer scout.
-            chance = np.minimum(along - self.low, self.high - along)[unsure] / (
-                self.high - self.low
-            )
-            found[unsure] = np.abs(left - right) * chance * (0.4 if confirmed else 2.0)
+            # The probability of that grows with the distance from the nearer scout.
+            wrong = np.minimum(along - self.low, self.high - along)[unsure] / (self.high - self.low)
+            found[unsure] = np.abs(left - right) * wrong * (_AT_KINK if confirmed else _AT_JUMP)
         return found
 
 
