@@ -96,7 +96,7 @@ def test_what_it_cannot_do_is_refused():
         hv.price(DIGITAL, MARKET, "monte-carlo")
     with pytest.raises(hv.InputError, match="no closed form for the Greeks of this Digital"):
         hv.greeks(DIGITAL, MARKET, "closed-form")
-    with pytest.raises(hv.InputError, match="which this Digital lacks"):
+    with pytest.raises(hv.InputError, match="which this Digital does not have"):
         hv.greeks(DIGITAL, MARKET, "malliavin")
 
 

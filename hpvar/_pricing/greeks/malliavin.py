@@ -69,7 +69,8 @@ class Malliavin:
 def obstacle(product: Product, state: MarketState) -> str | None:
     """Return the reason why no weights exist, or None if they do."""
     if not isinstance(product, OnPaths) or product.pays != "at expiry":
-        return f"a known payoff of the prices at expiry alone, which this {product.name} lacks"
+        kind = product.name
+        return f"a known payoff of the prices at expiry alone, which this {kind} does not have"
     if state.vol.min() * math.sqrt(product.years(state)) < _LEAST_DEVIATION:
         return "time left to expiry, and a volatility above zero for every asset"
     if np.linalg.eigvalsh(state.correlation)[0] < _LEAST_EIGENVALUE:
