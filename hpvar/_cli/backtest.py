@@ -7,7 +7,7 @@ from hpvar._base.errors import InputError
 from hpvar._cli import losses, methods, options, terminal
 from hpvar._cli.console import Console
 from hpvar._cli.invocation import Invocation
-from hpvar._cli.parsing import default, given, number
+from hpvar._cli.parsing import flag, given, number
 from hpvar._report import summary
 
 HELP = "Compare a book's rolling VaR with the losses that followed."
@@ -18,10 +18,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.usage = "%(prog)s --book FILE --prices FILE... [options]"
     losses.add_book(parser, market=hv.backtest, loss=hv.backtest)
     group = parser.add_argument_group("the test")
-    text = f"a fraction (default: {default(hv.backtest, 'confidence')})"
-    group.add_argument("--confidence", type=number, metavar="C", help=text)
-    for flag, which in (("--start", "first"), ("--end", "last")):
-        group.add_argument(flag, metavar="DATE", help=f"the {which} to test, as in 2008-12-31")
+    flag(group, "--confidence C", number, "a fraction", hv.backtest)
+    flag(group, "--start DATE", str, "the first to test, as in 2008-12-31")
+    flag(group, "--end DATE", str, "the last to test, as in 2008-12-31")
     losses.add_distribution(group)
     methods.add(parser, group, hv.backtest)
     options.add_backend(parser)

@@ -8,7 +8,7 @@ import hpvar as hv
 from hpvar._base import checks
 from hpvar._base.errors import InputError
 from hpvar._cli import options
-from hpvar._cli.parsing import SEVERAL, default, given, number, refuse, whole_number
+from hpvar._cli.parsing import default, flag, given, number, refuse, whole_number
 from hpvar._io.source import Source
 
 _FLAGS = (
@@ -25,34 +25,30 @@ def add(parser: argparse.ArgumentParser) -> None:
     from hpvar._implied.objective import WEIGHTS
 
     group = parser.add_argument_group("quotes")
-    group.add_argument("--chain", metavar="FILE", help="option chains, one a day", **SEVERAL)
-    group.add_argument("--fit", metavar="FILE", help="saved fits, to use as they are", **SEVERAL)
+    flag(group, "--chain FILE ...", str, "option chains, one a day")
+    flag(group, "--fit FILE ...", str, "saved fits, to use as they are")
     which = group.add_mutually_exclusive_group()
-    which.add_argument("--expiry", metavar="DATE", help="one, or several to fit jointly", **SEVERAL)
+    flag(which, "--expiry DATE ...", str, "one, or several to fit jointly")
     text = "take each chain's expiry that is nearest to N calendar days away"
-    which.add_argument("--days", type=whole_number, metavar="N", help=text)
-    text = "those to fit (default: all in the files)"
-    group.add_argument("--underlying", metavar="NAME", help=text, **SEVERAL)
-    group.add_argument("--root", metavar="NAME", help="such as SPXW, where two share an expiry")
-    group.add_argument("--date", metavar="DATE", help="of the quotes, if the file lacks it")
-    group.add_argument("--spot", type=number, metavar="PRICE", help="if the file lacks it")
-    group.add_argument("--rate", type=number, metavar="R", help="(default: from put-call parity)")
-    group.add_argument("--exercise", choices=("european", "american"), help="of the options")
+    flag(which, "--days N", whole_number, text)
+    flag(group, "--underlying NAME ...", str, "those to fit", "all in the files")
+    flag(group, "--root NAME", str, "such as SPXW, where two share an expiry")
+    flag(group, "--date DATE", str, "of the quotes, if the file lacks it")
+    flag(group, "--spot PRICE", number, "if the file lacks it")
+    flag(group, "--rate R", number, "", "from put-call parity")
+    flag(group, "--exercise", ("european", "american"), "of the options")
 
     group = parser.add_argument_group("calibration")
-    text = f"one or both (default: {default(hv.calibrate, 'model')})"
-    group.add_argument("--model", choices=list(MODELS), help=text, **SEVERAL)
+    flag(group, "--model ...", MODELS, "one or both", hv.calibrate)
     low, high = default(hv.calibrate, "moneyness")
     text = f"the strikes to fit, as fractions of the forward (default: {low} {high})"
     group.add_argument("--moneyness", type=number, nargs=2, metavar=("LOW", "HIGH"), help=text)
-    text = "average the volatilities of the last N chains (default: 1)"
-    group.add_argument("--smooth", type=whole_number, metavar="N", help=text)
-    text = f"(default: {default(hv.calibrate, 'method')})"
-    group.add_argument("--calibration", choices=list(FITTERS), help=text)
-    group.add_argument("--weights", choices=WEIGHTS, help=f"(default: {hv.LeastSquares.weights})")
-    group.add_argument("--paths", type=whole_number, metavar="N", help="for nelder-mead")
-    text = f"of each of those paths (default: {hv.NelderMead.steps})"
-    group.add_argument("--calibration-steps", type=whole_number, metavar="N", help=text)
+    flag(group, "--smooth N", whole_number, "average the volatilities of the last N chains", 1)
+    flag(group, "--calibration", FITTERS, "", default(hv.calibrate, "method"))
+    flag(group, "--weights", WEIGHTS, "", hv.LeastSquares)
+    flag(group, "--paths N", whole_number, "for nelder-mead")
+    text = "of each of those paths"
+    flag(group, "--calibration-steps N", whole_number, text, hv.NelderMead.steps)
 
 
 def check(args: argparse.Namespace) -> None:

@@ -10,7 +10,7 @@ from hpvar._base.version import __version__
 from hpvar._cli import chains, options, terminal
 from hpvar._cli.console import Console
 from hpvar._cli.invocation import Invocation
-from hpvar._cli.parsing import SEVERAL, Once, default, given, number, refuse, whole_number
+from hpvar._cli.parsing import Once, default, flag, given, number, refuse, whole_number
 from hpvar._risk.results import SCHEMA
 from hpvar._risk.tail import DEFAULT_TRIALS
 
@@ -26,19 +26,15 @@ def configure(parser: argparse.ArgumentParser) -> None:
     chains.add(parser)
     group = parser.add_argument_group("risk")
     levels = " ".join(map(str, default(hv.Fit.risk, "confidence")))
-    text = f"one or more fractions (default: {levels})"
-    group.add_argument("--confidence", type=number, metavar="C", help=text, **SEVERAL)
-    text = "in trading days (default: each fit's last expiry)"
-    group.add_argument("--horizon-days", type=number, metavar="DAYS", help=text)
-    text = "exact is by Fourier inversion (default: %(default)s)"
-    method = default(hv.Fit.risk, "method")
-    group.add_argument("--method", choices=("exact", "sobol", "random"), default=method, help=text)
-    text = f"(default: {DEFAULT_TRIALS})"
-    group.add_argument("--trials", type=whole_number, metavar="N", help=text)
-    text = f"(default: {default(hv.var, 'seed')})"
-    group.add_argument("--seed", type=whole_number, metavar="S", help=text)
-    group.add_argument("--scheme", metavar="NAME", help="qe or euler; for ou, euler or absolute")
-    group.add_argument("--steps", type=whole_number, metavar="N", help="(default: 256 or more)")
+    flag(group, "--confidence C ...", number, "one or more fractions", levels)
+    flag(group, "--horizon-days DAYS", number, "in trading days", "each fit's last expiry")
+    methods = "exact", "sobol", "random"
+    flag(group, "--method", methods, "exact is by Fourier inversion", hv.Fit.risk)
+    parser.set_defaults(method=default(hv.Fit.risk, "method"))
+    flag(group, "--trials N", whole_number, "", DEFAULT_TRIALS)
+    flag(group, "--seed S", whole_number, "", hv.var)
+    flag(group, "--scheme NAME", str, "qe or euler; for ou, euler or absolute")
+    flag(group, "--steps N", whole_number, "", "256 or more")
     group.add_argument("--save", action=Once, metavar="FILE.json", help="write the fit")
     options.add_backend(parser)
     options.add_reading(parser, prices=False)

@@ -9,7 +9,7 @@ import hpvar as hv
 from hpvar._base import checks
 from hpvar._base.errors import InputError
 from hpvar._cli import options
-from hpvar._cli.parsing import SEVERAL, Call, Once, default, given, number, refuse, whole_number
+from hpvar._cli.parsing import Call, Group, default, flag, given, number, refuse, whole_number
 from hpvar._finance.estimators import ESTIMATORS
 from hpvar._io.source import Source
 from hpvar._risk.losses.book import DRIFTS
@@ -29,59 +29,48 @@ _ONLY_FOR_BOOKS = (
 _ONLY_FOR_SENSITIVITIES = ("covariance", "trades")
 
 
-def add_market(parser: argparse.ArgumentParser, market: Call) -> argparse._ArgumentGroup:
+def add_market(parser: argparse.ArgumentParser, market: Call) -> Group:
     """Add the flags of a book and its market, with the defaults of the call `market`."""
     group = parser.add_argument_group("a book and its prices")
-    group.add_argument("--book", action=Once, metavar="FILE", help="a table of positions")
+    flag(group, "--book FILE", str, "a table of positions")
     text = "daily prices, joined on date; NAME=FILE names a file's one asset"
-    group.add_argument("--prices", metavar="FILE", help=text, **SEVERAL)
-    for name, metavar, meaning in (("rate", "R", "risk-free rate"), ("dividend", "Q", "yield")):
-        value = default(market, name)
-        text = f"the continuous {meaning}, as a fraction (default: {value:g})"
-        group.add_argument(f"--{name}", type=number, metavar=metavar, help=text)
-    text = f"use the latest N returns (default: {default(market, 'window') or 'all'})"
-    group.add_argument("--window", type=whole_number, metavar="N", help=text)
-    text = f"of the covariance (default: {default(market, 'estimator')})"
-    group.add_argument("--estimator", choices=ESTIMATORS, help=text)
-    text = f"of --estimator ewma (default: {hv.EWMA.decay})"
-    group.add_argument("--decay", type=number, metavar="D", help=text)
+    flag(group, "--prices FILE ...", str, text)
+    flag(group, "--rate R", number, "the continuous risk-free rate, as a fraction", market)
+    flag(group, "--dividend Q", number, "the continuous yield, as a fraction", market)
+    window = default(market, "window") or "all"
+    flag(group, "--window N", whole_number, "use the latest N returns", window)
+    flag(group, "--estimator", ESTIMATORS, "of the covariance", market)
+    flag(group, "--decay D", number, "of --estimator ewma", hv.EWMA)
     return group
 
 
 def add_book(parser: argparse.ArgumentParser, market: Call, loss: Call) -> None:
     """Add those, and the flags that make a loss of the book, with the defaults of `loss`."""
     group = add_market(parser, market)
-    text = f"how to value the book at the horizon (default: {default(loss, 'valuation')})"
-    group.add_argument("--valuation", choices=VALUATIONS, help=text)
-    text = "inner paths for each scenario, a power of two from 64 (default: about 2 sqrt(trials))"
-    group.add_argument("--inner", type=whole_number, metavar="N", help=text)
-    text = "for smart: the most calls to each position's pricer (default: 24 for each factor)"
-    group.add_argument("--budget", type=whole_number, metavar="N", help=text)
-    text = f"for smart: how to place scouts and interpolate (default: {hv.Smart.strategy})"
-    group.add_argument("--strategy", choices=STRATEGIES, help=text)
-    text = f"in trading days (default: {default(loss, 'horizon_days')})"
-    group.add_argument("--horizon-days", type=number, metavar="DAYS", help=text)
-    text = f"the mean of log returns (default: {default(loss, 'drift')})"
-    group.add_argument("--drift", choices=DRIFTS, help=text)
+    flag(group, "--valuation", VALUATIONS, "how to value the book at the horizon", loss)
+    text = "inner paths for each scenario, a power of two from 64"
+    flag(group, "--inner N", whole_number, text, "about 2 sqrt(trials)")
+    text = "for smart: the most calls to each position's pricer"
+    flag(group, "--budget N", whole_number, text, "24 for each factor")
+    text = "for smart: how to place scouts and interpolate"
+    flag(group, "--strategy", STRATEGIES, text, hv.Smart)
+    flag(group, "--horizon-days DAYS", number, "in trading days", loss)
+    flag(group, "--drift", DRIFTS, "the mean of log returns", loss)
 
 
-def add_distribution(group: argparse._ArgumentGroup) -> None:
+def add_distribution(group: Group) -> None:
     """Add the flags of the distribution of the factors."""
-    text = f"of the factors (default: {default(hv.BookLoss, 'distribution')})"
-    group.add_argument("--distribution", choices=DISTRIBUTIONS, help=text)
-    text = f"the degrees of freedom of student-t (default: {hv.StudentT.dof:g})"
-    group.add_argument("--dof", type=number, metavar="N", help=text)
+    flag(group, "--distribution", DISTRIBUTIONS, "of the factors", hv.BookLoss)
+    flag(group, "--dof N", number, "the degrees of freedom of student-t", hv.StudentT)
 
 
 def add_sensitivities(parser: argparse.ArgumentParser) -> None:
     """Add the flags of ready-made sensitivities."""
     group = parser.add_argument_group("sensitivities and their covariance")
-    text = "deltas and gammas, or ORE's report"
-    group.add_argument("--sensitivities", action=Once, metavar="FILE", help=text)
-    text = "of the factors, over the horizon"
-    group.add_argument("--covariance", action=Once, metavar="FILE", help=text)
-    text = "the trades to take from ORE's report, or its portfolio.xml (default: all)"
-    group.add_argument("--trades", metavar="ID", help=text, **SEVERAL)
+    flag(group, "--sensitivities FILE", str, "deltas and gammas, or ORE's report")
+    flag(group, "--covariance FILE", str, "of the factors, over the horizon")
+    text = "the trades to take from ORE's report, or its portfolio.xml"
+    flag(group, "--trades ID ...", str, text, "all")
 
 
 def check(args: argparse.Namespace) -> None:

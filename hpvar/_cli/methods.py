@@ -6,17 +6,7 @@ from typing import Any, cast
 
 import hpvar as hv
 from hpvar._cli import options
-from hpvar._cli.parsing import (
-    SEVERAL,
-    SWITCH,
-    Call,
-    Once,
-    default,
-    given,
-    number,
-    refuse,
-    whole_number,
-)
+from hpvar._cli.parsing import Call, Group, default, flag, given, number, refuse, whole_number
 from hpvar._risk.methods import METHODS
 from hpvar._risk.methods.analytic.method import Analytic
 from hpvar._risk.methods.base import Method
@@ -30,39 +20,32 @@ _FLAGS = {
 }
 
 
-def add(parser: argparse.ArgumentParser, group: argparse._ArgumentGroup, call: Call) -> None:
+def add(parser: argparse.ArgumentParser, group: Group, call: Call) -> None:
     """Add the flags, with the defaults of a Python call."""
-    group.add_argument(
-        "--method",
-        choices=list(METHODS),
-        default=default(call, "method"),
-        metavar="NAME",
-        help="%(choices)s (default: %(default)s)",
-    )
-    usual = f"{DEFAULT_TRIALS}, or fewer for a book that is costly to value"
-    text = f"as in 1000000 or 1e6 (default: {default(call, 'trials') or usual})"
-    group.add_argument("--trials", type=whole_number, metavar="N", help=text)
-    text = f"of the simulation (default: {default(call, 'seed')})"
-    group.add_argument("--seed", type=whole_number, metavar="S", help=text)
+    flag(group, "--method NAME", METHODS, "%(choices)s", call)
+    parser.set_defaults(method=default(call, "method"))
+    sized = f"{DEFAULT_TRIALS}, or fewer for a book that is costly to value"
+    usual = default(call, "trials") or sized
+    flag(group, "--trials N", whole_number, "as in 1000000 or 1e6", usual)
+    flag(group, "--seed S", whole_number, "of the simulation", call)
 
     past = parser.add_argument_group("with --method historical")
-    past.add_argument("--non-overlapping", **SWITCH, help="let no two scenarios share a day")
+    flag(past, "--non-overlapping", bool, "let no two scenarios share a day")
     text = "rescale returns by EWMA volatility, with a decay such as 0.94"
-    past.add_argument("--rescale", type=number, metavar="DECAY", help=text)
+    flag(past, "--rescale DECAY", number, text)
     text = "histories of volatility, named after their assets, as in SPX=vix.csv"
-    past.add_argument("--vols", metavar="FILE", help=text, **SEVERAL)
-    text = f"how volatilities follow them (default: {default(hv.Historical, 'vol_moves')})"
-    past.add_argument("--vol-moves", choices=VOL_MOVES, help=text)
-    past.add_argument("--rates", action=Once, metavar="FILE", help="a history of the interest rate")
-    past.add_argument("--percent", **SWITCH, help="those histories are in percent")
+    flag(past, "--vols FILE ...", str, text)
+    flag(past, "--vol-moves", VOL_MOVES, "how volatilities follow them", hv.Historical)
+    flag(past, "--rates FILE", str, "a history of the interest rate")
+    flag(past, "--percent", bool, "those histories are in percent")
 
     deep = parser.add_argument_group("with --method importance or splitting")
-    text = f"for importance: of the quadratic; 1 for none (default: {hv.Importance.strata})"
-    deep.add_argument("--strata", type=whole_number, metavar="N", help=text)
-    text = "for splitting (default: as many as --trials valuations allow)"
-    deep.add_argument("--particles", type=whole_number, metavar="N", help=text)
-    text = "for splitting: the losses to climb through, ascending (default: adaptive)"
-    deep.add_argument("--thresholds", type=number, metavar="LOSS", help=text, **SEVERAL)
+    text = "for importance: of the quadratic; 1 for none"
+    flag(deep, "--strata N", whole_number, text, hv.Importance)
+    usual = "as many as --trials valuations allow"
+    flag(deep, "--particles N", whole_number, "for splitting", usual)
+    text = "for splitting: the losses to climb through, ascending"
+    flag(deep, "--thresholds LOSS ...", number, text, "adaptive")
 
 
 def check(args: argparse.Namespace) -> None:

@@ -5,7 +5,7 @@ import dataclasses
 from typing import Any
 
 from hpvar._base.typing import PRECISIONS
-from hpvar._cli.parsing import SWITCH, default, given, refuse, whole_number
+from hpvar._cli.parsing import Group, default, flag, given, refuse, whole_number
 from hpvar._compute import backends
 from hpvar._compute.backends.base import Backend
 from hpvar._compute.backends.cluster import Cluster
@@ -19,15 +19,14 @@ SETTINGS = ("threads", "device", "precision")
 def add_reading(parser: argparse.ArgumentParser, *, prices: bool = True) -> None:
     """Add the flags that say how files are written."""
     group = parser.add_argument_group("reading files", "Needed only where a file leaves doubt.")
-    group.add_argument("--encoding", metavar="NAME", help="of text files, such as cp1252")
-    group.add_argument("--decimal", metavar="MARK", help="the decimal mark: . or ,")
+    flag(group, "--encoding NAME", str, "of text files, such as cp1252")
+    flag(group, "--decimal MARK", str, "the decimal mark: . or ,")
     order = group.add_mutually_exclusive_group()
-    for flag, month in (("--day-first", "February"), ("--month-first", "January")):
-        order.add_argument(flag, **SWITCH, help=f"01/02/2030 is in {month}")
-    group.add_argument("--sheet", metavar="NAME", help="the sheet to read in workbooks")
+    flag(order, "--day-first", bool, "01/02/2030 is in February")
+    flag(order, "--month-first", bool, "01/02/2030 is in January")
+    flag(group, "--sheet NAME", str, "the sheet to read in workbooks")
     if prices:
-        text = "the column to read in files of prices"
-        group.add_argument("--column", metavar="NAME", help=text)
+        flag(group, "--column NAME", str, "the column to read in files of prices")
 
 
 def reading(args: argparse.Namespace) -> dict[str, Any]:
@@ -39,31 +38,24 @@ def reading(args: argparse.Namespace) -> dict[str, Any]:
 def add_backend(parser: argparse.ArgumentParser, *, cluster: bool = False) -> None:
     """Add the flags that say where the work runs."""
     group = parser.add_argument_group("backend")
-    group.add_argument(
-        "--backend",
-        choices=list(backends.BACKENDS),
-        default=default(api.var, "backend"),
-        help="where the simulation runs (default: %(default)s)",
-    )
+    flag(group, "--backend", backends.BACKENDS, "where the simulation runs", api.var)
+    parser.set_defaults(backend=default(api.var, "backend"))
     add_settings(group)
     if cluster:
         text = "spread the work over this Dask scheduler's workers, which the flags above then set"
-        group.add_argument("--scheduler", metavar="ADDRESS", help=text)
+        flag(group, "--scheduler ADDRESS", str, text)
 
 
-def add_settings(group: argparse._ActionsContainer) -> None:
+def add_settings(group: Group) -> None:
     """Add the flags for the `SETTINGS` of backends."""
-    text = "the most to use (default: all usable)"
-    group.add_argument("--threads", type=whole_number, metavar="N", help=text)
+    flag(group, "--threads N", whole_number, "the most to use", "all usable")
     add_device(group)
-    text = f"of the simulated normals (default: {default(CPU, 'precision')})"
-    group.add_argument("--precision", choices=PRECISIONS, help=text)
+    flag(group, "--precision", PRECISIONS, "of the simulated normals", CPU)
 
 
-def add_device(group: argparse._ActionsContainer) -> None:
+def add_device(group: Group) -> None:
     """Add the flag that picks a GPU."""
-    text = f"the GPU's number (default: {default(CUDA, 'device')})"
-    group.add_argument("--device", type=whole_number, metavar="N", help=text)
+    flag(group, "--device N", whole_number, "the GPU's number", CUDA)
 
 
 def backend(args: argparse.Namespace) -> Backend:
@@ -80,4 +72,4 @@ def add_output(parser: argparse.ArgumentParser, *, report: bool) -> None:
     group = parser.add_argument_group("output")
     group.add_argument("--json", action="store_true", help="print one JSON object, not text")
     if report:
-        group.add_argument("--report", metavar="FILE.html", help="also write an HTML report")
+        flag(group, "--report FILE.html", str, "also write an HTML report")

@@ -6,18 +6,17 @@ that does not apply can be told from one that was never given.
 
 import argparse
 import inspect
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from decimal import Decimal, InvalidOperation
 from typing import Any, NoReturn, TypeAlias
 
 from hpvar._base.errors import InputError
 
 Call: TypeAlias = Callable[..., object]
+Group: TypeAlias = argparse._ActionsContainer
 
 SEVERAL: dict[str, Any] = {"nargs": "+", "action": "extend"}
 """For a flag that takes a list. If it is repeated, no value is dropped."""
-SWITCH: dict[str, Any] = {"action": "store_const", "const": True}
-"""For a flag that takes no value, and is None rather than False if it is left out."""
 
 
 class Parser(argparse.ArgumentParser):
@@ -74,6 +73,31 @@ def whole_number(text: str) -> int:
 def default(function: Call, parameter: str) -> Any:
     """Return the default of a parameter of a Python call."""
     return inspect.signature(function).parameters[parameter].default
+
+
+def flag(
+    group: Group, usage: str, takes: Call | Collection[str], text: str, usual: object = None
+) -> None:
+    """Declare a flag from its usage, such as ``--rate R``, or ``--prices FILE ...`` for a list.
+
+    It `takes` a type, some choices, or `bool` for no value. Its help ends with the default `usual`.
+    If that is a Python call, the default is that of its parameter with the flag's name.
+    """
+    name, *values = usage.removesuffix(" ...").split()
+    how: dict[str, Any] = {"metavar": values[0]} if values else {}
+    if takes is bool:
+        how |= {"action": "store_const", "const": True}
+    else:
+        how |= {"type": takes} if callable(takes) else {"choices": list(takes)}
+    if usage.endswith("..."):
+        how |= SEVERAL
+    elif values == ["FILE"]:
+        how["action"] = Once
+    if callable(usual):
+        usual = default(usual, name.removeprefix("--").replace("-", "_"))
+    if usual is not None:
+        text = f"{text} (default: {usual:{'g' if isinstance(usual, float) else ''}})".lstrip()
+    group.add_argument(name, help=text, **how)
 
 
 def given(args: argparse.Namespace, *names: str) -> dict[str, Any]:

@@ -13,7 +13,7 @@ from hpvar._base.typing import FloatArray
 from hpvar._cli import losses, methods, options, terminal
 from hpvar._cli.console import Console
 from hpvar._cli.invocation import Invocation
-from hpvar._cli.parsing import SEVERAL, given, number, whole_number
+from hpvar._cli.parsing import flag, given, number, whole_number
 from hpvar._report import summary
 from hpvar._risk import api, attribution
 from hpvar._risk.figures import RiskFigures
@@ -42,16 +42,16 @@ def configure(parser: argparse.ArgumentParser) -> None:
     losses.add_book(parser, market=hv.Market.from_prices, loss=hv.BookLoss)
     losses.add_sensitivities(parser)
     group = parser.add_argument_group("estimate")
-    text = f"one or more fractions; may be repeated (default: {api.DEFAULT_CONFIDENCE})"
-    group.add_argument("--confidence", type=number, metavar="C", help=text, **SEVERAL)
+    text = "one or more fractions; may be repeated"
+    flag(group, "--confidence C ...", number, text, api.DEFAULT_CONFIDENCE)
     losses.add_distribution(group)
     methods.add(parser, group, hv.var)
     text = "in place of --trials: the relative error of VaR to reach, such as 0.001"
-    group.add_argument("--tolerance", type=number, metavar="E", help=text)
-    text = "the cap on the trials for --tolerance (default: 64 times the usual trials)"
-    group.add_argument("--max-trials", type=whole_number, metavar="N", help=text)
+    flag(group, "--tolerance E", number, text)
+    text = "the cap on the trials for --tolerance"
+    flag(group, "--max-trials N", whole_number, text, "64 times the usual trials")
     text = "share the figures out by position, factor, or a column of the book"
-    group.add_argument("--attribution", metavar="BY", help=text, **SEVERAL)
+    flag(group, "--attribution BY ...", str, text)
     group.add_argument("--repair", action="store_true", help="repair a badly indefinite covariance")
     options.add_backend(parser, cluster=True)
     options.add_reading(parser)

@@ -7,7 +7,7 @@ from hpvar._base.errors import InputError
 from hpvar._cli import losses, options, terminal
 from hpvar._cli.console import Console
 from hpvar._cli.invocation import Invocation
-from hpvar._cli.parsing import SEVERAL, SWITCH, default, given, number, refuse, whole_number
+from hpvar._cli.parsing import flag, given, number, refuse, whole_number
 from hpvar._compute.inputs.systems import SOLVERS
 from hpvar._report import summary
 
@@ -23,37 +23,25 @@ def configure(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("credit and funding")
     for prefix, whose in (("--", "the counterparty's"), ("--own-", "our")):
         text = f"{whose} yearly rate of default, or rates until some years, as in 1=0.01 5=0.03"
-        group.add_argument(f"{prefix}hazard", metavar="RATE", help=text, **SEVERAL)
-        text = f"(default: {hv.Credit.recovery:g})"
-        group.add_argument(f"{prefix}recovery", type=number, metavar="R", help=text)
+        flag(group, f"{prefix}hazard RATE ...", str, text)
+        flag(group, f"{prefix}recovery R", number, "", hv.Credit.recovery)
         text = "the rise in the log of that hazard for a deviation of debt"
-        text += f" (default: {hv.Credit.wrong_way:g})"
-        group.add_argument(f"{prefix}wrong-way", type=number, metavar="B", help=text)
-    for flag in ("--borrowing", "--lending"):
-        group.add_argument(flag, type=number, metavar="S", help="a spread over --rate (default: 0)")
+        flag(group, f"{prefix}wrong-way B", number, text, hv.Credit.wrong_way)
+    flag(group, "--borrowing S", number, "a spread over --rate", 0)
+    flag(group, "--lending S", number, "a spread over --rate", 0)
 
     group = parser.add_argument_group("simulation")
-    usual = {name: default(hv.xva, name) for name in _SETTINGS}
     when = group.add_mutually_exclusive_group()
-    text = f"dates of exposure, a count, up to the last expiry (default: {usual['dates']})"
-    when.add_argument("--dates", type=whole_number, metavar="N", help=text)
-    when.add_argument(
-        "--times", type=number, metavar="YEARS", help="the dates themselves", **SEVERAL
-    )
-    counts = {
-        "--outer": f"paths of the market (default: {usual['outer']})",
-        "--inner": "inner paths on the first date (default: the root of --outer)",
-        "--steps": f"times at which an American may be exercised (default: {usual['steps']})",
-        "--seed": f"of the simulation (default: {usual['seed']})",
-    }
-    for flag, text in counts.items():
-        group.add_argument(flag, type=whole_number, metavar="N", help=text)
-    text = "use inner paths even where a formula exists"
-    group.add_argument("--nested", **SWITCH, help=text)
-    text = f"of the regressions (default: {usual['solver']})"
-    group.add_argument("--solver", choices=SOLVERS, help=text)
-    text = f"of the potential future exposure (default: {usual['confidence']})"
-    group.add_argument("--confidence", type=number, metavar="C", help=text)
+    text = "dates of exposure, a count, up to the last expiry"
+    flag(when, "--dates N", whole_number, text, hv.xva)
+    flag(when, "--times YEARS ...", number, "the dates themselves")
+    flag(group, "--outer N", whole_number, "paths of the market", hv.xva)
+    flag(group, "--inner N", whole_number, "inner paths on the first date", "the root of --outer")
+    flag(group, "--steps N", whole_number, "times at which an American may be exercised", hv.xva)
+    flag(group, "--seed N", whole_number, "of the simulation", hv.xva)
+    flag(group, "--nested", bool, "use inner paths even where a formula exists")
+    flag(group, "--solver", SOLVERS, "of the regressions", hv.xva)
+    flag(group, "--confidence C", number, "of the potential future exposure", hv.xva)
     options.add_backend(parser, cluster=True)
     options.add_reading(parser)
     options.add_output(parser, report=True)
@@ -87,15 +75,16 @@ def run(args: argparse.Namespace, console: Console) -> None:
 
 
 def _credit(args: argparse.Namespace, prefix: str) -> "hv.Credit | None":
-    names, flag = [prefix + "recovery", prefix + "wrong_way"], f"--{prefix}hazard".replace("_", "-")
+    names = [prefix + "recovery", prefix + "wrong_way"]
+    option = f"--{prefix}hazard".replace("_", "-")
     if (texts := getattr(args, prefix + "hazard")) is None:
-        refuse(args, names, f"a run without {flag}")
+        refuse(args, names, f"a run without {option}")
         return None
     terms = {name.removeprefix(prefix): value for name, value in given(args, *names).items()}
-    return hv.Credit(_hazard(flag, texts), **terms)
+    return hv.Credit(_hazard(option, texts), **terms)
 
 
-def _hazard(flag: str, texts: list[str]) -> float | dict[float, float]:
+def _hazard(option: str, texts: list[str]) -> float | dict[float, float]:
     """Parse one rate, or several that are each written as ``years=rate``."""
     try:
         if len(texts) == 1 and "=" not in texts[0]:
@@ -103,9 +92,9 @@ def _hazard(flag: str, texts: list[str]) -> float | dict[float, float]:
         curve = {float(years): float(rate) for years, rate in (text.split("=") for text in texts)}
     except ValueError:
         raise InputError(
-            f"{flag} cannot be {' '.join(texts)!r}: give a fraction such as 0.02, or rates until "
+            f"{option} cannot be {' '.join(texts)!r}: give a fraction such as 0.02, or rates until "
             "some years, as in 1=0.01 5=0.03."
         ) from None
     if len(curve) < len(texts):
-        raise InputError(f"{flag} gives a time twice: give each once.")
+        raise InputError(f"{option} gives a time twice: give each once.")
     return curve
