@@ -108,6 +108,7 @@ def aligned_zeros(count: int, dtype: DTypeLike) -> NDArray[Any]:
     return memory[-memory.ctypes.data % _CACHE_LINE :][:size].view(dtype)
 
 
-def entry(name: str, index: Sequence[int | np.integer], labels: Labels | None) -> str:
+def entry(name: str, index: Sequence[int | np.integer], labels: Labels | None = None) -> str:
     """Name one entry of an array for a message, as in ``gamma['A', 'B']``."""
-    return f"{name}[{', '.join(repr(labels[i]) if labels else str(i) for i in index)}]"
+    places = ", ".join(repr(labels[i]) if labels else str(i) for i in index)
+    return f"{name}[{places}]" if places else name

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from hpvar._base import checks
+from hpvar._base.arrays import entry
 from hpvar._base.errors import InputError
 from hpvar._base.typing import FloatArray
 
@@ -127,7 +128,7 @@ def implied_volatility(
             else f"too high: the option is worth less than {ceiling[at]:.9g} at any volatility"
         )
         raise InputError(
-            f"{_element('price', at)} is {price[at]:.9g}, which is {cause}. "
+            f"{entry('price', at)} is {price[at]:.9g}, which is {cause}. "
             "Check the forward and the discount, or give errors='mark'."
         )
     vol = np.where(low, -np.inf, np.where(high, np.inf, s / np.sqrt(years)))
@@ -185,10 +186,6 @@ def _solve(call: FloatArray, x: FloatArray) -> FloatArray:
     return np.asarray(s)
 
 
-def _element(name: str, index: tuple[int, ...]) -> str:
-    return f"{name}[{', '.join(map(str, index))}]" if index else name
-
-
 def checked_array(name: str, value: ArrayLike, check: checks.Check) -> FloatArray:
     """Convert to floats, and apply `check` to the elements that could fail it."""
     try:
@@ -196,7 +193,7 @@ def checked_array(name: str, value: ArrayLike, check: checks.Check) -> FloatArra
     except (TypeError, ValueError):
         raise InputError(f"{name} must be a number or an array of numbers.") from None
     for at in map(tuple, np.argwhere(~np.isfinite(array) | (array <= 0))):
-        check(_element(name, at), array[at])
+        check(entry(name, at), array[at])
     return array
 
 
@@ -204,5 +201,5 @@ def _signs(right: ArrayLike) -> FloatArray:
     rights = np.asarray(right, dtype=object)
     calls = np.asarray(rights == "call")
     for at in map(tuple, np.argwhere(~calls & (rights != "put"))):
-        checks.choice(_element("right", at), rights[at], ("call", "put"))
+        checks.choice(entry("right", at), rights[at], ("call", "put"))
     return np.where(calls, 1.0, -1.0)

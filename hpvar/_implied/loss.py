@@ -22,6 +22,8 @@ MOST_STEPS = 20_000
 class ImpliedLoss(Loss, PreparedLoss, LossDistribution):
     """The loss ∓log(S / forward), which needs no preparation. `facts` go into results."""
 
+    dof = None  # the noise is normal
+
     def __init__(
         self, model: Dynamics, years: float, side: str, scheme: str | None, steps: int | None
     ) -> None:
@@ -71,11 +73,6 @@ class ImpliedLoss(Loss, PreparedLoss, LossDistribution):
     def dimension(self) -> int:
         """The number of normals in a trial."""
         return self._unchecked.steps + 1
-
-    @property
-    def dof(self) -> None:
-        """None, since the noise is normal."""
-        return None
 
     @property
     def magnitude(self) -> float:

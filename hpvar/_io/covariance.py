@@ -2,7 +2,6 @@
 
 import itertools
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -21,22 +20,14 @@ from hpvar._io.table import Table, find_header
 _TRIPLE = (("factor1",), ("factor2",), ("value", "covariance", "cov"))
 
 
-class CovarianceFile(NamedTuple):
-    """A labelled covariance matrix, and whether its file listed it as `triples`."""
-
-    matrix: pd.DataFrame
-    triples: bool
-
-
 def read_covariance(
     source: Source, options: ReadOptions, factor_of: Callable[[Column], list[str]] = Column.labels
-) -> CovarianceFile:
-    """Read a covariance table. `factor_of` turns a column of its labels into factors."""
+) -> tuple[pd.DataFrame, bool]:
+    """Read a covariance, and tell if it came as triples. `factor_of` makes factors of labels."""
     grid = load_grid(source, options, _recognise)
-    header = _square_header(grid.head)
-    if header is not None:
-        return CovarianceFile(_read_square(grid, options, header, factor_of), triples=False)
-    return CovarianceFile(_read_triples(_triple_table(grid, options), factor_of), triples=True)
+    if (header := _square_header(grid.head)) is not None:
+        return _read_square(grid, options, header, factor_of), False
+    return _read_triples(_triple_table(grid, options), factor_of), True
 
 
 def _recognise(head: Head) -> bool:

@@ -42,14 +42,8 @@ def read_prices(
     column : str, optional
         The column to read from each file. By default the adjusted close, else the close, last or
         price; in a file with none of them, every column is an asset.
-    encoding : str, optional
-        The code page, such as ``"cp1252"``, of text files that are not Unicode.
-    decimal : {".", ","}, optional
-        The decimal mark, for files that leave it in doubt.
-    day_first : bool, optional
-        Whether 01/02/2024 is in February, for files that leave it in doubt.
-    sheet : str, optional
-        The sheet to read in workbooks where several hold prices.
+    encoding, decimal, day_first, sheet : optional
+        As for `read_book`.
 
     Returns
     -------

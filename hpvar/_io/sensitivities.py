@@ -1,7 +1,6 @@
 """Sensitivities and their covariance."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -28,8 +27,7 @@ _FACTOR = ("factor", "riskfactor", "name", "underlying", "ticker", "asset")
 _AMOUNTS = ("delta", "gamma", "theta", "level")
 
 
-@dataclass(frozen=True)
-class _SensitivityFile:
+class _SensitivityFile(NamedTuple):
     """What a file gives, in the order of its rows. `factors` is None for an unlabelled array."""
 
     delta: FloatArray
@@ -83,12 +81,8 @@ def read_delta_gamma(
         Whether to repair a badly indefinite covariance rather than refuse it.
     lapack : {"auto", "mkl", "scipy"}
         The library for the preparation, as in `DeltaGamma`.
-    encoding : str, optional
-        The code page, such as ``"cp1252"``, of text files that are not Unicode.
-    decimal : {".", ","}, optional
-        The decimal mark, for files that leave it in doubt.
-    sheet : str, optional
-        The sheet to read in workbooks where several hold such a table.
+    encoding, decimal, sheet : optional
+        As for `read_book`.
 
     Returns
     -------
@@ -138,12 +132,12 @@ def _ore_covariance(source: Source, options: ReadOptions, factors: pd.Index) -> 
         raise source.error(
             "an array has no labels to match with ORE's factors. Give a labelled covariance."
         )
-    covariance = read_covariance(source, options, ore.factor_keys)
-    if covariance.triples:
-        return ore.fill_covariance(covariance.matrix, factors, source)
-    if len(lacking := factors.difference(covariance.matrix.index, sort=False)):
+    matrix, triples = read_covariance(source, options, ore.factor_keys)
+    if triples:
+        return ore.fill_covariance(matrix, factors, source)
+    if len(lacking := factors.difference(matrix.index, sort=False)):
         raise source.error(f"the covariance lacks {listing(lacking)}. Add a row and column each.")
-    return covariance.matrix
+    return matrix
 
 
 def _read_array(source: Source) -> _SensitivityFile:
@@ -220,7 +214,7 @@ def _aligned(
         _check_shape(array.shape, size, source, covariance_source)
         matrix = pd.DataFrame(array, labels, labels, copy=False)
     else:
-        matrix = read_covariance(covariance_source, options).matrix
+        matrix, _ = read_covariance(covariance_source, options)
         if found.factors is None:
             _check_shape(matrix.shape, size, source, covariance_source)
             labels = matrix.index

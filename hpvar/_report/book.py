@@ -1,8 +1,7 @@
 """The parts of a report that take a loss apart."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
+import pandas as pd
 
 from hpvar._base import drawing
 from hpvar._base.drawing import Unit
@@ -16,14 +15,11 @@ from hpvar._risk.methods.base import Job, Method
 from hpvar._risk.valuations import budget
 from hpvar._risk.valuations.settings import DeltaGammaValuation, Full
 
-if TYPE_CHECKING:
-    import pandas as pd
-
 _TAIL_SHARE = 0.05
 _SCENARIOS_TO_COMPARE = 2**11
 
 
-def contributors(attribution: "pd.DataFrame") -> list[Section]:
+def contributors(attribution: pd.DataFrame) -> list[Section]:
     """Return a table for each grouping and confidence."""
     note = (
         "Components add up to the total, and a negative one is a hedge. Marginal VaR is the fall "

@@ -60,15 +60,9 @@ def _charts(result: VaRResult[FloatArray], losses: FloatArray) -> list[Section]:
             f"Illustration only: {len(losses):,} simulated losses. The marked figures come from "
             f"the method {result.method}, not from this sample."
         )
+    extremes = f"{source} The most extreme ones may lie beyond the axis."
+    heights = f"{source} Each VaR and ES is marked at the height 1 − confidence."
     return [
-        page.chart(
-            "Loss distribution",
-            distribution.histogram(losses, levels),
-            f"{source} The most extreme ones may lie beyond the axis.",
-        ),
-        page.chart(
-            "Tail",
-            distribution.tail(losses, levels),
-            f"{source} Each VaR and ES is marked at the height 1 − confidence.",
-        ),
+        page.chart("Loss distribution", distribution.histogram(losses, levels), extremes),
+        page.chart("Tail", distribution.tail(losses, levels), heights),
     ]

@@ -1,4 +1,7 @@
-"""VaR, ES and tail probabilities by inversion of the characteristic function."""
+"""VaR, ES and tail probabilities by inversion of the characteristic function.
+
+Each warns if the quadrature does not converge.
+"""
 
 import math
 from functools import cache
@@ -13,34 +16,21 @@ from hpvar._risk.methods.analytic.contour import (
     threshold,
 )
 from hpvar._risk.methods.analytic.normal import delta_normal
-from hpvar._risk.methods.analytic.tails import from_lower_tail, from_upper_tail
+from hpvar._risk.methods.analytic.tails import var_and_es
 
 # A tail probability this close to its target, relatively, is within the rounding of the sums.
 _ROUNDING = 1e-13
 
 
 def exact(form: DiagonalForm, confidence: float) -> tuple[float, float]:
-    """Return VaR and ES, exact but for rounding.
-
-    Warns
-    -----
-    HpvarWarning
-        If the quadrature does not converge.
-    """
+    """Return VaR and ES, exact but for rounding."""
     if not form.quadratic.any():
         return delta_normal(form, confidence)
-    from_tail = from_upper_tail if confidence >= 0.5 else from_lower_tail
-    return from_tail(_solve, form, confidence)
+    return var_and_es(_solve, form, confidence, upper=confidence >= 0.5)
 
 
 def survival(form: DiagonalForm, x: float) -> float:
-    """Return ``P(loss > x)``, with relative accuracy in the upper tail.
-
-    Warns
-    -----
-    HpvarWarning
-        If the quadrature does not converge.
-    """
+    """Return ``P(loss > x)``, with relative accuracy in the upper tail."""
     cgf = CGF(form)
     y = (float(x) - cgf.origin) / cgf.scale
     if y >= cgf.cumulant(1):

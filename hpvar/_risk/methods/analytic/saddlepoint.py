@@ -15,7 +15,7 @@ from scipy.special import erfcx
 from hpvar._compute.forms import DiagonalForm
 from hpvar._risk.methods.analytic.cgf import CGF
 from hpvar._risk.methods.analytic.normal import delta_normal
-from hpvar._risk.methods.analytic.tails import from_lower_tail, from_upper_tail
+from hpvar._risk.methods.analytic.tails import var_and_es
 
 # Both formulas have a removable singularity at the mean. For tilts within _GAP / deviation of it
 # they are interpolated from these multiples of that tilt. Rounding costs 1e-16 / _GAP².
@@ -29,8 +29,7 @@ def saddlepoint(form: DiagonalForm, confidence: float) -> tuple[float, float]:
     if not form.quadratic.any():
         return delta_normal(form, confidence)
     above_mean = math.log1p(-confidence) <= _tail(CGF(form), 0.0)[0]
-    from_tail = from_upper_tail if above_mean else from_lower_tail
-    return from_tail(_solve, form, confidence)
+    return var_and_es(_solve, form, confidence, upper=above_mean)
 
 
 def _solve(cgf: CGF, probability: float) -> tuple[float, float]:

@@ -9,17 +9,12 @@ TailSolver = Callable[[CGF, float], tuple[float, float]]
 """Maps a probability p to the y with ``P(Y > y) = p``, and to ``E[Y − y | Y > y]``."""
 
 
-def from_upper_tail(
-    solve: TailSolver, form: DiagonalForm, confidence: float
+def var_and_es(
+    solve: TailSolver, form: DiagonalForm, confidence: float, *, upper: bool
 ) -> tuple[float, float]:
-    """Return VaR and ES from the mass above the quantile."""
-    return _tail(solve, CGF(form), 1 - confidence)
-
-
-def from_lower_tail(
-    solve: TailSolver, form: DiagonalForm, confidence: float
-) -> tuple[float, float]:
-    """Return VaR and ES from the mass below the quantile, so that a low level keeps its digits."""
+    """Solve for the mass above VaR, or for that below it, so that a low level keeps its digits."""
+    if upper:
+        return _tail(solve, CGF(form), 1 - confidence)
     gain = CGF(negated(form))
     quantile, tail_mean = _tail(solve, gain, confidence)
     # The means of the two tails, weighted by their masses, average to the mean of the loss.
