@@ -6,6 +6,8 @@ import sys
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -67,6 +69,15 @@ def gpu():
     if subprocess.run([sys.executable, "-c", code]).returncode:
         standin.require()
         standin.activate()
+
+
+@pytest.fixture
+def prices():
+    """Three correlated assets over 400 days."""
+    z = np.random.default_rng(0).standard_normal((400, 4))
+    steps = (z[:, :3] + z[:, 3:]) * [0.008, 0.01, 0.015]
+    dates = pd.bdate_range("2030-01-01", periods=400)
+    return pd.DataFrame(100 * np.exp(steps.cumsum(axis=0)), dates, ["A", "B", "C"])
 
 
 class Run(NamedTuple):

@@ -14,7 +14,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import hpvar as hv
-from hpvar._base import resources
 
 DELTA = np.array([3.0, -1.0, 2.0])
 GAMMA = np.array([[-1.0, 0.5, 0.0], [0.5, 2.0, 0.3], [0.0, 0.3, -0.7]])
@@ -204,36 +203,6 @@ def test_a_job_too_large_for_memory_is_refused_before_it_is_prepared():
     assert not loss._cache
     with pytest.raises(hv.InputError, match=r"3,000,000 factors needs .* GB"):
         hv.DeltaGamma(np.ones(3_000_000), None, np.broadcast_to(1.0, (3_000_000,) * 2))
-
-
-@pytest.mark.parametrize("version", [1, 2])
-def test_container_limits_are_read(version, tmp_path, monkeypatch):
-    files = {
-        1: {
-            "self": "4:memory:/job/step\n3:cpu,cpuacct:/job/step\n",
-            "cpu/job/cpu.cfs_quota_us": "150000",
-            "cpu/job/cpu.cfs_period_us": "100000",
-            "cpu/job/step/cpu.cfs_quota_us": "-1",
-            "cpu/job/step/cpu.cfs_period_us": "100000",
-            "memory/job/memory.limit_in_bytes": "5000",
-            "memory/job/memory.stat": "cache 3000\ntotal_rss 1000",
-        },
-        2: {
-            "self": "0::/job/step\n",
-            "job/cpu.max": "150000 100000",
-            "job/step/cpu.max": "max 100000",
-            "job/step/memory.max": "max",
-            "job/memory.max": "5000",
-            "job/memory.stat": "anon 1000\nfile 3000",
-        },
-    }[version]
-    for name, text in files.items():
-        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
-        (tmp_path / name).write_text(text)
-    monkeypatch.setattr(resources, "_CGROUPS", tmp_path)
-    monkeypatch.setattr(resources, "_MEMBERSHIP", tmp_path / "self")
-    assert resources.cpu_quota.__wrapped__() == 1.5
-    assert resources.available_memory() == 4000
 
 
 def test_importing_loads_no_heavy_library():

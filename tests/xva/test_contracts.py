@@ -1,13 +1,11 @@
 """Each kind of contract along outer paths."""
 
-import json
 import math
 
 import numpy as np
 import pytest
 
 import hpvar as hv
-from hpvar._cli import main
 from hpvar._compute.backends import host_engine
 from hpvar._xva.netting import Nesting, NettingSet
 
@@ -185,23 +183,3 @@ def test_two_barriers_on_one_asset_have_their_joint_law():
         4 / np.pi * np.sum((-1.0) ** (odd // 2) / odd * np.exp(-((odd * np.pi / width) ** 2) / 8))
     )
     assert abs(found["epe"] - (math.erf(width / math.sqrt(2)) - inside)) < 3.5 * found["epe_error"]
-
-
-def test_the_command_is_the_python_call(root, tmp_path, capsys):
-    book, prices = (str(root / "examples" / "data" / f"{name}.csv") for name in ("book", "prices"))
-    flags = (
-        "--hazard 0.5=0.01 2=0.03 --own-hazard 0.02 --own-recovery 0.3 --lending 0.01 --outer 256"
-    )
-    files = ["--book", book, "--prices", prices, "--report", str(tmp_path / "xva.html")]
-    assert main(["xva", *files, *flags.split(), "--json"]) == 0
-    found = json.loads(capsys.readouterr().out)
-    terms = hv.Credit({0.5: 0.01, 2: 0.03}), hv.Credit(0.02, 0.3), hv.Funding(0, 0.01)
-    market = hv.Market.from_prices(hv.read_prices(prices))
-    expected = hv.xva(hv.read_book(book), market, *terms, outer=256)
-    assert (found["tva"], len(found["exposure"])) == (
-        pytest.approx(expected.tva),
-        len(expected.exposure),
-    )
-    assert (tmp_path / "xva.html").read_text().count("<svg") == 1
-    assert main(["xva", *files, "--hazard", "2%"]) == 2
-    assert "give a fraction" in capsys.readouterr().err

@@ -1,17 +1,7 @@
 import numpy as np
-import pandas as pd
 import pytest
 
 import hpvar as hv
-
-
-@pytest.fixture
-def prices():
-    """Three correlated assets over 400 days."""
-    z = np.random.default_rng(0).standard_normal((400, 4))
-    steps = (z[:, :3] + z[:, 3:]) * [0.008, 0.01, 0.015]
-    dates = pd.bdate_range("2030-01-01", periods=400)
-    return pd.DataFrame(100 * np.exp(steps.cumsum(axis=0)), dates, ["A", "B", "C"])
 
 
 @pytest.fixture

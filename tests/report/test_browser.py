@@ -11,20 +11,19 @@ import hpvar as hv
 NAME = "<script>alert(1)</script><img src=x>"
 
 
-def test_reports_ask_for_nothing_log_nothing_and_show_names_as_text(
-    cli, root, examples, write, tmp_path
-):
+def test_reports_ask_for_nothing_log_nothing_and_show_names_as_text(cli, root, tmp_path):
     program = next(
         filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None
     )
     if program is None:
         (pytest.fail if os.environ.get("CI") else pytest.skip)("no Chromium on PATH")
 
-    book = write("book.csv", f"id,type,underlying,quantity\n{NAME},stock,ALDRA,10\n")
-    files = ["--book", book, "--prices", examples / "prices.csv"]
+    book, results = tmp_path / "book.csv", tmp_path / "named.json"
+    book.write_text(f"id,type,underlying,quantity\n{NAME},stock,ALDRA,10\n")
+    files = ["--book", book, "--prices", root / "examples/data/prices.csv"]
     assert cli("var", *files, "--trials", 2**13, "--report", tmp_path / "var.html").code == 0
     stored = (root / "tests" / "formats" / "bench_schema_1.json").read_text()
-    results = write("named.json", stored.replace("pinned", NAME))
+    results.write_text(stored.replace("pinned", NAME))
     hv.read_bench(results).save(tmp_path)
     assert cli("bench", "compare", results, results, "--report", tmp_path / "both.html").code == 0
 
