@@ -102,7 +102,7 @@ private:
             const double v = from + (to - from) * rule.nodes[k];
             const double root = first + length * v * (3 - v * v) / 2, time = root * root;
             const double weight = (to - from) * rule.weights[k] * 3 * root * length * (1 - v * v) *
-                                  std::exp(-put.rate * time);
+                                  discount_factor(put.rate, time);
             const double growth = std::exp((put.rate - put.dividend) * time);
             const auto add = [&](const Boundary& boundary, double sign) {
                 const double level = boundary.at(std::max(put.years - time, 0.));

@@ -141,7 +141,7 @@ private:
         const double spacing = fine / (put.vol * std::sqrt(years));
         const long in = std::lround(later.step / fine), out = std::lround(earlier.step / fine);
         const long reach = long(REACH / spacing) + 1;
-        const double peak = std::exp(-put.rate * years) * spacing * in / std::sqrt(2 * PI);
+        const double peak = discount_factor(put.rate, years) * spacing * in / std::sqrt(2 * PI);
         Vector kernel(2 * reach + 1);
         for (long k = 0; k <= reach; ++k) {
             kernel[reach - k] = kernel[reach + k] =
@@ -181,7 +181,7 @@ private:
         for (long j = std::max(long(centre - reach), 0L); j < to; ++j) {
             sum += integrand.values[j] * std::exp(-std::pow((j - centre) * spacing, 2) / 2);
         }
-        return std::exp(-put.rate * first) * sum * spacing / std::sqrt(2 * PI);
+        return discount_factor(put.rate, first) * sum * spacing / std::sqrt(2 * PI);
     }
 };
 

@@ -139,7 +139,7 @@ private:
             const double sinh = (excess + excess / (1 + excess)) / 2, cosh = 1 + excess - sinh;
             const double root = sinh / pace, time = root * root;
             const double slope = 3 * root * cosh / pace * angle * (1 - v * v);
-            equation.points[k] = {rule.weights[k] * slope * std::exp(-put.dividend * time),
+            equation.points[k] = {rule.weights[k] * slope * discount_factor(put.dividend, time),
                                   1 / (put.vol * root), growth * time,
                                   basis(std::asinh(std::sqrt(top * top - sinh * sinh)) / span)};
         }
@@ -169,7 +169,7 @@ private:
             for (int j = 0; j < NODES; ++j) row[j] += by_square * point.basis[j];
         }
         if (side == UPPER) {
-            const double discount = std::exp(-q * years);
+            const double discount = discount_factor(q, years);
             residual += from_above ? 1 - discount * expiry.above : discount * expiry.below;
             by_spot += discount * expiry.density / deviation;
         }

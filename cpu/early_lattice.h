@@ -81,7 +81,7 @@ private:
         const double curvature = std::pow(2 * std::sinh(grid.step / 2), 2);
         const double weight = growth / (1 + theta * growth) / curvature;
         implicit_part = theta * weight, explicit_part = weight - implicit_part;
-        discount = std::exp(-put.rate * years);
+        discount = discount_factor(put.rate, years);
         double ratio = 0;
         for (long j = 1; j + 1 < grid.size(); ++j) {
             pivots[j] = 1 / (1 + implicit_part * (2 - ratio));
@@ -131,7 +131,7 @@ public:
         // Even odds, with the drift that makes the discounted asset a martingale.
         const double log_cosh = jump + std::log1p(std::expm1(-2 * jump) / 2);
         const double shift = (put.rate - put.dividend) * years - log_cosh - jump;
-        const double half = std::exp(-put.rate * years) / 2;
+        const double half = discount_factor(put.rate, years) / 2;
         std::vector<bool> allowed(steps + 1, times.empty());
         for (double time : times) allowed[std::max(std::lround(time / years), 1L)] = true;
 

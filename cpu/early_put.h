@@ -43,7 +43,7 @@ struct Put {
         const double deviation = vol * std::sqrt(left), distance = (x + drift() * left) / deviation;
         const double forward = std::exp(x + (rate - dividend) * left);
         const Normal normal(distance);
-        return std::exp(-rate * left) *
+        return discount_factor(rate, left) *
                (normal.above - asset_below(distance, deviation, normal.density, forward));
     }
 };

@@ -1,7 +1,8 @@
 // Formulas over scenarios.
 #pragma once
 
-#include "hpvar/grid.h"
+#include "hpvar/curve.h"
+#include "hpvar/lookup.h"
 #include "kernels.h"
 #include "simd.h"
 #include "time_values.h"
@@ -30,11 +31,11 @@ inline void store(double* out, const double* row, int left) {
     for (int i = 0; i < left; ++i) out[i] = row[i];
 }
 
-__attribute__((flatten)) void by_formula(const Option& option, int total, const double* spots,
+__attribute__((flatten)) void by_formula(const OptionTerms& option, int total, const double* spots,
                                          const double* vol, bool vol_varies, const double* rate,
                                          bool rate_varies, double* __restrict out) {
-    const Option o = option;
-    const double carry = exponential(-o.dividend * o.years), root_years = square_root(o.years);
+    const OptionTerms o = option;
+    const double carry = discount_factor(o.dividend, o.years), root_years = square_root(o.years);
     alignas(64) double spot[STEP], s[STEP], r[STEP], discount[STEP], per_cash[STEP];
     alignas(64) double d1[STEP], bell[STEP], value[STEP];
     for (int done = 0; done < total; done += STEP) {
@@ -48,7 +49,7 @@ __attribute__((flatten)) void by_formula(const Option& option, int total, const 
             load(r, rate + done, rate_varies ? left : 1);
 #pragma omp simd
             for (int i = 0; i < STEP; ++i) {
-                discount[i] = exponential(-r[i] * o.years);
+                discount[i] = discount_factor(r[i], o.years);
                 per_cash[i] = carry / (o.strike * discount[i]);
             }
         }
@@ -69,15 +70,15 @@ __attribute__((flatten)) void by_formula(const Option& option, int total, const 
 }
 
 // `vol` and `rate` each have one entry for all scenarios, unless they vary.
-void option_values(const Option& o, int count, const double* spot, const double* vol,
+void option_values(const OptionTerms& o, int count, const double* spot, const double* vol,
                    bool vol_varies, const double* rate, bool rate_varies, double* out) {
     int i = 0;
 #ifdef __AVX512F__
     const double s = deviation(*vol, square_root(o.years));
     if (count >= TILE && !o.side && !vol_varies && !rate_varies && TimeValues::suits(s)) {
         const TimeValues table(s);
-        const double carry = exponential(-o.dividend * o.years);
-        const double cash = o.strike * exponential(-*rate * o.years);
+        const double carry = discount_factor(o.dividend, o.years);
+        const double cash = o.strike * discount_factor(*rate, o.years);
         int missed[TILE], far = 0;
         alignas(64) double spots[TILE], values[TILE];
         for (; i + TILE <= count && far < TILE / 4; i += TILE) {  // while the table pays
@@ -96,26 +97,25 @@ void option_values(const Option& o, int count, const double* spot, const double*
 void interpolate(const Curve& given, int count, const double* x, double* __restrict out) {
     const Curve curve = given;
     alignas(64) int64_t interval[TILE] = {};
-    for (int64_t step = curve.first_step(); step; step /= 2) {
+    for (int64_t step = first_step(curve); step; step /= 2) {
 #pragma omp simd
-        for (int i = 0; i < count; ++i) interval[i] = curve.search(interval[i], step, x[i]);
+        for (int i = 0; i < count; ++i) interval[i] = search(curve, interval[i], step, x[i]);
     }
 #pragma omp simd
-    for (int i = 0; i < count; ++i) out[i] = curve.at(interval[i], x[i]);
+    for (int i = 0; i < count; ++i) out[i] = cubic_at(curve, interval[i], x[i]);
 }
 
 template <int AXES>
-void look_up_in(const Grid grid, int count, const double* x, int64_t stride,
+void look_up_in(const LookupTable table, int count, const double* x, int64_t stride,
                 double* __restrict out) {
 #pragma omp simd
-    for (int i = 0; i < count; ++i) out[i] = grid.at<AXES>(x, stride, i);
+    for (int i = 0; i < count; ++i) out[i] = table_at<AXES>(table, x, stride, i);
 }
 
-void look_up(const double* grid, int axes, int count, const double* x, int64_t stride,
-             double* out) {
-    (axes == 1   ? look_up_in<1>
-     : axes == 2 ? look_up_in<2>
-                 : look_up_in<3>)(Grid(grid), count, x, stride, out);
+void look_up(const LookupTable& table, int count, const double* x, int64_t stride, double* out) {
+    (table.axes == 1   ? look_up_in<1>
+     : table.axes == 2 ? look_up_in<2>
+                       : look_up_in<3>)(table, count, x, stride, out);
 }
 
 }  // namespace

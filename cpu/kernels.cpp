@@ -1,15 +1,15 @@
 // Compiled once per instruction set, with HPVAR_ISA as the name of the table it exports.
 #include "simd.h"  // first: philox.h must see its multiply_wide
 
-#include "book_tile.h"
 #include "formulas.h"
+#include "hpvar/book.h"
 #include "hpvar/nodes.h"
 #include "hpvar/outer.h"
 #include "hpvar/peak.h"
 #include "hpvar/twist.h"
 #include "hpvar/volatility.h"
-#include "path_tile.h"
 #include "quadratic_tile.h"
+#include "trial_tile.h"
 
 #define HPVAR_QUOTE(name) #name
 #define HPVAR_NAME(name) HPVAR_QUOTE(name)
@@ -27,29 +27,35 @@ void normals(const Stream& stream, Span span, int dimension, double* out) {
     }
 }
 
-template <typename Tile, typename Real, void RUN(Tile&, Real*, const double*, double*, int64_t)>
-__attribute__((flatten)) void program(const Stream& stream, Span span, const double* plan,
-                                      int64_t column, Real* scratch, double* out, int64_t stride) {
-    Tile tile(stream, span, column);
-    RUN(tile, scratch, plan, out, stride);
+template <typename Real, typename Plan>
+__attribute__((flatten)) void trials(const Stream& stream, Span span, int64_t column, Input input,
+                                     Real* scratch, Columns columns) {
+    const Plan plan = *static_cast<const Plan*>(input.address);  // a copy, which no row can alias
+    TrialTile<Real> tile(stream, span, column);
+    run_trials(tile, scratch, plan, columns);
 }
 
 template <typename Real>
-constexpr Program<Real> OUTER_PATHS = nullptr;
-
-template <>
-constexpr Program<double> OUTER_PATHS<double> = program<BookTile<double>, double, outer_paths>;
+TrialKernel<Real> trial_kernel(const char* name) {
+    if (!strcmp(name, "book")) return {trials<Real, BookPlan<Real>>};
+    if (!strcmp(name, "peak")) return {trials<Real, PeakPlan<Real>>};
+    if (!strcmp(name, "twist")) return {trials<Real, TwistPlan<Real>>};
+    if (!strcmp(name, "volatility")) return {trials<Real, VolatilityPlan<Real>>};
+    if constexpr (sizeof(Real) == 8)
+        if (!strcmp(name, "outer")) return {trials<Real, OuterPlan>};
+    return {};
+}
 
 template <typename Real>
-__attribute__((flatten)) void node_sums(const Stream& stream, int64_t column, const double* plan,
-                                        const double* nodes, int64_t stride, Real* scratch,
+__attribute__((flatten)) void node_sums(const Stream& stream, const NodePlan<Real>& job,
+                                        const NodeStates<Real>& nodes, int64_t first, Real* scratch,
                                         double* out) {
-    const NodePlan job(plan);
-    const int wanted = job.wanted(nodes, stride, column);
+    static_assert(TILE == NODE_RUN);
+    const int wanted = wanted_from(nodes, first);
     const auto draws = [&](int k) {
-        return PathTile<Real>(stream, {job.origin(column, k), 0, wanted});
+        return PathTile<Real>(stream, {replicate_origin(job, first, k), 0, wanted});
     };
-    if (wanted) value_nodes(draws, scratch, job, nodes + column, stride, out);
+    if (wanted) value_nodes(draws, scratch, job, nodes, first, out);
     for (int i = wanted; i < TILE; ++i) out[i] = 0;
 }
 
@@ -59,15 +65,8 @@ __attribute__((flatten)) void solve(int n, int solver, int count, const double* 
 }
 
 template <typename Real>
-constexpr Kernels<Real> KERNELS = {
-    normals<Real>,
-    quadratic_losses<Real>,
-    book<Real>,
-    {program<RangeTile<Real>, Real, twisted>, program<RangeTile<Real>, Real, volatility_paths>,
-     program<RangeTile<Real>, Real, peak>, OUTER_PATHS<Real>},
-    path_sum<Real>,
-    path_moments<Real>,
-    node_sums<Real>};
+constexpr Kernels<Real> KERNELS = {normals<Real>,  quadratic_losses<Real>, trial_kernel<Real>,
+                                   path_sum<Real>, path_moments<Real>,     node_sums<Real>};
 
 }  // namespace
 

@@ -1,11 +1,8 @@
 // The entry points of the vectorised loops, one table per instruction set.
 #pragma once
 
-#include "hpvar/book.h"
-#include "hpvar/curve.h"
-#include "hpvar/option.h"
-#include "hpvar/quadratic.h"
 #include "hpvar/stream.h"
+#include "hpvar/trials.h"
 
 namespace hpvar {
 
@@ -26,34 +23,43 @@ struct Span {
     int skip, count;
 };
 
+// A struct of inputs.h that Python has filled in. Cython hands it on without knowing which.
+struct Input {
+    const void* address;
+
+    template <typename Struct>
+    HPVAR_METHOD operator const Struct&() const {
+        return *static_cast<const Struct*>(address);
+    }
+};
+
 template <typename Real>
-using Program = void (*)(const Stream&, Span, const double* plan, int64_t column, Real* scratch,
-                         double* out, int64_t stride);
+struct TrialKernel {
+    void (*run)(const Stream&, Span, int64_t column, Input plan, Real* scratch, Columns);
+};
 
 template <typename Real>
 struct Kernels {
     // Writes out[trial][coordinate].
     void (*normals)(const Stream&, Span, int dimension, double* out);
-    void (*quadratic_losses)(const Stream&, Span, const Quadratic<Real>&, double* out);
-    void (*book)(const Stream&, Span, const BookJob<Real>&, int64_t column, Real* scratch);
-    Program<Real> programs[4];  // as hpvar/_compute/inputs/trials.py lists them
-    void (*path_sum)(const Stream&, Span, const double* plan, const double* scenario, Real* kept,
-                     Real* spare, double* sum);
-    void (*path_moments)(const Stream&, Span, const double* plan, const double* scenario,
-                         const double* step, Real* kept, Real* spare, double* moments);
-    void (*node_sums)(const Stream&, int64_t column, const double* plan, const double* nodes,
-                      int64_t stride, Real* scratch, double* out);
+    void (*quadratic_losses)(const Stream&, Span, const TridiagonalForm<Real>&, double* out);
+    TrialKernel<Real> (*trial_kernel)(const char* name);  // its `run` is null if there is none
+    void (*path_sum)(const Stream&, Span, const PathPlan<Real>&, const PathScenarios<Real>&,
+                     int64_t row, Real* kept, Real* spare, double* sum);
+    void (*path_moments)(const Stream&, Span, const PathPlan<Real>&, const PathScenarios<Real>&,
+                         const BackwardStep<Real>&, Real* kept, Real* spare, double* moments);
+    void (*node_sums)(const Stream&, const NodePlan<Real>&, const NodeStates<Real>&, int64_t first,
+                      Real* scratch, double* out);
 };
 
 struct InstructionSet {
     const char* name;
     Kernels<float> float32;
     Kernels<double> float64;
-    void (*option_values)(const Option&, int count, const double* spot, const double* vol,
+    void (*option_values)(const OptionTerms&, int count, const double* spot, const double* vol,
                           bool vol_varies, const double* rate, bool rate_varies, double* out);
     void (*interpolate)(const Curve&, int count, const double* x, double* out);
-    void (*look_up)(const double* grid, int axes, int count, const double* x, int64_t stride,
-                    double* out);
+    void (*look_up)(const LookupTable&, int count, const double* x, int64_t stride, double* out);
     void (*solve)(int n, int solver, int count, const double* matrices, const double* targets,
                   double* scratch, double* out);
 };

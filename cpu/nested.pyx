@@ -2,7 +2,7 @@
 
 from cython cimport floating
 from cython.parallel cimport parallel, prange, threadid
-from kernels cimport GROUP, TILE, InstructionSet, Kernels, Stream, in_precision, named, view
+from kernels cimport GROUP, TILE, Input, InstructionSet, Kernels, in_precision, named, view
 from libc.stdint cimport int64_t
 from threads cimport pin_thread, unpin_thread
 
@@ -11,29 +11,21 @@ def node_sums(
     str isa,
     const int[::1] cpus,
     stream,
-    const double[::1] plan,
-    const double[:, ::1] nodes,
+    plan,
+    nodes,
     floating[:, :, ::1] scratch,
     int64_t start,
     double[::1] out,
 ):
-    """Write the sums of whole tiles of nodes, from column ``start`` on."""
+    """Write the sums of whole tiles of nodes, from node ``start`` on."""
     cdef Kernels[floating]* kernels = in_precision(named(isa), &scratch[0, 0, 0])
-    cdef Stream source = view(stream)
-    cdef int64_t tile, first
+    cdef Input source = view(stream), job = view(plan), states = view(nodes)
+    cdef int64_t tile, i
     with nogil, parallel(num_threads=cpus.shape[0]):
         pin_thread(cpus[threadid()])
         for tile in prange(out.shape[0] // TILE, schedule="dynamic"):
-            first = start + tile * TILE
-            kernels.node_sums(
-                source,
-                first,
-                &plan[0],
-                &nodes[0, 0],
-                nodes.shape[1],
-                &scratch[threadid(), 0, 0],
-                &out[tile * TILE],
-            )
+            i = tile * TILE
+            kernels.node_sums(source, job, states, start + i, &scratch[threadid(), 0, 0], &out[i])
         unpin_thread()
 
 

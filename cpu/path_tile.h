@@ -58,49 +58,24 @@ private:
     const int count_, padded_;
 };
 
-// A tile of a range of trials, which may begin and end inside one.
+// Sums the cash of one tile of the paths of the scenario in `row`.
 template <typename Real>
-class RangeTile : public PathTile<Real> {
-public:
-    // The first trial that is wanted goes to `column` of the output.
-    RangeTile(const Stream& stream, Span span, int64_t column)
-        : PathTile<Real>(stream, {span.origin, 0, span.skip + span.count}),
-          skip_(span.skip),
-          stop_(span.skip + span.count),
-          shift_(column - span.skip) {}
-
-    template <typename F>
-    HPVAR_METHOD void wanted(F f) const {
-        const int64_t shift = shift_;
-#pragma omp simd
-        for (int i = skip_; i < stop_; ++i) f(i, shift + i);
-    }
-
-protected:
-    const int skip_, stop_;
-    const int64_t shift_;
-};
-
-template <typename Real>
-__attribute__((flatten)) void path_sum(const Stream& stream, Span span, const double* packed,
-                                       const double* scenario, Real* kept, Real* spare,
-                                       double* sum) {
-    const PathPlan plan(packed);
-    const Scenario start(scenario, plan.assets);
-    span.origin += start.origin;
+__attribute__((flatten)) void path_sum(const Stream& stream, Span span, const PathPlan<Real>& plan,
+                                       const PathScenarios<Real>& scenarios, int64_t row,
+                                       Real* kept, Real* spare, double* sum) {
+    span.origin += scenarios.origin[row];
     PathTile<Real> tile(stream, span);
-    value_paths<Real>(tile, {kept, spare}, plan, start, sum);
+    value_paths<Real>(tile, {kept, spare}, plan, scenario_at(scenarios, row, plan.assets), sum);
 }
 
 template <typename Real>
-__attribute__((flatten)) void path_moments(const Stream& stream, Span span, const double* packed,
-                                           const double* scenario, const double* step, Real* kept,
-                                           Real* spare, double* moments) {
+__attribute__((flatten)) void path_moments(const Stream& stream, Span span,
+                                           const PathPlan<Real>& plan,
+                                           const PathScenarios<Real>& today,
+                                           const BackwardStep<Real>& step, Real* kept, Real* spare,
+                                           double* moments) {
     PathTile<Real> tile(stream, span);
-    const PathPlan plan(packed);
-    BackwardStep backward;
-    memcpy(&backward, step, sizeof backward);
-    step_back<Real>(tile, {kept, spare}, plan, {scenario, plan.assets}, backward, moments);
+    step_back<Real>(tile, {kept, spare}, plan, scenario_at(today, 0, plan.assets), step, moments);
 }
 
 }  // namespace

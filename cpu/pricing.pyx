@@ -2,18 +2,7 @@
 
 from cython cimport floating
 from cython.parallel cimport parallel, prange, threadid
-from kernels cimport (
-    TILE,
-    Curve,
-    InstructionSet,
-    Kernels,
-    Option,
-    Span,
-    Stream,
-    in_precision,
-    named,
-    view,
-)
+from kernels cimport TILE, Input, InstructionSet, Kernels, Span, in_precision, named, view
 from libc.stdint cimport int64_t
 from threads cimport pin_thread, unpin_thread
 
@@ -33,7 +22,7 @@ def option_values(
 ):
     """Value an option at each spot. ``vol`` and ``rate`` may have just one entry."""
     cdef InstructionSet* kernels = named(isa)
-    cdef Option option = terms._asdict()
+    cdef Input option = view(terms)
     cdef bint vols = vol.shape[0] > 1, rates = rate.shape[0] > 1
     cdef Py_ssize_t run, i
     with nogil, parallel(num_threads=cpus.shape[0]):
@@ -53,17 +42,10 @@ def option_values(
         unpin_thread()
 
 
-def interpolate(
-    str isa,
-    const int[::1] cpus,
-    const double[::1] knots,
-    const double[:, ::1] coefficients,
-    const double[::1] x,
-    double[::1] out,
-):
+def interpolate(str isa, const int[::1] cpus, cubic, const double[::1] x, double[::1] out):
     """Evaluate a piecewise cubic."""
     cdef InstructionSet* kernels = named(isa)
-    cdef Curve curve = Curve(&knots[0], &coefficients[0, 0], coefficients.shape[1])
+    cdef Input curve = view(cubic)
     cdef Py_ssize_t tile, i
     with nogil, parallel(num_threads=cpus.shape[0]):
         pin_thread(cpus[threadid()])
@@ -73,17 +55,16 @@ def interpolate(
         unpin_thread()
 
 
-def look_up(
-    str isa, const int[::1] cpus, const double[::1] grid, const double[:, ::1] x, double[::1] out
-):
-    """Look up points, as ``[axis, point]``, in a packed grid."""
+def look_up(str isa, const int[::1] cpus, table, const double[:, ::1] x, double[::1] out):
+    """Look up points, as ``[axis, point]``, in a table."""
     cdef InstructionSet* kernels = named(isa)
+    cdef Input nodes = view(table)
     cdef Py_ssize_t tile, i, count = out.shape[0]
     with nogil, parallel(num_threads=cpus.shape[0]):
         pin_thread(cpus[threadid()])
         for tile in prange((count + TILE - 1) // TILE, schedule="guided"):
             i = tile * TILE
-            kernels.look_up(&grid[0], x.shape[0], min(TILE, count - i), &x[0, i], count, &out[i])
+            kernels.look_up(nodes, min(TILE, count - i), &x[0, i], count, &out[i])
         unpin_thread()
 
 
@@ -99,8 +80,8 @@ def path_sums(
     stream,
     int64_t trials,
     int64_t length,
-    const double[::1] plan,
-    const double[:, ::1] scenarios,
+    plan,
+    scenarios,
     floating[:, :, ::1] kept,
     floating[:, :, ::1] spare,
     int64_t first,
@@ -111,7 +92,7 @@ def path_sums(
     ``kept`` and ``spare`` are scratch, as ``[thread, row, path]``.
     """
     cdef Kernels[floating]* kernels = in_precision(named(isa), &kept[0, 0, 0])
-    cdef Stream source = view(stream)
+    cdef Input source = view(stream), paths = view(plan), starts = view(scenarios)
     cdef int64_t tiles = (trials + length - 1) // length, i
     with nogil, parallel(num_threads=cpus.shape[0]):
         pin_thread(cpus[threadid()])
@@ -119,8 +100,9 @@ def path_sums(
             kernels.path_sum(
                 source,
                 _span((first + i) % tiles, length, trials),
-                &plan[0],
-                &scenarios[(first + i) // tiles, 0],
+                paths,
+                starts,
+                (first + i) // tiles,
                 &kept[threadid(), 0, 0],
                 &spare[threadid(), 0, 0],
                 &out[i],
@@ -133,16 +115,16 @@ def path_moments(
     const int[::1] cpus,
     stream,
     int64_t trials,
-    const double[::1] plan,
-    const double[::1] scenario,
-    const double[::1] step,
+    plan,
+    scenario,
+    step,
     floating[:, :, ::1] kept,
     floating[:, :, ::1] spare,
     double[:, ::1] out,
 ):
     """Take every tile one step back. ``kept`` and ``out`` have an entry for each tile."""
     cdef Kernels[floating]* kernels = in_precision(named(isa), &kept[0, 0, 0])
-    cdef Stream source = view(stream)
+    cdef Input source = view(stream), paths = view(plan), today = view(scenario), back = view(step)
     cdef int64_t tile
     with nogil, parallel(num_threads=cpus.shape[0]):
         pin_thread(cpus[threadid()])
@@ -150,9 +132,9 @@ def path_moments(
             kernels.path_moments(
                 source,
                 _span(tile, TILE, trials),
-                &plan[0],
-                &scenario[0],
-                &step[0],
+                paths,
+                today,
+                back,
                 &kept[tile, 0, 0],
                 &spare[threadid(), 0, 0],
                 &out[tile, 0],

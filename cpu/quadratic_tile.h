@@ -1,13 +1,15 @@
 // The fused delta-gamma kernel: from generator to loss, two coordinates at a time.
 #pragma once
 
+#include "hpvar/quadratic.h"
 #include "normal_tile.h"
 
 namespace hpvar {
 namespace {
 
 template <typename Real>
-void quadratic_losses(const Stream& stream, Span span, const Quadratic<Real>& form, double* out) {
+void quadratic_losses(const Stream& stream, Span span, const TridiagonalForm<Real>& form,
+                      double* out) {
     using Row = Vector<Real>;
     NormalTile<Real> source(stream, span.origin);
     Table<Real> tables[2];
@@ -55,10 +57,10 @@ void quadratic_losses(const Stream& stream, Span span, const Quadratic<Real>& fo
         return;
     }
     for_each_row([=](int i, Row z) { previous[i] = z; }, source.next(tables[0]));
-    const Quadratic<Real> copy = form;
+    const TridiagonalForm<Real> copy = form;
 #pragma omp simd
     for (int i = 0; i < TILE; ++i)
-        loss[i] = copy.with_student(copy.slope * leading[i], loss[i], latest[i]);
+        loss[i] = student_loss(copy, copy.slope * leading[i], loss[i], latest[i]);
     memcpy(out, loss + span.skip, span.count * sizeof *out);
 }
 

@@ -1,7 +1,8 @@
-"""What the OpenMP runtime and the scheduler say about this process."""
+"""What the OpenMP runtime and the scheduler say about this process, and where an array is."""
 
 cimport openmp
 cimport threads
+from cpython.buffer cimport PyBUF_SIMPLE, PyBuffer_Release, PyObject_GetBuffer
 
 
 def max_threads():
@@ -22,3 +23,12 @@ def binds_threads():
 def release_threads():
     """End the calling thread's idle OpenMP workers."""
     threads.release_threads()
+
+
+def address(array):
+    """Return the address of a contiguous array, many times sooner than ``ctypes`` would."""
+    cdef Py_buffer buffer
+    PyObject_GetBuffer(array, &buffer, PyBUF_SIMPLE)
+    cdef size_t found = <size_t>buffer.buf
+    PyBuffer_Release(&buffer)
+    return found

@@ -5,6 +5,7 @@
 // one AVX-512 permutation looks up a coefficient. That takes a quarter of the formula's operations.
 #pragma once
 
+#include "hpvar/option.h"
 #include "kernels.h"
 #include "simd.h"
 

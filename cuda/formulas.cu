@@ -1,7 +1,7 @@
 // Formulas over scenarios, one a thread.
 #include "block.cuh"
 #include "hpvar/curve.h"
-#include "hpvar/grid.h"
+#include "hpvar/lookup.h"
 #include "hpvar/option.h"
 
 using namespace hpvar;
@@ -12,14 +12,14 @@ using namespace hpvar;
 
 // Each column comes with its step: 1, or 0 if it has one entry for all scenarios.
 extern "C" __global__ void __launch_bounds__(THREADS, 1)
-    option_values(Option o, const double* spot, int64_t spot_step, const double* vol,
+    option_values(OptionTerms o, const double* spot, int64_t spot_step, const double* vol,
                   int64_t vol_step, const double* rate, int64_t rate_step, int64_t count,
                   double* out) {
-    const double carry = exponential(-o.dividend * o.years), root_years = square_root(o.years);
+    const double carry = discount_factor(o.dividend, o.years), root_years = square_root(o.years);
     HPVAR_EACH(i, count) {
         const double price = spot[i * spot_step], r = rate[i * rate_step];
         const double s = deviation(vol[i * vol_step], root_years),
-                     discount = exponential(-r * o.years);
+                     discount = discount_factor(r, o.years);
         out[i] = o.side == 0 ? european(o.sign, price * carry, o.strike * discount, s)
                              : barrier_option(o, price, price * carry, discount, r, s);
     }
@@ -27,21 +27,20 @@ extern "C" __global__ void __launch_bounds__(THREADS, 1)
 
 extern "C" __global__ void __launch_bounds__(THREADS)
     interpolate(Curve curve, const double* xs, int64_t x_step, int64_t count, double* out) {
-    const int64_t first = curve.first_step();
+    const int64_t first = first_step(curve);
     HPVAR_EACH(i, count) {
         const double x = xs[i * x_step];
         int64_t interval = 0;
-        for (int64_t step = first; step; step /= 2) interval = curve.search(interval, step, x);
-        out[i] = curve.at(interval, x);
+        for (int64_t step = first; step; step /= 2) interval = search(curve, interval, step, x);
+        out[i] = cubic_at(curve, interval, x);
     }
 }
 
 extern "C" __global__ void __launch_bounds__(THREADS, 1)
-    look_up(const double* packed, int64_t axes, const double* x, int64_t count, double* out) {
-    const Grid grid(packed);
+    look_up(LookupTable table, const double* x, int64_t count, double* out) {
     HPVAR_EACH(i, count) {
-        out[i] = axes == 1   ? grid.at<1>(x, count, i)
-                 : axes == 2 ? grid.at<2>(x, count, i)
-                             : grid.at<3>(x, count, i);
+        out[i] = table.axes == 1   ? table_at<1>(table, x, count, i)
+                 : table.axes == 2 ? table_at<2>(table, x, count, i)
+                                   : table_at<3>(table, x, count, i);
     }
 }

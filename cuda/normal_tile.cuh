@@ -19,8 +19,6 @@ constexpr int STAGE = 64;
 // Asking for only two resident blocks stops ptxas from spilling registers to fit in more.
 #define HPVAR_TILE_KERNEL extern "C" __global__ void __launch_bounds__(THREADS, 2)
 
-static_assert(sizeof(Stream) == 32, "hpvar/_compute/backends/cuda/session.py packs this structure");
-
 // Rows are padded to an odd length, so that neither writing a column nor reading a row has a bank
 // conflict.
 struct SobolParts {

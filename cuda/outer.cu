@@ -1,5 +1,6 @@
-#include "book_tile.cuh"
 #include "hpvar/outer.h"
-#include "program.cuh"
+#include "trial_tile.cuh"
 
-HPVAR_PROGRAM(outer_paths, BookTile, double, float64)
+using namespace hpvar;
+
+HPVAR_TRIAL_KERNEL(outer_float64, OuterPlan, double)

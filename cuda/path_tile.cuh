@@ -68,23 +68,4 @@ private:
     Words<uint32_t> drawn_[TRIALS] = {};
 };
 
-// A tile of a range of trials, which may begin and end inside one.
-template <typename Real>
-class RangeTile : public PathTile<Real> {
-public:
-    HPVAR_METHOD RangeTile(const Stream& stream, SobolParts& parts, Tiles tiles, int64_t origin)
-        : PathTile<Real>(stream, parts, origin, tiles.stop(), tiles.length),
-          shift_(origin - tiles.start) {}
-
-    template <typename F>
-    HPVAR_METHOD void wanted(F f) const {
-        this->each([&](int i) {
-            if (shift_ + i >= 0) f(i, shift_ + i);
-        });
-    }
-
-private:
-    const int64_t shift_;
-};
-
 }  // namespace hpvar

@@ -1,5 +1,7 @@
 #include "hpvar/peak.h"
-#include "program.cuh"
+#include "trial_tile.cuh"
 
-HPVAR_PROGRAM(peak, RangeTile, float, float32)
-HPVAR_PROGRAM(peak, RangeTile, double, float64)
+using namespace hpvar;
+
+HPVAR_TRIAL_KERNEL(peak_float32, PeakPlan<float>, float)
+HPVAR_TRIAL_KERNEL(peak_float64, PeakPlan<double>, double)

@@ -4,13 +4,11 @@
 
 using namespace hpvar;
 
-static_assert(sizeof(Quadratic<float>) == 56,
-              "hpvar/_compute/backends/cuda/engine.py packs this structure");
 static_assert(STAGE == TERMS_PER_SUM, "each stage is one sum in the working precision");
 
 template <typename Real>
-HPVAR_INLINE void quadratic_losses(const Stream& stream, const Quadratic<Real>& form, Tiles tiles,
-                                   double* out) {
+HPVAR_INLINE void quadratic_losses(const Stream& stream, const TridiagonalForm<Real>& form,
+                                   Tiles tiles, double* out) {
     __shared__ SobolParts parts;
     __shared__ Real diagonal[STAGE], coupling[STAGE];
     const int normals = form.dimension + (form.student != nullptr);
@@ -42,20 +40,20 @@ HPVAR_INLINE void quadratic_losses(const Stream& stream, const Quadratic<Real>& 
             const int64_t row = tiles.row(origin, r);
             const double linear = form.slope * leading[r], both = linear + loss[r];
             if (row >= 0)
-                out[row] = form.student ? form.with_student(linear, both, previous[r])
+                out[row] = form.student ? student_loss(form, linear, both, previous[r])
                                         : form.constant + both;
         }
     }
 }
 
 HPVAR_TILE_KERNEL
-quadratic_losses_float32(Stream stream, Quadratic<float> form, int64_t start, int64_t count,
+quadratic_losses_float32(Stream stream, TridiagonalForm<float> form, int64_t start, int64_t count,
                          double* out) {
     quadratic_losses(stream, form, {stream, start, count}, out);
 }
 
 HPVAR_TILE_KERNEL
-quadratic_losses_float64(Stream stream, Quadratic<double> form, int64_t start, int64_t count,
+quadratic_losses_float64(Stream stream, TridiagonalForm<double> form, int64_t start, int64_t count,
                          double* out) {
     quadratic_losses(stream, form, {stream, start, count}, out);
 }

@@ -1,5 +1,7 @@
 #include "hpvar/twist.h"
-#include "program.cuh"
+#include "trial_tile.cuh"
 
-HPVAR_PROGRAM(twisted, RangeTile, float, float32)
-HPVAR_PROGRAM(twisted, RangeTile, double, float64)
+using namespace hpvar;
+
+HPVAR_TRIAL_KERNEL(twist_float32, TwistPlan<float>, float)
+HPVAR_TRIAL_KERNEL(twist_float64, TwistPlan<double>, double)

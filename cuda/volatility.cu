@@ -1,5 +1,7 @@
 #include "hpvar/volatility.h"
-#include "program.cuh"
+#include "trial_tile.cuh"
 
-HPVAR_PROGRAM(volatility_paths, RangeTile, float, float32)
-HPVAR_PROGRAM(volatility_paths, RangeTile, double, float64)
+using namespace hpvar;
+
+HPVAR_TRIAL_KERNEL(volatility_float32, VolatilityPlan<float>, float)
+HPVAR_TRIAL_KERNEL(volatility_float64, VolatilityPlan<double>, double)

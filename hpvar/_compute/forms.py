@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from hpvar._base.caching import cached_property
 from hpvar._base.typing import FloatArray, IntArray, Precision
+from hpvar._compute.packing import Fields
 from hpvar._compute.sampling import student
 from hpvar._kernels import matrices
 
@@ -56,11 +57,6 @@ class TridiagonalForm:
         """The number of coordinates."""
         return len(self.diagonal)
 
-    @property
-    def series(self) -> FloatArray | None:
-        """What the kernels work out the multiplier from, if there is one."""
-        return None if self.dof is None else student.series(self.dof)
-
     def losses(self, normals: FloatArray) -> FloatArray:
         """Evaluate the loss on normals as ``[trial, coordinate]``."""
         z = student.variates(self.dof, normals)
@@ -79,6 +75,19 @@ class TridiagonalForm:
         rows = np.array([self.diagonal, self.coupling]) / self.scale
         rows[np.abs(rows) < 2.0**-60] = 0.0  # subnormal products would slow the kernels
         return rows.astype(precision)
+
+    def fields(self) -> Fields:
+        """Return the fields of its struct."""
+        diagonal, coupling = self.coefficients("float64")
+        return {
+            "constant": self.constant,
+            "slope": self.slope,
+            "scale": self.scale,
+            "diagonal": diagonal,
+            "coupling": coupling,
+            "student": student.series(self.dof),
+            "dimension": self.dimension,
+        }
 
     @cached_property
     def diagonalised(self) -> DiagonalForm:

@@ -2,14 +2,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hpvar._base.typing import FloatArray
-from hpvar._compute.sampling.stream import Stream
+from hpvar._kernels import Packed
 
 def node_sums(
     isa: str,
     cpus: NDArray[np.intc],
-    stream: Stream,
-    plan: FloatArray,
-    nodes: FloatArray,
+    stream: Packed,
+    plan: Packed,
+    nodes: Packed,
     scratch: NDArray[np.floating],
     start: int,
     out: FloatArray,

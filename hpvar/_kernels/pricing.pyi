@@ -2,37 +2,31 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hpvar._base.typing import FloatArray
-from hpvar._compute.inputs.option import OptionTerms
-from hpvar._compute.sampling.stream import Stream
+from hpvar._kernels import Packed
 
 def option_values(
     isa: str,
     cpus: NDArray[np.intc],
-    terms: OptionTerms,
+    terms: Packed,
     spot: FloatArray,
     vol: FloatArray,
     rate: FloatArray,
     out: FloatArray,
 ) -> None: ...
 def interpolate(
-    isa: str,
-    cpus: NDArray[np.intc],
-    knots: FloatArray,
-    coefficients: FloatArray,
-    x: FloatArray,
-    out: FloatArray,
+    isa: str, cpus: NDArray[np.intc], cubic: Packed, x: FloatArray, out: FloatArray
 ) -> None: ...
 def look_up(
-    isa: str, cpus: NDArray[np.intc], grid: FloatArray, x: FloatArray, out: FloatArray
+    isa: str, cpus: NDArray[np.intc], table: Packed, x: FloatArray, out: FloatArray
 ) -> None: ...
 def path_sums(
     isa: str,
     cpus: NDArray[np.intc],
-    stream: Stream,
+    stream: Packed,
     trials: int,
     length: int,
-    plan: FloatArray,
-    scenarios: FloatArray,
+    plan: Packed,
+    scenarios: Packed,
     kept: NDArray[np.floating],
     spare: NDArray[np.floating],
     first: int,
@@ -41,11 +35,11 @@ def path_sums(
 def path_moments(
     isa: str,
     cpus: NDArray[np.intc],
-    stream: Stream,
+    stream: Packed,
     trials: int,
-    plan: FloatArray,
-    scenario: FloatArray,
-    step: FloatArray,
+    plan: Packed,
+    scenario: Packed,
+    step: Packed,
     kept: NDArray[np.floating],
     spare: NDArray[np.floating],
     out: FloatArray,

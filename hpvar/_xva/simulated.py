@@ -10,7 +10,7 @@ from hpvar._base.typing import FloatArray
 from hpvar._compute.backends.base import Engine
 from hpvar._compute.inputs import payoffs
 from hpvar._compute.inputs.motion import Motion
-from hpvar._compute.inputs.nodes import RUN, NodePlan
+from hpvar._compute.inputs.nodes import RUN, NodePlan, NodeStates
 from hpvar._compute.inputs.outer import Rule
 from hpvar._compute.inputs.paths import PathPlan, PathScenarios, Payoff
 from hpvar._compute.sampling.philox import Purpose, derived_seeds
@@ -102,8 +102,8 @@ class NestedContract(Contract):
         dead = np.pad(nodes.alive == 0, (0, spare), constant_values=True).reshape(-1, RUN)
         order = (dead.argsort(kind="stable") + RUN * np.arange(len(dead))[:, np.newaxis]).ravel()
         given = np.vstack([logs, payoffs.mean_log(plan, logs), mark]).take(order, 1, mode="clip")
-        living = np.repeat(RUN - dead.sum(axis=1), RUN)
+        states = NodeStates(given[:-2], given[-2], given[-1], wanted=RUN - dead.sum(axis=1))
         job = NodePlan(plan, self.scenario, nodes.paths.start, own, seed, self.solver)
         sums = np.empty(len(order))
-        sums[order] = engine.node_sums(job, np.vstack([given, living]))
+        sums[order] = engine.node_sums(job, states)
         return self.scale / len(own) * sums[:count]

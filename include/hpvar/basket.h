@@ -11,53 +11,18 @@
 
 namespace hpvar {
 
-enum Average { ARITHMETIC, GEOMETRIC, BEST, WORST };
-
-// A view of the array that PathPlan.packed builds, in hpvar/_compute/inputs/paths.py.
-struct PathPlan {
-    int assets, factors, steps, dates, product, average, features;
-    bool has_mean;
-    double sign, strike, floor, mark, level, centres[3];
-    const double *weights, *exponents, *loadings, *program, *terms;
-
-    HPVAR_METHOD explicit PathPlan(const double* p)
-        : assets(p[0]),
-          factors(p[1]),
-          steps(p[2]),
-          dates(p[3]),
-          product(p[4]),
-          average(p[5]),
-          features(p[6]),
-          has_mean(p[7]),
-          sign(p[8]),
-          strike(p[9]),
-          floor(p[10]),
-          mark(p[11]),
-          level(p[12]),
-          centres{p[13], p[14], p[15]},
-          weights(p + 16),
-          exponents(weights + assets),
-          loadings(exponents + assets),
-          program(loadings + int64_t(assets) * factors),
-          terms(program + 7 * steps) {}
-
-    HPVAR_METHOD int scenario_width() const { return 3 + 3 * assets; }
-};
-
-// One row of the array of scenarios.
+template <typename Real>
 struct Scenario {
-    int64_t origin;
-    double rate, geometric;
-    const double *spot, *vol, *drift;
-
-    HPVAR_METHOD Scenario(const double* p, int assets)
-        : origin(p[0]),
-          rate(p[1]),
-          geometric(p[2]),
-          spot(p + 3),
-          vol(spot + assets),
-          drift(vol + assets) {}
+    Real rate, geometric;
+    const Real *spot, *vol, *drift;
 };
+
+template <typename Real>
+HPVAR_INLINE Scenario<Real> scenario_at(const PathScenarios<Real>& all, int64_t row, int assets) {
+    const int64_t first = row * assets;
+    return {all.rate[row], all.geometric[row], all.spot + first, all.vol + first,
+            all.drift + first};
+}
 
 // `kept` rows last from one date to the next; `spare` rows may be shared with other tiles between
 // dates. PathPlan.rows counts both.
@@ -100,20 +65,21 @@ HPVAR_INLINE void begin(Tile& tile, Rows<Real, Tile::STRIDE> rows, int asset, Re
 
 // A geometric mean needs no price of its own: its logarithm is one sum over the factors.
 template <typename Real, typename Tile>
-HPVAR_INLINE void observe_geometric(Tile& tile, Rows<Real, Tile::STRIDE> rows, const PathPlan& plan,
-                                    const Scenario& scenario, int point, double time) {
+HPVAR_INLINE void observe_geometric(Tile& tile, Rows<Real, Tile::STRIDE> rows,
+                                    const PathPlan<Real>& plan, const Scenario<Real>& scenario,
+                                    int point, Real time) {
     Real* const mean = rows.geometric();
-    double growth = 0;
+    Real growth = 0;
     HPVAR_ROLLED
     for (int a = 0; a < plan.assets; ++a) growth += plan.exponents[a] * scenario.drift[a] * time;
-    begin<Real>(tile, rows, plan.assets, growth, mean);
+    begin(tile, rows, plan.assets, growth, mean);
     for (int f = 0; f < plan.factors; ++f) {
-        double sum = 0;
+        Real loading = 0;
         HPVAR_ROLLED
         for (int a = 0; a < plan.assets; ++a)
-            sum +=
+            loading +=
                 plan.exponents[a] * scenario.vol[a] * plan.loadings[int64_t(a) * plan.factors + f];
-        const Real loading = sum, *const w = rows.motion(point * plan.factors + f);
+        const Real* const w = rows.motion(point * plan.factors + f);
         tile.each([=](int i) { mean[i] += loading * w[i]; });
     }
     const Real base = scenario.geometric;
@@ -126,15 +92,15 @@ HPVAR_INLINE void observe_geometric(Tile& tile, Rows<Real, Tile::STRIDE> rows, c
 //   geometric  the geometric mean, if the plan has one
 //   work       the price of the last asset, unless the basket is geometric
 template <typename Real, typename Tile>
-HPVAR_INLINE void observe(Tile& tile, Rows<Real, Tile::STRIDE> rows, const PathPlan& plan,
-                          const Scenario& scenario, int point, double time) {
+HPVAR_INLINE void observe(Tile& tile, Rows<Real, Tile::STRIDE> rows, const PathPlan<Real>& plan,
+                          const Scenario<Real>& scenario, int point, Real time) {
     Real *const x = rows.work(), *const basket = rows.basket();
     Real *const first = rows.ranked(0), *const second = rows.ranked(1),
                 *const third = rows.ranked(2);
     const bool extreme = plan.average == BEST || plan.average == WORST;
     const bool ranks = extreme || plan.features > 5;
     const Real order = plan.average == WORST ? -1 : 1;
-    if (plan.has_mean) observe_geometric(tile, rows, plan, scenario, point, time);
+    if (plan.exponents) observe_geometric(tile, rows, plan, scenario, point, time);
     if (plan.average == GEOMETRIC)
         return tile.each([=](int i) { basket[i] = rows.geometric()[i]; });
     tile.each([=](int i) { basket[i] = 0; });

@@ -1,65 +1,11 @@
 // From normals to correlated log returns, and on to the losses of shares, forwards and Europeans.
-//
-// Besides what basket.h lists, the Tile here has:
-//   wanted(f)       call f(i, column) for each trial i that has a column of the output
-//   update(row, f)  set row[i] = f(i), where f is a long chain of operations
-//   strips(rows, n, spare, f)
-//                   call f(first trial, z) for each strip of the trials, where z stands for that
-//                   strip of n rows; it may be a copy, in n / 16 + 1 `spare` rows
-//   correlate(w, z, first, n, out)
-//                   set a strip of PANEL rows to the sums of w[k][row] z[first + k], for k < n
 #pragma once
 
 #include "option.h"
 #include "student.h"
+#include "trials.h"
 
 namespace hpvar {
-
-constexpr int PANEL = 8;
-
-// A view of the arrays that FactorModel builds, in hpvar/_compute/inputs/factors.py.
-template <typename Real>
-struct Factors {
-    int assets, rank;
-    bool student;
-    const double *mean, *offset, *pull, *slots, *reflector, *series, *ranges;
-    const Real* panels;
-
-    HPVAR_METHOD Factors(const double* p, const Real* panels)
-        : assets(p[0]),
-          rank(p[1]),
-          student(p[2]),
-          mean(p + 3),
-          offset(mean + assets),
-          pull(offset + assets),
-          slots(pull + assets),
-          reflector(slots + assets),
-          series(reflector + rank),
-          ranges(series + STUDENT_TERMS),
-          panels(panels) {}
-
-    HPVAR_METHOD int padded_assets() const { return (assets + PANEL - 1) / PANEL * PANEL; }
-};
-
-// One row of the array that FormulaPlan builds, in hpvar/_compute/inputs/book.py.
-struct Term {
-    double asset, sign, amount, ratio, offset, s, today;
-    double flush, row, constant, scale;
-};
-enum Flush { CARRY_ON, ADD, SET };
-
-// Any part may be null. Without a model the returns are `given`, and without terms they are the
-// result. Both `given` and `out` have rows of `stride` columns.
-template <typename Real>
-struct BookJob {
-    const double* model;
-    const Real* panels;
-    const Term* terms;
-    int64_t term_count;
-    const double* given;
-    double* out;
-    int64_t stride;
-};
 
 // scratch_rows in hpvar/_compute/inputs/factors.py counts these.
 template <typename Real, int STRIDE>
@@ -77,75 +23,83 @@ struct BookRows {
 // Leaves the normals in the first rows of `other`, and their correlated sums after them.
 template <typename Real, typename Tile>
 HPVAR_INLINE void draw_factors(Tile& tile, BookRows<Real, Tile::STRIDE> rows,
-                               const Factors<Real>& model) {
+                               const FactorDistribution<Real>& factors) {
     Real *const along = rows.along(), *const scale = rows.scale();
+    const Real* const student = factors.student;
     tile.each([=](int i) { along[i] = 0, scale[i] = 1; });
-    for (int k = 0; k < model.rank + model.student; ++k) {
-        Real* const z = k < model.rank ? rows.other(k) : scale;
+    for (int k = 0; k < factors.rank + (student != nullptr); ++k) {
+        Real* const z = k < factors.rank ? rows.other(k) : scale;
         tile.normals(z);
-        const Real weight = k < model.rank ? model.reflector[k] : 0;
+        const Real weight = k < factors.rank ? factors.reflector[k] : 0;
         tile.each([=](int i) { along[i] += weight * z[i]; });
     }
-    const double* const series = model.series;
-    if (model.student) tile.each([=](int i) { scale[i] = student_scale(series, scale[i]); });
+    if (student) tile.each([=](int i) { scale[i] = student_scale(student, scale[i]); });
 
-    Real* const sums = rows.other(model.rank);
-    Real* const spare = sums + int64_t(model.padded_assets()) * Tile::STRIDE;
-    tile.strips(rows.other(0), model.rank, spare, [&](int strip, const Real* z) {
-        const Real* weights = model.panels;
-        for (int panel = 0; panel * PANEL < model.assets; ++panel) {
-            const int first = model.ranges[2 * panel], count = model.ranges[2 * panel + 1];
-            Real* const out = sums + int64_t(panel) * PANEL * Tile::STRIDE + strip;
-            tile.correlate(weights, z, first, count, out);
-            weights += int64_t(count) * PANEL;
+    const int panels = (factors.count + PANEL - 1) / PANEL;
+    Real *const sums = rows.other(factors.rank), *const spare =
+                                                     rows.other(factors.rank + panels * PANEL);
+    tile.strips(rows.other(0), factors.rank, spare, [&](int strip, const Real* z) {
+        const Real* loadings = factors.panels;
+        for (int p = 0; p < panels; ++p) {
+            const NormalRange range = factors.ranges[p];
+            Real* const out = sums + int64_t(p) * PANEL * Tile::STRIDE + strip;
+            tile.correlate(loadings, z, range.first, range.count, out);
+            loadings += int64_t(range.count) * PANEL;
         }
     });
 }
 
-// Sets the row `move` to the log returns of one asset.
+// Sets the row `move` to the moves of one factor, after draw_factors.
 template <typename Real, typename Tile>
-HPVAR_INLINE void load_move(Tile& tile, BookRows<Real, Tile::STRIDE> rows, const BookJob<Real>& job,
-                            int asset) {
+HPVAR_INLINE void load_drawn(Tile& tile, BookRows<Real, Tile::STRIDE> rows,
+                             const FactorDistribution<Real>& factors, int factor) {
+    const FactorMove<Real> m = factors.moves[factor];
     Real* const move = rows.move();
-    if (!job.model) {
-        const double* const given = job.given + asset * job.stride;
-        return tile.wanted([=](int i, int64_t column) { move[i] = given[column]; });
-    }
-    const Factors<Real> model(job.model, job.panels);
-    const Real *const sums = rows.other(model.rank + int(model.slots[asset])),
-                      *const along = rows.along(), *const scale = rows.scale();
-    const Real mean = model.mean[asset], offset = model.offset[asset], pull = model.pull[asset];
-    tile.each([=](int i) { move[i] = mean + scale[i] * (offset + sums[i] + pull * along[i]); });
+    const Real *const sums = rows.other(factors.rank + m.slot), *const along = rows.along(),
+                      *const scale = rows.scale();
+    tile.each([=](int i) {
+        move[i] = m.mean + scale[i] * (m.offset + sums[i] + m.reflection * along[i]);
+    });
+}
+
+// The same, whether they are drawn or given.
+template <typename Real, typename Tile>
+HPVAR_INLINE void load_move(Tile& tile, BookRows<Real, Tile::STRIDE> rows,
+                            const BookPlan<Real>& plan, Columns columns, int factor) {
+    if (plan.factors.count) return load_drawn(tile, rows, plan.factors, factor);
+    const double* const given = columns.given + factor * columns.stride;
+    tile.wanted([=](int i, int64_t column) { rows.move()[i] = given[column]; });
 }
 
 template <typename Real, typename Tile>
-HPVAR_INLINE void revalue(Tile& tile, BookRows<Real, Tile::STRIDE> rows, const BookJob<Real>& job) {
-    constexpr int LARGEST_MOVE = 30;  // so that no loss overflows
+HPVAR_INLINE void revalue(Tile& tile, BookRows<Real, Tile::STRIDE> rows, const BookPlan<Real>& plan,
+                          Columns columns) {
     Real *const move = rows.move(), *const gain = rows.gain(), *const sum = rows.sum();
+    const Real largest = plan.largest_move;
     tile.each([=](int i) { sum[i] = 0; });
-    for (int64_t t = 0; t < job.term_count; ++t) {
-        const Term& term = job.terms[t];
-        if (t == 0 || term.asset != job.terms[t - 1].asset) {
-            load_move(tile, rows, job, term.asset);
+    for (int t = 0; t < plan.term_count; ++t) {
+        const FormulaTerm<Real> term = plan.terms[t];  // a copy, which no store to a row can change
+        if (t == 0 || term.asset != plan.terms[t - 1].asset) {
+            load_move(tile, rows, plan, columns, term.asset);
             tile.each([=](int i) {
-                move[i] = smaller(larger(move[i], Real(-LARGEST_MOVE)), Real(LARGEST_MOVE));
+                move[i] = smaller(larger(move[i], -largest), largest);
                 gain[i] = exponential_less_one(move[i]);
             });
         }
-        const Real amount = term.amount, sign = term.sign, ratio = term.ratio, today = term.today;
-        const Real offset = term.offset, s = term.s, over_s = 1 / term.s;
-        if (sign == 0) {
-            tile.each([=](int i) { sum[i] -= amount * gain[i]; });
+        if (term.sign == 0) {
+            tile.each([=](int i) { sum[i] -= term.amount * gain[i]; });
         } else {
             tile.update(sum, [=](int i) {
-                const Real asset = ratio * gain[i] + ratio, d2 = move[i] * over_s + offset;
-                return sum[i] + amount * (today - unit_option(sign, asset, d2, s));
+                const Real asset = term.ratio * gain[i] + term.ratio;
+                const Real d2 = move[i] * term.d2_slope + term.d2_offset;
+                const Real value = unit_option(term.sign, asset, d2, term.deviation);
+                return sum[i] + term.amount * (term.today - value);
             });
         }
         if (term.flush == CARRY_ON) continue;
-        double* const out = job.out + int64_t(term.row) * job.stride;
+        double* const out = columns.out + term.row * columns.stride;
         const double constant = term.constant, scale = term.scale;
-        if (term.flush == SET)
+        if (term.flush == SET_ROW)
             tile.wanted([=](int i, int64_t column) { out[column] = constant + scale * sum[i]; });
         else
             tile.wanted([=](int i, int64_t column) { out[column] += scale * sum[i]; });
@@ -154,13 +108,14 @@ HPVAR_INLINE void revalue(Tile& tile, BookRows<Real, Tile::STRIDE> rows, const B
 }
 
 template <typename Real, typename Tile>
-HPVAR_INLINE void run_book(Tile& tile, Real* scratch, const BookJob<Real>& job) {
+HPVAR_INLINE void run_trials(Tile& tile, Real* scratch, const BookPlan<Real>& plan,
+                             Columns columns) {
     const BookRows<Real, Tile::STRIDE> rows{scratch};
-    if (job.model) draw_factors(tile, rows, Factors<Real>(job.model, job.panels));
-    if (job.terms) return revalue(tile, rows, job);
-    for (int asset = 0; asset < job.model[0]; ++asset) {
-        load_move(tile, rows, job, asset);
-        double* const out = job.out + asset * job.stride;
+    if (plan.factors.count) draw_factors(tile, rows, plan.factors);
+    if (plan.term_count) return revalue(tile, rows, plan, columns);
+    for (int factor = 0; factor < plan.factors.count; ++factor) {
+        load_drawn(tile, rows, plan.factors, factor);
+        double* const out = columns.out + factor * columns.stride;
         tile.wanted([=](int i, int64_t column) { out[column] = rows.move()[i]; });
     }
 }

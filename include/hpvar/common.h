@@ -1,8 +1,9 @@
 // Lets one header serve the CPU kernels and the CUDA kernels.
 #pragma once
 
-#include <stdint.h>
 #include <string.h>
+
+#include "inputs.h"
 
 // Internal linkage matters on the CPU: these functions are compiled once per instruction set, and
 // the linker must never hand the AVX-512 copy to the baseline path.

@@ -5,8 +5,6 @@
 
 namespace hpvar {
 
-constexpr int MOST_FEATURES = 16;
-
 template <int N>
 struct Count {
     static constexpr int value = N;
@@ -25,20 +23,20 @@ struct Features {
     Real sign, strike, scale, centre0, centre1, centre2;
 
     template <int STRIDE>
-    HPVAR_METHOD Features(Rows<Real, STRIDE> rows, const PathPlan& plan)
+    HPVAR_METHOD Features(Rows<Real, STRIDE> rows, const PathPlan<Real>& plan)
         : basket(rows.basket()),
           second(rows.ranked(0)),
           third(rows.ranked(1)),
           sign(plan.sign),
           strike(plan.strike),
-          scale(1 / plan.level),
+          scale(plan.feature_scale),
           centre0(plan.centres[0]),
           centre1(plan.centres[1]),
           centre2(plan.centres[2]) {}
 
     HPVAR_METHOD Real payoff(int i) const { return sign * (basket[i] - strike); }
 
-    // Calls visit(k, feature k of path i), in the order of MONOMIALS in hpvar/_compute/inputs/paths.py.
+    // Calls visit(k, feature k of path i), in the order of MONOMIALS in inputs/paths.py.
     template <int N, typename Visit>
     HPVAR_METHOD void each(int i, Visit visit) const {
         const Real x = (basket[i] - centre0) * scale;
@@ -57,8 +55,8 @@ struct Features {
 // Calls act(i, payoff, exercise) for every path. The holder exercises where the payoff is positive
 // and no less than the rule's estimate of holding on.
 template <typename Real, typename Tile, typename Act>
-HPVAR_INLINE void decide(Tile& tile, Rows<Real, Tile::STRIDE> rows, const PathPlan& plan,
-                         const double* rule, Act act) {
+HPVAR_INLINE void decide(Tile& tile, Rows<Real, Tile::STRIDE> rows, const PathPlan<Real>& plan,
+                         const Real* rule, Act act) {
     const Features<Real> features(rows, plan);
     Real* const holding = rows.work();
     with_features(plan.features, [&](auto count) {
@@ -78,13 +76,8 @@ HPVAR_INLINE void decide(Tile& tile, Rows<Real, Tile::STRIDE> rows, const PathPl
     });
 }
 
-// The motion goes back to `time` by a Brownian bridge, so no earlier date's prices are stored.
-struct BackwardStep {
-    double carry, noise, time;
-    double discount, rule[MOST_FEATURES];  // of the date just left
-};
-
-HPVAR_INLINE int moment_count(const PathPlan& plan) {
+template <typename Real>
+HPVAR_INLINE int moment_count(const PathPlan<Real>& plan) {
     return plan.features * (plan.features + 3) / 2;
 }
 
@@ -92,8 +85,9 @@ HPVAR_INLINE int moment_count(const PathPlan& plan) {
 // discounted cash on the features of the paths in the money: for each feature, its products with
 // those up to itself, and then with cash. The kept rows start as zeros.
 template <typename Real, typename Tile>
-HPVAR_INLINE void step_back(Tile& tile, Rows<Real, Tile::STRIDE> rows, const PathPlan& plan,
-                            const Scenario& scenario, const BackwardStep& step, double* moments) {
+HPVAR_INLINE void step_back(Tile& tile, Rows<Real, Tile::STRIDE> rows, const PathPlan<Real>& plan,
+                            const Scenario<Real>& scenario, const BackwardStep<Real>& step,
+                            double* moments) {
     Real* const cash = rows.cash();
     const Real discount = step.discount;
     decide(tile, rows, plan, step.rule, [=](int i, Real payoff, bool exercise) {

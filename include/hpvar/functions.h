@@ -89,6 +89,12 @@ HPVAR_INLINE double exponential(double x) {
     return x < -708. ? 0. : series * bit_cast<double>(bit_cast<uint64_t>(shifted) << 52);
 }
 
+// Today's value of one unit that is due in `years`, at a continuous rate or yield.
+template <typename Real>
+HPVAR_INLINE Real discount_factor(Real rate, Real years) {
+    return exponential(-rate * years);
+}
+
 // exp(x) - 1. In a double the difference has digits to spare.
 HPVAR_INLINE double exponential_less_one(double x) { return exponential(x) - 1; }
 
@@ -131,9 +137,9 @@ HPVAR_INLINE double scaled_tail(double x) {
 }
 
 // P(Z > z), kept above zero.
-HPVAR_INLINE float chance_above(float z) { return larger(normal_below(-z), 2e-8f); }
+HPVAR_INLINE float normal_above(float z) { return larger(normal_below(-z), 2e-8f); }
 
-HPVAR_INLINE double chance_above(double z) {
+HPVAR_INLINE double normal_above(double z) {
     const double tail = scaled_tail(magnitude(z)) * exponential(-z * z / 2);
     return z > 0 ? tail : 1 - tail;
 }

@@ -1,6 +1,6 @@
 // Values a contract at the nodes of outer paths, by inner paths. A tile's lanes are nodes, so that
 // every sum over inner paths, and every regression, stays within one lane.
-// hpvar/_compute/inputs/nodes.py gives the layouts, and the same in NumPy.
+// hpvar/_compute/inputs/nodes.py has the same in NumPy.
 //
 // `draws(k)` makes the Tile (of basket.h) for the nodes' replicate k. A Tile here also has
 //   each_group(f)  call f(i) for the first lane of each group of GROUP lanes
@@ -12,56 +12,38 @@
 namespace hpvar {
 
 // A node's regression is a cubic in the payoff, so its matrix holds only seven sums of powers.
-constexpr int NODE_TERMS = 4, NODE_POWERS = 2 * NODE_TERMS - 1;
+constexpr int NODE_POWERS = 2 * NODE_TERMS - 1;
 constexpr int NODE_SPARE_ROWS = 4 + NODE_POWERS + 2 * NODE_TERMS;
 
-struct NodePlan {
-    int64_t node;
-    int first, count, solver;
-    PathPlan paths;
-    Scenario scenario;
+// How many nodes from this one on are wanted, in its run.
+template <typename Real>
+HPVAR_INLINE int wanted_from(const NodeStates<Real>& nodes, int64_t node) {
+    return nodes.wanted[node / NODE_RUN] - int(node % NODE_RUN);
+}
 
-    HPVAR_METHOD explicit NodePlan(const double* p)
-        : node(p[0]),
-          first(p[1]),
-          count(p[2]),
-          solver(p[3]),
-          paths(p + 5),
-          scenario(p + int(p[4]), paths.assets) {}
-
-    // How many nodes from this column on are wanted, in its run.
-    HPVAR_METHOD int wanted(const double* nodes, int64_t stride, int64_t column) const {
-        return int(nodes[(paths.assets + 2) * stride + column]) - int(column & 1023);
-    }
-
-    // The trial at which replicate k of a column begins. Nodes come in runs of 1,024.
-    HPVAR_METHOD int64_t origin(int64_t column, int k) const {
-        return ((((node + column) >> 10) << 24) + k) * 1024 + (column & 1023);
-    }
-
-    HPVAR_METHOD const double* terms(int date) const {
-        return paths.terms + date * (1 + MOST_FEATURES);
-    }
-};
+// The trial at which a node's replicate k begins. Each run has 2^24 replicates of its own.
+template <typename Real>
+HPVAR_INLINE int64_t replicate_origin(const NodePlan<Real>& job, int64_t node, int k) {
+    return (((job.first_node + node) / NODE_RUN << 24) + k) * NODE_RUN + node % NODE_RUN;
+}
 
 // Runs one inner path from each node. Until its last date a lookback needs only the asset with the
 // maximum, which loads on the first factor alone, and only the logarithm of its price.
 template <typename Real, typename Tile>
-HPVAR_INLINE void follow(Tile& tile, Rows<Real, Tile::STRIDE> rows, const NodePlan& job,
+HPVAR_INLINE void follow(Tile& tile, Rows<Real, Tile::STRIDE> rows, const NodePlan<Real>& job,
                          const Real* marks) {
-    const PathPlan& plan = job.paths;
+    const PathPlan<Real>& plan = job.paths;
+    const Scenario<Real> today = scenario_at(job.today, 0, plan.assets);
     Real *const cash = rows.cash(), *const mark = rows.other(0), *const alive = rows.other(1);
     Real *const peak = rows.other(2), *const z = rows.work(), *const lead = rows.motion(0);
-    const int last = plan.assets - 1, quiet = plan.product == LOOKBACK ? plan.dates - 1 : 0;
-    const Real vol = job.scenario.vol[last] * plan.loadings[last * plan.factors];
+    const int last = plan.assets - 1, quiet = plan.payoff == LOOKBACK ? plan.dates - 1 : 0;
+    const Real vol = today.vol[last] * plan.loadings[last * plan.factors];
     tile.each([=](int i) { cash[i] = lead[i] = 0, mark[i] = marks[i], alive[i] = 1; });
-    if (quiet) tile.each([=](int i) { peak[i] = -80; });
+    if (quiet) tile.each([=](int i) { peak[i] = -80; });  // as good as a price of zero
 
-    double before = 0;
     for (int date = 0; date < plan.dates; ++date) {
-        const double time = job.terms(date)[0];
-        const Real noise = square_root(time - before), drift = job.scenario.drift[last] * time;
-        before = time;
+        const Real time = plan.times[date], noise = job.steps[date].noise;
+        const Real drift = today.drift[last] * time;
         if (date < quiet) {
             tile.normals(z);
             tile.each([=](int i) {
@@ -73,17 +55,17 @@ HPVAR_INLINE void follow(Tile& tile, Rows<Real, Tile::STRIDE> rows, const NodePl
         for (int f = 0; f < plan.factors; ++f) {
             Real* const w = rows.motion(f);
             const bool fresh = f && date == quiet;
-            const Real carry = fresh ? 0 : 1, step = fresh ? Real(square_root(time)) : noise;
+            const Real carry = fresh ? 0 : 1, step = fresh ? square_root(time) : noise;
             tile.normals(z);
             tile.each([=](int i) { w[i] = carry * w[i] + step * z[i]; });
         }
         if (quiet) {
-            const Real spot = job.scenario.spot[last], *const start = rows.start(last);
+            const Real spot = today.spot[last], *const start = rows.start(last);
             tile.each(
                 [=](int i) { mark[i] = larger(mark[i], spot * exponential(start[i] + peak[i])); });
         }
-        observe(tile, rows, plan, job.scenario, 0, time);
-        settle<false>(tile, rows, plan, job.scenario, job.terms(date), date == plan.dates - 1);
+        observe(tile, rows, plan, today, 0, time);
+        settle<false>(tile, rows, plan, today, date);
     }
 }
 
@@ -130,11 +112,12 @@ struct NodeRule {
 // Longstaff and Schwartz's method at every node. The paths are built backwards, so that each keeps
 // only its motion, its cash and its payoff on the date just left.
 template <typename Real, int STRIDE, typename Draws>
-HPVAR_INLINE void exercise_at_nodes(Draws draws, Rows<Real, STRIDE> rows, const NodePlan& job,
+HPVAR_INLINE void exercise_at_nodes(Draws draws, Rows<Real, STRIDE> rows, const NodePlan<Real>& job,
                                     const Real* centre, double* out) {
-    const PathPlan& plan = job.paths;
+    const PathPlan<Real>& plan = job.paths;
+    const Scenario<Real> today = scenario_at(job.today, 0, plan.assets);
     Real *const sums = rows.other(2), *const rule = sums + (NODE_POWERS + NODE_TERMS) * STRIDE;
-    Real* const kept = rows.motion(job.count * plan.factors);
+    Real* const kept = rows.motion(job.path_count * plan.factors);
     const Real *const basket = rows.basket(), sign = plan.sign, strike = plan.strike;
     NodeRule<Real, STRIDE> left{rule, centre, 0, 0};
 
@@ -142,18 +125,18 @@ HPVAR_INLINE void exercise_at_nodes(Draws draws, Rows<Real, STRIDE> rows, const 
         auto tile = draws(date);
         using Tile = decltype(tile);
         const bool expiry = date == plan.dates - 1;
-        const double time = job.terms(date)[0], carry = expiry ? 0 : time / job.terms(date + 1)[0];
-        const NodeRule<Real, STRIDE> now{rule, centre, Real(exponential(-job.scenario.rate * time)),
-                                         Real(1 / (plan.level * square_root(time)))};
+        const Real time = plan.times[date];
+        const NodeStep<Real> step = job.steps[date];
+        const NodeRule<Real, STRIDE> now{rule, centre, discount_factor(today.rate, time),
+                                         quotient(plan.feature_scale, square_root(time))};
         for (int k = 0; k < NODE_POWERS + (expiry ? 2 : 1) * NODE_TERMS; ++k)
             tile.each([=](int i) { sums[k * STRIDE + i] = 0; });
-        for (int j = 0; j < job.first * plan.factors; ++j) tile.normals(rows.work());
+        for (int j = 0; j < job.first_path * plan.factors; ++j) tile.normals(rows.work());
 
-        for (int m = 0; m < job.count; ++m) {
+        for (int m = 0; m < job.path_count; ++m) {
             Real *const cash = kept + int64_t(2 * m) * STRIDE, *const held = cash + STRIDE;
-            draw<Real>(tile, rows, plan.factors, m, m, m, carry, 0,
-                       square_root(time * (1 - carry)));
-            observe(tile, rows, plan, job.scenario, m, time);
+            draw<Real>(tile, rows, plan.factors, m, m, m, step.carry, 0, step.noise);
+            observe(tile, rows, plan, today, m, time);
             if (expiry) {
                 tile.each([=](int i) { cash[i] = 0, held[i] = sign * (basket[i] - strike); });
                 continue;
@@ -174,30 +157,33 @@ HPVAR_INLINE void exercise_at_nodes(Draws draws, Rows<Real, STRIDE> rows, const 
                 fit_rules<Real, Tile::GROUP, STRIDE>(sums + i, rule + i, job.solver);
             });
         left = now;
-        for (int m = 0; date == 0 && m < job.count; ++m) {
+        for (int m = 0; date == 0 && m < job.path_count; ++m) {
             const Real *const cash = kept + int64_t(2 * m) * STRIDE, *const held = cash + STRIDE;
             tile.each([=](int i) { out[i] += left.settled(i, held[i], cash[i]); });
         }
     }
 }
 
-// Writes the sum of the discounted cash of each node's inner paths. The rows of `nodes` are
-// `stride` apart.
+// Writes the sum of the discounted cash of each node's inner paths, for a tile from node `first`.
 template <typename Real, typename Draws>
-HPVAR_INLINE void value_nodes(Draws draws, Real* scratch, const NodePlan& job, const double* nodes,
-                              int64_t stride, double* out) {
+HPVAR_INLINE void value_nodes(Draws draws, Real* scratch, const NodePlan<Real>& job,
+                              const NodeStates<Real>& nodes, int64_t first, double* out) {
     constexpr int STRIDE = decltype(draws(0))::STRIDE;
-    const int given = job.paths.assets + 2;
-    Real *const starts = scratch + NODE_SPARE_ROWS * STRIDE, *const kept = starts + given * STRIDE;
-    const Rows<Real, STRIDE> rows{kept, scratch, starts};
-    const Real* const marks = rows.start(given - 1);
+    const int assets = job.paths.assets;
+    Real *const starts = scratch + NODE_SPARE_ROWS * STRIDE, *const marks =
+                                                                 starts + (assets + 1) * STRIDE;
+    const Rows<Real, STRIDE> rows{marks + STRIDE, scratch, starts};
     const auto lanes = draws(0);
-    for (int k = 0; k < given; ++k)
-        lanes.each([=](int i) { starts[k * STRIDE + i] = nodes[k * stride + i]; });
+    const auto load = [&](Real* row, const Real* given) {
+        lanes.each([=](int i) { row[i] = given[first + i]; });
+    };
+    for (int a = 0; a < assets; ++a) load(starts + a * STRIDE, nodes.logs + a * nodes.count);
+    load(starts + assets * STRIDE, nodes.mean_logs);
+    load(marks, nodes.marks);
     lanes.each([=](int i) { out[i] = 0; });
 
-    if (job.paths.product == EXERCISE) return exercise_at_nodes(draws, rows, job, marks, out);
-    for (int m = job.first; m < job.first + job.count; ++m) {
+    if (job.paths.payoff == EXERCISE) return exercise_at_nodes(draws, rows, job, marks, out);
+    for (int m = job.first_path; m < job.first_path + job.path_count; ++m) {
         auto tile = draws(m);
         follow(tile, rows, job, marks);
         tile.each([=](int i) { out[i] += rows.cash()[i]; });

@@ -5,13 +5,6 @@
 
 namespace hpvar {
 
-struct Option {
-    double sign;  // 1 for a call, -1 for a put
-    double strike, years, dividend, barrier;
-    double side;  // 1 if the barrier is below, -1 if it is above, 0 if there is none
-    double knocks_in, rebate;
-};
-
 // So small a deviation is as good as none, and every formula below still takes the right limit.
 HPVAR_INLINE double deviation(double vol, double root_years) {
     return larger(vol * root_years, 1e-100);
@@ -93,7 +86,7 @@ HPVAR_INLINE double paid_at_touch(double m, double s, double h, double decay) {
     return squared >= 0 ? usual : scale > 0 ? scale * series : 0;
 }
 
-HPVAR_INLINE double barrier_option(const Option& o, double spot, double asset, double discount,
+HPVAR_INLINE double barrier_option(const OptionTerms& o, double spot, double asset, double discount,
                                    double rate, double s) {
     const double cash = o.strike * discount, vanilla = european(o.sign, asset, cash, s);
     const double h = o.side * held_log(o.barrier / spot);

@@ -1,25 +1,23 @@
-// Nothing but multiply-adds, to measure a machine's arithmetic. The Tile is that of twist.h.
+// Nothing but multiply-adds, to measure a machine's arithmetic.
 #pragma once
 
-#include "common.h"
+#include "trials.h"
 
 namespace hpvar {
 
-// `plan` is the array that PeakPlan.packed builds, in hpvar/_compute/inputs/peak.py. The chains feed each
-// other, or a compiler would run them one after another to save registers.
+// The chains feed each other, or a compiler would run them one after another to save registers.
 template <typename Real, typename Tile>
-HPVAR_INLINE void peak(Tile& tile, Real* value, const double* plan, double* out, int64_t) {
-    constexpr int CHAINS = 12, LENGTH = 32;  // enough side by side to hide the latency of each
-    const int passes = plan[0];
-    const Real factor = plan[1];
+HPVAR_INLINE void run_trials(Tile& tile, Real* value, const PeakPlan<Real>& plan, Columns columns) {
+    constexpr int CHAINS = PEAK_CHAINS;
+    const Real factor = plan.factor;
     tile.normals(value);
-    for (int pass = 0; pass < passes; ++pass)
+    for (int pass = 0; pass < plan.passes; ++pass)
         tile.each([=](int i) {
             Real x[CHAINS], sum = 0;
             HPVAR_UNROLL
             for (int c = 0; c < CHAINS; ++c) x[c] = value[i] + Real(c);
             HPVAR_UNROLL
-            for (int k = 0; k < LENGTH; ++k) {
+            for (int k = 0; k < PEAK_LENGTH; ++k) {
                 HPVAR_UNROLL
                 for (int c = 0; c < CHAINS; ++c) x[c] = x[c] * factor + x[(c + 1) % CHAINS];
             }
@@ -27,7 +25,7 @@ HPVAR_INLINE void peak(Tile& tile, Real* value, const double* plan, double* out,
             for (int c = 0; c < CHAINS; ++c) sum += x[c];
             value[i] = sum * Real(1. / CHAINS);
         });
-    tile.wanted([=](int i, int64_t column) { out[column] = value[i]; });
+    tile.wanted([=](int i, int64_t column) { columns.out[column] = value[i]; });
 }
 
 }  // namespace hpvar

@@ -1,13 +1,11 @@
 // Small symmetric positive semi-definite systems, WIDTH of them side by side: a vector's worth on
-// the CPU, and one to a thread on a GPU. hpvar/_compute/inputs/systems.py says what each solver must give.
+// the CPU, and one to a thread on a GPU.
+// hpvar/_compute/inputs/systems.py says what each solver must give.
 #pragma once
 
 #include "functions.h"
 
 namespace hpvar {
-
-enum Solver { AUTO, CHOLESKY, HOUSEHOLDER, EIGEN };
-enum Outcome { SOLVED, FELL_BACK, FAILED, INVALID };
 
 template <typename Real, int WIDTH>
 class Systems {

@@ -6,14 +6,6 @@
 
 namespace hpvar {
 
-struct Stream {
-    uint64_t seed;
-    const uint32_t* directions;  // [max(replicate_bits, 10)][sobol_width]
-    int32_t sobol_width;         // sobol_dimension, padded to a multiple of 16
-    int32_t sobol_dimension;     // the leading coordinates that are Sobol; the rest are Philox
-    int32_t replicate_bits;      // a replicate is 2^replicate_bits consecutive trials
-};
-
 // Kernels take trials in tiles, which start at multiples of their length. A Sobol tile lies within
 // one replicate.
 HPVAR_INLINE int64_t tile_length(const Stream& stream, int most_bits) {

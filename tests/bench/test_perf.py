@@ -24,7 +24,7 @@ def test_the_steps_counted_for_american_cva_are_those_that_run(monkeypatch):
     steps, node_sums = [], CpuEngine.node_sums
 
     def counted(engine, plan, nodes):
-        steps.append(len(plan.paths.times) * len(plan.inner) * nodes[-1, ::1024].sum())
+        steps.append(len(plan.paths.times) * len(plan.inner) * nodes.wanted.sum())
         return node_sums(engine, plan, nodes)
 
     monkeypatch.setattr(CpuEngine, "node_sums", counted)

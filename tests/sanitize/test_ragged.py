@@ -81,7 +81,7 @@ def test_simulations(engine, rng, generator, n):
     diagonal, coupling = rng.normal(0, 0.1, (2, n))
     coupling[0] = 0
     form = TridiagonalForm(1.0, 2.0, diagonal, coupling)
-    model = FactorDistribution(np.zeros(n), np.tril(rng.normal(0, 0.02, (n, n))), None)
+    factors = FactorDistribution(np.zeros(n), np.tril(rng.normal(0, 0.02, (n, n))), None)
     mixture = Mixture(np.outer([0, 1], diagonal), np.ones((2, n)), np.array([0.3, 0.7]))
     twist = TwistPlan(DiagonalForm(1.0, diagonal, coupling), None, mixture, 1)
     heston = hv.Heston(0.04, 0.5, 0.04, 0.1, -0.7).loss(years=1.0, scheme="euler", steps=n)._plan
@@ -89,8 +89,8 @@ def test_simulations(engine, rng, generator, n):
     for trials in RANGES:
         check(engine, "normals", stream, trials)
         check(engine, "quadratic_losses", form, stream, trials)
-        check(engine, "moves", model, stream, trials)
-        check(engine, "book_losses", model, formulas(rng, n), stream, trials)
+        check(engine, "moves", factors, stream, trials)
+        check(engine, "book_losses", factors, formulas(rng, n), stream, trials)
         check(engine, "run", twist, stream, trials)
         check(engine, "losses", heston, Stream(generator, 1, n + 1, 10), trials)
 
@@ -112,8 +112,8 @@ def test_formulas_and_tables(engine, rng, size):
         check(engine, "revalue", formulas(rng, n), rng.normal(0, 0.1, (n, size)))
         check(engine, "interpolate", np.linspace(0.9, 1.1, n + 1), rng.random((4, n)), spot)
     for axes in (1, 2, 3):
-        grid = LookupTable.of(lambda points: points.sum(axis=1), np.zeros(axes), np.ones(axes))
-        check(engine, "look_up", grid, rng.uniform(-1, 2, (axes, size)))
+        table = LookupTable.of(lambda points: points.sum(axis=1), np.zeros(axes), np.ones(axes))
+        check(engine, "look_up", table, rng.uniform(-1, 2, (axes, size)))
 
 
 @pytest.mark.parametrize("solver", SOLVERS)

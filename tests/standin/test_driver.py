@@ -12,6 +12,8 @@ from numpy.testing import assert_array_equal
 import standin
 from standin import shared
 
+pytestmark = pytest.mark.slow
+
 SMALL = """
 extern "C" __global__ void __launch_bounds__(64) small(int* out) {
     __shared__ int values[25];

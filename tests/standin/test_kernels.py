@@ -8,6 +8,8 @@ from numpy.testing import assert_array_equal
 
 import standin
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("order", ["forward", "reverse", "shuffle"])
 @pytest.mark.parametrize(("name", "dtype"), [("sum_float", "f4"), ("sum_double", "f8")])

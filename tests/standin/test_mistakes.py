@@ -6,6 +6,8 @@ from numpy.testing import assert_array_equal
 
 import standin
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("order", ["forward", "reverse", "shuffle"])
 @pytest.mark.parametrize(("threads", "wait"), [(32, 0), (64, 0), (64, 1)])

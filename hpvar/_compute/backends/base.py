@@ -17,10 +17,10 @@ from hpvar._base.typing import FloatArray, IntArray, Precision
 from hpvar._compute.backends import threads
 from hpvar._compute.backends.batches import chunks
 from hpvar._compute.forms import TridiagonalForm
-from hpvar._compute.inputs.book import FormulaPlan
+from hpvar._compute.inputs.book import BookPlan, FormulaPlan
 from hpvar._compute.inputs.factors import FactorDistribution
 from hpvar._compute.inputs.lookup import LookupTable
-from hpvar._compute.inputs.nodes import NodePlan
+from hpvar._compute.inputs.nodes import NodePlan, NodeStates
 from hpvar._compute.inputs.option import OptionTerms
 from hpvar._compute.inputs.paths import BackwardStep, PathPlan, PathScenarios
 from hpvar._compute.inputs.trials import TrialPlan
@@ -88,27 +88,27 @@ class Engine(ABC):
     def quadratic_losses(self, form: TridiagonalForm, stream: Stream, trials: range) -> Sample:
         """Evaluate a quadratic loss on the normals of a stream."""
 
-    @abstractmethod
-    def moves(self, model: FactorDistribution, stream: Stream, trials: range) -> FloatArray:
-        """Return the moves of a model's factors, as ``[factor, trial]``."""
+    def moves(self, factors: FactorDistribution, stream: Stream, trials: range) -> FloatArray:
+        """Return the moves of the factors, as ``[factor, trial]``."""
+        return self.run(BookPlan(factors, None), stream, trials)
 
     @abstractmethod
     def revalue(self, plan: FormulaPlan, moves: FloatArray) -> FloatArray:
         """Turn moves as ``[factor, scenario]`` into losses as ``[row, scenario]``."""
 
-    @abstractmethod
     def book_losses(
-        self, model: FactorDistribution, plan: FormulaPlan, stream: Stream, trials: range
+        self, factors: FactorDistribution, plan: FormulaPlan, stream: Stream, trials: range
     ) -> Sample:
-        """Revalue a plan of one row on the moves of a model."""
+        """Revalue a plan of one row on the moves of the factors."""
+        return self.losses(BookPlan(factors, plan), stream, trials)
 
     @abstractmethod
-    def run(self, program: TrialPlan, stream: Stream, trials: range) -> FloatArray:
-        """Return the numbers that a program gives, as ``[row, trial]``."""
+    def run(self, plan: TrialPlan, stream: Stream, trials: range) -> FloatArray:
+        """Return the numbers that a plan gives, as ``[row, trial]``."""
 
     @abstractmethod
-    def losses(self, program: TrialPlan, stream: Stream, trials: range) -> Sample:
-        """Run a program whose one number is a loss."""
+    def losses(self, plan: TrialPlan, stream: Stream, trials: range) -> Sample:
+        """Run a plan whose one number is a loss."""
 
     @abstractmethod
     def option_values(
@@ -121,7 +121,7 @@ class Engine(ABC):
         """Evaluate a piecewise cubic as `scipy.interpolate.PPoly` does, in float64."""
 
     @abstractmethod
-    def look_up(self, grid: LookupTable, x: FloatArray) -> FloatArray:
+    def look_up(self, table: LookupTable, x: FloatArray) -> FloatArray:
         """Look up points, as ``[axis, point]``, in a table. It works in float64."""
 
     @abstractmethod
@@ -131,7 +131,7 @@ class Engine(ABC):
         """Sum the discounted cash of each scenario's paths, by replicate."""
 
     @abstractmethod
-    def node_sums(self, plan: NodePlan, nodes: FloatArray) -> FloatArray:
+    def node_sums(self, plan: NodePlan, nodes: NodeStates) -> FloatArray:
         """Sum the discounted cash of the inner paths of whole runs of nodes."""
 
     @abstractmethod

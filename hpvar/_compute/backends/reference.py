@@ -13,9 +13,8 @@ from hpvar._compute.backends.batches import chunks
 from hpvar._compute.forms import TridiagonalForm
 from hpvar._compute.inputs import payoffs, systems
 from hpvar._compute.inputs.book import FormulaPlan
-from hpvar._compute.inputs.factors import FactorDistribution
 from hpvar._compute.inputs.lookup import LookupTable
-from hpvar._compute.inputs.nodes import NodePlan
+from hpvar._compute.inputs.nodes import NodePlan, NodeStates
 from hpvar._compute.inputs.option import OptionTerms
 from hpvar._compute.inputs.paths import PathPlan, PathScenarios
 from hpvar._compute.inputs.trials import TrialPlan
@@ -57,31 +56,19 @@ class ReferenceEngine(Engine):
         parts = _batches(trials, stream.dimension)
         return ReferenceSample(np.hstack([form.losses(self.normals(stream, p)) for p in parts]))
 
-    def moves(self, model: FactorDistribution, stream: Stream, trials: range) -> FloatArray:
-        """Return the moves of a model's factors, as ``[factor, trial]``."""
-        return model.moves(self.normals(stream, trials))
-
     def revalue(self, plan: FormulaPlan, moves: FloatArray) -> FloatArray:
         """Turn moves as ``[factor, scenario]`` into losses as ``[row, scenario]``."""
         return plan.losses(moves)
 
-    def book_losses(
-        self, model: FactorDistribution, plan: FormulaPlan, stream: Stream, trials: range
-    ) -> Sample:
-        """Revalue a plan of one row on the moves of a model."""
-        parts = _batches(trials, len(model.mean))
-        return ReferenceSample(
-            np.hstack([plan.losses(self.moves(model, stream, p))[0] for p in parts])
-        )
+    def run(self, plan: TrialPlan, stream: Stream, trials: range) -> FloatArray:
+        """Return the numbers that a plan gives, as ``[row, trial]``."""
+        # A book may have many more assets than normals, and its rows count both.
+        parts = _batches(trials, max(stream.dimension, plan.rows - stream.dimension))
+        return np.hstack([plan.evaluate(self.normals(stream, batch)) for batch in parts])
 
-    def run(self, program: TrialPlan, stream: Stream, trials: range) -> FloatArray:
-        """Return the numbers that a program gives, as ``[row, trial]``."""
-        parts = _batches(trials, stream.dimension)
-        return np.hstack([program.evaluate(self.normals(stream, batch)) for batch in parts])
-
-    def losses(self, program: TrialPlan, stream: Stream, trials: range) -> Sample:
-        """Run a program whose one number is a loss."""
-        return ReferenceSample(self.run(program, stream, trials)[0])
+    def losses(self, plan: TrialPlan, stream: Stream, trials: range) -> Sample:
+        """Run a plan whose one number is a loss."""
+        return ReferenceSample(self.run(plan, stream, trials)[0])
 
     def option_values(
         self, terms: OptionTerms, spot: FloatArray, vol: FloatArray, rate: FloatArray
@@ -97,9 +84,9 @@ class ReferenceEngine(Engine):
 
         return np.asarray(PPoly(coefficients, knots)(x))
 
-    def look_up(self, grid: LookupTable, x: FloatArray) -> FloatArray:
+    def look_up(self, table: LookupTable, x: FloatArray) -> FloatArray:
         """Look up points, as ``[axis, point]``, in a table. It works in float64."""
-        return grid.at(x)
+        return table.at(x)
 
     def path_sums(
         self, plan: PathPlan, scenarios: PathScenarios, stream: Stream, paths: int
@@ -116,7 +103,7 @@ class ReferenceEngine(Engine):
                 row += np.bincount(replicates, cash, minlength=len(row))
         return sums
 
-    def node_sums(self, plan: NodePlan, nodes: FloatArray) -> FloatArray:
+    def node_sums(self, plan: NodePlan, nodes: NodeStates) -> FloatArray:
         """Sum the discounted cash of the inner paths of whole runs of nodes."""
         return plan.sums(nodes, self.normals)
 
@@ -126,7 +113,7 @@ class ReferenceEngine(Engine):
 
     def regression(self, plan: PathPlan, scenario: PathScenarios, paths: int) -> Regression:
         """Start a backward fit of a rule for exercise."""
-        fit = payoffs.Regression(plan, scenario, paths)
+        fit = payoffs.BackwardFit(plan, scenario, paths)
         return lambda step, stream: fit.step(step, self.normals(stream, range(paths)))
 
 

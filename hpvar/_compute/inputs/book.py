@@ -7,11 +7,16 @@ import numpy as np
 
 from hpvar._base.caching import cached_property
 from hpvar._base.typing import FloatArray, IntArray
+from hpvar._compute.declarations import CONSTANTS, DECLARED
+from hpvar._compute.inputs.factors import FactorDistribution, scratch_rows
 from hpvar._compute.inputs.option import OptionTerms
+from hpvar._compute.inputs.trials import TrialPlan
+from hpvar._compute.packing import Fields
 from hpvar._finance.conventions import LARGEST_MOVE
 
-_CARRY_ON, _ADD, _SET = range(3)
+_NO_FACTORS = dict.fromkeys(DECLARED.structs["FactorDistribution"], 0)
 _TERMS_PER_SUM = 32
+_LEAST_DEVIATION = 1e-15  # as good as none, and a float holds its reciprocal
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,21 +65,78 @@ class FormulaPlan:
         return out
 
     @cached_property
-    def packed(self) -> FloatArray:
-        """One ``Term`` a row, in the order of the rows of losses and then of the assets."""
+    def terms(self) -> Fields:
+        """The columns of ``FormulaTerm``, sorted by the row of losses and then by the asset."""
         order = np.lexsort((self.asset, self.row))
-        row, s = self.row[order], np.maximum(self.deviation, 1e-15)
+        row, s = self.row[order], np.maximum(self.deviation[order], _LEAST_DEVIATION)
         place = np.arange(len(row)) - np.searchsorted(row, row)
         ends = (np.diff(row, append=-1) != 0) | (place % _TERMS_PER_SUM == _TERMS_PER_SUM - 1)
-        flush = np.where(ends, np.where(place < _TERMS_PER_SUM, _SET, _ADD), _CARRY_ON)
+        flush = np.where(place < _TERMS_PER_SUM, CONSTANTS["SET_ROW"], CONSTANTS["ADD_TO_ROW"])
         # The scale brings each row's amounts into the range of a float, in any unit of money.
         largest = np.zeros(self.rows)
         np.maximum.at(largest, self.row, np.abs(self.amount))
-        scale = np.ldexp(1.0, np.frexp(largest)[1])
-        amount, offset = self.amount / scale[self.row], np.log(self.ratio) / s - s / 2
-        terms = np.column_stack([self.asset, self.sign, amount, self.ratio, offset, s, self.today])
-        constant = np.bincount(self.row, self.constant)
-        return np.column_stack([terms[order], flush, row, constant[row], scale[row]])
+        scale, ratio = np.ldexp(1.0, np.frexp(largest)[1])[row], self.ratio[order]
+        return {
+            "asset": self.asset[order],
+            "row": row,
+            "flush": np.where(ends, flush, CONSTANTS["CARRY_ON"]),
+            "sign": self.sign[order],
+            "amount": self.amount[order] / scale,
+            "ratio": ratio,
+            "deviation": s,
+            "today": self.today[order],
+            "d2_offset": np.log(ratio) / s - s / 2,
+            "d2_slope": 1 / s,
+            "constant": np.bincount(self.row, self.constant)[row],
+            "scale": scale,
+        }
+
+
+@dataclass(frozen=True)
+class BookPlan(TrialPlan):
+    """Draws moves and revalues on them.
+
+    With no `factors` the moves are given, and with no `formulas` they are the result.
+    """
+
+    factors: FactorDistribution | None
+    formulas: FormulaPlan | None
+
+    kernel = "book"
+
+    @property
+    def width(self) -> int:
+        """The numbers that a trial gives."""
+        return (
+            self.formulas.rows if self.formulas else len(self.factors.mean) if self.factors else 0
+        )
+
+    @property
+    def rows(self) -> int:
+        """The rows of scratch that a tile needs."""
+        return scratch_rows(self.factors)
+
+    @property
+    def cost(self) -> int:
+        """Roughly the work of one trial, in normals drawn."""
+        return sum(part.cost for part in (self.factors, self.formulas) if part)
+
+    def fields(self) -> Fields:
+        """Return the fields of its struct."""
+        terms, count = (self.formulas.terms, len(self.formulas.row)) if self.formulas else (None, 0)
+        factors = self.factors or _NO_FACTORS
+        return {
+            "factors": factors,
+            "terms": terms,
+            "term_count": count,
+            "largest_move": LARGEST_MOVE,
+        }
+
+    def evaluate(self, normals: FloatArray) -> FloatArray:
+        """Turn normals as ``[trial, coordinate]`` into ``[width, trial]``, in plain NumPy."""
+        assert self.factors is not None
+        moves = self.factors.moves(normals)
+        return self.formulas.losses(moves) if self.formulas else moves
 
 
 def unit_values(sign: Any, forward: FloatArray, deviation: Any) -> FloatArray:

@@ -1,4 +1,4 @@
-"""Correlated moves as the kernels draw them. ``include/hpvar/book.h`` reads the same layouts."""
+"""Correlated moves as ``include/hpvar/book.h`` draws them."""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -7,10 +7,12 @@ import numpy as np
 
 from hpvar._base.caching import cached_property
 from hpvar._base.typing import FloatArray, IntArray
+from hpvar._compute.declarations import CONSTANTS
+from hpvar._compute.packing import Fields
 from hpvar._compute.sampling import student
 
-_PANEL = 8
-_WORK_ROWS = 5
+_PANEL = CONSTANTS["PANEL"]
+_WORK_ROWS = 5  # those that BookRows names
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,13 +70,14 @@ class FactorDistribution:
         return replace(self, reflector=direction / np.linalg.norm(direction))
 
     def twisted(self, mean: FloatArray, deviation: FloatArray) -> Self:
-        """Replace each normal z by ``mean + deviation·z``, in a model with no reflector."""
+        """Replace each normal z by ``mean + deviation·z``, where there is no reflector."""
         offset = np.einsum("ij,j->i", self.loadings, mean[: self.rank])
         loadings = self.loadings * deviation[: self.rank]
         return replace(self, loadings=loadings, offset=offset, mixing=(mean[-1], deviation[-1]))
 
     @cached_property
-    def _pull(self) -> FloatArray:
+    def _reflection(self) -> FloatArray:
+        """What the reflection adds to each move, for a unit of v·z."""
         if self.reflector is None:
             return np.zeros(len(self.mean))
         return np.asarray(-2 * np.einsum("ij,j->i", self.loadings, self.reflector))
@@ -83,7 +86,7 @@ class FactorDistribution:
     def reflected(self) -> FloatArray:
         """The loadings, with the reflection applied."""
         v = self.reflector
-        return self.loadings if v is None else self.loadings + np.outer(self._pull, v)
+        return self.loadings if v is None else self.loadings + np.outer(self._reflection, v)
 
     def moves(self, normals: FloatArray) -> FloatArray:
         """Turn normals as ``[trial, coordinate]`` into moves as ``[asset, trial]``."""
@@ -113,18 +116,33 @@ class FactorDistribution:
         blocks = zip(padded.reshape(-1, _PANEL, self.rank), self._ranges, strict=True)
         return np.concatenate([b[:, first : first + n].T.ravel() for b, (first, n) in blocks])
 
+    def fields(self) -> Fields:
+        """Return the fields of its struct."""
+        return self._fields
+
     @cached_property
-    def packed(self) -> FloatArray:
-        """The rest of the ``Factors`` of ``include/hpvar/book.h``."""
-        v = np.zeros(self.rank) if self.reflector is None else self.reflector
-        header = [*self.loadings.shape, self.dof is not None]
-        offset, slots = np.broadcast_to(self.offset, len(self.mean)), np.argsort(self._order)
-        rest = student.series(self.dof, *self.mixing), np.ravel(self._ranges)
-        return np.concatenate([header, self.mean, offset, self._pull, slots, v, *rest])
+    def _fields(self) -> Fields:
+        moves = {
+            "mean": self.mean,
+            "offset": self.offset,
+            "reflection": self._reflection,
+            "slot": np.argsort(self._order),
+        }
+        first, count = np.transpose(self._ranges)
+        return {
+            "count": len(self.mean),
+            "rank": self.rank,
+            "moves": moves,
+            "ranges": {"first": first, "count": count},
+            "panels": self.panels,
+            "reflector": np.zeros(self.rank) if self.reflector is None else self.reflector,
+            "student": student.series(self.dof, *self.mixing),
+        }
 
 
-def scratch_rows(model: FactorDistribution | None) -> int:
-    """Return the rows of scratch that a tile needs, with a model or on given moves."""
-    if model is None:
+def scratch_rows(factors: FactorDistribution | None) -> int:
+    """Return the rows of scratch that a tile needs, to draw moves or on given ones."""
+    if factors is None:
         return _WORK_ROWS
-    return _WORK_ROWS + model.rank + _PANEL * len(model._ranges) + model.rank // 16 + 1
+    strip = factors.rank // 16 + 1  # the spare rows of ``strips`` in include/hpvar/trials.h
+    return _WORK_ROWS + factors.rank + _PANEL * len(factors._ranges) + strip

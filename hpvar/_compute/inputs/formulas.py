@@ -7,12 +7,13 @@ from scipy import special
 
 from hpvar._base.typing import FloatArray
 from hpvar._compute.inputs.option import OptionTerms
+from hpvar._finance.conventions import discount
 
 
 def values(o: OptionTerms, spot: FloatArray, vol: FloatArray, rate: FloatArray) -> FloatArray:
     """Value an option in each scenario."""
-    s, discount = np.maximum(vol * np.sqrt(o.years), 1e-100), np.exp(-rate * o.years)
-    asset, cash = spot * np.exp(-o.dividend * o.years), o.strike * discount
+    s, bond = np.maximum(vol * np.sqrt(o.years), 1e-100), discount(rate, o.years)
+    asset, cash = spot * discount(o.dividend, o.years), o.strike * bond
     d1 = np.log(asset / cash) / s + s / 2
     legs = asset * special.ndtr(o.sign * d1) - cash * special.ndtr(o.sign * (d1 - s))
     vanilla: FloatArray = np.maximum(o.sign * legs, 0.0)
@@ -30,7 +31,7 @@ def values(o: OptionTerms, spot: FloatArray, vol: FloatArray, rate: FloatArray) 
         out = np.clip(o.sign * (beyond if o.sign == o.side else anywhere - beyond), 0.0, vanilla)
         if o.knocks_in:
             untouched = np.maximum(_survives(m, s, h, h), 0.0)
-            return np.where(h < 0, vanilla - out + o.rebate * discount * untouched, vanilla)
+            return np.where(h < 0, vanilla - out + o.rebate * bond * untouched, vanilla)
         return np.where(h < 0, out + o.rebate * _paid_at_touch(m, s, h, rate * o.years), o.rebate)
 
 

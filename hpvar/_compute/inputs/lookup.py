@@ -1,16 +1,27 @@
-"""A table on an even grid. ``include/hpvar/grid.h`` reads the same layout."""
+"""Functions that kernels look up: a piecewise cubic, and a table of evenly spaced values."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from hpvar._base.caching import cached_property
 from hpvar._base.typing import FloatArray
+from hpvar._compute.packing import Fields
 
 _NODES = (1025, 97, 25)  # on each axis, in one, two and three dimensions
 _LAGRANGE = np.linalg.inv(np.vander(np.arange(4.0), increasing=True))
+
+
+class Curve(NamedTuple):
+    """A piecewise cubic, as `scipy.interpolate.PPoly` holds one."""
+
+    knots: FloatArray
+    coefficients: FloatArray
+
+    def fields(self) -> Fields:
+        """Return the fields of its struct."""
+        return self._asdict() | {"intervals": len(self.knots) - 1}
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,8 +60,12 @@ class LookupTable:
             found += weight * self.values[tuple(first + np.array(offsets)[:, np.newaxis])]
         return found
 
-    @cached_property
-    def packed(self) -> FloatArray:
-        """The ``Grid`` of ``include/hpvar/grid.h``."""
-        header = (np.resize(array, 3) for array in (self.low, self._densities))
-        return np.concatenate([[len(self.values)], *header, self.values.ravel()])
+    def fields(self) -> Fields:
+        """Return the fields of its struct."""
+        return {
+            "axes": len(self.low),
+            "size": len(self.values),
+            "lows": self.low,
+            "densities": self._densities,
+            "values": self.values,
+        }

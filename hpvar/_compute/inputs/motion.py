@@ -9,7 +9,7 @@ import numpy as np
 from hpvar._base.typing import FloatArray
 
 
-class Step(NamedTuple):
+class MotionStep(NamedTuple):
     """Either a visit to the `point` that holds a `date`, or if that is negative a draw.
 
     A draw sets ``point = left_weight·left + right_weight·right + noise·normals``. Points are slots
@@ -27,16 +27,16 @@ class Step(NamedTuple):
 
 @dataclass(frozen=True)
 class Motion:
-    """A program that visits every date in order.
+    """Steps that visit every date in order.
 
     Attributes
     ----------
-    steps : tuple of Step
+    steps : tuple of MotionStep
     ranks : tuple of int
         For each draw, its place in the order of importance.
     """
 
-    steps: tuple[Step, ...]
+    steps: tuple[MotionStep, ...]
     ranks: tuple[int, ...]
 
     @property
@@ -46,13 +46,13 @@ class Motion:
 
     @classmethod
     def forward(cls, times: FloatArray) -> Self:
-        """Step from each date to the next. Times ascend, and only zeros may repeat."""
+        """MotionStep from each date to the next. Times ascend, and only zeros may repeat."""
         steps, point = [], 0
         for date, gap in enumerate(np.diff(times, prepend=0.0)):
             if gap > 0:
-                steps.append(Step(1, left=point, left_weight=1.0, noise=math.sqrt(gap)))
+                steps.append(MotionStep(1, left=point, left_weight=1.0, noise=math.sqrt(gap)))
                 point = 1
-            steps.append(Step(point, date=date))
+            steps.append(MotionStep(point, date=date))
         return cls(tuple(steps), tuple(range(len(steps) - len(times))))
 
     @classmethod
@@ -62,7 +62,7 @@ class Motion:
         The halving goes depth first, which needs only log₂(dates) + 3 slots.
         """
         first, last = int(np.count_nonzero(times == 0)), len(times) - 1
-        steps, depths = [Step(0, date=date) for date in range(first)], []
+        steps, depths = [MotionStep(0, date=date) for date in range(first)], []
         at = [*times.tolist(), 0.0]  # so that date -1, like any before `first`, is the origin
         free = list(range(len(times).bit_length() + 2, 1, -1))
 
@@ -73,16 +73,16 @@ class Motion:
             middle, point = (low + high) // 2, free.pop()
             share = (at[middle] - at[low]) / (at[high] - at[low])
             noise = math.sqrt(share * (at[high] - at[middle]))
-            steps.append(Step(point, left, right, 1 - share, share, noise))
+            steps.append(MotionStep(point, left, right, 1 - share, share, noise))
             depths.append(depth)
             fill(low, left, middle, point, depth + 1)
-            steps.append(Step(point, date=middle))
+            steps.append(MotionStep(point, date=middle))
             fill(middle, point, high, right, depth + 1)
             free.append(point)
 
         if first <= last:
-            steps.append(Step(1, noise=math.sqrt(at[last])))
+            steps.append(MotionStep(1, noise=math.sqrt(at[last])))
             depths.append(0)
             fill(first - 1, 0, last, 1, depth=1)
-            steps.append(Step(1, date=last))
+            steps.append(MotionStep(1, date=last))
         return cls(tuple(steps), tuple(np.argsort(np.argsort(depths, kind="stable")).tolist()))

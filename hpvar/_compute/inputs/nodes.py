@@ -10,28 +10,43 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from hpvar._base.caching import cached_property
-from hpvar._base.typing import FloatArray
+from hpvar._base.typing import FloatArray, IntArray
+from hpvar._compute.declarations import CONSTANTS
 from hpvar._compute.inputs import payoffs, systems
 from hpvar._compute.inputs.paths import PathPlan, PathScenarios, Payoff
+from hpvar._compute.packing import Fields
 from hpvar._compute.sampling.stream import Stream
+from hpvar._finance.conventions import discount
 
-RUN = 1024
+RUN = CONSTANTS["NODE_RUN"]
 MOST_PATHS = 2**20
-_TERMS = 4
-_SPARE_ROWS = 3 + 4 * _TERMS
+_TERMS = CONSTANTS["NODE_TERMS"]
+_SPARE_ROWS = 3 + 4 * _TERMS  # NODE_SPARE_ROWS in nodes.h
+
+
+class NodeStates(NamedTuple):
+    """Whole runs of nodes. Only the first few of each run are `wanted`, and the rest get zeros."""
+
+    logs: FloatArray  # of each price over today's, as [asset, node]
+    mean_logs: FloatArray  # the same for the geometric mean
+    marks: FloatArray
+    wanted: IntArray  # by run
+
+    def fields(self) -> Fields:
+        """Return the fields of its struct."""
+        return self._asdict() | {"count": len(self.marks)}
 
 
 @dataclass(frozen=True, eq=False)
 class NodePlan:
     """Some of the inner paths of a contract whose dates all lie ahead.
 
-    A node is a column: the log of each price over the `scenario`'s, the same for the geometric
-    mean, its mark, and how many nodes at the start of its run are wanted. The rest get zeros. The
-    columns stand for the outer paths from `first` on, a multiple of `RUN`.
+    The nodes stand for the outer paths from `first` on, a multiple of `RUN`.
 
     With early exercise the mark is what exercise would pay, and ``paths.level`` is the basket's
     deviation over a year. A lookback's last asset loads on the first factor alone.
@@ -64,21 +79,33 @@ class NodePlan:
         """The rows of scratch that a tile needs."""
         factors = self.paths.factors
         kept = len(self.inner) * (factors + 2) if self._exercises else factors
-        return _SPARE_ROWS + len(self.paths.weights) + 7 + kept
+        starts = len(self.paths.weights) + 2  # a row for each of `NodeStates`' logs, and the marks
+        return _SPARE_ROWS + starts + self.paths.rows(points=0)[0] + kept
 
     @property
     def cost(self) -> int:
         """Roughly the work of one node, in normals drawn."""
         return self.paths.cost * len(self.inner)
 
-    @cached_property
-    def packed(self) -> FloatArray:
-        """The ``NodePlan`` of the kernel."""
-        head = [self.first, self.inner.start, len(self.inner), systems.SOLVERS.index(self.solver)]
-        paths = self.paths.packed
-        return np.concatenate([head, [5 + len(paths)], paths, self.scenario.packed()[0]])
+    def fields(self) -> Fields:
+        """Return the fields of its struct."""
+        times = self.paths.times
+        if self._exercises:  # backwards, by a Brownian bridge from the origin
+            carry = times / np.append(times[1:], np.inf)
+            steps = {"carry": carry, "noise": np.sqrt(times * (1 - carry))}
+        else:
+            steps = {"noise": np.sqrt(times - np.append(0.0, times[:-1])), "carry": 1.0}
+        return {
+            "paths": self.paths,
+            "today": self.scenario,
+            "steps": steps,
+            "first_node": self.first,
+            "first_path": self.inner.start,
+            "path_count": len(self.inner),
+            "solver": systems.SOLVERS.index(self.solver),
+        }
 
-    def sums(self, nodes: FloatArray, normals: Callable[[Stream, range], FloatArray]) -> FloatArray:
+    def sums(self, nodes: NodeStates, normals: Callable[[Stream, range], FloatArray]) -> FloatArray:
         """Return the sum of each node's discounted cash, given a source of normals."""
 
         def draws(first: int, k: int) -> FloatArray:
@@ -86,14 +113,14 @@ class NodePlan:
             return normals(self.stream, range(origin, origin + RUN))
 
         parts = []
-        for first in range(0, nodes.shape[1], RUN):
-            run = nodes[:, first : first + RUN]
-            start, mark = payoffs.moved(self.paths, self.scenario, run[:-3]), run[-2]
+        for first, wanted in zip(range(0, len(nodes.marks), RUN), nodes.wanted, strict=True):
+            start = payoffs.moved(self.paths, self.scenario, nodes.logs[:, first : first + RUN])
+            mark = nodes.marks[first : first + RUN]
             if self._exercises:
                 sums = self._exercised(start, mark, partial(draws, first))
             else:
                 sums = np.sum([self._cash(start, mark, draws(first, m)) for m in self.inner], 0)
-            parts.append(np.where(np.arange(RUN) < run[-1], sums, 0.0))
+            parts.append(np.where(np.arange(RUN) < wanted, sums, 0.0))
         return np.concatenate(parts)
 
     def _cash(self, start: PathScenarios, mark: FloatArray, normals: FloatArray) -> FloatArray:
@@ -106,7 +133,7 @@ class NodePlan:
                 clocks[f] = time
             now = payoffs.observe(plan, start, motion, time)
             paid, mark, alive = payoffs.settle(plan, date, now, mark, alive)
-            cash += np.exp(-start.rate * time) * paid
+            cash += discount(start.rate, time) * paid
         return cash
 
     def _exercised(
@@ -121,7 +148,7 @@ class NodePlan:
             z = draws(date).reshape(RUN, -1, plan.factors).swapaxes(0, 1)[self.inner.start :]
             motion = time / later * motion + math.sqrt(time * (1 - time / later)) * z
             payoff = np.array([payoffs.observe(plan, start, w, time).payoff for w in motion])
-            paid, stops = np.exp(-start.rate * time) * payoff, payoff > 0
+            paid, stops = discount(start.rate, time) * payoff, payoff > 0
             if later < math.inf:
                 x = (payoff - centre) / (plan.level * math.sqrt(time))
                 terms = stops[..., np.newaxis] * x[..., np.newaxis] ** np.arange(_TERMS)

@@ -2,9 +2,11 @@
 
 from typing import NamedTuple
 
+from hpvar._compute.packing import Fields
+
 
 class OptionTerms(NamedTuple):
-    """A European option, perhaps with a barrier: the ``Option`` of ``include/hpvar/option.h``."""
+    """A European option, perhaps with a barrier."""
 
     sign: float  # 1 for a call, -1 for a put
     strike: float
@@ -14,3 +16,7 @@ class OptionTerms(NamedTuple):
     side: float = 0.0  # 1 if the barrier is below, -1 if it is above, 0 if there is none
     knocks_in: float = 0.0
     rebate: float = 0.0
+
+    def fields(self) -> Fields:
+        """Return the fields of its struct."""
+        return self._asdict()

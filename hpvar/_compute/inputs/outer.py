@@ -1,24 +1,27 @@
 """Outer paths, with the cash and the state of contracts, as ``include/hpvar/outer.h`` runs them.
 
 A state is a mark, such as a running maximum, and whether the contract is alive. Each step takes the
-normals of the factors. With barriers it takes them again, for how far each price strayed on the
-way: so strays are correlated as prices are, and one far down goes with one not far up.
+normals of the factors. With barriers it takes them again, for each price's excursion, which is how
+far it went on the way. So excursions are correlated as prices are, and one far down goes with one
+not far up.
 """
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import astuple, dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from hpvar._base.caching import cached_property
 from hpvar._base.typing import FloatArray
+from hpvar._compute.declarations import CONSTANTS, DECLARED
 from hpvar._compute.inputs import payoffs
 from hpvar._compute.inputs.factors import FactorDistribution, scratch_rows
 from hpvar._compute.inputs.motion import Motion
 from hpvar._compute.inputs.paths import PathPlan, PathScenarios, Payoff
 from hpvar._compute.inputs.trials import TrialPlan
+from hpvar._compute.packing import Fields, columns
 from hpvar._compute.sampling.stream import Stream
 from hpvar._finance.conventions import discount
 
@@ -28,12 +31,12 @@ _FIXED_ROWS, _STATE_ROWS = 8, 4  # of scratch
 class Move(NamedTuple):
     """A contract's log returns since today as ``[asset, path]``, after a step of some `length`.
 
-    `stray` is a standard exponential, which decides how far the first asset strayed on the way.
+    `excursion` is a standard exponential, which decides how far the first asset went on the way.
     """
 
     logs: FloatArray
     length: float
-    stray: Any
+    excursion: Any
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +45,8 @@ class Rule(ABC):
 
     times: FloatArray
 
-    code: ClassVar[int]
+    table: ClassVar[str]
+    """The field of ``OuterPlan`` that lists such contracts, and in capitals its ``Rule``."""
 
     @property
     def start(self) -> tuple[float, bool] | None:
@@ -54,8 +58,8 @@ class Rule(ABC):
         return list(np.flatnonzero(self.times == time))
 
     @abstractmethod
-    def record(self, assets: list[int], stray: int) -> FloatArray:
-        """Return the terms that the kernel reads."""
+    def fields(self, assets: list[int], watch: int) -> Fields:
+        """Return the fields of its struct."""
 
     @abstractmethod
     def settle(self, date: int, move: Move, mark: Any, alive: Any) -> tuple[FloatArray, Any, Any]:
@@ -69,18 +73,17 @@ class ByPlan(Rule):
     plan: PathPlan
     today: PathScenarios
 
-    code = 0
+    table = "by_plan"
 
     @property
     def start(self) -> tuple[float, bool] | None:
         """Today's state, if there is one to carry."""
         return None if self.plan.payoff == Payoff.TERMINAL else (self.plan.mark, True)
 
-    def record(self, assets: list[int], stray: int) -> FloatArray:
-        """Return the terms that the kernel reads."""
+    def fields(self, assets: list[int], watch: int) -> Fields:
+        """Return the fields of its struct."""
         still = replace(self.plan, loadings=self.plan.loadings[:, :0], motion=Motion((), ()))
-        today = self.today._replace(rate=np.zeros(1)).packed()[0]
-        return np.concatenate([[len(assets)], assets, today, still.packed])
+        return {"assets": assets, "plan": still, "today": self.today._replace(rate=np.zeros(1))}
 
     def settle(self, date: int, move: Move, mark: Any, alive: Any) -> tuple[FloatArray, Any, Any]:
         """Return what each path is paid, and its state after that."""
@@ -116,7 +119,7 @@ class ByTouch(Rule):
     knocks_in: bool
     rebate: float
 
-    code = 1
+    table = "by_touch"
 
     @property
     def start(self) -> tuple[float, bool]:
@@ -127,15 +130,18 @@ class ByTouch(Rule):
         """Return 0 for a step before the end, and 1 for the last."""
         return [int(time == self.times[-1])] if time <= self.times[-1] else []
 
-    def record(self, assets: list[int], stray: int) -> FloatArray:
-        """Return the terms that the kernel reads."""
-        terms = self.side, self.barrier, self.variance, self.knocks_in, self.rebate
-        return np.array([*assets, *astuple(self.option), stray, *terms])
+    def fields(self, assets: list[int], watch: int) -> Fields:
+        """Return the fields of its struct."""
+        terms = {
+            name: getattr(self, name)
+            for name in ("side", "barrier", "variance", "rebate", "knocks_in")
+        }
+        return dict(terms, option=asdict(self.option), asset=assets[0], watch=watch)
 
     def settle(self, date: int, move: Move, mark: Any, alive: Any) -> tuple[FloatArray, Any, Any]:
         """Return what each path is paid, and its state after that."""
         distance = self.side * (move.logs[0] - self.barrier)
-        touches = alive & (2 * mark * distance <= move.stray * self.variance * move.length)
+        touches = alive & (2 * mark * distance <= move.excursion * self.variance * move.length)
         alive = alive & ~touches
         rebate = self.rebate * (date * alive if self.knocks_in else touches)
         payoff = date * (alive != self.knocks_in) * self.option.payoff(move.logs[0])
@@ -149,11 +155,12 @@ class ByRegion(Rule):
     option: Vanilla
     bounds: FloatArray
 
-    code = 2
+    table = "by_region"
 
-    def record(self, assets: list[int], stray: int) -> FloatArray:
-        """Return the terms that the kernel reads."""
-        return np.array([*assets, *astuple(self.option), *self.bounds.ravel()])
+    def fields(self, assets: list[int], watch: int) -> Fields:
+        """Return the fields of its struct."""
+        low, high = self.bounds.T
+        return {"option": asdict(self.option), "asset": assets[0], "low": low, "high": high}
 
     def settle(self, date: int, move: Move, mark: Any, alive: Any) -> tuple[FloatArray, Any, Any]:
         """Return what each path is paid, and its state after that."""
@@ -195,6 +202,14 @@ class Visit(NamedTuple):
     states: FloatArray
 
 
+class _Turn(NamedTuple):
+    rule: int
+    contract: int
+    state: int
+    quantity: float
+    date: int
+
+
 class _Step(NamedTuple):
     length: float
     share: float
@@ -206,18 +221,18 @@ class _Step(NamedTuple):
 class OuterPlan(TrialPlan):
     """Paths that stop at every date and every time of a holding.
 
-    `model` gives the noise of the log returns over a year, and `drift` their mean. The paths are
+    `factors` gives the noise of the log returns over a year, and `drift` their mean. The paths are
     visited on each of the `dates`, and at any `extra` times before the last of those.
     """
 
-    model: FactorDistribution
+    factors: FactorDistribution
     drift: FloatArray
     rate: float
     dates: FloatArray
     holdings: Sequence[Holding]
     extra: Sequence[float] = ()
 
-    kernel, module, precision = "outer_paths", "outer", "float64"
+    kernel, precision = "outer", "float64"
 
     @cached_property
     def visited(self) -> FloatArray:
@@ -243,7 +258,7 @@ class OuterPlan(TrialPlan):
     @cached_property
     def _barriers(self) -> dict[tuple[int, float], float]:
         """For each asset and side that is watched, what turns its move into a standard normal."""
-        deviations = self.model.deviations
+        deviations = self.factors.deviations
         watched = sorted(filter(None, map(_barrier, self.holdings)))
         return {(a, side): -side / deviations[a] if deviations[a] else 0.0 for a, side in watched}
 
@@ -262,7 +277,7 @@ class OuterPlan(TrialPlan):
     def stream(self, seed: int) -> Stream:
         """Return the pseudo-random normals of the paths."""
         return Stream(
-            "random", seed, len(self._steps) * self.model.rank * (1 + bool(self._barriers)), 0
+            "random", seed, len(self._steps) * self.factors.rank * (1 + bool(self._barriers)), 0
         )
 
     @property
@@ -274,30 +289,42 @@ class OuterPlan(TrialPlan):
     def rows(self) -> int:
         """The rows of scratch that a tile needs."""
         own = 2 * len(self.drift) + len(self._barriers) + _STATE_ROWS * (1 + len(self.states))
-        return scratch_rows(self.model) + _FIXED_ROWS + own
+        return scratch_rows(self.factors) + _FIXED_ROWS + own
 
     @cached_property
     def cost(self) -> int:
         """Roughly the work of one trial, in normals drawn."""
-        return sum(4 * self.model.cost + 16 * len(step.turns) for step in self._steps)
+        return sum(4 * self.factors.cost + 16 * len(step.turns) for step in self._steps)
 
-    @cached_property
-    def packed(self) -> FloatArray:
-        """The numbers that the kernel reads."""
-        strays: dict[Any, int] = {key: place for place, key in enumerate(self._barriers)}
-        records = [h.rule.record(h.assets, strays.get(_barrier(h), 0)) for h in self.holdings]
-        places, program = np.cumsum([0, *map(len, records)]), []
-        for step in self._steps:
-            program += [step.length, step.share, step.is_visit, len(step.turns)]
-            for h, date in step.turns:
-                quantity, rule, _ = self.holdings[h]
-                program += [rule.code, places[h], self.states.get(h, -1) + 1, quantity, date]
-        barriers = [(asset, scale) for (asset, _), scale in self._barriers.items()]
-        parts = [self.model.packed, self.model.panels, self.drift, np.ravel(self._starts)]
-        parts += [np.concatenate([[], *records]), np.ravel(barriers), np.array(program)]
-        sizes = [len(self._steps), len(self.states), len(self._barriers), scratch_rows(self.model)]
-        offsets = np.cumsum([len(sizes) + len(parts), *map(len, parts[:-1])])
-        return np.concatenate([sizes, offsets, *parts], dtype=np.float64)
+    def fields(self) -> Fields:
+        """Return the fields of its struct."""
+        watches: dict[Any, int] = {key: place for place, key in enumerate(self._barriers)}
+        tables: dict[str, list[Fields]] = {name.lower(): [] for name in DECLARED.enums["Rule"]}
+        heads = []  # for each holding, what all of its turns share
+        for h, holding in enumerate(self.holdings):
+            quantity, rule, assets = holding
+            table, state = tables[rule.table], self.states.get(h, -1) + 1
+            heads.append((CONSTANTS[rule.table.upper()], len(table), state, quantity))
+            table.append(rule.fields(assets, watches.get(_barrier(holding), 0)))
+        lengths, shares, is_visit, turns = zip(*self._steps, strict=True)
+        return dict(
+            tables,
+            factors=self.factors,
+            factor_rows=scratch_rows(self.factors),
+            step_count=len(self._steps),
+            state_count=len(self.states),
+            watch_count=len(watches),
+            drift=self.drift,
+            steps={
+                "length": lengths,
+                "share": shares,
+                "is_visit": is_visit,
+                "turn_count": [*map(len, turns)],
+            },
+            turns=columns([_Turn(*heads[h], date) for step in turns for h, date in step]),
+            states=[{"mark": mark, "alive": alive} for mark, alive in self._starts],
+            watches=[{"asset": a, "scale": scale} for (a, _), scale in self._barriers.items()],
+        )
 
     def visits(self, numbers: FloatArray) -> list[Visit]:
         """Take apart what the kernel wrote."""
@@ -311,23 +338,23 @@ class OuterPlan(TrialPlan):
         """Turn normals as ``[trial, coordinate]`` into ``[width, trial]``, in plain NumPy."""
         from scipy.special import log_ndtr
 
-        paths, rank, out = len(normals), self.model.rank, []
+        paths, rank, out = len(normals), self.factors.rank, []
         logs, claims = np.zeros((len(self.drift), paths)), np.zeros(paths)
         states = {
             h: (np.full(paths, mark), np.full(paths, alive))
             for h, (mark, alive) in zip(self.states, self._starts, strict=True)
         }
         for step, z in zip(self._steps, np.split(normals, len(self._steps), axis=1), strict=True):
-            noise = np.sqrt(step.length) * self.model.moves(z)
+            noise = np.sqrt(step.length) * self.factors.moves(z)
             logs = logs + self.drift[:, np.newaxis] * step.length + noise
-            strays: dict[Any, FloatArray] = {
-                key: -log_ndtr(-scale * self.model.moves(z[:, rank:])[key[0]])
+            excursions: dict[Any, FloatArray] = {
+                key: -log_ndtr(-scale * self.factors.moves(z[:, rank:])[key[0]])
                 for key, scale in self._barriers.items()
             }
             paid = np.zeros(paths)
             for h, date in step.turns:
                 quantity, rule, assets = self.holdings[h]
-                move = Move(logs[assets], step.length, strays.get(_barrier(self.holdings[h])))
+                move = Move(logs[assets], step.length, excursions.get(_barrier(self.holdings[h])))
                 cash, mark, alive = rule.settle(date, move, *states.get(h, (None, None)))
                 paid += quantity * cash
                 if h in states:

@@ -1,15 +1,15 @@
-"""A contract as the path kernels see it. ``include/hpvar/basket.h`` reads the same layouts."""
+"""A contract as the path kernels of ``include/hpvar/payoffs.h`` see it."""
 
 from dataclasses import dataclass
-from enum import IntEnum
-from typing import NamedTuple, get_args
+from enum import auto
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from hpvar._base.caching import cached_property
 from hpvar._base.typing import FloatArray
+from hpvar._compute.declarations import CONSTANTS, KernelEnum
 from hpvar._compute.inputs.motion import Motion
+from hpvar._compute.packing import Fields, columns
 from hpvar._compute.sampling.sobol import MAX_DIMENSION
 from hpvar._compute.sampling.stream import Generator, Stream
 from hpvar._finance.conventions import Average
@@ -24,14 +24,16 @@ MONOMIALS = np.array(
     ]
 )
 
+AUTOCALL_TERMS = ("coupon", "low_coupon", "coupon_barrier", "call_barrier", "knock_in")
 
-class Payoff(IntEnum):
+
+class Payoff(KernelEnum):
     """What happens on a date, and what the columns of `PathPlan.terms` mean."""
 
-    TERMINAL = 0  # an option on the basket; no terms
-    LOOKBACK = 1  # an option struck at the highest price of the last asset; no terms
-    AUTOCALL = 2  # coupon, low coupon, coupon barrier, call barrier, knock-in
-    EXERCISE = 3  # the coefficient of each feature in the value of holding on
+    TERMINAL = auto()  # an option on the basket; no terms
+    LOOKBACK = auto()  # an option struck at the highest price of the last asset; no terms
+    AUTOCALL = auto()  # AUTOCALL_TERMS
+    EXERCISE = auto()  # the coefficient of each feature in the value of holding on
 
 
 class BackwardStep(NamedTuple):
@@ -46,9 +48,10 @@ class BackwardStep(NamedTuple):
     discount: float
     rule: FloatArray
 
-    def packed(self) -> FloatArray:
-        """Return the ``BackwardStep`` of ``include/hpvar/exercise.h``."""
-        return np.concatenate([self[:4], self.rule, np.zeros(len(MONOMIALS) - len(self.rule))])
+    def fields(self) -> Fields:
+        """Return the fields of its struct."""
+        unused = np.zeros(CONSTANTS["MOST_FEATURES"] - len(self.rule))
+        return self._asdict() | {"rule": np.concatenate([self.rule, unused])}
 
 
 class PathScenarios(NamedTuple):
@@ -61,9 +64,9 @@ class PathScenarios(NamedTuple):
     vol: FloatArray
     drift: FloatArray
 
-    def packed(self) -> FloatArray:
-        """Return one ``Scenario`` of ``include/hpvar/basket.h`` a row."""
-        return np.ascontiguousarray(np.column_stack(self))
+    def fields(self) -> Fields:
+        """Return the fields of its struct."""
+        return self._asdict() | {"origin": self.origin.astype(np.int64)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,22 +138,18 @@ class PathPlan:
             order=tuple(order.ravel().tolist()) if reordered else None,
         )
 
-    @cached_property
-    def packed(self) -> FloatArray:
-        """The ``PathPlan`` of ``include/hpvar/basket.h``."""
-        dates = np.zeros((len(self.times), 1 + len(MONOMIALS)))
-        dates[:, 0], dates[:, 1 : 1 + self.terms.shape[1]] = self.times, self.terms
-        sizes = [*self.loadings.shape, len(self.motion.steps), len(self.times)]
-        kinds = [self.payoff, get_args(Average).index(self.average), self.features]
-        mean = np.zeros_like(self.weights) if self.exponents is None else self.exponents
-        scalars = [self.exponents is not None, self.sign, self.strike, self.floor, self.mark]
-        arrays: list[ArrayLike] = [
-            self.level,
-            self.centres,
-            self.weights,
-            mean,
-            self.loadings,
-            self.motion.steps,
-            dates,
-        ]
-        return np.concatenate([sizes, kinds, scalars, *map(np.ravel, arrays)], dtype=np.float64)
+    def fields(self) -> Fields:
+        """Return the fields of its struct."""
+        own = "payoff", "factors", "features", "sign", "strike", "floor", "mark", "centres"
+        arrays = "weights", "times", "exponents", "loadings"
+        is_note = self.payoff == Payoff.AUTOCALL
+        return {name: getattr(self, name) for name in own + arrays} | {
+            "average": CONSTANTS[self.average.upper()],
+            "assets": len(self.weights),
+            "dates": len(self.times),
+            "feature_scale": 1 / self.level,
+            "step_count": len(self.motion.steps),
+            "steps": columns(self.motion.steps),
+            "autocall": dict(zip(AUTOCALL_TERMS, self.terms.T, strict=True)) if is_note else None,
+            "rules": self.terms if self.payoff == Payoff.EXERCISE else None,
+        }

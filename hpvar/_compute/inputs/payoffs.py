@@ -7,6 +7,7 @@ import numpy as np
 
 from hpvar._base.typing import FloatArray
 from hpvar._compute.inputs.paths import MONOMIALS, BackwardStep, PathPlan, PathScenarios, Payoff
+from hpvar._finance.conventions import discount
 
 
 class Observation(NamedTuple):
@@ -117,11 +118,11 @@ def discounted_cash(plan: PathPlan, scenario: PathScenarios, normals: FloatArray
         time = plan.times[step.date]
         now = observe(plan, scenario, points[step.point], time)
         paid, mark, alive = settle(plan, step.date, now, mark, alive)
-        cash += np.exp(-scenario.rate * time) * paid
+        cash += discount(scenario.rate, time) * paid
     return cash
 
 
-class Regression:
+class BackwardFit:
     """The state of a backward fit."""
 
     def __init__(self, plan: PathPlan, scenario: PathScenarios, paths: int) -> None:

@@ -5,10 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from hpvar._base.typing import FloatArray
+from hpvar._compute.declarations import CONSTANTS
 from hpvar._compute.inputs.trials import TrialPlan
+from hpvar._compute.packing import Fields
 
-_CHAINS, _LENGTH = 12, 32
-_FACTOR = -1 / 64
+_CHAINS, _LENGTH = CONSTANTS["PEAK_CHAINS"], CONSTANTS["PEAK_LENGTH"]
+_FACTOR = -1 / 64  # small and negative, so that the chains stay finite
 
 
 @dataclass(frozen=True)
@@ -17,7 +19,7 @@ class PeakPlan(TrialPlan):
 
     passes: int
 
-    kernel, module, width, rows = "peak", "peak", 1, 1
+    kernel, width, rows = "peak", 1, 1
 
     @property
     def operations(self) -> int:
@@ -29,10 +31,9 @@ class PeakPlan(TrialPlan):
         """Roughly the work of one trial, in normals drawn."""
         return self.operations // 16
 
-    @property
-    def packed(self) -> FloatArray:
-        """The numbers that the kernel reads."""
-        return np.array([self.passes, _FACTOR])
+    def fields(self) -> Fields:
+        """Return the fields of its struct."""
+        return {"passes": self.passes, "factor": _FACTOR}
 
     def evaluate(self, normals: FloatArray) -> FloatArray:
         """Return where each trial's first normal ends up, as one row."""

@@ -1,22 +1,23 @@
 """Batches of small symmetric systems, as ``include/hpvar/solve.h`` solves them."""
 
-from enum import IntEnum
+from enum import auto
 
 import numpy as np
 
 from hpvar._base.typing import FloatArray
+from hpvar._compute.declarations import DECLARED, KernelEnum
 
-SOLVERS = ("auto", "cholesky", "householder", "eigen")
-NEGLIGIBLE, SUSPECT = 1e-12, 1e-8
+SOLVERS = tuple(name.lower() for name in DECLARED.enums["Solver"])
+NEGLIGIBLE, SUSPECT = 1e-12, 1e-8  # as in solve.h, for doubles
 
 
-class Outcome(IntEnum):
+class Outcome(KernelEnum):
     """What became of a system."""
 
-    SOLVED = 0
-    FELL_BACK = 1
-    FAILED = 2
-    INVALID = 3
+    SOLVED = auto()
+    FELL_BACK = auto()
+    FAILED = auto()
+    INVALID = auto()
 
 
 def scratch_rows(n: int) -> int:

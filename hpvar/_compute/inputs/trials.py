@@ -4,19 +4,14 @@ from abc import ABC, abstractmethod
 from typing import ClassVar
 
 from hpvar._base.typing import FloatArray, Precision
-
-KERNELS = ("twisted", "volatility_paths", "peak", "outer_paths")
-"""In the order of ``Kernels.programs`` in ``cpu/kernels.h``."""
+from hpvar._compute.packing import Fields
 
 
 class TrialPlan(ABC):
     """A plan that turns the normals of each trial into a column of numbers."""
 
     kernel: ClassVar[str]
-    """The function in ``include/hpvar``."""
-
-    module: ClassVar[str]
-    """The file in ``cuda``."""
+    """The name of its header, of its file in ``cuda``, and of its entry in ``cpu/kernels.cpp``."""
 
     precision: ClassVar[Precision | None] = None
     """The one that it always runs in, if not the backend's."""
@@ -36,10 +31,9 @@ class TrialPlan(ABC):
     def cost(self) -> int:
         """Roughly the work of one trial, in normals drawn."""
 
-    @property
     @abstractmethod
-    def packed(self) -> FloatArray:
-        """The numbers that the kernel reads."""
+    def fields(self) -> Fields:
+        """Return the fields of its struct."""
 
     @abstractmethod
     def evaluate(self, normals: FloatArray) -> FloatArray:

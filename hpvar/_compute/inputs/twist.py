@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpvar._base.caching import cached_property
 from hpvar._base.typing import FloatArray
 from hpvar._compute.forms import DiagonalForm
 from hpvar._compute.inputs.trials import TrialPlan
+from hpvar._compute.packing import Fields
 from hpvar._compute.sampling import student
 
 
@@ -47,7 +47,7 @@ class TwistPlan(TrialPlan):
     mixture: Mixture
     component: int
 
-    kernel, module, width = "twisted", "twist", 2
+    kernel, width = "twist", 2
 
     @property
     def rows(self) -> int:
@@ -71,9 +71,8 @@ class TwistPlan(TrialPlan):
         values = form.constant + u @ form.linear + u**2 @ form.quadratic
         return np.array([values, self.mixture.weights(points)])
 
-    @cached_property
-    def packed(self) -> FloatArray:
-        """The same in terms of the standard normals, so that floats hold only what varies."""
+    def fields(self) -> Fields:
+        """Return its struct, in terms of the standard normals: so floats hold only what varies."""
         means, deviations, _ = self.mixture
         mean, deviation = means[self.component], deviations[self.component]
         b, q = (
@@ -84,10 +83,18 @@ class TwistPlan(TrialPlan):
         if self.dof is None:  # near a vertex, these two cancel
             terms[:2] = np.zeros_like(b), terms[0] + terms[1]
         unit = np.abs(terms).max() or 1.0
-        others = np.stack([(mean - means) / deviations, deviation / deviations], axis=1)
-        table = np.vstack([terms / unit, others.reshape(-1, len(mean))])
-        table[np.abs(table) < 2.0**-60] = 0.0  # subnormal products would slow the kernels
-        sizes = [*means.shape[::-1], self.dof is not None]
-        scalars = [self.form.constant, b @ mean, q @ mean**2, unit]
-        series = student.series(self.dof, mean[-1], deviation[-1])
-        return np.concatenate([sizes, scalars, series, self.mixture.log_heights, table.T.ravel()])
+        offset, ratio = ((mean - means) / deviations).T.ravel(), (deviation / deviations).T.ravel()
+        for table in (terms := terms / unit, offset):
+            table[np.abs(table) < 2.0**-60] = 0.0  # subnormal products would slow the kernels
+        return {
+            "dimension": len(mean),
+            "components": len(means),
+            "constant": self.form.constant,
+            "linear_start": b @ mean,
+            "square_start": q @ mean**2,
+            "unit": unit,
+            "log_heights": self.mixture.log_heights,
+            "terms": {"slope": terms[0], "cross": terms[1], "curve": terms[2]},
+            "distances": {"offset": offset, "less": ratio - 1, "more": ratio + 1},
+            "student": student.series(self.dof, mean[-1], deviation[-1]),
+        }

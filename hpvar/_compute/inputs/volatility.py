@@ -1,30 +1,33 @@
 """Paths of stochastic volatility, as the kernel of ``include/hpvar/volatility.h`` takes them.
 
 Given the path of the volatility, the rest of the log return is normal. So a path takes one normal a
-step, and one more (the first) for all the price's own noise. The law is that of two normals a step.
+step, and one more (the first) for all the price's own noise. The distribution is that of two
+normals a step.
 """
 
 import math
 from dataclasses import dataclass
-from enum import IntEnum
+from enum import auto
 
 import numpy as np
 
 from hpvar._base.caching import cached_property
 from hpvar._base.typing import FloatArray
+from hpvar._compute.declarations import KernelEnum
 from hpvar._compute.inputs.trials import TrialPlan
+from hpvar._compute.packing import Fields
 
 _SWITCH = 1.5  # Andersen's critical ψ
 _TINY = 1e-12  # the least mean of a step's variance
 
 
-class Scheme(IntEnum):
-    """As in ``volatility.h``."""
+class Scheme(KernelEnum):
+    """A model of volatility, and how it is stepped."""
 
-    HESTON_QE = 0
-    HESTON_EULER = 1
-    OU_EULER = 2
-    OU_ABSOLUTE = 3
+    HESTON_QE = auto()
+    HESTON_EULER = auto()
+    OU_EULER = auto()
+    OU_ABSOLUTE = auto()
 
 
 @dataclass(frozen=True)
@@ -41,7 +44,7 @@ class VolatilityPlan(TrialPlan):
     sigma: float
     rho: float
 
-    kernel, module, width, rows = "volatility_paths", "volatility", 1, 4
+    kernel, width, rows = "volatility", 1, 4
 
     @property
     def cost(self) -> int:
@@ -63,11 +66,17 @@ class VolatilityPlan(TrialPlan):
             return self._qe[3] * self.sigma**2 * self.dt < 0.5
         return self.kappa * self.dt <= 1
 
-    @cached_property
-    def packed(self) -> FloatArray:
-        """The numbers that the kernel reads."""
-        model = self.v0, self.kappa, self.theta, self.sigma, self.rho
-        return np.array([self.scheme, self.steps, self.sign, self.dt, *model, *self._qe])
+    def fields(self) -> Fields:
+        """Return the fields of its struct."""
+        own = "scheme", "steps", "sign", "v0", "theta", "sigma", "rho"
+        andersen = zip(("share", "slope", "floor", "tilt"), self._qe, strict=True)
+        return {name: getattr(self, name) for name in own} | dict(
+            andersen,
+            uncorrelated_dt=(1 - self.rho**2) * self.dt,
+            root_dt=math.sqrt(self.dt),
+            kappa_dt=self.kappa * self.dt,
+            half_rho_dt=self.rho * self.dt / 2,
+        )
 
     def evaluate(self, normals: FloatArray) -> FloatArray:
         """Return the loss for each row of normals, as one row."""

@@ -21,6 +21,7 @@ from numpy.typing import ArrayLike
 
 from hpvar._base.caching import cached_property
 from hpvar._base.typing import IntArray, WordArray
+from hpvar._compute.packing import Fields
 from hpvar._compute.sampling import sobol
 from hpvar._compute.sampling.philox import Purpose, philox
 
@@ -76,13 +77,23 @@ class Stream:
 
     @cached_property
     def directions(self) -> WordArray:
-        """The direction numbers, padded as ``include/hpvar/stream.h`` expects."""
+        """The direction numbers, padded as ``include/hpvar/inputs.h`` asks."""
         numbers = sobol.direction_numbers(self.sobol_dimension, max(self.replicate_bits, 10))
         padded = np.zeros((len(numbers), (self.sobol_dimension // 16 + 1) * 16), dtype=np.uint32)
         padded[:, : self.sobol_dimension] = (
             numbers if self.order is None else numbers[:, self.order]
         )
         return padded
+
+    def fields(self) -> Fields:
+        """Return the fields of its struct."""
+        return {
+            "seed": self.seed,
+            "directions": self.directions,
+            "sobol_width": self.directions.shape[1],
+            "sobol_dimension": self.sobol_dimension,
+            "replicate_bits": self.replicate_bits,
+        }
 
     def bits(self, start: int, stop: int) -> WordArray:
         """Return the words of a range of trials, as ``[trial, coordinate]``."""

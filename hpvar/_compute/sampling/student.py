@@ -10,8 +10,10 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from hpvar._base.typing import FloatArray
+from hpvar._compute.declarations import CONSTANTS
 
-_REACH, _TERMS = 6.5, 48  # as in include/hpvar/student.h
+_REACH = 6.5  # deviations, as in include/hpvar/student.h
+_TERMS = CONSTANTS["STUDENT_TERMS"]
 
 
 def scale(dof: float, z: FloatArray) -> FloatArray:
@@ -29,10 +31,10 @@ def variates(dof: float | None, normals: FloatArray) -> FloatArray:
 
 
 @lru_cache(maxsize=64)
-def series(dof: float | None, mean: float = 0.0, deviation: float = 1.0) -> FloatArray:
+def series(dof: float | None, mean: float = 0.0, deviation: float = 1.0) -> FloatArray | None:
     """Return the coefficients by which the kernels work out `scale` at ``mean + deviation·z``."""
     if dof is None:
-        return np.zeros(_TERMS)
+        return None
     nodes = chebyshev.chebpts1(_TERMS)
     logs = np.log(scale(dof, mean + deviation * _REACH * np.asarray(nodes)))
     return np.asarray(chebyshev.chebfit(nodes, logs, _TERMS - 1), dtype=np.float64)

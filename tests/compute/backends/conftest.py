@@ -1,33 +1,55 @@
-"""The engines that the contract tests run on."""
+"""The backends that the contract tests run on.
+
+``backend`` and ``engine`` are each of them. ``compiled`` and ``kernels`` leave out the reference,
+for the tests that have it as their standard.
+"""
 
 import pytest
 
 import hpvar as hv
 from hpvar._base.timings import Timings
+from hpvar._base.typing import PRECISIONS
 from hpvar._compute.backends.base import Demand
 from hpvar._compute.backends.reference import Reference
 from hpvar._kernels.simulation import instruction_sets
 
-PRECISIONS = ("float32", "float64")
-BACKENDS = {
-    "reference": Reference(),
-    **{
-        f"cpu-{isa}-{precision}": hv.CPU(isa=isa, precision=precision)
+COMPILED = [
+    *(
+        pytest.param(hv.CPU(isa=isa, precision=precision), id=f"cpu-{isa}-{precision}")
         for isa in instruction_sets()
         for precision in PRECISIONS
-    },
-    **{f"cuda-{precision}": hv.CUDA(precision=precision) for precision in PRECISIONS},
-}
+    ),
+    *(
+        pytest.param(hv.CUDA(precision=precision), id=f"cuda-{precision}", marks=pytest.mark.slow)
+        for precision in PRECISIONS
+    ),
+]
+DEMAND = Demand(trials=2**16, cost=2**10)
 
 
-@pytest.fixture(params=BACKENDS, scope="module")
-def backend(request):
-    if isinstance(BACKENDS[request.param], hv.CUDA):
+def usable(request):
+    if isinstance(request.param, hv.CUDA):
         request.getfixturevalue("gpu")
-    return BACKENDS[request.param]
+    return request.param
+
+
+@pytest.fixture(params=[pytest.param(Reference(), id="reference"), *COMPILED], scope="module")
+def backend(request):
+    return usable(request)
+
+
+@pytest.fixture(params=COMPILED, scope="module")
+def compiled(request):
+    return usable(request)
 
 
 @pytest.fixture(scope="module")
 def engine(backend):
-    with backend._open(Demand(trials=2**16, cost=2**10), Timings()) as opened:
+    with backend._open(DEMAND, Timings()) as opened:
+        yield opened
+
+
+@pytest.fixture(scope="module")
+def kernels(compiled):
+    with compiled._open(DEMAND, Timings()) as opened:
         yield opened

@@ -16,7 +16,7 @@ from hpvar._compute.sampling.stream import Stream
 ROUNDING = {"float32": 2e-5, "float64": 1e-11}
 
 
-def model(assets, rank, dof=None):
+def distribution(assets, rank, dof=None):
     rng = np.random.default_rng(assets)
     loadings = rng.permutation(np.tril(rng.normal(0, 0.1 / rank**0.5, (assets, rank))))
     return FactorDistribution(rng.normal(0, 0.01, assets), loadings, dof).leading_with(
@@ -41,7 +41,7 @@ def plan(assets, terms, rows=1):
 @pytest.mark.parametrize("generator", ["sobol", "random"])
 @pytest.mark.parametrize(("assets", "rank", "dof"), [(1, 1, None), (19, 17, 3.0), (70, 66, None)])
 def test_moves_follow_their_definition(engine, generator, assets, rank, dof):
-    factors, trials = model(assets, rank, dof), range(2**32 - 77, 2**32 + 150)
+    factors, trials = distribution(assets, rank, dof), range(2**32 - 77, 2**32 + 150)
     stream = Stream(generator, 5, factors.dimension, replicate_bits=7)
     z = ReferenceEngine().normals(stream, trials)
     v = factors.reflector
@@ -75,7 +75,7 @@ def test_no_unit_of_money_or_size_of_move_overflows(engine):
 
 @pytest.mark.parametrize("generator", ["sobol", "random"])
 def test_fused_losses_are_the_two_stages_whatever_the_range(engine, generator):
-    factors, p = model(9, 9, dof=5.0), plan(9, 20)
+    factors, p = distribution(9, 9, dof=5.0), plan(9, 20)
     stream = Stream(generator, 1, factors.dimension, replicate_bits=10)
     whole = engine.book_losses(factors, p, stream, range(1500)).values()
     expected = p.losses(ReferenceEngine().moves(factors, stream, range(1500)))[0]
@@ -100,9 +100,9 @@ def test_quadratic_losses_of_student_factors(engine, dimension, dof):
 
 
 @pytest.mark.parametrize("generator", ["sobol", "random"])
-def test_inner_paths_match_the_reference(backend, generator):
+def test_inner_paths_match_the_reference(compiled, generator):
     market = hv.Market({"A": 1.0, "B": 1.1}, 0.3, 0.03, correlation=0.4)
     book = hv.Book([(1, hv.Spot("A")), (-2, hv.GeometricBasket(["A", "B"], "put", 1.0, 1.0))])
     loss = hv.BookLoss(book, market, valuation=hv.Nested(64, generator))
-    found, expected = (hv.simulate(loss, 20, backend=where) for where in (backend, "reference"))
+    found, expected = (hv.simulate(loss, 20, backend=where) for where in (compiled, "reference"))
     np.testing.assert_allclose(found, expected, rtol=0, atol=1e-5)

@@ -43,11 +43,11 @@ def case(request):
     return request.param, values, values(ReferenceEngine())
 
 
-def test_node_values_match_the_reference(engine, case):
+def test_node_values_match_the_reference(kernels, case):
     name, values, expected = case
-    misses = np.abs(values(engine) - expected) > ROUNDING[engine.precision]
+    misses = np.abs(values(kernels) - expected) > ROUNDING[kernels.precision]
     # In float32 a path on the edge of exercise, or of a barrier, may fall on the other side.
-    edgy = engine.precision == "float32" and name in ("note", "bermudan")
+    edgy = kernels.precision == "float32" and name in ("note", "bermudan")
     assert misses.mean() <= 0.03 * edgy
     assert expected.std() > 0.01
 
@@ -68,9 +68,9 @@ def outer_plan():
         )
 
 
-def test_outer_paths_match_the_reference_in_any_precision(engine, outer_plan):
+def test_outer_paths_match_the_reference_in_any_precision(kernels, outer_plan):
     job = outer_plan, outer_plan.stream(3), range(2**32 - 333, 2**32 + 700)
-    found = engine.run(*job)
+    found = kernels.run(*job)
     np.testing.assert_allclose(found, ReferenceEngine().run(*job), rtol=0, atol=1e-11)
     early, _ = outer_plan.visits(found)
     ended = 1 - early.states[1:, 1].mean(axis=1)  # a lookback, which comes first, never ends early

@@ -38,11 +38,11 @@ def test_european_values(engine, size, varying, sign):
 @pytest.mark.parametrize("s", [2e-6, 1e-3, 0.05, 0.3, 0.499])
 @pytest.mark.parametrize("reach", [4.99, 5.01])
 @pytest.mark.parametrize("sign", [1.0, -1.0])
-def test_europeans_on_many_spots_near_the_money(engine, s, reach, sign):
+def test_europeans_on_many_spots_near_the_money(kernels, s, reach, sign):
     d = np.linspace(0, reach, 3100) * (-1) ** np.arange(3100)
     spot = 95 * np.exp(s * d - 0.02)
     terms, vol, rate = OptionTerms(sign, 95.0, 1.0, 0.01), np.array([s]), np.array([0.03])
-    found = engine.option_values(terms, spot, vol, rate)
+    found = kernels.option_values(terms, spot, vol, rate)
     expected = ReferenceEngine().option_values(terms, spot, vol, rate)
     np.testing.assert_allclose(found, expected, rtol=0, atol=95e-14)
     np.testing.assert_allclose(found, expected, rtol=2e-8)
@@ -57,25 +57,25 @@ def test_the_formula_gives_the_same_bits_anywhere_in_a_batch(engine, side):
 
 
 @pytest.mark.parametrize("share", [0.001, 0.2, 0.6])
-def test_europeans_with_some_spots_far_from_the_money(engine, share):
+def test_europeans_with_some_spots_far_from_the_money(kernels, share):
     rng = np.random.default_rng(0)
     spot = 95 * np.exp(0.1 * np.where(rng.random(5000) < share, 12, 1) * rng.normal(size=5000))
     job = OptionTerms(1.0, 95.0, 1.0, 0.01), spot, np.array([0.1]), np.array([0.03])
     expected = ReferenceEngine().option_values(*job)
-    np.testing.assert_allclose(engine.option_values(*job), expected, rtol=2e-8, atol=1e-290)
+    np.testing.assert_allclose(kernels.option_values(*job), expected, rtol=2e-8, atol=1e-290)
 
 
 @pytest.mark.parametrize("years", [0.0, 0.5, 20.0])
 @pytest.mark.parametrize("knocks_in", [False, True])
 @pytest.mark.parametrize(("sign", "side"), [(1, 1), (1, -1), (-1, 1), (-1, -1)])
-def test_barrier_values_match_the_reference(engine, sign, side, knocks_in, years):
+def test_barrier_values_match_the_reference(kernels, sign, side, knocks_in, years):
     rng = np.random.default_rng(0)
     spot, rate = np.exp(rng.normal(0, 0.7, 999)), rng.uniform(-0.1, 0.1, 999)
     vol = rng.choice([0.0, 1e-9, 0.01, 0.2, 2.0], 999)
     for strike in (0.8, 1.3):
         terms = OptionTerms(sign, strike, years, -0.04, 1.0, side, knocks_in, rebate=0.5)
         expected = ReferenceEngine().option_values(terms, spot, vol, rate)
-        found = engine.option_values(terms, spot, vol, rate)
+        found = kernels.option_values(terms, spot, vol, rate)
         np.testing.assert_allclose(found, expected, rtol=1e-11, atol=1e-11, equal_nan=False)
 
 
@@ -130,22 +130,22 @@ def assert_matches_the_reference(instrument, pricer, backend, market=MARKET, sce
     ],
     ids=lambda instrument: type(instrument).__name__,
 )
-def test_payoffs_on_paths_match_the_reference(backend, instrument, pricer):
-    assert_matches_the_reference(instrument, pricer, backend)
+def test_payoffs_on_paths_match_the_reference(compiled, instrument, pricer):
+    assert_matches_the_reference(instrument, pricer, compiled)
 
 
-def test_replicates_of_several_tiles(backend):
+def test_replicates_of_several_tiles(compiled):
     pricer = hv.MonteCarlo(2**16 + 1500, generator="random")
-    assert_matches_the_reference(hv.European("A", "put", 1.0, 1.0), pricer, backend)
+    assert_matches_the_reference(hv.European("A", "put", 1.0, 1.0), pricer, compiled)
 
 
 @pytest.mark.parametrize(
     ("count", "basket"), [(1, "arithmetic"), (2, "best"), (3, "worst"), (3, "arithmetic")]
 )
-def test_regression_matches_the_reference(backend, count, basket):
+def test_regression_matches_the_reference(compiled, count, basket):
     option = hv.BermudanBasket(NAMES[:count], "put", 1.15, 1.0, dates=3, basket=basket)
     pricer = hv.LongstaffSchwartz(200, fit_paths=1500)
-    assert_matches_the_reference(option, pricer, backend, scenarios=None)
+    assert_matches_the_reference(option, pricer, compiled, scenarios=None)
 
 
 @pytest.mark.parametrize("axes", [1, 2, 3])

@@ -33,6 +33,6 @@ def test_twisted_draws_follow_their_definition(engine, generator, rank, dof, com
     np.testing.assert_allclose(values, 2 + u @ form.linear + u**2 @ form.quadratic, **close)
     np.testing.assert_allclose(weights * (densities @ shares) / densities[:, 0], 1, **close)
 
-    model = FactorDistribution(np.ones(2), rng.normal(0, 0.1 / n**0.5, (2, rank)), dof)
-    moves = engine.moves(model.twisted(means[component], deviations[component]), stream, trials)
-    np.testing.assert_allclose(moves, 1 + model.loadings @ u.T, **close)
+    factors = FactorDistribution(np.ones(2), rng.normal(0, 0.1 / n**0.5, (2, rank)), dof)
+    moves = engine.moves(factors.twisted(means[component], deviations[component]), stream, trials)
+    np.testing.assert_allclose(moves, 1 + factors.loadings @ u.T, **close)

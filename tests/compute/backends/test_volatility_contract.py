@@ -21,9 +21,9 @@ ROUNDING = {"float32": 1e-4, "float64": 1e-9}
         (hv.OUVolatility(0.1, 2.0, 0.1, 0.5, 1.0), "absolute"),
     ],
 )
-def test_paths_follow_their_definition(engine, generator, model, scheme):
+def test_paths_match_the_reference(kernels, generator, model, scheme):
     plan = model.loss(years=1.0, scheme=scheme, steps=6)._plan
     stream, trials = Stream(generator, 9, 7, replicate_bits=6), range(50, 200)
     expected = plan.evaluate(ReferenceEngine().normals(stream, trials))[0]
-    found = engine.losses(plan, stream, trials).values()
-    np.testing.assert_allclose(found, expected, rtol=0, atol=ROUNDING[engine.precision])
+    found = kernels.losses(plan, stream, trials).values()
+    np.testing.assert_allclose(found, expected, rtol=0, atol=ROUNDING[kernels.precision])

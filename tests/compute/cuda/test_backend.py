@@ -17,7 +17,7 @@ from hpvar._compute.backends import auto
 from hpvar._compute.backends.cuda import compiler, device, engine, requirements
 from hpvar.perf.problems import dense_delta_gamma
 
-pytestmark = pytest.mark.usefixtures("gpu")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("gpu")]
 LOSS = hv.DeltaGamma(*dense_delta_gamma(20))
 
 

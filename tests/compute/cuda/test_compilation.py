@@ -1,5 +1,6 @@
-"""Every kernel compiles with the real nvcc, and the manual states its resources."""
+"""Every kernel compiles with the real nvcc and, which is much quicker to see, as host C++."""
 
+import os
 import re
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
@@ -12,11 +13,8 @@ import standin
 from hpvar._compute.backends.cuda import compiler
 
 ARCHITECTURES = ("sm_75", "sm_80", "sm_90", "sm_120")
-DOCUMENTED_NVCC = "13.0."
 ENTRY = re.compile(
-    r"entry function '(\w+)'.*?(\d+) bytes spill stores, (\d+) bytes spill loads"
-    r".*?Used (\d+) registers(?:[^\n]*? (\d+) bytes smem)?",
-    re.S,
+    r"entry function '(\w+)'.*?(\d+) bytes spill stores, (\d+) bytes spill loads", re.S
 )
 
 
@@ -47,27 +45,25 @@ def reports(nvcc, tmp_path_factory):
         return dict(zip(jobs, pool.map(build, jobs), strict=True))
 
 
+@pytest.mark.slow
 def test_every_kernel_compiles_with_no_warning_and_no_spill(reports):
     for report in reports.values():
         entries = ENTRY.findall(report)
         assert len(entries) == report.count("Compiling entry") > 0
         assert "warning" not in report.lower()
-        assert [name for name, stores, loads, *_ in entries if int(stores) or int(loads)] == []
+        assert [name for name, stores, loads in entries if int(stores) or int(loads)] == []
 
 
-def test_the_manual_gives_each_kernels_resources(nvcc, reports, root):
-    registers, shared = {}, {}
-    for report in reports.values():
-        for name, _, _, used, size in ENTRY.findall(report):
-            registers.setdefault(name, []).append(used)
-            shared[name] = max(shared.get(name, 0), int(size or 0))
-    rows = [f"| `{name}` | {' | '.join(registers[name])} | {shared[name]:,} |" for name in shared]
-    if not compiler.version(nvcc).startswith(DOCUMENTED_NVCC):  # another release allots otherwise
-        rows = [f"| `{name}` |" for name in shared]
-    manual = (root / "docs/cuda.md").read_text()
-    assert all(row in manual for row in rows), "\n".join(sorted(rows))
+def test_every_kernel_is_sound_host_code(root):
+    source = "".join(f'#include "{module}.cu"\n' for module in compiler.modules())
+    prelude = root / "tests/standin/kernel/prelude.h"
+    flags = ["-std=c++17", "-fsyntax-only", "-w", "-D__shared__=static", "-I", compiler.SOURCES]
+    command = [os.environ.get("CXX", "c++"), *flags, "-include", prelude, "-xc++", "-"]
+    done = subprocess.run(command, input=source, text=True, capture_output=True)
+    assert done.returncode == 0, done.stderr
 
 
+@pytest.mark.slow
 def test_a_device_that_the_compiler_does_not_know(nvcc, tmp_path):
     assert compiler.target(nvcc, (8, 6)) == ("sm_86", "cubin")
     with pytest.raises(hv.BackendError, match=r"3\.0: install an older CUDA Toolkit"):

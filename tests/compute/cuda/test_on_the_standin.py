@@ -9,6 +9,8 @@ import pytest
 
 import standin
 
+pytestmark = pytest.mark.slow
+
 PRELUDE = """
 import sys, numpy as np, hpvar as hv, standin
 from hpvar.perf.problems import dense_delta_gamma

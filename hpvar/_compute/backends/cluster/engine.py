@@ -12,8 +12,6 @@ from hpvar._compute.backends.cluster.workers import Workers
 from hpvar._compute.backends.cpu.engine import CpuEngine
 from hpvar._compute.backends.cpu.sample import CpuSample
 from hpvar._compute.forms import TridiagonalForm
-from hpvar._compute.inputs.book import FormulaPlan
-from hpvar._compute.inputs.factors import FactorDistribution
 from hpvar._compute.inputs.trials import TrialPlan
 from hpvar._compute.sampling.stream import Stream
 
@@ -54,15 +52,9 @@ class ClusterEngine(CpuEngine):
         """Evaluate a quadratic loss on the normals of a stream."""
         return self._gathered(_Stage("quadratic_losses", (form, stream)), trials)
 
-    def book_losses(
-        self, model: FactorDistribution, plan: FormulaPlan, stream: Stream, trials: range
-    ) -> Sample:
-        """Revalue a plan of one row on the moves of a model."""
-        return self._gathered(_Stage("book_losses", (model, plan, stream)), trials)
-
-    def losses(self, program: TrialPlan, stream: Stream, trials: range) -> Sample:
-        """Run a program whose one number is a loss."""
-        return self._gathered(_Stage("losses", (program, stream)), trials)
+    def losses(self, plan: TrialPlan, stream: Stream, trials: range) -> Sample:
+        """Run a plan whose one number is a loss."""
+        return self._gathered(_Stage("losses", (plan, stream)), trials)
 
     def _gathered(self, stage: _Stage, trials: range) -> Sample:
         Demand(len(trials), 0).require_host_memory()

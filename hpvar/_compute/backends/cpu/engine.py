@@ -1,7 +1,7 @@
 """The hot stages on the CPU."""
 
 from collections.abc import Callable, Iterator
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,19 +15,20 @@ from hpvar._compute.backends.batches import batches, by_replicate, part, rows
 from hpvar._compute.backends.cpu.sample import CpuSample
 from hpvar._compute.forms import TridiagonalForm
 from hpvar._compute.inputs import systems
-from hpvar._compute.inputs.book import FormulaPlan
-from hpvar._compute.inputs.factors import FactorDistribution, scratch_rows
-from hpvar._compute.inputs.lookup import LookupTable
-from hpvar._compute.inputs.nodes import NodePlan
+from hpvar._compute.inputs.book import BookPlan, FormulaPlan
+from hpvar._compute.inputs.lookup import Curve, LookupTable
+from hpvar._compute.inputs.nodes import NodePlan, NodeStates
 from hpvar._compute.inputs.option import OptionTerms
 from hpvar._compute.inputs.paths import BackwardStep, PathPlan, PathScenarios
-from hpvar._compute.inputs.trials import KERNELS, TrialPlan
+from hpvar._compute.inputs.trials import TrialPlan
+from hpvar._compute.packing import KernelInput, on_host
 from hpvar._compute.sampling.stream import NO_STREAM, Stream
-from hpvar._kernels import nested, pricing, simulation
+from hpvar._kernels import Packed, nested, pricing, simulation
 
 _TILE, _PATH_STRIDE, _GROUP = 1024, 1040, 16  # as in cpu/kernels.h
 _RUN = 16384  # as in cpu/pricing.pyx
 _FIRST_BATCH = 2**22  # normals a thread; a fifth of a second on the slowest path
+_KEPT_PLANS = 4  # a method may run the same few on chunk after chunk
 
 
 class CpuEngine(Engine):
@@ -39,6 +40,7 @@ class CpuEngine(Engine):
         self.precision = precision
         self._isa = isa
         self._cpus = threads.placement(count, pin)
+        self._packed_plan = lru_cache(_KEPT_PLANS)(on_host)
 
     def describe(self) -> dict[str, object]:
         """Return the facts about this engine that a result records."""
@@ -51,89 +53,86 @@ class CpuEngine(Engine):
     def normals(self, stream: Stream, trials: range) -> FloatArray:
         """Return the standard normals of a stream, as ``[trial, coordinate]``."""
         out, wide = np.empty((len(trials), stream.dimension)), self.precision == "float64"
-        cpus = self._useful(4 * out.size)
+        cpus, source = self._useful(4 * out.size), self._pack(stream)
         for batch in self._batches(stream, trials, stream.dimension):
             chunk = out[rows(batch, trials)]
-            simulation.normals(self._isa, cpus, stream, batch.start, wide, chunk)
+            simulation.normals(self._isa, cpus, source, batch.start, wide, chunk)
         return out
 
     def quadratic_losses(self, form: TridiagonalForm, stream: Stream, trials: range) -> Sample:
         """Evaluate a quadratic loss on the normals of a stream."""
         Demand(len(trials), stream.dimension).require_host_memory()  # preparing took some
-        out, coefficients = np.empty(len(trials)), form.coefficients(self.precision)
+        out, wide = np.empty(len(trials)), self.precision == "float64"
+        run = partial(simulation.quadratic_losses, self._isa, self._cpus, self._pack(stream))
+        packed = self._pack(form)
         for batch in self._batches(stream, trials, stream.dimension):
-            chunk = out[rows(batch, trials)]
-            simulation.quadratic_losses(
-                self._isa, self._cpus, stream, batch.start, form, coefficients, chunk
-            )
+            run(batch.start, packed, wide, out[rows(batch, trials)])
         return CpuSample(out, len(self._cpus))
-
-    def moves(self, model: FactorDistribution, stream: Stream, trials: range) -> FloatArray:
-        """Return the moves of a model's factors, as ``[factor, trial]``."""
-        return self._book(model, None, stream, trials)
 
     def revalue(self, plan: FormulaPlan, moves: FloatArray) -> FloatArray:
         """Turn moves as ``[factor, scenario]`` into losses as ``[row, scenario]``."""
         given = np.ascontiguousarray(moves)
-        return self._book(None, plan, NO_STREAM, range(given.shape[1]), given)
+        return self.run(BookPlan(None, plan), NO_STREAM, range(given.shape[1]), given)
 
-    def book_losses(
-        self, model: FactorDistribution, plan: FormulaPlan, stream: Stream, trials: range
-    ) -> Sample:
-        """Revalue a plan of one row on the moves of a model."""
-        Demand(len(trials), stream.dimension).require_host_memory()
-        return CpuSample(self._book(model, plan, stream, trials)[0], len(self._cpus))
-
-    def run(self, program: TrialPlan, stream: Stream, trials: range) -> FloatArray:
-        """Return the numbers that a program gives, as ``[row, trial]``."""
-        out, cpus = np.empty((program.width, len(trials))), self._useful(len(trials) * program.cost)
-        scratch = self._scratch(len(cpus), program.rows, program.precision)
-        run = partial(simulation.program, self._isa, cpus, KERNELS.index(program.kernel), stream)
-        for batch in self._batches(stream, trials, program.cost):
-            run(batch.start, program.packed, scratch, out[:, rows(batch, trials)])
+    def run(
+        self, plan: TrialPlan, stream: Stream, trials: range, given: FloatArray | None = None
+    ) -> FloatArray:
+        """Return the numbers that a plan gives, as ``[row, trial]``, perhaps on `given` moves."""
+        cost, precision = plan.cost, plan.precision or self.precision
+        out, cpus = np.empty((plan.width, len(trials))), self._useful(len(trials) * cost)
+        run = partial(simulation.trials, self._isa, cpus, self._pack(stream))
+        packed, scratch = (
+            self._packed_plan(plan, precision),
+            self._scratch(len(cpus), plan.rows, precision),
+        )
+        for batch in self._batches(stream, trials, cost):
+            own = rows(batch, trials)
+            moves = None if given is None else given[:, own]
+            run(batch.start, plan.kernel, packed, scratch, moves, out[:, own])
         return out
 
-    def losses(self, program: TrialPlan, stream: Stream, trials: range) -> Sample:
-        """Run a program whose one number is a loss."""
-        Demand(len(trials), program.cost).require_host_memory()
-        return CpuSample(self.run(program, stream, trials)[0], len(self._cpus))
+    def losses(self, plan: TrialPlan, stream: Stream, trials: range) -> Sample:
+        """Run a plan whose one number is a loss."""
+        Demand(len(trials), plan.cost).require_host_memory()
+        return CpuSample(self.run(plan, stream, trials)[0], len(self._cpus))
 
     def option_values(
         self, terms: OptionTerms, spot: FloatArray, vol: FloatArray, rate: FloatArray
     ) -> FloatArray:
         """Value an option at each spot."""
-        return self._map(
-            partial(pricing.option_values, self._isa, self._cpus, terms), spot, vol, rate
-        )
+        kernel = partial(pricing.option_values, self._isa, self._cpus, self._pack(terms))
+        return self._map(kernel, spot, vol, rate)
 
     def interpolate(self, knots: FloatArray, coefficients: FloatArray, x: FloatArray) -> FloatArray:
         """Evaluate a piecewise cubic."""
-        curve = np.ascontiguousarray(knots), np.ascontiguousarray(coefficients)
-        return self._map(partial(pricing.interpolate, self._isa, self._cpus, *curve), x)
+        curve = self._pack(Curve(knots, coefficients))
+        return self._map(partial(pricing.interpolate, self._isa, self._cpus, curve), x)
 
-    def look_up(self, grid: LookupTable, x: FloatArray) -> FloatArray:
+    def look_up(self, table: LookupTable, x: FloatArray) -> FloatArray:
         """Look up points, as ``[axis, point]``, in a table. It works in float64."""
         out, cpus = np.empty(x.shape[1]), self._useful(x.shape[1] * 8 * 4 ** len(x))
-        pricing.look_up(self._isa, cpus, grid.packed, np.ascontiguousarray(x), out)
+        pricing.look_up(self._isa, cpus, self._pack(table), np.ascontiguousarray(x), out)
         return out
 
     def path_sums(
         self, plan: PathPlan, scenarios: PathScenarios, stream: Stream, paths: int
     ) -> FloatArray:
         """Sum the discounted cash of each scenario's paths, by replicate."""
-        count, tile, table = len(self._cpus), min(stream.replicate_size, _TILE), scenarios.packed()
+        count, tile = len(self._cpus), min(stream.replicate_size, _TILE)
         kept, spare = (self._scratch(count, size) for size in plan.rows(plan.motion.points))
-        sums = np.empty((len(table), -(-paths // tile)))
-        job = (self._isa, self._cpus, stream, paths, tile, plan.packed, table, kept, spare)
+        sums = np.empty((len(scenarios.rate), -(-paths // tile)))
+        source, packed, starts = map(self._pack, (stream, plan, scenarios))
+        job = (self._isa, self._cpus, source, paths, tile, packed, starts, kept, spare)
         first = count * _FIRST_BATCH // (tile * plan.cost)
         for batch in batches(range(sums.size), count, first):
             pricing.path_sums(*job, batch.start, sums.ravel()[batch.start : batch.stop])
         return by_replicate(sums, stream, tile)
 
-    def node_sums(self, plan: NodePlan, nodes: FloatArray) -> FloatArray:
+    def node_sums(self, plan: NodePlan, nodes: NodeStates) -> FloatArray:
         """Sum the discounted cash of the inner paths of whole runs of nodes."""
-        out, cpus = np.empty(nodes.shape[1]), self._cpus[: nodes.shape[1] // _TILE]
-        job = self._isa, cpus, plan.stream, plan.packed, nodes, self._scratch(len(cpus), plan.rows)
+        out, cpus = np.empty(len(nodes.marks)), self._cpus[: len(nodes.wanted)]
+        source, packed, states = map(self._pack, (plan.stream, plan, nodes))
+        job = self._isa, cpus, source, packed, states, self._scratch(len(cpus), plan.rows)
         for batch in self._batches(plan.stream, range(len(out)), plan.cost):
             nested.node_sums(*job, batch.start, out[batch.start : batch.stop])
         return out
@@ -145,24 +144,20 @@ class CpuEngine(Engine):
         scratch = aligned_zeros(len(cpus) * _GROUP * systems.scratch_rows(n), np.float64)
         job = self._isa, cpus, systems.SOLVERS.index(solver), scratch.reshape(len(cpus), -1)
         for batch in batches(range(count), _GROUP * len(cpus), first=8 * _FIRST_BATCH // n**3):
-            nested.solve(
-                *job,
-                *(
-                    np.ascontiguousarray(a[batch.start : batch.stop])
-                    for a in (matrices, targets, out)
-                ),
-            )
+            own = slice(batch.start, batch.stop)
+            nested.solve(*job, *(np.ascontiguousarray(a[own]) for a in (matrices, targets, out)))
         return out
 
     def regression(self, plan: PathPlan, scenario: PathScenarios, paths: int) -> Regression:
         """Start a backward fit of a rule for exercise."""
         tiles, (kept_rows, spare_rows) = -(-paths // _TILE), plan.rows(points=1)
         scratch = self._scratch(tiles, kept_rows), self._scratch(len(self._cpus), spare_rows)
-        moments, row = np.empty((tiles, plan.moments)), scenario.packed()[0]
+        moments = np.empty((tiles, plan.moments))
+        packed, today = self._pack(plan), self._pack(scenario)
         free = np.full_like(self._cpus, -1)  # a step is too short to repay pinning
 
         def step_back(step: BackwardStep, stream: Stream) -> FloatArray:
-            job = (self._isa, free, stream, paths, plan.packed, row, step.packed())
+            job = (self._isa, free, self._pack(stream), paths, packed, today, self._pack(step))
             pricing.path_moments(*job, *scratch, moments)
             return np.asarray(moments.sum(axis=0))
 
@@ -172,26 +167,8 @@ class CpuEngine(Engine):
         """Return the CPUs of as many threads as one stage's work is worth."""
         return self._cpus[: threads.useful(len(self._cpus), work)]
 
-    def _book(
-        self,
-        model: FactorDistribution | None,
-        plan: FormulaPlan | None,
-        stream: Stream,
-        trials: range,
-        given: FloatArray | None = None,
-    ) -> FloatArray:
-        """Run the kernel of ``include/hpvar/book.h``."""
-        out = np.empty((plan.rows if plan else len(model.mean) if model else 0, len(trials)))
-        cost = sum(part.cost for part in (model, plan) if part)
-        cpus = self._useful(len(trials) * cost)
-        panels = (model.panels if model else np.zeros(1)).astype(self.precision)
-        arrays = model.packed if model else None, panels, plan.packed if plan else None
-        scratch = self._scratch(len(cpus), scratch_rows(model))
-        for batch in self._batches(stream, trials, cost):
-            columns = rows(batch, trials)
-            buffers = None if given is None else given[:, columns], scratch, out[:, columns]
-            simulation.book(self._isa, cpus, stream, batch.start, *arrays, *buffers)
-        return out
+    def _pack(self, given: KernelInput) -> Packed:
+        return on_host(given, self.precision)
 
     def _map(self, kernel: Callable[..., None], *columns: FloatArray) -> FloatArray:
         """Run a kernel that takes columns of scenarios, and then the array to fill."""

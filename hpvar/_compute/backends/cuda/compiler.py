@@ -14,9 +14,8 @@ from functools import cache
 from pathlib import Path
 
 from hpvar._base.errors import BackendError
-from hpvar._kernels import runtime
+from hpvar._compute.declarations import SOURCES
 
-SOURCES = Path(runtime.__file__).with_name("cuda")
 OPTIONS = ("-std=c++17", "-Wno-deprecated-gpu-targets")
 _DIGEST_BYTES = hashlib.sha256().digest_size
 

@@ -7,19 +7,18 @@ from hpvar._compute.backends import threads
 from hpvar._compute.backends.base import Demand, Engine, Regression, Sample
 from hpvar._compute.backends.batches import rows
 from hpvar._compute.backends.cpu.sample import CpuSample
-from hpvar._compute.backends.cuda import books, nested, pricing
+from hpvar._compute.backends.cuda import nested, pricing
 from hpvar._compute.backends.cuda.sample import DeviceSample
-from hpvar._compute.backends.cuda.session import Session, structure
+from hpvar._compute.backends.cuda.session import Session
 from hpvar._compute.backends.cuda.trials import Launch
 from hpvar._compute.forms import TridiagonalForm
-from hpvar._compute.inputs.book import FormulaPlan
-from hpvar._compute.inputs.factors import FactorDistribution
+from hpvar._compute.inputs.book import BookPlan, FormulaPlan
 from hpvar._compute.inputs.lookup import LookupTable
-from hpvar._compute.inputs.nodes import NodePlan
+from hpvar._compute.inputs.nodes import NodePlan, NodeStates
 from hpvar._compute.inputs.option import OptionTerms
 from hpvar._compute.inputs.paths import PathPlan, PathScenarios
 from hpvar._compute.inputs.trials import TrialPlan
-from hpvar._compute.sampling.stream import Stream
+from hpvar._compute.sampling.stream import NO_STREAM, Stream
 
 
 class CudaEngine(Engine):
@@ -62,34 +61,27 @@ class CudaEngine(Engine):
             job = Launch(self._session, kernel, arguments, stream, stream.dimension)
             return self._sample(job, trials)
 
-    def moves(self, model: FactorDistribution, stream: Stream, trials: range) -> FloatArray:
-        """Return the moves of a model's factors, as ``[factor, trial]``."""
-        with self._session.stage():
-            job = books.launch(self._session, stream, len(trials), model, None)
-            return job.to_host(trials, len(model.mean))
-
     def revalue(self, plan: FormulaPlan, moves: FloatArray) -> FloatArray:
         """Turn moves as ``[factor, scenario]`` into losses as ``[row, scenario]``."""
-        return books.revalue(self._session, plan, moves)
+        session, out = self._session, np.empty((plan.rows, moves.shape[1]))
+        with session.stage():
+            capacity = session.capacity(16 * (len(moves) + plan.rows), moves.shape[1])
+            given, result = (session.allocate(8 * len(array) * capacity) for array in (moves, out))
+            job = Launch.of(session, BookPlan(None, plan), NO_STREAM, capacity, given)
+            for batch in job.batches(range(moves.shape[1]), capacity):
+                session.upload(moves[:, batch.start : batch.stop], given)
+                out[:, batch.start : batch.stop] = job.fetch(batch, result, plan.rows)
+        return out
 
-    def book_losses(
-        self, model: FactorDistribution, plan: FormulaPlan, stream: Stream, trials: range
-    ) -> Sample:
-        """Revalue a plan of one row on the moves of a model."""
+    def run(self, plan: TrialPlan, stream: Stream, trials: range) -> FloatArray:
+        """Return the numbers that a plan gives, as ``[row, trial]``."""
         with self._session.stage():
-            return self._sample(
-                books.launch(self._session, stream, len(trials), model, plan), trials
-            )
+            return Launch.of(self._session, plan, stream, len(trials)).to_host(trials, plan.width)
 
-    def run(self, program: TrialPlan, stream: Stream, trials: range) -> FloatArray:
-        """Return the numbers that a program gives, as ``[row, trial]``."""
+    def losses(self, plan: TrialPlan, stream: Stream, trials: range) -> Sample:
+        """Run a plan whose one number is a loss."""
         with self._session.stage():
-            return self._launch(program, stream, len(trials)).to_host(trials, program.width)
-
-    def losses(self, program: TrialPlan, stream: Stream, trials: range) -> Sample:
-        """Run a program whose one number is a loss."""
-        with self._session.stage():
-            return self._sample(self._launch(program, stream, len(trials)), trials)
+            return self._sample(Launch.of(self._session, plan, stream, len(trials)), trials)
 
     def option_values(
         self, terms: OptionTerms, spot: FloatArray, vol: FloatArray, rate: FloatArray
@@ -101,9 +93,9 @@ class CudaEngine(Engine):
         """Evaluate a piecewise cubic."""
         return pricing.interpolate(self._session, knots, coefficients, x)
 
-    def look_up(self, grid: LookupTable, x: FloatArray) -> FloatArray:
+    def look_up(self, table: LookupTable, x: FloatArray) -> FloatArray:
         """Look up points, as ``[axis, point]``, in a table. It works in float64."""
-        return pricing.look_up(self._session, grid, x)
+        return pricing.look_up(self._session, table, x)
 
     def path_sums(
         self, plan: PathPlan, scenarios: PathScenarios, stream: Stream, paths: int
@@ -111,7 +103,7 @@ class CudaEngine(Engine):
         """Sum the discounted cash of each scenario's paths, by replicate."""
         return pricing.path_sums(self._session, plan, scenarios, stream, paths)
 
-    def node_sums(self, plan: NodePlan, nodes: FloatArray) -> FloatArray:
+    def node_sums(self, plan: NodePlan, nodes: NodeStates) -> FloatArray:
         """Sum the discounted cash of the inner paths of whole runs of nodes."""
         return nested.node_sums(self._session, plan, nodes)
 
@@ -123,23 +115,14 @@ class CudaEngine(Engine):
         """Start a backward fit of a rule for exercise."""
         return pricing.regression(self._session, plan, scenario, paths)
 
-    def _launch(self, program: TrialPlan, stream: Stream, trials: int) -> Launch:
-        session, precision = self._session, program.precision or self.precision
-        arguments = [session.stream(stream), session.upload(program.packed)]
-        kernel = session.kernel(program.module, f"{program.kernel}_{precision}")
-        job = Launch(session, kernel, arguments, stream, program.cost)
-        return job.with_scratch(program.rows, trials, precision)
-
     def _quadratic(self, form: TridiagonalForm) -> np.void:
-        """Pack the ``Quadratic`` of ``include/hpvar/quadratic.h``."""
+        """Return a form's struct. Its coefficients stay on the device between calls."""
         session, key = self._session, (form, self.precision)
         diagonal = session.device.kept(
             key, lambda: form.coefficients(self.precision), session.timings
         )
         coupling = diagonal + form.dimension * np.dtype(self.precision).itemsize
-        scalars = form.constant, form.slope, form.scale
-        series = 0 if form.series is None else session.upload(form.series)
-        return structure("dddQQQi4x", *scalars, diagonal, coupling, series, form.dimension)
+        return session.pack(form, diagonal=diagonal, coupling=coupling)
 
     def _sample(self, job: Launch, trials: range) -> Sample:
         """Run a kernel that gives one loss a trial. The losses stay on the device if they fit."""

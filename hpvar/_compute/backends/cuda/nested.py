@@ -8,15 +8,14 @@ from hpvar._compute.backends.cuda.device import THREADS
 from hpvar._compute.backends.cuda.session import Session
 from hpvar._compute.backends.cuda.trials import Launch
 from hpvar._compute.inputs import systems
-from hpvar._compute.inputs.nodes import NodePlan
+from hpvar._compute.inputs.nodes import NodePlan, NodeStates
 
 
-def node_sums(session: Session, plan: NodePlan, nodes: FloatArray) -> FloatArray:
+def node_sums(session: Session, plan: NodePlan, nodes: NodeStates) -> FloatArray:
     """Sum the discounted cash of each node's inner paths."""
     with session.stage():
-        count, kernel = nodes.shape[1], session.kernel("nodes", "node_sums_{}")
-        arrays = session.upload(plan.packed), session.upload(nodes)
-        arguments = [session.stream(plan.stream), *arrays, count]
+        count, kernel = len(nodes.marks), session.kernel("nodes", "node_sums_{}")
+        arguments = [session.stream(plan.stream), session.pack(plan), session.pack(nodes)]
         job = Launch(session, kernel, arguments, plan.stream, plan.cost)
         return np.asarray(job.with_scratch(plan.rows, count).to_host(range(count), 1)[0])
 

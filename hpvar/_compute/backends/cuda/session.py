@@ -1,6 +1,5 @@
 """One call's use of a device: its precision, its clock, and the memory that it holds."""
 
-import struct
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -11,11 +10,12 @@ from numpy.typing import NDArray
 from hpvar._base.timings import Timings
 from hpvar._base.typing import Precision
 from hpvar._compute.backends.cuda.device import THREADS, Allocation, Device, Kernel
+from hpvar._compute.packing import KernelInput, pack
 from hpvar._compute.sampling.stream import Stream
 
 TILE = 2 * THREADS  # as in cuda/normal_tile.cuh
 FIRST_BATCH = 2**19  # normals for each resident block
-_MEMORY_SHARE = 0.8  # of what is free: the rest is for small arrays, and for other programs
+_MEMORY_SHARE = 0.8  # of what is free: the rest is for small arrays, and for other processes
 _LARGEST_CHUNK = 2**28  # bytes, where an array has to cross in parts
 
 
@@ -81,14 +81,36 @@ class Session:
         """Fill a contiguous array from the device."""
         self.device.download(address, out, self.timings)
 
+    def pack(
+        self,
+        given: KernelInput,
+        precision: Precision | None = None,
+        *,
+        hold: bool = False,
+        **placed: int,
+    ) -> np.void:
+        """Return an input's struct, and copy its arrays to the device together, but those `placed`.
+
+        PyCUDA does not align a struct, so among a kernel's arguments they must come first.
+        """
+        fields, image, base = given.fields() | placed, bytearray(), 0
+
+        def place(array: NDArray[Any]) -> int:
+            address = base + len(image)
+            image.extend(array.tobytes() + bytes(-array.nbytes % 8))  # which aligns the next
+            return address
+
+        job = type(given).__name__, fields, precision or self.precision, place
+        struct = pack(*job)
+        if image:  # its size is now known, so allocate that and pack again with true addresses
+            base = self.allocate(len(image), hold=hold)
+            image.clear()
+            struct = pack(*job)
+            self.upload(np.frombuffer(image, np.uint8), base)
+        return np.void(struct.tobytes())
+
     def stream(self, stream: Stream) -> np.void:
-        """Pack the ``Stream`` of ``include/hpvar/stream.h``."""
+        """Return a stream's struct. Its direction numbers stay on the device between calls."""
         key = ("directions", stream.sobol_dimension, stream.directions.shape, stream.order)
         address = self.device.kept(key, lambda: stream.directions, self.timings)
-        sizes = stream.directions.shape[1], stream.sobol_dimension, stream.replicate_bits
-        return structure("QQiii4x", stream.seed, address, *sizes)
-
-
-def structure(layout: str, *fields: float) -> np.void:
-    """Pack a structure for a kernel. PyCUDA does not align one, so structures must come first."""
-    return np.void(struct.pack(layout, *fields))
+        return self.pack(stream, directions=address)

@@ -9,6 +9,7 @@ from hpvar._base.typing import FloatArray, Precision
 from hpvar._compute.backends import batches
 from hpvar._compute.backends.cuda.device import Kernel
 from hpvar._compute.backends.cuda.session import FIRST_BATCH, TILE, Session
+from hpvar._compute.inputs.trials import TrialPlan
 from hpvar._compute.sampling.stream import Stream
 
 
@@ -23,6 +24,17 @@ class Launch(NamedTuple):
     arguments: list[Any]
     stream: Stream
     cost: int
+
+    @classmethod
+    def of(
+        cls, session: Session, plan: TrialPlan, stream: Stream, trials: int, given: int = 0
+    ) -> "Launch":
+        """Set up a trial kernel. `given` is the address of moves, for a book that draws none."""
+        precision = plan.precision or session.precision
+        kernel = session.kernel(plan.kernel, f"{plan.kernel}_{precision}")
+        arguments = [session.stream(stream), session.pack(plan, precision), given]
+        job = cls(session, kernel, arguments, stream, plan.cost)
+        return job.with_scratch(plan.rows, trials, precision)
 
     def with_scratch(self, rows: int, trials: int, precision: Precision | None = None) -> "Launch":
         """Add the arguments ``scratch, rows``, and run no more blocks than there is room for."""
@@ -53,10 +65,8 @@ class Launch(NamedTuple):
 
     def to_host(self, trials: range, width: int) -> FloatArray:
         """Return `width` rows for all the trials, through a buffer that fits the device."""
-        out, capacity = (
-            np.empty((width, len(trials))),
-            self.session.capacity(8 * width, len(trials)),
-        )
+        out = np.empty((width, len(trials)))
+        capacity = self.session.capacity(8 * width, len(trials))
         buffer = self.session.allocate(8 * width * capacity)
         for batch in self.batches(trials, capacity):
             out[:, batches.rows(batch, trials)] = self.fetch(batch, buffer, width)

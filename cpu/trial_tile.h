@@ -1,21 +1,32 @@
-// Runs include/hpvar/book.h on a tile of trials.
+// The Tile of include/hpvar/trials.h: part of a range of trials, which may begin and end inside it.
 #pragma once
 
-#include "hpvar/book.h"
 #include "path_tile.h"
 
 namespace hpvar {
 namespace {
 
 template <typename Real>
-class BookTile : public RangeTile<Real> {
+class TrialTile : public PathTile<Real> {
 public:
-    using RangeTile<Real>::RangeTile;
+    // The first trial that is wanted goes to `column` of the output.
+    TrialTile(const Stream& stream, Span span, int64_t column)
+        : PathTile<Real>(stream, {span.origin, 0, span.skip + span.count}),
+          skip_(span.skip),
+          stop_(span.skip + span.count),
+          shift_(column - span.skip) {}
+
+    template <typename F>
+    HPVAR_METHOD void wanted(F f) const {
+        const int64_t shift = shift_;
+#pragma omp simd
+        for (int i = skip_; i < stop_; ++i) f(i, shift + i);
+    }
 
     // Sets row[i] = f(i), two vectors side by side.
     template <typename F>
     HPVAR_METHOD void update(Real* row, F f) const {
-        const int half = (this->stop_ + 31) / 32 * 16;
+        const int half = (stop_ + 31) / 32 * 16;
 #pragma omp simd
         for (int i = 0; i < half; ++i) {
             const Real a = f(i), b = f(half + i);
@@ -27,7 +38,7 @@ public:
     // pass.
     template <typename F>
     HPVAR_METHOD void strips(const Real* rows, int count, Real* spare, F f) const {
-        for (int i = 0; i < this->stop_; i += STRIP) {
+        for (int i = 0; i < stop_; i += STRIP) {
             for (int64_t k = 0; k < count; ++k)
                 memcpy(spare + k * STRIP, rows + k * PATH_STRIDE + i, sizeof(Real[STRIP]));
             f(i, spare);
@@ -56,14 +67,10 @@ public:
 private:
     static constexpr int WIDTH = VECTOR_BYTES == 64 ? 2 : 1;  // as many as the registers hold
     static constexpr int STRIP = WIDTH * LANES<Real>;
-};
 
-template <typename Real>
-__attribute__((flatten)) void book(const Stream& stream, Span span, const BookJob<Real>& job,
-                                   int64_t column, Real* scratch) {
-    BookTile<Real> tile(stream, span, column);
-    run_book(tile, scratch, job);
-}
+    const int skip_, stop_;
+    const int64_t shift_;
+};
 
 }  // namespace
 }  // namespace hpvar

@@ -1,0 +1,316 @@
+// What the kernels are given. This is the only declaration of it, for C++, CUDA and Python.
+//
+// hpvar/_compute/declarations.py reads this file, and makes a NumPy dtype of each struct. The
+// Python class of the same name gives each field its value, by name. So this file holds only
+//   inline constexpr int NAME = 1;
+//   enum Name { FIRST, SECOND };
+//   struct Name { Type a, b[LENGTH]; const Type *c, *d; };     perhaps as a template on Real
+// where a Type is bool, an integer, double, Real, an enum or an earlier struct.
+//
+// Real is the kernel's precision. A double beside it has its reason given.
+#pragma once
+
+#include <stdint.h>
+
+namespace hpvar {
+
+// ---- Random numbers, and the delta-gamma loss: stream.h, student.h, quadratic.h
+
+struct Stream {
+    uint64_t seed;
+    const uint32_t* directions;  // [max(replicate_bits, 10)][sobol_width]
+    int sobol_width;             // sobol_dimension, padded to a multiple of 16
+    int sobol_dimension;         // the leading coordinates that are Sobol; the rest are Philox
+    int replicate_bits;          // a replicate is 2^replicate_bits consecutive trials
+};
+
+// The length of a field `student`: the series that turns one more normal into the multiplier of
+// Student t factors. That field is null for normal factors.
+inline constexpr int STUDENT_TERMS = 48;
+
+// loss = constant + slope z[0] + scale * sum over j of z[j] (diagonal[j] z[j] + coupling[j] z[j-1])
+template <typename Real>
+struct TridiagonalForm {
+    double constant, slope, scale;  // money, whose unit may put it beyond the range of a float
+    const Real *diagonal, *coupling, *student;
+    int dimension;
+};
+
+// ---- Formulas and tables, always in double: option.h, curve.h, lookup.h
+
+struct OptionTerms {
+    double sign;  // 1 for a call, -1 for a put
+    double strike, years, dividend, barrier, rebate;
+    double side;       // 1 if the barrier is below, -1 if it is above, 0 if there is none
+    double knocks_in;  // 1 or 0: a loop that chose by a narrower type would not vectorise
+};
+
+// A piecewise cubic in SciPy's layout.
+struct Curve {
+    const double* knots;
+    const double* coefficients;  // [power from the highest][interval]
+    int64_t intervals;
+};
+
+struct LookupTable {
+    int axes, size;                  // `size` nodes on each axis
+    const double *lows, *densities;  // by axis; a density is the nodes in a unit of length
+    const double* values;
+};
+
+// ---- Correlated moves, and a book's losses on them: book.h
+
+inline constexpr int PANEL = 8;  // factors that are correlated together, in registers
+
+// move = mean + Student's multiplier * (offset + loadings . z + reflection * (reflector . z))
+template <typename Real>
+struct FactorMove {
+    Real mean, offset, reflection;
+    int slot;  // its place among the panels
+};
+
+// The normals that a panel's factors load on.
+struct NormalRange {
+    int first, count;
+};
+
+template <typename Real>
+struct FactorDistribution {
+    int count, rank;  // of factors, and of the normals that they load on
+    const FactorMove<Real>* moves;
+    const NormalRange* ranges;  // by panel
+    const Real* panels;  // the loadings in those ranges: [panel][normal][factor in the panel]
+    const Real *reflector, *student;
+};
+
+// What becomes of the running sum after a term. It goes to the output, in double, every few terms,
+// so that its rounding does not grow with the book.
+enum Flush { CARRY_ON, ADD_TO_ROW, SET_ROW };
+
+// A share or a forward if `sign` is 0, and otherwise a call (1) or a put (-1) of strike 1.
+template <typename Real>
+struct FormulaTerm {
+    int asset, row;
+    Flush flush;
+    Real sign, amount, ratio, deviation, today;  // as in FormulaPlan, with `amount` over `scale`
+    Real d2_offset, d2_slope;                    // Black and Scholes's d2, as a line in the move
+    double constant, scale;                      // the row's, in money of any size
+};
+
+// With no factors (a count of 0) the moves are given. With no terms they are the result.
+template <typename Real>
+struct BookPlan {
+    FactorDistribution<Real> factors;
+    const FormulaTerm<Real>* terms;
+    int term_count;
+    Real largest_move;  // so that no loss overflows
+};
+
+// ---- Payoffs on lognormal paths: basket.h, payoffs.h, exercise.h
+
+enum Average { ARITHMETIC, GEOMETRIC, BEST, WORST };
+enum Payoff { TERMINAL, LOOKBACK, AUTOCALL, EXERCISE };
+
+inline constexpr int MOST_FEATURES = 16;  // of a rule for exercise
+
+// A visit to the `point` that holds a `date`, or if that is negative a draw:
+// point = left_weight * left + right_weight * right + noise * normals.
+template <typename Real>
+struct MotionStep {
+    int point, left, right, date;
+    Real left_weight, right_weight, noise;
+};
+
+template <typename Real>
+struct AutocallDate {
+    Real coupon, low_coupon, coupon_barrier, call_barrier, knock_in;
+};
+
+template <typename Real>
+struct PathPlan {
+    Payoff payoff;
+    Average average;
+    int assets, factors, dates, step_count, features;
+    Real sign, strike, floor, mark;
+    Real feature_scale, centres[3];  // the features are monomials in (price - centre) * scale
+    const Real *weights, *times;
+    const Real* exponents;  // of the geometric mean, or null if there is none
+    const Real* loadings;   // [asset][factor]
+    const MotionStep<Real>* steps;
+    const AutocallDate<Real>* autocall;  // by date, for AUTOCALL
+    const Real* rules;                   // [date][feature], for EXERCISE
+};
+
+template <typename Real>
+struct PathScenarios {
+    const int64_t* origin;  // the trial of the stream that is each scenario's first path
+    const Real *rate, *geometric;
+    const Real *spot, *vol, *drift;  // [scenario][asset]
+};
+
+// The motion goes back to `time` by a Brownian bridge, so no earlier date's prices are stored.
+template <typename Real>
+struct BackwardStep {
+    Real carry, noise, time;             // motion = carry * motion + noise * normals
+    Real discount, rule[MOST_FEATURES];  // of the date just left
+};
+
+// On a GPU, where the scratch is, and how many rows each of its owners has.
+template <typename Real>
+struct PathScratch {
+    Real *kept, *spare;
+    int kept_rows, spare_rows;
+};
+
+// ---- Small systems, and inner paths from the nodes of outer ones: solve.h, nodes.h
+
+enum Solver { AUTO, CHOLESKY, HOUSEHOLDER, EIGEN };
+enum Outcome { SOLVED, FELL_BACK, FAILED, INVALID };
+
+inline constexpr int NODE_RUN = 1024;  // nodes that share a replicate of Sobol points
+inline constexpr int NODE_TERMS = 4;   // a node's regression is a cubic in the payoff
+
+// How the motion reaches a date: motion = carry * motion + noise * normals. It comes from the date
+// before, or with early exercise from the date after.
+template <typename Real>
+struct NodeStep {
+    Real carry, noise;
+};
+
+template <typename Real>
+struct NodePlan {
+    PathPlan<Real> paths;
+    PathScenarios<Real> today;
+    const NodeStep<Real>* steps;  // by date
+    int64_t first_node;
+    int first_path, path_count;
+    Solver solver;
+};
+
+template <typename Real>
+struct NodeStates {
+    int64_t count;
+    const Real* logs;  // [asset][node]
+    const Real *mean_logs, *marks;
+    const int* wanted;  // by run
+};
+
+// ---- Outer paths, always in double, so that a hedge's cash cancels: outer.h
+
+enum Rule { BY_PLAN, BY_TOUCH, BY_REGION };
+
+struct Vanilla {
+    double spot, sign, strike;
+};
+
+// The dates of a plan, which has no factors and a rate of zero.
+struct ByPlan {
+    const int* assets;
+    PathPlan<double> plan;
+    PathScenarios<double> today;
+};
+
+struct ByTouch {
+    Vanilla option;
+    int asset, watch;
+    double side, barrier, variance, rebate;  // the barrier as a log return; a year's variance
+    double knocks_in;                        // as in OptionTerms
+};
+
+struct ByRegion {
+    Vanilla option;
+    int asset;
+    const double *low, *high;  // by date, the log returns between which the holder exercises
+};
+
+// An asset and a side on which there are barriers.
+struct Watch {
+    int asset;
+    double scale;  // turns the asset's move over a year into a standard normal
+};
+
+struct ContractState {
+    double mark;
+    bool alive;
+};
+
+// A contract's turn to settle one of its dates.
+struct Turn {
+    Rule rule;
+    int contract;  // among those with that rule
+    int state;     // counted from 1; contracts that need none share 0
+    int date;
+    double quantity;
+};
+
+struct OuterStep {
+    double length, share;
+    bool is_visit;
+    int turn_count;
+};
+
+struct OuterPlan {
+    FactorDistribution<double> factors;
+    int factor_rows;  // the scratch that drawing them takes
+    int step_count, state_count, watch_count;
+    const double* drift;
+    const OuterStep* steps;
+    const Turn* turns;  // those of each step in order
+    const ContractState* states;
+    const Watch* watches;
+    const ByPlan* by_plan;
+    const ByTouch* by_touch;
+    const ByRegion* by_region;
+};
+
+// ---- Importance sampling from a mixture of normals: twist.h
+
+// One normal z adds slope z to the linear part, and z (cross + curve z) to the square part.
+template <typename Real>
+struct TwistTerm {
+    Real slope, cross, curve;
+};
+
+// It adds (offset + less z) (offset + more z) to the squared distance from a component, less z^2.
+template <typename Real>
+struct TwistDistance {
+    Real offset, less, more;
+};
+
+template <typename Real>
+struct TwistPlan {
+    int dimension, components;
+    double constant, linear_start, square_start, unit;  // money of any size
+    const double* log_heights;                          // by component; a weight may be e^-600
+    const TwistTerm<Real>* terms;
+    const TwistDistance<Real>* distances;  // [coordinate][component]
+    const Real* student;
+};
+
+// ---- Stochastic volatility: volatility.h
+
+enum Scheme { HESTON_QE, HESTON_EULER, OU_EULER, OU_ABSOLUTE };
+
+template <typename Real>
+struct VolatilityPlan {
+    Scheme scheme;
+    int steps;
+    Real sign, v0, theta;
+    Real uncorrelated_dt;                             // (1 - rho^2) dt
+    Real root_dt, kappa_dt, sigma, rho, half_rho_dt;  // for Euler's steps
+    // For Andersen's: the share of the way to theta, the variance slope * v + floor, and his A.
+    Real share, slope, floor, tilt;
+};
+
+// ---- The peak of a machine's arithmetic: peak.h
+
+inline constexpr int PEAK_CHAINS = 12;  // enough side by side to hide the latency of each
+inline constexpr int PEAK_LENGTH = 32;
+
+template <typename Real>
+struct PeakPlan {
+    int passes;
+    Real factor;
+};
+
+}  // namespace hpvar
