@@ -8,7 +8,7 @@ PIP := $(VENV)/bin/python -m pip install --quiet --no-compile
 NATIVE := CMakeLists.txt $(wildcard cpu/* cuda/* include/*/* perf/baselines/*.pyx)
 CXX_SOURCES = $(shell find cpu cuda include tests -name '*.h' -o -name '*.cpp' -o -name '*.cu*')
 
-.PHONY: demo setup setup-lint test test-install sanitize lint perf clean
+.PHONY: demo setup setup-lint setup-standin test test-slow test-all test-install sanitize lint perf clean
 
 demo: setup
 	$(VENV)/bin/hpvar var --book examples/data/book.csv --prices examples/data/prices.csv \
@@ -18,15 +18,25 @@ setup: $(VENV)/.libraries $(VENV)/.built
 
 setup-lint: setup $(VENV)/.linters
 
-# Two processes of tests share the cores, so idle threads must sleep rather than spin.
-test: export OMP_WAIT_POLICY := passive
-test: export OPENBLAS_THREAD_TIMEOUT := 4
-test: setup
+# PyCUDA and a stand-in for the CUDA driver, if there is an nvcc.
+setup-standin: setup
 	PYTHONPATH=tests $(VENV)/bin/python -m standin
-	$(VENV)/bin/pytest --numprocesses=2 --dist=loadfile $(ARGS)
+
+# Two processes of tests share the cores, so idle threads must sleep rather than spin.
+PYTEST := OMP_WAIT_POLICY=passive OPENBLAS_THREAD_TIMEOUT=4 \
+	$(VENV)/bin/pytest --numprocesses=2 --dist=loadfile
+
+test: setup
+	$(PYTEST) -m "not slow" $(ARGS)
+
+test-slow: setup-standin
+	$(PYTEST) -m slow $(ARGS)
+
+test-all: setup-standin
+	$(PYTEST) $(ARGS)
 
 test-install: setup
-	bash tests/install.sh
+	bash tests/install.sh $(ARGS)
 
 sanitize: setup
 	bash tests/sanitize/run.sh $(ARGS)

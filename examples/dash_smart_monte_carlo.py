@@ -13,8 +13,8 @@ from hpvar.perf.baselines import autocall
 NOTE = autocall.instrument("ALDRA", initial=84.2)  # on terms like theirs, struck today
 
 
-def main(paths: int = 2**15) -> list[float]:
-    """Print and return the errors against full revaluation, by the paper's strategy and by ours."""
+def main(paths: int = 2**15) -> list[hv.VaRResult]:
+    """Print and return the VaR by full revaluation, by the paper's strategy and by ours."""
     market = hv.Market.from_prices(hv.read_prices(Path(__file__).parent / "data/prices.csv"), 0.02)
     black_box = hv.Custom("ALDRA", lambda moved: hv.price(NOTE, moved, hv.MonteCarlo(paths)))
 
@@ -22,7 +22,8 @@ def main(paths: int = 2**15) -> list[float]:
         loss = hv.BookLoss(hv.Book([(1, black_box)]), market, 1, valuation, age=False)
         return hv.var(loss, [0.95, 0.99], "historical")
 
-    full, errors = var("full"), []
+    full = var("full")
+    results = [full]
     print(f"full      {full.trials} calls: VaR {full.var.round(4)}")
     for strategy in ("paper", "adaptive"):
         smart = var(hv.Smart(budget=20, tolerance=0, strategy=strategy))
@@ -30,8 +31,8 @@ def main(paths: int = 2**15) -> list[float]:
         calls = sum(smart.pricer_calls.values())
         misses = f"off by {at_95:.3%}, {at_99:.3%}"
         print(f"{strategy:9}  {calls} calls: VaR {smart.var.round(4)}, {misses}")
-        errors += [at_95, at_99]
-    return errors
+        results.append(smart)
+    return results
 
 
 if __name__ == "__main__":

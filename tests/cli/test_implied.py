@@ -41,6 +41,7 @@ def test_a_name_stays_text_in_the_report(run, chain, tmp_path):
     assert "&lt;script&gt;$^$ ou: the smile" in page
 
 
+@pytest.mark.slow
 def test_ten_days_of_deribit_give_risk_through_time(run, data, tmp_path):
     files, report = sorted((data / "chains" / "deribit").glob("*.csv")), tmp_path / "report.html"
     flags = "--underlying", "BTC", "--days", 30, "--horizon-days", 21, "--smooth", 2

@@ -1,6 +1,7 @@
 import pytest
 
 
+@pytest.mark.slow
 def test_book_of_options(document, data):
     command = ["var", "--book", data / "books" / "sp500_options.csv", "--rate", "0.025"]
     command += ["--prices", data / "prices" / "sp500_wide_2018_joined.csv"]

@@ -174,6 +174,7 @@ def test_the_spx_smile(data, model):
     assert hv.var(found.loss(), 0.95, trials=2**16).var == pytest.approx(0.156, rel=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::hpvar.HpvarWarning")
 @pytest.mark.parametrize(
     "name", ["cboe_spx_2022-02-05", "cboe_spx_2026-03-14", "yfinance_spy_2026-05-01"]

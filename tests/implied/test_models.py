@@ -14,6 +14,7 @@ from hpvar._implied import black
 from hpvar._implied.fourier import LogReturn
 from hpvar._implied.smile_pricer import SmilePricer
 from hpvar.perf.baselines.heston import _process
+from markers import slow
 
 H, OU = hv.Heston, hv.OUVolatility
 # model, years, rate, dividend, calls by strike (puts by minus the strike), tolerance
@@ -70,7 +71,7 @@ def test_heston_agrees_with_quantlib(model, days):
 
 
 @pytest.mark.parametrize("rho", [-1, -0.99, -0.97, 0.99])
-@pytest.mark.parametrize(("kappa", "sigma"), [(10, 0.1), (50, 0.3), (100, 0.3), (1, 0.5)])
+@pytest.mark.parametrize(("kappa", "sigma"), [(10, 0.1), *slow((50, 0.3), (100, 0.3), (1, 0.5))])
 def test_a_strong_correlation_agrees_with_an_upright_integral(rho, kappa, sigma):
     model, k = OU(0.2, kappa, 0.2, sigma, rho), np.linspace(-0.5, 0.5, 21)
     u = np.arange(0.025, 3000, 0.05)

@@ -154,6 +154,7 @@ def outcomes(tmp_path_factory):
     return dict(map(json.loads, output.splitlines()))
 
 
+@pytest.mark.slow
 @linux
 @pytest.mark.parametrize("call", REFUSALS)
 def test_refusal_under_a_memory_cap(outcomes, call):

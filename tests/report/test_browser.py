@@ -11,6 +11,7 @@ import hpvar as hv
 NAME = "<script>alert(1)</script><img src=x>"
 
 
+@pytest.mark.slow
 def test_reports_ask_for_nothing_log_nothing_and_show_names_as_text(cli, root, tmp_path):
     program = next(
         filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None

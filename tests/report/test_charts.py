@@ -6,11 +6,12 @@ import numpy as np
 import pytest
 
 from hpvar._report import distribution
+from markers import slow
 
 
 @pytest.mark.parametrize(
     ("centre", "spread", "count"),
-    [(0, 0, 1), (-7.5, 0, 1), (0, 1e-200, 1), (0, 1e200, 1), (1e9, 1e-7, 1), (0, 1, 30)],
+    [(0, 0, 1), *slow((-7.5, 0, 1), (0, 1e-200, 1), (0, 1e200, 1), (1e9, 1e-7, 1), (0, 1, 30))],
 )
 def test_charts_of_awkward_losses(centre, spread, count):
     losses = np.sort(centre + spread * np.random.default_rng(0).normal(size=1000))

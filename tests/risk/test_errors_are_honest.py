@@ -5,6 +5,7 @@ import pytest
 
 import hpvar as hv
 from hpvar.perf.problems import dense_delta_gamma
+from markers import slow
 
 LOSSES = {
     "linear": lambda: hv.DeltaGamma([1.0], None, [[1.0]]),
@@ -14,9 +15,9 @@ LOSSES = {
 }
 
 
-@pytest.mark.parametrize("trials", [20_000, 2**16])
+@pytest.mark.parametrize("trials", [20_000, *slow(2**16)])
 @pytest.mark.parametrize("method", ["sobol", "random"])
-@pytest.mark.parametrize("name", LOSSES)
+@pytest.mark.parametrize("name", ["long gamma", *slow("linear", "short gamma", "dense")])
 def test_coverage(name, method, trials):
     loss, levels = LOSSES[name](), [0.95, 0.99]
     exact = hv.var(loss, levels, "exact")

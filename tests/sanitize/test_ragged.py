@@ -25,6 +25,7 @@ from hpvar._compute.inputs.twist import Mixture, TwistPlan
 from hpvar._compute.sampling.stream import Stream
 from hpvar._kernels import matrices
 from hpvar._kernels.simulation import instruction_sets
+from markers import slow
 
 SIZES = (1, 7, 17, 1023, 1025)
 RANGES = [range(start, start + size) for start in (0, 1, 1023) for size in SIZES]
@@ -76,7 +77,7 @@ def check(engine, stage, *arguments):
 
 
 @generators
-@dimensions
+@pytest.mark.parametrize("n", [7, *slow(1, 17)])
 def test_simulations(engine, rng, generator, n):
     diagonal, coupling = rng.normal(0, 0.1, (2, n))
     coupling[0] = 0

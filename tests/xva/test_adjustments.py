@@ -138,12 +138,14 @@ def test_our_cva_is_their_dva(first, second, recovery, slope, seed):
     assert (ours.cva, ours.dva) == pytest.approx((theirs.dva, theirs.cva))
 
 
+@pytest.mark.slow
 def test_two_errors_cover_the_truth():
     results = [run(CALL, nested=True, outer=1024, dates=2, seed=seed) for seed in range(100)]
     truth = 0.6 * VALUE * -math.expm1(-0.1)
     assert np.mean([abs(r.cva - truth) < 2 * r.cva_error for r in results]) >= 0.9
 
 
+@pytest.mark.slow
 def test_the_papers_second_payoff_has_a_bias_that_shrinks():
     few, some, many = (study.adjusted("second", 2**13, inner) for inner in (10, 30, 90))
     assert few.cva_bias > some.cva_bias > many.cva_bias > 0

@@ -71,6 +71,7 @@ def test_two_assets_against_margrabe(method, kind, formula, figures):
     assert (gap <= 4 * figures(found, "_error") + 1e-9).all()  # a rho of zero has only rounding
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["finite-difference", *WEIGHTS])
 @pytest.mark.parametrize("generator", ["sobol", "random"])
 def test_errors_are_honest(method, generator, figures):

@@ -12,6 +12,7 @@ from published import HAUG_BARRIERS
 from scipy import integrate, stats
 
 import hpvar as hv
+from markers import slow
 
 TODAY = ql.Date(1, 1, 2030)
 KINDS = {
@@ -70,7 +71,7 @@ def test_barriers_match_quantlib(kind, right, strike, days, market, distance):
     assert found == pytest.approx(expected, abs=1e-10)
 
 
-@pytest.mark.parametrize(("vol", "barrier"), [(0.125, 200), (0.01, 118), (0.002, 118.5)])
+@pytest.mark.parametrize(("vol", "barrier"), [(0.002, 118.5), *slow((0.125, 200), (0.01, 118))])
 def test_a_barrier_far_along_the_drift_matches_the_reflected_density(vol, barrier):
     with mpmath.workdps(30):
         years, top = mpmath.mpf(492) / 365, mpmath.log(mpmath.mpf(barrier) / 100)

@@ -11,6 +11,7 @@ from scipy import stats
 
 import hpvar as hv
 from hpvar._compute.inputs.motion import Motion
+from markers import slow
 
 ONE = hv.Market({"A": 100.0}, 0.25, 0.04, 0.01)
 PAIR = ["A", "B"]
@@ -59,6 +60,7 @@ def test_simulation_matches_the_formulas(instrument, generator):
     assert_near(hv.price(instrument, ONE, hv.MonteCarlo(generator=generator)), exact(instrument))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("generator", ["sobol", "random"])
 def test_errors_are_honest(generator):
     option, market = hv.GeometricBasket(PAIR, "put", 100, 1), pair()
@@ -214,7 +216,9 @@ def test_the_longstaff_schwartz_table(spot, vol, years, expected):
     assert_near(hv.price(put, hv.Market({"A": spot}, vol, 0.06), pricer), expected, slack=5e-4)
 
 
-@pytest.mark.parametrize(("count", "spot", "low", "high"), ANDERSEN_BROADIE)
+@pytest.mark.parametrize(
+    ("count", "spot", "low", "high"), [*ANDERSEN_BROADIE[:3], *slow(*ANDERSEN_BROADIE[3:])]
+)
 def test_andersen_and_broadies_intervals(count, spot, low, high):
     names = list("ABCDE"[:count])
     option = hv.BermudanBasket(names, "call", 100, 3, dates=9, basket="best")

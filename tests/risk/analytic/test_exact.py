@@ -9,6 +9,7 @@ from scipy import integrate, special, stats
 from hpvar._base.errors import HpvarWarning
 from hpvar._risk.methods.analytic import contour
 from hpvar._risk.methods.analytic.exact import exact, survival
+from markers import slow
 
 LEVELS = [1e-6, 0.01, 0.4, 0.95, 0.99, 1 - 1e-6, 1 - 1e-10]
 
@@ -117,7 +118,7 @@ def test_survival_near_an_infinite_density(form, x):
     assert survival(form(0, [1, -1]), x) == pytest.approx(expected, abs=1e-14)
 
 
-@pytest.mark.parametrize("level", LEVELS)
+@pytest.mark.parametrize("level", [LEVELS[-1], *slow(*LEVELS[:-1])])
 @pytest.mark.parametrize("sign", [1, -1])
 @pytest.mark.parametrize("gamma", [1e-17, 1e-8, 0.0124, 0.0126, 0.08, 1.0, 1e8])
 def test_one_factor(form, gamma, sign, level):

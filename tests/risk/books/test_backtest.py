@@ -69,6 +69,7 @@ def test_nothing_looks_ahead(book, prices, method):
     assert (before["var"][5:] != after["var"][5:]).all()
 
 
+@pytest.mark.slow
 def test_2008(data):
     prices = hv.read_prices(data / "prices/stocks20_wide.csv")
     names = ["AAPL", "BAC", "GE", "JPM", "WMT", "XOM"]

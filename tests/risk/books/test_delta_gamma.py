@@ -64,6 +64,7 @@ def test_an_option_at_expiry_is_its_payoff(strike, value, delta):
     assert (loss.value, loss.delta_gamma.delta[0]) == (value, delta)
 
 
+@pytest.mark.slow
 def test_the_real_book(data):
     with pytest.warns(hv.HpvarWarning, match="have gaps"):
         market = hv.Market.from_prices(

@@ -44,6 +44,7 @@ def test_tans_baskets(correlation, var, valuation):
         assert hv.var(loss, 0.95, "exact").var == pytest.approx(var, abs=5e-7)
 
 
+@pytest.mark.slow
 def test_the_real_book(real):
     loss = hv.BookLoss(*real)
     result = hv.var(loss, trials=2**17)

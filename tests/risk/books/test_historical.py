@@ -101,6 +101,7 @@ def test_dates_that_a_further_history_lacks_are_reported_and_no_run_spans_a_gap(
     np.testing.assert_allclose(found, spot.iloc[-1] * (1 - ratios), atol=1e-10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("days", [1, 5])
 def test_two_errors_cover_the_quantile_of_the_true_distribution(days):
     s, z, found = 0.01 * days**0.5, stats.norm.ppf(0.95), []

@@ -21,6 +21,7 @@ def test_the_bias_is_upward_and_is_removed():
     assert result.to_dict()["levels"][0]["var_bias"] == result.var_bias
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "valuation", ["nested", hv.Nested(1024, "random")], ids=["sobol", "random"]
 )

@@ -12,6 +12,7 @@ import hpvar as hv
 from hpvar._risk.valuations.smart import interpolators, phases
 from hpvar._risk.valuations.smart.cauchy import Cauchy
 from hpvar.perf import smart as study
+from markers import slow
 
 MARKET = hv.Market({"A": 100.0}, 0.3, 0.02)
 LEVELS = [0.95, 0.99]
@@ -128,6 +129,7 @@ def test_a_budget_that_runs_out_gives_a_warning_and_an_error_that_covers():
     assert (np.abs(found.var - full.var) < 2 * found.var_interpolation_error).all()
 
 
+@pytest.mark.slow
 def test_a_pricers_noise_is_noticed_and_smoothed(prices):
     market, misses = hv.Market.from_prices(prices[["A"]]), []
     truth = hv.var(hv.BookLoss(hv.Book([(1, hv.Spot("A"))]), market, 1), 0.95, "historical").var
@@ -148,9 +150,9 @@ FIVE = hv.Market(dict.fromkeys("ABCDE", 100.0), 0.3, 0.02, correlation=0.3)
 @pytest.mark.parametrize(
     ("function", "factors"),
     [
-        (lambda a, b, c, d, e: b * d / 100 + (a + c + e) / 500, {"B", "D"}),
+        *slow((lambda a, b, c, d, e: b * d / 100 + (a + c + e) / 500, {"B", "D"})),
         (lambda a, b, c, d, e: 30 * np.log1p(np.exp((b - d) / 30)), {"B", "D"}),
-        (lambda *s: np.sqrt(sum(s) - 350) * 20, {"(prices), blended"}),
+        *slow((lambda *s: np.sqrt(sum(s) - 350) * 20, {"(prices), blended"})),
     ],
     ids=["two of five", "a spread", "a basket"],
 )
@@ -216,9 +218,8 @@ def test_a_scout_beyond_all_scenarios_is_left_out():
 @pytest.mark.parametrize(
     "function",
     [
-        lambda a, b: a - 50 * (b < 88),
         lambda a, b: a - 20 * np.maximum(88 - b, 0),
-        lambda a, b: a - 1000 * np.maximum(80 - a, 0),
+        *slow(lambda a, b: a - 50 * (b < 88), lambda a, b: a - 1000 * np.maximum(80 - a, 0)),
     ],
 )
 def test_what_matters_only_far_out_is_found(function):
@@ -257,6 +258,7 @@ def test_a_simulated_instrument():
     assert abs(found.var - exact.var) < 3 * found.var_error + found.var_interpolation_error < 0.05
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("budget", "with_vol", "reach"), [(20, False, 5e-4), (10, False, 5e-3), (40, True, 1e-2)]
 )

@@ -96,6 +96,7 @@ def test_the_variance_ratios_on_the_book_of_short_options():
     assert abs(hv.var(loss, 0.999, "importance").var - plain.var) < 3 * plain.var_error
 
 
+@pytest.mark.slow
 def test_on_the_gpu(gpu):
     for method in ("importance", "stochastic-approximation"):
         found, cpu = (

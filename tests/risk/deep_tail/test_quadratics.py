@@ -33,6 +33,7 @@ def test_one_run_gives_every_level(method, name):
     assert (found.var_error < 0.03 * exact.var).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "trials", "levels"),
     [
