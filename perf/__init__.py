@@ -1,1 +1,1 @@
-"""Benchmarks, and the baselines they are measured against. Run ``python -m hpvar.perf``."""
+"""The workloads of ``hpvar bench``, and the baselines that they are measured against."""

@@ -1,33 +1,27 @@
-"""Runs the studies and prints their tables."""
+"""Runs `hpvar bench` on the CPU, with the workloads that hold the named studies."""
 
 import argparse
+import sys
+from collections.abc import Sequence
 
-from . import american, books, deep_tail, delta_gamma, implied, pricing, searches, smart, xva
-from .harness import markdown
+from hpvar import _cli
 
-STUDIES = {
-    "delta-gamma": delta_gamma.run,
-    "american": american.run,
-    "pricing": pricing.run,
-    "books": books.run,
-    "deep-tail": deep_tail.run,
-    "searches": searches.run,
-    "smart": smart.run,
-    "xva": xva.run,
-    "implied": implied.run,
+WORKLOAD_OF = {
+    **{name: name for name in ("delta-gamma", "smart", "xva", "implied")},
+    **dict.fromkeys(("american", "pricing", "books", "deep-tail", "searches"), "options"),
 }
 
 
-def main() -> None:
-    """Run the studies named on the command line."""
+def main(argv: Sequence[str] | None = None) -> int:
+    """Return the exit code of that command."""
     parser = argparse.ArgumentParser("python -m hpvar.perf", description=__doc__)
-    parser.add_argument("--study", action="append", choices=STUDIES, help="default: all")
+    parser.add_argument("--study", action="append", choices=WORKLOAD_OF, help="default: all")
     parser.add_argument("--quick", action="store_true", help="small sizes, to check that all runs")
-    arguments = parser.parse_args()
-    for name in arguments.study or STUDIES:
-        title, rows = STUDIES[name](arguments.quick)
-        print(f"{title}\n\n{markdown(rows)}\n")
+    args = parser.parse_args(argv)
+    workloads = [WORKLOAD_OF[study] for study in args.study or WORKLOAD_OF]
+    quick = ["--quick"] if args.quick else []
+    return _cli.main(["bench", *quick, "--backend", "cpu", "--workload", *workloads])
 
 
 if __name__ == "__main__":
-    main()
+    sys.exit(main())

@@ -14,6 +14,8 @@ from .baselines.books import Basket
 
 BASKET = Basket(assets=5, vol=0.25, correlation=0.5, rate=0.04, horizon=0.0833)
 BASKET_VALUE, BASKET_VAR = 8.929115, 4.683807  # in closed form; the VaR is at 95%
+# By confidence: the assets are independent, so this is a tenfold convolution of the loss on one.
+SHORT_OPTIONS_VAR = {0.99: 203.6912, 0.999: 284.9876}
 
 
 def option_book(assets: int) -> tuple[hv.Book, pd.DataFrame]:

@@ -33,6 +33,19 @@ Peaks = Mapping[str, Mapping[str, float]]
 
 
 @dataclass(frozen=True)
+class Finding:
+    """An answer with more to say. A built-in stage's `run` or `answer` may return one.
+
+    `note` is kept with the measurement, for figures that are not times. `seconds` is recorded in
+    place of the time of the call, for a baseline that scales up a part of its work.
+    """
+
+    answer: ArrayLike
+    note: str = ""
+    seconds: float | None = None
+
+
+@dataclass(frozen=True)
 class Case:
     """One runner on one stage, with the fields of a `BenchStage`.
 
@@ -43,7 +56,7 @@ class Case:
     stage: str
     runner: str
     run: Callable[[int], Any]
-    answer: Callable[[Any], ArrayLike]
+    answer: Callable[[Any], ArrayLike | Finding]
     expected: ArrayLike
     tolerance: ArrayLike
     items: int
@@ -70,6 +83,7 @@ class _Trial:
             np.ravel, np.broadcast_arrays(case.expected, case.tolerance)
         )
         self._seconds: list[float] = []
+        self._note = ""
         self._squares: FloatArray = np.zeros(len(self._expected))
         self._memory: tuple[int, int] | tuple[None, None] = None, None
         self._failure: tuple[Status, str] | None = None
@@ -80,10 +94,13 @@ class _Trial:
         before = None if self._seconds else _reset_peak_memory()
         try:
             seconds, returned = timed(partial(self._case.run, len(self._seconds)))
-            self._seconds.append(seconds)
             if before:
-                self._memory = (most := peak_memory()), max(most - before, 0)
-            self._check(np.asarray(self._case.answer(returned), dtype=float).ravel())
+                self._memory = (most := _peak_memory()), max(most - before, 0)
+            found = returned if isinstance(returned, Finding) else self._case.answer(returned)
+            found = found if isinstance(found, Finding) else Finding(found)
+            self._seconds.append(found.seconds or seconds)
+            self._note = found.note
+            self._check(np.asarray(found.answer, dtype=float).ravel())
         except Exception as error:  # so that one stage does not cost the others their results
             self._failure = "failed", failure(error)
 
@@ -115,6 +132,7 @@ class _Trial:
         return Measurement(
             *known,
             "ok",
+            self._note,
             cold_seconds=self._seconds[0],
             warm_seconds=self._seconds[1:],
             peak_bytes=self._memory[0],
@@ -170,20 +188,20 @@ def arithmetic_peak(backend: Backend) -> float:
         return trials * plan.operations / min(seconds() for _ in range(_PEAK_REPEATS))
 
 
-def peak_memory() -> int:
+def _peak_memory() -> int:
     """Return the most bytes that this process has held, on Linux."""
     return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) * 1024
 
 
 def _reset_peak_memory() -> int | None:
-    """Start `peak_memory` again from what is in use now, and return that if the system allows."""
+    """Start `_peak_memory` again from what is in use now, and return that if the system allows."""
     try:
         with suppress(AttributeError):
             ctypes.CDLL(None).malloc_trim(0)
         Path("/proc/self/clear_refs").write_text("5")
     except (OSError, TypeError):
         return None
-    return peak_memory()
+    return _peak_memory()
 
 
 class OtherLoad:

@@ -11,7 +11,7 @@ _READING = {
     "cold": "the stage's first run, with whatever it is the first to load, compile or touch",
     "warm": "the median of the later runs, in which the runners of a stage took turns",
     "spread": "the range of those runs over their median, and their number",
-    "against cpu": "the ratio of throughputs; * marks a runner that did fewer items",
+    "against cpu": "the ratio of throughputs; * marks one that is scaled from fewer items",
     "memory": "the process's peak on the host in the cold run, and what the stage added",
     "error": "from the known answer, as a root mean square",
     "allowed": "the most that any run may miss by; more voids its time",
@@ -30,6 +30,8 @@ def render(result: BenchRecord) -> str:
     ]
     for workload in result.workloads:
         sections.append(_of_workload(workload))
+        if figures := tables.further_figures(workload):
+            sections.append(page.facts(f"{workload.name}: further figures", figures))
     for name, lines in tables.disclosure(result).items():
         title = _SECTIONS.get(name, name.capitalize().replace("Run ", "This run: "))
         sections.append(page.facts(title, lines, narrow=True))

@@ -123,3 +123,9 @@ def notes(workload: WorkloadRecord) -> list[str]:
             if m.status != "ok"
         )
     )
+
+
+def further_figures(workload: WorkloadRecord) -> list[tuple[str, str]]:
+    """Return what the runners found beside their times, each with its label."""
+    noted = (m for m in workload.measurements if m.status == "ok" and m.note)
+    return [(f"{stage(m)}, {m.runner}", m.note) for m in noted]

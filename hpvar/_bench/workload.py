@@ -14,7 +14,7 @@ from hpvar._base import checks
 from hpvar._base.errors import InputError
 from hpvar._base.public import public
 from hpvar._base.typing import PRECISIONS, Precision
-from hpvar._bench.measuring import NO_CPU, NO_GPU, Case
+from hpvar._bench.measuring import NO_CPU, NO_GPU, Case, Finding
 from hpvar._compute.backends.base import Backend
 from hpvar._compute.linalg import mkl
 
@@ -105,7 +105,7 @@ class BenchStage:
     _: KW_ONLY
     items: int = 1
     unit: str = "runs"
-    answer: Callable[[Any], ArrayLike] | None = None
+    answer: Callable[[Any], ArrayLike | Finding] | None = None
     sampled: bool = False
     operations: float | Mapping[str, float] | None = None
     precision: Precision | None = None

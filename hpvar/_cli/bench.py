@@ -83,9 +83,9 @@ def _lines(result: "hv.BenchResult") -> Iterator[str]:
         rows = list(tables.rows(workload))
         yield f"{workload.name}, version {workload.version}"
         yield from terminal.table([tables.HEADER, *rows], left=2)
-        yield from ["* by throughput, from fewer items"] * any(
-            " *" in "".join(row[2:]) for row in rows
-        )
+        if any(" *" in "".join(row[2:]) for row in rows):
+            yield "* scaled: by throughput, from fewer items"
+        yield from (f"{label}: {text}" for label, text in tables.further_figures(workload))
         yield from [*tables.notes(workload), ""]
     load = max(workload.other_load for workload in result.workloads)
     facts = [

@@ -13,7 +13,7 @@ from hpvar._base.typing import FloatArray
 _VALUES_PER_CHUNK = 2**17
 
 
-class Options(NamedTuple):
+class BookArrays(NamedTuple):
     """Europeans as arrays, with the `shares` held of each asset. `sign` is 1 for a call."""
 
     shares: FloatArray
@@ -25,7 +25,7 @@ class Options(NamedTuple):
     vol: FloatArray
 
 
-def arrays(book: hv.Book, names: list[str]) -> Options:
+def arrays(book: hv.Book, names: list[str]) -> BookArrays:
     """Turn a book of shares and Europeans into arrays."""
     shares, rows = np.zeros(len(names)), []
     index = {name: place for place, name in enumerate(names)}
@@ -34,13 +34,14 @@ def arrays(book: hv.Book, names: list[str]) -> Options:
             terms = 1 if option.right == "call" else -1, option.strike, option.expiry, option.vol
             rows.append((index[option.underlying], quantity, *terms))
         else:
-            shares[index[option._assets[0]]] += quantity
+            assert isinstance(option, hv.Spot)
+            shares[index[option.underlying]] += quantity
     asset, *columns = np.array(rows, dtype=float).T
-    return Options(shares, asset.astype(np.intp), *columns)
+    return BookArrays(shares, asset.astype(np.intp), *columns)
 
 
 def full_revaluation(
-    book: Options, spot: FloatArray, returns: FloatArray, rate: float, days: int, trials: int
+    book: BookArrays, spot: FloatArray, returns: FloatArray, rate: float, days: int, trials: int
 ) -> FloatArray:
     """Return the losses, in float32 like hpvar's, on the sample covariance of daily `returns`."""
 
@@ -73,7 +74,7 @@ def full_revaluation(
 
 
 def moments(
-    book: Options, spot: FloatArray, returns: FloatArray, rate: float, days: int
+    book: BookArrays, spot: FloatArray, returns: FloatArray, rate: float, days: int
 ) -> tuple[float, float]:
     """Return the mean and the deviation of those losses, by Mehler's expansion in each asset."""
 

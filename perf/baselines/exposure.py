@@ -14,7 +14,7 @@ from hpvar._base.typing import FloatArray
 _CHUNK = 2**14  # inner paths, which stay in cache
 
 
-class Problem(NamedTuple):
+class CvaTerms(NamedTuple):
     """Three like assets over one year. `inner` has the paths of each date."""
 
     vol: float
@@ -52,7 +52,7 @@ def _chunks(nodes: FloatArray, inner: int) -> Iterator[FloatArray]:
         yield nodes[:, first : first + size, np.newaxis].astype(np.float32)
 
 
-def lookback(problem: Problem, outer: int, steps: int) -> tuple[float, float]:
+def lookback(problem: CvaTerms, outer: int, steps: int) -> tuple[float, float]:
     """Take a call on the mean of two prices, struck at the maximum of the third."""
     rng, dates, dt = np.random.Generator(np.random.SFC64(0)), len(problem.inner), 1 / steps
     prices = problem.outer(rng, outer, steps)
@@ -79,7 +79,7 @@ def lookback(problem: Problem, outer: int, steps: int) -> tuple[float, float]:
 
 
 def _continuation(
-    problem: Problem, nodes: FloatArray, inner: int, dates: int, rng: np.random.Generator
+    problem: CvaTerms, nodes: FloatArray, inner: int, dates: int, rng: np.random.Generator
 ) -> FloatArray:
     """Run Longstaff and Schwartz's method at each node, backwards over a Brownian bridge."""
     dt, root, count = 1 / len(problem.inner), problem.root.astype(np.float32), nodes.shape[1]
@@ -108,7 +108,7 @@ def _continuation(
     return np.asarray(cash.mean(axis=1))
 
 
-def bermudan(problem: Problem, outer: int) -> tuple[float, float]:
+def bermudan(problem: CvaTerms, outer: int) -> tuple[float, float]:
     """Take a put on the mean of the prices, struck at one, with exercise on each date."""
     rng, dates = np.random.Generator(np.random.SFC64(0)), len(problem.inner)
     exposures, rows = np.zeros((dates, outer)), np.arange(outer)

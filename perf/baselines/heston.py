@@ -1,6 +1,7 @@
 """Heston's model in QuantLib, and its paths in NumPy."""
 
 import math
+from dataclasses import astuple
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ def _process(model: hv.Heston, forward: float) -> Any:
 
     today = ql.Settings.instance().evaluationDate
     flat = ql.YieldTermStructureHandle(ql.FlatForward(today, 0.0, ql.Actual365Fixed()))
-    return ql.HestonProcess(flat, flat, ql.QuoteHandle(ql.SimpleQuote(forward)), *model._values)
+    return ql.HestonProcess(flat, flat, ql.QuoteHandle(ql.SimpleQuote(forward)), *astuple(model))
 
 
 def calibrate(smile: hv.Smile, start: hv.Heston, bounds: FloatArray) -> hv.Heston:
@@ -58,7 +59,7 @@ def quantlib_call(model: hv.Heston, paths: int, steps: int) -> float:
 
 def numpy_call(model: hv.Heston, paths: int, steps: int) -> float:
     """Value that call by Euler steps in place, in float32, with one normal a step as hpvar has."""
-    v0, kappa, theta, sigma, rho = model._values
+    v0, kappa, theta, sigma, rho = astuple(model)
     rng, dt, total = np.random.Generator(np.random.SFC64(0)), 1 / steps, 0.0
     for first in range(0, paths, _CHUNK):
         v, level, z, noise, integral = np.zeros((5, min(_CHUNK, paths - first)), dtype=np.float32)

@@ -1,5 +1,6 @@
 """Option prices by NumPy and by QuantLib."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -56,3 +57,40 @@ def quantlib_longstaff_schwartz(put: Put, paths: int) -> tuple[float, float]:
             ql.MCAmericanEngine(process, "pseudorandom", polynomOrder=3, seed=1, **sizes)
         )
         return option.NPV(), option.errorEstimate()
+
+
+def quantlib_american(
+    strike: float, dividend: float, scheme: str
+) -> Callable[[FloatArray, FloatArray, FloatArray], FloatArray]:
+    """Build a one-year put and one engine, and return a loop that only moves their quotes.
+
+    The loop takes spots, volatilities and rates. One that does not vary has a single entry.
+    """
+    import QuantLib as ql
+
+    today, days = ql.Settings.instance().evaluationDate, ql.Actual365Fixed()
+    spot, vol, rate = quotes = [ql.SimpleQuote() for _ in range(3)]
+    surface = ql.BlackConstantVol(today, ql.NullCalendar(), ql.QuoteHandle(vol), days)
+    process = ql.BlackScholesMertonProcess(
+        ql.QuoteHandle(spot),
+        ql.YieldTermStructureHandle(ql.FlatForward(today, dividend, days)),
+        ql.YieldTermStructureHandle(ql.FlatForward(today, ql.QuoteHandle(rate), days)),
+        ql.BlackVolTermStructureHandle(surface),
+    )
+    payoff = ql.PlainVanillaPayoff(ql.Option.Put, strike)
+    option = ql.VanillaOption(payoff, ql.AmericanExercise(today, today + 365))
+    engine = ql.QdFpAmericanEngine
+    option.setPricingEngine(engine(process, getattr(engine, scheme)()))
+
+    def loop(*columns: FloatArray) -> FloatArray:
+        values, varying = [], []
+        for quote, column in zip(quotes, columns, strict=True):
+            quote.setValue(column[0])
+            varying += [(quote.setValue, column.tolist())] * (len(column) > 1)
+        for i in range(len(columns[0])):
+            for move, entries in varying:
+                move(entries[i])
+            values.append(option.NPV())
+        return np.array(values)
+
+    return loop

@@ -1,7 +1,10 @@
 """The built-in workloads and studies of ``hpvar bench``.
 
-They are fixed. Whoever changes the inputs, the sizes or the stages of one raises its version, and
-that includes a change to what it takes from `problems` or `book_problems`.
+They are fixed. Whoever changes the inputs, the size or the work of a stage or a baseline raises the
+workload's version, and that includes a change to what it takes from `problems` or `book_problems`.
+Stages and baselines may be added without that, since results are compared by their names.
+
+A quick run leaves out the stages whose figure is an error or a size, and not a time.
 
 The operations of a stage are the additions, multiplications, divisions and roots of its formulas in
 ``include/hpvar``, counted by reading them. Drawing random numbers is left out.

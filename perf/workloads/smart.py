@@ -9,6 +9,7 @@ import hpvar as hv
 from hpvar._compute.backends.base import Backend
 
 from ..baselines import autocall
+from . import smart_errors
 
 _VOL, _RATE, _DAYS = 0.15, 0.02, 10
 
@@ -45,6 +46,8 @@ def _stages(quick: bool) -> Iterator[hv.BenchStage]:
         precision="float64",
         reference_items=trials // 8,
     )
+    if not quick:
+        yield from smart_errors.stages()
 
 
 WORKLOAD = hv.BenchWorkload(
@@ -52,5 +55,7 @@ WORKLOAD = hv.BenchWorkload(
     1,
     _stages,
     "After Dash and Zhang: the 99% VaR of an autocallable from 20 calls to its pricer, over "
-    "1,048,576 scenarios (quick: 262,144). It is checked by repricing at the exact quantile.",
+    "1,048,576 scenarios (quick: 262,144). It is checked by repricing at the exact quantile. "
+    "The full run adds the errors against full revaluation, over ten years of moves of an "
+    "index and on a knock-out basket. Their times leave out the pricers.",
 )

@@ -17,8 +17,8 @@ from hpvar._compute.backends.base import Backend
 
 from ..baselines import delta_gamma as baseline
 from ..baselines import vsl
-from . import implied, options
-from .delta_gamma import Problem, mkl, moments_of, var_of
+from . import books, implied
+from .delta_gamma import DenseProblem, mkl, moments_of, var_of
 
 Races = Iterator[list[Case]]
 _GENERATORS = {"MRG32k3a": vsl.MRG32K3A, "Mersenne Twister": vsl.MERSENNE_TWISTER}
@@ -35,15 +35,14 @@ def _case(stage: hv.BenchStage, runner: str, backend: Backend, **fields: Any) ->
     return replace(stage._case(runner, partial(stage.run, backend), stage.items), **fields)
 
 
-def _simulation(problem: Problem, trials: int, name: str = "delta-gamma") -> hv.BenchStage:
-    check = problem.check(trials)
-    return hv.BenchStage(name, problem.simulate, *check, items=trials, unit="trials", answer=var_of)
+def _simulation(problem: DenseProblem, trials: int, name: str = "delta-gamma") -> hv.BenchStage:
+    return replace(problem.stage(name, problem.simulate, trials), answer=var_of)
 
 
 def _drawn(
     stage: str,
     runner: str,
-    problem: Problem,
+    problem: DenseProblem,
     trials: int,
     run: Callable[[int], FloatArray],
     **fields: Any,
@@ -60,7 +59,7 @@ def _cpu_and_gpu(quick: bool, backends: Backends) -> Races:
     trials = 2**17 if quick else 750_000
     both = {name: backends.get(name) for name in ("cpu", "cuda")}
     for factors in (10, 50, 250) if quick else (10, 100, 1000, 4000):
-        problem = Problem(factors)
+        problem = DenseProblem(factors)
         simulation = _simulation(problem, trials, "simulate")
         for stage in (
             simulation,
@@ -71,9 +70,9 @@ def _cpu_and_gpu(quick: bool, backends: Backends) -> Races:
 
 
 def _kernels(quick: bool) -> Iterator[hv.BenchStage]:
-    yield _simulation(*((Problem(300), 2**18) if quick else (Problem(1000), 750_000)))
-    yield options.full_revaluation(*((50, 2**15) if quick else (503, 2**17)))
-    yield implied.paths(2**15 if quick else 2**20)
+    yield _simulation(*((DenseProblem(300), 2**18) if quick else (DenseProblem(1000), 750_000)))
+    yield books.full_revaluation(*((50, 2**15) if quick else (503, 2**17)))
+    yield implied.euler_paths(2**15 if quick else 2**20)
 
 
 def _threads(quick: bool, backends: Backends) -> Races:
@@ -99,7 +98,7 @@ def _precision(quick: bool, backends: Backends) -> Races:
 
 
 def _pinning(quick: bool, backends: Backends) -> Races:
-    problem, trials = (Problem(300), 2**18) if quick else (Problem(4000), 750_000)
+    problem, trials = (DenseProblem(300), 2**18) if quick else (DenseProblem(4000), 750_000)
     stage, cpu = _simulation(problem, trials, "hpvar's simulation"), _cpu(backends)
     pins = threads.placement(cpu._host_threads(), pin=True)[0] >= 0
     unable = "" if pins else "it takes two threads or more, on Linux, without OMP_PROC_BIND"
@@ -127,7 +126,7 @@ def _pinning(quick: bool, backends: Backends) -> Races:
 
 
 def _libraries(quick: bool, backends: Backends) -> Races:
-    def case(problem: Problem, runner: str, lapack: str, skipped: str) -> Case:
+    def case(problem: DenseProblem, runner: str, lapack: str, skipped: str) -> Case:
         def run(_: int) -> Any:
             return problem.prepare(_cpu(backends), lapack)
 
@@ -137,7 +136,7 @@ def _libraries(quick: bool, backends: Backends) -> Races:
         )
 
     other = "OpenBLAS (SciPy's)" if "openblas" in scipy_blas() else "SciPy's LAPACK"
-    for problem in map(Problem, (100, 300, 700) if quick else (500, 1000, 2000, 4000)):
+    for problem in map(DenseProblem, (100, 300, 700) if quick else (500, 1000, 2000, 4000)):
         yield [
             case(problem, "MKL", "mkl", missing("mkl")),
             case(problem, other, "scipy", ""),
@@ -145,7 +144,7 @@ def _libraries(quick: bool, backends: Backends) -> Races:
 
 
 def _generators(quick: bool, backends: Backends) -> Races:
-    problem, cpu = Problem(30 if quick else 100), _cpu(backends)
+    problem, cpu = DenseProblem(30 if quick else 100), _cpu(backends)
 
     form = problem.eigenform
 
@@ -168,7 +167,7 @@ def _generators(quick: bool, backends: Backends) -> Races:
 
 
 def _normals(quick: bool, backends: Backends) -> Races:
-    problem, trials = (Problem(100), 2**16) if quick else (Problem(1000), 2**18)
+    problem, trials = (DenseProblem(100), 2**16) if quick else (DenseProblem(1000), 2**18)
     methods = {"MKL, inverse normal": vsl.INVERSE_NORMAL, "MKL, Box–Muller": vsl.BOX_MULLER}
 
     form = problem.eigenform

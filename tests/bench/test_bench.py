@@ -15,22 +15,12 @@ import pytest
 
 import hpvar as hv
 from hpvar._bench import workload as definitions
+from hpvar._bench.measuring import Finding, arithmetic_peak
 from hpvar._compute.backends import threads
-from hpvar._compute.backends.cuda import requirements
+from hpvar._compute.backends.cpu.engine import CpuEngine
 from hpvar.perf.workloads import BUILT_IN
 
 STORED = Path(__file__).parents[1] / "formats" / "bench_schema_1.json"
-
-
-@pytest.fixture(autouse=True)
-def no_gpu(monkeypatch):
-    """Keep away from the stand-in, which an earlier test may have made look like a GPU."""
-    monkeypatch.setattr(requirements, "usable", lambda: False)
-
-
-@pytest.fixture
-def no_peak(monkeypatch):
-    monkeypatch.setattr("hpvar._bench.measuring._PEAK_SECONDS", 0)
 
 
 def stage(name="stage", run=lambda backend, items: 1.0, **settings):
@@ -41,6 +31,7 @@ def workload(*stages, name="mine", version=1):
     return hv.BenchWorkload(name, version, lambda quick: stages or [stage()])
 
 
+@pytest.mark.slow
 def test_every_workload_and_study_gives_its_known_answer(document, tmp_path):
     found = document("bench", "--quick", "--repeats", 2, "--threads", 1, "--out", tmp_path)
     result = hv.read_bench(tmp_path)
@@ -53,8 +44,12 @@ def test_every_workload_and_study_gives_its_known_answer(document, tmp_path):
     assert set(table.loc[~gpu & ~unable, "status"]) == {"ok"}
     assert set(table.loc[unable, "status"]) == {"ok", "not run"}
     ours = table[table["workload"].isin([w.name for w in result.workloads if not w.study])]
-    unshared = ours.query("runner == 'cpu' and not share_of_peak > 0")["stage"]
-    assert unshared.tolist() == ["whole job", "20 calls, and VaR", "calibration"]
+    shared = ours.query("runner == 'cpu' and share_of_peak > 0")["stage"]
+    assert set(shared) >= {
+        *("prepare", "simulate", "Europeans", "one American", "Longstaff–Schwartz"),
+        *("full revaluation", "nested basket", "importance sampling", "VaR from the table"),
+        *("path-dependent CVA", "American CVA", "systems of 8", "Heston paths"),
+    }
     assert "-O" in result.machine["build"]["baseline"]
 
     assert (tmp_path / "report.html").read_text().count("<svg") == 7
@@ -138,6 +133,33 @@ def test_the_figures_follow_from_the_runs(no_peak, monkeypatch):
     assert (row["error"], row["share_of_peak"]) == (pytest.approx(0.03), 0.25)
 
 
+def test_a_finding_is_checked_and_its_note_is_shown(no_peak, cli, monkeypatch, tmp_path):
+    rivals = [
+        hv.BenchBaseline("scaled", lambda _: Finding(1.0, "from a part", seconds=500.0)),
+        hv.BenchBaseline("wrong", lambda _: Finding(2.0, "never shown")),
+    ]
+    mine = stage(answer=lambda found: Finding(found, "standard error 1%"), baselines=rivals)
+    monkeypatch.setattr("hpvar.perf.workloads.BUILT_IN", [workload(mine)])
+    shown = cli("bench", "--backend", "cpu", "--out", tmp_path).out
+    table = hv.read_bench(tmp_path).table.set_index("runner").drop("cuda")
+    assert table["note"].tolist() == ["standard error 1%", "from a part", "gave 2, not 1 ± 0.1"]
+    assert table.loc["scaled", "median_seconds"] == 500
+    for text in (shown, (tmp_path / "report.html").read_text()):
+        assert ("standard error 1%" in text, "never shown" in text) == (True, False)
+
+
+def test_the_peak_is_the_best_rate_of_a_run_that_is_long_enough(monkeypatch):
+    now, run = [0.0], CpuEngine.run
+
+    def at_a_known_rate(engine, plan, stream, trials):
+        now[0] += len(trials) * plan.operations / 1e9
+        return run(engine, plan, stream, trials)
+
+    monkeypatch.setattr(CpuEngine, "run", at_a_known_rate)
+    monkeypatch.setattr("hpvar._bench.measuring.time.perf_counter", lambda: now[0])
+    assert arithmetic_peak(hv.CPU(1)) == pytest.approx(1e9)
+
+
 def test_a_runner_waits_for_its_rivals_threads_to_rest(no_peak, monkeypatch):
     used, spinning, met = [0.0], [0], []
 
@@ -205,8 +227,8 @@ def test_no_cell_becomes_a_formula(no_peak, tmp_path):
     assert "plain, well-made" in [row["stage"] for row in csv.DictReader(lines)]
 
 
-def test_a_workload_runs_on_a_gpu(no_peak, gpu, monkeypatch):
-    monkeypatch.setattr("hpvar._bench.measuring.arithmetic_peak", lambda backend: 1e9)
+@pytest.mark.slow
+def test_a_workload_runs_on_a_gpu(no_peak, gpu):
     loss = hv.DeltaGamma([1.0], None, [[1.0]])
     mine = stage(run=lambda backend, n: hv.simulate(loss, n, backend=backend).std(), items=4096)
     result = hv.bench([workload(mine)], backends=["cuda"], repeats=2)

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 
 import hpvar as hv
-from hpvar.perf import xva as study
+from hpvar.perf.workloads import xva as study
 
 MARKET = hv.Market({"A": 100.0}, 0.3, 0.04, 0.01)
 CALL, FORWARD = hv.European("A", "call", 100, 2.0), hv.Forward("A", 104, 2.0)

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import hpvar as hv
 from hpvar._risk.valuations.smart import interpolators, phases
 from hpvar._risk.valuations.smart.cauchy import Cauchy
-from hpvar.perf import smart as study
+from hpvar.perf.workloads import smart_errors as study
 from markers import slow
 
 MARKET = hv.Market({"A": 100.0}, 0.3, 0.02)
@@ -265,8 +265,8 @@ def test_a_simulated_instrument():
 def test_the_papers_deals_in_2018(data, monkeypatch, budget, with_vol, reach):
     monkeypatch.setenv("HPVAR_TEST_DATA", str(data))
     year = study._period(study._history()[1][pd.Timestamp("2017-12-29") :])
-    misses = study._misses([year], hv.Smart(budget, 0), with_vol)
-    assert np.max(list(misses.values())) < reach
+    smart, full = (study._figures([year], way, with_vol) for way in (hv.Smart(budget, 0), "full"))
+    assert max(np.abs(smart[name] / full[name] - 1).max() for name in full) < reach
 
 
 def test_edge_cases():

@@ -1,0 +1,124 @@
+"""Full revaluation and nested simulation of option books, against chunked NumPy."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+import hpvar as hv
+from hpvar._base.typing import FloatArray
+from hpvar._bench.measuring import Finding
+from hpvar._compute.backends.base import Backend
+
+from .. import book_problems
+from ..baselines import books
+from ..problems import data_file
+
+_RATE, _DAYS, _CONFIDENCE = 0.025, 10, 0.99
+_PILOT_TRIALS = 2**14
+
+
+def _loss(book: hv.Book, prices: pd.DataFrame) -> hv.BookLoss:
+    return hv.BookLoss(book, hv.Market.from_prices(prices, _RATE), _DAYS)
+
+
+def _arrays(book: hv.Book, prices: pd.DataFrame) -> tuple[books.BookArrays, FloatArray, FloatArray]:
+    """Return the book, today's prices and the daily log returns, as the baseline takes them."""
+    table = prices.to_numpy()
+    return books.arrays(book, list(prices.columns)), table[-1], np.diff(np.log(table), axis=0)
+
+
+def full_revaluation(assets: int, trials: int) -> hv.BenchStage:
+    """Return the stage that revalues a book, checked by the mean and the deviation of its loss."""
+    mixed, prices = book_problems.option_book(assets)
+    book = hv.Book(  # options bought dear, so that the mean is far from zero
+        (abs(n), replace(each, vol=0.6)) if isinstance(each, hv.European) else (n, each)
+        for n, each in mixed
+    )
+    arrays, loss = _arrays(book, prices), _loss(book, prices)
+    shared = 2 * loss._model(1).panels.size + 39 * assets  # to correlate the moves, and apply them
+    theirs = partial(books.full_revaluation, *arrays, _RATE, _DAYS)
+    return hv.BenchStage(
+        "full revaluation",
+        lambda backend, count: hv.simulate(loss, count, backend=backend),
+        exact := books.moments(*arrays, _RATE, _DAYS),
+        4.5 * exact[1] / math.sqrt(trials),
+        items=trials,
+        unit="scenarios",
+        sampled=True,
+        answer=lambda losses: [losses.mean(), losses.std()],
+        operations={"float32": shared + 4 * 61 * assets, "float64": shared + 4 * 130 * assets},
+        reference_items=trials // 32,
+        baselines=[hv.BenchBaseline("NumPy", theirs, items=trials // 8)],
+    )
+
+
+def _var(name: str, book: hv.Book, prices: pd.DataFrame, trials: int) -> hv.BenchStage:
+    """Return the stage that goes from the prices to VaR, checked by importance sampling."""
+
+    def run(backend: Backend, count: int) -> Finding:
+        result = hv.var(_loss(book, prices), _CONFIDENCE, trials=count, backend=backend)
+        return _with_error(result.var, result.var_error)
+
+    loss = _loss(book, prices)
+    known, plain = (hv.var(loss, _CONFIDENCE, m, _PILOT_TRIALS) for m in ("importance", "random"))
+    error = math.hypot(known.var_error, plain.var_error * math.sqrt(_PILOT_TRIALS / trials))
+    return hv.BenchStage(
+        name, run, known.var, 5 * error, items=trials, unit="scenarios", on_host=True
+    )
+
+
+def _with_error(var: float, error: float) -> Finding:
+    return Finding(var, f"standard error {error / var:.1%}")
+
+
+def _var_of(simulate: Callable[[int], FloatArray], trials: int) -> Finding:
+    """Select the VaR of independent losses, between the quantiles that are two errors away."""
+    step = 2 * math.sqrt(_CONFIDENCE * (1 - _CONFIDENCE) / trials)
+    low, var, high = np.quantile(simulate(trials), _CONFIDENCE + np.array([-step, 0, step]))
+    return _with_error(var, (high - low) / 4)
+
+
+def _whole_jobs(quick: bool) -> Iterator[hv.BenchStage]:
+    """Take the real book if its folder is named, and otherwise a made-up one of its shape."""
+    assets, trials = (10, 2**13) if quick else (503, 2**16)
+    if not quick and (folder := data_file(".")):
+        kind, book = "real book", hv.read_book(folder / "books" / "sp500_options.csv")
+        prices = hv.read_prices(folder / "prices" / "sp500_wide_2018_joined.csv")
+        prices = prices[list(book.underlyings)]
+    else:
+        kind, (book, prices) = "made-up book", book_problems.option_book(assets)
+    theirs = partial(books.full_revaluation, *_arrays(book, prices), _RATE, _DAYS)
+    rival = hv.BenchBaseline("NumPy", partial(_var_of, theirs))
+    yield replace(_var(f"{kind}, VaR", book, prices, trials), baselines=[rival])
+    larger = hv.Book(book_problems.repeated(book, 10))
+    yield _var(f"{kind}, ten times the positions", larger, prices, trials)
+    yield _var(f"{kind}, ten times the scenarios", book, prices, 10 * trials)
+
+
+def _nested(paths: int) -> hv.BenchStage:
+    loss = book_problems.nested_basket(paths)
+    theirs = partial(books.nested, book_problems.BASKET, book_problems.BASKET_VALUE, inner=paths)
+    return hv.BenchStage(
+        "nested basket",
+        lambda backend, outer: hv.simulate(loss, outer, backend=backend),
+        book_problems.BASKET_VAR,
+        25 / math.sqrt(paths),
+        items=paths,
+        unit="scenarios",
+        sampled=True,
+        answer=lambda losses: np.quantile(losses, 0.95),
+        operations=62 * paths,
+        reference_items=2**7,
+        baselines=[hv.BenchBaseline("NumPy, every path", theirs)],
+    )
+
+
+def stages(quick: bool) -> Iterator[hv.BenchStage]:
+    """Yield the stages that revalue a book."""
+    yield full_revaluation(*((50, 2**15) if quick else (503, 2**16)))
+    yield from _whole_jobs(quick)
+    yield _nested(2**10 if quick else 2**12)
