@@ -10,9 +10,9 @@ import hpvar as hv
 from hpvar._finance.conventions import Right
 from hpvar._finance.instruments.base import Instrument
 
-from .baselines.books import Basket
+from .baselines.books import BasketMarket
 
-BASKET = Basket(assets=5, vol=0.25, correlation=0.5, rate=0.04, horizon=0.0833)
+BASKET = BasketMarket(assets=5, vol=0.25, correlation=0.5, rate=0.04, horizon=0.0833)
 BASKET_VALUE, BASKET_VAR = 8.929115, 4.683807  # in closed form; the VaR is at 95%
 # By confidence: the assets are independent, so this is a tenfold convolution of the loss on one.
 SHORT_OPTIONS_VAR = {0.99: 203.6912, 0.999: 284.9876}

@@ -92,7 +92,7 @@ def _converter(member: Member, precision: Precision) -> _Converter | None:
         _check_names(kind, value)
         table = np.zeros(len(next(iter(value.values()))), wanted)
         for name, column in value.items():
-            table[name] = _checked(column, wanted[name])
+            table[name] = _checked(column, table[name].dtype)
         return place(table)
 
     if member.is_pointer:

@@ -97,7 +97,7 @@ def moments(
     return float(terms[0].sum()), math.sqrt(sum(parts[1:]))
 
 
-class Basket(NamedTuple):
+class BasketMarket(NamedTuple):
     """A one-year call at the money, on the geometric mean of like assets at 100."""
 
     assets: int
@@ -107,7 +107,7 @@ class Basket(NamedTuple):
     horizon: float
 
 
-def nested(basket: Basket, today: float, outer: int, inner: int) -> FloatArray:
+def nested(basket: BasketMarket, today: float, outer: int, inner: int) -> FloatArray:
     """Return the losses from pseudo-random inner paths of every asset, in float32."""
     n, rng, left = basket.assets, np.random.default_rng(0), 1 - basket.horizon
     root = np.linalg.cholesky(np.where(np.eye(n), 1.0, basket.correlation))

@@ -46,7 +46,7 @@ class Motion:
 
     @classmethod
     def forward(cls, times: FloatArray) -> Self:
-        """MotionStep from each date to the next. Times ascend, and only zeros may repeat."""
+        """Step from each date to the next. Times ascend, and only zeros may repeat."""
         steps, point = [], 0
         for date, gap in enumerate(np.diff(times, prepend=0.0)):
             if gap > 0:

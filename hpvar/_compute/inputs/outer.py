@@ -300,11 +300,11 @@ class OuterPlan(TrialPlan):
         """Return the fields of its struct."""
         watches: dict[Any, int] = {key: place for place, key in enumerate(self._barriers)}
         tables: dict[str, list[Fields]] = {name.lower(): [] for name in DECLARED.enums["Rule"]}
-        heads = []  # for each holding, what all of its turns share
+        firsts = []  # each holding's first turn
         for h, holding in enumerate(self.holdings):
             quantity, rule, assets = holding
             table, state = tables[rule.table], self.states.get(h, -1) + 1
-            heads.append((CONSTANTS[rule.table.upper()], len(table), state, quantity))
+            firsts.append(_Turn(CONSTANTS[rule.table.upper()], len(table), state, quantity, 0))
             table.append(rule.fields(assets, watches.get(_barrier(holding), 0)))
         lengths, shares, is_visit, turns = zip(*self._steps, strict=True)
         return dict(
@@ -321,7 +321,7 @@ class OuterPlan(TrialPlan):
                 "is_visit": is_visit,
                 "turn_count": [*map(len, turns)],
             },
-            turns=columns([_Turn(*heads[h], date) for step in turns for h, date in step]),
+            turns=columns([firsts[h]._replace(date=date) for step in turns for h, date in step]),
             states=[{"mark": mark, "alive": alive} for mark, alive in self._starts],
             watches=[{"asset": a, "scale": scale} for (a, _), scale in self._barriers.items()],
         )

@@ -87,7 +87,7 @@ def derivatives(
     resources.require_memory(8 * _COPIES * assets**2, job, "use fewer assets")
     plan = product.plan(state, bridge=False)
     stream = plan.stream(pricer.generator, pricer.seed, pricer.paths)
-    sizes, estimator = stream.replicate_sizes(pricer.paths), _Estimator(settings, plan, state)
+    sizes, estimator = stream.replicate_sizes(pricer.paths), _WeightedPaths(settings, plan, state)
     sums = np.zeros((len(sizes), 1 + assets + assets**2))
     # Both are powers of two, so a chunk holds whole replicates or lies inside one.
     size, chunk = stream.replicate_size, 1 << (_NORMALS_AT_ONCE // assets).bit_length() - 1
@@ -106,7 +106,7 @@ def derivatives(
     return paid_at_expiry(means[0], means[1 : 1 + assets], gamma, years, state)
 
 
-class _Estimator:
+class _WeightedPaths:
     """Turns normals into sums of the payoff, its delta and its gamma, as `Derivatives` has them."""
 
     def __init__(self, settings: Malliavin, plan: PathPlan, state: MarketState) -> None:

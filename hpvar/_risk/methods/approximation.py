@@ -32,7 +32,7 @@ _DECAY = 0.75
 _WINDOW = 0.35  # of the gain, on each side, in which losses are counted for their density
 
 
-class _Moments:
+class _RunningMoments:
     """The running means and covariances of a few numbers."""
 
     def __init__(self, size: int) -> None:
@@ -66,7 +66,11 @@ class _Recursion:
         self._low = found[0] - 5 * self._gain * (rank - far < 0)
         self._high = found[4] + 5 * self._gain * (rank + far >= size)
         self._xi, self._steps = found[2], _PILOT_BATCHES
-        self._figures, self._noise, self._nearby = np.zeros((len(parts), 2)), _Moments(3), 0.0
+        self._figures, self._noise, self._nearby = (
+            np.zeros((len(parts), 2)),
+            _RunningMoments(3),
+            0.0,
+        )
 
     def step(self, sample: Sample, size: int) -> None:
         found = [
@@ -136,7 +140,7 @@ class StochasticApproximation(Method):
     def _probabilities(self, job: Job, thresholds: list[float]) -> Estimate[TailProbability]:
         """Return running means, which are what the recursion for a probability comes to."""
         size = self._batch(job)
-        stop, moments = job.trials // size * size, [_Moments(3) for _ in thresholds]
+        stop, moments = job.trials // size * size, [_RunningMoments(3) for _ in thresholds]
         with job.backend._open(Demand(size, job.loss._cost), job.timings) as engine:
             prepared = job.prepare()
             with job.timings.stage("simulate"):

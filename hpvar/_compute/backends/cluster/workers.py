@@ -30,7 +30,7 @@ _PARTS_PER_SLOT = 4  # so that a slow or a lost worker delays little
 _POLL = 0.5  # seconds
 
 
-class _Outcome(NamedTuple):
+class _Reply(NamedTuple):
     """What a part returned or raised, and who ran it on what."""
 
     value: Any
@@ -55,7 +55,7 @@ class _Parcel:
     work: int
     version: str = __version__
 
-    def run(self, part: range) -> _Outcome:
+    def run(self, part: range) -> _Reply:
         value, error, engine = None, None, ""
         with collected() as warnings:
             try:
@@ -70,7 +70,7 @@ class _Parcel:
                 engine = f"{opened.name} {facts.get('isa', facts.get('device', ''))}".strip()
             except (Exception, SystemExit) as raised:
                 error = _portable(raised)
-        return _Outcome(value, error, warnings, distributed.get_worker().address, engine)
+        return _Reply(value, error, warnings, distributed.get_worker().address, engine)
 
 
 def _portable(error: BaseException) -> BaseException:
@@ -192,7 +192,7 @@ class Workers:
 
     def _value(self, future: Any) -> Any:
         with _explained():
-            outcome: _Outcome = future.result()
+            outcome: _Reply = future.result()
         for message in outcome.warnings:
             if message not in self._warned:
                 self._warned.add(message)

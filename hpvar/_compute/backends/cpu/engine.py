@@ -121,7 +121,7 @@ class CpuEngine(Engine):
         count, tile = len(self._cpus), min(stream.replicate_size, _TILE)
         kept, spare = (self._scratch(count, size) for size in plan.rows(plan.motion.points))
         sums = np.empty((len(scenarios.rate), -(-paths // tile)))
-        source, packed, starts = map(self._pack, (stream, plan, scenarios))
+        source, packed, starts = self._pack(stream), self._pack(plan), self._pack(scenarios)
         job = (self._isa, self._cpus, source, paths, tile, packed, starts, kept, spare)
         first = count * _FIRST_BATCH // (tile * plan.cost)
         for batch in batches(range(sums.size), count, first):
@@ -131,7 +131,7 @@ class CpuEngine(Engine):
     def node_sums(self, plan: NodePlan, nodes: NodeStates) -> FloatArray:
         """Sum the discounted cash of the inner paths of whole runs of nodes."""
         out, cpus = np.empty(len(nodes.marks)), self._cpus[: len(nodes.wanted)]
-        source, packed, states = map(self._pack, (plan.stream, plan, nodes))
+        source, packed, states = self._pack(plan.stream), self._pack(plan), self._pack(nodes)
         job = self._isa, cpus, source, packed, states, self._scratch(len(cpus), plan.rows)
         for batch in self._batches(plan.stream, range(len(out)), plan.cost):
             nested.node_sums(*job, batch.start, out[batch.start : batch.stop])

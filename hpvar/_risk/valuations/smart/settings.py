@@ -72,7 +72,8 @@ class Smart(Repricing):
             checks.instance("scouts", self.scouts, Scenarios, "hv.Scenarios")
 
     def _valuation(self, book: Book, market: Market, ageing: float) -> SmartValuation:
-        paper, names = self.strategy == "paper", (self.interpolator,)
+        paper = self.strategy == "paper"
+        names: tuple[str, ...] = (self.interpolator,)
         if self.interpolator == "auto":
             names = ("cauchy",) if paper else interpolators.NAMES
         dimensions = 1 if paper else self.dimensions
