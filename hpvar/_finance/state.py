@@ -89,11 +89,9 @@ class MarketState:
     def _at(self, levels: Mapping[Factor, FloatArray], size: int, elapsed: float) -> Self:
         """Return `size` markets in which some factors have these levels, and the rest today's."""
         columns = [levels.get(factor, today) for factor, today in self.levels.items()]
-        prices, vols, rate = (
-            columns[: len(self.assets)],
-            columns[len(self.assets) : -1],
-            columns[-1],
-        )
+        prices = columns[: len(self.assets)]
+        vols = columns[len(self.assets) : -1]
+        rate = columns[-1]
         spot, vol = _table(prices, size), _table(vols, max(map(np.size, vols)))
         return replace(self, spot=spot, vol=vol, rate=np.atleast_1d(rate), elapsed=elapsed)
 

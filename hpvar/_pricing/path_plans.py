@@ -66,10 +66,8 @@ def loadings(correlation: FloatArray) -> FloatArray:
 
 def scenarios(plan: PathPlan, state: MarketState) -> PathScenarios:
     """Return the scenarios of a state, under the risk-neutral measure."""
-    vol, rate = (
-        np.broadcast_to(state.vol, state.spot.shape),
-        np.broadcast_to(state.rate, len(state)),
-    )
+    vol = np.broadcast_to(state.vol, state.spot.shape)
+    rate = np.broadcast_to(state.rate, len(state))
     exponents = np.zeros_like(plan.weights) if plan.exponents is None else plan.exponents
     geometric = np.exp(np.log(state.spot) @ exponents)
     drift = np.broadcast_to(state.drift, state.spot.shape)

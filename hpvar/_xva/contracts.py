@@ -151,10 +151,8 @@ class BarrierContract(Contract):
 
     def value(self, engine: Engine, nodes: Nodes, inner: InnerPaths) -> FloatArray:
         """Value what is paid later."""
-        touched, state = (
-            type(self.product)(replace(self.product.instrument, breached=True)),
-            self._at(nodes),
-        )
+        touched = type(self.product)(replace(self.product.instrument, breached=True))
+        state = self._at(nodes)
         return np.where(nodes.alive, *(priced(p, state, engine) for p in (self.product, touched)))
 
 

@@ -246,10 +246,8 @@ class NettingSet:
         self, engine: Engine, plan: OuterPlan, stops: list[Visit], paths: range
     ) -> tuple[FloatArray, FloatArray]:
         """Return the claims and the cash of each date, as ``[date, path]``, from every visit."""
-        claims, cash = (
-            np.array([stop.claims for stop in stops]),
-            np.array([stop.cash for stop in stops]),
-        )
+        claims = np.array([stop.claims for stop in stops])
+        cash = np.array([stop.cash for stop in stops])
         for (name, quantity, _, assets), contract in self._settled_by_formula:
             for i in np.flatnonzero(plan.visited == contract.end):
                 with naming(name):

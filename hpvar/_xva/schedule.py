@@ -42,10 +42,8 @@ def _spaced(count: int, expiries: list[float], knots: list[float]) -> FloatArray
     found, end = np.empty(0), np.inf
     for expiry in reversed(expiries):
         if expiry < end / 2:
-            found, end = (
-                np.append(found[found > expiry], np.linspace(0, expiry, count + 1)[1:]),
-                expiry,
-            )
+            found = np.append(found[found > expiry], np.linspace(0, expiry, count + 1)[1:])
+            end = expiry
     return np.unique(
         on_clock([*found, *(knot for knot in knots if _SHORTEST < knot < expiries[-1])])
     )

@@ -83,10 +83,8 @@ def _continuation(
 ) -> FloatArray:
     """Run Longstaff and Schwartz's method at each node, backwards over a Brownian bridge."""
     dt, root, count = 1 / len(problem.inner), problem.root.astype(np.float32), nodes.shape[1]
-    motion, powers = (
-        np.zeros((3, count * inner), np.float32),
-        np.empty((count, 4, inner), np.float32),
-    )
+    motion = np.zeros((3, count * inner), np.float32)
+    powers = np.empty((count, 4, inner), np.float32)
     cash = np.zeros((count, inner), dtype=np.float32)
     for k in range(dates, 0, -1):
         carry = k / (k + 1) * (k < dates)

@@ -54,11 +54,9 @@ def random_stream(mkl: Mkl, generator: int, *seeds: int) -> AbstractContextManag
 
 def draw(mkl: Mkl, stream: ctypes.c_void_p, method: int, out: Floats) -> None:
     """Fill an array with the stream's next normals."""
-    pointer, mean, deviation = (
-        ctypes.c_void_p(out.ctypes.data),
-        ctypes.c_float(0),
-        ctypes.c_float(1),
-    )
+    pointer = ctypes.c_void_p(out.ctypes.data)
+    mean = ctypes.c_float(0)
+    deviation = ctypes.c_float(1)
     _check(mkl.library.vsRngGaussian(method, stream, out.size, pointer, mean, deviation))
 
 

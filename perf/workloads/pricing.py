@@ -66,10 +66,8 @@ def _put_values(
 ) -> FloatArray:
     """Go from the scenarios to the values of the American put, checks included."""
     market = hv.Market({"A": _STRIKE}, _VOL, _RATE, _DIVIDEND)
-    put, scenarios = (
-        hv.American("A", "put", _STRIKE, 1.0),
-        hv.Scenarios({"A": spot}, {"A": vol}, rate),
-    )
+    put = hv.American("A", "put", _STRIKE, 1.0)
+    scenarios = hv.Scenarios({"A": spot}, {"A": vol}, rate)
     return hv.price(put, market, pricer, scenarios=scenarios, backend="cpu").value
 
 

@@ -140,10 +140,8 @@ class NodePlan:
         self, start: PathScenarios, centre: FloatArray, draws: Callable[[int], FloatArray]
     ) -> FloatArray:
         plan, later = self.paths, math.inf
-        motion, cash = (
-            np.zeros((len(self.inner), RUN, plan.factors)),
-            np.zeros((len(self.inner), RUN)),
-        )
+        motion = np.zeros((len(self.inner), RUN, plan.factors))
+        cash = np.zeros((len(self.inner), RUN))
         for date, time in reversed([*enumerate(plan.times)]):
             z = draws(date).reshape(RUN, -1, plan.factors).swapaxes(0, 1)[self.inner.start :]
             motion = time / later * motion + math.sqrt(time * (1 - time / later)) * z

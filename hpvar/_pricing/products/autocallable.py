@@ -60,10 +60,8 @@ class AutocallableProduct(FixedOnDates):
             for dates in (note.dates, note.knock_in_dates)
         )
         dates = np.union1d(paying, watched)
-        pays, call = (
-            np.isin(dates, paying),
-            _NEVER if note.call_barrier is None else note.call_barrier,
-        )
+        pays = np.isin(dates, paying)
+        call = _NEVER if note.call_barrier is None else note.call_barrier
         terms = np.column_stack(
             [
                 note.coupon * pays,

@@ -66,11 +66,9 @@ class _Recursion:
         self._low = found[0] - 5 * self._gain * (rank - far < 0)
         self._high = found[4] + 5 * self._gain * (rank + far >= size)
         self._xi, self._steps = found[2], _PILOT_BATCHES
-        self._figures, self._noise, self._nearby = (
-            np.zeros((len(parts), 2)),
-            _RunningMoments(3),
-            0.0,
-        )
+        self._figures = np.zeros((len(parts), 2))
+        self._noise = _RunningMoments(3)
+        self._nearby = 0.0
 
     def step(self, sample: Sample, size: int) -> None:
         found = [

@@ -172,10 +172,8 @@ class BookValuation(Valuation):
 
     def slopes(self, engine: Engine, steps: FloatArray) -> FloatArray:
         """Return the slope of the loss in each factor, between its step down and its step up."""
-        change, both = (
-            np.zeros(len(steps)),
-            Moves.of(self.factors, np.column_stack([steps, -steps])),
-        )
+        change = np.zeros(len(steps))
+        both = Moves.of(self.factors, np.column_stack([steps, -steps]))
         if self.formulas:
             assets, plan = self.formulas.grouped(self.formulas.plan.asset)
             change[assets] = engine.revalue(plan, both.matrix) @ [1.0, -1.0]

@@ -81,10 +81,8 @@ class CpuEngine(Engine):
         cost, precision = plan.cost, plan.precision or self.precision
         out, cpus = np.empty((plan.width, len(trials))), self._useful(len(trials) * cost)
         run = partial(simulation.trials, self._isa, cpus, self._pack(stream))
-        packed, scratch = (
-            self._packed_plan(plan, precision),
-            self._scratch(len(cpus), plan.rows, precision),
-        )
+        packed = self._packed_plan(plan, precision)
+        scratch = self._scratch(len(cpus), plan.rows, precision)
         for batch in self._batches(stream, trials, cost):
             own = rows(batch, trials)
             moves = None if given is None else given[:, own]

@@ -97,10 +97,8 @@ class Fitting:
         def figures(ordered: FloatArray) -> Iterator[tuple[float, float]]:
             for level in levels:
                 # Other scenarios than these will fall between the scouts.
-                at, reach = (
-                    tail.rank(count, level),
-                    0 if self._pilot.final else tail.reach(count, level),
-                )
+                at = tail.rank(count, level)
+                reach = 0 if self._pilot.final else tail.reach(count, level)
                 near = ordered[max(at - reach, 0) : at + reach + 1]
                 yield float(near.mean()), tail.of_sorted(ordered, level)[1]
 

@@ -34,10 +34,8 @@ class Scouting:
         self.box, self.reduction, self._names, self._engine = box, reduction, names, engine
         self.moves, self._final = moves.matrix.T, final
         self.places = reduction.coordinates(self.moves)
-        self._minor, self._model = (
-            reduction.minor(self.moves),
-            modelled(box.position, moves, engine),
-        )
+        self._minor = reduction.minor(self.moves)
+        self._model = modelled(box.position, moves, engine)
         self._doubts = reduction.doubts(self.moves)
         self.noisy: bool | None = None  # until there is a reason to find out
         self.priced = np.zeros(len(moves), dtype=bool)
@@ -71,11 +69,9 @@ class Scouting:
 
     def scouts(self, bearing: FloatArray) -> Scouts:
         """Return the calls so far as values to fit, with those at one place averaged."""
-        moves, model = (
-            self.box.points,
-            modelled(
-                self.box.position, Moves.of(self.box.factors, self.box.points.T), self._engine
-            ),
+        moves = self.box.points
+        model = modelled(
+            self.box.position, Moves.of(self.box.factors, self.box.points.T), self._engine
         )
         usable = np.abs(model) > 1e-9 * np.abs(self._model).max()
         if (lost := np.abs(self.box.values[~usable])).sum() > 1e-3 * np.ptp(self.box.values):
@@ -91,10 +87,8 @@ class Scouting:
         _, first, which = np.unique(
             np.round(places / _SAME), axis=0, return_index=True, return_inverse=True
         )
-        counts, nearest = (
-            np.bincount(which.ravel()),
-            distances(places[first], self.places).argmin(axis=1),
-        )
+        counts = np.bincount(which.ravel())
+        nearest = distances(places[first], self.places).argmin(axis=1)
         weights = np.clip(bearing[nearest], _LEAST_WEIGHT, 1.0) * np.abs(model[usable][first])
         return Scouts(
             places[first], np.bincount(which.ravel(), values) / counts, weights / weights.max()
