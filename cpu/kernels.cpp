@@ -2,7 +2,7 @@
 #include "simd.h"  // first: philox.h must see its multiply_wide
 
 #include "formulas.h"
-#include "hpvar/book.h"
+#include "hpvar/bridge.h"
 #include "hpvar/nodes.h"
 #include "hpvar/outer.h"
 #include "hpvar/peak.h"
@@ -38,6 +38,7 @@ __attribute__((flatten)) void trials(const Stream& stream, Span span, int64_t co
 template <typename Real>
 TrialKernel<Real> trial_kernel(const char* name) {
     if (!strcmp(name, "book")) return {trials<Real, BookPlan<Real>>};
+    if (!strcmp(name, "bridge")) return {trials<Real, BridgePlan<Real>>};
     if (!strcmp(name, "peak")) return {trials<Real, PeakPlan<Real>>};
     if (!strcmp(name, "twist")) return {trials<Real, TwistPlan<Real>>};
     if (!strcmp(name, "volatility")) return {trials<Real, VolatilityPlan<Real>>};

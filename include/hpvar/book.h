@@ -62,25 +62,17 @@ HPVAR_INLINE void load_drawn(Tile& tile, BookRows<Real, Tile::STRIDE> rows,
     });
 }
 
-// The same, whether they are drawn or given.
-template <typename Real, typename Tile>
-HPVAR_INLINE void load_move(Tile& tile, BookRows<Real, Tile::STRIDE> rows,
-                            const BookPlan<Real>& plan, Columns columns, int factor) {
-    if (plan.factors.count) return load_drawn(tile, rows, plan.factors, factor);
-    const double* const given = columns.given + factor * columns.stride;
-    tile.wanted([=](int i, int64_t column) { rows.move()[i] = given[column]; });
-}
-
-template <typename Real, typename Tile>
+// `load(k)` sets the row `move` to the k-th row of moves.
+template <typename Real, typename Tile, typename Load>
 HPVAR_INLINE void revalue(Tile& tile, BookRows<Real, Tile::STRIDE> rows, const BookPlan<Real>& plan,
-                          Columns columns) {
+                          Columns columns, Load load) {
     Real *const move = rows.move(), *const gain = rows.gain(), *const sum = rows.sum();
     const Real largest = plan.largest_move;
     tile.each([=](int i) { sum[i] = 0; });
     for (int t = 0; t < plan.term_count; ++t) {
         const FormulaTerm<Real> term = plan.terms[t];  // a copy, which no store to a row can change
         if (t == 0 || term.asset != plan.terms[t - 1].asset) {
-            load_move(tile, rows, plan, columns, term.asset);
+            load(term.asset);
             tile.each([=](int i) {
                 move[i] = smaller(larger(move[i], -largest), largest);
                 gain[i] = exponential_less_one(move[i]);
@@ -107,17 +99,28 @@ HPVAR_INLINE void revalue(Tile& tile, BookRows<Real, Tile::STRIDE> rows, const B
     }
 }
 
+// Writes the losses, or with no terms the `count` rows of moves themselves.
+template <typename Real, typename Tile, typename Load>
+HPVAR_INLINE void write_book(Tile& tile, BookRows<Real, Tile::STRIDE> rows,
+                             const BookPlan<Real>& plan, Columns columns, int count, Load load) {
+    if (plan.term_count) return revalue(tile, rows, plan, columns, load);
+    for (int k = 0; k < count; ++k) {
+        load(k);
+        double* const out = columns.out + k * columns.stride;
+        tile.wanted([=](int i, int64_t column) { out[column] = rows.move()[i]; });
+    }
+}
+
 template <typename Real, typename Tile>
 HPVAR_INLINE void run_trials(Tile& tile, Real* scratch, const BookPlan<Real>& plan,
                              Columns columns) {
     const BookRows<Real, Tile::STRIDE> rows{scratch};
     if (plan.factors.count) draw_factors(tile, rows, plan.factors);
-    if (plan.term_count) return revalue(tile, rows, plan, columns);
-    for (int factor = 0; factor < plan.factors.count; ++factor) {
-        load_drawn(tile, rows, plan.factors, factor);
-        double* const out = columns.out + factor * columns.stride;
-        tile.wanted([=](int i, int64_t column) { out[column] = rows.move()[i]; });
-    }
+    write_book(tile, rows, plan, columns, plan.factors.count, [&](int factor) {
+        if (plan.factors.count) return load_drawn(tile, rows, plan.factors, factor);
+        const double* const given = columns.given + factor * columns.stride;
+        tile.wanted([=](int i, int64_t column) { rows.move()[i] = given[column]; });
+    });
 }
 
 }  // namespace hpvar

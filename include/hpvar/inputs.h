@@ -106,6 +106,40 @@ struct BookPlan {
     Real largest_move;  // so that no loss overflows
 };
 
+// ---- The prices on the way to those moves: bridge.h
+
+// The lowest log return so far (a `side` of 1), or the highest (-1).
+template <typename Real>
+struct BridgeExtreme {
+    int asset, stray;     // its place among the bridged assets, and among those that stray
+    Real side, variance;  // over the whole horizon
+};
+
+// log return += pull * (its end - itself) + spread * Student's multiplier * noise
+template <typename Real>
+struct BridgeStep {
+    FactorDistribution<Real> noise, strays;  // either may have a count of 0
+    Real pull, spread, length;
+    int point_count;
+};
+
+// After a step, a row of state is kept as a point. The assets come first, and then the extremes.
+struct BridgePoint {
+    int state, point;
+};
+
+// The book's moves are those of its factors, and then the points.
+template <typename Real>
+struct BridgePlan {
+    BookPlan<Real> book;
+    int book_rows, draw_rows;  // the scratch that the book takes, and that of one step's draws
+    int asset_count, extreme_count, step_count, point_count;
+    const int* assets;  // the factor of each
+    const BridgeExtreme<Real>* extremes;
+    const BridgeStep<Real>* steps;
+    const BridgePoint* points;  // those of each step in order
+};
+
 // ---- Payoffs on lognormal paths: basket.h, payoffs.h, exercise.h
 
 enum Average { ARITHMETIC, GEOMETRIC, BEST, WORST };
@@ -280,6 +314,7 @@ struct TwistDistance {
 template <typename Real>
 struct TwistPlan {
     int dimension, components;
+    int rank;  // the normals of the quadratic; the next one gives Student's multiplier
     double constant, linear_start, square_start, unit;  // money of any size
     const double* log_heights;                          // by component; a weight may be e^-600
     const TwistTerm<Real>* terms;

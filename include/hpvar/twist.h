@@ -7,16 +7,17 @@
 namespace hpvar {
 
 // The quadratic goes to the first row of the output and the weight to the second. The scratch has
-// 3 + components rows.
+// 4 + components rows.
 template <typename Real, typename Tile>
 HPVAR_INLINE void run_trials(Tile& tile, Real* scratch, const TwistPlan<Real>& plan,
                              Columns columns) {
     const int components = plan.components;
     const auto row = [=](int k) { return scratch + k * Tile::STRIDE; };
-    Real *const z = row(0), *const linear = row(1), *const square = row(2);
+    Real *const scale = row(3 + components), *const linear = row(1), *const square = row(2);
     for (int k = 1; k < 3 + components; ++k) tile.each([=](int i) { row(k)[i] = 0; });
 
     for (int j = 0; j < plan.dimension; ++j) {
+        Real* const z = j == plan.rank ? scale : row(0);
         tile.normals(z);
         const TwistTerm<Real> term = plan.terms[j];
         tile.each([=](int i) {
@@ -33,15 +34,14 @@ HPVAR_INLINE void run_trials(Tile& tile, Real* scratch, const TwistPlan<Real>& p
         }
     }
 
-    // From here on, z is Student's multiplier.
     const Real* const student = plan.student;
     if (student)
-        tile.each([=](int i) { z[i] = student_scale(student, z[i]); });
+        tile.each([=](int i) { scale[i] = student_scale(student, scale[i]); });
     else
-        tile.each([=](int i) { z[i] = 1; });
+        tile.each([=](int i) { scale[i] = 1; });
     double *const out = columns.out, *const weights = out + columns.stride;
     tile.wanted([=](int i, int64_t column) {
-        const double s = z[i], first = plan.linear_start + plan.unit * linear[i];
+        const double s = scale[i], first = plan.linear_start + plan.unit * linear[i];
         out[column] = plan.constant + s * (first + s * (plan.square_start + plan.unit * square[i]));
         weights[column] = 0;
     });

@@ -17,6 +17,7 @@ from hpvar._compute.backends.cpu.sample import CpuSample
 from hpvar._compute.backends.reference import ReferenceEngine
 from hpvar._compute.forms import DiagonalForm, TridiagonalForm
 from hpvar._compute.inputs.book import FormulaPlan
+from hpvar._compute.inputs.bridge import BridgedDistribution, PathPoint
 from hpvar._compute.inputs.factors import FactorDistribution
 from hpvar._compute.inputs.lookup import LookupTable
 from hpvar._compute.inputs.option import OptionTerms
@@ -87,7 +88,9 @@ def test_simulations(engine, rng, generator, n):
     twist = TwistPlan(DiagonalForm(1.0, diagonal, coupling), None, mixture, 1)
     heston = hv.Heston(0.04, 0.5, 0.04, 0.1, -0.7).loss(years=1.0, scheme="euler", steps=n)._plan
     stream = Stream(generator, 1, n, replicate_bits=10)
+    bridge = BridgedDistribution.of(factors, [PathPoint(0, 0.3, 0), PathPoint(n - 1, 0.5, 1)], 10)
     for trials in RANGES:
+        check(engine, "moves", bridge, Stream(generator, 1, bridge.dimension, 10), trials)
         check(engine, "normals", stream, trials)
         check(engine, "quadratic_losses", form, stream, trials)
         check(engine, "moves", factors, stream, trials)

@@ -17,7 +17,8 @@ from hpvar._base.typing import FloatArray, IntArray, Precision
 from hpvar._compute.backends import threads
 from hpvar._compute.backends.batches import chunks
 from hpvar._compute.forms import TridiagonalForm
-from hpvar._compute.inputs.book import BookPlan, FormulaPlan
+from hpvar._compute.inputs.book import FormulaPlan
+from hpvar._compute.inputs.bridge import book_plan
 from hpvar._compute.inputs.factors import FactorDistribution
 from hpvar._compute.inputs.lookup import LookupTable
 from hpvar._compute.inputs.nodes import NodePlan, NodeStates
@@ -90,7 +91,7 @@ class Engine(ABC):
 
     def moves(self, factors: FactorDistribution, stream: Stream, trials: range) -> FloatArray:
         """Return the moves of the factors, as ``[factor, trial]``."""
-        return self.run(BookPlan(factors, None), stream, trials)
+        return self.run(book_plan(factors, None), stream, trials)
 
     @abstractmethod
     def revalue(self, plan: FormulaPlan, moves: FloatArray) -> FloatArray:
@@ -100,7 +101,7 @@ class Engine(ABC):
         self, factors: FactorDistribution, plan: FormulaPlan, stream: Stream, trials: range
     ) -> Sample:
         """Revalue a plan of one row on the moves of the factors."""
-        return self.losses(BookPlan(factors, plan), stream, trials)
+        return self.losses(book_plan(factors, plan), stream, trials)
 
     @abstractmethod
     def run(self, plan: TrialPlan, stream: Stream, trials: range) -> FloatArray:

@@ -7,14 +7,13 @@ import numpy as np
 
 from hpvar._base.caching import cached_property
 from hpvar._base.typing import FloatArray, IntArray
-from hpvar._compute.declarations import CONSTANTS, DECLARED
-from hpvar._compute.inputs.factors import FactorDistribution, scratch_rows
+from hpvar._compute.declarations import CONSTANTS
+from hpvar._compute.inputs.factors import NO_FACTORS, FactorDistribution, scratch_rows
 from hpvar._compute.inputs.option import OptionTerms
 from hpvar._compute.inputs.trials import TrialPlan
 from hpvar._compute.packing import Fields
 from hpvar._finance.conventions import LARGEST_MOVE
 
-_NO_FACTORS = dict.fromkeys(DECLARED.structs["FactorDistribution"], 0)
 _TERMS_PER_SUM = 32
 _LEAST_DEVIATION = 1e-15  # as good as none, and a float holds its reciprocal
 
@@ -107,9 +106,9 @@ class BookPlan(TrialPlan):
     @property
     def width(self) -> int:
         """The numbers that a trial gives."""
-        return (
-            self.formulas.rows if self.formulas else len(self.factors.mean) if self.factors else 0
-        )
+        if self.formulas:
+            return self.formulas.rows
+        return len(self.factors.centre) if self.factors else 0
 
     @property
     def rows(self) -> int:
@@ -124,7 +123,7 @@ class BookPlan(TrialPlan):
     def fields(self) -> Fields:
         """Return the fields of its struct."""
         terms, count = (self.formulas.terms, len(self.formulas.row)) if self.formulas else (None, 0)
-        factors = self.factors or _NO_FACTORS
+        factors = self.factors or NO_FACTORS
         return {
             "factors": factors,
             "terms": terms,

@@ -7,12 +7,15 @@ import numpy as np
 
 from hpvar._base.caching import cached_property
 from hpvar._base.typing import FloatArray, IntArray
-from hpvar._compute.declarations import CONSTANTS
+from hpvar._compute.declarations import CONSTANTS, DECLARED
 from hpvar._compute.packing import Fields
 from hpvar._compute.sampling import student
 
 _PANEL = CONSTANTS["PANEL"]
 _WORK_ROWS = 5  # those that BookRows names
+
+NO_FACTORS = dict.fromkeys(DECLARED.structs["FactorDistribution"], 0)
+"""The fields of a struct that draws nothing."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +27,7 @@ class FactorDistribution:
     mean : ndarray, shape (assets,)
     loadings : ndarray, shape (assets, rank)
     dof : float or None
-        For Student t moves. A further, last normal then gives s, which is otherwise 1.
+        For Student t moves. One further normal then gives s, which is otherwise 1.
     reflector : ndarray, shape (rank,), or None
         The unit vector v. The reflection leaves the distribution as it is, and the zeros of the
         loadings too, but chooses the direction that the first normal drives.
@@ -51,6 +54,21 @@ class FactorDistribution:
         return self.rank + (self.dof is not None)
 
     @property
+    def path_dimension(self) -> int:
+        """How many of those, at the end, draw the path within the horizon."""
+        return 0
+
+    @property
+    def path_loadings(self) -> FloatArray:
+        """How each log return within the horizon depends on all the normals."""
+        return np.empty((0, self.dimension))
+
+    @property
+    def centre(self) -> FloatArray:
+        """Where each row of `moves` would be without any noise."""
+        return self.mean
+
+    @property
     def deviations(self) -> FloatArray:
         """The standard deviation of each move."""
         return np.asarray(np.linalg.norm(self.loadings, axis=1))
@@ -73,7 +91,8 @@ class FactorDistribution:
         """Replace each normal z by ``mean + deviation·z``, where there is no reflector."""
         offset = np.einsum("ij,j->i", self.loadings, mean[: self.rank])
         loadings = self.loadings * deviation[: self.rank]
-        return replace(self, loadings=loadings, offset=offset, mixing=(mean[-1], deviation[-1]))
+        mixing = self.mixing if self.dof is None else (mean[self.rank], deviation[self.rank])
+        return replace(self, loadings=loadings, offset=offset, mixing=mixing)
 
     @cached_property
     def _reflection(self) -> FloatArray:
@@ -91,9 +110,12 @@ class FactorDistribution:
     def moves(self, normals: FloatArray) -> FloatArray:
         """Turn normals as ``[trial, coordinate]`` into moves as ``[asset, trial]``."""
         moves = self.reflected @ normals[:, : self.rank].T + np.reshape(self.offset, (-1, 1))
-        if self.dof is not None:
-            moves *= student.scale(self.dof, self.mixing[0] + self.mixing[1] * normals[:, -1])
-        return np.asarray(self.mean[:, np.newaxis] + moves)
+        return np.asarray(self.mean[:, np.newaxis] + self._multiplier(normals) * moves)
+
+    def _multiplier(self, normals: FloatArray) -> FloatArray | float:
+        if self.dof is None:
+            return 1.0
+        return student.scale(self.dof, self.mixing[0] + self.mixing[1] * normals[:, self.rank])
 
     @cached_property
     def _order(self) -> IntArray:

@@ -40,7 +40,11 @@ class Mixture(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class TwistPlan(TrialPlan):
-    """The draws of one component. With `dof`, the last coordinate gives a Student t multiplier."""
+    """The draws of one component.
+
+    The form's coordinates come first, and with `dof` the next gives a Student t multiplier. Any
+    further ones count only in the weight.
+    """
 
     form: DiagonalForm
     dof: float | None
@@ -52,7 +56,7 @@ class TwistPlan(TrialPlan):
     @property
     def rows(self) -> int:
         """The rows of scratch that a tile needs."""
-        return 3 + len(self.mixture.shares)
+        return 4 + len(self.mixture.shares)
 
     @property
     def cost(self) -> int:
@@ -67,7 +71,7 @@ class TwistPlan(TrialPlan):
     def evaluate(self, normals: FloatArray) -> FloatArray:
         """Return the quadratic and the weight of each draw, as two rows."""
         points, form = self.points(normals), self.form
-        u = student.variates(self.dof, points)
+        u = student.variates(self.dof, points[:, : len(form.linear) + (self.dof is not None)])
         values = form.constant + u @ form.linear + u**2 @ form.quadratic
         return np.array([values, self.mixture.weights(points)])
 
@@ -86,8 +90,10 @@ class TwistPlan(TrialPlan):
         offset, ratio = ((mean - means) / deviations).T.ravel(), (deviation / deviations).T.ravel()
         for table in (terms := terms / unit, offset):
             table[np.abs(table) < 2.0**-60] = 0.0  # subnormal products would slow the kernels
+        rank = len(self.form.linear)
         return {
             "dimension": len(mean),
+            "rank": rank,
             "components": len(means),
             "constant": self.form.constant,
             "linear_start": b @ mean,
@@ -96,5 +102,7 @@ class TwistPlan(TrialPlan):
             "log_heights": self.mixture.log_heights,
             "terms": {"slope": terms[0], "cross": terms[1], "curve": terms[2]},
             "distances": {"offset": offset, "less": ratio - 1, "more": ratio + 1},
-            "student": student.series(self.dof, mean[-1], deviation[-1]),
+            "student": student.series(
+                self.dof, *mean[rank : rank + 1], *deviation[rank : rank + 1]
+            ),
         }
