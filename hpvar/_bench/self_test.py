@@ -73,6 +73,10 @@ def _risk(engine: Engine, generator: Generator, trials: int) -> dict[str, FloatA
     market = hv.Market({"A": 1.0, "B": 1.1}, vol=0.3, rate=0.05, correlation=0.5)
     revalued = hv.BookLoss(book, market, distribution="student-t")._prepare(threads=1)
     book_stream = revalued.stream(generator, 2**40 + 1, trials)
+    knock_in = hv.Barrier("A", "put", 1.0, 0.5, 0.95, "down-in")
+    on_the_way = hv.Book([(1, knock_in), (1, hv.Forward("B", 1.0, 0.01))])
+    bridge = hv.BookLoss(on_the_way, market)._model(threads=1)
+    bridge_stream = Stream.for_trials(generator, 1, bridge.dimension, trials)
     laws = np.array([[0.0, 0.0], [0.7, -0.4]]), np.array([[1.0, 1.0], [1.2, 0.8]]), np.full(2, 0.5)
     twist = TwistPlan(DiagonalForm(0.0, *np.full((2, 2), 0.05)), None, Mixture(*laws), 1)
     heston = hv.Heston(0.04, 2.0, 0.04, 0.3, -0.7).loss(years=0.25, steps=8)
@@ -89,6 +93,7 @@ def _risk(engine: Engine, generator: Generator, trials: int) -> dict[str, FloatA
         "volatility paths": paths.values(),
         "twisted draws": engine.run(twist, Stream(generator, 1, 2, 10), range(trials)),
         "book losses": revalued.sample(engine, book_stream, range(trials)).values(),
+        "paths within the horizon": engine.moves(bridge, bridge_stream, range(trials)),
         "normals": engine.normals(stream, range(2**32 - 1000, 2**32 + 1000)),
         "delta-gamma losses": sample.values(),
         "VaR and ES": np.array([[level.var, level.es] for level in levels]),

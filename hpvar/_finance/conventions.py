@@ -10,6 +10,8 @@ from hpvar._base.typing import FloatArray
 
 TRADING_DAYS = 252
 CALENDAR_DAYS = 365
+NOW = 1e-9
+"""Times that are fewer years apart than this are one."""
 LARGEST_MOVE = 30.0
 """Log returns are capped at this, so that prices stay finite in single precision too."""
 

@@ -21,14 +21,38 @@ class FactorKind(StrEnum):
     OTHER = "(other)"
     """The factors of sensitivities that the user gives, of which only the names are known."""
 
+    # The points on a price's path: where it is part of the way, and its extremes until then.
+    ON_THE_WAY = "(on the way)"
+    LOWEST = "(lowest)"
+    HIGHEST = "(highest)"
+
+
+SIDES = {FactorKind.ON_THE_WAY: 0, FactorKind.LOWEST: 1, FactorKind.HIGHEST: -1}
+"""The kinds of point on a path, each with the side of the barriers that it decides."""
+
 
 @dataclass(frozen=True, slots=True)
 class Factor:
-    """One market quantity. It moves in logs or by differences, which is no part of its identity."""
+    """One market quantity. It moves in logs or by differences, which is no part of its identity.
+
+    A point on a price's path also has the `share` of the horizon at which it lies.
+    """
 
     kind: FactorKind
     name: str = ""
     in_logs: bool = field(default=True, compare=False)
+    share: float = 1.0
+
+    @classmethod
+    def on_path(cls, asset: str, share: float, side: int = 0) -> "Factor":
+        """Return a point on the path of a price. The last one is the price itself."""
+        kind = next(kind for kind, own in SIDES.items() if own == side)
+        return cls(kind, asset, share=share) if side or share < 1 else cls(FactorKind.PRICE, asset)
+
+    @property
+    def end(self) -> "Factor":
+        """The factor itself, or the price on whose path it lies."""
+        return Factor(FactorKind.PRICE, self.name) if self.kind in SIDES else self
 
     @property
     def label(self) -> str:
@@ -42,7 +66,7 @@ class Factor:
             return f"the volatility of {self.name}"
         return "the rate" if self.kind is FactorKind.RATE else self.name
 
-    def moved(self, level: float, moves: FloatArray) -> FloatArray:
+    def moved(self, level: float | FloatArray, moves: FloatArray) -> FloatArray:
         """Return the levels that moves lead to. A volatility stops at zero."""
         if self.in_logs:
             return np.asarray(level * np.exp(moves.clip(-LARGEST_MOVE, LARGEST_MOVE)))
@@ -92,7 +116,9 @@ class Factors:
         return factor in self._rows
 
     def __add__(self, others: Iterable[Factor]) -> "Factors":
-        return Factors((*self, *others))
+        """Append the factors that are not yet among these."""
+        new = [factor for factor in dict.fromkeys(others) if factor not in self]
+        return Factors((*self, *new)) if new else self
 
     @cached_property
     def _rows(self) -> dict[Factor, int]:
@@ -101,6 +127,10 @@ class Factors:
     def rows(self, wanted: Iterable[Factor]) -> list[int]:
         """Return the place of each wanted factor that is among these."""
         return [row for row in map(self._rows.get, wanted) if row is not None]
+
+    def starts_with(self, others: "Factors") -> bool:
+        """Tell whether some factors are the first of these, in order."""
+        return self is others or self._factors[: len(others)] == others._factors
 
     def take(self, rows: Iterable[int]) -> "Factors":
         """Return the factors at some places."""

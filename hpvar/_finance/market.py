@@ -18,7 +18,7 @@ from hpvar._base.errors import InputError, listing, warn
 from hpvar._base.public import public
 from hpvar._base.typing import FloatArray
 from hpvar._finance import estimators
-from hpvar._finance.conventions import CALENDAR_DAYS, TRADING_DAYS, Schedule, Time
+from hpvar._finance.conventions import CALENDAR_DAYS, NOW, TRADING_DAYS, Schedule, Time
 from hpvar._finance.covariance import symmetrise
 from hpvar._finance.estimators import Estimator
 from hpvar._finance.factors import Factors
@@ -28,8 +28,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
 ByAsset: TypeAlias = "Mapping[str, float] | pd.Series[float]"
-
-_SAME_TIME = 1e-9  # years
 
 
 @public
@@ -79,7 +77,8 @@ class Market:
         self._dividend = _by_asset("dividend", dividend, names, checks.rate, default=0.0)
         self._correlation = _correlation(correlation, names)
         self._date = None if date is None else checks.date("date", date)
-        self._today, self._elapsed = self._spot, 0.0  # `_moved` keeps the one and adds to the other
+        self._today = self._spot  # which `_moved` keeps
+        self._elapsed = self._calendar_elapsed = 0.0
         self._history: History | None = None
 
     @classmethod
@@ -180,7 +179,7 @@ class Market:
 
     @property
     def elapsed(self) -> float:
-        """The years since today: zero, except in the scenarios that a `Custom` pricer is given."""
+        """The trading days since today, over 252: zero, except in the markets of a `Custom`."""
         return self._elapsed
 
     @property
@@ -245,13 +244,21 @@ class Market:
             market._correlation = self._correlation_of(names)
         return market
 
-    def _moved(self, spot: Any, vol: Any, rate: Any, elapsed: float) -> Market:
-        """Return this market in one scenario, or with arrays in a batch of them."""
+    def _moved(self, spot: Any, vol: Any, rate: Any, elapsed: float, by_calendar: float) -> Market:
+        """Return this market in one scenario, or with arrays in a batch of them.
+
+        An expiry in years comes nearer by `elapsed` years, and a date `by_calendar`.
+        """
         market = copy(self)
         market._spot = dict(zip(self._spot, spot, strict=True))
         market._vol = dict(zip(self._spot, vol, strict=True))
         market._rate, market._elapsed = rate, self._elapsed + elapsed
+        market._calendar_elapsed = self._calendar_elapsed + by_calendar
         return market
+
+    def _passed(self, expiry: Time) -> float:
+        """Return the years by which an expiry has come nearer, in a market that was moved."""
+        return self._calendar_elapsed if isinstance(expiry, datetime.date) else self._elapsed
 
     def _years(self, expiry: Time) -> float:
         """Return the years to a date, which are negative once time has been moved past it."""
@@ -267,20 +274,20 @@ class Market:
                 f"The option expired on {expiry}, before the market's date, {self._date}: "
                 "remove it, or correct its expiry."
             )
-        return (expiry - self._date).days / CALENDAR_DAYS - self._elapsed
+        return (expiry - self._date).days / CALENDAR_DAYS - self._calendar_elapsed
 
     def _times(self, schedule: Schedule, expiry: Time) -> FloatArray:
         """Return the years to each date of a schedule that is not past, ending at expiry."""
         end = self._years(expiry)
         if isinstance(schedule, int):
-            life = end + self._elapsed
-            return np.append(np.arange(1, schedule) * (life / schedule) - self._elapsed, end)
+            passed = self._passed(expiry)
+            return np.append(np.arange(1, schedule) * ((end + passed) / schedule) - passed, end)
         today = self._date or datetime.date.min
         ahead = [t for t in schedule if not isinstance(t, datetime.date) or t >= today]
         times = np.unique([self._years(time) for time in ahead])
-        if (times > end + _SAME_TIME).any():
+        if (times > end + NOW).any():
             raise InputError(f"A date falls after the expiry, {expiry}: correct one or the other.")
-        return np.append(times[times < end - _SAME_TIME], end)
+        return np.append(times[times < end - NOW], end)
 
 
 def _by_asset(

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from hpvar._base.typing import FloatArray, IntArray
-from hpvar._finance.factors import Factor, FactorKind, Factors
+from hpvar._finance.factors import SIDES, Factor, FactorKind, Factors
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +43,7 @@ class Moves:
     @property
     def only_prices(self) -> bool:
         """Whether nothing but prices moves."""
-        return self.factors.kinds <= {FactorKind.PRICE}
+        return self.factors.kinds <= {FactorKind.PRICE, *SIDES}
 
     def take(self, which: slice | IntArray) -> Self:
         """Return some of the scenarios."""
@@ -55,13 +55,17 @@ class Moves:
         return replace(self, factors=self.factors.take(rows), matrix=self.matrix[rows])
 
     def of_each(self, wanted: Factors) -> FloatArray:
-        """Return a row for each wanted factor, with zeros for one that stands still."""
+        """Return a row for each wanted factor, with zeros for one that stands still.
+
+        If these moves lack a point on a price's path, the end of the path stands in for it.
+        """
+        if self.factors.starts_with(wanted):
+            return self.matrix[: len(wanted)]
+        known = [factor if factor in self.factors else factor.end for factor in wanted]
         matrix = np.zeros((len(wanted), len(self)))
-        matrix[wanted.rows(self.factors)] = self.matrix[
-            [factor in wanted for factor in self.factors]
-        ]
+        matrix[[factor in self.factors for factor in known]] = self.matrix[self.factors.rows(known)]
         return matrix
 
     def levels(self, today: dict[Factor, float]) -> dict[Factor, FloatArray]:
-        """Return where each factor ends up, given where it is today."""
-        return {factor: factor.moved(today[factor], row) for factor, row in self}
+        """Return where each of some factors ends up, given where it is today, if it moves."""
+        return {factor: factor.moved(today[factor], row) for factor, row in self if factor in today}

@@ -1,14 +1,16 @@
 """The daily moves of the past, of prices and of any further factors."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
+from hpvar._base.caching import cached_property
 from hpvar._base.errors import InputError, listing, warn
 from hpvar._base.typing import FloatArray, IntArray
-from hpvar._finance.factors import RATE, Factor, FactorKind, Factors
+from hpvar._finance.factors import RATE, SIDES, Factor, FactorKind, Factors
 from hpvar._finance.history import History
 from hpvar._finance.moves import Moves
 
@@ -112,7 +114,7 @@ class DailyMoves:
         variances = np.maximum(np.vstack([seed, after]), np.where(floor > 0, floor, 1.0))
         return replace(self, returns=self.returns * np.sqrt(variances[-1] / variances[:-1]))
 
-    def periods(self, days: int, *, overlapping: bool) -> Moves:
+    def periods(self, days: int, points: Factors, *, overlapping: bool) -> Moves:
         """Return the moves over each run of consecutive days, oldest first."""
         firsts = runs(*self.history.steps, days, overlapping=overlapping)
         if len(firsts) < 2:
@@ -120,13 +122,32 @@ class DailyMoves:
                 f"{len(self.returns):,} daily returns hold fewer than two runs of {days:,} days: "
                 "use a longer history or window, or a shorter horizon."
             )
-        return self.over(firsts, days)
+        return self.over(firsts, days, points)
 
-    def over(self, firsts: IntArray, days: int) -> Moves:
-        """Return the moves over so many days, from each of some first days."""
-        totals = np.vstack([np.zeros(self.returns.shape[1]), np.cumsum(self.returns, axis=0)])
-        sums = totals[firsts + days] - totals[firsts]
-        return Moves.of(self.history.factors, np.ascontiguousarray(sums.T))
+    def over(self, firsts: IntArray, days: int, points: Factors) -> Moves:
+        """Return the moves over so many days, from each of some first days.
+
+        Some `points` on the way follow them. Each is read from the daily closes, up to the first
+        that is not before it.
+        """
+        totals = self._totals
+        rows = [*(totals[firsts + days] - totals[firsts]).T]
+        for point in points:
+            (column,), last = (
+                self.history.factors.rows([point.end]),
+                math.ceil(point.share * days - 1e-4),
+            )
+            side = SIDES[point.kind]
+            closes = totals[
+                firsts + np.arange(0 if side else last, last + 1)[:, np.newaxis], column
+            ]
+            reached = side * (side * closes).min(axis=0) if side else closes[0]
+            rows.append(reached - totals[firsts, column])
+        return Moves.of(self.history.factors + points, np.array(rows))
+
+    @cached_property
+    def _totals(self) -> FloatArray:
+        return np.vstack([np.zeros(self.returns.shape[1]), np.cumsum(self.returns, axis=0)])
 
     def describe(self) -> dict[str, object]:
         """Return the facts about the history that a result records."""

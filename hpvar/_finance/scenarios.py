@@ -26,8 +26,9 @@ class Scenarios:
         volatility of its own has it moved by as much as the market's moves.
     rate : array_like, optional
     elapsed_days : float
-        The trading days that pass. A date of a contract that falls within them is taken to fall at
-        their end, at the scenario's prices: an option that expires is worth its payoff.
+        The trading days that pass. An expiry that is a date comes nearer by the calendar days that
+        they span. A date of a contract that falls within them is taken to fall at their end, at the
+        scenario's prices: an option that expires is worth its payoff.
 
     Examples
     --------

@@ -8,9 +8,10 @@ import numpy as np
 
 from hpvar._base.caching import cached_property
 from hpvar._base.typing import FloatArray, IntArray
-from hpvar._finance.conventions import TRADING_DAYS, Schedule, Time
+from hpvar._finance.conventions import NOW, Schedule, Time
 from hpvar._finance.covariance import repaired
 from hpvar._finance.factors import Factor, FactorKind, Factors
+from hpvar._finance.horizon import Horizon
 from hpvar._finance.instruments.base import Instrument
 from hpvar._finance.market import Market
 from hpvar._finance.moves import Moves
@@ -36,6 +37,10 @@ class MarketState:
         Whether the scenarios are small moves of one market, and so must share anything fitted.
     numbers : ndarray or None
         A number for each scenario, if each is to have paths of its own, in two independent halves.
+    calendar_elapsed : float or None
+        The years by which dates have come nearer, for a `Custom` pricer, if that is not `elapsed`.
+    settled : bool
+        Whether the dates that have come are over and done with, and so are left out.
     """
 
     market: Market
@@ -46,6 +51,8 @@ class MarketState:
     elapsed: float
     bumped: bool = False
     numbers: IntArray | None = None
+    calendar_elapsed: float | None = None
+    settled: bool = False
 
     @classmethod
     def of(cls, instrument: Instrument, market: Market, scenarios: Scenarios | None = None) -> Self:
@@ -59,7 +66,8 @@ class MarketState:
         levels = scenarios._levels
         if own is not None and (key := Factor(FactorKind.VOL, assets[0])) in levels:
             levels[key] = np.maximum(own + (levels[key] - market._vol[assets[0]]), 0.0)
-        return today._at(levels, len(scenarios), scenarios.elapsed_days / TRADING_DAYS)
+        horizon = Horizon(scenarios.elapsed_days, market.date)
+        return today._at(levels, len(scenarios), horizon, instrument._expiry)
 
     @classmethod
     def of_market(cls, market: Market) -> Self:
@@ -82,18 +90,27 @@ class MarketState:
         """The level of each factor in the first scenario."""
         return {factor: float(column[0]) for factor, column in self.columns.items()}
 
-    def moved(self, moves: Moves, elapsed: float) -> Self:
-        """Return the markets that moves of today's lead to, after so many years."""
-        return self._at(moves.levels(self.levels), len(moves), elapsed)
+    def moved(self, moves: Moves, horizon: Horizon, expiry: Time | None) -> Self:
+        """Return the markets that moves of today's lead to, for a contract with this expiry."""
+        return self._at(moves.levels(self.levels), len(moves), horizon, expiry)
 
-    def _at(self, levels: Mapping[Factor, FloatArray], size: int, elapsed: float) -> Self:
+    def _at(
+        self, levels: Mapping[Factor, FloatArray], size: int, horizon: Horizon, expiry: Time | None
+    ) -> Self:
         """Return `size` markets in which some factors have these levels, and the rest today's."""
         columns = [levels.get(factor, today) for factor, today in self.levels.items()]
         prices = columns[: len(self.assets)]
         vols = columns[len(self.assets) : -1]
         rate = columns[-1]
         spot, vol = _table(prices, size), _table(vols, max(map(np.size, vols)))
-        return replace(self, spot=spot, vol=vol, rate=np.atleast_1d(rate), elapsed=elapsed)
+        return replace(
+            self,
+            spot=spot,
+            vol=vol,
+            rate=np.atleast_1d(rate),
+            elapsed=horizon.ageing(expiry),
+            calendar_elapsed=horizon.calendar_ageing,
+        )
 
     def __len__(self) -> int:
         return len(self.spot)
@@ -141,9 +158,10 @@ class MarketState:
     def times(self, schedule: Schedule, expiry: Time) -> FloatArray:
         """Return the years left until each date of a schedule, ascending and ending at expiry.
 
-        Dates before today are left out. Each one that has come since is there as a zero.
+        Dates before today are left out. One that has come since is a zero, unless it is `settled`.
         """
-        return np.maximum(self.market._times(schedule, expiry) - self.elapsed, 0.0)
+        left = self.market._times(schedule, expiry) - self.elapsed
+        return left[left > NOW] if self.settled else np.maximum(left, 0.0)
 
 
 def _table(columns: list[FloatArray | float], rows: int) -> FloatArray:

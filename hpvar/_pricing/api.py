@@ -23,6 +23,7 @@ from hpvar._pricing import pricers
 from hpvar._pricing.pricers.base import Pricer
 from hpvar._pricing.products import product_of
 from hpvar._pricing.products.base import Product
+from hpvar._pricing.products.custom import note_priced
 from hpvar._pricing.values import Values
 
 
@@ -176,7 +177,10 @@ def price(
     11.837
     """
     state, timings = checked_state(instrument, market, scenarios), Timings()
-    with valuer(product_of(instrument), state, pricer, backend, timings, len(state)) as ready:
+    product = product_of(instrument)
+    if scenarios is None:
+        note_priced(product, state)
+    with valuer(product, state, pricer, backend, timings, len(state)) as ready:
         values = ready.values(state)
     value, error = (x.item() if scenarios is None else x for x in (values.value, values.error))
     return PriceResult(value=value, error=error, **ready.provenance(timings))

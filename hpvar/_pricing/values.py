@@ -32,10 +32,23 @@ class Values:
         scale = np.sqrt(count / (count - 1)) / sizes.sum()
         return cls(value, (sums - np.outer(value, sizes)) * scale)
 
-    def scaled(self, factor: float) -> "Values":
-        """Return the values of `factor` units."""
-        deviations = None if self.deviations is None else factor * self.deviations
+    def scaled(self, factor: float | FloatArray) -> "Values":
+        """Return the values of `factor` units, in all scenarios or in each."""
+        each = np.reshape(factor, (-1, 1))
+        deviations = None if self.deviations is None else each * self.deviations
         return Values(factor * self.value, deviations)
+
+    def plus(self, other: "Values | FloatArray") -> "Values":
+        """Add amounts of cash, or values from the same replicates."""
+        other = other if isinstance(other, Values) else Values(other)
+        known = [each.deviations for each in (self, other) if each.deviations is not None]
+        return Values(self.value + other.value, np.sum(known, axis=0) if known else None)
+
+    def spread_over(self, rows: IntArray, size: int) -> "Values":
+        """Put these at some `rows` of a larger batch, whose other values are zero."""
+        table = np.zeros((size, (own := self.stacked).shape[1]))
+        table[rows] = own
+        return Values(table[:, 0], None if self.deviations is None else table[:, 1:])
 
     @property
     def error(self) -> FloatArray:

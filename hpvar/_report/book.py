@@ -1,5 +1,7 @@
 """The parts of a report that take a loss apart."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -37,7 +39,10 @@ def _full_and_quadratic(job: Job, method: Method) -> tuple[FloatArray, FloatArra
     both = [
         job.loss._valued_by(way).sized(budget.MOST_OUTER) for way in (Full(), DeltaGammaValuation())
     ]
-    with method._scenarios(job, _SCENARIOS_TO_COMPARE) as scenarios:
+    with_paths = (
+        replace(job, loss=job.loss._with_valuation(both[0])) if both[0].path_points else job
+    )
+    with method._scenarios(with_paths, _SCENARIOS_TO_COMPARE) as scenarios:
         found = [
             [valuation.losses(scenarios.engine, moves).total for valuation in both]
             for moves in scenarios.chunks(chunk_size(both[0]))

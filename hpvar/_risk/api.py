@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hpvar._base import checks
-from hpvar._base.errors import InputError
+from hpvar._base.errors import InputError, warn
 from hpvar._base.typing import FloatArray
 from hpvar._compute import backends
 from hpvar._compute.backends.base import Backend
@@ -311,6 +311,8 @@ def _fields(
 
 def _job(loss: object, trials: object, seed: object, backend: str | Backend) -> Job:
     checked = checks.instance("loss", loss, Loss, "hv.DeltaGamma, hv.BookLoss or fit.loss()")  # type: ignore[type-abstract]
+    for caveat in checked._caveats:
+        warn(caveat)
     count = checked._usual_trials if trials is None else trials
     return Job(
         checked,

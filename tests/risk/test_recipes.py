@@ -78,7 +78,7 @@ def test_a_pricer(monkeypatch):
 
 class DeltaPosition(Position):
     def losses(self, engine, moves, inner):
-        change = self.today.moved(moves, self.ageing).spot / self.today.spot - 1
+        change = self.later(moves).spot / self.today.spot - 1
         return Losses(-self.quantity * change @ self.derivatives().delta[:, 0])
 
 
@@ -86,8 +86,8 @@ class DeltaPosition(Position):
 class DeltaOnly(ValuationSettings):
     name = "delta"
 
-    def _valuation(self, book, market, ageing):
-        positions = [DeltaPosition(*held, market, ageing) for held in holdings(book)]
+    def _valuation(self, book, market, horizon):
+        positions = [DeltaPosition(*held, market, horizon) for held in holdings(book)]
         value = sum(each.quantity * each.derivatives().value[0] for each in positions)
         return BookValuation(book, positions, value)
 

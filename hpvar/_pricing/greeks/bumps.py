@@ -10,13 +10,14 @@ from hpvar._base import checks
 from hpvar._base.errors import InputError, warn
 from hpvar._base.public import public
 from hpvar._base.typing import FloatArray
+from hpvar._finance.conventions import NOW
 from hpvar._finance.state import MarketState
 from hpvar._pricing.api import Valuer
 from hpvar._pricing.pricers.closed_form import ClosedForm
 from hpvar._pricing.pricers.early import Binomial
 from hpvar._pricing.pricers.exercise_rules import RuleLearning
 from hpvar._pricing.pricers.monte_carlo import Simulating
-from hpvar._pricing.products.base import NOW, Product
+from hpvar._pricing.products.base import Product
 
 _Size: TypeAlias = float | FloatArray
 

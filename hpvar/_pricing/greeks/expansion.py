@@ -5,10 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpvar._base.errors import listing, warn
 from hpvar._base.typing import FloatArray
 from hpvar._finance.book import Book
-from hpvar._finance.market import Market
+from hpvar._finance.horizon import Horizon
 from hpvar._finance.state import MarketState
 from hpvar._pricing import pricers
 from hpvar._pricing.derivatives import Derivatives
@@ -36,8 +35,10 @@ class Expansion(NamedTuple):
         return self._replace(delta=self.delta + shift, theta=theta)
 
 
-def add(book: Book, units: list[Derivatives], names: tuple[str, ...], ageing: float) -> Expansion:
-    """Expand a book that ages by so many years, given the derivatives of each instrument."""
+def add(
+    book: Book, units: list[Derivatives], names: tuple[str, ...], horizon: Horizon
+) -> Expansion:
+    """Expand a book over a horizon, given the derivatives of each instrument."""
     index = {name: position for position, name in enumerate(names)}
     delta, diagonal = np.zeros((2, len(index)))
     thetas, blocks = [], []
@@ -49,27 +50,13 @@ def add(book: Book, units: list[Derivatives], names: tuple[str, ...], ageing: fl
         else:
             delta[assets] += quantity * unit.delta[..., 0]
             blocks.append((assets, quantity * unit.gamma[..., 0]))
-        thetas.append(quantity * unit.theta.item(0))
+        thetas.append(quantity * unit.theta.item(0) * horizon.ageing(instrument._expiry))
 
     diagonal += delta  # since a price is itself convex in its log return
     gamma = np.diag(diagonal) if blocks else diagonal
     for assets, block in blocks:
         gamma[np.ix_(assets, assets)] += block
-    return Expansion(delta, gamma, math.fsum(thetas) * ageing)
-
-
-def warn_of_expiries(book: Book, market: Market, ageing: float) -> None:
-    """Warn of the contracts that do not last as long as their expansion is used for."""
-    expiring = [
-        name
-        for name, (_, instrument) in zip(book.ids, book, strict=True)
-        if instrument._expiry is not None and market._years(instrument._expiry) < ageing
-    ]
-    if expiring:
-        warn(
-            f"Contracts expire within the horizon ({listing(expiring)}). The delta-gamma form "
-            "extends today's gamma and theta past their expiry, and can be far off for them."
-        )
+    return Expansion(delta, gamma, math.fsum(thetas))
 
 
 def of_unit(product: Product, state: MarketState, *, vega_and_rho: bool = False) -> Derivatives:

@@ -1,6 +1,7 @@
 """Calls the user's own function."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -8,7 +9,6 @@ from hpvar._base import progress
 from hpvar._base.errors import InputError
 from hpvar._base.typing import FloatArray
 from hpvar._compute.backends.base import Engine
-from hpvar._finance.instruments.custom import Custom
 from hpvar._finance.market import Market
 from hpvar._finance.state import MarketState
 from hpvar._pricing.pricers.base import Pricer
@@ -29,20 +29,19 @@ class UsersFunction(Pricer):
 
     def _values(self, product: Product, state: MarketState, engine: Engine) -> Values:
         assert isinstance(product, CustomProduct)
-        instrument = product.instrument
         size, today = len(state), state.market._select(state.assets)
         # The views cannot be written to, so the function cannot change what others will see.
         spot, vol = (np.broadcast_to(array, state.spot.shape) for array in (state.spot, state.vol))
         rate = np.broadcast_to(state.rate, size)
-        if instrument.batched:
-            values = _called(instrument, today._moved(spot.T, vol.T, rate, state.elapsed), size)
+        by_calendar = state.elapsed if state.calendar_elapsed is None else state.calendar_elapsed
+        moved = partial(today._moved, elapsed=state.elapsed, by_calendar=by_calendar)
+        if product.instrument.batched:
+            values = _called(product, moved(spot.T, vol.T, rate), size)
         else:
             values = np.empty(size)
             for i in range(size):
-                market = today._moved(
-                    spot[i].tolist(), vol[i].tolist(), rate[i].item(), state.elapsed
-                )
-                values[i] = _called(instrument, market, 1)[0]
+                market = moved(spot[i].tolist(), vol[i].tolist(), rate[i].item())
+                values[i] = _called(product, market, 1)[0]
                 progress.report("price", i + 1, size)
         if not np.isfinite(values).all():
             i = int(np.isfinite(values).argmin())
@@ -54,9 +53,10 @@ class UsersFunction(Pricer):
         return Values(values)
 
 
-def _called(instrument: Custom, market: Market, size: int) -> FloatArray:
+def _called(product: CustomProduct, market: Market, size: int) -> FloatArray:
     try:
-        returned = instrument.pricer(market)
+        with product.called():
+            returned = product.instrument.pricer(market)
     except InputError as error:
         error._is_users = True
         raise

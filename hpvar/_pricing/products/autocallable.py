@@ -8,11 +8,12 @@ from numpy.typing import NDArray
 
 from hpvar._base.typing import FloatArray
 from hpvar._compute.inputs.paths import PathPlan, Payoff
-from hpvar._finance.conventions import Schedule
+from hpvar._finance.conventions import NOW, Schedule
 from hpvar._finance.instruments.autocallable import Autocallable
 from hpvar._finance.state import MarketState
 from hpvar._pricing.path_plans import Basket
-from hpvar._pricing.products.base import NOW, FixedOnDates
+from hpvar._pricing.products.base import FixedOnDates, Valuing, value_where
+from hpvar._pricing.values import Values
 
 # A performance this far below a barrier reaches it, as one at it must in float32 too.
 _AT_LEVEL = 5e-7
@@ -60,6 +61,8 @@ class AutocallableProduct(FixedOnDates):
             for dates in (note.dates, note.knock_in_dates)
         )
         dates = np.union1d(paying, watched)
+        if state.settled:
+            dates = dates[dates > state.elapsed + NOW]
         pays = np.isin(dates, paying)
         call = _NEVER if note.call_barrier is None else note.call_barrier
         terms = np.column_stack(
@@ -71,7 +74,7 @@ class AutocallableProduct(FixedOnDates):
                 np.isin(dates, watched) * note.knock_in * _ROUNDING,
             ]
         )
-        if state.is_later and dates[0] + state.market.elapsed <= 0:
+        if state.is_later and dates[0] + state.market._passed(note.expiry) <= 0:
             # Today is settled at today's prices: move each barrier out of the scenarios' reach.
             reached = (state.today / np.array(note.initial)).min() >= terms[0, 2:]
             terms[0, 2:] = np.where(reached, 0.0, _NEVER)
@@ -79,3 +82,11 @@ class AutocallableProduct(FixedOnDates):
             Payoff.AUTOCALL, state, np.maximum(dates - state.elapsed, 0.0), bridge=bridge
         )
         return replace(bare, terms=terms, mark=float(note.knocked_in))
+
+    def _value_left(
+        self, state: MarketState, mark: FloatArray, alive: NDArray[np.bool_], value: Valuing
+    ) -> Values:
+        """Value it apart where it has knocked in."""
+        knocked_in = type(self)(replace(self.instrument, knocked_in=True))
+        intact = value_where(alive & (mark == 0), self, state, value)
+        return intact.plus(value_where(alive & (mark != 0), knocked_in, state, value))

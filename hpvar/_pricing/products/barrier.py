@@ -1,6 +1,7 @@
 """Barrier options, whose Greeks come from carrying derivatives through their formula."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,11 +12,13 @@ from hpvar._compute.backends.base import Engine
 from hpvar._compute.inputs.option import OptionTerms
 from hpvar._finance.conventions import discount, sign
 from hpvar._finance.instruments.options import Barrier
+from hpvar._finance.path import Path
 from hpvar._finance.state import MarketState
 from hpvar._pricing.derivatives import Derivatives, of_one_asset, theta_of
 from hpvar._pricing.products import black_scholes
-from hpvar._pricing.products.base import HasGreeks
+from hpvar._pricing.products.base import HasGreeks, Valuing
 from hpvar._pricing.products.jet import Jet
+from hpvar._pricing.values import Values
 
 _LEAST_DEVIATION = 1e-9  # of the log price at expiry; with less, the path is taken as certain
 
@@ -31,6 +34,25 @@ class BarrierProduct(HasGreeks):
             return super().barriers(state)
         gaps = self.instrument.barrier / state.spot - 1
         return gaps, gaps < 0 if self.instrument._side > 0 else gaps <= 0
+
+    def watched_side(self, today: MarketState) -> int:
+        """Return the side of its barrier, until that is touched."""
+        option = self.instrument
+        return 0 if option.breached or _beyond(option, today, 0.0) else int(option._side)
+
+    def follow(self, path: Path, value: Valuing) -> Values:
+        """Value it as touched wherever the path reaches its barrier before it expires."""
+        option, last = self.instrument, self._last(path)
+        untouched = value(self, last)
+        if option.breached:
+            return untouched
+        extreme = path.prices(self.years(path.today), int(option._side))[:, 0]
+        touched: Any = option.rebate
+        if option._knocks_in:
+            touched = value(type(self)(replace(option, breached=True)), last).value
+        return Values(
+            np.where(option._side * (option.barrier - extreme) >= 0, touched, untouched.value)
+        )
 
     def value(self, state: MarketState, engine: Engine) -> FloatArray:
         """Value it in each scenario. A touch at today's price stands, once time has passed."""

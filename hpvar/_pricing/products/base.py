@@ -6,7 +6,8 @@ VaR and XVA ask for abilities, never for types of instrument, and refuse a produ
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import ClassVar, Literal
 
 import numpy as np
@@ -14,16 +15,23 @@ from numpy.typing import NDArray
 
 from hpvar._base.typing import FloatArray
 from hpvar._compute.backends.base import Engine
+from hpvar._compute.inputs import payoffs
 from hpvar._compute.inputs.paths import PathPlan, Payoff
-from hpvar._finance.conventions import Schedule
+from hpvar._finance.conventions import NOW, Schedule
+from hpvar._finance.horizon import Horizon
 from hpvar._finance.instruments.base import Instrument
 from hpvar._finance.instruments.baskets import BermudanBasket
 from hpvar._finance.instruments.options import Bermudan
+from hpvar._finance.path import Path
 from hpvar._finance.state import MarketState
 from hpvar._pricing.derivatives import Derivatives
-from hpvar._pricing.path_plans import Basket
+from hpvar._pricing.path_plans import Basket, scenarios
+from hpvar._pricing.values import Values
 
-NOW = 1e-9  # years; a date this near is today
+_REACH = 4.0  # deviations: a barrier further off is touched on under 0.01% of the paths
+
+Valuing = Callable[["Product", MarketState], Values]
+"""Values a product in some markets, by the pricer of the position."""
 
 
 class Product:
@@ -98,6 +106,41 @@ class Product:
         none = np.empty((0, len(state.assets)))
         return none, none < 0
 
+    def dates_within(self, today: MarketState, horizon: Horizon) -> FloatArray:
+        """Return the years to those of its dates that come by the end of a horizon, ascending."""
+        expiry = self.instrument._expiry
+        if expiry is None:
+            return np.empty(0)
+        times = np.unique(np.concatenate([today.times(dates, expiry) for dates in self.schedules]))
+        return times[horizon.comes(times, expiry)]
+
+    def watched_side(self, today: MarketState) -> int:
+        """Return 1 if a barrier below is watched at all times, −1 for one above, or else 0."""
+        return 0
+
+    def path_matters(self, today: MarketState, horizon: Horizon) -> bool:
+        """Tell whether it has a date before the end of a horizon, or a barrier within reach."""
+        expiry, dates = self.instrument._expiry, self.dates_within(today, horizon)
+        if len(dates) and horizon.share(dates[0], expiry) < 1:
+            return True
+        if not self.watched_side(today):
+            return False
+        deviation = today.market._vol[today.assets[0]] * math.sqrt(horizon.years)
+        return bool((np.abs(np.log1p(self.barriers(today)[0])) < _REACH * deviation).any())
+
+    def follow(self, path: Path, value: Valuing) -> Values:
+        """Return what one unit has paid along a path, with the value of what is left at its end.
+
+        It may read the prices of `dates_within`, and the extreme on its `watched_side`.
+        """
+        return value(self, self._last(path))
+
+    def _last(self, path: Path) -> MarketState:
+        """Return the markets at its expiry, or at the end of the path if that is sooner."""
+        years = self.years(path.today)
+        expires = self.instrument._expiry is not None and path.reaches(years)
+        return path.on(years) if expires else path.end
+
 
 class HasFormula(Product, ABC):
     """It has a closed form. Without `HasGreeks`, its Greeks are finite differences of that."""
@@ -146,6 +189,28 @@ class OnPaths(OnBasket):
     has_control: ClassVar[bool] = False
     """Whether the option on the geometric mean is a control variate, given positive weights."""
 
+    def follow(self, path: Path, value: Valuing) -> Values:
+        """Settle each date of its plan that comes, and value what is left where it is alive."""
+        if not len(self.dates_within(path.today, path.horizon)):
+            return value(self, path.end)
+        plan, size = self.plan(path.today, bridge=False), len(path.moves)
+        cash, mark, alive = np.zeros(size), np.full(size, plan.mark), np.ones(size, dtype=bool)
+        start = scenarios(plan, path.today)
+        for date, years in enumerate(plan.times.tolist()):
+            if not path.reaches(years):
+                left = replace(path.end, settled=True)
+                return self._value_left(left, mark, alive, value).plus(self.scale * cash)
+            now = payoffs.at_nodes(plan, start, np.log(path.prices(years) / path.today.spot).T)
+            paid, mark, alive = payoffs.settle(plan, date, now, mark, alive)
+            cash += paid
+        return Values(self.scale * cash)
+
+    def _value_left(
+        self, state: MarketState, mark: FloatArray, alive: NDArray[np.bool_], value: Valuing
+    ) -> Values:
+        """Value its later dates, given the `PathPlan.mark` that each scenario has reached."""
+        return value_where(alive, self, state, value)
+
 
 class Exercisable(OnBasket):
     """Its holder may take the payoff of its `basket` early."""
@@ -173,6 +238,20 @@ class ExercisableOnDates(Exercisable):
         super().__init__(instrument)
         self.dates = instrument.dates
 
+    def follow(self, path: Path, value: Valuing) -> Values:
+        """Exercise it on the first date on which that pays more than holding on."""
+        basket, expiry = self.basket, self.years(path.today)
+        cash, alive = np.zeros(len(path.moves)), np.ones(len(path.moves), dtype=bool)
+        for years in self.dates_within(path.today, path.horizon).tolist():
+            state = replace(path.on(years), settled=True)
+            payoff = alive * np.maximum(basket.sign * (basket.value(state.spot) - basket.strike), 0)
+            if years > expiry - NOW:
+                return Values(cash + payoff)
+            exercised = payoff > value_where(payoff > 0, self, state, value).value
+            cash, alive = cash + exercised * payoff, alive & ~exercised
+        left = replace(path.end, settled=path.horizon.ages)
+        return value_where(alive, self, left, value).plus(cash)
+
 
 class FixedOnDates(OnPaths):
     """Its prices count on the dates of its first schedule, and not at expiry alone."""
@@ -184,3 +263,12 @@ class FixedOnDates(OnPaths):
         assert self.instrument._expiry is not None
         times = state.times(self.schedules[0], self.instrument._expiry)
         return math.sqrt(times[times > 0][0] * years)
+
+
+def value_where(
+    wanted: NDArray[np.bool_], product: Product, state: MarketState, value: Valuing
+) -> Values:
+    """Value a product in the wanted scenarios, and give the others zero."""
+    if not len(rows := np.flatnonzero(wanted)):
+        return Values(np.zeros(len(state)))
+    return value(product, state.take(rows)).spread_over(rows, len(state))

@@ -19,7 +19,6 @@ from hpvar._finance.book import Book
 from hpvar._finance.estimators import Estimator
 from hpvar._finance.history import History
 from hpvar._finance.market import ByAsset, Market
-from hpvar._finance.moves import Moves
 from hpvar._risk import api, methods
 from hpvar._risk.backtest import coverage
 from hpvar._risk.backtest.result import BacktestResult
@@ -107,9 +106,7 @@ def backtest(
     starts, ends, firsts = _periods(past.joined(own, further), needed, days, start, end)
     _require_alive(book, whole.dates[starts[firsts[-1]]].item())
     tested = replace(own.between(starts[firsts[0]], ends[firsts[-1] + days - 1]), window=None)
-    realised = past.DailyMoves.of(tested, further, None, quietly=True).over(
-        firsts - firsts[0], days
-    )
+    realised = past.DailyMoves.of(tested, further, None, quietly=True)
     rows, timings = [], Timings()
     with once_each(), backends.host_engine(work=0) as engine:
         for done, first in enumerate(firsts):
@@ -119,8 +116,8 @@ def backtest(
                 market = Market._estimated(known, rate, dividend, jointly=True)
                 loss = BookLoss(book, market, days, valuation, drift, distribution=distribution)
                 result = api.var(loss, level, chosen, trials, seed, backend)
-                moves = Moves.of(realised.factors, realised.matrix[:, [done]])
                 in_full = loss._valued_by(Full()).sized(1, generous=True)
+                moves = realised.over(firsts[[done]] - firsts[0], days, in_full.path_points)
                 rows.append((result.var, result.es, in_full.losses(engine, moves).total.item()))
             for stage, seconds in result.timings.items():
                 timings.add(stage, seconds)

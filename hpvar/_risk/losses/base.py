@@ -1,6 +1,7 @@
 """What a method needs from a loss."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import Self
 
 import numpy as np
@@ -37,7 +38,12 @@ class PreparedLoss(ABC):
     @property
     @abstractmethod
     def dof(self) -> float | None:
-        """The degrees of freedom of Student t factors, whose multiplier takes the last normal."""
+        """The degrees of freedom of Student t factors, whose multiplier takes one normal."""
+
+    @property
+    def path_dimension(self) -> int:
+        """How many normals, after those of the factors, draw the path within the horizon."""
+        return 0
 
     @property
     @abstractmethod
@@ -66,7 +72,8 @@ class PreparedLoss(ABC):
         """Return the stream for a job. A Student t multiplier gets the second Sobol dimension."""
         n, order = self.dimension, None
         if self.dof is not None and generator == "sobol" and n <= MAX_DIMENSION:
-            order = (0, *range(2, n), 1)
+            last = n - self.path_dimension
+            order = (0, *range(2, last), 1, *range(last, n))
         return Stream.for_trials(generator, seed, n, trials, order=order)
 
     @abstractmethod
@@ -84,6 +91,9 @@ class PreparedLoss(ABC):
 
 class Loss(ABC):
     """A random amount of money lost."""
+
+    _caveats: Sequence[str] = ()
+    """What it leaves out that may matter. Every call that measures it gives these warnings."""
 
     @property
     @abstractmethod

@@ -8,12 +8,13 @@ import numpy as np
 
 from hpvar._base import checks
 from hpvar._base.caching import cached_property
+from hpvar._base.errors import collected
 from hpvar._base.public import public
 from hpvar._base.typing import FloatArray
 from hpvar._compute.forms import DiagonalForm
 from hpvar._compute.inputs.factors import FactorDistribution
 from hpvar._finance.book import Book
-from hpvar._finance.conventions import TRADING_DAYS
+from hpvar._finance.horizon import Horizon
 from hpvar._finance.market import Market
 from hpvar._finance.state import MarketState
 from hpvar._pricing.greeks import expansion
@@ -23,7 +24,7 @@ from hpvar._risk.losses.delta_gamma import DeltaGamma
 from hpvar._risk.losses.distributions import StudentT
 from hpvar._risk.losses.factor_loss import FactorLoss, QuadraticApproximation
 from hpvar._risk.losses.revaluation import Revaluation
-from hpvar._risk.valuations import registry
+from hpvar._risk.valuations import registry, unseen
 from hpvar._risk.valuations.base import Valuation
 from hpvar._risk.valuations.book import BookValuation
 from hpvar._risk.valuations.settings import DeltaGammaValuation, ValuationSettings
@@ -53,7 +54,8 @@ class BookLoss(FactorLoss):
     distribution : {"normal", "student-t"} or StudentT
         Of the log returns.
     age : bool
-        Whether options grow older by the horizon.
+        Whether options grow older by the horizon: by the calendar days that it spans if the expiry
+        is a date, and otherwise by its trading days.
     repair : bool
         Whether to repair badly indefinite correlations, as for `DeltaGamma`.
 
@@ -86,19 +88,18 @@ class BookLoss(FactorLoss):
         self._drift = checks.choice("drift", drift, DRIFTS)
         self._distribution, self._dof = distribution, distributions.dof_of(distribution)
         self._horizon_days = checks.positive("horizon_days", horizon_days)
-        self._horizon = self._horizon_days / TRADING_DAYS
-        self._ageing = self._horizon if checks.flag("age", age) else 0.0
         self._repair = checks.flag("repair", repair)
         self._market = market._select(book.underlyings)
+        self._horizon = Horizon(self._horizon_days, self._market.date, checks.flag("age", age))
         self._history = market._history and market._history.select(book._prices)
-        self._valuation = self._settings._valuation(book, self._market, self._ageing)
+        self._valuation = self._settings._valuation(book, self._market, self._horizon)
         # Of concurrent first calls, all use the first result, with no lock for a fork to inherit.
         self._models: list[FactorDistribution] = []
         self._approximations: list[QuadraticApproximation] = []
         self._revalued: Self | None = None
         self._is_quadratic = isinstance(self._settings, DeltaGammaValuation)
         if self._is_quadratic:
-            expansion.warn_of_expiries(book, self._market, self._ageing)
+            unseen.warn_of_expiries(self._valuation.positions)
 
     @property
     def value(self) -> float:
@@ -110,7 +111,7 @@ class BookLoss(FactorLoss):
         """The book's expansion in log returns about their mean."""
         units = [position.derivatives() for position in self._valuation.positions]
         names, (mean, covariance) = self._market.underlyings, self._moments()
-        delta, gamma, theta = expansion.add(self._book, units, names, self._ageing).about(mean)
+        delta, gamma, theta = expansion.add(self._book, units, names, self._horizon).about(mean)
         return DeltaGamma(
             dict(zip(names, delta, strict=True)),
             gamma,
@@ -124,10 +125,16 @@ class BookLoss(FactorLoss):
         shown = ("positions", "horizon_days", "valuation", "drift")
         return f"<BookLoss: {', '.join(f'{name}={self._describe()[name]!r}' for name in shown)}>"
 
+    @cached_property
+    def _caveats(self) -> list[str]:  # type: ignore[override]
+        with collected() as messages:
+            self._settings._warn(self._valuation)
+        return messages
+
     def _valued_by(self, chosen: ValuationSettings) -> BookValuation:
         if chosen == self._settings:
             return self._valuation
-        return chosen._valuation(self._book, self._market, self._ageing)
+        return chosen._valuation(self._book, self._market, self._horizon)
 
     def _with_valuation(self, valuation: Valuation) -> Self:
         assert isinstance(valuation, BookValuation)
@@ -142,16 +149,17 @@ class BookLoss(FactorLoss):
         return other
 
     def _moments(self) -> tuple[FloatArray, FloatArray]:
-        years = self._horizon if self._drift == "risk-neutral" else 0.0
+        years = self._horizon.years if self._drift == "risk-neutral" else 0.0
         drift = MarketState.of_market(self._market).drift[0]
-        return drift * years, self._market._covariance(self._horizon)
+        return drift * years, self._market._covariance(self._horizon.years)
 
     @property
     def _cost(self) -> int:
         if self._is_quadratic:
             return self.delta_gamma._cost
         n = len(self._market.underlyings)
-        return self._valuation.cost + 2 * n + n * n // 32
+        draws = 1 + len({point.share for point in self._valuation.path_points})
+        return self._valuation.cost + draws * (2 * n + n * n // 32)
 
     @property
     def _usual_trials(self) -> int:
@@ -178,7 +186,7 @@ class BookLoss(FactorLoss):
             bent = gamma @ root if gamma.ndim == 2 else gamma[:, np.newaxis] * root
             quadratic, axes = np.linalg.eigh(-root.T @ bent / 2)
             form = DiagonalForm(-greeks.theta, -greeks.delta @ root @ axes, quadratic)
-            turned = FactorDistribution(model.mean, root @ axes[:, form.order], self._dof)
+            turned = replace(model, loadings=root @ axes[:, form.order], reflector=None)
             self._approximations.append(
                 QuadraticApproximation(form.taken(form.order), self._dof, turned)
             )

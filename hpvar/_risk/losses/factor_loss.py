@@ -10,8 +10,10 @@ from hpvar._base.typing import FloatArray
 from hpvar._compute import linalg
 from hpvar._compute.backends import host_engine
 from hpvar._compute.forms import DiagonalForm
+from hpvar._compute.inputs.bridge import BridgedDistribution, PathPoint
 from hpvar._compute.inputs.factors import FactorDistribution
 from hpvar._compute.linalg.root import factorise
+from hpvar._finance.factors import SIDES
 from hpvar._finance.history import History
 from hpvar._risk.losses.base import Loss
 from hpvar._risk.valuations.base import Valuation
@@ -70,7 +72,14 @@ class FactorLoss(Loss):
                 covariance, work, library, repair=self._repair, noise=self._noise, delta=slopes
             )
         loadings = np.ascontiguousarray(root if order is None else root[np.argsort(order)])
-        return FactorDistribution(mean, loadings, self._dof).leading_with(slopes)
+        ends = FactorDistribution(mean, loadings, self._dof).leading_with(slopes)
+        if not (points := self._valuation.path_points):
+            return ends
+        rows = self._valuation.factors.rows(point.end for point in points)
+        on_path = [
+            PathPoint(row, p.share, SIDES[p.kind]) for row, p in zip(rows, points, strict=True)
+        ]
+        return BridgedDistribution.of(ends, on_path, self._horizon_days)
 
 
 def with_factors(loss: Loss) -> FactorLoss:

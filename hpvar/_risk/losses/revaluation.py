@@ -33,6 +33,11 @@ class Revaluation(PreparedLoss):
         return self.model.dimension
 
     @property
+    def path_dimension(self) -> int:
+        """How many of them draw the path within the horizon."""
+        return self.model.path_dimension
+
+    @property
     def dof(self) -> float | None:
         """The degrees of freedom of Student t factors."""
         return self.model.dof
@@ -66,7 +71,7 @@ class Revaluation(PreparedLoss):
     def moves(self, engine: Engine, stream: Stream, trials: range) -> Moves:
         """Return the moves of a range of trials."""
         matrix = engine.moves(self.model, stream, trials)
-        return Moves.of(self.valuation.factors, matrix, trials.start, stream.seed)
+        return Moves.of(self.valuation.drawn, matrix, trials.start, stream.seed)
 
     def sample(self, engine: Engine, stream: Stream, trials: range) -> Sample:
         """Simulate a range of trials."""
@@ -90,7 +95,7 @@ class Revaluation(PreparedLoss):
 
     def at(self, engine: Engine, normals: FloatArray, first: int, seed: int) -> Losses:
         """Evaluate the loss on given normals. `first` and `seed` pick any inner paths."""
-        size, factors = chunk_size(self.valuation), self.valuation.factors
+        size, factors = chunk_size(self.valuation), self.valuation.drawn
         scenarios = (
             Moves.of(factors, self.model.moves(normals[start : start + size]), first + start, seed)
             for start in range(0, len(normals), size)
@@ -112,6 +117,6 @@ class _Chunk:
 def chunk_size(valuation: Valuation, parts: int = 1) -> int:
     """Return the scenarios to value at once, if each one's loss is split into so many parts."""
     most = min(
-        _NUMBERS_PER_CHUNK / max(len(valuation.factors), parts), _WORK_PER_CHUNK / valuation.cost
+        _NUMBERS_PER_CHUNK / max(len(valuation.drawn), parts), _WORK_PER_CHUNK / valuation.cost
     )
     return budget.power_of_two(most, 2**10 if parts == 1 else 2**6, 2**16)

@@ -115,12 +115,12 @@ class Method(ABC):
             moves = engine.moves(model, stream, range(_PILOT_SIZE))
         far = max(spread, _FAR_STRETCH)
         stretch = np.where(np.arange(_PILOT_SIZE) < _FAR_SHARE * _PILOT_SIZE, far, spread)
-        moves += (stretch - 1) * (moves - model.mean[:, np.newaxis])
+        moves += (stretch - 1) * (moves - model.centre[:, np.newaxis])
         levels = (1 - _FAR_SHARE) * marginal.cdf(depths / spread) + _FAR_SHARE * marginal.cdf(
             depths / far
         )
         return PilotScenarios(
-            Moves.of(loss._valuation.factors, moves), levels.tolist(), thresholds, final=False
+            Moves.of(loss._valuation.drawn, moves), levels.tolist(), thresholds, final=False
         )
 
     @property

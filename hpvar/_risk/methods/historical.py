@@ -107,7 +107,8 @@ class Historical(Method):
                 f"horizon_days is {days:g}: the method 'historical' needs a whole number of days."
             )
         daily = past.DailyMoves.of(loss._history, self._further, self.window)
-        moves = daily.rescaled(self.rescale).periods(int(days), overlapping=self.overlapping)
+        rescaled, points = daily.rescaled(self.rescale), loss._valuation.path_points
+        moves = rescaled.periods(int(days), points, overlapping=self.overlapping)
         facts = {"overlap": int(days) if self.overlapping else 1, **daily.describe()}
         if self.rescale is not None:
             facts["rescale"] = self.rescale

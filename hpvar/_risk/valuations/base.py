@@ -6,6 +6,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from hpvar._base.caching import cached_property
 from hpvar._base.errors import InputError
 from hpvar._base.typing import FloatArray
 from hpvar._compute.backends.base import Engine
@@ -68,10 +69,18 @@ class Valuation(ABC):
     factors: Factors
     """Those that a simulation moves. A scenario from the past may move further ones."""
 
+    path_points = Factors([])
+    """The points on the paths of the prices that the loss depends on as well."""
+
     value_error = 0.0
     """The standard error of today's value, which all the losses share."""
 
     interpolation: Interpolation | None = None
+
+    @cached_property
+    def drawn(self) -> Factors:
+        """The rows of a simulated scenario."""
+        return self.factors + self.path_points
 
     @property
     @abstractmethod
@@ -97,6 +106,10 @@ class Valuation(ABC):
         apart the calls that would give other scenarios.
         """
         return self
+
+    def warn_of_unseen_paths(self, reason: str) -> None:
+        """Warn of the positions whose `path_points` matter, where those are not drawn."""
+        return
 
     def magnitude(self, deviations: FloatArray) -> float:
         """Return the size of the terms that are rounded in the backend's precision."""

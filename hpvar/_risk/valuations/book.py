@@ -19,6 +19,7 @@ from hpvar._risk.valuations import budget
 from hpvar._risk.valuations.base import JOINT, TIME, Interpolation, Losses, Split, Valuation
 from hpvar._risk.valuations.formulas import Formulas
 from hpvar._risk.valuations.positions import OmittedPosition, Position
+from hpvar._risk.valuations.unseen import warn_of_unseen_paths
 
 _PATHS_FOR_SLOPES = 2**12  # inner ones, which the steps up and down share
 
@@ -51,6 +52,19 @@ class BookValuation(Valuation):
     def factors(self) -> Factors:  # type: ignore[override]
         """The price of each asset."""
         return self.book._prices
+
+    @cached_property
+    def path_points(self) -> Factors:  # type: ignore[override]
+        """The points within the horizon that any position depends on, the formulas' first."""
+        expiries = [*self.formulas.factors][len(self.factors) :] if self.formulas else []
+        return Factors(expiries) + (
+            p for place in self.others for p in self.positions[place].path_points
+        )
+
+    def warn_of_unseen_paths(self, reason: str) -> None:
+        """Warn of the positions whose `path_points` matter, where those are not drawn."""
+        if self.path_points:
+            warn_of_unseen_paths((each for each in self.positions if each.path_points), reason)
 
     def rows(self, place: int) -> list[int]:
         """Return the rows of the factors that a position depends on."""
@@ -105,7 +119,7 @@ class BookValuation(Valuation):
         if not self.formulas:
             return 0.0
         plan = self.formulas.plan
-        sizes = np.where(plan.sign == 0, 4 * deviations[plan.asset], 1 + plan.ratio)
+        sizes = np.where(plan.sign == 0, 4 * deviations[self.formulas.assets], 1 + plan.ratio)
         return math.hypot(*(plan.amount * sizes).tolist())
 
     def exposures(self) -> FloatArray | None:
@@ -153,17 +167,18 @@ class BookValuation(Valuation):
     def _one_by_one(self, moves: Moves) -> Iterator[tuple[int, Position, Moves]]:
         """Yield each position that `_kernel` leaves, with its place and its own moves."""
         for place in self.others if self._kernel(moves) else range(len(self.positions)):
+            position = self.positions[place]
             yield (
                 place,
-                self.positions[place],
-                moves.restricted(self.positions[place].today.factors),
+                position,
+                moves.restricted([*position.today.factors, *position.path_points]),
             )
 
     def losses(self, engine: Engine, moves: Moves) -> Losses:
         """Return the loss in each scenario."""
         total, gap = np.zeros((2, len(moves)))
         if formulas := self._kernel(moves):
-            total += engine.revalue(formulas.plan, moves.matrix)[0]
+            total += formulas.losses(engine, moves)
         for _, position, own in self._one_by_one(moves):
             losses = position.losses(engine, own, self._inner)
             total += losses.total
@@ -175,8 +190,8 @@ class BookValuation(Valuation):
         change = np.zeros(len(steps))
         both = Moves.of(self.factors, np.column_stack([steps, -steps]))
         if self.formulas:
-            assets, plan = self.formulas.grouped(self.formulas.plan.asset)
-            change[assets] = engine.revalue(plan, both.matrix) @ [1.0, -1.0]
+            assets, losses = self.formulas.grouped(self.formulas.assets, engine, both)
+            change[assets] = losses @ [1.0, -1.0]
         for place, position, own in self._one_by_one(both):
             singly = np.hstack([np.diag(column) for column in own.matrix.T])
             common = Moves(own.factors, singly, numbers=np.zeros(singly.shape[1], dtype=np.int64))
@@ -219,8 +234,8 @@ class BookValuation(Valuation):
             names, groups = list(index), np.array([index[label] for label in self._columns[by]])
         parts = np.zeros((len(names), len(moves)))
         if formulas := self._kernel(moves):
-            used, plan = formulas.grouped(groups[formulas.places])
-            parts[used] = engine.revalue(plan, moves.matrix)
+            used, losses = formulas.grouped(groups[formulas.places], engine, moves)
+            parts[used] = losses
         for place, position, own in self._one_by_one(moves):
             parts[groups[place]] += position.losses(engine, own, self._inner).total
         return names, parts
@@ -236,21 +251,20 @@ class BookValuation(Valuation):
             parts[name] = parts.get(name, 0.0) + losses
 
         if formulas := self._kernel(moves):
-            assets, plan = formulas.grouped(formulas.plan.asset)
-            decay = engine.revalue(plan, np.zeros((len(self.factors), 1)))
+            assets, moved = formulas.grouped(formulas.assets, engine, moves)
+            _, decay = formulas.grouped(
+                formulas.assets, engine, moves.take(slice(1)).restricted([])
+            )
             add(TIME, decay.sum(axis=0))
-            for asset, losses in zip(
-                assets, engine.revalue(plan, moves.matrix) - decay, strict=True
-            ):
+            for asset, losses in zip(assets, moved - decay, strict=True):
                 add(self.factors[asset].label, losses)
         for _, position, own in self._one_by_one(moves):
             still = own.take(slice(None if position.path_cost else 1)).restricted([])
             add(TIME, decay := position.losses(engine, still, self._inner).total)
-            alone = {
-                factor.label: position.losses(engine, own.restricted([factor]), self._inner).total
-                - decay
-                for factor in own.factors
-            }
+            alone = {}
+            for factor in (each for each in own.factors if each.end == each):
+                with_path = own.restricted(each for each in own.factors if each.end == factor)
+                alone[factor.label] = position.losses(engine, with_path, self._inner).total - decay
             if len(alone) > 1:
                 whole = position.losses(engine, own, self._inner).total
                 add(JOINT, whole - decay - sum(alone.values()))

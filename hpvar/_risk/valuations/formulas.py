@@ -8,10 +8,14 @@ import numpy as np
 
 from hpvar._base.errors import InputError
 from hpvar._base.typing import FloatArray, IntArray
+from hpvar._compute.backends.base import Engine
 from hpvar._compute.inputs.book import FormulaPlan, unit_values
 from hpvar._finance.book import naming
 from hpvar._finance.conventions import discount
+from hpvar._finance.factors import Factor, Factors
+from hpvar._finance.horizon import Horizon
 from hpvar._finance.market import Market
+from hpvar._finance.moves import Moves
 from hpvar._pricing.products import Held
 from hpvar._pricing.products.base import HasFormula, Product
 
@@ -20,15 +24,26 @@ _LARGEST = 1e15  # of a growth factor, and of a price over a strike: the kernel 
 
 @dataclass(frozen=True, eq=False)
 class Formulas:
-    """The places of those positions in the book, the value of a unit of each, and their plan."""
+    """Those positions, and their plan.
+
+    Attributes
+    ----------
+    places, values, assets : ndarray
+        The place of each in the book, the value of a unit, and the row of its asset's price.
+    factors : Factors
+        The rows of moves that the plan reads: the prices, and then those on the days of expiry.
+    plan : FormulaPlan
+    """
 
     places: IntArray
     values: FloatArray
+    assets: IntArray
+    factors: Factors
     plan: FormulaPlan
 
     @classmethod
     def of(
-        cls, held: Sequence[Held], by_formula: Sequence[bool], market: Market, ageing: float
+        cls, held: Sequence[Held], by_formula: Sequence[bool], market: Market, horizon: Horizon
     ) -> Self | None:
         """Gather the positions that are valued `by_formula` and that the kernel has, if any."""
         index, rows = {name: place for place, name in enumerate(market.underlyings)}, []
@@ -37,18 +52,10 @@ class Formulas:
                 (underlying,), own = product.instrument._assets, product.instrument._own_vol
                 vol = market._vol[underlying] if own is None else own
                 inputs = market._spot[underlying], market._dividend[underlying], vol
-                rows.append(
-                    (
-                        place,
-                        quantity,
-                        index[underlying],
-                        *terms,
-                        *inputs,
-                        _years(name, product, market),
-                    )
-                )
-        table = np.reshape(rows, (-1, 9))
-        _, _, _, signs, strike, spot, dividend, vol, years = table.T
+                times = _years(name, product, market), horizon.ageing(product.instrument._expiry)
+                rows.append((place, quantity, index[underlying], *terms, *inputs, *times))
+        table = np.reshape(rows, (-1, 10))
+        _, _, _, signs, strike, spot, dividend, vol, years, ageing = table.T
         with np.errstate(all="ignore"):
             # Each has a row for today, and one for the horizon.
             left = np.array([years, np.maximum(years - ageing, 0.0)])
@@ -63,9 +70,18 @@ class Formulas:
         asset, cash, ratio, deviation = (a[:, kept] for a in (asset, cash, ratio, vol * left**0.5))
         option, linear = signs != 0, asset - cash
         today = unit_values(signs, ratio[0], deviation[0])
+        places, assets = places.astype(np.int64), assets.astype(np.int64)
+        # What expires is settled at the price of that day.
+        settled = {
+            term: Factor.on_path(instrument._assets[0], horizon.share(years[kept[term]], expiry))
+            for term in np.flatnonzero(left[1, kept] == 0).tolist()
+            if (expiry := (instrument := held[places[term]].product.instrument)._expiry) is not None
+        }
+        read, rows_read = Factors.prices(market.underlyings) + settled.values(), assets.copy()
+        rows_read[list(settled)] = read.rows(settled.values())
         plan = FormulaPlan(
             row=np.zeros(len(kept), dtype=np.int64),
-            asset=assets.astype(np.int64),
+            asset=rows_read,
             sign=signs,
             amount=quantity * np.where(option, cash[1], asset[1]),
             ratio=ratio[1],
@@ -73,12 +89,18 @@ class Formulas:
             today=today * bond[0, kept] / bond[1, kept],
             constant=np.where(option, 0.0, quantity * (linear[0] - linear[1])),
         )
-        return cls(places.astype(np.int64), np.where(option, today * cash[0], linear[0]), plan)
+        return cls(places, np.where(option, today * cash[0], linear[0]), assets, read, plan)
 
-    def grouped(self, groups: IntArray) -> tuple[IntArray, FormulaPlan]:
-        """Given a group for each term, return those in use, and a plan with a row for each."""
+    def losses(self, engine: Engine, moves: Moves) -> FloatArray:
+        """Return the loss of them all in each scenario."""
+        return np.asarray(engine.revalue(self.plan, moves.of_each(self.factors))[0])
+
+    def grouped(
+        self, groups: IntArray, engine: Engine, moves: Moves
+    ) -> tuple[IntArray, FloatArray]:
+        """Given a group for each term, return those in use, and the losses of each."""
         used, row = np.unique(groups, return_inverse=True)
-        return used, replace(self.plan, row=row)
+        return used, engine.revalue(replace(self.plan, row=row), moves.of_each(self.factors))
 
 
 def _years(name: str, product: Product, market: Market) -> float:

@@ -11,17 +11,19 @@ from hpvar._base.caching import cached_property
 from hpvar._compute.backends.base import Engine
 from hpvar._compute.sampling.philox import Purpose, derived_seeds
 from hpvar._finance.book import naming
-from hpvar._finance.factors import Factors
+from hpvar._finance.factors import Factor, Factors
+from hpvar._finance.horizon import Horizon
 from hpvar._finance.instruments.base import Instrument
 from hpvar._finance.market import Market
 from hpvar._finance.moves import Moves
+from hpvar._finance.path import Path
 from hpvar._finance.state import MarketState
 from hpvar._pricing.api import Valuer
 from hpvar._pricing.derivatives import Derivatives
 from hpvar._pricing.greeks import expansion
 from hpvar._pricing.pricers.base import Pricer
 from hpvar._pricing.pricers.monte_carlo import Simulating
-from hpvar._pricing.products.base import Product
+from hpvar._pricing.products.base import Exercisable, Product
 from hpvar._risk.valuations.base import Losses
 from hpvar._risk.valuations.quadratic import Quadratic
 
@@ -37,15 +39,14 @@ class Position(ABC):
     product : Product
     market : Market
         Today's, for the whole book.
-    ageing : float
-        The years that pass.
+    horizon : Horizon
     """
 
     name: str
     quantity: float
     product: Product
     market: Market
-    ageing: float
+    horizon: Horizon
 
     @property
     def instrument(self) -> Instrument:
@@ -56,6 +57,37 @@ class Position(ABC):
     def today(self) -> MarketState:
         """What the instrument depends on."""
         return MarketState.of(self.instrument, self.market)
+
+    @property
+    def ageing(self) -> float:
+        """The years by which it grows older."""
+        return self.horizon.ageing(self.instrument._expiry)
+
+    @property
+    def expires(self) -> bool:
+        """Whether it does by the end of the horizon."""
+        expiry = self.instrument._expiry
+        return expiry is not None and bool(self.horizon.comes(self.market._years(expiry), expiry))
+
+    @cached_property
+    def path_points(self) -> Factors:
+        """The points within the horizon that its value depends on."""
+        expiry, share = self.instrument._expiry, self.horizon.share
+        dates = self.product.dates_within(self.today, self.horizon).tolist()
+        wanted = [(share(years, expiry), 0) for years in dates if share(years, expiry) < 1]
+        if side := self.product.watched_side(self.today):
+            wanted.append((share(self.product.years(self.today), expiry), side))
+        on_path = (Factor.on_path(asset, *each) for each in wanted for asset in self.today.assets)
+        return Factors(dict.fromkeys(on_path))
+
+    @property
+    def path_matters(self) -> bool:
+        """Whether its value at the horizon may be far off, if only the end of the path is seen."""
+        return self.product.path_matters(self.today, self.horizon)
+
+    def later(self, moves: Moves) -> MarketState:
+        """Return its markets at the horizon."""
+        return self.today.moved(moves, self.horizon, self.instrument._expiry)
 
     @property
     def cost(self) -> int:
@@ -106,19 +138,25 @@ class RepricedPosition(Position):
         """The same for one inner path, or zero if there are none."""
         if not isinstance(self.pricer, Simulating):
             return 0
-        return self.pricer._cost(self.product, self.today) // self.pricer.paths
+        # A holder's choice takes inner paths of its own, on each date that comes.
+        chooses = isinstance(self.product, Exercisable)
+        valuations = 1 + chooses * len(self.product.dates_within(self.today, self.horizon))
+        return valuations * self.pricer._cost(self.product, self.today) // self.pricer.paths
 
     def losses(self, engine: Engine, moves: Moves, inner: int) -> Losses:
         """Return the losses on moves of the instrument's factors, with so many inner paths."""
-        state, pricer = self.today.moved(moves, self.ageing), self.pricer
+        pricer = self.pricer
         if isinstance(pricer, Simulating):
             # Positions on the same assets share their paths, so that a hedge's noise cancels.
-            assets = zlib.crc32(repr(state.assets).encode())
+            assets = zlib.crc32(repr(self.today.assets).encode())
             seed = derived_seeds(moves.seed, Purpose.INNER, [assets])[0]
             pricer = replace(pricer, paths=inner, seed=seed)
-            state = replace(state, numbers=moves.numbers)
+        expiry, numbered = self.instrument._expiry, isinstance(pricer, Simulating)
         with naming(self.name):
-            values = Valuer(self.product, pricer, engine).values(state)
+            values = self.product.follow(
+                Path(self.today, moves, self.horizon, expiry, numbered),
+                lambda product, state: Valuer(product, pricer, engine).values(state),
+            )
         total = self.quantity * (self.value - values.value)
         if values.deviations is None:
             return Losses(total)
@@ -130,6 +168,8 @@ class DeltaGammaPosition(Position):
     """A position's Greeks: to second order in prices, and to first in the other factors."""
 
     unit: Derivatives
+
+    path_points = Factors([])
 
     def derivatives(self) -> Derivatives:
         """Return the value of one unit, and its derivatives in prices and time."""
@@ -155,7 +195,7 @@ class DeltaGammaPosition(Position):
         prices = self._quadratic.factors
         total = self._quadratic.losses(engine, Moves.of(prices, moves.of_each(prices))).total
         if not moves.only_prices:
-            later, unit = self.today.moved(moves, self.ageing), self._with_vega
+            later, unit = self.later(moves), self._with_vega
             total -= self.quantity * (later.vol - self.today.vol) @ unit.vega[:, 0]
             total -= self.quantity * (later.rate - self.today.rate) * unit.rho[0]
         return Losses(total)

@@ -12,6 +12,7 @@ from hpvar._base.public import public
 from hpvar._compute.backends import host_engine
 from hpvar._compute.sampling.stream import Generator
 from hpvar._finance.book import Book, naming
+from hpvar._finance.horizon import Horizon
 from hpvar._finance.market import Market
 from hpvar._finance.state import MarketState
 from hpvar._pricing import pricers
@@ -22,7 +23,7 @@ from hpvar._pricing.pricers.closed_form import ClosedForm
 from hpvar._pricing.pricers.monte_carlo import LEAST_PATHS, MonteCarlo, Simulating
 from hpvar._pricing.products import holdings
 from hpvar._pricing.products.base import OnPaths, Product
-from hpvar._risk.valuations import budget
+from hpvar._risk.valuations import budget, unseen
 from hpvar._risk.valuations.book import BookValuation
 from hpvar._risk.valuations.formulas import Formulas
 from hpvar._risk.valuations.positions import DeltaGammaPosition, RepricedPosition
@@ -34,7 +35,11 @@ class ValuationSettings:
 
     name: ClassVar[str]
 
-    def _valuation(self, book: Book, market: Market, ageing: float) -> BookValuation:
+    def _warn(self, valuation: BookValuation) -> None:
+        """Warn of the positions whose path within the horizon matters, and is not followed."""
+        unseen.warn_of_unseen_paths(valuation.positions, f"The valuation {self.name!r}")
+
+    def _valuation(self, book: Book, market: Market, horizon: Horizon) -> BookValuation:
         """Value the book today, in a market that `Market._select` returned."""
         raise NotImplementedError
 
@@ -45,12 +50,16 @@ class DeltaGammaValuation(ValuationSettings):
 
     name = "delta-gamma"
 
-    def _valuation(self, book: Book, market: Market, ageing: float) -> BookValuation:
+    def _warn(self, valuation: BookValuation) -> None:
+        lasting = (position for position in valuation.positions if not position.expires)
+        unseen.warn_of_unseen_paths(lasting, "The valuation 'delta-gamma'")
+
+    def _valuation(self, book: Book, market: Market, horizon: Horizon) -> BookValuation:
         positions = []
         for name, quantity, product in holdings(book):
             with naming(name):
                 unit = expansion.of_unit(product, MarketState.of(product.instrument, market))
-            positions.append(DeltaGammaPosition(name, quantity, product, market, ageing, unit))
+            positions.append(DeltaGammaPosition(name, quantity, product, market, horizon, unit))
             progress.report("greeks", len(positions), len(book))
         return BookValuation(
             book, positions, math.fsum(p.quantity * p.unit.value[0] for p in positions)
@@ -66,16 +75,19 @@ class Repricing(ValuationSettings):
     def _pricer(self, product: Product) -> Pricer:
         return pricers.resolve("auto", product)
 
-    def _valuation(self, book: Book, market: Market, ageing: float) -> BookValuation:
+    def _valuation(self, book: Book, market: Market, horizon: Horizon) -> BookValuation:
         held = holdings(book)
         examples = {type(each.product): each.product for each in held}
         chosen = {kind: self._pricer(example) for kind, example in examples.items()}
         by_formula = [isinstance(chosen[type(each.product)], ClosedForm) for each in held]
-        formulas, values = Formulas.of(held, by_formula, market, ageing), np.full(len(book), np.nan)
+        formulas, values = (
+            Formulas.of(held, by_formula, market, horizon),
+            np.full(len(book), np.nan),
+        )
         if formulas:
             values[formulas.places] = formulas.values
         positions = [
-            RepricedPosition(*each, market, ageing, chosen[type(each.product)], value)
+            RepricedPosition(*each, market, horizon, chosen[type(each.product)], value)
             for each, value in zip(held, values.tolist(), strict=True)
         ]
         rest = np.flatnonzero(np.isnan(values)).tolist()
@@ -125,8 +137,11 @@ class Full(Repricing):
             replace(pricer, generator=self.generator) if isinstance(pricer, Simulating) else pricer
         )
 
-    def _valuation(self, book: Book, market: Market, ageing: float) -> BookValuation:
-        valuation = replace(super()._valuation(book, market, ageing), inner=self.inner)
+    def _warn(self, valuation: BookValuation) -> None:
+        unseen.warn_of_custom_paths([valuation.positions[i] for i in valuation.others])
+
+    def _valuation(self, book: Book, market: Market, horizon: Horizon) -> BookValuation:
+        valuation = replace(super()._valuation(book, market, horizon), inner=self.inner)
         if self.inner and not valuation.path_cost:
             warn("No position of this book is valued on inner paths, so `inner` has no effect.")
         return valuation

@@ -63,7 +63,7 @@ def test_exact_for_a_share_is_lognormal(quantity):
 
 def test_losses_are_those_of_the_pricers_on_correlated_scenarios(book, prices, repriced):
     market = hv.Market.from_prices(prices, 0.03, {"B": 0.02})
-    seen = {}
+    book, seen = hv.Book([each for each in book if not isinstance(each[1], hv.Barrier)]), {}
 
     def spy(moved):
         seen.update(moved.spot)
@@ -103,16 +103,15 @@ def test_the_kernel_and_the_pricer_agree_and_keep_parity(right, strike, expiry, 
 
 def test_an_option_that_expires_within_the_horizon_is_worth_its_payoff():
     call = hv.European("A", "call", 100, 2 / 252)
-    result = hv.var(held(call, quantity=-1), 0.99, "exact")
-    price = 100 * np.exp(0.25 * (10 / 252) ** 0.5 * stats.norm.ppf(0.99))
-    assert result.var == pytest.approx(price - 100 - hv.price(call, ONE).value)
+    result = hv.var(held(call, quantity=-1), 0.99, trials=2**17)
+    price = 100 * np.exp(0.25 * (2 / 252) ** 0.5 * stats.norm.ppf(0.99))
+    assert abs(result.var - (price - 100 - hv.price(call, ONE).value)) < 3 * result.var_error < 0.05
 
 
-def test_a_barrier_beyond_which_a_scenario_ends_pays_its_rebate():
+def test_a_barrier_that_is_touched_pays_its_rebate():
     option = hv.Barrier("A", "call", 100, 1.0, 95, "down-out", rebate=3.0)
-    for method in ("exact", "sobol"):
-        result = hv.var(held(option), 0.99, method, 2**14)
-        assert result.var == result.es == pytest.approx(hv.price(option, ONE).value - 3)
+    result = hv.var(held(option), 0.99, trials=2**14)
+    assert result.var == result.es == pytest.approx(hv.price(option, ONE).value - 3)
 
 
 def test_results_do_not_depend_on_threads_or_on_pickling(root):

@@ -14,10 +14,6 @@ POOR_GUIDES = {
         (-1, hv.European("A", "put", 85, 0.03)),
         (-1, hv.European("A", "call", 118, 0.03)),
     ],
-    "barriers": [
-        (-1, hv.Barrier("A", "put", 100, 1, 85, "down-in")),
-        (-5, hv.Barrier("A", "call", 100, 0.05, 120, "up-in")),
-    ],
     "a cliff behind": [(1, hv.Spot("A")), (-30, hv.European("A", "call", 122, 0.01))],
 }
 
@@ -51,7 +47,7 @@ def test_every_valuation(method, valuation):
 @pytest.mark.parametrize("name", POOR_GUIDES)
 @pytest.mark.parametrize("p", [1e-3, 1e-7])
 def test_importance_is_right_where_the_guide_is_poor(name, p):
-    loss = hv.BookLoss(hv.Book(POOR_GUIDES[name]), MARKET)
+    loss = hv.BookLoss(hv.Book(POOR_GUIDES[name]), MARKET, age=False)
     found = hv.var(loss, 1 - p, "importance", 2**14)
     bounds = [found.var - 4 * found.var_error, found.var + 4 * found.var_error]
     more, less = hv.tail_probability(loss, bounds, "exact").value
@@ -59,8 +55,18 @@ def test_importance_is_right_where_the_guide_is_poor(name, p):
     assert found.effective_sample_size > 500
 
 
+@pytest.mark.parametrize("p", [1e-3, 1e-7])
+def test_importance_and_splitting_agree_on_barriers(p):
+    down = hv.Barrier("A", "put", 100, 1, 85, "down-in")
+    up = hv.Barrier("A", "call", 100, 0.05, 120, "up-in")
+    loss = hv.BookLoss(hv.Book([(-1, down), (-5, up)]), MARKET)
+    found, other = (hv.var(loss, 1 - p, method, 2**14) for method in ("importance", "splitting"))
+    assert abs(found.var - other.var) < 4 * np.hypot(found.var_error, other.var_error)
+    assert found.effective_sample_size > 500
+
+
 def test_without_adapting_a_poor_guide_gives_a_warning():
-    loss = hv.BookLoss(hv.Book(POOR_GUIDES["no Greeks today"]), MARKET)
+    loss = hv.BookLoss(hv.Book(POOR_GUIDES["no Greeks today"]), MARKET, age=False)
     with pytest.warns(hv.HpvarWarning, match="effective sample size"):
         hv.tail_probability(loss, 60.0, hv.Importance(adapt=False), 2**14)
 
@@ -84,7 +90,7 @@ def test_splitting_crosses_a_flat_loss_and_stops_at_a_flat_top():
 def test_splitting_warns_of_a_tail_that_it_has_left_behind():
     positions = [(1, hv.Spot("A")), (-1000, hv.European("A", "call", 135, 0.002))]
     with pytest.warns(hv.HpvarWarning, match="seldom or never visited"):
-        hv.var(hv.BookLoss(hv.Book(positions), MARKET), 1 - 1e-7, hv.Splitting(1024))
+        hv.var(hv.BookLoss(hv.Book(positions), MARKET, age=False), 1 - 1e-7, hv.Splitting(1024))
 
 
 def test_the_variance_ratios_on_the_book_of_short_options():

@@ -50,9 +50,11 @@ def adapted(
 ) -> Mixture:
     """Add shifted normals where the probes found most, and fit them to pilots of `size` trials."""
     ranked = sorted(range(len(probes.losses)), key=lambda i: (i not in lost, -probes.losses[i]))
-    rank = len(sampler.approximation.form.linear)
+    approximation, axes = sampler.approximation, probes.directions
+    if approximation.dof is not None:  # every probe leans on the multiplier alike
+        axes = np.delete(axes, len(approximation.form.linear), axis=1)
+    axes = axes / np.linalg.norm(axes[0])
     chosen: list[int] = []
-    axes = probes.directions[:, :rank] / np.linalg.norm(probes.directions[0, :rank])
     for i in ranked:
         if len(chosen) < _MOST_SHIFTS and (axes[chosen] @ axes[i] < _ALIKE).all():
             chosen.append(i)

@@ -88,6 +88,9 @@ class Importance(DeepTailMethod):
             truth = Revaluation(approximation.model, loss._valuation.sized(job.trials), {})
         n = len(approximation.form.linear) + (approximation.dof is not None)
         means, deviations = np.stack([(np.zeros(n), np.ones(n)), *(t[:2] for t in twists)], axis=1)
+        # The twists leave the path within the horizon alone, but the pilots may shift it.
+        further = (0, 0), (0, truth.path_dimension if truth else 0)
+        means, deviations = np.pad(means, further), np.pad(deviations, further, constant_values=1.0)
         shares = np.array(
             [self.untwisted, *[(1 - self.untwisted) / max(len(twists), 1)] * len(twists)]
         )

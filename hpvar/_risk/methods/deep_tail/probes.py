@@ -12,6 +12,7 @@ from hpvar._compute.sampling.philox import Purpose, derived_seeds
 from hpvar._risk.losses.revaluation import Revaluation
 
 _LEAST, _REPEATS = 256, 7
+_MOST_NUMBERS = 2**22  # beyond which the prices within the horizon get no probes of their own
 _SHARE = 0.01  # of the tail's probability, that lies beyond a probe
 
 
@@ -27,7 +28,7 @@ class Probes(NamedTuple):
 
     @classmethod
     def sent(cls, loss: Revaluation, engine: Engine, probability: float, seed: int) -> Self:
-        """Send them both ways along each asset and basket, and at random if those are few."""
+        """Send them both ways along each price and basket, and at random if those are few."""
         model, radius = loss.model, float(-special.ndtri(_SHARE * probability))
         seeds = derived_seeds(seed, Purpose.SCOUTS, [0, 1])
         axes = np.vstack(
@@ -35,13 +36,15 @@ class Probes(NamedTuple):
         )
         axes = axes[axes.any(axis=1)]
         shape = max(_LEAST - 2 * len(axes), 0), model.rank
-        directions = np.vstack(
-            [axes, -axes, np.random.default_rng(seeds[0]).standard_normal(shape)]
-        )
+        ends = np.vstack([axes, -axes, np.random.default_rng(seeds[0]).standard_normal(shape)])
+        directions = np.pad(ends, [(0, 0), (0, model.dimension - model.rank)])
+        if len(model.centre) * model.dimension <= _MOST_NUMBERS:
+            within = model.path_loadings[model.path_loadings.any(axis=1)]
+            directions = np.vstack([directions, within, -within])
         directions /= np.linalg.norm(directions, axis=1, keepdims=True)
         if model.dof is not None:  # most of a deep tail is then the multiplier's doing
-            slope = np.full(len(directions), radius / np.sqrt(model.dof + 1))
-            directions = np.column_stack([directions, slope]) / np.hypot(1, slope[0])
+            directions[:, model.rank] = slope = radius / np.sqrt(model.dof + 1)
+            directions /= np.hypot(1, slope)
         return cls._along(loss, engine, directions, radius, seeds[1])
 
     @classmethod

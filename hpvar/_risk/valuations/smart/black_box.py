@@ -39,7 +39,7 @@ class BlackBox:
         if not again and (value := self.known(point)) is not None:
             return value
         position = self.position
-        state = position.today.moved(Moves.of(self.factors, point[:, np.newaxis]), position.ageing)
+        state = position.later(Moves.of(self.factors, point[:, np.newaxis]))
         with naming(position.name):
             value = (
                 Valuer(position.product, position.pricer, self._engine).values(state).value.item()
@@ -55,8 +55,4 @@ def modelled(position: RepricedPosition, moves: Moves, engine: Engine) -> FloatA
     """Return the values of the position's own cheap model, or ones if it has none."""
     if not isinstance(position.product, CustomProduct) or not (model := position.product.model):
         return np.ones(len(moves))
-    return (
-        Valuer(model, UsersFunction(), engine)
-        .values(position.today.moved(moves, position.ageing))
-        .value
-    )
+    return Valuer(model, UsersFunction(), engine).values(position.later(moves)).value

@@ -52,6 +52,8 @@ class InterpolatedPosition(RepricedPosition):
     noisy: bool
     calls: int
 
+    path_points = Factors([])
+
     @classmethod
     def of(cls, scouting: Scouting) -> Self:
         """Tabulate what has been found."""

@@ -5,12 +5,15 @@ from dataclasses import dataclass, field
 from hpvar._base import checks
 from hpvar._base.public import public
 from hpvar._finance.book import Book
+from hpvar._finance.horizon import Horizon
 from hpvar._finance.market import Market
 from hpvar._finance.scenarios import Scenarios
+from hpvar._risk.valuations.book import BookValuation
 from hpvar._risk.valuations.settings import Repricing
 from hpvar._risk.valuations.smart import interpolators
 from hpvar._risk.valuations.smart.plan import MOST_CALLS, MOST_DIMENSIONS, ScoutingPlan
 from hpvar._risk.valuations.smart.valuation import SmartValuation
+from hpvar._risk.valuations.unseen import warn_of_unseen_paths
 
 STRATEGIES = ("adaptive", "paper")
 
@@ -71,11 +74,15 @@ class Smart(Repricing):
         if self.scouts is not None:
             checks.instance("scouts", self.scouts, Scenarios, "hv.Scenarios")
 
-    def _valuation(self, book: Book, market: Market, ageing: float) -> SmartValuation:
+    def _warn(self, valuation: BookValuation) -> None:
+        assert isinstance(valuation, SmartValuation)
+        warn_of_unseen_paths(valuation.costly.values(), "The valuation 'smart'")
+
+    def _valuation(self, book: Book, market: Market, horizon: Horizon) -> SmartValuation:
         paper = self.strategy == "paper"
         names: tuple[str, ...] = (self.interpolator,)
         if self.interpolator == "auto":
             names = ("cauchy",) if paper else interpolators.NAMES
         dimensions = 1 if paper else self.dimensions
         plan = ScoutingPlan(self.budget, self.tolerance, paper, dimensions, names, self.scouts)
-        return SmartValuation.of(super()._valuation(book, market, ageing), plan)
+        return SmartValuation.of(super()._valuation(book, market, horizon), plan)

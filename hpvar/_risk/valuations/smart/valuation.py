@@ -38,6 +38,16 @@ class SmartValuation(BookValuation):
         """The scenarios of a call that names no number."""
         return budget.affordable_outer(_LOOK_UP_COST * len(self.others), 0, None)
 
+    @property
+    def costly(self) -> dict[int, RepricedPosition]:
+        """The positions to interpolate, by their places."""
+        return {
+            place: position
+            for place, position in enumerate(self.positions)
+            if isinstance(position, RepricedPosition)
+            and not isinstance(position.pricer, ClosedForm)
+        }
+
     def fitted(self, pilot: Callable[[Valuation], PilotScenarios], key: Hashable) -> BookValuation:
         """Interpolate the costly positions, unless the last call did so on the same scenarios."""
         if self.interpolation:
@@ -52,13 +62,7 @@ class SmartValuation(BookValuation):
         from hpvar._risk.valuations.smart.fitting import Fitting
         from hpvar._risk.valuations.smart.position import InterpolatedPosition
 
-        costly = {
-            place: position
-            for place, position in enumerate(self.positions)
-            if isinstance(position, RepricedPosition)
-            and not isinstance(position.pricer, ClosedForm)
-        }
-        today = MarketState.of_market(self.positions[0].market)
+        costly, today = self.costly, MarketState.of_market(self.positions[0].market)
         if self.plan.scouts and not today.factors.rows(self.plan.scouts._levels):
             raise InputError("The scouts move none of the book's assets: check their names.")
         if not costly:

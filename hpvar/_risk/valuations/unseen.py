@@ -1,0 +1,82 @@
+"""Warnings for positions whose path within the horizon is not followed."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from hpvar._base.errors import listing, warn
+from hpvar._base.typing import FloatArray
+from hpvar._compute.backends import host_engine
+from hpvar._finance.factors import Factors
+from hpvar._finance.horizon import Horizon
+from hpvar._finance.moves import Moves
+from hpvar._pricing.api import Valuer
+from hpvar._risk.valuations.positions import Position, RepricedPosition
+
+_STEPS = np.linspace(-3.5, 3.5, 29)  # deviations, at which a user's function is tried
+_BEFORE_THE_END = 0.8  # of the horizon: a payoff that is due at its end is still smooth then
+_SHARP = 6.0  # times the bends two steps to either side
+_LARGE = 0.05  # of the steepest step
+
+
+def warn_of_expiries(positions: Iterable[Position]) -> None:
+    """Warn of the contracts that do not outlast their expansion: no parabola fits a payoff."""
+    if names := [position.name for position in positions if position.expires]:
+        warn(
+            f"Contracts expire within the horizon ({listing(names)}). The delta-gamma form extends "
+            "today's gamma and theta to and past their expiry, and can be far off for them."
+        )
+
+
+def warn_of_unseen_paths(positions: Iterable[Position], reason: str) -> None:
+    """Warn of those positions whose path matters. `reason` is what does not see it."""
+    # Most are paid at an expiry beyond the horizon, which is quick to see.
+    near = (each for each in positions if each.expires or each.product.pays != "at expiry")
+    if names := [position.name for position in near if position.path_matters]:
+        warn(
+            f"Positions expire, are fixed or may touch a barrier within the horizon "
+            f"({listing(names)}). {reason} sees only the prices at its end, and can be far off "
+            "for them: simulate with the valuation 'full', on hpvar's own instruments."
+        )
+
+
+def warn_of_custom_paths(positions: Sequence[Position]) -> None:
+    """Warn of the user's own pricers whose path matters."""
+    custom = [each for each in positions if each.product.is_black_box]
+    warn_of_unseen_paths(custom, "A Custom pricer")
+    unknown = (each for each in custom if not each.path_matters)
+    if names := [each.name for each in unknown if _breaks_early(each)]:
+        warn(
+            f"The values of Custom positions have a kink or a jump before the horizon ends "
+            f"({listing(names)}). If that is a barrier or an expiry, the figures can be far off, "
+            "since a Custom pricer sees only the prices at the end: use hpvar's own instruments."
+        )
+
+
+def _breaks_early(position: Position) -> bool:
+    """Tell whether a value changes with time, yet is not smooth in the prices before the end."""
+    assert isinstance(position, RepricedPosition)
+    today, horizon = position.today, position.horizon
+    if not horizon.ages:
+        return False
+    sooner = Horizon(_BEFORE_THE_END * horizon.days, horizon.date)
+
+    def values(steps: FloatArray) -> FloatArray:
+        matrix = np.outer(today.vol[0] * np.sqrt(horizon.years), steps)
+        state = today.moved(Moves.of(Factors.prices(today.assets), matrix), sooner, None)
+        with host_engine(work=0) as engine:
+            return Valuer(position.product, position.pricer, engine).values(state).value
+
+    try:
+        return values(np.zeros(1)).item() != position.value and _has_break(values(_STEPS))
+    except Exception:  # the call itself raises it, if its own scenarios go there
+        return False
+
+
+def _has_break(values: FloatArray) -> bool:
+    """Tell whether evenly spaced values bend at one place alone. Noise bends them everywhere."""
+    steps = np.diff(values)
+    bends = np.abs(np.diff(steps))
+    sharp, beside = bends[2:-3] + bends[3:-2], np.maximum(bends[:-5], bends[5:])
+    usual = np.maximum(beside, np.median(bends))
+    return bool(((sharp > _SHARP * usual) & (sharp > _LARGE * np.abs(steps).max())).any())
