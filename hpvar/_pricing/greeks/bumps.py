@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hpvar._base import checks
 from hpvar._base.errors import InputError, warn
@@ -13,16 +14,17 @@ from hpvar._base.typing import FloatArray
 from hpvar._finance.state import MarketState
 from hpvar._pricing.api import Valuer
 from hpvar._pricing.pricers.closed_form import ClosedForm
-from hpvar._pricing.pricers.early import Binomial
+from hpvar._pricing.pricers.early import Binomial, Quadrature
 from hpvar._pricing.pricers.exercise_rules import RuleLearning
 from hpvar._pricing.pricers.monte_carlo import Simulating
-from hpvar._pricing.products.base import NOW, Product
+from hpvar._pricing.products.base import NOW, Exercisable, Product
 
 _Size: TypeAlias = float | FloatArray
 
 _LIMITS = 1e-8, 0.25  # of a bump that is given
 _LEAST = {"float64": 1e-5, "float32": 3e-3}  # with a smaller bump, rounding shows in gamma
 _LARGEST_SPOT, _LARGEST_RATE = 0.1, 0.01  # of a default
+_LARGEST_AT_JUMP = 0.4  # of a default for a price, in deviations to the date on which cash may jump
 
 
 @public
@@ -31,7 +33,8 @@ class Bumps:
     """Settings for Greeks by finite differences.
 
     Each bump is at most 0.25. One that is left out is chosen to suit the pricer, the volatility and
-    the time left. None is taken across a barrier, below zero volatility or past a date.
+    the time left. None is taken across a barrier or a boundary of exercise, below zero volatility
+    or past a date.
 
     Parameters
     ----------
@@ -90,6 +93,13 @@ class BumpPairs(NamedTuple):
     kinked: bool = False
 
 
+def away(pairs: FloatArray, crossed: NDArray[np.bool_], shrink: float) -> FloatArray:
+    """Shrink the moves, and turn any that has `crossed` a boundary into a second the other way."""
+    safe = np.where(crossed[0], pairs[1], pairs[0])
+    two_sided = pairs[0] * pairs[1] < 0
+    return shrink * np.where(two_sided & (crossed[0] != crossed[1]), [safe, 2 * safe], pairs)
+
+
 def moves(bumps: Bumps, ready: Valuer, state: MarketState) -> BumpPairs:
     """Complete the bumps, and fit them between the barriers and dates."""
     product, vol = ready.product, state.vol[0]
@@ -104,12 +114,14 @@ def moves(bumps: Bumps, ready: Valuer, state: MarketState) -> BumpPairs:
             f"A spot bump of {bumps.spot:g} is so small that rounding may spoil gamma: use "
             f"{least:g} or more, or less on a backend with precision='float64' if this one is not."
         )
-    share, years = _share(ready), product.years(state)
+    share, years, first = _share(ready, state), product.years(state), product.first_date(state)
     scale = share * np.maximum(vol, vol.mean() / 2)  # the other assets smooth a quiet one's payoff
-    spot = np.clip(scale * math.sqrt(product.smoothing(state)), least, _LARGEST_SPOT)
+    smoothing = product.smoothing(state)
+    if product.jumps and first > NOW:
+        smoothing = min(smoothing, first * (_LARGEST_AT_JUMP / share) ** 2)
+    spot = np.clip(scale * math.sqrt(smoothing), least, _LARGEST_SPOT)
     rate = np.clip(scale.mean() / math.sqrt(years or 1.0), least, _LARGEST_RATE)
 
-    first = product.first_date(state)
     by_equation = first <= NOW or (_jumps(ready) and not bumps.time)
     return BumpPairs(
         _pair(bumps.spot or spot, *_room(product, state)),
@@ -133,12 +145,16 @@ def _jumps(ready: Valuer) -> bool:
     return ready.product.jumps or isinstance(ready.pricer, RuleLearning)
 
 
-def _share(ready: Valuer) -> float:
+def _share(ready: Valuer, state: MarketState) -> float:
     """Return the default bump in standard deviations. The rougher the values, the larger it is."""
     if _jumps(ready) or isinstance(ready.pricer, Binomial):
         return 0.15
     if isinstance(ready.pricer, Simulating):
         return 0.03
+    if isinstance(ready.pricer, Quadrature) and isinstance(product := ready.product, Exercisable):
+        # The nearer the next date of exercise, the sharper the value turns at its boundary.
+        ahead = (times := product.times(state))[times > NOW]
+        return 0.02 * math.pow(ahead[0] / ahead[-1] if len(ahead) else 1.0, 0.25)
     return 0.001 if isinstance(ready.pricer, ClosedForm) else 0.02
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hpvar._base.errors import warn
 from hpvar._base.public import public
 from hpvar._base.typing import FloatArray
 from hpvar._compute.backends.base import Engine
@@ -18,6 +19,7 @@ from hpvar._pricing.pricers.monte_carlo import LEAST_PATHS, MOST_PATHS
 _PATHS_PER_FEATURE = 4  # with fewer in the money, a date has no regression and no exercise
 _NEVER = 1e30
 _CUTOFF = 1e-9  # of the largest eigenvalue
+_WIDEST = 2.0  # of vol·√years: a few huge payoffs of a call then dominate its regressions
 
 
 @public
@@ -54,6 +56,13 @@ class LongstaffSchwartz(RuleLearning):
     def _fit(
         self, plan: PathPlan, centre: PathScenarios, head_start: float, engine: Engine
     ) -> FloatArray:
+        spread = centre.vol.max() * math.sqrt(plan.times[-1])
+        if spread > _WIDEST and (plan.sign * plan.weights > 0).any():
+            warn(
+                f"Volatility times the root of time is {spread:.3g}. Beyond {_WIDEST:g}, least "
+                "squares finds a poor rule for a call, whose price can be over 10% too low: use "
+                "the pricer 'picazo' (in a book, through hv.Custom)."
+            )
         dates = len(plan.times)
         rules = np.zeros((dates, plan.features))
         step_back = engine.regression(plan, centre, self.fit_paths)
