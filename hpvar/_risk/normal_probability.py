@@ -14,10 +14,11 @@ import math
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import log_ndtr
+from scipy.special import log_ndtr, ndtri_exp
 
 from hpvar._base import checks
-from hpvar._base.errors import InputError
+from hpvar._base.errors import InputError, warn
+from hpvar._base.materiality import MATERIAL, miss
 from hpvar._base.typing import FloatArray
 
 _FAR = 50.0  # stands for infinity: no double can hold the probability beyond it
@@ -27,6 +28,7 @@ _ROUNDING = 1e-9
 _LOG_ROOT_2PI = math.log(2 * math.pi) / 2
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
 _STEP_EDGES = np.array([-8.0, -4.0, -2.0, 0.0, 2.0, 4.0, 8.0])  # of panels, in widths of a step
+_NUMBERS_TO_CHECK, _LEAST_DRAWS = 2**17, 2**9
 
 
 def normal_probability(
@@ -54,7 +56,8 @@ def normal_probability(
     Returns
     -------
     float
-        The probability. In a tail it can be far out if the matrix has several factors.
+        The probability. In a tail it can be far out if the matrix has several factors, and a
+        warning then says so.
 
     Examples
     --------
@@ -65,7 +68,54 @@ def normal_probability(
     low, high, matrix = _checked(-math.inf if lower is None else lower, upper, correlation)
     bound = (low > -_FAR) | (high < _FAR)  # the other coordinates would only spoil the fit
     box = low[None, bound], high[None, bound], matrix[np.ix_(bound, bound)]
-    return float(_probabilities(*box, integrate=method == "one-factor")[0])
+    found = float(_probabilities(*box, integrate=method == "one-factor")[0])
+    _warn_if_far_off(found, *box, integrated=method == "one-factor")
+    return found
+
+
+def _warn_if_far_off(
+    found: float, lower: FloatArray, upper: FloatArray, correlation: FloatArray, *, integrated: bool
+) -> None:
+    """Check the saddle point by quadrature, and the one factor by a small simulation."""
+    if (lower >= upper).any():
+        return
+    if all(_is_exact(c, correlation[np.ix_(g, g)]) for g, c in _factors(correlation)):
+        if integrated:
+            return
+        right, error = float(_probabilities(lower, upper, correlation, integrate=True)[0]), 0.0
+        cause, remedy = "The integrand is far from a normal curve", "method='one-factor'"
+    else:
+        right, error = _simulated(lower[0], upper[0], correlation)
+        cause = "One factor does not explain these correlations"
+        remedy = "scipy.stats.multivariate_normal.cdf"
+    if miss(found, right) > MATERIAL and abs(found - right) > 2 * error:
+        warn(f"{cause}: the result is {found:.3g}, and a check gives {right:.2g}. Use {remedy}.")
+
+
+def _simulated(
+    lower: FloatArray, upper: FloatArray, correlation: FloatArray
+) -> tuple[float, float]:
+    """Return the probability and its error, by Genz's separation of variables.
+
+    Each coordinate is drawn within its limits, given those before, and weighted by their mass.
+    """
+    lower, upper, size = np.clip(lower, -_FAR, _FAR), np.clip(upper, -_FAR, _FAR), len(lower)
+    width = np.maximum(upper - lower, 1e-300)
+    order = np.argsort(_log_mass(lower, upper, width))  # the tightest first, for the least noise
+    root = np.linalg.cholesky(
+        correlation[np.ix_(order, order)] + 2 * _ROUNDING * size * np.eye(size)
+    )
+    draws = max(_NUMBERS_TO_CHECK // max(size, 16), _LEAST_DRAWS)
+    normals, logs = np.random.default_rng(0).random((size, draws)), np.zeros(draws)
+    for i, at in enumerate(order):
+        mean = root[i, :i] @ normals[:i]
+        a, b = (lower[at] - mean) / root[i, i], (upper[at] - mean) / root[i, i]
+        mass = _log_mass(a, b, np.full(draws, width[at] / root[i, i]))
+        below = np.logaddexp(log_ndtr(np.minimum(a, -b)), np.log(normals[i]) + mass)
+        normals[i] = np.clip(np.where(a + b < 0, 1, -1) * ndtri_exp(np.minimum(below, 0.0)), a, b)
+        logs += mass
+    weights, scale = np.exp(logs - logs.max()), math.exp(logs.max())
+    return scale * float(weights.mean()), scale * float(weights.std()) / math.sqrt(draws)
 
 
 def box_probabilities(lower: FloatArray, upper: FloatArray, correlation: FloatArray) -> FloatArray:
@@ -131,12 +181,17 @@ def _loadings(pairs: FloatArray) -> FloatArray:
         others = (pairs**2).sum() - 2 * (pairs**2).sum(axis=1)
         triangles = (pairs @ pairs * pairs).sum(axis=1)
         c: FloatArray = np.sqrt(np.minimum(triangles / np.maximum(others, 1e-300), 1.0))
-        if np.abs(np.outer(c, c) - np.diag(c**2) - pairs).max() < _ROUNDING:
+        if _is_exact(c, pairs):
             return c
     signs = np.ones(size)
     while (sums := signs * (pairs @ signs)).min() < -_ROUNDING:
         signs[sums.argmin()] *= -1  # raises the sum of all correlations, so this ends
     return np.asarray(signs * np.sqrt(np.clip(sums / max(size - 1, 1), 0.0, 1.0)))
+
+
+def _is_exact(c: FloatArray, correlation: FloatArray) -> bool:
+    """Tell whether loadings give every correlation off the diagonal."""
+    return bool(np.abs(np.triu(np.outer(c, c) - correlation, 1)).max() < _ROUNDING)
 
 
 def _log_mass(a: FloatArray, b: FloatArray, width: FloatArray) -> FloatArray:

@@ -76,6 +76,7 @@ def test_edge_cases(method):
 
 
 @pytest.mark.parametrize("size", [1, 2, 3, 5])
+@pytest.mark.filterwarnings("ignore:.*a check gives")
 def test_batch(size):
     lower = np.random.default_rng(size).normal(size=(10, size))
     upper, matrix = lower + np.arange(10)[:, None], PAPER[:size, :size]
@@ -84,6 +85,7 @@ def test_batch(size):
     assert box_probabilities(lower, upper, matrix) == pytest.approx(singly)
 
 
+@pytest.mark.filterwarnings("ignore:.*a check gives")
 @settings(max_examples=60, deadline=None, derandomize=True)
 @given(st.integers(0, 10**6), st.integers(1, 6), st.integers(1, 6), st.sampled_from([1, 5, 40]))
 def test_a_probability_that_ignores_orientation(seed, size, rank, scale):
