@@ -13,7 +13,7 @@ from hpvar._base.errors import InputError
 from hpvar._base.typing import FloatArray
 from hpvar._compute import backends
 from hpvar._compute.backends.base import Backend
-from hpvar._risk import methods
+from hpvar._risk import caveats, methods
 from hpvar._risk.attribution import attribute, check_attribution
 from hpvar._risk.figures import Figures
 from hpvar._risk.losses.base import Loss
@@ -120,6 +120,7 @@ def var(
     estimate = size.run(
         partial(chosen._estimate, confidences=confidences), job, chosen, confidences
     )
+    caveats.review(loss, caveats.Findings.of_var(chosen, confidences, estimate.levels))
     several = checks.is_several(confidence)
     fields = _fields(estimate, "confidence", confidences, several)
     if groupings:
@@ -196,6 +197,7 @@ def tail_probability(
     size = TrialCount(trials, tolerance, max_trials)
     job = _fitted(size.applied(job, chosen, []), chosen, [], thresholds)
     estimate = size.run(partial(chosen._probabilities, thresholds=thresholds), job, chosen, [])
+    caveats.review(loss, caveats.Findings.of_probabilities(chosen, thresholds, estimate.levels))
     fields = _fields(estimate, "threshold", thresholds, checks.is_several(threshold))
     return ProbabilityResult(**fields, method=chosen.name, timings=dict(job.timings))
 

@@ -25,6 +25,7 @@ def inputs(examples):
         ("--distribution student-t --dof 7", {}, {"distribution": hv.StudentT(7)}),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*its ES is infinite")
 def test_models(document, files, inputs, flags, market, model):
     loss = hv.BookLoss(inputs[0], hv.Market.from_prices(inputs[1], **market), **model)
     found = document("var", *files, "--confidence", 0.9, "--trials", 1024, *flags.split())

@@ -110,6 +110,7 @@ def test_a_price_below_zero_names_the_window_that_avoids_it(prices):
     assert hv.Market.from_prices(prices, window=28).vol["B"] < 0.3
 
 
+@pytest.mark.filterwarnings("ignore:Volatilities from only")
 def test_a_price_that_never_moves(prices):
     prices["A"] = 1.0
     loss = expand([(5, hv.Spot("A"))], hv.Market.from_prices(prices))

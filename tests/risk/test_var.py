@@ -51,6 +51,7 @@ def test_against_the_definition_simulated_by_numpy(method):
     assert abs((losses > result.var).mean() - 0.05) < 4 * error
 
 
+@pytest.mark.filterwarnings("ignore:The gamma of this loss is too much")
 def test_the_normal_methods_against_their_formulas():
     z, product = 2.3263478740408408, GAMMA @ COVARIANCE
     linear = DELTA @ COVARIANCE @ DELTA
@@ -66,6 +67,7 @@ def test_approximations_are_close_for_a_mild_gamma(method):
 
 
 @pytest.mark.parametrize("holder", [np.float32, np.asarray, np.atleast_1d, pd.Series])
+@pytest.mark.filterwarnings("ignore:The gamma of this loss is too much")
 def test_a_confidence_in_float32_is_the_decimal_that_was_meant(holder):
     result = hv.var(LOSS, holder(np.float32(0.99)), "delta-normal")
     assert np.ravel(result.confidence).tolist() == [0.99]

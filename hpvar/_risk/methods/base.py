@@ -101,13 +101,17 @@ class Method(ABC):
 
         For a tail beyond 99% they are spread out, until it starts at their own 99%.
         """
-        from scipy import stats
+        from scipy import special  # scipy.stats takes longer to load than a small job to run
 
         model = loss._model(threads=1)
-        marginal = stats.norm() if model.dof is None else stats.t(model.dof)
-        depths = marginal.ppf(confidences)
+        cdf, ppf = (
+            (special.ndtr, special.ndtri)
+            if model.dof is None
+            else (partial(special.stdtr, model.dof), partial(special.stdtrit, model.dof))
+        )
+        depths = np.asarray(ppf(confidences))
         spread = max(
-            np.abs(depths).max(initial=0) / marginal.ppf(0.99),
+            np.abs(depths).max(initial=0) / ppf(0.99),
             _THRESHOLD_STRETCH if thresholds else 1.0,
         )
         stream = Stream.for_trials("sobol", 0, model.dimension, _PILOT_SIZE, replicates=1)
@@ -116,7 +120,7 @@ class Method(ABC):
         far = max(spread, _FAR_STRETCH)
         stretch = np.where(np.arange(_PILOT_SIZE) < _FAR_SHARE * _PILOT_SIZE, far, spread)
         moves += (stretch - 1) * (moves - model.mean[:, np.newaxis])
-        levels = (1 - _FAR_SHARE) * marginal.cdf(depths / spread) + _FAR_SHARE * marginal.cdf(
+        levels: FloatArray = (1 - _FAR_SHARE) * cdf(depths / spread) + _FAR_SHARE * cdf(
             depths / far
         )
         return PilotScenarios(

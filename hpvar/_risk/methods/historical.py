@@ -25,6 +25,7 @@ from hpvar._risk.losses.base import Loss
 from hpvar._risk.losses.factor_loss import FactorLoss, with_factors
 from hpvar._risk.losses.revaluation import chunk_size
 from hpvar._risk.methods.base import Estimate, Job, Method, ScenarioSet
+from hpvar._risk.methods.clustering import with_clustering
 from hpvar._risk.valuations.base import Losses, PilotScenarios, Valuation
 
 VOL_MOVES = ("relative", "absolute")
@@ -216,7 +217,8 @@ def _figures(losses: Losses, confidence: float, overlap: int, least_error: float
     figures = [tail.of_sorted(np.sort(each), confidence) for each in (ordered, *losses.halves)]
 
     # Maritz and Jarrett: the probability that each order statistic is the quantile of a resample.
-    distinct = n / _inflation(confidence, overlap)
+    beyond = losses.total > figures[0][0]
+    distinct = n / with_clustering(_inflation(confidence, overlap), beyond, overlap)
     shapes = confidence * (distinct + 1), max((1 - confidence) * (distinct + 1), 1.0)
     weights = np.diff(special.betainc(*shapes, np.arange(n + 1) / n))
     var_error = math.sqrt(weights @ (ordered - weights @ ordered) ** 2)
@@ -230,5 +232,6 @@ def _figures(losses: Losses, confidence: float, overlap: int, least_error: float
 def _probability(losses: Losses, threshold: float, overlap: int) -> TailProbability:
     shares = [float(np.mean(each > threshold)) for each in (losses.total, *losses.halves)]
     n, p = len(losses.total), shares[0]
-    variance = p * (1 - p) * _inflation(1 - p, overlap) / n if 0 < p < 1 else 0.0
+    inflation = _inflation(1 - p, overlap) if 0 < p < 1 else 1.0
+    variance = p * (1 - p) * with_clustering(inflation, losses.total > threshold, overlap) / n
     return tail.counted_probability(shares, math.sqrt(variance), n)

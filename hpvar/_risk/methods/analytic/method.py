@@ -2,9 +2,10 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from hpvar._base.errors import InputError, once_each
+from hpvar._base.errors import InputError, once_each, warn
+from hpvar._base.materiality import MATERIAL, miss
 from hpvar._compute.backends import host_engine
 from hpvar._compute.forms import DiagonalForm
 from hpvar._risk.figures import Figures, RiskFigures, TailProbability
@@ -13,6 +14,7 @@ from hpvar._risk.losses.revaluation import Revaluation
 from hpvar._risk.methods.base import Estimate, Job, Method
 
 _REACH = 8.0  # deviations, at which a confidence is as near 1 as a float can be
+_LEAST_SIZE = 0.1  # deviations of the loss: a VaR or ES nearer zero is compared with this
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,8 @@ class Analytic(Method):
         prepared = job.prepare()
         with job.timings.stage("solve"), self._distribution(job, prepared) as distribution:
             figures = read(distribution)
+            if isinstance(distribution, _QuadraticDistribution):
+                distribution.warn_if_far_off(figures, read)
         return Estimate(figures, job.backend._host_name(), "float64", prepared.describe())
 
     @contextmanager
@@ -71,6 +75,28 @@ class _QuadraticDistribution(LossDistribution):
 
     method: str
     form: DiagonalForm
+
+    def warn_if_far_off(
+        self, figures: list[Figures], read: Callable[[LossDistribution], list[Figures]]
+    ) -> None:
+        """Set an approximation's figures beside the exact ones, which take milliseconds."""
+        from hpvar._risk.methods.analytic.normal import moments
+
+        if self.method == "exact" or not self.form.quadratic.any():
+            return
+        pairs = [
+            pair
+            for levels in zip(figures, read(replace(self, method="exact")), strict=True)
+            for pair in zip(*levels, strict=True)
+        ]
+        in_money = isinstance(figures[0], RiskFigures)
+        floor = _LEAST_SIZE * moments(self.form)[1] if in_money else 0.0
+        ours, right = max(pairs, key=lambda pair: miss(pair[0], pair[1], floor))
+        if miss(ours, right, floor) > MATERIAL:
+            warn(
+                f"The gamma of this loss is too much for the method {self.method!r}, which gives "
+                f"{ours:,.6g} where the exact figure is {right:,.6g}: use the method 'exact'."
+            )
 
     def tail(self, confidence: float) -> tuple[float, float]:
         from hpvar._risk.methods.analytic import cornish_fisher, exact, normal, saddlepoint

@@ -17,10 +17,15 @@ def delta_normal(form: DiagonalForm, confidence: float) -> tuple[float, float]:
 
 def moment_normal(form: DiagonalForm, confidence: float) -> tuple[float, float]:
     """Return VaR and ES of the normal distribution with the mean and variance of the loss."""
-    cgf = CGF(form)
-    deviation = cgf.scale * math.sqrt(cgf.cumulant(2))
+    mean, deviation = moments(form)
     var, es = standard_normal(confidence)
-    return cgf.loss_mean + deviation * var, cgf.loss_mean + deviation * es
+    return mean + deviation * var, mean + deviation * es
+
+
+def moments(form: DiagonalForm) -> tuple[float, float]:
+    """Return the mean and the standard deviation of the loss."""
+    cgf = CGF(form)
+    return cgf.loss_mean, cgf.scale * math.sqrt(cgf.cumulant(2))
 
 
 def standard_normal(confidence: float) -> tuple[float, float]:

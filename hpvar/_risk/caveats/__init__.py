@@ -1,0 +1,39 @@
+"""Warnings that a figure means less than its error suggests, given once the figure is known."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import singledispatch
+
+from hpvar._risk.caveats import estimates, quadratic, student
+from hpvar._risk.caveats.findings import Findings
+from hpvar._risk.losses.base import Loss
+from hpvar._risk.losses.book import BookLoss
+
+__all__ = ["Findings", "model_under_test", "review"]
+
+_under_test = ContextVar("under_test", default=False)
+
+
+@singledispatch
+def review(loss: Loss, found: Findings) -> None:
+    """Warn of whatever undermines a call's figures. A kind of loss registers its own checks."""
+
+
+@review.register
+def _review_book(loss: BookLoss, found: Findings) -> None:
+    if found.has_es:
+        student.warn_if_es_is_infinite(loss)
+    if not _under_test.get():
+        estimates.warn_if_unreliable(loss, found)
+        quadratic.warn_if_far_off(loss, found)
+
+
+@contextmanager
+def model_under_test() -> Iterator[None]:
+    """Leave out the doubts about a model that a backtest is there to settle."""
+    token = _under_test.set(True)
+    try:
+        yield
+    finally:
+        _under_test.reset(token)

@@ -1,0 +1,87 @@
+"""A short position has no finite ES under Student t log returns.
+
+A price is the exponential of its log return, and no exponential of a Student t has a mean. So ES is
+infinite if the loss grows like a power of some price, however slowly.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hpvar._base.errors import collected, listing, warn
+from hpvar._base.typing import FloatArray
+from hpvar._compute.backends import host_engine
+from hpvar._compute.backends.batches import chunks
+from hpvar._finance.moves import Moves
+from hpvar._risk.losses.book import BookLoss
+from hpvar._risk.losses.revaluation import chunk_size
+from hpvar._risk.valuations.book import BookValuation
+from hpvar._risk.valuations.smart.settings import Smart
+
+_RISES = np.array([4.0, 8.0, 12.0])  # log returns, which leave every strike far behind
+_FASTER = 1.5  # a bounded loss slows down from one rise to the next, and a power speeds up
+# Of the gross exposure. A smaller net one is rounding, or the noise of inner paths.
+_ROUNDING, _NOISE = 1e-6, 0.02
+
+
+def warn_if_es_is_infinite(loss: BookLoss) -> None:
+    """Warn if the book is net short as some price, or some basket, goes to infinity."""
+    if loss._dof is None or loss._is_quadratic:
+        return
+    if names := _net_short(loss):
+        warn(
+            f"The book is net short {listing(names)} as prices rise without limit, so with Student "
+            "t log returns its ES is infinite: the ES shown, and its error, are those of this "
+            "sample alone. VaR is unaffected. For a finite ES use valuation='delta-gamma' "
+            "(--valuation delta-gamma), or normal or historical returns."
+        )
+
+
+def _net_short(loss: BookLoss) -> list[str]:
+    """Return the assets on whose rise the loss has no bound."""
+    valuation, rising = loss._valuation.sized(1), _rising_together(loss)
+    opaque = [i for i in valuation.others if valuation.positions[i].product.is_black_box]
+    short = None
+    if not isinstance(loss._settings, Smart):  # whose calls to a pricer are counted
+        try:
+            short = _is_unbounded(valuation, rising)
+        except Exception:  # a Custom pricer need not work so far from today's prices
+            if not opaque:
+                raise
+    if short is None:
+        unknown = [row for place in opaque for row in valuation.rows(place)]
+        rising = rising[~rising[:, unknown].any(axis=1)]
+        short = _is_unbounded(valuation.without(opaque), rising)
+    if not short.any():
+        return []
+    sizes = rising[short].sum(axis=1)
+    culprits = rising[short][sizes == sizes.min()].any(axis=0)
+    return [valuation.factors[row].label for row in np.flatnonzero(culprits).tolist()]
+
+
+def _rising_together(loss: BookLoss) -> NDArray[np.bool_]:
+    """Return a row for each asset and each basket, which marks the prices that rise with it."""
+    market = loss._market
+    moving = np.array(list(market.vol.values())) > 0
+    rising = market.correlation > 1 - 1e-9
+    baskets = [rising[weights > 0].any(axis=0) for weights in loss._valuation.baskets()]
+    return np.asarray(np.vstack([rising, *baskets]) & moving)
+
+
+def _is_unbounded(valuation: BookValuation, rising: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """Tell for each row whether the loss speeds up as those prices rise."""
+    doubt = np.array([_NOISE if each.path_cost else _ROUNDING for each in valuation.positions])
+    size = chunk_size(valuation, len(doubt)) // len(_RISES)
+    found = np.zeros(len(rising), dtype=np.bool_)
+    with host_engine(work=0) as engine, collected(), np.errstate(all="ignore"):
+        for chunk in chunks(range(len(rising)), size):
+            rows = slice(chunk.start, chunk.stop)
+            matrix: FloatArray = np.kron(rising[rows].T, _RISES).astype(np.float64, order="C")
+            same_paths = np.zeros(matrix.shape[1], dtype=np.int64)
+            _, parts = valuation.split(
+                engine, Moves(valuation.factors, matrix, same_paths), "position"
+            )
+            steps = np.diff(parts.reshape(len(doubt), -1, len(_RISES)))
+            early, late = steps.sum(axis=0).T
+            least = doubt @ (np.abs(steps[..., 1]) + np.abs(parts[:, :: len(_RISES)]))
+            found[rows] = late > np.maximum(_FASTER * np.abs(early), least)
+    return found
