@@ -2,6 +2,7 @@
 
 import datetime
 import json
+import math
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
@@ -20,12 +21,17 @@ from hpvar._finance.conventions import TRADING_DAYS
 from hpvar._implied.fourier import Moments
 from hpvar._implied.loss import SIDES, ImpliedLoss
 from hpvar._implied.models import VolatilityModel
+from hpvar._implied.quote_filter import AMERICAN
+from hpvar._implied.quoted_tails import QuotedTails
 from hpvar._implied.smile import Smile
 from hpvar._risk import api
 
 FORMAT, SCHEMA = "hpvar-fit", 1
 CONFIDENCES = (0.95, 0.99, 0.999, 0.9999)
 _POOR_RMSE = 0.005  # half a point of volatility, unless the half-spreads are wider
+# With this much interest to expiry, early exercise moves VaR by nearly a tenth. A chain whose
+# discount is not known is taken to earn the usual rate.
+_MUCH_INTEREST, _USUAL_RATE = 0.08, 0.04
 
 
 @public
@@ -125,6 +131,13 @@ class Fit:
                 f"{name} rests on strikes that span only {span:.1f} standard deviations, so its "
                 "tails are a guess: widen moneyness= (--moneyness)."
             )
+        last = self.smiles[-1]
+        interest = -math.log(last.discount) or _USUAL_RATE * last.years
+        if AMERICAN in last.notes and interest > _MUCH_INTEREST:
+            found.append(
+                f"{name} takes American options for European ones, and over {last.years:.1f} years "
+                "early exercise can move VaR by a tenth: fit a shorter expiry."
+            )
         return found
 
     def _years(self, horizon_days: float | None) -> float:
@@ -161,6 +174,8 @@ class Fit:
         years = self._years(horizon_days)
         loss = self.model.loss(years=years, side=side, scheme=scheme, steps=steps)
         loss.facts["extrapolated"] = not self.smiles[0].years <= years <= self.smiles[-1].years
+        nearest = min(self.smiles, key=lambda smile: abs(math.log(smile.years / years)))
+        loss.quotes = QuotedTails(nearest, self.moneyness, years, SIDES[side])
         return loss
 
     def moments(self, horizon_days: float | None = None) -> Moments:
@@ -185,22 +200,19 @@ class Fit:
         """
         levels, tables = checks.confidences(confidence), {}
         with once_each():
-            for side, sign in SIDES.items():
+            for side in SIDES:
                 loss = self.loss(horizon_days, side, scheme=scheme, steps=steps)
                 result = api.var(loss, levels, method, **settings)
                 names = ["var", "es", *(["var_error", "es_error"] if result.trials else [])]
                 table = pd.DataFrame({name: getattr(result, name) for name in names}, levels)
-                free = [None if horizon_days else self._model_free_var(sign, c) for c in levels]
+                assert loss.quotes is not None
+                free = [None if horizon_days else loss.quotes.quoted_var(c) for c in levels]
                 tables[side] = table.assign(model_free_var=pd.Series(free, levels, dtype=object))
         risk = pd.concat(tables, names=["side", "confidence"])
         risk.attrs = {
             name: getattr(result, name) for name in ("backend", "precision", "trials", "seed")
         }
         return risk
-
-    def _model_free_var(self, sign: int, confidence: float) -> float | None:
-        quantile = self.smiles[-1].quantile(confidence if sign > 0 else 1 - confidence)
-        return None if quantile is None else sign * quantile
 
     def to_dict(self) -> dict[str, Any]:
         """Return the fit in plain types, as `save` writes it."""

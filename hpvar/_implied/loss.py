@@ -6,12 +6,15 @@ import numpy as np
 
 from hpvar._base import checks
 from hpvar._base.errors import InputError, warn
+from hpvar._base.materiality import MATERIAL, miss
 from hpvar._base.typing import FloatArray
 from hpvar._compute.backends.base import Engine, Sample
 from hpvar._compute.inputs.volatility import Scheme, VolatilityPlan
 from hpvar._compute.sampling.stream import Stream
 from hpvar._implied.dynamics import Dynamics
 from hpvar._implied.fourier import LogReturn
+from hpvar._implied.quoted_tails import QuotedTails
+from hpvar._risk import caveats
 from hpvar._risk.losses.base import Loss, LossDistribution, PreparedLoss
 from hpvar._risk.valuations.base import Losses
 
@@ -23,6 +26,8 @@ class ImpliedLoss(Loss, PreparedLoss, LossDistribution):
     """The loss ∓log(S / forward), which needs no preparation. `facts` go into results."""
 
     dof = None  # the noise is normal
+    quotes: QuotedTails | None = None
+    """Those that its model was fitted to, if it was."""
 
     def __init__(
         self, model: Dynamics, years: float, side: str, scheme: str | None, steps: int | None
@@ -108,3 +113,23 @@ class ImpliedLoss(Loss, PreparedLoss, LossDistribution):
     def at(self, engine: Engine, normals: FloatArray, first: int, seed: int) -> Losses:
         """Evaluate the loss on given normals."""
         return Losses(self._plan.evaluate(np.asarray(normals))[0])
+
+
+@caveats.review.register
+def _review(loss: ImpliedLoss, found: caveats.Findings) -> None:
+    if loss.quotes is not None:
+        loss.quotes.warn_if_unsupported(found.confidences, found.losses)
+    if found.method.name == "exact" or loss.distribution is None:
+        return
+    place = int(np.argmax(found.losses))
+    figures = found.figures[place]
+    if found.has_es:
+        exact, floor = loss.tail(found.confidences[place])[0], loss._log_return.deviation
+    else:
+        exact, floor = loss.survival(found.losses[place]), 0.0
+    if figures[0] and miss(figures[0], exact, floor) > MATERIAL + 3 * figures.relative_error:
+        warn(
+            f"{loss.facts['steps']:,} steps of the scheme {loss.facts['scheme']!r} bias the paths, "
+            f"which give {figures[0]:.3g} where the model has {exact:.3g}: give more, or use the "
+            "method 'exact'."
+        )

@@ -14,7 +14,7 @@ from hpvar._implied import black
 from hpvar._implied.parity import ParityPairs, forward_and_discount
 
 USED = "used"
-_AMERICAN = (
+AMERICAN = (
     "The options are American. Those out of the money are treated as European, which overstates "
     "the volatility of long-dated puts and understates the forward."
 )
@@ -62,7 +62,7 @@ class QuoteFilter:
             return
         self._find_forward(prices, rate, american=american, in_coin=in_coin)
         if american:
-            self.notes.append(_AMERICAN)
+            self.notes.append(AMERICAN)
 
         in_the_money = self._call == (self._strike < self.forward)
         # Quotes in the money are wide and stale, and an American price includes early exercise.

@@ -21,6 +21,7 @@ def chain(root):
     return root / "examples" / "data" / "chain.csv"
 
 
+@pytest.mark.filterwarnings("ignore:.*beyond the fitted strikes")
 def test_json_and_a_saved_fit(run, chain, tmp_path):
     expiries, saved = ["2025-02-14", "2025-06-20"], tmp_path / "fit.json"
     code, out, _ = run("--chain", chain, "--expiry", *expiries, "--save", saved, "--json")

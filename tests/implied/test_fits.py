@@ -95,6 +95,7 @@ def test_smoothing_averages_the_days():
     np.testing.assert_allclose([*found.params.values()], HESTON._values, rtol=1e-3)
 
 
+@pytest.mark.filterwarnings("ignore:.*beyond the fitted strikes")
 def test_risk_in_both_tails_beside_the_model_free_figure(fit):
     risk = fit.risk([0.8, 0.9999])
     assert risk.loc[("short", 0.8), "es"] == hv.var(fit.loss(side="short"), 0.8, "exact").es
@@ -105,6 +106,7 @@ def test_risk_in_both_tails_beside_the_model_free_figure(fit):
     assert (abs(simulated["var"] - risk["var"]) < 3.5 * simulated.var_error.max()).sum() == 2
 
 
+@pytest.mark.filterwarnings("ignore:.*beyond the fitted strikes")
 def test_a_far_horizon_is_called_an_extrapolation(fit):
     assert not hv.var(fit.loss(63), method="exact").details["extrapolated"]
     with pytest.warns(hv.HpvarWarning, match="extrapolation"):
@@ -116,6 +118,7 @@ def test_a_far_horizon_is_called_an_extrapolation(fit):
     )
 
 
+@pytest.mark.filterwarnings("ignore:.*beyond the fitted strikes")
 def test_fits_side_by_side(fit):
     other = hv.calibrate(made_up(OU), EXPIRIES, "ou")
     table = hv.compare_fits([fit, other], 0.99, horizon_days=63)
@@ -124,6 +127,7 @@ def test_fits_side_by_side(fit):
     np.testing.assert_allclose(table["long var 99%"], expected, rtol=1e-3)
 
 
+@pytest.mark.filterwarnings("ignore:.*beyond the fitted strikes")
 def test_a_saved_fit_opens_whole(fit, tmp_path):
     fit.save(tmp_path / "fit.json")
     opened = hv.read_fit(tmp_path / "fit.json")
