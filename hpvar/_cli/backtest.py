@@ -9,6 +9,7 @@ from hpvar._cli.console import Console
 from hpvar._cli.invocation import Invocation
 from hpvar._cli.parsing import flag, given, number
 from hpvar._report import summary
+from hpvar._risk.backtest.strikes import STRIKES
 
 HELP = "Compare a book's rolling VaR with the losses that followed."
 
@@ -21,6 +22,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     flag(group, "--confidence C", number, "a fraction", hv.backtest)
     flag(group, "--start DATE", str, "the first to test, as in 2008-12-31")
     flag(group, "--end DATE", str, "the last to test, as in 2008-12-31")
+    text = "rolling keeps today's moneyness on every date"
+    flag(group, "--strikes", STRIKES, text, hv.backtest)
     losses.add_distribution(group)
     methods.add(parser, group, hv.backtest)
     options.add_backend(parser)
@@ -34,7 +37,7 @@ def run(args: argparse.Namespace, console: Console) -> None:
         raise InputError("There is nothing to test: give --book FILE with --prices FILE.")
     losses.check_book(args)
     methods.check(args)
-    settings = given(args, "confidence", "start", "end", "trials", "seed")
+    settings = given(args, "confidence", "start", "end", "strikes", "trials", "seed")
     settings |= losses.market_settings(args) | losses.model_settings(args)
     backend, invocation = options.backend(args), Invocation(args, console)
 

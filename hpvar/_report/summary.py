@@ -72,6 +72,8 @@ def of_loss(details: Mapping[str, Any]) -> list[tuple[str, str]]:
             calls = counted(sum(each["calls"] for each in interpolated), "pricer call")
             valuation.append(f"{calls} for {counted(len(interpolated), 'position')}")
         lines.append(("valuation", ", ".join(valuation)))
+    if "strikes" in details:
+        lines.append(("strikes", details["strikes"]))
     if "factors" in details:
         rank = f" (rank {details['rank']:,})" if "rank" in details else ""
         lines.append(("factors", f"{details['factors']:,}{rank}"))

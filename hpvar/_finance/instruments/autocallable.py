@@ -1,6 +1,8 @@
 """Notes that redeem early when the market is high enough."""
 
-from dataclasses import KW_ONLY, dataclass
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Self
 
 from hpvar._base import checks
 from hpvar._base.errors import InputError
@@ -80,3 +82,7 @@ class Autocallable(OnSeveral):
         self._check(coupon=_coupon, low_coupon=_coupon, knocked_in=checks.flag)
         self._check(coupon_barrier=_level, knock_in=_level)
         self._check_if_given(call_barrier=_level)
+
+    def _restruck(self, ratios: Mapping[str, float]) -> Self:
+        initial = [price * ratios[asset] for asset, price in self._by_asset(self.initial).items()]
+        return replace(self, initial=initial, notional=self.notional * self._mean_ratio(ratios))

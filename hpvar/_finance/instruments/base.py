@@ -1,7 +1,9 @@
 """What instruments have in common."""
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Self
 
 from hpvar._base import checks
 from hpvar._finance.conventions import Time
@@ -35,6 +37,14 @@ class Instrument:
     def _type(self) -> str:
         """What attribution by type calls it, such as "European call"."""
         return f"{type(self).__name__} {getattr(self, 'right', '')}".strip()
+
+    def _restruck(self, ratios: Mapping[str, float]) -> Self | None:
+        """Return the contract with the same moneyness, were each price multiplied by its ratio.
+
+        Its amounts of money scale too, so that on one asset its value is multiplied by that ratio
+        and a hedge stays a hedge. None means that its terms are not known.
+        """
+        return None
 
     def _check(self, **by_field: Callable[[str, object], object]) -> None:
         """Replace fields by their checked values, during construction only."""
@@ -71,6 +81,21 @@ class OnSeveral(Instrument):
     @property
     def _assets(self) -> tuple[str, ...]:
         return tuple(self.underlyings)
+
+    def _mean_ratio(self, ratios: Mapping[str, float]) -> float:
+        """Return the geometric mean of its assets' ratios."""
+        return math.exp(math.fsum(math.log(ratios[a]) for a in self._assets) / len(self._assets))
+
+    def _by_asset(self, term: object) -> dict[str, float]:
+        """Name the numbers of a term that `_per_asset` has checked."""
+        assert isinstance(term, tuple)
+        return dict(zip(self._assets, term, strict=True))
+
+    def _reweighted(
+        self, weights: object, ratios: Mapping[str, float], scale: float
+    ) -> list[float]:
+        """Return the weights with which each weight·price is multiplied by `scale` instead."""
+        return [w * (scale / ratios[asset]) for asset, w in self._by_asset(weights).items()]
 
     def _per_asset(
         self, check: Callable[[str, object], float]

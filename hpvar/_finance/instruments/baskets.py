@@ -1,7 +1,9 @@
 """Calls and puts on one number made from several prices."""
 
-from dataclasses import KW_ONLY, dataclass, field
-from typing import get_args
+import math
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass, field, replace
+from typing import Self, get_args
 
 from hpvar._base import checks
 from hpvar._base.errors import InputError
@@ -39,6 +41,14 @@ class BasketOption(OnSeveral):
         self._check(
             right=terms.right, strike=strike, expiry=terms.time, weights=self._per_asset(weight)
         )
+
+    def _restruck(self, ratios: Mapping[str, float]) -> Self:
+        if self._average == "geometric":
+            scale = math.prod(ratios[a] ** w for a, w in self._by_asset(self.weights).items())
+            return replace(self, strike=self.strike * scale)
+        scale = self._mean_ratio(ratios)
+        weights = self._reweighted(self.weights, ratios, scale)
+        return replace(self, strike=self.strike * scale, weights=weights)
 
 
 @public

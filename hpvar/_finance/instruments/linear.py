@@ -1,6 +1,8 @@
 """Contracts whose value is linear in the price."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Self
 
 from hpvar._base import checks
 from hpvar._base.public import public
@@ -19,6 +21,9 @@ class Spot(OnOne):
     underlying : str
         The asset's name in the market.
     """
+
+    def _restruck(self, ratios: Mapping[str, float]) -> Self:
+        return self
 
 
 @public
@@ -40,3 +45,6 @@ class Forward(OnOne):
     def __post_init__(self) -> None:
         super().__post_init__()
         self._check(strike=checks.non_negative, expiry=terms.time)
+
+    def _restruck(self, ratios: Mapping[str, float]) -> Self:
+        return replace(self, strike=self.strike * ratios[self.underlying])

@@ -1,6 +1,8 @@
 """Options struck on a running maximum."""
 
-from dataclasses import KW_ONLY, dataclass
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -57,3 +59,8 @@ class Lookback(OnSeveral):
                 "A call struck at its own asset's maximum never pays: use a put, or name a second "
                 "underlying for the maximum."
             )
+
+    def _restruck(self, ratios: Mapping[str, float]) -> Self:
+        scale = ratios[self.underlyings[-1]]
+        weights = self._reweighted(self.weights, ratios, scale)
+        return replace(self, weights=weights, maximum=self.maximum and self.maximum * scale)

@@ -1,7 +1,8 @@
 """Calls and puts on one asset."""
 
-from dataclasses import KW_ONLY, dataclass, field
-from typing import Literal, TypeAlias, get_args
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass, field, replace
+from typing import Literal, Self, TypeAlias, get_args
 
 from hpvar._base import checks
 from hpvar._base.public import public
@@ -25,6 +26,9 @@ class Option(OnOne):
         super().__post_init__()
         self._check(right=terms.right, strike=checks.positive, expiry=terms.time)
         self._check_if_given(vol=checks.volatility)
+
+    def _restruck(self, ratios: Mapping[str, float]) -> Self:
+        return replace(self, strike=self.strike * ratios[self.underlying])
 
 
 @public
@@ -106,6 +110,12 @@ class Barrier(Option):
         super().__post_init__()
         self._check(barrier=checks.positive, rebate=checks.non_negative, breached=checks.flag)
         checks.choice("kind", self.kind, get_args(BarrierKind))
+
+    def _restruck(self, ratios: Mapping[str, float]) -> Self:
+        ratio = ratios[self.underlying]
+        return replace(
+            super()._restruck(ratios), barrier=self.barrier * ratio, rebate=self.rebate * ratio
+        )
 
     @property
     def _side(self) -> float:

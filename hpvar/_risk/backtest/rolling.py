@@ -20,9 +20,10 @@ from hpvar._finance.estimators import Estimator
 from hpvar._finance.history import History
 from hpvar._finance.market import ByAsset, Market
 from hpvar._finance.moves import Moves
-from hpvar._risk import api, methods
+from hpvar._risk import api, caveats, methods
 from hpvar._risk.backtest import coverage
 from hpvar._risk.backtest.result import BacktestResult
+from hpvar._risk.backtest.strikes import HeldBook
 from hpvar._risk.losses.book import BookLoss
 from hpvar._risk.losses.distributions import StudentT
 from hpvar._risk.methods.base import Method
@@ -51,11 +52,12 @@ def backtest(
     trials: int = 2**14,
     seed: int | None = 0,
     backend: str | Backend = "auto",
+    strikes: str = "fixed",
 ) -> BacktestResult:
     """Compute a book's VaR on each past date from what was known then, and count the exceptions.
 
-    The book stays as it is: the same quantities and strikes on every date. An expiry in years
-    counts from each date anew. The realised loss revalues that book in full on the moves that
+    The book has the same quantities on every date, and by default the same strikes. An expiry in
+    years counts from each date anew. The realised loss revalues that book in full on the moves that
     followed. Periods do not overlap.
 
     Parameters
@@ -76,6 +78,9 @@ def backtest(
         As for `BookLoss`.
     trials, seed, backend
         As for `var`.
+    strikes : {"fixed", "rolling"}
+        With "rolling", strikes, barriers and initial levels keep the moneyness that they have on
+        the last date of `prices`, and dates stay as far ahead. See ``docs/historical.md``.
 
     Returns
     -------
@@ -110,20 +115,22 @@ def backtest(
     realised = past.DailyMoves.of(tested, further, None, quietly=True).over(
         firsts - firsts[0], days
     )
-    rows, timings = [], Timings()
-    with once_each(), backends.host_engine(work=0) as engine:
+    rows, timings, held = [], Timings(), HeldBook(book, strikes, own, len(firsts))
+    with once_each(), caveats.model_under_test(), backends.host_engine(work=0) as engine:
         for done, first in enumerate(firsts):
             # The forecast is given nothing from after its date.
             known = own.between(starts[first - needed], starts[first])
             with progress.part("backtest", done, len(firsts)):
                 market = Market._estimated(known, rate, dividend, jointly=True)
-                loss = BookLoss(book, market, days, valuation, drift, distribution=distribution)
+                then = held.on(done, market)
+                loss = BookLoss(then, market, days, valuation, drift, distribution=distribution)
                 result = api.var(loss, level, chosen, trials, seed, backend)
                 moves = Moves.of(realised.factors, realised.matrix[:, [done]])
                 in_full = loss._valued_by(Full()).sized(1, generous=True)
                 rows.append((result.var, result.es, in_full.losses(engine, moves).total.item()))
             for stage, seconds in result.timings.items():
                 timings.add(stage, seconds)
+    held.warn_if_far_from_the_money(days)
 
     dates = pd.DatetimeIndex(whole.dates[ends[firsts + days - 1]], name="date")
     table = pd.DataFrame(rows, dates, ["var", "es", "loss"])
@@ -133,6 +140,7 @@ def backtest(
     recent = table["exception"].rolling(coverage.BASEL_DAYS, min_periods=1)
     table["zone"] = coverage.zones(recent.sum().astype(int), recent.count().astype(int), level)
     details = {name: fact for name, fact in result.details.items() if name not in _DAILY_FACTS}
+    details["strikes"] = strikes
     return BacktestResult(
         table=table,
         confidence=level,
