@@ -23,15 +23,17 @@ from hpvar._risk.valuations.settings import Full
 
 _REMEDY = "use valuation='full' (--valuation full)"
 _LEAST_SIZE = 0.5  # deviations of the loss: a VaR nearer zero is compared with this
+_MOST_REVALUED = 250  # positions, for which the check takes about a hundredth of a second
 
 
 def warn_if_far_off(loss: BookLoss, found: Findings) -> None:
-    """Try the form on a few thousand scenarios, where that is cheap beside finding its Greeks."""
+    """Try the form on a few thousand scenarios, where that costs next to nothing."""
     if not loss._is_quadratic:
         return
     positions = [p for p in loss._valuation.positions if isinstance(p, DeltaGammaPosition)]
     if all(isinstance(p.product, HasFormula | ExercisableOption) for p in positions):
-        _warn_if_not_quadratic(loss, found)
+        if len(positions) <= _MOST_REVALUED:
+            _warn_if_not_quadratic(loss, found)
     elif noisy := [p for p in positions if len(p.unit.value) > 1]:
         _warn_if_noisy(loss, noisy, found)
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Generic, NamedTuple
+from typing import Any, Generic, NamedTuple
 
 import numpy as np
 
@@ -104,12 +104,14 @@ class Method(ABC):
         from scipy import special  # scipy.stats takes longer to load than a small job to run
 
         model = loss._model(threads=1)
+        cdf: Callable[..., Any]
+        ppf: Callable[..., Any]
         cdf, ppf = (
             (special.ndtr, special.ndtri)
             if model.dof is None
             else (partial(special.stdtr, model.dof), partial(special.stdtrit, model.dof))
         )
-        depths = np.asarray(ppf(confidences))
+        depths = ppf(confidences)
         spread = max(
             np.abs(depths).max(initial=0) / ppf(0.99),
             _THRESHOLD_STRETCH if thresholds else 1.0,
@@ -120,9 +122,7 @@ class Method(ABC):
         far = max(spread, _FAR_STRETCH)
         stretch = np.where(np.arange(_PILOT_SIZE) < _FAR_SHARE * _PILOT_SIZE, far, spread)
         moves += (stretch - 1) * (moves - model.mean[:, np.newaxis])
-        levels: FloatArray = (1 - _FAR_SHARE) * cdf(depths / spread) + _FAR_SHARE * cdf(
-            depths / far
-        )
+        levels = (1 - _FAR_SHARE) * cdf(depths / spread) + _FAR_SHARE * cdf(depths / far)
         return PilotScenarios(
             Moves.of(loss._valuation.factors, moves), levels.tolist(), thresholds, final=False
         )
