@@ -115,7 +115,7 @@ class ImpliedLoss(Loss, PreparedLoss, LossDistribution):
         return Losses(self._plan.evaluate(np.asarray(normals))[0])
 
 
-@caveats.review.register
+@caveats.check.register
 def _review(loss: ImpliedLoss, found: caveats.Findings) -> None:
     if loss.quotes is not None:
         loss.quotes.warn_if_unsupported(found.confidences, found.losses)

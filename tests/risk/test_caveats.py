@@ -45,8 +45,11 @@ def history(returns):
     ],
 )
 def test_a_book_that_is_net_short_has_no_finite_es(positions, names):
-    with pytest.warns(hv.HpvarWarning, match=f"net short {names} as prices.*ES is infinite"):
+    with pytest.warns(
+        hv.HpvarWarning, match=f"net short {names} as prices.*ES is infinite"
+    ) as caught:
         student(positions)
+    assert caught[0].filename == __file__
 
 
 @pytest.mark.parametrize(

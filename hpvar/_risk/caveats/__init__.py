@@ -10,17 +10,23 @@ from hpvar._risk.caveats.findings import Findings
 from hpvar._risk.losses.base import Loss
 from hpvar._risk.losses.book import BookLoss
 
-__all__ = ["Findings", "model_under_test", "review"]
+__all__ = ["Findings", "check", "model_under_test", "review"]
 
 _under_test = ContextVar("under_test", default=False)
 
 
-@singledispatch
 def review(loss: Loss, found: Findings) -> None:
-    """Warn of whatever undermines a call's figures. A kind of loss registers its own checks."""
+    """Warn of whatever undermines a call's figures."""
+    # Called directly, it would put a frame of functools where a warning looks for the caller.
+    check.dispatch(type(loss))(loss, found)
 
 
-@review.register
+@singledispatch
+def check(loss: Loss, found: Findings) -> None:
+    """Run the checks that a kind of loss has registered, if any."""
+
+
+@check.register
 def _review_book(loss: BookLoss, found: Findings) -> None:
     if found.has_es:
         student.warn_if_es_is_infinite(loss)
