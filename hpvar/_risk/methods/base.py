@@ -122,9 +122,7 @@ class Method(ABC):
         far = max(spread, _FAR_STRETCH)
         stretch = np.where(np.arange(_PILOT_SIZE) < _FAR_SHARE * _PILOT_SIZE, far, spread)
         moves += (stretch - 1) * (moves - model.mean[:, np.newaxis])
-        levels: FloatArray = (1 - _FAR_SHARE) * cdf(depths / spread) + _FAR_SHARE * cdf(
-            depths / far
-        )
+        levels: Any = (1 - _FAR_SHARE) * cdf(depths / spread) + _FAR_SHARE * cdf(depths / far)
         return PilotScenarios(
             Moves.of(loss._valuation.factors, moves), levels.tolist(), thresholds, final=False
         )
