@@ -92,12 +92,16 @@ def test_abbas_turki(example):
     a, b, c = np.exp(np.cumsum(0.03 / 50 + 0.2 / math.sqrt(50) * shocks, axis=0)).transpose(2, 0, 1)
     strike = np.maximum(c.max(axis=0), 1)
     long, short = (np.maximum(w * a[-1] + (1 - w) * b[-1] - strike, 0) for w in (0.3, 0.7))
-    defaults = -np.diff(np.exp(-0.1 * np.linspace(0, 1, 11)))
-    losses = math.exp(-0.05) * (long - short) * (defaults @ (b > a)[4::5])
+    defaults = -np.diff(np.exp(-0.1 * np.linspace(0, 1, 51)))
+    above = np.vstack([np.full(2**16, 0.5), b > a])
+    losses = math.exp(-0.05) * (long - short) * (defaults @ (above[:-1] + above[1:]) / 2)
     cva, error = losses.mean(), math.hypot(stats.sem(losses), most.cva_error)
 
-    for result in results:
+    for result in (more, most):
         assert abs(result.cva - cva) < 3.5 * error < 0.1 * cva
+    # With 12 inner paths the bias does not yet fall as 1/M, so some is left, as hpvar warns.
+    assert 0 < few.cva - cva < few.cva_bias
+    for result in results:
         # Funding at 2% costs a fifth of what a hazard of 10% does, but the TVA is not funded.
         assert 0 < 1.2 * result.cva - result.tva < 0.02 * result.tva
     assert few.cva + few.cva_bias > cva + 3.5 * error

@@ -37,7 +37,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     flag(when, "--times YEARS ...", number, "the dates themselves")
     flag(group, "--outer N", whole_number, "paths of the market", hv.xva)
     flag(group, "--inner N", whole_number, "inner paths on the first date", "the root of --outer")
-    flag(group, "--steps N", whole_number, "times at which an American may be exercised", hv.xva)
+    flag(group, "--steps N", whole_number, "pieces of an American's boundary of exercise", hv.xva)
     flag(group, "--seed N", whole_number, "of the simulation", hv.xva)
     flag(group, "--nested", bool, "use inner paths even where a formula exists")
     flag(group, "--solver", SOLVERS, "of the regressions", hv.xva)

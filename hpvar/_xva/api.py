@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from hpvar._base import checks
-from hpvar._base.errors import InputError, warn
+from hpvar._base.errors import InputError
 from hpvar._base.timings import Timings
 from hpvar._compute import backends
 from hpvar._compute.backends.base import Backend, Demand
@@ -19,13 +19,11 @@ from hpvar._finance.conventions import Schedule, discount
 from hpvar._finance.instruments import terms
 from hpvar._finance.market import Market
 from hpvar._pricing import path_plans
-from hpvar._xva import schedule
+from hpvar._xva import cautions, schedule
 from hpvar._xva.adjustments import Adjustments, figures
 from hpvar._xva.netting import Nesting, NettingSet
 from hpvar._xva.result import ADJUSTMENTS, PROFILES, SUFFIXES, XVAResult
 from hpvar._xva.terms import Credit, FundingFunction
-
-_LARGE_BIAS = 0.04  # of the figure, beyond which what is left of it may matter
 
 
 def xva(
@@ -58,8 +56,9 @@ def xva(
     funding : Funding or callable, optional
         A function ``funding(years, value, adjustment)`` returns the yearly cost on each path.
     dates : int, or sequence of float, date or str
-        When exposure is measured, or a count of dates, evenly spaced to the last expiry. Much
-        shorter positions then get further dates, and so does each change of a hazard.
+        When exposure is reported, or a count of dates, evenly spaced to the last expiry. Much
+        shorter positions then get further dates, and so does each change of a hazard. For the
+        adjustments the book is valued in between too, up to the last date.
     outer : int
         The paths of the market.
     inner : int or sequence of int, optional
@@ -68,8 +67,8 @@ def xva(
     nested : bool
         Use inner paths even for instruments that can be valued without them, but for barriers.
     steps : int
-        The times at which an American may be exercised, a knock-out pay its rebate, or one of
-        several barriers be touched.
+        The straight pieces of an American's boundary of exercise, and its dates on inner paths.
+        Also the least steps of the outer paths if there are several barriers.
     solver : {"auto", "cholesky", "householder", "eigen"}
         For the regressions at the nodes, as in `solve_batch`.
     confidence : float
@@ -110,33 +109,38 @@ def xva(
         host = backends.host_engine(2**30, chosen._host_threads(), engine.precision)
         with timings.stage("prepare"), host as preparing:
             netting = NettingSet(book, market, nesting, preparing)
-            times = schedule.times(
-                dates, market, netting.expiries, counterparty._knots + own._knots
-            )
-            life = max(netting.expiries, default=0.0)
-            paths = schedule.inner_paths(given, times, life, each=checks.is_several(inner))
+            knots, expiries = counterparty._knots + own._knots, netting.expiries
+            shown = schedule.times(dates, market, expiries, knots)
+            payments = netting.payments
+            times = schedule.valuations(shown, netting.grid, payments, expiries, knots)
+            life, each = max(expiries, default=0.0), checks.is_several(inner)
+            paths = schedule.inner_paths(given, shown, times, life, each=each)
+            cautions.of_unknown_lives(netting, times, preparing, is_spaced=isinstance(dates, int))
+            cautions.of_fitted_rules(netting, preparing)
+            drifts = cautions.own_vol_drifts(netting, preparing)
             path_plans.warn_if_too_wide(max(market.vol.values()) * math.sqrt(times[-1]))
         with timings.stage("simulate"):
             run = netting.simulate(engine, times, paths, outer, seed)
         provenance = {"backend": engine.name, "precision": engine.precision}
         details = {"value": netting.value, "positions": len(book), **engine.describe()}
+    rows = np.searchsorted(times, shown)
     if netting.is_nested:
-        details["inner_paths"] = paths
+        details["inner_paths"] = [paths[row] for row in rows]
     details |= {"date": market.date.isoformat()} if market.date else {}
     with timings.stage("adjust"):
-        settings = Adjustments(times, float(market.rate), counterparty, own, funding)
-        adjustments, exposure = figures(run, settings, confidence)
-    sizes = np.maximum(_LARGE_BIAS * np.abs(adjustments.value).max(), 3 * adjustments.error)
-    if (np.abs(adjustments.bias) > sizes).any():
-        warn("The bias from the inner paths is large, and some of it may be left: raise inner.")
+        rate, due = float(market.rate), np.array([*payments])
+        settings = Adjustments(np.append(0, times), rate, counterparty, own, funding, due)
+        adjustments, exposure = figures(run, settings, 1 + rows, confidence)
+        cautions.of_nesting(adjustments, exposure)
+        cautions.of_values(netting, run, settings, drifts)
 
     columns = {
-        name + end: rows[i]
+        name + end: profiles[i]
         for i, name in enumerate(PROFILES)
-        for end, rows in zip(SUFFIXES, exposure, strict=True)
+        for end, profiles in zip(SUFFIXES, exposure, strict=True)
     }
     table = pd.DataFrame(
-        columns | {"discount": discount(market.rate, times)}, pd.Index(times, name="years")
+        columns | {"discount": discount(market.rate, shown)}, pd.Index(shown, name="years")
     )
     amounts = {
         name + end: float(row[i])

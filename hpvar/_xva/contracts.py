@@ -3,7 +3,6 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
-from itertools import pairwise
 from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -12,19 +11,21 @@ from numpy.typing import ArrayLike
 from hpvar._base.typing import FloatArray
 from hpvar._compute.backends.base import Engine
 from hpvar._compute.inputs.outer import ByPlan, ByRegion, ByTouch, Rule, Vanilla
-from hpvar._compute.inputs.paths import PathPlan
+from hpvar._compute.inputs.paths import PathPlan, Payoff
 from hpvar._finance.conventions import discount, sign
 from hpvar._finance.instruments.options import Option
 from hpvar._finance.state import MarketState
+from hpvar._kernels import early
 from hpvar._pricing import path_plans, pricers
 from hpvar._pricing.api import Valuer
 from hpvar._pricing.path_plans import Basket
 from hpvar._pricing.products.barrier import BarrierProduct
-from hpvar._pricing.products.base import OnBasket, Product
+from hpvar._pricing.products.base import Exercisable, OnBasket, Product
 from hpvar._pricing.products.vanilla import ExercisableOption
 
 _AT_PAYOFF = 1e-7  # of the strike
 _REACH, _POINTS = 8.0, 512  # deviations each way, and points, in the search for a region
+_SLIGHT = 1e-6  # of interest, or of a deviation, to expiry: too little to solve for a boundary
 
 
 def on_clock(times: ArrayLike) -> FloatArray:
@@ -81,6 +82,15 @@ class Contract(ABC):
         return float(self.rule.times[-1]) if self.rule else math.inf
 
     @property
+    def payments(self) -> FloatArray:
+        """The years to each set date on which it may pay. Its value jumps on those."""
+        product, expiry = self.product, self.product.instrument._expiry
+        is_note = isinstance(self.rule, ByPlan) and self.rule.plan.payoff == Payoff.AUTOCALL
+        if expiry is not None and (is_note or isinstance(product, Exercisable)):
+            return on_clock(self.today.times(product.schedules[0], expiry))
+        return np.array([self.end])
+
+    @property
     def scale(self) -> float:
         """What one of the rule's units of cash is worth."""
         return self.product.scale if isinstance(self.product, OnBasket) else 1.0
@@ -109,6 +119,11 @@ def by_plan(plan: PathPlan, today: MarketState) -> ByPlan:
 
 def _vanilla(option: Option, today: MarketState) -> Vanilla:
     return Vanilla(today.spot.item(), sign(option.right), option.strike)
+
+
+def _outer_vol(today: MarketState) -> float:
+    """Return the volatility of an option's asset on outer paths, which is never its own."""
+    return today.market.vol[today.assets[0]]
 
 
 class FormulaContract(Contract):
@@ -142,12 +157,18 @@ class BarrierContract(Contract):
     def of(cls, product: BarrierProduct, today: MarketState, times: FloatArray) -> Self:
         """Watch a barrier, on steps that include `times`."""
         option = product.instrument
-        spot, vol = today.spot.item(), today.market.vol[today.assets[0]]
-        touched, level = option.breached or option._is_touched_at(spot), option.barrier / spot
-        terms = option._side, math.log(level), vol**2, option._knocks_in, option.rebate
-        return cls(
-            product, today, ByTouch(on_clock(times), _vanilla(option, today), touched, *terms)
+        level = math.log(option.barrier / today.spot.item())
+        beyond = (-np.inf, level) if option._side > 0 else (level, np.inf)
+        rule = ByTouch(
+            on_clock(times),
+            _vanilla(option, today),
+            np.tile(beyond, (len(times), 1)),
+            _outer_vol(today) ** 2,
+            option.breached or option._is_touched_at(today.spot.item()),
+            option._knocks_in,
+            option.rebate * option._knocks_in,
         )
+        return cls(product, today, rule)
 
     def value(self, engine: Engine, nodes: Nodes, inner: InnerPaths) -> FloatArray:
         """Value what is paid later."""
@@ -165,24 +186,48 @@ class ExercisableContract(Contract):
     def of(
         cls, product: ExercisableOption, today: MarketState, times: FloatArray, engine: Engine
     ) -> Self:
-        """Find where the holder exercises at each of `times`."""
-        rule = ByRegion(times, _vanilla(product.instrument, today), np.empty((len(times), 2)))
-        contract = cls(product, today, rule)
-        for date, (time, following) in enumerate(pairwise(times)):
-            rule.bounds[date] = contract._region(time, following - time, engine)
-        rule.bounds[-1] = -np.inf, np.inf
-        return contract
+        """Find where the holder exercises at each of `times`. An American's start with today."""
+        option, bounds = _vanilla(product.instrument, today), np.empty((len(times), 2))
+        on_dates = cls(product, today, ByRegion(times, option, bounds))
+        waits = np.diff(times)
+        if product.dates is None and len(waits):
+            for date, (time, wait) in enumerate(zip(times, [*waits, waits[-1]], strict=True)):
+                bounds[date] = on_dates._boundaries(time, wait, engine)
+            return cls(product, today, ByTouch(times, option, bounds, _outer_vol(today) ** 2))
+        for date, wait in enumerate(waits):
+            bounds[date] = on_dates._region(times[date], wait, engine)
+        bounds[-1] = -np.inf, np.inf
+        return on_dates
 
     def _holding(self, state: MarketState, engine: Engine) -> FloatArray:
         assert self.rule is not None
-        left = self.rule.times[self.rule.times > state.elapsed] - state.elapsed
+        if not len(left := self.rule.times[self.rule.times > state.elapsed] - state.elapsed):
+            return np.zeros(len(state))
         return priced(self.product.remaining(left), replace(state, elapsed=0.0), engine)
 
-    def _region(self, time: float, wait: float, engine: Engine) -> FloatArray:
+    def _boundaries(self, time: float, wait: float, engine: Engine) -> FloatArray:
+        """Return an American's region: by the pricer's own boundary, if there is just one."""
+        today, option = self.today, _vanilla(self.product.instrument, self.today)
+        # A call is the put that swaps spot with strike, and rate with dividend yield.
+        rate, dividend = [today.rate.item(), today.dividend.item()][:: -int(option.sign)]
+        vol, left = today.vol.item(), self.end - time
+        if min(rate * left, vol * math.sqrt(left)) > _SLIGHT:
+            edge = -option.sign * early.boundary(np.array([vol, rate, dividend, left]))
+            if math.isfinite(level := edge + math.log(option.strike / option.spot)):
+                return np.sort([level, option.sign * np.inf])
+        # The value leaves the payoff at a tangent, so four times the slack is twice as far out.
+        near, far = (self._region(time, wait, engine, n * _AT_PAYOFF) for n in (1, 4))
+        both = np.isfinite(near) & np.isfinite(far)
+        near[both] -= far[both] - near[both]
+        return near
+
+    def _region(
+        self, time: float, wait: float, engine: Engine, slack: float = _AT_PAYOFF
+    ) -> FloatArray:
         """Return the log returns between which exercise pays no less than holding on.
 
         That is one interval, since the value of holding on is convex in the price. Where the two
-        are all but equal, the holder waits unless interest and dividends make `wait` years cost.
+        are within `slack`, the holder waits unless interest and dividends make `wait` years cost.
         """
         today, option = self.today, _vanilla(self.product.instrument, self.today)
         yields = 1 - discount(np.append(today.dividend, today.rate), wait)
@@ -191,14 +236,12 @@ class ExercisableContract(Contract):
             spot, payoff = option.spot * np.exp(x.reshape(-1, 1)), option.payoff(x)
             holding = self._holding(replace(today, spot=spot, elapsed=time), engine)
             gains = option.sign * (yields[0] * spot[:, 0] - yields[1] * option.strike) > 0
-            pays = gains & (
-                payoff.ravel() >= np.maximum(holding - _AT_PAYOFF * option.strike, 1e-300)
-            )
+            pays = gains & (payoff.ravel() >= np.maximum(holding - slack * option.strike, 1e-300))
             return np.reshape(pays, x.shape)
 
-        vol = today.market.vol[today.assets[0]]
+        vol = _outer_vol(today)
         mean = (today.rate.item() - today.dividend.item() - vol**2 / 2) * time
-        reach = _REACH * vol * math.sqrt(time) + 1e-6
+        reach = _REACH * vol * math.sqrt(time + wait) + 1e-6
         x = np.clip(mean + np.linspace(-reach, reach, _POINTS), -200, 200)
         if not len(inside := np.flatnonzero(stops(x))):
             return np.array([np.inf, -np.inf])

@@ -1,5 +1,6 @@
 """A book as one netting set, and its value on outer paths."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
@@ -13,7 +14,7 @@ from hpvar._base.typing import FloatArray
 from hpvar._compute.backends.base import Engine
 from hpvar._compute.inputs.factors import FactorDistribution
 from hpvar._compute.inputs.nodes import RUN
-from hpvar._compute.inputs.outer import Holding, OuterPlan, Visit
+from hpvar._compute.inputs.outer import ByTouch, Holding, OuterPlan, Visit
 from hpvar._compute.sampling.philox import Purpose, derived_seeds
 from hpvar._finance.book import Book, naming
 from hpvar._finance.market import Market
@@ -22,7 +23,7 @@ from hpvar._pricing import path_plans
 from hpvar._pricing.pricers import exercise_rules
 from hpvar._pricing.products import holdings
 from hpvar._pricing.products.barrier import BarrierProduct
-from hpvar._pricing.products.base import Exercisable, HasFormula, OnPaths, Product
+from hpvar._pricing.products.base import Exercisable, HasFormula, OnBasket, OnPaths, Product
 from hpvar._pricing.products.vanilla import ExercisableOption
 from hpvar._risk.valuations.budget import power_of_two
 from hpvar._xva.contracts import (
@@ -38,10 +39,12 @@ from hpvar._xva.contracts import (
     priced,
     waits_for_expiry,
 )
+from hpvar._xva.schedule import COARSE, FINE, Grid
 from hpvar._xva.simulated import NestedContract, with_rule
 
 _LONGEST_BATCH, _NUMBERS_AT_ONCE = 2**15, 2**25
 _STATES = 3
+_NODES_TODAY, _PATHS_TODAY = 64, 512  # all outer paths start alike, so a few stand for them
 
 
 def checked_paths(outer: int) -> int:
@@ -50,33 +53,39 @@ def checked_paths(outer: int) -> int:
 
 
 class Exposures(NamedTuple):
-    """The book on outer paths. The last two axes are ``[date, path]``.
+    """The book on outer paths, today and at each time of valuation.
 
     Attributes
     ----------
-    values : ndarray
-        With the cash that is due on the date.
-    claims : ndarray
-        The same, and the cash paid since the last date times the share of that time it was owed.
-    states : ndarray
-        The leading principal components of the log prices, to regress on.
+    values : ndarray, shape (times, 2, paths)
+        With the cash that is due at that time, and then without it.
+    states : ndarray, shape (times, states, paths)
+        The leading principal components of the log prices, less their drift.
     """
 
     values: FloatArray
-    claims: FloatArray
     states: FloatArray
 
-    def first(self, paths: int, noise: FloatArray | float = 0.0) -> "Exposures":
-        """Return some of the paths, with something added to their values."""
-        values, claims, states = (array[..., :paths] for array in self)
-        return Exposures(values + noise, claims + noise, states)
+    def first(self, paths: int, noise: FloatArray) -> "Exposures":
+        """Return some of the paths, with something added to their values at each time."""
+        return Exposures(self.values[..., :paths] + noise[:, np.newaxis], self.states[..., :paths])
 
 
 class SimulatedExposures(NamedTuple):
-    """`noise` is what each half of the inner paths adds to the values on the first outer paths."""
+    """The outer paths, and what shows the errors of the inner ones.
+
+    Attributes
+    ----------
+    exposures : Exposures
+    noise : ndarray, shape (2, times, paths)
+        What each half of the inner paths adds to the values on the first outer paths.
+    today : ndarray, shape (positions, nodes)
+        The value of each position at nodes that are all today's market, after today's cash.
+    """
 
     exposures: Exposures
     noise: FloatArray
+    today: FloatArray
 
 
 @dataclass(frozen=True)
@@ -100,8 +109,7 @@ class Nesting:
             case Product(pays="never"):
                 return FormulaContract(product, today, None)
             case BarrierProduct(instrument=option):
-                is_stepped = self.several_barriers or (option.rebate and not option._knocks_in)
-                steps = self.steps if is_stepped and not ended else 1
+                steps = self.steps if self.several_barriers and not ended else 1
                 return BarrierContract.of(product, today, today.times(steps, option.expiry))
             case Exercisable() if not ended:
                 return self._exercised(product, today, value, engine)
@@ -135,11 +143,14 @@ class Nesting:
         return NestedContract.of(product, today, plan, self.solver, holder.rule)
 
 
-class _Netted(NamedTuple):
+class Netted(NamedTuple):
+    """A position, with the places of its assets in the market and today's price of one unit."""
+
     name: str
     quantity: float
     contract: Contract
     assets: list[int]
+    price: float
 
 
 @dataclass(frozen=True)
@@ -152,14 +163,17 @@ class _Run:
     checked: int
     piece: int
 
+    def visits(self, engine: Engine, paths: range) -> list[Visit]:
+        return self.plan.visits(engine.run(self.plan, self.plan.stream(self.seed), paths))
+
 
 class NettingSet:
     """The contracts of a book, and the risk-neutral distribution of its assets."""
 
     def __init__(self, book: Book, market: Market, nesting: Nesting, engine: Engine) -> None:
-        self._rate, names = float(market.rate), market.underlyings
+        names = market.underlyings
         self.value, places = 0.0, {name: i for i, name in enumerate(names)}
-        self._positions: list[_Netted] = []
+        self.positions: list[Netted] = []
         held = holdings(book)
         watched = (each.instrument for *_, each in held if isinstance(each, BarrierProduct))
         barriers = {(option.underlying, option._side) for option in watched}
@@ -171,8 +185,8 @@ class NettingSet:
                 contract = nesting.contract(product, today, value, engine)
             self.value += quantity * value
             assets = [places[asset] for asset in today.assets]
-            self._positions.append(_Netted(name, quantity, contract, assets))
-        self.is_nested = any(position.contract.is_nested for position in self._positions)
+            self.positions.append(Netted(name, quantity, contract, assets, value))
+        self.is_nested = any(position.contract.is_nested for position in self.positions)
         whole = MarketState.of_market(market)
         root = whole.vol.T * path_plans.loadings(whole.correlation)
         self._drift = whole.drift[0]
@@ -180,54 +194,91 @@ class NettingSet:
         self._components = np.linalg.svd(root, full_matrices=False)[0][:, :_STATES]
 
     @property
-    def _settled_by_formula(self) -> list[tuple[_Netted, SettledByFormula]]:
-        return [
-            (p, p.contract) for p in self._positions if isinstance(p.contract, SettledByFormula)
-        ]
+    def expiries(self) -> list[float]:
+        """The years to each expiry after today, ascending."""
+        return sorted({p.contract.end for p in self.positions if 0 < p.contract.end < np.inf})
 
-    def outer_plan(self, dates: FloatArray) -> OuterPlan:
+    @property
+    def payments(self) -> dict[float, float]:
+        """Roughly how much may be paid on each set date. Early dates find most paths alive."""
+        sizes: dict[float, float] = defaultdict(float)
+        for _, quantity, contract, _, _ in self.positions:
+            product = contract.product
+            weights = product.basket.weights if isinstance(product, OnBasket) else product.weights
+            notional = abs(quantity * contract.scale) * (contract.today.spot[0] @ np.abs(weights))
+            for count, time in enumerate(contract.payments.tolist(), 1):
+                sizes[time] += notional / (1 if time == contract.end else count)
+        return sizes
+
+    @property
+    def grid(self) -> Grid:
+        """How closely to value it. Inner paths are dear, so only a touch earns them more times."""
+        is_watched = any(isinstance(p.contract.rule, ByTouch) for p in self.positions)
+        return COARSE if self.is_nested and not is_watched else FINE
+
+    def outer_plan(self, times: FloatArray) -> OuterPlan:
         """Return the plan of the outer paths. Its holdings are the positions that have a rule."""
         ruled = [
             Holding(quantity * contract.scale, contract.rule, assets)
-            for _, quantity, contract, assets in self._positions
+            for _, quantity, contract, assets, _ in self.positions
             if contract.rule
         ]
-        expiries = [contract.end for _, contract in self._settled_by_formula]
-        return OuterPlan(self._model, self._drift, self._rate, dates, ruled, expiries)
+        return OuterPlan(self._model, self._drift, times, ruled)
+
+    def mean_life(self, position: Netted, engine: Engine) -> float:
+        """Return the mean years until a position that carries a state ends, from a few paths."""
+        rule = position.contract.rule
+        assert rule is not None
+        plan = OuterPlan(self._model, self._drift, rule.times, [Holding(1, rule, position.assets)])
+        visits = plan.visits(engine.run(plan, plan.stream(0), range(RUN)))
+        alive = [visit.states[0, 1].mean() for visit in visits[:-1]]
+        return float(rule.times[0] + np.diff(rule.times) @ alive)
 
     def simulate(
-        self, engine: Engine, dates: FloatArray, inner: list[int], outer: int, seed: int
+        self, engine: Engine, times: FloatArray, inner: list[int], outer: int, seed: int
     ) -> SimulatedExposures:
-        """Value the book on each date of each outer path, a batch of paths at a time."""
-        plan = self.outer_plan(dates)
+        """Value the book today and at later `times` of each outer path, a batch at a time."""
+        plan = self.outer_plan(np.append(0.0, times))
         most = power_of_two(_NUMBERS_AT_ONCE / plan.width, RUN, _LONGEST_BATCH)
-        need = 8 * (len(dates) * outer * (12 + _STATES) + plan.width * most)
+        need = 8 * (len(times) * outer * (12 + _STATES) + plan.width * most)
         resources.require_memory(need, "Keeping the exposures", "use fewer outer paths or dates")
-        for name, _, contract, _ in self._positions:
+        for name, _, contract, _, _ in self.positions:
             if isinstance(contract, NestedContract):
                 with naming(name):
                     path_plans.check_range(contract.plan, contract.scenario, engine)
 
-        own, *seeds = derived_seeds(seed, Purpose.OUTER, range(1 + len(dates)))
+        own, *later, first = derived_seeds(seed, Purpose.OUTER, range(2 + len(times)))
+        paths = list(map(InnerPaths, [max(_PATHS_TODAY, inner[0]), *inner], [first, *later]))
         checked = checked_paths(outer) * self.is_nested
         piece = min(most, 2**11 if self.is_nested else 2**13)
-        run = _Run(plan, own, list(map(InnerPaths, inner, seeds)), checked, piece)
+        run = _Run(plan, own, paths, checked, piece)
         batches = list(engine.spread(partial(self._batch, run), range(outer), piece, most))
-        *arrays, noise = (np.concatenate(parts, axis=-1) for parts in zip(*batches, strict=True))
-        if not np.isfinite((found := Exposures(*arrays)).claims).all():
+        values, states, noise = (np.concatenate(parts, -1) for parts in zip(*batches, strict=True))
+        [today] = engine.spread(partial(self._today, run), range(_NODES_TODAY), piece, most)
+        values[0] = today.sum(axis=0).mean()
+        if not np.isfinite(values).all():
             raise InputError("The book's value overflows on some paths: check the volatilities.")
-        return SimulatedExposures(found, noise)
+        return SimulatedExposures(Exposures(values, states), noise, today)
+
+    def _today(self, run: _Run, engine: Engine, paths: range) -> FloatArray:
+        """Value each position as later nodes do, so that what nets there nets today."""
+        visit, found = run.visits(engine, paths)[0], np.zeros((len(self.positions), len(paths)))
+        for place, nodes in self._nodes(run.plan, visit, 0.0, paths):
+            name, quantity, contract, _, _ = self.positions[place]
+            with naming(name):
+                found[place] = quantity * contract.value(engine, nodes, run.inner[0])
+        return found
 
     def _batch(self, run: _Run, engine: Engine, paths: range) -> tuple[FloatArray, ...]:
         """Return the arrays of `Exposures`, and then the noise, for some of the outer paths."""
         plan, few = run.plan, min(max(run.checked - paths.start, 0), len(paths))
-        stops = plan.visits(engine.run(plan, plan.stream(run.seed), paths))
-        visits = [stops[i] for i in np.searchsorted(plan.visited, plan.dates)]
-        worth, noise = np.zeros((len(visits), len(paths))), np.zeros((2, len(visits), few))
-        for k, (time, visit, inner) in enumerate(zip(plan.dates, visits, run.inner, strict=True)):
-            with progress.part(progress.WITHIN, k, len(visits)):
-                for position, nodes in self._nodes(plan, visit, float(time), paths):
-                    name, quantity, contract, _ = position
+        visits = run.visits(engine, paths)
+        values, noise = np.zeros((len(visits), 2, len(paths))), np.zeros((2, len(visits), few))
+        for k in range(1, len(visits)):
+            time, inner = float(plan.dates[k]), run.inner[k]
+            with progress.part(progress.WITHIN, k - 1, len(visits) - 1):
+                for place, nodes in self._nodes(plan, visits[k], time, paths):
+                    name, quantity, contract, _, _ = self.positions[place]
                     size = len(paths) if contract.is_nested else run.piece
                     with naming(name):
                         pieces = (nodes.take(i, i + size) for i in range(0, len(paths), size))
@@ -237,44 +288,32 @@ class NettingSet:
                                 engine, nodes.take(0, few), inner._replace(half=half)
                             )
                             noise[half, k] += quantity * (rough - value[:few])
-                    worth[k] += quantity * value
-        states = [np.einsum("as,ap->sp", self._components, visit.logs) for visit in visits]
-        claims, cash = self._paid(engine, plan, stops, paths)
-        return worth + cash, worth + claims, np.stack(states, axis=1), noise
+                    values[k, 1] += quantity * value
+            values[k, 0] = values[k, 1] + self._cash(engine, visits[k], time, paths)
+        states = np.array([np.einsum("as,ap->sp", self._components, v.logs) for v in visits])
+        states -= np.outer(plan.dates, self._drift @ self._components)[..., np.newaxis]
+        return values, states, noise
 
-    def _paid(
-        self, engine: Engine, plan: OuterPlan, stops: list[Visit], paths: range
-    ) -> tuple[FloatArray, FloatArray]:
-        """Return the claims and the cash of each date, as ``[date, path]``, from every visit."""
-        claims = np.array([stop.claims for stop in stops])
-        cash = np.array([stop.cash for stop in stops])
-        for (name, quantity, _, assets), contract in self._settled_by_formula:
-            for i in np.flatnonzero(plan.visited == contract.end):
+    def _cash(self, engine: Engine, visit: Visit, time: float, paths: range) -> FloatArray:
+        """Return what is due at a visit: the kernel's cash, and the payoffs that it cannot know."""
+        cash = visit.cash
+        for name, quantity, contract, assets, _ in self.positions:
+            if isinstance(contract, SettledByFormula) and contract.end == time:
+                nodes = Nodes.stateless(time, paths, visit.logs[assets])
                 with naming(name):
-                    paid = quantity * contract.payoff(
-                        engine, Nodes.stateless(contract.end, paths, stops[i].logs[assets])
-                    )
-                cash[i] += paid
-                claims[i] += plan.shares(plan.visited[i]) * paid
-        on_dates = np.searchsorted(plan.visited, plan.dates)
-        return np.add.reduceat(claims, np.append(0, on_dates[:-1] + 1)), cash[on_dates]
+                    cash = cash + quantity * contract.payoff(engine, nodes)
+        return cash
 
     def _nodes(
         self, plan: OuterPlan, visit: Visit, time: float, paths: range
-    ) -> Iterator[tuple[_Netted, Nodes]]:
-        """Yield each position that lasts beyond a date, and its nodes."""
+    ) -> Iterator[tuple[int, Nodes]]:
+        """Yield the place of each position that lasts beyond a time, and its nodes."""
         holding = -1
-        for position in self._positions:
-            holding += position.contract.rule is not None
-            if time < position.contract.end:
-                state = plan.states.get(holding) if position.contract.rule else None
-                logs = visit.logs[position.assets]
+        for place, (_, _, contract, assets, _) in enumerate(self.positions):
+            holding += contract.rule is not None
+            if time < contract.end:
+                state = plan.states.get(holding) if contract.rule else None
                 if state is None:
-                    yield position, Nodes.stateless(time, paths, logs)
+                    yield place, Nodes.stateless(time, paths, visit.logs[assets])
                 else:
-                    yield position, Nodes(time, paths, logs, *visit.states[state])
-
-    @property
-    def expiries(self) -> list[float]:
-        """The years to each expiry after today, ascending."""
-        return sorted({p.contract.end for p in self._positions if 0 < p.contract.end < np.inf})
+                    yield place, Nodes(time, paths, visit.logs[assets], *visit.states[state])

@@ -33,7 +33,7 @@ class XVAResult(_Result):
     tva : float
         ``cva − dva + fva``.
     cva_error, dva_error, fva_error, tva_error : float
-        One standard error of sampling, with that of the bias.
+        One standard error of sampling, with that of the bias and that of the integral in time.
     cva_bias, dva_bias, fva_bias, tva_bias : float
         What the inner paths added to each figure. It has been taken off.
     exposure : DataFrame

@@ -23,6 +23,7 @@ from hpvar._pricing.products.base import Product
 from hpvar._xva.contracts import Contract, InnerPaths, Nodes, by_plan, on_clock
 
 LEAST_TO_REGRESS = 256  # inner paths; with fewer, the bias of foresight is not yet ∝ 1 / paths
+_FEW_DATES, _MANY_DATES = 12, 48  # foresight grows with the dates, and between these the paths do
 _FIT_PATHS = 2**17
 
 
@@ -88,7 +89,8 @@ class NestedContract(Contract):
         plan, logs = replace(self.plan, times=times, terms=terms), nodes.logs
         if plan.payoff == Payoff.EXERCISE:
             mark = np.maximum(payoffs.at_nodes(plan, self.scenario, logs).payoff, 0)
-            paths = max(paths, LEAST_TO_REGRESS)
+            dates = min(max(len(times), _FEW_DATES), _MANY_DATES)
+            paths = max(paths, 2 * (LEAST_TO_REGRESS * dates // (2 * _FEW_DATES)))
         own = range(paths)
         if inner.half is not None:
             own = own[inner.half * paths // 2 :][: paths // 2]

@@ -91,10 +91,10 @@ class Credit:
         return [*self.hazard][:-1] if isinstance(self.hazard, Mapping) else []
 
     def _integrals(self, times: FloatArray, owed: FloatArray) -> FloatArray:
-        """Integrate the hazard up to each date from the one before, as ``[date, path]``."""
+        """Integrate the hazard up to each time from the one before, as ``[time, path or 1]``."""
         steps = np.diff(times, prepend=0.0)
         if callable(self.hazard):
-            dates = zip(times.tolist(), owed, strict=True)
+            dates = zip((times - steps / 2).tolist(), owed, strict=True)
             rates = np.array([called("hazard", self.hazard, *date) for date in dates])
             checks.non_negative("The hazard function's least value", rates.min())
             return np.asarray(np.minimum(rates, 1e100) * steps[:, np.newaxis])
@@ -104,7 +104,7 @@ class Credit:
         integrals = np.diff(spent @ [*pieces.values()], prepend=0.0)
         if self.wrong_way:
             return _tilted(integrals, owed, self.wrong_way)
-        return np.broadcast_to(integrals[:, np.newaxis], owed.shape)
+        return np.asarray(integrals[:, np.newaxis])
 
 
 def _tilted(integrals: FloatArray, owed: FloatArray, slope: float) -> FloatArray:
@@ -157,4 +157,5 @@ class Funding:
     def __call__(self, years: float, value: ArrayLike, adjustment: ArrayLike) -> FloatArray:
         """Return the yearly cost."""
         funded = np.subtract(value, adjustment)
-        return np.asarray(np.where(funded > 0, self.borrowing, self.lending) * funded)
+        borrowed = np.maximum(funded, 0)
+        return np.asarray(self.borrowing * borrowed + self.lending * (funded - borrowed))

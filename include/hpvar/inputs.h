@@ -212,9 +212,11 @@ struct ByPlan {
 
 struct ByTouch {
     Vanilla option;
-    int asset, watch;
-    double side, barrier, variance, rebate;  // the barrier as a log return; a year's variance
-    double knocks_in;                        // as in OptionTerms
+    int asset, last_date;
+    int falling, rising;       // the watches that decide a touch from above, and one from below
+    double variance;           // a year's
+    double rebate, knocks_in;  // the rebate is paid at the end, if there was no touch
+    const double *low, *high;  // by date, the log returns between which the region lies
 };
 
 struct ByRegion {
@@ -244,7 +246,7 @@ struct Turn {
 };
 
 struct OuterStep {
-    double length, share;
+    double length;
     bool is_visit;
     int turn_count;
 };

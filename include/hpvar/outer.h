@@ -15,9 +15,8 @@ struct OuterRows {
     int assets, watched;
 
     HPVAR_METHOD double* row(int k) const { return at + int64_t(k) * STRIDE; }
-    HPVAR_METHOD double* claims() const { return row(KEPT); }
-    HPVAR_METHOD double* paid() const { return row(KEPT + 1); }
-    HPVAR_METHOD double* log_return(int asset) const { return row(KEPT + 2 + asset); }
+    HPVAR_METHOD double* paid() const { return row(KEPT); }
+    HPVAR_METHOD double* log_return(int asset) const { return row(KEPT + 1 + asset); }
     HPVAR_METHOD double* start(int k) const { return log_return(assets + k); }
     HPVAR_METHOD double* excursion(int k) const { return start(assets + 1 + k); }
     HPVAR_METHOD Rows<double, STRIDE> of(int state) const {
@@ -45,25 +44,29 @@ HPVAR_INLINE double vanilla_payoff(const Vanilla& option, double log_return) {
     return larger(option.sign * (option.spot * exponential(log_return) - option.strike), 0.);
 }
 
-// The mark is the distance from the barrier. A bridge between two points at the distances a and b
-// touches it with the probability exp(-2 a b / variance).
+// The mark is the distance from the region: positive above it, and zero while there is none. A
+// bridge whose ends are at the distances a and b from a straight edge touches it with the
+// probability exp(-2 a b / variance).
 template <typename Tile>
 HPVAR_INLINE void watch(Tile& tile, OuterRows<Tile::STRIDE> all, Rows<double, Tile::STRIDE> own,
-                        const ByTouch contract, double length, bool last) {
+                        const ByTouch contract, double length, int date) {
     double *const cash = own.cash(), *const mark = own.other(0), *const alive = own.other(1);
-    const double *const x = all.log_return(contract.asset), *const excursion =
-                                                                all.excursion(contract.watch);
-    const double variance = contract.variance * length, knocks_in = contract.knocks_in;
-    const double at_touch = knocks_in ? 0 : contract.rebate, at_expiry = contract.rebate - at_touch;
+    const double* const x = all.log_return(contract.asset);
+    const double* const falling = all.excursion(contract.falling);
+    const double* const rising = all.excursion(contract.rising);
+    const double low = contract.low[date], high = contract.high[date], exists = low <= high;
+    const double variance = contract.variance * length;
     tile.each([=](int i) {
-        const double distance = contract.side * (x[i] - contract.barrier);
-        const double touches = 2 * mark[i] * distance <= excursion[i] * variance ? alive[i] : 0;
-        mark[i] = distance, alive[i] -= touches, cash[i] = touches * at_touch;
+        const double above = x[i] - high, below = low - x[i], from = mark[i];
+        const bool falls = (from > 0) & (2 * from * above <= falling[i] * variance);
+        const bool rises = (from < 0) & (-2 * from * below <= rising[i] * variance);
+        alive[i] = falls | rises | (larger(above, below) <= 0) ? 0 : alive[i];
+        mark[i] = exists * (above > 0 ? above : -below), cash[i] = 0;
     });
-    if (!last) return;
+    if (date < contract.last_date) return;
     tile.each([=](int i) {
-        const double payoff = alive[i] == knocks_in ? 0 : vanilla_payoff(contract.option, x[i]);
-        cash[i] += alive[i] * at_expiry + payoff;
+        const double payoff = vanilla_payoff(contract.option, x[i]);
+        cash[i] = alive[i] * contract.rebate + (alive[i] == contract.knocks_in ? 0 : payoff);
     });
 }
 
@@ -82,21 +85,20 @@ HPVAR_INLINE void exercise_between(Tile& tile, OuterRows<Tile::STRIDE> all,
     });
 }
 
-// At each visit it writes the rows: the claims to cash, the cash due, each log return, and the mark
-// and the life of each state.
+// At each visit it writes the rows: the cash due, each log return, and the mark and the life of
+// each state.
 template <typename Tile>
 HPVAR_INLINE void run_trials(Tile& tile, double* scratch, const OuterPlan& plan, Columns columns) {
     const int assets = plan.factors.count;
     const BookRows<double, Tile::STRIDE> drawn{scratch};
     const OuterRows<Tile::STRIDE> all{scratch + int64_t(plan.factor_rows) * Tile::STRIDE, assets,
                                       plan.watch_count};
-    double *const claims = all.claims(), *const paid = all.paid();
+    double* const paid = all.paid();
     const auto fill = [&](double* row, double x) { tile.each([=](int i) { row[i] = x; }); };
     const auto write = [&](const double* row) {
         tile.wanted([=](int i, int64_t column) { columns.out[column] = row[i]; });
         columns.out += columns.stride;
     };
-    fill(claims, 0);
     for (int a = 0; a < assets; ++a) fill(all.log_return(a), 0);
     for (int k = 0; k < plan.state_count; ++k) {
         fill(all.of(1 + k).other(0), plan.states[k].mark);
@@ -135,11 +137,9 @@ HPVAR_INLINE void run_trials(Tile& tile, double* scratch, const OuterPlan& plan,
             tile.each([=](int i) { own.cash()[i] *= turn.quantity; });
             tile.each([=](int i) { paid[i] += own.cash()[i]; });
         }
-        tile.each([=](int i) { claims[i] += step.share * paid[i]; });
         if (!step.is_visit) continue;
-        for (int k = 0; k < 2 + assets; ++k) write(claims + k * int64_t(Tile::STRIDE));
+        for (int k = 0; k < 1 + assets; ++k) write(paid + k * int64_t(Tile::STRIDE));
         for (int k = 0; k < 2 * plan.state_count; ++k) write(all.of(1 + k / 2).other(k % 2));
-        fill(claims, 0);
     }
 }
 

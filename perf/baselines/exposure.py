@@ -40,7 +40,7 @@ class CvaTerms(NamedTuple):
         return np.asarray(np.exp((moves + self.drift / steps).cumsum(axis=0)))
 
     def cva(self, exposures: FloatArray) -> tuple[float, float]:
-        """Weigh exposures, as ``[date, path]``."""
+        """Weigh exposures, as ``[date, path]``, whose discounted means move only on dates."""
         times = np.linspace(0, 1, len(exposures) + 1)
         paths = -np.diff(np.exp(-self.hazard * times)) * np.exp(-self.rate * times[1:]) @ exposures
         return float(paths.mean()), float(paths.std() / math.sqrt(len(paths)))

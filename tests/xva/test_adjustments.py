@@ -90,10 +90,10 @@ def test_a_linear_funding_term(spread):
     free, funding = hv.Credit(0.0), hv.Funding(spread, spread)
     result = run(CALL, free, None, funding, dates=20)
     agrees(result, "fva", VALUE * -math.expm1(-2 * spread))
-    # The scheme's own closed form, on the same paths.
-    table = result.exposure
-    weights = 0.1 * spread * (1 - 0.1 * spread) ** np.arange(20)
-    assert result.fva == pytest.approx(weights @ (table["epe"] * table["discount"]), rel=1e-9)
+    # Cash that is sure leaves only the error of the scheme, which is of the second order.
+    still = hv.Market({"A": 100.0}, 0.0)
+    sure = hv.xva(hv.Book([(1, hv.Forward("A", 99, 2.0))]), still, free, None, funding, outer=64)
+    assert sure.fva == pytest.approx(-math.expm1(-2 * spread), rel=1e-4)
 
 
 def test_funding_and_default_together():
@@ -115,10 +115,13 @@ def test_each_spread_applies_to_its_own_side_and_a_function_can_stand_in():
 
 
 def test_a_hazard_that_depends_on_the_exposure():
-    law = stats.lognorm(0.3, scale=100 * math.exp(-0.015))
-    expected = integrate.quad(lambda s: s * -math.expm1(-s / 500) * law.pdf(s), 0, 2000)[0]
+    rng, (times, dt) = np.random.default_rng(0), np.linspace(0, 1, 101, retstep=True)
+    steps = rng.normal(-0.015 * dt, 0.3 * math.sqrt(dt), (2**14, 100))
+    prices = 100 * np.exp(np.pad(steps, ((0, 0), (1, 0))).cumsum(axis=1))
+    survival = np.exp(-integrate.cumulative_trapezoid(prices / 500, times, initial=0))
+    losses = integrate.trapezoid(np.exp(-0.04 * times) * survival * prices**2 / 500, times)
     result = run(hv.Spot("A"), hv.Credit(lambda years, owed: owed / 500, 0.0), dates=[1.0])
-    agrees(result, "cva", math.exp(-0.04) * expected)
+    assert abs(result.cva - losses.mean()) < 3.5 * math.hypot(result.cva_error, stats.sem(losses))
 
 
 def test_wrong_way_risk_moves_defaults_to_the_exposure_and_keeps_their_number():

@@ -8,6 +8,7 @@ import pytest
 import hpvar as hv
 from hpvar._compute.backends import host_engine
 from hpvar._xva.netting import Nesting, NettingSet
+from hpvar._xva.schedule import Grid
 
 MARKET = hv.Market({"A": 100.0, "B": 90.0}, {"A": 0.3, "B": 0.2}, 0.06, correlation=0.4)
 CREDIT, BOTH = hv.Credit(0.1, 0.0), ["A", "B"]
@@ -41,8 +42,9 @@ def test_the_discounted_exposure_of_an_asset_is_its_value(name):
 
 @pytest.mark.parametrize("name", ENDING_EARLY)
 def test_all_the_cash_of_what_ends_early_is_worth_its_value(name):
-    # Default is certain, at once, and loses what is owed on the first date.
-    book, certain = hv.Book([(1, ENDING_EARLY[name])]), hv.Credit(lambda years, owed: 1e6, 0.0)
+    # Default is certain just after the first date, and loses what is owed then.
+    book = hv.Book([(1, ENDING_EARLY[name])])
+    certain = hv.Credit(lambda years, owed: 1e6 * (years > 0.02), 0.0)
     result = hv.xva(book, MARKET, certain, dates=[0.02, 0.6, 1], outer=2**12, inner=512)
     assert result.cva == pytest.approx(result.value, rel=0.015)
     assert result.exposure["epe"].iloc[1] < 0.9 * result.value
@@ -97,14 +99,19 @@ def test_a_bermudan_put_matches_a_lattice(nested, solver):
 
 
 def test_threads_change_no_bit():
-    book = hv.Book([(1, ENDING_EARLY["basket"]), (-1, KEPT_TO_EXPIRY["lookback"])])
+    book = hv.Book(
+        [(1, hv.BermudanBasket(BOTH, "put", 100, 1.0, 2)), (-1, KEPT_TO_EXPIRY["lookback"])]
+    )
     one, two = (
-        hv.xva(book, MARKET, CREDIT, outer=3000, dates=2, backend=hv.CPU(n)) for n in (1, 2)
+        hv.xva(book, MARKET, CREDIT, outer=2200, dates=2, backend=hv.CPU(n)) for n in (1, 2)
     )
     assert one.exposure.equals(two.exposure)
+    assert (one.cva, one.cva_error) == (two.cva, two.cva_error)
 
 
 def test_the_size_of_a_batch_changes_no_bit(monkeypatch):
+    monkeypatch.setattr("hpvar._xva.netting.FINE", Grid(1, 0))  # to be quick
+    monkeypatch.setattr("hpvar._xva.schedule._LEAST_STEPS", 1)
     book = hv.Book([(1, each) for each in [*ENDING_EARLY.values(), *KEPT_TO_EXPIRY.values()]])
 
     def exposure():

@@ -9,7 +9,7 @@ not far up.
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -23,20 +23,21 @@ from hpvar._compute.inputs.paths import PathPlan, PathScenarios, Payoff
 from hpvar._compute.inputs.trials import TrialPlan
 from hpvar._compute.packing import Fields, columns
 from hpvar._compute.sampling.stream import Stream
-from hpvar._finance.conventions import discount
 
-_FIXED_ROWS, _STATE_ROWS = 8, 4  # of scratch
+_FIXED_ROWS, _STATE_ROWS = 7, 4  # of scratch
+_FAR = 1e6  # a log return that stands for an infinite one
 
 
 class Move(NamedTuple):
     """A contract's log returns since today as ``[asset, path]``, after a step of some `length`.
 
-    `excursion` is a standard exponential, which decides how far the first asset went on the way.
+    `excursions` are standard exponentials, which decide how far the first asset went on the way,
+    for each of its rule's `sides`.
     """
 
     logs: FloatArray
     length: float
-    excursion: Any
+    excursions: list[FloatArray]
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,12 +54,17 @@ class Rule(ABC):
         """Today's state, if there is one to carry."""
         return 0.0, True
 
-    def turns(self, time: float) -> list[int]:
-        """Return the dates to settle at a step that ends then."""
-        return list(np.flatnonzero(self.times == time))
+    @property
+    def sides(self) -> list[float]:
+        """What is watched between steps: 1 for how far the price falls, and −1 for its rise."""
+        return []
+
+    def on_steps(self, steps: FloatArray) -> Self:
+        """Return the rule to follow on paths that stop at these times, which include its own."""
+        return self
 
     @abstractmethod
-    def fields(self, assets: list[int], watch: int) -> Fields:
+    def fields(self, assets: list[int], watches: list[int]) -> Fields:
         """Return the fields of its struct."""
 
     @abstractmethod
@@ -80,7 +86,7 @@ class ByPlan(Rule):
         """Today's state, if there is one to carry."""
         return None if self.plan.payoff == Payoff.TERMINAL else (self.plan.mark, True)
 
-    def fields(self, assets: list[int], watch: int) -> Fields:
+    def fields(self, assets: list[int], watches: list[int]) -> Fields:
         """Return the fields of its struct."""
         still = replace(self.plan, loadings=self.plan.loadings[:, :0], motion=Motion((), ()))
         return {"assets": assets, "plan": still, "today": self.today._replace(rate=np.zeros(1))}
@@ -105,62 +111,87 @@ class Vanilla:
 
 
 @dataclass(frozen=True, eq=False)
-class ByTouch(Rule):
-    """A barrier, as a log return, that is watched on every step through the Brownian bridge.
-
-    The mark is the distance from it, and a path is alive until it touches.
-    """
+class _OnRegion(Rule):
+    """An option, and the log returns between which something happens to it, as ``[date, 2]``."""
 
     option: Vanilla
-    touched: bool
-    side: float
-    barrier: float
+    bounds: FloatArray
+
+    def fields(self, assets: list[int], watches: list[int]) -> Fields:
+        """Return the fields of its struct."""
+        low, high = self.bounds.T
+        return {"option": asdict(self.option), "asset": assets[0], "low": low, "high": high}
+
+
+@dataclass(frozen=True, eq=False)
+class ByTouch(_OnRegion):
+    """A region that is watched at all times, through the Brownian bridge.
+
+    It lies beyond a barrier, or is where an American is exercised. Its edges run straight from date
+    to date. A path is alive until it touches, and its mark is its distance from the region:
+    positive above it, and zero while there is none. What a touch pays is never due on a date.
+    """
+
     variance: float
-    knocks_in: bool
-    rebate: float
+    touched: bool = False
+    knocks_in: bool = False
+    rebate: float = 0.0
+    """Paid at the end, if there was no touch."""
 
     table = "by_touch"
 
     @property
     def start(self) -> tuple[float, bool]:
-        """Today's state."""
-        return -self.side * self.barrier, not self.touched
+        """Today's state, for which the first date's region stands."""
+        mark, inside = self._placed(0, np.zeros(1))
+        return mark.item(), not (self.touched or inside.item())
 
-    def turns(self, time: float) -> list[int]:
-        """Return 0 for a step before the end, and 1 for the last."""
-        return [int(time == self.times[-1])] if time <= self.times[-1] else []
+    @cached_property
+    def sides(self) -> list[float]:
+        """The ways in which the price can reach the region."""
+        has_bottom, has_top = ((np.abs(edge) < _FAR).any() for edge in self.bounds.T)
+        return [1.0, -1.0] if has_bottom and has_top else [-1.0 if has_bottom else 1.0]
 
-    def fields(self, assets: list[int], watch: int) -> Fields:
+    def on_steps(self, steps: FloatArray) -> Self:
+        """Return the rule with a date for each step up to its end."""
+        times, edges = steps[steps <= self.times[-1]], np.clip(self.bounds, -_FAR, _FAR).T
+        bounds = np.column_stack([np.interp(times, self.times, edge) for edge in edges])
+        return replace(self, times=times, bounds=bounds)
+
+    def fields(self, assets: list[int], watches: list[int]) -> Fields:
         """Return the fields of its struct."""
-        terms = {
-            name: getattr(self, name)
-            for name in ("side", "barrier", "variance", "rebate", "knocks_in")
-        }
-        return dict(terms, option=asdict(self.option), asset=assets[0], watch=watch)
+        return dict(
+            super().fields(assets, watches),
+            last_date=len(self.times) - 1,
+            falling=watches[0],
+            rising=watches[-1],
+            variance=self.variance,
+            rebate=self.rebate,
+            knocks_in=self.knocks_in,
+        )
+
+    def _placed(self, date: int, x: FloatArray) -> tuple[FloatArray, Any]:
+        """Return the marks of log returns, and whether each is in the region."""
+        low, high = self.bounds[date]
+        return (low <= high) * np.where(x > high, x - high, x - low), (low <= x) & (x <= high)
 
     def settle(self, date: int, move: Move, mark: Any, alive: Any) -> tuple[FloatArray, Any, Any]:
         """Return what each path is paid, and its state after that."""
-        distance = self.side * (move.logs[0] - self.barrier)
-        touches = alive & (2 * mark * distance <= move.excursion * self.variance * move.length)
-        alive = alive & ~touches
-        rebate = self.rebate * (date * alive if self.knocks_in else touches)
-        payoff = date * (alive != self.knocks_in) * self.option.payoff(move.logs[0])
-        return rebate + payoff, distance, alive
+        (low, high), x = self.bounds[date], move.logs[0]
+        variance = self.variance * move.length
+        falls = (mark > 0) & (2 * mark * (x - high) <= move.excursions[0] * variance)
+        rises = (mark < 0) & (2 * mark * (x - low) <= move.excursions[-1] * variance)
+        mark, inside = self._placed(date, x)
+        alive = alive & ~(falls | rises | inside)
+        cash = alive * self.rebate + (alive != self.knocks_in) * self.option.payoff(x)
+        return (date == len(self.times) - 1) * cash, mark, alive
 
 
 @dataclass(frozen=True, eq=False)
-class ByRegion(Rule):
-    """Exercise where the log return lies within the `bounds` of a date, as ``[date, 2]``."""
-
-    option: Vanilla
-    bounds: FloatArray
+class ByRegion(_OnRegion):
+    """Exercise on each date on which the log return lies in the region."""
 
     table = "by_region"
-
-    def fields(self, assets: list[int], watch: int) -> Fields:
-        """Return the fields of its struct."""
-        low, high = self.bounds.T
-        return {"option": asdict(self.option), "asset": assets[0], "low": low, "high": high}
 
     def settle(self, date: int, move: Move, mark: Any, alive: Any) -> tuple[FloatArray, Any, Any]:
         """Return what each path is paid, and its state after that."""
@@ -176,9 +207,10 @@ class Holding(NamedTuple):
     rule: Rule
     assets: list[int]
 
-
-def _barrier(holding: Holding) -> tuple[int, float] | None:
-    return (holding.assets[0], holding.rule.side) if isinstance(holding.rule, ByTouch) else None
+    @property
+    def watched(self) -> list[tuple[int, float]]:
+        """The asset and the side of each excursion that it needs."""
+        return [(self.assets[0], side) for side in self.rule.sides]
 
 
 class Visit(NamedTuple):
@@ -186,17 +218,14 @@ class Visit(NamedTuple):
 
     Attributes
     ----------
-    claims : ndarray
-        The cash paid since the last visit, each sum times its `OuterPlan.shares`.
     cash : ndarray
-        That paid at this time.
+        That due at this time.
     logs : ndarray, shape (assets, paths)
         The log returns since today.
     states : ndarray, shape (states, 2, paths)
         A mark, and 1 if alive.
     """
 
-    claims: FloatArray
     cash: FloatArray
     logs: FloatArray
     states: FloatArray
@@ -212,7 +241,6 @@ class _Turn(NamedTuple):
 
 class _Step(NamedTuple):
     length: float
-    share: float
     is_visit: bool
     turns: list[tuple[int, int]]  # a holding, and its date
 
@@ -222,57 +250,50 @@ class OuterPlan(TrialPlan):
     """Paths that stop at every date and every time of a holding.
 
     `factors` gives the noise of the log returns over a year, and `drift` their mean. The paths are
-    visited on each of the `dates`, and at any `extra` times before the last of those.
+    visited on each of the `dates`.
     """
 
     factors: FactorDistribution
     drift: FloatArray
-    rate: float
     dates: FloatArray
     holdings: Sequence[Holding]
-    extra: Sequence[float] = ()
 
     kernel, precision = "outer", "float64"
 
     @cached_property
-    def visited(self) -> FloatArray:
-        """The times of the visits."""
-        return np.union1d(self.dates, [time for time in self.extra if time < self.dates[-1]])
+    def _times(self) -> FloatArray:
+        return np.unique(np.concatenate([self.dates, *(h.rule.times for h in self.holdings)]))
 
-    def shares(self, times: FloatArray) -> FloatArray:
-        """Return what a unit of cash at each time adds to the claims of the next date."""
-        following = np.searchsorted(self.dates, times)
-        last, due = np.append(0.0, self.dates)[following], self.dates[following]
-        return np.asarray((times - last) / (due - last) / discount(self.rate, due - times))
+    @cached_property
+    def _stepped(self) -> list[Holding]:
+        return [h._replace(rule=h.rule.on_steps(self._times)) for h in self.holdings]
 
     @cached_property
     def states(self) -> dict[int, int]:
         """The state of each holding that carries one."""
-        carrying = (h for h, holding in enumerate(self.holdings) if holding.rule.start)
+        carrying = (h for h, holding in enumerate(self._stepped) if holding.rule.start)
         return {h: state for state, h in enumerate(carrying)}
 
     @cached_property
     def _starts(self) -> list[Any]:
-        return [self.holdings[h].rule.start for h in self.states]
+        return [self._stepped[h].rule.start for h in self.states]
 
     @cached_property
     def _barriers(self) -> dict[tuple[int, float], float]:
         """For each asset and side that is watched, what turns its move into a standard normal."""
         deviations = self.factors.deviations
-        watched = sorted(filter(None, map(_barrier, self.holdings)))
+        watched = sorted(key for holding in self._stepped for key in holding.watched)
         return {(a, side): -side / deviations[a] if deviations[a] else 0.0 for a, side in watched}
 
     @cached_property
     def _steps(self) -> list[_Step]:
-        times = np.unique(np.concatenate([self.visited, *(h.rule.times for h in self.holdings)]))
-        times = times[times <= self.dates[-1]]
+        times = self._times
         turns: list[list[tuple[int, int]]] = [[] for _ in times]
-        for h, (_, rule, _) in enumerate(self.holdings):
-            own = times if isinstance(rule, ByTouch) else np.intersect1d(rule.times, times)
-            for step, time in zip(np.searchsorted(times, own), own, strict=True):
-                turns[step] += [(h, date) for date in rule.turns(time)]
-        lengths, is_visit = np.diff(times, prepend=0.0), np.isin(times, self.visited)
-        return list(map(_Step, lengths, self.shares(times), is_visit, turns))
+        for h, (_, rule, _) in enumerate(self._stepped):
+            for date, step in enumerate(np.searchsorted(times, rule.times)):
+                turns[step].append((h, date))
+        times = times[times <= self.dates[-1]]
+        return list(map(_Step, np.diff(times, prepend=0.0), np.isin(times, self.dates), turns))
 
     def stream(self, seed: int) -> Stream:
         """Return the pseudo-random normals of the paths."""
@@ -283,7 +304,7 @@ class OuterPlan(TrialPlan):
     @property
     def width(self) -> int:
         """The numbers that a trial gives."""
-        return len(self.visited) * (2 + len(self.drift) + 2 * len(self.states))
+        return len(self.dates) * (1 + len(self.drift) + 2 * len(self.states))
 
     @property
     def rows(self) -> int:
@@ -298,15 +319,15 @@ class OuterPlan(TrialPlan):
 
     def fields(self) -> Fields:
         """Return the fields of its struct."""
-        watches: dict[Any, int] = {key: place for place, key in enumerate(self._barriers)}
+        watches = {key: place for place, key in enumerate(self._barriers)}
         tables: dict[str, list[Fields]] = {name.lower(): [] for name in DECLARED.enums["Rule"]}
         firsts = []  # each holding's first turn
-        for h, holding in enumerate(self.holdings):
+        for h, holding in enumerate(self._stepped):
             quantity, rule, assets = holding
             table, state = tables[rule.table], self.states.get(h, -1) + 1
             firsts.append(_Turn(CONSTANTS[rule.table.upper()], len(table), state, quantity, 0))
-            table.append(rule.fields(assets, watches.get(_barrier(holding), 0)))
-        lengths, shares, is_visit, turns = zip(*self._steps, strict=True)
+            table.append(rule.fields(assets, [watches[key] for key in holding.watched]))
+        lengths, is_visit, turns = zip(*self._steps, strict=True)
         return dict(
             tables,
             factors=self.factors,
@@ -315,12 +336,7 @@ class OuterPlan(TrialPlan):
             state_count=len(self.states),
             watch_count=len(watches),
             drift=self.drift,
-            steps={
-                "length": lengths,
-                "share": shares,
-                "is_visit": is_visit,
-                "turn_count": [*map(len, turns)],
-            },
+            steps={"length": lengths, "is_visit": is_visit, "turn_count": [*map(len, turns)]},
             turns=columns([firsts[h]._replace(date=date) for step in turns for h, date in step]),
             states=[{"mark": mark, "alive": alive} for mark, alive in self._starts],
             watches=[{"asset": a, "scale": scale} for (a, _), scale in self._barriers.items()],
@@ -328,10 +344,10 @@ class OuterPlan(TrialPlan):
 
     def visits(self, numbers: FloatArray) -> list[Visit]:
         """Take apart what the kernel wrote."""
-        paths, first = numbers.shape[1], 2 + len(self.drift)
+        paths, first = numbers.shape[1], 1 + len(self.drift)
         return [
-            Visit(rows[0], rows[1], rows[2:first], rows[first:].reshape(-1, 2, paths))
-            for rows in numbers.reshape(len(self.visited), -1, paths)
+            Visit(rows[0], rows[1:first], rows[first:].reshape(-1, 2, paths))
+            for rows in numbers.reshape(len(self.dates), -1, paths)
         ]
 
     def evaluate(self, normals: FloatArray) -> FloatArray:
@@ -339,7 +355,7 @@ class OuterPlan(TrialPlan):
         from scipy.special import log_ndtr
 
         paths, rank, out = len(normals), self.factors.rank, []
-        logs, claims = np.zeros((len(self.drift), paths)), np.zeros(paths)
+        logs = np.zeros((len(self.drift), paths))
         states = {
             h: (np.full(paths, mark), np.full(paths, alive))
             for h, (mark, alive) in zip(self.states, self._starts, strict=True)
@@ -347,20 +363,18 @@ class OuterPlan(TrialPlan):
         for step, z in zip(self._steps, np.split(normals, len(self._steps), axis=1), strict=True):
             noise = np.sqrt(step.length) * self.factors.moves(z)
             logs = logs + self.drift[:, np.newaxis] * step.length + noise
-            excursions: dict[Any, FloatArray] = {
+            excursions = {
                 key: -log_ndtr(-scale * self.factors.moves(z[:, rank:])[key[0]])
                 for key, scale in self._barriers.items()
             }
             paid = np.zeros(paths)
             for h, date in step.turns:
-                quantity, rule, assets = self.holdings[h]
-                move = Move(logs[assets], step.length, excursions.get(_barrier(self.holdings[h])))
+                quantity, rule, assets = holding = self._stepped[h]
+                move = Move(logs[assets], step.length, [excursions[key] for key in holding.watched])
                 cash, mark, alive = rule.settle(date, move, *states.get(h, (None, None)))
                 paid += quantity * cash
                 if h in states:
                     states[h] = mark, alive
-            claims = claims + step.share * paid
             if step.is_visit:
-                out += [claims, paid, *logs, *(row for state in states.values() for row in state)]
-                claims = np.zeros(paths)
+                out += [paid, *logs, *(row for state in states.values() for row in state)]
         return np.array(out)

@@ -6,6 +6,8 @@ import pytest
 import hpvar as hv
 from hpvar._compute.backends import host_engine
 from hpvar._compute.backends.reference import ReferenceEngine
+from hpvar._compute.inputs.factors import FactorDistribution
+from hpvar._compute.inputs.outer import ByTouch, Holding, OuterPlan, Vanilla
 from hpvar._compute.inputs.systems import SOLVERS, Outcome
 from hpvar._finance.state import MarketState
 from hpvar._pricing.products import product_of
@@ -59,6 +61,8 @@ def outer_plan():
         hv.Forward("B", 1.0, 0.45),
         hv.American("A", "put", 1.05, 0.7),
         hv.Barrier("B", "call", 1.0, 0.9, 1.4, "up-out", rebate=0.1),
+        hv.American("B", "put", 1.3, 0.8),
+        hv.Bermudan("A", "put", 1.05, 0.9, dates=3),
         hv.Barrier("B", "put", 1.2, 0.8, 0.9, "down-in", rebate=0.2),
     ]
     book = hv.Book([(k - 3.5, each) for k, each in enumerate([*CONTRACTS.values(), *others])])
@@ -74,8 +78,23 @@ def test_outer_paths_match_the_reference_in_any_precision(kernels, outer_plan):
     np.testing.assert_allclose(found, ReferenceEngine().run(*job), rtol=0, atol=1e-11)
     early, _ = outer_plan.visits(found)
     ended = 1 - early.states[1:, 1].mean(axis=1)  # a lookback, which comes first, never ends early
-    assert len(ended) == 5
+    assert len(ended) == 7
     assert ((ended > 0.02) & (ended < 0.98)).all()
+
+
+def test_a_region_with_two_edges_matches_the_reference(kernels):
+    # It opens on the way, so paths reach it from above and from below.
+    bounds = np.array([[np.inf, -np.inf], [np.inf, -np.inf], [-0.02, 0.02], [-0.05, 0.03]])
+    rule = ByTouch(np.array([0, 0.2, 0.4, 1]), Vanilla(1.0, -1.0, 1.1), bounds, variance=0.04)
+    model = FactorDistribution(np.zeros(1), np.array([[0.2]]))
+    plan = OuterPlan(model, np.zeros(1), np.array([0.3, 0.7, 1]), [Holding(2.0, rule, [0])])
+    job = plan, plan.stream(3), range(1000)
+    found = kernels.run(*job)
+    np.testing.assert_allclose(found, ReferenceEngine().run(*job), rtol=0, atol=1e-11)
+    first, _, last = plan.visits(found)
+    mark, alive = last.states[0]
+    assert first.states[0, 1].all()
+    assert 0.1 < (alive * (mark > 0)).mean() < 0.4 > (alive * (mark < 0)).mean() > 0.1
 
 
 @pytest.mark.parametrize("solver", SOLVERS)
