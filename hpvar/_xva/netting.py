@@ -39,7 +39,7 @@ from hpvar._xva.contracts import (
     priced,
     waits_for_expiry,
 )
-from hpvar._xva.schedule import COARSE, FINE, Grid
+from hpvar._xva.schedule import COARSE, FINE, TimeGrid
 from hpvar._xva.simulated import NestedContract, with_rule
 
 _LONGEST_BATCH, _NUMBERS_AT_ONCE = 2**15, 2**25
@@ -211,7 +211,7 @@ class NettingSet:
         return sizes
 
     @property
-    def grid(self) -> Grid:
+    def grid(self) -> TimeGrid:
         """How closely to value it. Inner paths are dear, so only a touch earns them more times."""
         is_watched = any(isinstance(p.contract.rule, ByTouch) for p in self.positions)
         return COARSE if self.is_nested and not is_watched else FINE

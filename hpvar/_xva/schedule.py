@@ -17,7 +17,7 @@ _SHORTEST = 1e-6  # years
 _LEAST_STEPS = 10  # in the life of a position
 
 
-class Grid(NamedTuple):
+class TimeGrid(NamedTuple):
     """How closely the book is valued through time.
 
     Attributes
@@ -32,7 +32,7 @@ class Grid(NamedTuple):
     payments: int
 
 
-FINE, COARSE = Grid(32, 64), Grid(3, 20)
+FINE, COARSE = TimeGrid(32, 64), TimeGrid(3, 20)
 
 
 def times(
@@ -73,7 +73,7 @@ def _spaced(count: int, expiries: list[float], knots: list[float]) -> FloatArray
 
 def valuations(
     dates: FloatArray,
-    grid: Grid,
+    grid: TimeGrid,
     payments: Mapping[float, float],
     expiries: list[float],
     knots: list[float],

@@ -8,7 +8,7 @@ import pytest
 import hpvar as hv
 from hpvar._compute.backends import host_engine
 from hpvar._xva.netting import Nesting, NettingSet
-from hpvar._xva.schedule import Grid
+from hpvar._xva.schedule import TimeGrid
 
 MARKET = hv.Market({"A": 100.0, "B": 90.0}, {"A": 0.3, "B": 0.2}, 0.06, correlation=0.4)
 CREDIT, BOTH = hv.Credit(0.1, 0.0), ["A", "B"]
@@ -110,7 +110,7 @@ def test_threads_change_no_bit():
 
 
 def test_the_size_of_a_batch_changes_no_bit(monkeypatch):
-    monkeypatch.setattr("hpvar._xva.netting.FINE", Grid(1, 0))  # to be quick
+    monkeypatch.setattr("hpvar._xva.netting.FINE", TimeGrid(1, 0))  # to be quick
     monkeypatch.setattr("hpvar._xva.schedule._LEAST_STEPS", 1)
     book = hv.Book([(1, each) for each in [*ENDING_EARLY.values(), *KEPT_TO_EXPIRY.values()]])
 
