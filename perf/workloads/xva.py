@@ -20,7 +20,7 @@ from ..baselines import exposure
 NAMES, STEPS, DATES = ["A", "B", "C"], 50, 10
 VOL, RATE, CORRELATION, HAZARD = 0.2, 0.05, 0.3, 0.1
 MARKET = hv.Market(dict.fromkeys(NAMES, 1.0), VOL, RATE, correlation=CORRELATION)
-_SECOND_CVA = 0.00071  # from a long run of hpvar
+_SECOND_CVA = 0.000706  # from a long run of hpvar
 _AMERICAN_CVA = 0.00212  # long runs of hpvar and of the NumPy baseline agree on it
 _DATES_LEFT = np.arange(DATES)[::-1]
 _EXPONENTIAL = {"float32": 21, "float64": 31}  # operations
