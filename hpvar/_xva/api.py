@@ -67,8 +67,8 @@ def xva(
     nested : bool
         Use inner paths even for instruments that can be valued without them, but for barriers.
     steps : int
-        The straight pieces of an American's boundary of exercise, and its dates on inner paths.
-        Also the least steps of the outer paths if there are several barriers.
+        An American's dates of exercise on inner paths, and the straight pieces of its boundary,
+        which are at least 16. Also the least steps of outer paths that watch several barriers.
     solver : {"auto", "cholesky", "householder", "eigen"}
         For the regressions at the nodes, as in `solve_batch`.
     confidence : float

@@ -44,6 +44,8 @@ from hpvar._xva.simulated import NestedContract, with_rule
 
 _LONGEST_BATCH, _NUMBERS_AT_ONCE = 2**15, 2**25
 _STATES = 3
+_LEAST_VOL = 1e-6  # of a state; with less its moves are rounding, whose mean is not zero
+_LEAST_PIECES = 16  # of an American's boundary
 _NODES_TODAY, _PATHS_TODAY = 64, 512  # all outer paths start alike, so a few stand for them
 
 
@@ -130,13 +132,18 @@ class Nesting:
     def _exercised(
         self, product: Exercisable, today: MarketState, value: float, engine: Engine
     ) -> Contract:
-        now = [0.0] if product.dates is None else []
-        times = np.unique(on_clock([*product.times(today, self.steps), *now]))
-        times = times[-1:] if waits_for_expiry(product.basket, today) else times
+        def dates(steps: int) -> FloatArray:
+            now = [0.0] if product.dates is None else []
+            times = np.unique(on_clock([*product.times(today, steps), *now]))
+            return times[-1:] if waits_for_expiry(product.basket, today) else times
+
+        times = dates(self.steps)
         if not isinstance(product, ExercisableOption):
             plan = with_rule(product.basket, today, times, value, engine)
             return NestedContract.of(product, today, plan, self.solver)
-        holder = ExercisableContract.of(product, today, times, engine)
+        holder = ExercisableContract.of(
+            product, today, dates(max(self.steps, _LEAST_PIECES)), engine
+        )
         if not self.forced:
             return holder
         plan = exercise_rules.plan_with_features(product.basket, today, times)
@@ -191,7 +198,8 @@ class NettingSet:
         root = whole.vol.T * path_plans.loadings(whole.correlation)
         self._drift = whole.drift[0]
         self._model = FactorDistribution(np.zeros(len(names)), root)
-        self._components = np.linalg.svd(root, full_matrices=False)[0][:, :_STATES]
+        components, vols, _ = np.linalg.svd(root, full_matrices=False)
+        self._components = components[:, vols > _LEAST_VOL][:, :_STATES]
 
     @property
     def expiries(self) -> list[float]:

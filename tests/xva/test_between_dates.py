@@ -69,6 +69,18 @@ def test_what_is_left_of_the_bias_is_in_the_error():
     assert result.cva - 1e-6 / 3 == pytest.approx(result.cva_error, rel=0.2)
 
 
+@pytest.mark.parametrize("other", [0.0, 0.3])
+def test_a_price_that_only_drifts_is_no_control(other):
+    today = hv.Market({"A": 100.0, "B": 100.0}, {"A": 0.0, "B": other}, 0.02, 0.08)
+    result = hv.xva(hv.Book([(1, PUT), (0, hv.Spot("B"))]), today, CREDIT, outer=1024)
+    assert result.cva == pytest.approx(0.65 * result.value * -math.expm1(-0.09), rel=1e-9)
+
+
+def test_few_steps_still_follow_the_boundary():
+    few, many = (hv.xva(hv.Book([(1, PUT)]), market(80), CREDIT, steps=n) for n in (1, 50))
+    assert abs(few.cva - many.cva) < 3.5 * math.hypot(few.cva_error, many.cva_error)
+
+
 def test_a_hedge_that_expires_between_dates():
     book = hv.Book([(1, hv.Spot("A")), (-1, hv.Forward("A", 0.01, 0.93))])
     result = hv.xva(book, market(100), CREDIT, dates=[0.5, 1.0], outer=2**12)
