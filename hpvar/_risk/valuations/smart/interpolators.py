@@ -17,6 +17,7 @@ Function = Callable[[FloatArray], FloatArray]
 
 _MOST_TERMS = 36
 _FOLDS = 12
+_EXACT = 1e-7  # of the range of the values: misses that no other interpolator is tried against
 
 
 class Scouts(NamedTuple):
@@ -110,17 +111,35 @@ def least_squares(scouts: Scouts) -> Interpolant:
 
 
 class Monotone:
-    """The monotone cubic of Fritsch and Carlson, continued along straight lines."""
+    """The monotone cubic of Fritsch and Carlson, continued along straight lines.
+
+    It is SciPy's `PchipInterpolator`, whose checks take ten times as long as a fit of this size.
+    """
 
     def __init__(self, points: FloatArray, values: FloatArray) -> None:
-        from scipy.interpolate import PchipInterpolator
-
         order = np.argsort(points[:, 0])
-        self._curve = PchipInterpolator(points[order, 0], values[order])
+        self._knots, self._values = points[order, 0], values[order]
+        widths = np.diff(self._knots)
+        self._chords = chords = np.diff(self._values) / widths
+        self._slopes = np.full(len(order), chords[0])
+        if len(order) > 2:
+            before, after = 2 * widths[1:] + widths[:-1], widths[1:] + 2 * widths[:-1]
+            products = np.maximum(chords[:-1] * chords[1:], 0.0)  # flat at a turning point
+            sums = np.where(products > 0, before * chords[1:] + after * chords[:-1], 1.0)
+            self._slopes[1:-1] = (before + after) * products / sums
+            for end, inner in ((0, 1), (-1, -2)):
+                share, chord = widths[end] / (widths[end] + widths[inner]), chords[end]
+                slope = chord + share * (chord - chords[inner])
+                self._slopes[end] = min(max(slope, min(3 * chord, 0)), max(3 * chord, 0))
 
     def __call__(self, points: FloatArray) -> FloatArray:
-        inside = np.clip(points[:, 0], *self._curve.x[[0, -1]])
-        return np.asarray(self._curve(inside) + self._curve(inside, 1) * (points[:, 0] - inside))
+        knots, x = self._knots, points[:, 0]
+        i = np.searchsorted(knots[1:-1], x)
+        step, chord = x - knots[i], self._chords[i]
+        t = np.clip(step / (knots[i + 1] - knots[i]), 0.0, 1.0)
+        left, right = self._slopes[i] - chord, self._slopes[i + 1] - chord
+        bend = step * (1 - t) * ((1 - t) * left - t * right) + right * np.maximum(x - knots[-1], 0)
+        return np.asarray(self._values[i] + step * chord + bend)
 
 
 _THROUGH_SCOUTS: dict[str, Callable[[FloatArray, FloatArray], Function]] = {
@@ -143,7 +162,9 @@ def _candidates(scouts: Scouts, names: tuple[str, ...]) -> Iterator[Interpolant]
     count, axes = scouts.points.shape
     for name in names:
         if name == "chebyshev" or count < 3 * axes or not np.ptp(scouts.values):
-            yield least_squares(scouts)
+            yield (series := least_squares(scouts))
+            if count < 3 * axes or np.abs(series.misses).max() <= _EXACT * np.ptp(scouts.values):
+                return
         else:
             yield _cross_validated("cauchy" if axes > 1 else name, scouts)
 
