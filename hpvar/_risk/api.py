@@ -129,7 +129,10 @@ def var(
     if isinstance(job.loss, FactorLoss) and (found := job.loss._valuation.interpolation):
         errors = found.errors.T
         fields |= {"pricer_calls": found.pricer_calls, "var_scenarios": found.var_scenarios}
-    fields |= dict(zip(INTERPOLATION, errors if several else errors[:, 0].tolist(), strict=True))
+    sampling = np.reshape([fields["var_error"], fields["es_error"]], errors.shape)
+    errors = np.vstack([np.hypot(sampling, errors), errors])
+    names = ("var_error", "es_error", *INTERPOLATION)
+    fields |= dict(zip(names, errors if several else errors[:, 0].tolist(), strict=True))
     return VaRResult(**fields, method=chosen.name, timings=dict(job.timings))
 
 

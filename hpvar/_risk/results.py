@@ -72,14 +72,14 @@ class VaRResult(_Result, Generic[Figure_co]):
     var, es : float or ndarray
         Losses: positive is bad.
     var_error, es_error : float or ndarray
-        One standard error of sampling. It is zero for a method without simulation, and never
-        covers the error of an approximation.
+        One standard error of sampling, which is zero for a method without simulation. For the
+        valuation "smart" it includes the interpolation error. It covers no other approximation.
     var_bias, es_bias : float or ndarray
         What the noise of inner paths added to each figure. It has been taken off. It is zero
         without inner paths.
     var_interpolation_error, es_interpolation_error : float or ndarray
-        For the valuation "smart", an estimate of how far its interpolation moves each figure. It is
-        not part of the sampling error. It is zero otherwise.
+        For the valuation "smart", an estimate of how far its interpolation moves each figure. It
+        has been added, in squares, to `var_error` and `es_error`. It is zero otherwise.
     pricer_calls : mapping of str to int, or None
         For "smart", the calls to the pricer of each position that was interpolated.
     var_scenarios : Scenarios or None
