@@ -24,7 +24,6 @@ from hpvar._risk.valuations.base import PilotScenarios, Valuation
 
 _PILOT_SIZE = 2**12
 _THRESHOLD_STRETCH = 1.3  # a threshold's depth is not known beforehand: this reaches to 99.9%
-_FAR_SHARE, _FAR_STRETCH = 1 / 64, 2.1  # of the pilot, to reach as far as a million trials do
 
 
 @dataclass(frozen=True)
@@ -113,12 +112,8 @@ class Method(ABC):
         stream = Stream.for_trials("sobol", 0, model.dimension, _PILOT_SIZE, replicates=1)
         with host_engine(work=0) as engine:
             moves = engine.moves(model, stream, range(_PILOT_SIZE))
-        far = max(spread, _FAR_STRETCH)
-        stretch = np.where(np.arange(_PILOT_SIZE) < _FAR_SHARE * _PILOT_SIZE, far, spread)
-        moves += (stretch - 1) * (moves - model.mean[:, np.newaxis])
-        levels = (1 - _FAR_SHARE) * marginal.cdf(depths / spread) + _FAR_SHARE * marginal.cdf(
-            depths / far
-        )
+        moves += (spread - 1) * (moves - model.mean[:, np.newaxis])
+        levels = marginal.cdf(depths / spread)
         return PilotScenarios(
             Moves.of(loss._valuation.factors, moves), levels.tolist(), thresholds, final=False
         )

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.interpolate import PchipInterpolator
 
 import hpvar as hv
 from hpvar._risk.valuations.smart import interpolators, phases
@@ -54,6 +55,17 @@ def test_cauchy_passes_through_its_scouts_and_hands_over_without_a_jump():
     fit, fine = Cauchy(x, np.sin(x[:, 0])), np.linspace(x[0], x[-1], 100_001)
     np.testing.assert_allclose(fit(x), np.sin(x[:, 0]), atol=1e-12)
     assert np.abs(np.diff(fit(fine))).max() < 3e-4
+
+
+@pytest.mark.parametrize("count", [2, 3, 4, 12])
+def test_the_monotone_cubic_is_scipys_and_goes_on_in_straight_lines(count):
+    rng, fine = np.random.default_rng(count), np.linspace(-4, 4, 99)
+    for _ in range(20):
+        x, values = np.sort(rng.standard_normal(count)), rng.standard_normal(count).round(1)
+        curve, inside = PchipInterpolator(x, values), fine.clip(x[0], x[-1])
+        found = interpolators.Monotone(x[:, None], values)(fine[:, None])
+        right = curve(inside) + curve(inside, 1) * (fine - inside)
+        np.testing.assert_allclose(found, right, atol=1e-9)
 
 
 def test_leave_one_out_errors_are_those_of_refitting():
@@ -271,7 +283,8 @@ def test_the_papers_deals_in_2018(data, monkeypatch, budget, with_vol, reach):
 
 def test_edge_cases():
     flat, _ = counted("A", lambda s: 3.0)
-    assert abs(hv.var(hv.BookLoss(flat, MARKET, valuation="smart"), trials=2**13).var) < 1e-14
+    with pytest.warns(hv.HpvarWarning, match="Every scout found the same value"):
+        assert abs(hv.var(hv.BookLoss(flat, MARKET, valuation="smart"), trials=2**13).var) < 1e-14
     still = hv.BookLoss(counted("A", np.log)[0], hv.Market({"A": 100.0}, 0.0), valuation="smart")
     assert hv.var(still, trials=2**13).var == 0
     with pytest.warns(hv.HpvarWarning, match="has a closed form"):

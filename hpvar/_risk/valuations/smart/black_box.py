@@ -45,10 +45,14 @@ class BlackBox:
                 Valuer(position.product, position.pricer, self._engine).values(state).value.item()
             )
         if keep:
-            self.points = np.vstack([self.points, point])
-            self.values = np.append(self.values, value)
+            self.keep(point, value)
         self.calls += 1
         return float(value)
+
+    def keep(self, point: FloatArray, value: float) -> None:
+        """Make a scout of a call."""
+        self.points = np.vstack([self.points, point])
+        self.values = np.append(self.values, value)
 
 
 def modelled(position: RepricedPosition, moves: Moves, engine: Engine) -> FloatArray:

@@ -1,47 +1,46 @@
 """Decides where the positions of a book are priced, until its VaR is known well enough."""
 
 import math
-from collections.abc import Iterator
 
 import numpy as np
 
 from hpvar._base import progress
 from hpvar._base.errors import InputError, warn
-from hpvar._base.typing import FloatArray, IntArray
+from hpvar._base.typing import FloatArray
 from hpvar._compute.backends.base import Engine
-from hpvar._finance.moves import Moves
-from hpvar._risk import tail
-from hpvar._risk.valuations.base import PilotScenarios
 from hpvar._risk.valuations.positions import RepricedPosition
+from hpvar._risk.valuations.smart.accuracy import Accuracy
 from hpvar._risk.valuations.smart.black_box import BlackBox
+from hpvar._risk.valuations.smart.pilot import Pilot
 from hpvar._risk.valuations.smart.plan import ScoutingPlan
 from hpvar._risk.valuations.smart.reduction import reduced
-from hpvar._risk.valuations.smart.scouting import Scouting
+from hpvar._risk.valuations.smart.scouting import Jump, Scouting
 
 _IN_TAIL, _ELSEWHERE = 0.1, 0.005  # the bearing of a scenario, where one at VaR has 1
 _BAND = 0.03  # of the distance from the median to VaR: the least width of its neighbourhood
 _LEAST_SCOUTS = 8  # for each coordinate, before the errors are believed
+_FINEST = 1e-7  # of a figure: an error that is worth no call, even if the tolerance is 0
 
 
 class Fitting:
     """The costly positions of a book. `rest` is the loss of the others in each pilot scenario."""
 
-    def __init__(
-        self, plan: ScoutingPlan, pilot: PilotScenarios, rest: FloatArray, engine: Engine
-    ) -> None:
+    def __init__(self, plan: ScoutingPlan, pilot: Pilot, rest: FloatArray, engine: Engine) -> None:
         self._plan, self._pilot, self._rest, self._engine = plan, pilot, rest, engine
         self.positions: list[Scouting] = []
         self._budgets: list[int] = []
         self._bearing = np.ones(len(rest))
 
-    def add(self, position: RepricedPosition, moves: Moves) -> None:
+    def add(self, position: RepricedPosition) -> None:
         """Find the factors that matter to a position, and send its first scouts."""
-        plan, box = self._plan, BlackBox(position, moves.factors, self._engine)
+        plan, pilot = self._plan, self._pilot
+        moves = pilot.moves.restricted(position.today.factors)
+        box = BlackBox(position, moves.factors, self._engine)
         budget, paper = plan.calls(len(moves.factors)), plan.as_in_paper
-        reduction = reduced(box, moves.matrix.T, plan.dimensions, budget, local=paper)
-        scouting = Scouting(
-            box, reduction, moves, plan.interpolators, self._engine, final=self._pilot.final
+        reduction = reduced(
+            box, moves.matrix.T, pilot.weights, plan.dimensions, budget, local=paper
         )
+        scouting = Scouting(box, reduction, pilot, plan.interpolators, self._engine)
         for point in plan.given_scouts(position, moves.factors):
             if not scouting.is_near(point):
                 warn("A scout far beyond every scenario would spoil the fit, so it is left out.")
@@ -64,95 +63,54 @@ class Fitting:
             while box.calls < min(first, budget) and not scouting.priced.all():
                 scouting.visit(scouting.farthest())
         scouting.refit(self._bearing, flat_only=paper)
+        if not (paper or pilot.final) and scouting.check_extremes(budget // 2):
+            scouting.refit(self._bearing)
         self.positions.append(scouting)
         self._budgets.append(box.calls if paper else budget)
 
-    def _book(self) -> tuple[FloatArray, FloatArray]:
-        """Return the book's loss in each scenario, and its error."""
-        losses = self._rest + sum(
-            d.box.position.quantity * (d.box.position.value - d.values) for d in self.positions
-        )
-        return losses, np.hypot.reduce(
-            [0 * losses, *(d.box.position.quantity * d.errors for d in self.positions)]
-        )
-
-    def _levels(self, losses: FloatArray) -> list[float]:
-        count = len(losses)
-        shares = [
-            np.mean(losses <= x).clip(1 / count, 1 - 1 / count) for x in self._pilot.thresholds
-        ]
-        return [*self._pilot.confidences, *map(float, shares)]
-
-    def at_var(self) -> IntArray:
-        """Return the scenario that is the quantile at each level."""
-        losses, _ = self._book()
-        ranks = [tail.rank(len(losses), level) for level in self._levels(losses)]
-        return np.argsort(losses, kind="stable")[ranks]
-
-    def errors(self) -> FloatArray:
-        """Return VaR and ES, and what the errors could move each by, as ``[2, level, 2]``."""
-        losses, errors = self._book()
-        levels, count = self._levels(losses), len(losses)
-
-        def figures(ordered: FloatArray) -> Iterator[tuple[float, float]]:
-            for level in levels:
-                # Other scenarios than these will fall between the scouts.
-                at = tail.rank(count, level)
-                reach = 0 if self._pilot.final else tail.reach(count, level)
-                near = ordered[max(at - reach, 0) : at + reach + 1]
-                yield float(near.mean()), tail.of_sorted(ordered, level)[1]
-
-        middle, *shifted = (np.array([*figures(np.sort(losses + s * errors))]) for s in (0, -1, 1))
-        return np.array([middle, np.abs(np.array(shifted) - middle).max(axis=0)])
-
-    def run(self) -> None:
+    def run(self) -> Accuracy:
         """Give each position one more scout in turn, until none needs or can afford another."""
         checks = [0] * len(self.positions)  # the scenarios at VaR that each has priced
         while True:
-            (losses, errors), (figures, misses) = self._book(), self.errors()
-            levels, at_var = self._levels(losses), self.at_var()
-            self._bearing = _bearing(losses, errors, figures[:, 0], misses[:, 0])
-            allowed = self._plan.tolerance * np.abs(figures)
-            met = bool(self._plan.tolerance and (misses <= allowed).all())
-            # Errors add in squares, so positions that each stay below this add little together.
-            negligible = allowed.min() / (4 * math.sqrt(len(self.positions) or 1))
-            scouted = False
+            book = Accuracy(self._pilot, self._rest, self.positions)
+            self._bearing, scouted = _bearing(book), False
             for i, (position, budget) in enumerate(zip(self.positions, self._budgets, strict=True)):
                 if position.box.calls >= budget or position.priced.all():
                     continue
                 # Unless the pilot is the call's own sample, its VaR scenario is only one of many.
-                checked = not self._pilot.final and checks[i] >= 2 * len(levels)
-                due = (
-                    []
-                    if position.noisy or checked
-                    else [s for s in at_var if not position.priced[s]]
-                )
-                effect = (
-                    abs(position.box.position.quantity) * (position.errors * self._bearing).max()
-                )
-                matters = not met and effect >= negligible
-                if step := self._scout(position, budget, levels, due, met=met, matters=matters):
+                checked = not self._pilot.final and checks[i] >= 2 * len(book.levels)
+                unpriced = [s for s in book.at_var if not position.priced[s]]
+                if step := self._scout(i, book, [] if position.noisy or checked else unpriced):
                     position.refit(self._bearing)
                     checks[i], scouted = checks[i] + (step == "at VaR"), True
             progress.report("scout", sum(p.box.calls for p in self.positions), sum(self._budgets))
             if not scouted:
-                return
+                return book
 
-    def _scout(
-        self,
-        position: Scouting,
-        budget: int,
-        levels: list[float],
-        due: list[int],
-        *,
-        met: bool,
-        matters: bool,
-    ) -> str | None:
+    def _needs(self, place: int, book: Accuracy) -> tuple[bool, Jump | None]:
+        """Tell whether a position's smooth errors keep the book out of its tolerance.
+
+        Also return any jump of its own that does so, and by more than they do.
+        """
+        position, tolerance = self.positions[place], self._plan.tolerance
+        if tolerance and book.relative(book.checked()).max() <= tolerance:
+            return False, None
+        # Errors add in squares, so positions that each stay below this add little together.
+        negligible = max(tolerance, _FINEST) / (4 * math.sqrt(len(self.positions)))
+        error = max((position.errors * self._bearing).max(), position.surprise())
+        matters = book.relative(abs(position.quantity) * error).max() > negligible
+        least = max(negligible, book.relative(book.smooth).max() if matters else 0.0)
+        effects = [book.relative(moved).max() for moved in book.jumps[place]]
+        if max(effects, default=0.0) > least:
+            return matters, position.jumps[int(np.argmax(effects))]
+        return matters, None
+
+    def _scout(self, place: int, book: Accuracy, due: list[int]) -> str | None:
         """Spend the call that a position needs most, if it needs any, and say where.
 
-        `due` are the scenarios at VaR that it has yet to price. `met` says that the book is within
-        its tolerance, and `matters` that this position's errors help to keep it out.
+        `due` are the scenarios at VaR that it has yet to price.
         """
+        position, budget, levels = self.positions[place], self._budgets[place], book.levels
         left = budget - position.box.calls
         reserve = min(len(levels) + 1, budget // 3)  # the last calls, for the scenarios at VaR
         too_few = len(position.box.values) < _LEAST_SCOUTS * position.dimensions
@@ -161,21 +119,27 @@ class Fitting:
         if position.noisy is None and can_test and position.looks_noisy():
             position.test_for_noise()
             return "for noise"
-        if due and (left <= reserve or not (matters or too_few)):
+        (matters, jump), is_payoff = self._needs(place, book), position.is_payoff
+        if is_payoff and 2 * left > budget:  # look for further strikes before placing those found
+            position.visit(position.unexplored())
+        elif due and (left <= reserve or not (matters or jump or too_few)):
             position.visit(due[0])
             return "at VaR"
-        if met and too_few:  # the errors look small, but rest on little: try somewhere new
-            position.visit(position.farthest())
-        elif matters or too_few:
+        elif jump and position.bisect(jump):
+            pass
+        elif matters:
             position.visit(position.most_useful(self._bearing, min(min(c, 1 - c) for c in levels)))
-        return "elsewhere" if matters or too_few else None
+        elif too_few or is_payoff or position.jumps or not self._plan.tolerance:
+            position.visit(position.unexplored())  # the errors look small, but may rest on little
+        else:
+            return None
+        return "elsewhere"
 
 
-def _bearing(
-    losses: FloatArray, errors: FloatArray, var: FloatArray, misses: FloatArray
-) -> FloatArray:
+def _bearing(book: Accuracy) -> FloatArray:
     """Return how far an error in each scenario could reach VaR or ES."""
-    least = _BAND * np.abs(var - np.median(losses)) + misses + 1e-300
+    losses, errors, var = book.losses, book.errors, book.figures[:, 0]
+    least = _BAND * np.abs(var - np.median(losses)) + book.misses[:, 0] + 1e-100
     apart = np.minimum(np.abs(losses[:, np.newaxis] - var) / (errors[:, np.newaxis] + least), 30.0)
     return np.asarray(
         np.exp(-(apart**2) / 2).max(axis=1) + _IN_TAIL * (losses > var.min()) + _ELSEWHERE

@@ -5,7 +5,7 @@ leave-one-out errors to a small part. It lies where the two fits meet, if they d
 nearest scouts, and otherwise half way.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +22,7 @@ _AT_JUMP, _AT_KINK = 2.0, 0.4
 _SUSPECTS = 3  # the scouts that are missed by most, beside which a break is looked for
 _APART = 0.05  # of a gap
 _ROUNDING = 1e-10
+_BESIDE = 8  # the scenarios nearest to a jump, which give the probability of a gap that holds fewer
 
 
 class Phase(NamedTuple):
@@ -39,14 +40,14 @@ class Phase(NamedTuple):
     def errors(self, points: FloatArray, noisy: bool) -> FloatArray:
         """Estimate the fit's error: that of the scouts nearby, in proportion to the distance."""
         own, misses = self.scouts.points, np.abs(self.fit.misses)
-        if noisy or len(own) == 1:
+        if noisy or not misses.any():
             # Noise is also in today's value, from which every loss is measured.
             share = np.sqrt(self.fit.terms / len(own) + noisy)
             return np.full(len(points), share * np.sqrt(np.mean(misses**2)))
         gaps = np.partition(distances(own, own), 1, axis=1)[:, 1]
         residuals = np.abs(self.scouts.values - self.fit.function(own))
         d = np.maximum(distances(points, own), 1e-12)
-        weights = (d.min(axis=1, keepdims=True) / d) ** 4
+        weights = np.square(np.square(d.min(axis=1, keepdims=True) / d))
         local = residuals + d * (
             (misses - residuals).clip(0) / np.maximum(gaps, np.median(gaps) / 2)
         )
@@ -74,6 +75,21 @@ class Break(NamedTuple):
             found[unsure] = np.abs(left - right) * wrong * (_AT_KINK if confirmed else _AT_JUMP)
         return found
 
+    def crossings(self, points: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Return what each point would gain across a jump, and the share of it that is in the gap.
+
+        The points stand for a continuous distribution, so a gap between two of them is not empty.
+        """
+        along, half = points[:, self.axis], (self.high - self.low) / 2
+        apart = np.abs(along - (self.low + half))
+        reach = max(half, np.partition(apart, _BESIDE - 1)[_BESIDE - 1])
+        near, changes = apart <= reach, np.zeros(len(points))
+        inside = points[near]
+        inside[:, self.axis] = along[near].clip(self.low, self.high)
+        left, right = (side.function(inside) for side in self.sides)
+        changes[near] = np.where(along[near] < self.place, right - left, left - right)
+        return changes, np.where(near, half / reach, 0.0)
+
 
 class Surface(NamedTuple):
     """The phases of a position, which cover all points, and the breaks between them."""
@@ -93,36 +109,54 @@ class Surface(NamedTuple):
         """Evaluate the fits."""
         return self.each(points, lambda number, own: self.phases[number].fit.function(own))
 
-    def errors(self, points: FloatArray, noisy: bool) -> FloatArray:
-        """Estimate their errors."""
+    def errors(self, points: FloatArray, noisy: bool, breaks: list[Break]) -> FloatArray:
+        """Estimate their errors, with those of placing some of the breaks."""
         smooth = self.each(points, lambda number, own: self.phases[number].errors(own, noisy))
-        return np.asarray(np.hypot.reduce([smooth, *(b.errors(points) for b in self.breaks)]))
+        return np.asarray(np.hypot.reduce([smooth, *(b.errors(points) for b in breaks)]))
 
 
-def fitted(scouts: Scouts, names: tuple[str, ...], *, flat_only: bool = False) -> Surface:
-    """Fit distinct scouts. With `flat_only`, only a stretch of equal values is set apart."""
-    surface, everywhere = Surface([], []), np.full(scouts.points.shape[1], np.inf)
+def fitted(
+    scouts: Scouts,
+    names: tuple[str, ...],
+    known: Sequence[Break] = (),
+    *,
+    flat_only: bool = False,
+    depth: int = 0,
+) -> Surface:
+    """Fit distinct scouts. With `flat_only`, only a stretch of equal values is set apart.
 
-    def add(own: Scouts, low: FloatArray, high: FloatArray, depth: int) -> None:
-        found = _best_break(own, flat_only) if depth < _DEEPEST else None
-        if found is None:
-            surface.phases.append(Phase(low, high, own, interpolators.best(own, names)))
-            return
-        surface.breaks.append(found)
-        left, at = own.points[:, found.axis] < found.place, np.arange(len(low)) == found.axis
-        add(own.take(left), low, np.where(at, found.place, high), depth + 1)
-        add(own.take(~left), np.where(at, found.place, low), high, depth + 1)
+    The `known` breaks are tried again: the scouts that crowd round one need not be missed by most.
+    """
+    everywhere = np.full(scouts.points.shape[1], np.inf)
+    found = _best_break(scouts, known, flat_only) if depth < _DEEPEST else None
+    if found is None:
+        whole = Phase(-everywhere, everywhere, scouts, interpolators.best(scouts, names))
+        return Surface([whole], [])
+    below = scouts.points[:, found.axis] < found.place
+    left, right = (
+        fitted(scouts.take(side), names, known, flat_only=flat_only, depth=depth + 1)
+        for side in (below, ~below)
+    )
+    if left.breaks or right.breaks:  # then one series through a whole side says little of its edge
+        first, second = (
+            fit._replace(function=side.values) if side.breaks else fit
+            for fit, side in zip(found.sides, (left, right), strict=True)
+        )
+        found = _placed(scouts, found.axis, found.low, found.high, (first, second))
+    at = np.arange(len(everywhere)) == found.axis
+    phases = [
+        *(p._replace(high=np.where(at, p.high.clip(max=found.place), p.high)) for p in left.phases),
+        *(p._replace(low=np.where(at, p.low.clip(min=found.place), p.low)) for p in right.phases),
+    ]
+    return Surface(phases, [found, *left.breaks, *right.breaks])
 
-    add(scouts, -everywhere, everywhere, 0)
-    return surface
 
-
-def _best_break(scouts: Scouts, flat_only: bool) -> Break | None:
+def _best_break(scouts: Scouts, known: Sequence[Break], flat_only: bool) -> Break | None:
     whole = least_squares(scouts)
     least, chosen = _GAIN * whole.score(scouts), None
     if least <= _ROUNDING * np.ptp(scouts.values) * scouts.weights.sum():
         return None
-    for axis, low, high, is_flat in _gaps(scouts, whole):
+    for axis, low, high, is_flat in _gaps(scouts, whole, known):
         left = scouts.points[:, axis] <= low
         sides = scouts.take(left), scouts.take(~left)
         fits = least_squares(sides[0]), least_squares(sides[1])
@@ -142,7 +176,9 @@ def _best_break(scouts: Scouts, flat_only: bool) -> Break | None:
     return chosen
 
 
-def _gaps(scouts: Scouts, whole: Interpolant) -> Iterator[tuple[int, float, float, bool]]:
+def _gaps(
+    scouts: Scouts, whole: Interpolant, known: Sequence[Break]
+) -> Iterator[tuple[int, float, float, bool]]:
     """Yield gaps between scouts that may hold a break, and whether a flat stretch ends there."""
     count, axes = scouts.points.shape
     suspects = np.argsort(-np.abs(whole.misses) * scouts.weights)[:_SUSPECTS]
@@ -161,6 +197,8 @@ def _gaps(scouts: Scouts, whole: Interpolant) -> Iterator[tuple[int, float, floa
         }
         ranks = np.argsort(order)[suspects]
         beside = {int(r) + side for r in ranks for side in range(-1, 3)}
+        for gap in (gap for gap in known if gap.axis == axis):
+            beside |= set(np.flatnonzero((gap.low < along) & (along <= gap.high)).tolist())
         lone = {1, count - 1} if axes == 1 and count > fewest + 1 else set()
         for cut in sorted(flat | lone | {c for c in beside if fewest <= c <= count - fewest}):
             if along[cut - 1] < along[cut]:

@@ -11,6 +11,7 @@ import numpy as np
 
 from hpvar._base.typing import FloatArray
 from hpvar._risk.valuations.smart.black_box import BlackBox
+from hpvar._risk.valuations.smart.pilot import deviation
 
 _TAIL, _LOCAL = 2.0, 0.05  # deviations
 _MINOR = 0.02  # of the largest effect
@@ -74,11 +75,17 @@ def _surprise(box: BlackBox, effect: _Effect, moves: FloatArray) -> _Effect:
 
 
 def reduced(
-    box: BlackBox, moves: FloatArray, dimensions: int, budget: int, *, local: bool = False
+    box: BlackBox,
+    moves: FloatArray,
+    weights: FloatArray,
+    dimensions: int,
+    budget: int,
+    *,
+    local: bool = False,
 ) -> Reduction:
     """Spend at most two thirds of the budget. With `local`, the Greeks are the ordinary ones."""
     names, classes = box.factors.labels, [factor.kind.value for factor in box.factors]
-    deviations = moves.std(axis=0)
+    deviations = deviation(moves, weights)
     moving = np.flatnonzero(deviations > 1e-14)
     nothing, alone = np.zeros(len(names)), np.diag(_TAIL * deviations)
     if len(moving) <= 1:
@@ -109,8 +116,8 @@ def reduced(
         singles = [effect(names[j], alone[j], 2 if room >= 2 * len(found) else 1) for j in found]
         sizes = np.sort([single.size for single in singles])[::-1]
         if sizes[max(dimensions - len(wholes) + 1, 1) :].sum() > _DIFFUSE * sizes.sum():
-            weights = sum((s.up - s.down) * s.axis for s in singles)
-            blends.append((np.hypot.reduce(sizes), f"{kind}, blended", np.asarray(weights)))
+            blend = sum((s.up - s.down) * s.axis for s in singles)
+            blends.append((np.hypot.reduce(sizes), f"{kind}, blended", np.asarray(blend)))
         effects += singles
 
     surprises, effects = {}, sorted(effects, key=lambda e: -e.size)
@@ -121,7 +128,7 @@ def reduced(
     ranked = [(max(e.size, surprises.get(e.name, e).size), e.name, e.axis) for e in effects]
     ranked = sorted([*(b for b in blends if b[2].any()), *ranked], key=lambda entry: -entry[0])
     kept = [entry for entry in ranked if entry[0] >= _MINOR * ranked[0][0]][:dimensions]
-    axes = np.array([axis / ((moves @ axis).std() or 1.0) for _, _, axis in kept])
+    axes = np.array([axis / (deviation(moves @ axis, weights) or 1.0) for _, _, axis in kept])
     slopes, curvatures = np.zeros((2, len(names)))
     for minor in (e for e in effects if not axes[:, e.step != 0].any()):
         if local and box.calls + 2 <= budget // 2:

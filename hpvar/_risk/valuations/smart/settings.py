@@ -29,6 +29,7 @@ class Smart(Repricing):
         default 24 for each of its first three factors, and 4 for each further one.
     tolerance : float
         Stop once the estimated errors of VaR and ES are this share of them. 0 spends the budget.
+        So does a position that has a jump, or whose value is flat or straight in the prices.
     strategy : {"adaptive", "paper"}
         "paper" is that of Dash and Zhang: evenly spaced scouts in the one most important factor,
         the Cauchy interpolator, and ordinary Greeks for the other factors.

@@ -5,15 +5,15 @@ from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, fields, replace
 from typing import Self
 
-import numpy as np
-
 from hpvar._base.errors import InputError, warn
 from hpvar._compute.backends import host_engine
+from hpvar._compute.backends.base import Engine
+from hpvar._finance.moves import Moves
 from hpvar._finance.scenarios import Scenarios
 from hpvar._finance.state import MarketState
 from hpvar._pricing.pricers.closed_form import ClosedForm
 from hpvar._risk.valuations import budget
-from hpvar._risk.valuations.base import Interpolation, PilotScenarios, Valuation
+from hpvar._risk.valuations.base import Interpolation, PilotScenarios, Split, Valuation
 from hpvar._risk.valuations.book import BookValuation
 from hpvar._risk.valuations.positions import RepricedPosition
 from hpvar._risk.valuations.smart.plan import ScoutingPlan
@@ -26,6 +26,7 @@ class SmartValuation(BookValuation):
     """Until it is `fitted`, it reprices every position."""
 
     plan: ScoutingPlan
+    _attribution_warning: str | None = None
     _latest: dict[Hashable, BookValuation] = field(default_factory=dict)
 
     @classmethod
@@ -48,8 +49,15 @@ class SmartValuation(BookValuation):
             self._latest[key] = found
         return found
 
-    def _interpolated(self, pilot: PilotScenarios) -> BookValuation:
+    def split(self, engine: Engine, moves: Moves, by: str) -> Split:
+        """Return parts that add up to the loss. The first batch warns if the fit is too rough."""
+        if self._attribution_warning and not moves.numbers[0]:
+            warn(self._attribution_warning)
+        return super().split(engine, moves, by)
+
+    def _interpolated(self, given: PilotScenarios) -> BookValuation:
         from hpvar._risk.valuations.smart.fitting import Fitting
+        from hpvar._risk.valuations.smart.pilot import Pilot
         from hpvar._risk.valuations.smart.position import InterpolatedPosition
 
         costly = {
@@ -65,23 +73,24 @@ class SmartValuation(BookValuation):
             warn(
                 "Every position has a closed form, so the valuation 'smart' revalues them in full."
             )
+        pilot = Pilot.of(given, map(self.rows, costly))
         with host_engine(work=2**30) as engine:
             rest = self.without(costly).losses(engine, pilot.moves).total
             fitting = Fitting(self.plan, pilot, rest, engine)
             for position in costly.values():
-                fitting.add(position, pilot.moves.restricted(position.today.factors))
-            fitting.run()
-        figures, errors = fitting.errors()
-        share = (errors[:, 0] / np.maximum(np.abs(figures[:, 0]), 1e-300)).max()
-        if 0 < self.plan.tolerance < share:
-            warn(
-                f"The budget of pricer calls ran out with VaR's interpolation error at about "
-                f"{share:.2%}, above the tolerance of {self.plan.tolerance:.2%}: raise the budget."
-            )
+                fitting.add(position)
+            accuracy = fitting.run()
+        for message in accuracy.warnings(self.plan.tolerance):
+            warn(message)
         positions, calls = list(self.positions), Counter[str]()
         for place, scouting in zip(costly, fitting.positions, strict=True):
             positions[place] = InterpolatedPosition.of(scouting)
             calls[positions[place].name] += scouting.box.calls
-        at_var = Scenarios._of(pilot.moves.take(fitting.at_var()).levels(today.levels))
-        found = Interpolation(errors, dict(calls), at_var)
-        return replace(self, positions=positions, interpolation=found, _latest={})
+        at_var = Scenarios._of(pilot.moves.take(accuracy.at_var).levels(today.levels))
+        return replace(
+            self,
+            positions=positions,
+            interpolation=Interpolation(accuracy.reported(), dict(calls), at_var),
+            _attribution_warning=accuracy.attribution_warning(),
+            _latest={},
+        )
