@@ -55,7 +55,7 @@ def _draw(position: InterpolatedPosition, axes: Axes) -> None:
     line = surface.values(np.outer(x, along))
     for jump in (b for b in surface.breaks if b.axis == 0):
         axes.axvline(jump.place, color=drawing.RULE, linewidth=1.2)
-        if not jump.is_kink:
+        if jump.kind == "jump":
             line[np.abs(x - jump.place).argmin()] = np.nan
     unit = Unit.fitting(values.min(), values.max())
     drawing.style(axes, "Move of the first factor, in standard deviations", f"Value{unit.suffix}")

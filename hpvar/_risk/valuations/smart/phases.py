@@ -21,6 +21,7 @@ _DEEPEST = 3  # breaks within breaks
 _AT_JUMP, _AT_KINK = 2.0, 0.4
 _SUSPECTS = 3  # the scouts that are missed by most, beside which a break is looked for
 _APART = 0.05  # of a gap
+_LEAST_JUMP = 5e-3  # of the range of the values: a kink placed one scout off leaves such a step
 _ROUNDING = 1e-10
 _BESIDE = 8  # the scenarios nearest to a jump, which give the probability of a gap that holds fewer
 
@@ -63,6 +64,13 @@ class Break(NamedTuple):
     place: float
     sides: tuple[Interpolant, Interpolant]
     is_kink: bool
+    step: float
+    """How near the two sides come in the gap, as a share of the range of the values."""
+
+    @property
+    def kind(self) -> str:
+        """What a user would call it. Beside a scout, a kink's two fits can just fail to meet."""
+        return "kink" if self.is_kink or self.step < _LEAST_JUMP else "jump"
 
     def errors(self, points: FloatArray) -> FloatArray:
         """Estimate the error of putting a point on the wrong side."""
@@ -217,4 +225,5 @@ def _placed(
         i = crossings[0]
         place = low + (high - low) * (i + apart[i] / (apart[i] - apart[i + 1])) / 64
     place = float(np.clip(place, np.nextafter(low, high), high))
-    return Break(axis, low, high, place, fits, is_kink=len(crossings) > 0)
+    step = float(np.abs(apart).min() / np.ptp(scouts.values))
+    return Break(axis, low, high, place, fits, is_kink=len(crossings) > 0, step=step)

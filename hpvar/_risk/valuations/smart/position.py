@@ -128,9 +128,7 @@ class InterpolatedPosition(RepricedPosition):
     def describe(self) -> dict[str, Any]:
         """Return the facts about the fit that a result records."""
         names = self.reduction.names
-        breaks = [
-            f"{'kink' if b.is_kink else 'jump'} in {names[b.axis]}" for b in self.surface.breaks
-        ]
+        breaks = [f"{b.kind} in {names[b.axis]}" for b in self.surface.breaks]
         fits = [phase.fit.name for phase in self.surface.phases]
         return {
             "position": self.name,
