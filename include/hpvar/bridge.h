@@ -89,10 +89,11 @@ HPVAR_INLINE void run_trials(Tile& tile, Real* scratch, const BridgePlan<Real>& 
     }
 
     const int factors = plan.book.factors.count;
-    write_book(tile, rows.ends, plan.book, columns, factors + plan.point_count, [&](int k) {
-        if (k < factors) return load_drawn(tile, rows.ends, plan.book.factors, k);
-        copy_row(tile, rows.point(k - factors), rows.ends.move());
-    });
+    write_book(tile, rows.ends, plan.book, columns, factors + plan.point_count,
+               [&](int k, Real* row) {
+                   if (k < factors) return load_drawn(tile, rows.ends, plan.book.factors, k, row);
+                   copy_row(tile, rows.point(k - factors), row);
+               });
 }
 
 }  // namespace hpvar

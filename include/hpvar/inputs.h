@@ -87,14 +87,27 @@ struct FactorDistribution {
 // so that its rounding does not grow with the book.
 enum Flush { CARRY_ON, ADD_TO_ROW, SET_ROW };
 
-// A share or a forward if `sign` is 0, and otherwise a call (1) or a put (-1) of strike 1.
+// What moves for a term, beside its asset.
+enum Further { NOTHING_ELSE, VOL_ONLY, RATE_OR_FX };
+
+// A share, a forward or a payment if `sign` is 0, and otherwise a call (1) or a put (-1) of strike
+// 1. The fields are those of FormulaPlan, with money over `scale`. A row of moves of -1 is none.
 template <typename Real>
 struct FormulaTerm {
     int asset, row;
     Flush flush;
-    Real sign, amount, ratio, deviation, today;  // as in FormulaPlan, with `amount` over `scale`
-    Real d2_offset, d2_slope;                    // Black and Scholes's d2, as a line in the move
-    double constant, scale;                      // the row's, in money of any size
+    Further further;
+    Real sign, amount, cash, ratio, deviation, today;
+    Real d2_offset, d2_slope, log_ratio;  // Black and Scholes's d2, as a line in the move
+    double constant, scale;               // the row's, in money of any size
+};
+
+// A term's volatility and rate each lie between two tenors, with `weight` on the second.
+template <typename Real>
+struct FurtherTerm {
+    int vol_first, vol_second, rate_first, rate_second, fx;
+    bool new_vol, new_rate, new_fx;  // whether each differs from the last that a term used
+    Real vol_weight, rate_weight, years;
 };
 
 // With no factors (a count of 0) the moves are given. With no terms they are the result.
@@ -102,6 +115,7 @@ template <typename Real>
 struct BookPlan {
     FactorDistribution<Real> factors;
     const FormulaTerm<Real>* terms;
+    const FurtherTerm<Real>* further;  // by term, or null if nothing else moves for any
     int term_count;
     Real largest_move;  // so that no loss overflows
 };

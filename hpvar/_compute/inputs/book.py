@@ -1,9 +1,10 @@
-"""Shares, forwards and Europeans as the kernel of ``include/hpvar/book.h`` revalues them."""
+"""Shares, forwards, payments and Europeans as ``include/hpvar/book.h`` revalues them."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hpvar._base.caching import cached_property
 from hpvar._base.typing import FloatArray, IntArray
@@ -18,15 +19,63 @@ _TERMS_PER_SUM = 32
 _LEAST_DEVIATION = 1e-15  # as good as none, and a float holds its reciprocal
 
 
+class FurtherRows(NamedTuple):
+    """For each term, the rows of moves of its volatility, its rate and its currency, or −1.
+
+    `vol` and `rate` are ``[term, 2]``: each lies between two tenors, with a weight on the second.
+    Only an option has a volatility. `years` are those that a term has left at the horizon.
+    """
+
+    vol: IntArray
+    vol_weight: FloatArray
+    rate: IntArray
+    rate_weight: FloatArray
+    fx: IntArray
+    years: FloatArray
+
+    @property
+    def kinds(self) -> IntArray:
+        """The ``Further`` of each term."""
+        vol_only = np.where(self.vol[:, 0] < 0, CONSTANTS["NOTHING_ELSE"], CONSTANTS["VOL_ONLY"])
+        return np.where((self.rate[:, 0] < 0) & (self.fx < 0), vol_only, CONSTANTS["RATE_OR_FX"])
+
+    def columns(self) -> Fields:
+        """Return the columns of ``FurtherTerm``."""
+        kinds = self.kinds
+
+        def is_new(used: NDArray[np.bool_], *keys: NDArray[Any]) -> NDArray[np.bool_]:
+            table, new = np.column_stack(keys)[used], np.zeros(len(used), dtype=bool)
+            new[used] = np.diff(table, axis=0, prepend=np.nan).any(axis=1)
+            return new
+
+        discounted = kinds == CONSTANTS["RATE_OR_FX"]
+        return {
+            "vol_first": self.vol[:, 0],
+            "vol_second": self.vol[:, 1],
+            "rate_first": self.rate[:, 0],
+            "rate_second": self.rate[:, 1],
+            "fx": self.fx,
+            "new_vol": is_new(kinds != CONSTANTS["NOTHING_ELSE"], self.vol, self.vol_weight),
+            "new_rate": is_new(discounted, self.rate, self.rate_weight),
+            "new_fx": is_new(discounted, self.fx),
+            "vol_weight": self.vol_weight,
+            "rate_weight": self.rate_weight,
+            "years": self.years,
+        }
+
+
 @dataclass(frozen=True, eq=False)
 class FormulaPlan:
     """Terms, each an entry of every array, whose losses add up to rows.
 
-    At a log return x of its `asset`, a term loses `constant` and
+    Let x be the log return of a term's `asset`, or 0 if that is −1. By its `further` rows, let v be
+    its volatility over today's, f the log return of its currency, and r the move of its rate times
+    its years. It loses `constant` and
 
-    - ``−amount·(eˣ − 1)``, if its `sign` is 0;
-    - ``amount·(today − value)`` otherwise, where the value is that of a call (1) or a put (−1) of
-      strike 1, on a forward of ``ratio·eˣ`` whose logarithm has the standard `deviation`.
+    - ``−amount·(exp(x + f) − 1) − cash·(exp(f − r) − 1)``, if its `sign` is 0;
+    - ``amount·(today − exp(f − r)·value)`` otherwise, where the value is that of a call (1) or a
+      put (−1) of strike 1, on a forward of ``ratio·exp(x + r)`` whose logarithm has the standard
+      deviation ``v·deviation``.
 
     Each `row` from 0 to the largest has a term.
     """
@@ -39,6 +88,8 @@ class FormulaPlan:
     deviation: FloatArray
     today: FloatArray
     constant: FloatArray
+    cash: FloatArray | float = 0.0
+    further: FurtherRows | None = None
 
     @property
     def rows(self) -> int:
@@ -48,38 +99,73 @@ class FormulaPlan:
     @property
     def cost(self) -> int:
         """Roughly the work of one scenario, in normals drawn."""
-        return len(self.sign) + 6 * int(np.count_nonzero(self.sign))
+        further = 0 if self.further is None else 3 * int(self.further.kinds.sum())
+        return len(self.sign) + 6 * int(np.count_nonzero(self.sign)) + further
 
     def losses(self, moves: FloatArray) -> FloatArray:
-        """Turn log returns as ``[asset, scenario]`` into losses as ``[row, scenario]``."""
-        out = np.zeros((self.rows, moves.shape[1]))
+        """Turn moves as ``[factor, scenario]`` into losses as ``[row, scenario]``."""
+
+        def held(x: Any) -> Any:
+            return np.clip(x, -LARGEST_MOVE, LARGEST_MOVE)
+
+        out, cash = np.zeros((self.rows, moves.shape[1])), np.broadcast_to(self.cash, len(self.row))
+        moves = np.vstack([moves, np.zeros(moves.shape[1])])  # for the row −1
         for t, (row, asset) in enumerate(zip(self.row, self.asset, strict=True)):
-            x = np.clip(moves[asset], -LARGEST_MOVE, LARGEST_MOVE)
+            x, v, r, f = held(moves[asset]), 1.0, 0.0, 0.0
+            if self.further is not None:
+                vol, vol_weight, rate, rate_weight, fx, years = (each[t] for each in self.further)
+                v = [1 - vol_weight, vol_weight] @ np.exp(held(moves[vol]))
+                r, f = years * ([1 - rate_weight, rate_weight] @ moves[rate]), moves[fx]
             if self.sign[t]:
-                forward = self.ratio[t] * np.exp(x)
-                lost = self.today[t] - unit_values(self.sign[t], forward, self.deviation[t])
+                forward = self.ratio[t] * np.exp(held(x + r))
+                value = unit_values(self.sign[t], forward, v * self.deviation[t])
+                out[row] += self.amount[t] * (self.today[t] - np.exp(held(f - r)) * value)
             else:
-                lost = -np.expm1(x)
-            out[row] += self.constant[t] + self.amount[t] * lost
+                out[row] -= self.amount[t] * np.expm1(held(x + f)) + cash[t] * np.expm1(held(f - r))
+            out[row] += self.constant[t]
         return out
 
     @cached_property
+    def _order(self) -> IntArray:
+        """The terms by their row of losses, then by asset, and then by what else they read."""
+        further = self.further
+        keys = (
+            ()
+            if further is None
+            else (further.rate_weight, further.vol_weight, further.years, further.fx)
+        )
+        return np.lexsort((*keys, self.asset, self.row))
+
+    @cached_property
+    def further_terms(self) -> Fields | None:
+        """The columns of ``FurtherTerm``, in the order of `terms`."""
+        if self.further is None:
+            return None
+        return FurtherRows._make(each[self._order] for each in self.further).columns()
+
+    @cached_property
     def terms(self) -> Fields:
-        """The columns of ``FormulaTerm``, sorted by the row of losses and then by the asset."""
-        order = np.lexsort((self.asset, self.row))
+        """The columns of ``FormulaTerm``."""
+        order, cash = self._order, np.broadcast_to(self.cash, len(self.row))
+        further = np.zeros(len(order), np.int64) if self.further is None else self.further.kinds
         row, s = self.row[order], np.maximum(self.deviation[order], _LEAST_DEVIATION)
         place = np.arange(len(row)) - np.searchsorted(row, row)
         ends = (np.diff(row, append=-1) != 0) | (place % _TERMS_PER_SUM == _TERMS_PER_SUM - 1)
         flush = np.where(place < _TERMS_PER_SUM, CONSTANTS["SET_ROW"], CONSTANTS["ADD_TO_ROW"])
         # The scale brings each row's amounts into the range of a float, in any unit of money.
         largest = np.zeros(self.rows)
-        np.maximum.at(largest, self.row, np.abs(self.amount))
+        np.maximum.at(
+            largest, self.row, np.maximum(np.abs(self.amount), np.abs(cash) * (further > 0))
+        )
         scale, ratio = np.ldexp(1.0, np.frexp(largest)[1])[row], self.ratio[order]
         return {
             "asset": self.asset[order],
             "row": row,
             "flush": np.where(ends, flush, CONSTANTS["CARRY_ON"]),
+            "further": further[order],
             "sign": self.sign[order],
+            "cash": np.where(further > 0, cash, 0.0)[order] / scale,
+            "log_ratio": np.log(ratio),
             "amount": self.amount[order] / scale,
             "ratio": ratio,
             "deviation": s,
@@ -127,6 +213,7 @@ class BookPlan(TrialPlan):
         return {
             "factors": factors,
             "terms": terms,
+            "further": self.formulas and self.formulas.further_terms,
             "term_count": count,
             "largest_move": LARGEST_MOVE,
         }

@@ -12,7 +12,7 @@ from hpvar._compute.packing import Fields
 from hpvar._compute.sampling import student
 
 _PANEL = CONSTANTS["PANEL"]
-_WORK_ROWS = 5  # those that BookRows names
+_WORK_ROWS = 9  # those that BookRows names
 
 NO_FACTORS = dict.fromkeys(DECLARED.structs["FactorDistribution"], 0)
 """The fields of a struct that draws nothing."""

@@ -10,6 +10,7 @@ from scipy import special, stats
 import hpvar as hv
 from hpvar._compute.backends.reference import ReferenceEngine
 from hpvar._compute.forms import TridiagonalForm
+from hpvar._compute.inputs.book import FurtherRows
 from hpvar._compute.sampling.stream import Stream
 
 
@@ -81,3 +82,41 @@ def test_inner_paths_match_the_reference(compiled, generator):
     loss = hv.BookLoss(book, market, valuation=hv.Nested(64, generator))
     found, expected = (hv.simulate(loss, 20, backend=where) for where in (compiled, "reference"))
     np.testing.assert_allclose(found, expected, rtol=0, atol=1e-5)
+
+
+@pytest.mark.parametrize(("terms", "rows"), [(90, 1), (40, 13)])
+def test_volatilities_rates_and_currencies_move_as_defined(engine, terms, rows):
+    p, rng = plan(3, terms, rows), np.random.default_rng(1)
+    moves = np.vstack([rng.normal(0, 0.2, (7, 1100)), np.zeros(1100)])
+    vol, rate = rng.choice([-1, 3, 4], (terms, 1)), rng.choice([-1, -1, 5], (terms, 1))
+    vol[p.sign == 0] = -1
+    vol, rate = (np.hstack([x, np.where(x < 0, -1, 6)]) for x in (vol, rate))
+    (vol_weight, rate_weight), years = rng.choice([0, 0.3], (2, terms)), rng.choice([0.1, 2], terms)
+    fx, asset = rng.choice([-1, -1, 2], terms), np.where(p.sign, p.asset, p.asset - 1)
+    further = FurtherRows(vol, vol_weight, rate, rate_weight, fx, years)
+    p = replace(p, asset=asset, cash=rng.normal(0, 1 / terms, terms), further=further)
+
+    v = (1 - vol_weight) * np.exp(moves[vol[:, 0]].T) + vol_weight * np.exp(moves[vol[:, 1]].T)
+    bond = np.exp(
+        -years * ((1 - rate_weight) * moves[rate[:, 0]].T + rate_weight * moves[rate[:, 1]].T)
+    )
+    price, currency, s = (
+        np.exp(moves[asset].T),
+        np.exp(moves[fx].T),
+        np.maximum(v * p.deviation, 1e-30),
+    )
+    d = np.log(p.ratio * price / bond) / s
+    legs = p.ratio * price * special.ndtr(p.sign * (d + s / 2)) - bond * special.ndtr(
+        p.sign * (d - s / 2)
+    )
+    linear = p.amount * (1 - price * currency) + p.cash * (1 - bond * currency)
+    lost = p.constant + np.where(p.sign, p.amount * (p.today - currency * p.sign * legs), linear)
+    expected = [lost[:, p.row == row].sum(axis=1) for row in range(rows)]
+    tolerance = ROUNDING[engine.precision] / 10
+    np.testing.assert_allclose(engine.revalue(p, moves[:-1]), expected, rtol=0, atol=tolerance)
+
+    factors, p = distribution(7, 7), replace(p, row=0 * p.row)
+    stream, trials = Stream("sobol", 1, 7, replicate_bits=10), range(3, 200)
+    expected = p.losses(ReferenceEngine().moves(factors, stream, trials))[0]
+    found = engine.book_losses(factors, p, stream, trials).values()
+    np.testing.assert_allclose(found, expected, rtol=0, atol=10 * tolerance)
