@@ -18,11 +18,13 @@ from ._finance.instruments.baskets import (
     WorstOf,
 )
 from ._finance.instruments.custom import Custom
+from ._finance.instruments.fixed_income import Bond, Cash
 from ._finance.instruments.linear import Forward, Spot
 from ._finance.instruments.lookback import Lookback
 from ._finance.instruments.options import American, Barrier, Bermudan, European
 from ._finance.market import Market
 from ._finance.scenarios import Scenarios
+from ._finance.shock import Shock
 from ._implied.black import implied_volatility
 from ._implied.calibration import calibrate
 from ._implied.chain import Chain
@@ -56,6 +58,7 @@ from ._risk.methods.deep_tail.splitting import Splitting
 from ._risk.methods.historical import Historical
 from ._risk.normal_probability import normal_probability
 from ._risk.results import ProbabilityResult, VaRResult
+from ._risk.stress import heat_map, stress
 from ._risk.valuations.settings import Full, Nested
 from ._risk.valuations.smart.settings import Smart
 from ._xva.api import xva
@@ -81,9 +84,11 @@ __all__ = [
     "BermudanBasket",
     "BestOf",
     "Binomial",
+    "Bond",
     "Book",
     "BookLoss",
     "Bumps",
+    "Cash",
     "Chain",
     "Cluster",
     "Credit",
@@ -115,6 +120,7 @@ __all__ = [
     "PriceResult",
     "ProbabilityResult",
     "Scenarios",
+    "Shock",
     "Smart",
     "Smile",
     "Splitting",
@@ -131,6 +137,7 @@ __all__ = [
     "compare_fits",
     "delta_gamma_var",
     "greeks",
+    "heat_map",
     "implied_volatility",
     "normal_probability",
     "price",
@@ -142,6 +149,7 @@ __all__ = [
     "read_prices",
     "simulate",
     "solve_batch",
+    "stress",
     "tail_probability",
     "var",
     "xva",

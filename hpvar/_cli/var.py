@@ -79,7 +79,7 @@ def run(args: argparse.Namespace, console: Console) -> None:
     if invocation.report is not None:
         console.stage("report")
         job = api._job(loss, result.trials, args.seed or 0, settings["backend"])
-        job = api._fitted(job, method, confidences, [])
+        job, method = api._settled(job, method, confidences, [])
         invocation.report.write(_report(invocation, console, job, method, result))
     invocation.show(result, _blocks(result), summary.settings(result, result.trials))
 

@@ -1,5 +1,6 @@
 """A book of positions."""
 
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
@@ -7,8 +8,9 @@ from hpvar._base import checks
 from hpvar._base.caching import cached_property
 from hpvar._base.errors import InputError
 from hpvar._base.public import public
-from hpvar._finance.factors import Factors
 from hpvar._finance.instruments.base import Instrument
+
+_CURRENCY = re.compile("currency([ _]?code)?|ccy|curr?", re.I)
 
 
 @public
@@ -71,9 +73,11 @@ class Book:
         return tuple(sorted({asset for _, instrument in self for asset in instrument._assets}))
 
     @cached_property
-    def _prices(self) -> Factors:
-        """The prices of those assets, as risk factors."""
-        return Factors.prices(self.underlyings)
+    def _stated_currencies(self) -> dict[int, str]:
+        """The currency that a column gives each position, by its place. GBp is pence."""
+        stated = (v for name, v in self._columns.items() if _CURRENCY.fullmatch(name.strip()))
+        codes = map(str.strip, next(stated, ()))
+        return {i: code if code == "GBp" else code.upper() for i, code in enumerate(codes) if code}
 
     def __iter__(self) -> Iterator[tuple[float, Instrument]]:
         return iter(self._positions)
@@ -86,12 +90,12 @@ class Book:
 
 
 @contextmanager
-def naming(name: str) -> Iterator[None]:
-    """Name the position in a refusal, unless that comes out of the user's own function."""
+def naming(name: str | None) -> Iterator[None]:
+    """Name any position in a refusal, unless that comes out of the user's own function."""
     try:
         yield
     except InputError as error:
-        if error._is_users:
+        if error._is_users or name is None:
             raise
         raise InputError(f"Position {name!r}: {error}") from None
 

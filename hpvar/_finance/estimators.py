@@ -8,7 +8,7 @@ import numpy as np
 from hpvar._base import checks
 from hpvar._base.errors import InputError
 from hpvar._base.public import public
-from hpvar._base.typing import FloatArray
+from hpvar._base.typing import FloatArray, IntArray
 
 
 @dataclass(frozen=True)
@@ -24,8 +24,11 @@ class Estimator:
     def _deviations(self, returns: FloatArray) -> FloatArray:
         return np.asarray(np.linalg.norm(self._weighted(returns), axis=0))
 
-    def _correlation(self, returns: FloatArray) -> FloatArray:
-        """Return the correlations, which are zero for a price that never moves."""
+    def _correlation(self, returns: FloatArray, kinds: IntArray) -> FloatArray:
+        """Return the correlations, which are zero for a factor that never moves.
+
+        `kinds` has a number for each factor, which those of one kind share.
+        """
         weighted = self._weighted(returns)
         lengths = np.linalg.norm(weighted, axis=0)
         unit = weighted / np.where(lengths > 0, lengths, 1.0)
@@ -65,20 +68,21 @@ class EWMA(Estimator):
 class LedoitWolf(Estimator):
     """Sample correlations, shrunk towards their mean. The volatilities are the sample's.
 
-    The intensity is that of Ledoit and Wolf, "Honey, I Shrunk the Sample Covariance Matrix".
+    Each two kinds of factor have a mean of their own. The intensity is that of Ledoit and Wolf,
+    "Honey, I Shrunk the Sample Covariance Matrix".
     """
 
     name = "ledoit-wolf"
 
-    def _correlation(self, returns: FloatArray) -> FloatArray:
-        result = super()._correlation(returns)
+    def _correlation(self, returns: FloatArray, kinds: IntArray) -> FloatArray:
+        result = super()._correlation(returns, kinds)
         moving = np.flatnonzero(np.diagonal(result))
-        if (n := len(moving)) < 3:
+        if len(moving) < 3:
             return result
         sample = result[np.ix_(moving, moving)]
         variances = returns[:, moving].var(axis=0)
         y = (returns[:, moving] - returns[:, moving].mean(axis=0)) / np.sqrt(variances)
-        mean, days = (sample.sum() - n) / (n * (n - 1)), len(y)
+        mean, days = _mean_by_kinds(sample, kinds[moving]), len(y)
         # Each term is of standardised returns, and this weight restores the scale of covariances.
         weights = np.outer(variances, variances)
         np.fill_diagonal(weights, 0.0)
@@ -90,6 +94,15 @@ class LedoitWolf(Estimator):
         np.fill_diagonal(sample, 1.0)
         result[np.ix_(moving, moving)] = sample
         return result
+
+
+def _mean_by_kinds(correlation: FloatArray, kinds: IntArray) -> FloatArray:
+    """Replace each entry by the mean of those off the diagonal, between the same two kinds."""
+    members = np.eye(kinds.max() + 1)[kinds]
+    sizes = members.sum(axis=0)
+    sums = members.T @ correlation @ members - np.diag(sizes)
+    means = sums / np.maximum(np.outer(sizes, sizes) - np.diag(sizes), 1)
+    return np.asarray(means[np.ix_(kinds, kinds)])
 
 
 ESTIMATORS = {kind.name: kind for kind in (Estimator, EWMA, LedoitWolf)}

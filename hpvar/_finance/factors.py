@@ -9,7 +9,7 @@ import numpy as np
 
 from hpvar._base.caching import cached_property
 from hpvar._base.typing import FloatArray
-from hpvar._finance.conventions import LARGEST_MOVE
+from hpvar._finance.conventions import CALENDAR_DAYS, LARGEST_MOVE
 
 
 class FactorKind(StrEnum):
@@ -17,6 +17,7 @@ class FactorKind(StrEnum):
 
     PRICE = "(prices)"
     VOL = "(vols)"
+    FX = "(fx)"
     RATE = "(rate)"
     OTHER = "(other)"
     """The factors of sensitivities that the user gives, of which only the names are known."""
@@ -27,6 +28,14 @@ class FactorKind(StrEnum):
     HIGHEST = "(highest)"
 
 
+KIND_NAMES = {
+    FactorKind.PRICE: "prices",
+    FactorKind.VOL: "volatilities",
+    FactorKind.FX: "exchange rates",
+    FactorKind.RATE: "interest rates",
+}
+"""The kinds of factor that a market has, in order, and what a result calls them."""
+
 SIDES = {FactorKind.ON_THE_WAY: 0, FactorKind.LOWEST: 1, FactorKind.HIGHEST: -1}
 """The kinds of point on a path, each with the side of the barriers that it decides."""
 
@@ -35,12 +44,15 @@ SIDES = {FactorKind.ON_THE_WAY: 0, FactorKind.LOWEST: 1, FactorKind.HIGHEST: -1}
 class Factor:
     """One market quantity. It moves in logs or by differences, which is no part of its identity.
 
-    A point on a price's path also has the `share` of the horizon at which it lies.
+    A volatility is named after its asset, an exchange rate after its pair, and a zero rate after
+    its currency. Without a `tenor`, in years, it stands for all tenors together. A point on a
+    price's path has the `share` of the horizon at which it lies.
     """
 
     kind: FactorKind
     name: str = ""
     in_logs: bool = field(default=True, compare=False)
+    tenor: float | None = None
     share: float = 1.0
 
     @classmethod
@@ -57,14 +69,18 @@ class Factor:
     @property
     def label(self) -> str:
         """What a table of results calls it."""
-        return f"{self.name} (vol)" if self.kind is FactorKind.VOL else self.name or self.kind.value
+        if not self.name or self.kind not in _TITLES:
+            return self.name or self.kind.value
+        tenor = "" if self.tenor is None else f" {_tenor_name(self.tenor)}"
+        return f"{self.name} ({self.kind.name.lower()}{tenor})"
 
     @property
     def title(self) -> str:
         """What a sentence calls it."""
-        if self.kind is FactorKind.VOL:
-            return f"the volatility of {self.name}"
-        return "the rate" if self.kind is FactorKind.RATE else self.name
+        if not self.name or self.kind not in _TITLES:
+            return self.name or "the rate"
+        tenor = "" if self.tenor is None else f"{_tenor_name(self.tenor)} "
+        return f"the {tenor}{_TITLES[self.kind]} {self.name}"
 
     def moved(self, level: float | FloatArray, moves: FloatArray) -> FloatArray:
         """Return the levels that moves lead to. A volatility stops at zero."""
@@ -80,6 +96,23 @@ class Factor:
 
 
 RATE = Factor(FactorKind.RATE, in_logs=False)
+"""Every interest rate at once."""
+
+STILL = Factor(FactorKind.OTHER, "(none)")
+"""Stands in for the factors of a book that has none, since a scenario needs a row."""
+
+_TITLES = {
+    FactorKind.VOL: "volatility of",
+    FactorKind.FX: "exchange rate",
+    FactorKind.RATE: "rate of",
+}
+
+
+def _tenor_name(years: float) -> str:
+    for unit, count in (("y", years), ("m", 12 * years), ("d", CALENDAR_DAYS * years)):
+        if abs(count - round(count)) < 1e-6:
+            return f"{round(count)}{unit}"
+    return f"{years:.6g}y"
 
 
 class Factors:
@@ -135,6 +168,10 @@ class Factors:
     def take(self, rows: Iterable[int]) -> "Factors":
         """Return the factors at some places."""
         return Factors(self._factors[row] for row in rows)
+
+    def of_kind(self, kind: FactorKind) -> "Factors":
+        """Return those of one kind."""
+        return Factors(factor for factor in self if factor.kind is kind)
 
     @cached_property
     def kinds(self) -> frozenset[FactorKind]:

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import datetime
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import reduce
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
@@ -16,7 +17,7 @@ from hpvar._base.caching import cached_property
 from hpvar._base.errors import InputError, listing, warn
 from hpvar._base.typing import FloatArray, IntArray
 from hpvar._finance.estimators import Estimator
-from hpvar._finance.factors import Factor, Factors
+from hpvar._finance.factors import Factor, FactorKind, Factors
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -62,14 +63,53 @@ class History:
                     "and drop any other such column."
                 )
         prices = Labelled.of(name, frame.reset_index(drop=True)).values.astype(np.float64)
-        if window is not None:
-            window = checks.integer("window", window, _LEAST_RETURNS)
-        return cls(Factors.prices(names), dates, prices, window)
+        return cls(Factors.prices(names), dates, prices, None).estimated_by(Estimator(), window)
+
+    @classmethod
+    def together(cls, parts: Sequence[History], until: History | None) -> Self:
+        """Put dated histories side by side on all their dates, up to the last of some prices."""
+        dates = np.unique(np.concatenate([part._dated for part in parts]))
+        dates = dates if until is None else dates[dates <= until._dated[-1]]
+        nothing = cls(Factors([]), dates, np.empty((len(dates), 0)), None)
+        found = reduce(cls.joined, parts, nothing)
+        for part in parts:
+            if not found.select(part.factors).latest:
+                raise InputError(
+                    f"The history of {part.names[0]} has no level by the last date of the prices: "
+                    "give one that covers their dates."
+                )
+        return found.select(found.latest)
+
+    @property
+    def _dated(self) -> NDArray[np.datetime64]:
+        if self.dates is None:
+            raise InputError(
+                "The prices have no dates, to match other histories with: give them some."
+            )
+        return self.dates
+
+    @property
+    def latest(self) -> dict[Factor, float]:
+        """The last level of each factor that has any."""
+        columns = zip(self.factors, self.levels.T, strict=True)
+        known = ((factor, levels[~np.isnan(levels)]) for factor, levels in columns)
+        return {factor: float(levels[-1]) for factor, levels in known if len(levels)}
+
+    @property
+    def assets(self) -> tuple[str, ...]:
+        """The assets whose prices it has."""
+        return tuple(factor.name for factor in self.factors.of_kind(FactorKind.PRICE))
 
     @property
     def names(self) -> tuple[str, ...]:
         """What messages call each factor. For a price, that is the name of its asset."""
         return tuple(factor.title for factor in self.factors)
+
+    def estimated_by(self, estimator: Estimator, window: int | None) -> Self:
+        """Return the same levels, for other estimates."""
+        if window is not None:
+            window = checks.integer("window", window, _LEAST_RETURNS)
+        return replace(self, estimator=estimator, window=window)
 
     def select(self, wanted: Iterable[Factor]) -> Self:
         """Return the history of those wanted factors that it has, in the order given."""
@@ -82,13 +122,14 @@ class History:
         dates = None if self.dates is None else self.dates[rows]
         return replace(self, dates=dates, levels=self.levels[rows])
 
+    def on_own_dates(self) -> Self:
+        """Leave out the rows on which no factor has a level."""
+        kept = ~np.isnan(self.levels).all(axis=1)
+        return replace(self, dates=self._dated[kept], levels=self.levels[kept])
+
     def joined(self, other: History) -> Self:
         """Add the factors of a dated history, with gaps where it lacks a date."""
-        if self.dates is None or other.dates is None:
-            raise InputError(
-                f"The prices have no dates, to match {other.names[0]} with: give them some."
-            )
-        _, here, there = np.intersect1d(self.dates, other.dates, return_indices=True)
+        _, here, there = np.intersect1d(self._dated, other._dated, return_indices=True)
         columns = np.full((len(self.levels), len(other.factors)), np.nan)
         columns[here] = other.levels[there]
         levels = np.hstack([self.levels, columns])
@@ -111,19 +152,19 @@ class History:
         return np.diff(days[rows]) <= max(_LONGEST_RETURN, 2 * usual)
 
     @property
-    def _complete(self) -> NDArray[np.intp]:
-        """The rows on which every asset has a price."""
+    def complete(self) -> NDArray[np.intp]:
+        """The rows on which every factor has a level."""
         return np.flatnonzero(~np.isnan(self.levels).any(axis=1))
 
     @property
     def is_long_enough(self) -> bool:
         """Whether the assets have enough returns in common for an estimate."""
-        return bool(self._daily(self._complete).sum() >= (self.window or _LEAST_RETURNS))
+        return bool(self._daily(self.complete).sum() >= (self.window or _LEAST_RETURNS))
 
     @cached_property
     def _rows(self) -> NDArray[np.intp]:
         """The rows that the estimates use."""
-        rows = self._complete
+        rows = self.complete
         ends = np.flatnonzero(self._daily(rows))
         if not self.is_long_enough:
             needed = self.window or _LEAST_RETURNS
@@ -134,6 +175,10 @@ class History:
                 f"and {needed:,} are needed: {remedy}, or leave out the assets with gaps."
             )
         rows = rows[ends[-self.window] :] if self.window else rows
+        self._require_valid(rows)
+        return rows
+
+    def _require_valid(self, rows: NDArray[np.intp]) -> None:
         used = self.levels[rows]
         if not (valid := ((used > 0) | np.logical_not(self._in_logs)) & (used < np.inf)).all():
             row, column = np.argwhere(~valid)[-1]
@@ -145,14 +190,17 @@ class History:
                 f"The price of {self.names[column]!r} on {self._when(rows[row])} is "
                 f"{used[row, column]:g}, and a log return needs a finite price above zero: {remedy}"
             )
-        return rows
+
+    def on_rows(self, rows: NDArray[np.intp]) -> FloatArray:
+        """Return the levels on some rows, in logs for the factors that move so."""
+        self._require_valid(rows)
+        levels = self.levels[rows]
+        return np.log(levels, out=levels, where=self._in_logs)
 
     @cached_property
     def returns(self) -> FloatArray:
         """Daily moves, in logs or by differences, as ``[day, factor]``."""
-        levels = self.levels[self._rows]
-        np.log(levels, out=levels, where=self._in_logs)
-        return np.diff(levels, axis=0)[self._daily(self._rows)]
+        return np.diff(self.on_rows(self._rows), axis=0)[self._daily(self._rows)]
 
     @property
     def steps(self) -> tuple[IntArray, IntArray]:
@@ -168,7 +216,8 @@ class History:
     @property
     def correlation(self) -> FloatArray:
         """The estimated correlations of the returns."""
-        return self.estimator._correlation(self.returns)
+        kinds = np.unique([factor.kind.value for factor in self.factors], return_inverse=True)[1]
+        return self.estimator._correlation(self.returns, kinds)
 
     @property
     def spot(self) -> FloatArray:
@@ -210,8 +259,9 @@ class History:
         rows, notes = self._rows, self.omissions()
         if rows[-1] < len(self.levels) - 1:
             notes.append(f"Spot prices are those of {self._when(rows[-1])}, not of the last date.")
-        day, column = np.unravel_index(np.abs(self.returns).argmax(), self.returns.shape)
-        if abs(largest := self.returns[day, column]) > _SUSPECT_RETURN:
+        of_prices = self.returns * [factor.kind is FactorKind.PRICE for factor in self.factors]
+        day, column = np.unravel_index(np.abs(of_prices).argmax(), of_prices.shape)
+        if abs(largest := of_prices[day, column]) > _SUSPECT_RETURN:
             notes.append(
                 f"The price of {self.names[column]!r} moves by {np.expm1(largest):+.0%} on "
                 f"{self._when(self.steps[1][day])}: if that is a split, use adjusted "

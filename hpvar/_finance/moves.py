@@ -1,6 +1,6 @@
 """Scenarios as one matrix of moves of the risk factors."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -66,6 +66,7 @@ class Moves:
         matrix[[factor in self.factors for factor in known]] = self.matrix[self.factors.rows(known)]
         return matrix
 
-    def levels(self, today: dict[Factor, float]) -> dict[Factor, FloatArray]:
+    def levels(self, today: Mapping[Factor, float]) -> dict[Factor, FloatArray]:
         """Return where each of some factors ends up, given where it is today, if it moves."""
-        return {factor: factor.moved(today[factor], row) for factor, row in self if factor in today}
+        moving = [(self.factors[row], self.matrix[row]) for row in self.factors.rows(today)]
+        return {factor: factor.moved(today[factor], row) for factor, row in moving}

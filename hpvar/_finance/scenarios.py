@@ -22,9 +22,10 @@ class Scenarios:
     Parameters
     ----------
     spot, vol : mapping of str to array_like, or DataFrame, optional
-        For any of the assets, one value for each scenario, or one for all. An option with a
-        volatility of its own has it moved by as much as the market's moves.
+        For any of the assets, one value for each scenario, or one for all. An option's own
+        volatility, and that of every tenor, moves by as much as `Market.vol` does.
     rate : array_like, optional
+        Every zero rate moves by as much as `Market.rate` does.
     elapsed_days : float
         The trading days that pass. An expiry that is a date comes nearer by the calendar days that
         they span. A date of a contract that falls within them is taken to fall at their end, at the

@@ -1,6 +1,6 @@
 """The markets that one instrument is priced in, as arrays."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -10,12 +10,15 @@ from hpvar._base.caching import cached_property
 from hpvar._base.typing import FloatArray, IntArray
 from hpvar._finance.conventions import NOW, Schedule, Time
 from hpvar._finance.covariance import repaired
-from hpvar._finance.factors import Factor, FactorKind, Factors
+from hpvar._finance.currencies import fx_factor
+from hpvar._finance.factors import RATE, Factor, FactorKind, Factors
+from hpvar._finance.further import FurtherFactors
 from hpvar._finance.horizon import Horizon
 from hpvar._finance.instruments.base import Instrument
 from hpvar._finance.market import Market
 from hpvar._finance.moves import Moves
 from hpvar._finance.scenarios import Scenarios
+from hpvar._finance.term_structure import TermStructure
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +36,14 @@ class MarketState:
     rate : ndarray, shape (scenarios or 1,)
     elapsed : float
         Years since today. It is negative only for a central difference in time.
+    currency : str or None
+        That of the instrument's value, if the market names any.
+    tenor : float
+        Today's years to its expiry, at which `vol` and `rate` were read.
+    further : tuple of Factor
+        The market's further factors that it depends on.
+    moves : Moves or None
+        What led to these scenarios, if those factors move.
     bumped : bool
         Whether the scenarios are small moves of one market, and so must share anything fitted.
     numbers : ndarray or None
@@ -49,6 +60,10 @@ class MarketState:
     vol: FloatArray
     rate: FloatArray
     elapsed: float
+    currency: str | None = None
+    tenor: float = 0.0
+    further: tuple[Factor, ...] = ()
+    moves: Moves | None = None
     bumped: bool = False
     numbers: IntArray | None = None
     calendar_elapsed: float | None = None
@@ -57,15 +72,23 @@ class MarketState:
     @classmethod
     def of(cls, instrument: Instrument, market: Market, scenarios: Scenarios | None = None) -> Self:
         """Gather what an instrument depends on, from a market that `Market._select` returned."""
-        assets, own = instrument._assets, instrument._own_vol
-        spot = [market._spot[asset] for asset in assets]
-        vol = [market._vol[asset] if own is None else own for asset in assets]
-        today = cls(market, assets, np.array([spot]), np.array([vol]), np.array([market.rate]), 0.0)
+        assets, own, currency, tenor = instrument._assets, instrument._own_vol, None, 0.0
+        further: tuple[Factor, ...] = ()
+        if market._further:
+            currency = market._further.currencies_of(instrument)[0]
+            tenor = market._tenor(instrument._expiry)
+            further = tuple(market._further.read_by(instrument, market))
+        usual = [market._implied_vol(asset, tenor) for asset in assets]
+        spot = np.array([[market._spot[asset] for asset in assets]])
+        vol, rate = np.array([usual if own is None else [own]]), market._zero_rate(tenor, currency)
+        today = cls(market, assets, spot, vol, np.array([rate]), 0.0, currency, tenor, further)
         if scenarios is None:
             return today
-        levels = scenarios._levels
-        if own is not None and (key := Factor(FactorKind.VOL, assets[0])) in levels:
-            levels[key] = np.maximum(own + (levels[key] - market._vol[assets[0]]), 0.0)
+        # A scenario gives the levels that the market shows, and all others shift by as much.
+        levels, shown = scenarios._levels, cls.of_market(market).levels
+        for factor in (f for f in today.levels if f in levels and today.levels[f] != shown[f]):
+            moved = today.levels[factor] + (levels[factor] - shown[factor])
+            levels[factor] = moved if factor == RATE else np.maximum(moved, 0.0)
         horizon = Horizon(scenarios.elapsed_days, market.date)
         return today._at(levels, len(scenarios), horizon, instrument._expiry)
 
@@ -77,36 +100,47 @@ class MarketState:
 
     @cached_property
     def factors(self) -> Factors:
-        """The factors that the state holds: each price, each volatility, and the rate."""
+        """The factors whose moves reach it, with the prices first."""
+        if not self.further:
+            return self._inputs
+        curves = (replace(each, tenor=None) for each in self.further)
+        return self._inputs + self.further + curves
+
+    @cached_property
+    def _inputs(self) -> Factors:
         return Factors.of_assets(self.assets)
 
     @property
     def columns(self) -> dict[Factor, FloatArray]:
-        """The level of each factor, in each scenario or in all."""
-        return dict(zip(self.factors, [*self.spot.T, *self.vol.T, self.rate], strict=True))
+        """Each price, each volatility and the rate, in each scenario or in all."""
+        return dict(zip(self._inputs, [*self.spot.T, *self.vol.T, self.rate], strict=True))
 
     @cached_property
     def levels(self) -> dict[Factor, float]:
-        """The level of each factor in the first scenario."""
+        """The same in the first scenario."""
         return {factor: float(column[0]) for factor, column in self.columns.items()}
 
     def moved(self, moves: Moves, horizon: Horizon, expiry: Time | None) -> Self:
         """Return the markets that moves of today's lead to, for a contract with this expiry."""
-        return self._at(moves.levels(self.levels), len(moves), horizon, expiry)
+        levels, further = moves.levels(self.levels), self.market._further
+        if not self.further or moves.only_prices:
+            return self._at(levels, len(moves), horizon, expiry)
+        for factor in self._inputs.of_kind(FactorKind.VOL):
+            levels[factor] = further.vol(factor.name).moved(self.levels[factor], self.tenor, moves)
+        if self.currency:
+            levels[RATE] = self._curve.moved(levels.get(RATE, self.levels[RATE]), self.tenor, moves)
+        return replace(self._at(levels, len(moves), horizon, expiry), moves=moves)
 
     def _at(
         self, levels: Mapping[Factor, FloatArray], size: int, horizon: Horizon, expiry: Time | None
     ) -> Self:
         """Return `size` markets in which some factors have these levels, and the rest today's."""
-        columns = [levels.get(factor, today) for factor, today in self.levels.items()]
-        prices = columns[: len(self.assets)]
-        vols = columns[len(self.assets) : -1]
-        rate = columns[-1]
-        spot, vol = _table(prices, size), _table(vols, max(map(np.size, vols)))
+        *columns, rate = [levels.get(factor, today) for factor, today in self.levels.items()]
+        prices, vols = columns[: len(self.assets)], columns[len(self.assets) :]
         return replace(
             self,
-            spot=spot,
-            vol=vol,
+            spot=_table(prices, size),
+            vol=_table(vols, max(map(np.size, vols), default=1)),
             rate=np.atleast_1d(rate),
             elapsed=horizon.ageing(expiry),
             calendar_elapsed=horizon.calendar_ageing,
@@ -119,7 +153,56 @@ class MarketState:
         """Return some of the scenarios."""
         vol, rate = (a if len(a) == 1 else a[rows] for a in (self.vol, self.rate))
         numbers = None if self.numbers is None else self.numbers[rows]
-        return replace(self, spot=self.spot[rows], vol=vol, rate=rate, numbers=numbers)
+        moves = self.moves and self.moves.take(rows)
+        return replace(self, spot=self.spot[rows], vol=vol, rate=rate, numbers=numbers, moves=moves)
+
+    @cached_property
+    def _moves(self) -> Moves:
+        return self.moves or Moves.of(Factors([]), np.empty((0, 1)))
+
+    @cached_property
+    def _curve(self) -> TermStructure:
+        return self.market._further.curve(self.currency, self.market._rate)
+
+    @property
+    def _parallel(self) -> FloatArray:
+        """What `rate` has beyond the moves of its curve, such as a bump. Every rate shares it."""
+        curve = self._curve
+        return np.asarray(self.rate - curve.moved(curve.at(self.tenor), self.tenor, self._moves))
+
+    def zero_rates(self, tenors: FloatArray) -> FloatArray:
+        """Return the rates of its currency as ``[scenario or 1, tenor]``."""
+        curve, parallel = self._curve, self._parallel
+        return np.column_stack(
+            [curve.moved(curve.at(t), t, self._moves) + parallel for t in tenors]
+        )
+
+    @property
+    def fx(self) -> float | FloatArray:
+        """What a unit of its currency is worth in that of results, in all scenarios or in each."""
+        if self.currency in (None, self.market.currency):
+            return 1.0
+        price: FloatArray = (
+            self.market._further.price_of(self.currency).all_moved(self._moves).levels[0]
+        )
+        return price
+
+    def seen_from_its_currency(self, currencies: Sequence[str | None]) -> FurtherFactors:
+        """Return the further factors of its assets and of some currencies, as they have moved."""
+        further, moves, vols = self.market._further, self._moves, {}
+        for asset, vol in zip(self.assets, self.vol.T, strict=True):
+            if further.sets_vol(asset):
+                own = further.vols[asset]
+                vols[asset] = own.all_moved(moves, vol - own.moved(own.levels[0], 0.0, moves))
+        named, fx = [currency for currency in currencies if currency], {}
+        for currency in named[1:]:
+            price = further.price_of(currency).all_moved(moves).levels[0]
+            fx[currency] = TermStructure.flat(fx_factor(currency, self.currency), price / self.fx)
+        curves = {
+            c: further.curve(c, self.market._rate).all_moved(moves, self._parallel) for c in named
+        }
+        of_assets = {a: further.currencies.get(a, str(further.currency)) for a in self.assets}
+        return FurtherFactors(self.currency, of_assets if named else {}, vols, fx, curves)
 
     @property
     def today(self) -> FloatArray:
@@ -167,4 +250,6 @@ class MarketState:
 def _table(columns: list[FloatArray | float], rows: int) -> FloatArray:
     if len(columns) == 1 and (only := np.asarray(columns[0])).size == rows:  # it needs no copy
         return only.reshape(rows, 1)
-    return np.column_stack([np.broadcast_to(column, rows) for column in columns])
+    return np.column_stack(
+        [np.empty((rows, 0)), *(np.broadcast_to(each, rows) for each in columns)]
+    )

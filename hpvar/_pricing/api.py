@@ -109,7 +109,7 @@ def checked_state(instrument: object, market: object, scenarios: object = None) 
     if scenarios is not None:
         moved = checks.instance("scenarios", scenarios, Scenarios, "hv.Scenarios")
         today._require([*moved.spot, *moved.vol])
-    return MarketState.of(contract, today._select(contract._assets), moved)
+    return MarketState.of(contract, today._for(contract), moved)
 
 
 @contextmanager
@@ -154,7 +154,7 @@ def price(
     scenarios: Scenarios | None = None,
     backend: str | Backend = "auto",
 ) -> PriceResult[Any]:
-    """Value one unit of an instrument, today or in a batch of scenarios.
+    """Value one unit of an instrument, today or in a batch of scenarios, in the market's currency.
 
     Parameters
     ----------
@@ -181,6 +181,6 @@ def price(
     if scenarios is None:
         note_priced(product, state)
     with valuer(product, state, pricer, backend, timings, len(state)) as ready:
-        values = ready.values(state)
+        values = ready.values(state).scaled(state.fx)
     value, error = (x.item() if scenarios is None else x for x in (values.value, values.error))
     return PriceResult(value=value, error=error, **ready.provenance(timings))

@@ -25,6 +25,10 @@ class Derivatives(NamedTuple):
     vega: FloatArray
     rho: FloatArray
 
+    def scaled(self, factor: float | FloatArray) -> "Derivatives":
+        """Return the same in another currency, of which one unit is worth `factor`."""
+        return self if factor == 1 else Derivatives(*(factor * figure for figure in self))
+
     def checked(self, instrument: Instrument) -> "Derivatives":
         """Refuse figures that have overflowed."""
         if not np.isfinite(np.concatenate(self, axis=None)).all():

@@ -34,6 +34,8 @@ class Values:
 
     def scaled(self, factor: float | FloatArray) -> "Values":
         """Return the values of `factor` units, in all scenarios or in each."""
+        if np.ndim(factor) == 0 and factor == 1:
+            return self
         each = np.reshape(factor, (-1, 1))
         deviations = None if self.deviations is None else each * self.deviations
         return Values(factor * self.value, deviations)

@@ -59,7 +59,8 @@ def of_loss(details: Mapping[str, Any]) -> list[tuple[str, str]]:
     lines = []
     if "value" in details:
         positions = counted(details["positions"], "position")
-        lines.append(("book value", f"{money(details['value'])} ({positions})"))
+        value = f"{money(details['value'])} {details.get('currency') or ''}".strip()
+        lines.append(("book value", f"{value} ({positions})"))
     if "date" in details:
         lines.append(("date", details["date"]))
     historical = "overlap" in details
@@ -77,6 +78,8 @@ def of_loss(details: Mapping[str, Any]) -> list[tuple[str, str]]:
     if "factors" in details:
         rank = f" (rank {details['rank']:,})" if "rank" in details else ""
         lines.append(("factors", f"{details['factors']:,}{rank}"))
+    for kinds in (key for key in ("moved", "held_still") if key in details):
+        lines.append((kinds.replace("_", " "), text(details[kinds]) or "nothing"))
     if details.get("estimator", "sample") != "sample":
         lines.append(("estimator", details["estimator"]))
     if "dof" in details:
@@ -84,6 +87,8 @@ def of_loss(details: Mapping[str, Any]) -> list[tuple[str, str]]:
     history = [f"{details['from']} to {details['to']}"] if "from" in details else []
     if historical and details["overlap"] > 1:
         history.append("overlapping")
+    if "quantile" in details:
+        history.append(f"quantile {details['quantile']}")
     if "rescale" in details:
         history.append(f"rescaled by EWMA({details['rescale']:g})")
     return lines + [("history", ", ".join(history))] * bool(history)

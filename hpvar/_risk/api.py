@@ -15,6 +15,7 @@ from hpvar._compute import backends
 from hpvar._compute.backends.base import Backend
 from hpvar._risk import caveats, methods
 from hpvar._risk.attribution import attribute, check_attribution
+from hpvar._risk.caveats import held_still
 from hpvar._risk.figures import Figures
 from hpvar._risk.losses.base import Loss
 from hpvar._risk.losses.delta_gamma import DeltaGamma, Vector
@@ -98,8 +99,8 @@ def var(
     max_trials : int, optional
         The cap on those, by default 64 times the usual trials. Reaching it gives a warning.
     attribution : str or sequence of str, optional
-        Also share the figures out by "position", "factor", "type", "underlying" or any other column
-        of the book, into `VaRResult.attribution`.
+        Also share the figures out by "position", "factor", "kind" of factor, "type", "underlying"
+        or any other column of the book, into `VaRResult.attribution`.
 
     Returns
     -------
@@ -116,13 +117,14 @@ def var(
     chosen, job = methods.resolve(method), _job(loss, trials, seed, backend)
     groupings, size = _groupings(attribution), TrialCount(trials, tolerance, max_trials)
     check_attribution(job, groupings, confidences, chosen)
-    job = _fitted(size.applied(job, chosen, confidences), chosen, confidences, [])
+    job, chosen = _settled(size.applied(job, chosen, confidences), chosen, confidences, [])
     estimate = size.run(
         partial(chosen._estimate, confidences=confidences), job, chosen, confidences
     )
     caveats.review(loss, caveats.Findings.of_var(chosen, confidences, estimate.levels))
     several = checks.is_several(confidence)
     fields = _fields(estimate, "confidence", confidences, several)
+    fields["details"] |= held_still.describe(loss, chosen)
     if groupings:
         job = replace(job, trials=estimate.trials or job.trials)
         fields["attribution"] = attribute(job, chosen, groupings, confidences, estimate.levels)
@@ -198,10 +200,11 @@ def tail_probability(
     thresholds = checks.numbers("threshold", threshold)
     chosen, job = methods.resolve(method), _job(loss, trials, seed, backend)
     size = TrialCount(trials, tolerance, max_trials)
-    job = _fitted(size.applied(job, chosen, []), chosen, [], thresholds)
+    job, chosen = _settled(size.applied(job, chosen, []), chosen, [], thresholds)
     estimate = size.run(partial(chosen._probabilities, thresholds=thresholds), job, chosen, [])
     caveats.review(loss, caveats.Findings.of_probabilities(chosen, thresholds, estimate.levels))
     fields = _fields(estimate, "threshold", thresholds, checks.is_several(threshold))
+    fields["details"] |= held_still.describe(loss, chosen)
     return ProbabilityResult(**fields, method=chosen.name, timings=dict(job.timings))
 
 
@@ -287,8 +290,19 @@ def simulate(
     6.0
     """
     chosen = methods.resolve(method)
-    job = _fitted(_job(loss, trials, seed, backend), chosen, [DEFAULT_CONFIDENCE], [])
+    job, chosen = _settled(_job(loss, trials, seed, backend), chosen, [DEFAULT_CONFIDENCE], [])
     return chosen._simulate(job)
+
+
+def _settled(
+    job: Job, method: Method, confidences: list[float], thresholds: list[float]
+) -> tuple[Job, Method]:
+    """Let a method choose among its scenarios, and fit the loss's valuation to those."""
+    fitted = _fitted(job, method, confidences, thresholds)
+    narrowed = method._narrowed(fitted, max(confidences, default=DEFAULT_CONFIDENCE))
+    return fitted if narrowed is method else _fitted(
+        job, narrowed, confidences, thresholds
+    ), narrowed
 
 
 def _fitted(job: Job, method: Method, confidences: list[float], thresholds: list[float]) -> Job:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
-from typing import TYPE_CHECKING, Any, Generic
+from typing import TYPE_CHECKING, Any, Generic, cast
 
 import numpy as np
 
@@ -43,6 +43,11 @@ class _Result:
     timings: Mapping[str, float]
     details: Mapping[str, object]
     version: str = __version__
+
+    @property
+    def currency(self) -> str | None:
+        """That of the figures, if the market or the book names it."""
+        return cast("str | None", self.details.get("currency"))
 
     def _levels(self, names: Sequence[str]) -> list[dict[str, float]]:
         rows = zip(*(np.atleast_1d(getattr(self, name)).tolist() for name in names), strict=True)
@@ -95,7 +100,8 @@ class VaRResult(_Result, Generic[Figure_co]):
         Seconds by stage. "prepare" and "simulate" are always among them. On a GPU, "host",
         "transfer" and "kernel" say where that time went, and do not add to it.
     details : mapping
-        Further facts about the loss and the backend, for people to read.
+        Further facts about the loss and the backend. For a book, "moved" and "held_still" list the
+        kinds of risk factor that its positions depend on.
     version : str
         The version of hpvar.
     """

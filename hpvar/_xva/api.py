@@ -101,7 +101,7 @@ def xva(
     )
     given = [math.isqrt(outer)] if inner is None else checks.numbers("inner", inner, _paths)
     confidence, seed = checks.confidence(confidence), checks.seed(seed)
-    market, timings = market._select(book.underlyings), Timings()
+    market, timings = _flat_market(book, market), Timings()
 
     demand = Demand(outer, 64 * len(book) * int(given[0]))
     chosen = backends.resolve(backend)
@@ -126,6 +126,7 @@ def xva(
     rows = np.searchsorted(times, shown)
     if netting.is_nested:
         details["inner_paths"] = [paths[row] for row in rows]
+    details |= {"currency": market.currency} if market.currency else {}
     details |= {"date": market.date.isoformat()} if market.date else {}
     with timings.stage("adjust"):
         rate, due = float(market.rate), np.array([*payments])
@@ -159,6 +160,27 @@ def xva(
         timings=dict(timings),
         details=details,
     )
+
+
+def _flat_market(book: Book, market: Market) -> Market:
+    """Return the market of a book, and refuse what outer paths of flat lognormal prices lack."""
+    own = market._for_book(book)
+    further = own._further
+    for name, (_, instrument) in zip(book.ids, book, strict=True):
+        lacks = {
+            "cash, a bond or anything else that has no asset": not instrument._assets,
+            "another currency": further.currencies_of(instrument) != (further.currency,),
+            "a zero curve": further.currency in further.curves,
+            "volatilities by tenor": any(
+                further.vol(a).factors[0].tenor for a in instrument._assets
+            ),
+        }
+        for what in (what for what, is_needed in lacks.items() if is_needed):
+            raise InputError(
+                f"Position {name!r}: xva cannot take {what}. It needs contracts on assets in one "
+                "currency, and a market with one rate, and one volatility for each asset."
+            )
+    return own
 
 
 def _paths(name: str, value: object) -> float:

@@ -45,7 +45,7 @@ def test_ledoit_wolf_follows_the_appendices_of_the_paper(prices):
 def test_every_estimate_is_a_correlation_matrix(name, days, assets, seed):
     returns = np.random.default_rng(seed).normal(0, 0.01, (days, assets))
     returns[:, seed % assets] *= seed % 2
-    matrix = ESTIMATORS[name]()._correlation(returns)
+    matrix = ESTIMATORS[name]()._correlation(returns, np.arange(assets) % 2)
     np.testing.assert_allclose(matrix, matrix.T, atol=1e-15)
     assert np.abs(matrix).max() <= 1
     assert np.linalg.eigvalsh(matrix)[0] > -1e-12

@@ -3,9 +3,11 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import ClassVar, Self
 
 from hpvar._base import checks
+from hpvar._base.errors import InputError, listing
+from hpvar._finance.clock import Clock
 from hpvar._finance.conventions import Time
 from hpvar._finance.instruments import terms
 
@@ -17,6 +19,8 @@ class Instrument:
     Fields named ``expiry``, ``vol`` and ``right`` mean in every instrument what they do in
     `European`.
     """
+
+    _needs_vol: ClassVar[bool] = True
 
     @property
     def _assets(self) -> tuple[str, ...]:
@@ -32,6 +36,27 @@ class Instrument:
     def _own_vol(self) -> float | None:
         """The volatility that prices it, unless that is the market's."""
         return getattr(self, "vol", None)
+
+    @property
+    def _named_currencies(self) -> tuple[str, ...]:
+        """The currencies that its own terms name."""
+        return ()
+
+    def _in_currencies(
+        self, of_assets: tuple[str | None, ...], of_results: str | None
+    ) -> tuple[str | None, ...]:
+        """Return the currency of its value, and then any others that it depends on."""
+        if len(of_assets) > 1:
+            raise InputError(
+                f"The assets of this {type(self).__name__} are in {listing(of_assets)}. A basket "
+                "across currencies is a quanto or a composite option, which hpvar cannot value: "
+                "give your own pricer to hv.Custom."
+            )
+        return of_assets or self._named_currencies
+
+    def _tenors(self, clock: Clock) -> Sequence[float] | None:
+        """Return the years at which it reads volatilities and zero rates. None means any."""
+        return [] if self._expiry is None else [clock._tenor(self._expiry)]
 
     @property
     def _type(self) -> str:

@@ -22,6 +22,8 @@ class Spot(OnOne):
         The asset's name in the market.
     """
 
+    _needs_vol = False
+
     def _restruck(self, ratios: Mapping[str, float]) -> Self:
         return self
 
@@ -41,6 +43,8 @@ class Forward(OnOne):
 
     strike: float
     expiry: Time
+
+    _needs_vol = False
 
     def __post_init__(self) -> None:
         super().__post_init__()

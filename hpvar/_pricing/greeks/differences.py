@@ -56,19 +56,19 @@ def derivatives(
         found, _ = _valued(move, ready, state, vega_and_rho=vega_and_rho)
 
     value = found["today"][0]
-    delta, gamma = _in_prices(found["spot"] - value, move.spot)
+    delta, gamma = from_stencil(found["spot"] - value, move.spot)
     if move.kinked:
         # A kink at today's prices adds a term in 1/bump to gamma. Cancelling it leaves the mean of
         # the two sides, as the closed forms give.
-        gamma = 2 * _in_prices(found["wide"] - value, 2 * move.spot)[1] - gamma
+        gamma = 2 * from_stencil(found["wide"] - value, 2 * move.spot)[1] - gamma
 
-    if vega_and_rho and ready.product.is_black_box:
+    if vega_and_rho and ready.product.is_black_box and assets:
         _warn_if_rough(gamma, move, value, ready, state)
 
     if at_once:
         theta = np.zeros_like(value)
     elif move.time is not None:
-        theta = _parabola(found["time"] - value, move.time)[0]
+        theta = parabola(found["time"] - value, move.time)[0]
     else:
         theta = theta_of(value, delta, gamma, state)
         if isinstance(ready.product, Exercisable) and ready.product.dates is None:
@@ -77,18 +77,18 @@ def derivatives(
     if not vega_and_rho:
         return Derivatives(value, delta, gamma, theta, np.empty(0), np.empty(0))
     others = np.column_stack([move.vol, move.rate])
-    slopes = _parabola((found["others"] - value).reshape(2, assets + 1, -1), others)[0]
+    slopes = parabola((found["others"] - value).reshape(2, assets + 1, -1), others)[0]
     return Derivatives(value, delta, gamma, theta, slopes[:-1], slopes[-1])
 
 
-def _singly(pairs: FloatArray, width: int, start: int = 0) -> FloatArray:
+def singly(pairs: FloatArray, width: int, start: int = 0) -> FloatArray:
     """Return the first move of each input alone, and then the second."""
     return np.concatenate([np.eye(len(row), width, start) * row[:, np.newaxis] for row in pairs])
 
 
-def _stencil(pairs: FloatArray, width: int) -> FloatArray:
-    """Return the moves of each price alone, and then of each two together."""
-    alone = _singly(pairs, width)
+def stencil(pairs: FloatArray, width: int) -> FloatArray:
+    """Return the moves of each input alone, and then of each two together."""
+    alone = singly(pairs, width)
     i, j = np.triu_indices(pairs.shape[1], 1)
     return np.concatenate([alone, *(half[i] + half[j] for half in np.split(alone, 2))])
 
@@ -100,11 +100,11 @@ def _valued(
     # Each block is a table of moves, with a column for each price, each volatility and the rate.
     assets = len(state.assets)
     width = 2 * assets + 1
-    blocks = {"today": np.zeros((1, width)), "spot": _stencil(move.spot, width)}
+    blocks = {"today": np.zeros((1, width)), "spot": stencil(move.spot, width)}
     if move.kinked:
         blocks["wide"] = 2 * blocks["spot"]
     if vega_and_rho:
-        blocks["others"] = _singly(np.column_stack([move.vol, move.rate]), width, start=assets)
+        blocks["others"] = singly(np.column_stack([move.vol, move.rate]), width, start=assets)
     table = np.concatenate(list(blocks.values()))
     batch = replace(state, spot=state.spot * (1 + table[:, :assets]), bumped=True)
     if table[:, assets:].any():
@@ -158,9 +158,9 @@ def _warn_if_rough(
 ) -> None:
     """Warn if half the bumps give another gamma, as they do across a barrier or a kink."""
     half, assets = move.spot / 2, len(state.assets)
-    batch = replace(state, spot=state.spot * (1 + _singly(half, assets)), bumped=True)
+    batch = replace(state, spot=state.spot * (1 + singly(half, assets)), bumped=True)
     changes = (ready.values(batch).stacked - value).reshape(2, assets, -1)
-    delta, again = (figure[:, 0] for figure in _parabola(changes, half))
+    delta, again = (figure[:, 0] for figure in parabola(changes, half))
     bump = np.abs(move.spot[0])
     floor = np.maximum(_FLAT * np.abs(delta) / bump, 1e-9 * abs(value[0]) / bump**2)
     rough = [
@@ -176,21 +176,21 @@ def _warn_if_rough(
         )
 
 
-def _parabola(changes: FloatArray, pairs: FloatArray) -> tuple[FloatArray, FloatArray]:
+def parabola(changes: FloatArray, pairs: FloatArray) -> tuple[FloatArray, FloatArray]:
     """Return the slope and second derivative at zero, from the changes after each of two moves."""
     a, b = pairs[..., np.newaxis]
     half = (changes[0] / a - changes[1] / b) / (a - b)
     return changes[0] / a - half * a, 2 * half
 
 
-def _in_prices(changes: FloatArray, pairs: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """Return delta and gamma from the changes in value over a `_stencil`."""
+def from_stencil(changes: FloatArray, pairs: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Return delta and gamma from the changes in value over a `stencil`."""
     assets, depth = pairs.shape[1], changes.shape[1]
     i, j = np.triu_indices(assets, 1)
     alone = changes[: 2 * assets].reshape(2, assets, depth)
     together = changes[2 * assets :].reshape(2, len(i), depth)
     areas = (pairs[:, i] * pairs[:, j])[..., np.newaxis]
     gamma = np.empty((assets, assets, depth))
-    delta, gamma[np.diag_indices(assets)] = _parabola(alone, pairs)
+    delta, gamma[np.diag_indices(assets)] = parabola(alone, pairs)
     gamma[i, j] = gamma[j, i] = ((together - alone[:, i] - alone[:, j]) / areas).mean(axis=0)
     return delta, gamma

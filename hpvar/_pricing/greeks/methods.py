@@ -108,7 +108,7 @@ def run(
             assert isinstance(product, HasGreeks)
             value = ready.values(state).stacked[0]  # to the last bit what `price` gives
             found = product.derivatives(state)._replace(value=value)
-    return found.checked(product.instrument), ready.provenance(timings)
+    return found.scaled(state.fx).checked(product.instrument), ready.provenance(timings)
 
 
 def _precise(backend: str | Backend) -> Backend:

@@ -1,7 +1,10 @@
 """Calls the user's own function."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from operator import methodcaller
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +12,7 @@ from hpvar._base import progress
 from hpvar._base.errors import InputError
 from hpvar._base.typing import FloatArray
 from hpvar._compute.backends.base import Engine
+from hpvar._finance.further import FurtherFactors
 from hpvar._finance.market import Market
 from hpvar._finance.state import MarketState
 from hpvar._pricing.pricers.base import Pricer
@@ -34,13 +38,17 @@ class UsersFunction(Pricer):
         spot, vol = (np.broadcast_to(array, state.spot.shape) for array in (state.spot, state.vol))
         rate = np.broadcast_to(state.rate, size)
         by_calendar = state.elapsed if state.calendar_elapsed is None else state.calendar_elapsed
-        moved = partial(today._moved, elapsed=state.elapsed, by_calendar=by_calendar)
+        moved, further = partial(today._moved, elapsed=(state.elapsed, by_calendar)), today._further
+        if further:
+            further = state.seen_from_its_currency(further.currencies_of(product.instrument))
+            further = _with_each_level(further, lambda level: np.broadcast_to(level, size))
         if product.instrument.batched:
-            values = _called(product, moved(spot.T, vol.T, rate), size)
+            values = _called(product, moved(spot.T, vol.T, rate, further), size)
         else:
             values = np.empty(size)
             for i in range(size):
-                market = moved(spot[i].tolist(), vol[i].tolist(), rate[i].item())
+                own = further and _with_each_level(further, methodcaller("item", i))
+                market = moved(spot[i].tolist(), vol[i].tolist(), rate[i].item(), own)
                 values[i] = _called(product, market, 1)[0]
                 progress.report("price", i + 1, size)
         if not np.isfinite(values).all():
@@ -51,6 +59,10 @@ class UsersFunction(Pricer):
                 "finite value in every scenario."
             )
         return Values(values)
+
+
+def _with_each_level(further: FurtherFactors, change: Callable[[Any], Any]) -> FurtherFactors:
+    return further.mapped(lambda each: each._replace(levels=tuple(map(change, each.levels))))
 
 
 def _called(product: CustomProduct, market: Market, size: int) -> FloatArray:

@@ -15,6 +15,7 @@ from hpvar._finance.instruments.baskets import (
     WorstOf,
 )
 from hpvar._finance.instruments.custom import Custom
+from hpvar._finance.instruments.fixed_income import Bond, Cash
 from hpvar._finance.instruments.linear import Forward, Spot
 from hpvar._finance.instruments.lookback import Lookback
 from hpvar._finance.instruments.options import American, Barrier, Bermudan, European
@@ -24,6 +25,7 @@ from hpvar._pricing.products.barrier import BarrierProduct
 from hpvar._pricing.products.base import Product
 from hpvar._pricing.products.custom import CustomProduct
 from hpvar._pricing.products.lookback import LookbackProduct
+from hpvar._pricing.products.payments import PaymentsProduct
 
 PRODUCTS: dict[type[Instrument], type[Product]] = {
     Spot: linear.SpotProduct,
@@ -40,6 +42,8 @@ PRODUCTS: dict[type[Instrument], type[Product]] = {
     BermudanBasket: baskets.BermudanBasketProduct,
     Lookback: LookbackProduct,
     Autocallable: AutocallableProduct,
+    Cash: PaymentsProduct,
+    Bond: PaymentsProduct,
     Custom: CustomProduct,
 }
 

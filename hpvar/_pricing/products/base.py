@@ -62,7 +62,7 @@ class Product:
     @property
     def cost(self) -> int:
         """Roughly the work of revaluing it, apart from any inner paths, in normals drawn."""
-        return 64 * len(self.instrument._assets)
+        return 64 * max(len(self.instrument._assets), 1)
 
     @property
     def schedules(self) -> Sequence[Schedule]:
@@ -125,7 +125,7 @@ class Product:
             return True
         if not self.watched_side(today):
             return False
-        deviation = today.market._vol[today.assets[0]] * math.sqrt(horizon.years)
+        deviation = today.market._price_vol[today.assets[0]] * math.sqrt(horizon.years)
         return bool((np.abs(np.log1p(self.barriers(today)[0])) < _REACH * deviation).any())
 
     def follow(self, path: Path, value: Valuing) -> Values:

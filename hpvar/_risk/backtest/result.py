@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import pandas as pd
@@ -111,6 +111,11 @@ class BacktestResult:
         drawing.date_axis(axes)
         drawing.legend(axes)
         return axes
+
+    @property
+    def currency(self) -> str | None:
+        """That of the figures, if it is named."""
+        return cast("str | None", self.details.get("currency"))
 
     def to_dict(self) -> dict[str, Any]:
         """Return the result in plain types, as ``hpvar backtest --json`` prints it."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -14,15 +15,17 @@ from hpvar._base.timings import Timings
 from hpvar._base.typing import IntArray
 from hpvar._compute import backends
 from hpvar._compute.backends.base import Backend
-from hpvar._finance import estimators, past
+from hpvar._finance import further_inputs, past
 from hpvar._finance.book import Book
 from hpvar._finance.estimators import Estimator
+from hpvar._finance.factors import Factors
 from hpvar._finance.history import History
 from hpvar._finance.market import ByAsset, Market
 from hpvar._risk import api, caveats, methods
 from hpvar._risk.backtest import coverage
 from hpvar._risk.backtest.result import BacktestResult
 from hpvar._risk.backtest.strikes import HeldBook
+from hpvar._risk.caveats import held_still
 from hpvar._risk.losses.book import BookLoss
 from hpvar._risk.losses.distributions import StudentT
 from hpvar._risk.methods.base import Method
@@ -34,7 +37,7 @@ _DAILY_FACTS = ("value", "date", "from", "to", "returns", "rank", "deals")
 
 def backtest(
     book: Book,
-    prices: pd.DataFrame,
+    prices: pd.DataFrame | None,
     confidence: float = api.DEFAULT_CONFIDENCE,
     method: str | Method = "historical",
     *,
@@ -52,6 +55,12 @@ def backtest(
     seed: int | None = 0,
     backend: str | Backend = "auto",
     strikes: str = "fixed",
+    vols: pd.DataFrame | None = None,
+    vol_proxy: pd.DataFrame | pd.Series[float] | None = None,
+    fx: pd.DataFrame | None = None,
+    currency: str | None = None,
+    currencies: Mapping[str, str] | None = None,
+    curves: Mapping[str, pd.DataFrame] | None = None,
 ) -> BacktestResult:
     """Compute a book's VaR on each past date from what was known then, and count the exceptions.
 
@@ -62,7 +71,7 @@ def backtest(
     Parameters
     ----------
     book : Book
-    prices : DataFrame
+    prices : DataFrame or None
         Daily prices by date, as for `Market.from_prices`.
     confidence : float
     method : str or a method's settings
@@ -71,7 +80,7 @@ def backtest(
     horizon_days : int
     start, end : date or str, optional
         Test only the periods that end within these dates.
-    rate, dividend, estimator
+    rate, dividend, estimator, vols, vol_proxy, fx, currency, currencies, curves
         As for `Market.from_prices`.
     valuation, drift, distribution
         As for `BookLoss`.
@@ -97,28 +106,44 @@ def backtest(
     level, chosen = checks.confidence(confidence), methods.resolve(method)
     days = checks.integer("horizon_days", horizon_days, 1)
     window, seed = checks.integer("window", window, 2), checks.seed(seed)
-    whole = History.of(prices, window)
-    if whole.dates is None:
+    history = None if prices is None else History.of(prices, window)
+    if history is not None and history.dates is None:
         raise InputError("A backtest needs prices with dates as their index.")
-    Market(dict.fromkeys(whole.names, 1.0), 0.0, rate, dividend)._require(book.underlyings)
-    if hasattr(dividend, "items"):
-        dividend = {str(name): q for name, q in dividend.items() if name in book.underlyings}
-    own = replace(whole.select(book._prices), estimator=estimators.resolve(estimator))
+    given = further_inputs.from_histories(
+        history,
+        vols=vols,
+        vol_proxy=vol_proxy,
+        fx=fx,
+        currency=currency,
+        currencies=currencies,
+        curves=curves,
+    )
+    whole = Market._unestimated(history, given, rate, dividend, window, estimator)
+    own = whole._history_for(book)
     further, needed = list[History](), window
     if isinstance(chosen, Historical):
+        if chosen.start or chosen._is_stressed:
+            raise InputError(
+                "A backtest moves its window from date to date, so its method takes no start, end "
+                "or worst: give the dates to test to hv.backtest itself."
+            )
         further, needed = chosen._further, max(window, chosen.window or 0)
 
     starts, ends, firsts = _periods(past.joined(own, further), needed, days, start, end)
-    _require_alive(book, whole.dates[starts[firsts[-1]]].item())
+    _require_alive(book, own._dated[starts[firsts[-1]]].item())
     tested = replace(own.between(starts[firsts[0]], ends[firsts[-1] + days - 1]), window=None)
     realised = past.DailyMoves.of(tested, further, None, quietly=True)
-    rows, timings, held = [], Timings(), HeldBook(book, strikes, own, len(firsts))
+    rows, timings, held = (
+        [],
+        Timings(),
+        HeldBook(book, strikes, own.select(Factors.prices(own.assets)), len(firsts)),
+    )
     with once_each(), caveats.model_under_test(), backends.host_engine(work=0) as engine:
         for done, first in enumerate(firsts):
             # The forecast is given nothing from after its date.
             known = own.between(starts[first - needed], starts[first])
             with progress.part("backtest", done, len(firsts)):
-                market = Market._estimated(known, rate, dividend, jointly=True)
+                market = whole._estimated(known)
                 then = held.on(done, market)
                 loss = BookLoss(then, market, days, valuation, drift, distribution=distribution)
                 result = api.var(loss, level, chosen, trials, seed, backend)
@@ -127,11 +152,12 @@ def backtest(
                 rows.append((result.var, result.es, in_full.losses(engine, moves).total.item()))
             for stage, seconds in result.timings.items():
                 timings.add(stage, seconds)
+    held_still.warn_if_material(loss, chosen, result.var)
     held.warn_if_far_from_the_money(days)
 
-    dates = pd.DatetimeIndex(whole.dates[ends[firsts + days - 1]], name="date")
+    dates = pd.DatetimeIndex(own._dated[ends[firsts + days - 1]], name="date")
     table = pd.DataFrame(rows, dates, ["var", "es", "loss"])
-    table.insert(0, "as_of", pd.DatetimeIndex(whole.dates[starts[firsts]]))
+    table.insert(0, "as_of", pd.DatetimeIndex(own._dated[starts[firsts]]))
     # A loss that is certain equals its VaR but for rounding.
     table["exception"] = table["loss"] > table["var"] + 1e-6 * table["var"].abs()
     recent = table["exception"].rolling(coverage.BASEL_DAYS, min_periods=1)

@@ -12,6 +12,7 @@ from hpvar._base.typing import FloatArray
 from hpvar._compute.backends import host_engine
 from hpvar._finance.book import Book
 from hpvar._finance.conventions import TRADING_DAYS
+from hpvar._finance.factors import FactorKind
 from hpvar._finance.history import History
 from hpvar._finance.instruments.base import Instrument
 from hpvar._finance.market import Market
@@ -124,10 +125,11 @@ def _risk_and_gamma(
 ) -> tuple[FloatArray, FloatArray]:
     """Return the most that a shock either way moves each position, and its second difference."""
     valuation = BookLoss(Book(positions), market, days)._valuation.sized(1)
-    vol = np.array([market.vol[factor.name] for factor in valuation.factors])
+    prices = valuation.factors.of_kind(FactorKind.PRICE)
+    vol = np.array([market._price_vol[price.name] for price in prices])
     shock = np.minimum(_SHOCK * vol * np.sqrt(days / TRADING_DAYS), _LARGEST_SHOCK)
     same_paths = np.zeros(3, dtype=np.int64)
-    moves = Moves(valuation.factors, np.log1p(np.outer(shock, [-1, 0, 1])), same_paths)
+    moves = Moves(prices, np.log1p(np.outer(shock, [-1, 0, 1])), same_paths)
     with host_engine(work=0) as engine:
         down, still, up = valuation.split(engine, moves, "position")[1].T
     return np.maximum(abs(down - still), abs(up - still)), abs(down - 2 * still + up)

@@ -10,6 +10,7 @@ from hpvar._base.errors import warn
 from hpvar._base.materiality import MATERIAL, miss
 from hpvar._compute.backends import host_engine
 from hpvar._finance.estimators import EWMA, Estimator, LedoitWolf
+from hpvar._finance.factors import FactorKind
 from hpvar._finance.history import History
 from hpvar._risk.caveats.findings import Findings
 from hpvar._risk.losses.book import BookLoss
@@ -23,7 +24,7 @@ def warn_if_unreliable(loss: BookLoss, found: Findings) -> None:
     if (history := loss._history) is None:
         return
     if isinstance(method := found.method, Historical):
-        if method.rescale is None:
+        if method.rescale is None and not (method.start or method._is_stressed):
             history = replace(history, window=method.window) if method.window else history
             _warn_if_turbulent(history, "hv.Historical(rescale=0.94) (--rescale 0.94)")
         return
@@ -47,6 +48,7 @@ def _sampling_error(history: History) -> float:
 def _warn_if_turbulent(history: History, remedy: str) -> None:
     usual, recent = (each._deviations(history.returns) for each in (Estimator(), EWMA()))
     moving = usual > 1e-6 + np.abs(history.returns.mean(axis=0))  # unlike cash that accrues
+    moving &= [factor.kind is FactorKind.PRICE for factor in history.factors]
     if moving.any() and (ratio := np.median(recent[moving] / usual[moving])) > _TURBULENT:
         warn(
             f"Prices have lately been {ratio:.1f} times as volatile as over the "

@@ -11,12 +11,14 @@ from hpvar._base.errors import collected, listing, warn
 from hpvar._base.typing import FloatArray
 from hpvar._compute.backends import host_engine
 from hpvar._compute.backends.batches import chunks
+from hpvar._finance.factors import FactorKind
 from hpvar._finance.moves import Moves
 from hpvar._risk.losses.book import BookLoss
 from hpvar._risk.losses.revaluation import chunk_size
 from hpvar._risk.valuations.book import BookValuation
 from hpvar._risk.valuations.smart.settings import Smart
 
+_PRICES = FactorKind.PRICE, FactorKind.FX
 _RISES = np.array([4.0, 8.0, 12.0])  # log returns, which leave every strike far behind
 _FASTER = 1.5  # a bounded loss slows down from one rise to the next, and a power speeds up
 # Of the gross exposure. A smaller net one is rounding, or the noise of inner paths.
@@ -59,10 +61,13 @@ def _net_short(loss: BookLoss) -> list[str]:
 
 
 def _rising_together(loss: BookLoss) -> NDArray[np.bool_]:
-    """Return a row for each asset and each basket, which marks the prices that rise with it."""
+    """Return a row for each factor and each basket, which marks the prices that rise with it."""
     market = loss._market
-    moving = np.array(list(market.vol.values())) > 0
-    rising = market.correlation > 1 - 1e-9
+    covariance = market._covariance(1.0)
+    deviations = np.sqrt(np.diagonal(covariance))
+    moving = (deviations > 0) & [factor.kind in _PRICES for factor in market._factors]
+    rising = covariance >= (1 - 1e-9) * np.outer(deviations, deviations)
+    rising = (rising & moving[:, np.newaxis]) | np.eye(len(moving), dtype=bool)
     baskets = [rising[weights > 0].any(axis=0) for weights in loss._valuation.baskets()]
     return np.asarray(np.vstack([rising, *baskets]) & moving)
 

@@ -2,7 +2,7 @@
 
 from copy import copy
 from dataclasses import replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -16,7 +16,6 @@ from hpvar._compute.inputs.factors import FactorDistribution
 from hpvar._finance.book import Book
 from hpvar._finance.horizon import Horizon
 from hpvar._finance.market import Market
-from hpvar._finance.state import MarketState
 from hpvar._pricing.greeks import expansion
 from hpvar._risk.losses import distributions
 from hpvar._risk.losses.base import PreparedLoss
@@ -35,7 +34,7 @@ DEFAULT_HORIZON_DAYS = 10
 
 @public
 class BookLoss(FactorLoss):
-    """What a book loses over a horizon, given a distribution of log returns or their history.
+    """What a book loses over a horizon, given a distribution of its factors or their history.
 
     Parameters
     ----------
@@ -47,12 +46,12 @@ class BookLoss(FactorLoss):
         How the book is valued at the horizon. "full" prices each position again, by a formula if
         it has one and otherwise on inner paths. "nested" uses inner paths wherever it can.
         "smart" prices costly positions at a few points, and interpolates.
-        "delta-gamma" is the second-order expansion in log returns, plus theta times the horizon.
+        "delta-gamma" is the second-order expansion in those moves, plus theta times the horizon.
         See ``docs/option-books.md``.
     drift : {"zero", "risk-neutral"}
-        The mean of the log returns: zero, or ``rate − dividend − vol²/2`` a year.
+        The mean of the log returns of prices: zero, or ``rate − dividend − vol²/2`` a year.
     distribution : {"normal", "student-t"} or StudentT
-        Of the log returns.
+        Of the moves of all the factors.
     age : bool
         Whether options grow older by the horizon: by the calendar days that it spans if the expiry
         is a date, and otherwise by its trading days.
@@ -89,14 +88,17 @@ class BookLoss(FactorLoss):
         self._distribution, self._dof = distribution, distributions.dof_of(distribution)
         self._horizon_days = checks.positive("horizon_days", horizon_days)
         self._repair = checks.flag("repair", repair)
-        self._market = market._select(book.underlyings)
+        self._market = market._for_book(book)
         self._horizon = Horizon(self._horizon_days, self._market.date, checks.flag("age", age))
-        self._history = market._history and market._history.select(book._prices)
+        self._history = self._market._past
         self._valuation = self._settings._valuation(book, self._market, self._horizon)
         # Of concurrent first calls, all use the first result, with no lock for a fork to inherit.
         self._models: list[FactorDistribution] = []
         self._approximations: list[QuadraticApproximation] = []
         self._revalued: Self | None = None
+        self._reviews: dict[
+            Any, Any
+        ] = {}  # of what is held still, by the factors that a method adds
         self._is_quadratic = isinstance(self._settings, DeltaGammaValuation)
         if self._is_quadratic:
             unseen.warn_of_expiries(self._valuation.positions)
@@ -108,12 +110,17 @@ class BookLoss(FactorLoss):
 
     @cached_property
     def delta_gamma(self) -> DeltaGamma:
-        """The book's expansion in log returns about their mean."""
-        units = [position.derivatives() for position in self._valuation.positions]
-        names, (mean, covariance) = self._market.underlyings, self._moments()
-        delta, gamma, theta = expansion.add(self._book, units, names, self._horizon).about(mean)
+        """The book's expansion in the moves of its factors, about their mean."""
+        positions, factors = self._valuation.positions, self._valuation.factors
+        units, further = (
+            [p.derivatives() for p in positions],
+            [p.further_terms() for p in positions],
+        )
+        mean, covariance = self._moments()
+        found = expansion.add(self._book, units, further, factors, self._horizon)
+        delta, gamma, theta = found.about(mean)
         return DeltaGamma(
-            dict(zip(names, delta, strict=True)),
+            dict(zip(factors.labels, delta, strict=True)),
             gamma,
             covariance,
             theta,
@@ -150,14 +157,17 @@ class BookLoss(FactorLoss):
 
     def _moments(self) -> tuple[FloatArray, FloatArray]:
         years = self._horizon.years if self._drift == "risk-neutral" else 0.0
-        drift = MarketState.of_market(self._market).drift[0]
-        return drift * years, self._market._covariance(self._horizon.years)
+        market, mean = self._market, np.zeros(len(self._market._factors))
+        for row, (asset, vol) in enumerate(market._price_vol.items() if years else ()):
+            rate = market._zero_rate(years, market._further.currencies.get(asset, market.currency))
+            mean[row] = (rate - market.dividend[asset] - vol**2 / 2) * years
+        return mean, market._covariance(self._horizon.years)
 
     @property
     def _cost(self) -> int:
         if self._is_quadratic:
             return self.delta_gamma._cost
-        n = len(self._market.underlyings)
+        n = len(self._market._factors)
         draws = 1 + len({point.share for point in self._valuation.path_points})
         return self._valuation.cost + draws * (2 * n + n * n // 32)
 
@@ -196,6 +206,7 @@ class BookLoss(FactorLoss):
         return {
             "value": self.value,
             **({"date": str(self._market.date)} if self._market.date else {}),
+            **({"currency": self._market.currency} if self._market.currency else {}),
             "positions": len(self._book),
             "horizon_days": self._horizon_days,
             "valuation": self._settings.name,

@@ -15,6 +15,7 @@ from hpvar._base.typing import FloatArray, Precision
 from hpvar._compute.backends import host_engine
 from hpvar._compute.backends.base import Backend, Demand, Engine
 from hpvar._compute.sampling.stream import Stream
+from hpvar._finance.factors import Factors
 from hpvar._finance.moves import Moves
 from hpvar._risk.figures import Figures, RiskFigures, TailProbability
 from hpvar._risk.losses.base import Loss, PreparedLoss
@@ -69,6 +70,15 @@ class Method(ABC):
     """A way to estimate the tail of a loss."""
 
     name: str
+
+    @property
+    def _further_factors(self) -> Factors:
+        """The factors that it moves beyond those of the loss."""
+        return Factors([])
+
+    def _narrowed(self, job: Job, confidence: float) -> "Method":
+        """Return the method to run: this one, unless it first searches among its scenarios."""
+        return self
 
     def _usual_trials(self, most: int, confidences: list[float]) -> int:
         """Return the trials of a call that names none, given those that the loss can afford."""

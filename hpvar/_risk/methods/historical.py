@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any, cast
 
 import numpy as np
@@ -16,7 +16,9 @@ from hpvar._base.typing import FloatArray
 from hpvar._compute.backends.base import Demand, Engine
 from hpvar._compute.backends.batches import chunks
 from hpvar._finance import past
+from hpvar._finance.conventions import TRADING_DAYS
 from hpvar._finance.estimators import checked_decay
+from hpvar._finance.factors import Factors
 from hpvar._finance.history import History
 from hpvar._finance.moves import Moves
 from hpvar._risk import tail
@@ -29,6 +31,11 @@ from hpvar._risk.methods.clustering import with_clustering
 from hpvar._risk.valuations.base import Losses, PilotScenarios, Valuation
 
 VOL_MOVES = ("relative", "absolute")
+QUANTILES = (
+    *("inverted_cdf", "averaged_inverted_cdf", "closest_observation", "interpolated_inverted_cdf"),
+    *("hazen", "weibull", "linear", "median_unbiased", "normal_unbiased"),
+    *("lower", "higher", "midpoint", "nearest"),
+)
 _ENOUGH_IN_TAIL = 10
 
 
@@ -50,13 +57,22 @@ class Historical(Method):
         as 0.94), as Hull and White proposed.
     vols : DataFrame, optional
         Volatilities by date, such as the VIX, with a column for any of the assets. They move the
-        volatilities that price the options.
+        volatilities that price the options, as the `vol_proxy` of `Market.from_prices` does.
     vol_moves : {"relative", "absolute"}
         Whether a volatility moves by the same ratio as its history did, or by the same difference.
     rates : Series, optional
         The interest rate by date. It moves by the same difference.
     percent : bool
         Whether `vols` and `rates` are in percent, rather than fractions.
+    start, end : date or str, optional
+        Use the daily moves that end within these dates, whatever the market's window. They are
+        applied to today's market, which gives stressed VaR.
+    worst : bool
+        Search those, or else the whole history, for the `window` (by default 252 returns) that
+        gives the highest VaR at the highest confidence. The result records its dates.
+    quantile : str
+        The rule that picks VaR among the scenarios: any `method` of `numpy.quantile`. The default
+        is the smallest loss with at least the confidence at or below it. ES does not depend on it.
 
     Examples
     --------
@@ -73,6 +89,11 @@ class Historical(Method):
     vol_moves: str = "relative"
     rates: Any = field(default=None, repr=False)
     percent: bool = False
+    _: KW_ONLY
+    start: Any = None
+    end: Any = None
+    worst: bool = False
+    quantile: str = "inverted_cdf"
 
     _further: list[History] = field(init=False, repr=False)
 
@@ -84,14 +105,51 @@ class Historical(Method):
         if self.rescale is not None:
             object.__setattr__(self, "rescale", checked_decay("rescale", self.rescale))
         checks.flag("overlapping", self.overlapping)
+        checks.choice("quantile", self.quantile, QUANTILES)
+        for name in ("start", "end"):
+            if (given := getattr(self, name)) is not None:
+                object.__setattr__(self, name, checks.date(name, given))
+        if self.start and self.end and self.start > self.end:
+            raise InputError(f"start is {self.start}, after end, {self.end}: swap them.")
+        if (checks.flag("worst", self.worst) or self.end) and self.rescale is not None:
+            raise InputError(
+                "rescale brings past moves to today's volatility, which undoes the choice of a "
+                "stressed period by end or worst: leave one out."
+            )
         unit = 0.01 if checks.flag("percent", self.percent) else 1.0
         relative = checks.choice("vol_moves", self.vol_moves, VOL_MOVES) == "relative"
         vols = [] if self.vols is None else [past.vol_history(self.vols, unit, in_logs=relative)]
         rates = [] if self.rates is None else [past.rate_history(self.rates, unit)]
         object.__setattr__(self, "_further", vols + rates)
 
-    def _moves(self, loss: Loss, seed: int) -> tuple[Moves, dict[str, object]]:
-        """Return the scenarios, and the facts about them that a result records."""
+    @property
+    def _further_factors(self) -> Factors:
+        return Factors(factor for history in self._further for factor in history.factors)
+
+    @property
+    def _is_stressed(self) -> bool:
+        """Whether its moves are from a chosen period, and not the latest."""
+        return bool(self.end or self.worst)
+
+    def _narrowed(self, job: Job, confidence: float) -> Method:
+        if not self.worst:
+            return self
+        daily, days = self._daily(job.loss), int(with_factors(job.loss)._horizon_days)
+        window = self.window or TRADING_DAYS
+        if not days < window <= len(daily.returns):
+            raise InputError(
+                f"The search for the worst {window:,} daily returns has {len(daily.returns):,} to "
+                f"choose from, for a horizon of {days:,}: give a longer history, or another window."
+            )
+        # A scenario that would span a gap is left out, as it is from the figures.
+        losses = np.full(len(daily.returns) - days + 1, -np.inf)
+        firsts = past.runs(*daily.history.steps, days, overlapping=True)
+        losses[firsts] = replace(self, overlapping=True)._simulate(job)
+        first = _worst_run(losses, window - days + 1, 1 if self.overlapping else days, confidence)
+        start, end = daily.history._dated[daily.history.steps[1][[first, first + window - 1]]]
+        return replace(self, start=start.item(), end=end.item(), window=None, worst=False)
+
+    def _daily(self, loss: Loss) -> past.DailyMoves:
         if not isinstance(loss, FactorLoss) or loss._history is None:
             raise InputError(
                 "The method 'historical' needs a history of prices: use a BookLoss on "
@@ -107,12 +165,21 @@ class Historical(Method):
             raise InputError(
                 f"horizon_days is {days:g}: the method 'historical' needs a whole number of days."
             )
-        daily = past.DailyMoves.of(loss._history, self._further, self.window)
-        rescaled, points = daily.rescaled(self.rescale), loss._valuation.path_points
+        history, window = loss._history, self.window
+        if self.worst:
+            history, window = replace(history, window=None), None
+        return past.DailyMoves.of(history, self._further, window, span=(self.start, self.end))
+
+    def _moves(self, loss: Loss, seed: int) -> tuple[Moves, dict[str, object]]:
+        """Return the scenarios, and the facts about them that a result records."""
+        daily, days = self._daily(loss), with_factors(loss)._horizon_days
+        rescaled, points = daily.rescaled(self.rescale), with_factors(loss)._valuation.path_points
         moves = rescaled.periods(int(days), points, overlapping=self.overlapping)
         facts = {"overlap": int(days) if self.overlapping else 1, **daily.describe()}
         if self.rescale is not None:
             facts["rescale"] = self.rescale
+        if self.quantile != QUANTILES[0]:
+            facts["quantile"] = self.quantile
         return replace(moves, seed=seed), facts
 
     def _pilot(
@@ -147,10 +214,8 @@ class Historical(Method):
     def _estimate(self, job: Job, confidences: list[float]) -> Estimate[RiskFigures]:
         def levels(losses: Losses, overlap: int) -> list[RiskFigures]:
             _warn_if_thin(len(losses.total), overlap, confidences)
-            return [
-                _figures(losses, c, overlap, with_factors(job.loss)._valuation.value_error)
-                for c in confidences
-            ]
+            least_error = with_factors(job.loss)._valuation.value_error
+            return [_figures(losses, c, overlap, least_error, self.quantile) for c in confidences]
 
         return self._read(job, levels)
 
@@ -170,6 +235,13 @@ class Historical(Method):
             figures = read(losses, cast(int, facts["overlap"]))
         seed = None if losses.gap is None else job.seed
         return Estimate(figures, engine.name, engine.precision, details, len(moves), seed)
+
+
+def _worst_run(losses: FloatArray, length: int, stride: int, confidence: float) -> int:
+    """Return where the run of losses with the highest VaR starts. Of equals, ES decides."""
+    runs = np.lib.stride_tricks.sliding_window_view(losses, length)[:, ::-stride]
+    beyond = np.sort(runs, axis=1)[:, tail.rank(runs.shape[1], confidence) :]
+    return int(np.lexsort((beyond.sum(axis=1), beyond[:, 0]))[-1])
 
 
 def _chunked(moves: Moves, size: int) -> Iterator[Moves]:
@@ -211,7 +283,9 @@ def _inflation(confidence: float, overlap: int) -> float:
     return float(1 + 2 * (1 - apart / (confidence * (1 - confidence))).sum())
 
 
-def _figures(losses: Losses, confidence: float, overlap: int, least_error: float) -> RiskFigures:
+def _figures(
+    losses: Losses, confidence: float, overlap: int, least_error: float, rule: str
+) -> RiskFigures:
     from scipy import special
 
     ordered, n = np.sort(losses.total), len(losses.total)
@@ -227,6 +301,11 @@ def _figures(losses: Losses, confidence: float, overlap: int, least_error: float
     es_error = excess.std() / ((1 - confidence) * math.sqrt(distinct))
     if confidence > 0.5:  # a handful of excesses can be alike by chance
         es_error = max(es_error, var_error)
+    if rule != QUANTILES[0]:
+        quantiles = (
+            np.quantile(x, confidence, method=cast(Any, rule)) for x in (ordered, *losses.halves)
+        )
+        figures = [(float(var), es) for var, (_, es) in zip(quantiles, figures, strict=True)]
     return tail.corrected(figures, (var_error, es_error), least_error)
 
 

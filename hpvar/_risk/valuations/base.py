@@ -89,7 +89,7 @@ class Valuation(ABC):
 
     @property
     def fused(self) -> FormulaPlan | None:
-        """The plan for one kernel, if that covers the whole loss when only prices move."""
+        """The plan for one kernel, if that covers the whole loss."""
         return None
 
     def sized(self, scenarios: int, *, generous: bool = False) -> Self:

@@ -13,7 +13,7 @@ from hpvar._base.typing import FloatArray, IntArray
 from hpvar._compute.backends.base import Engine
 from hpvar._compute.inputs.book import FormulaPlan
 from hpvar._finance.book import Book
-from hpvar._finance.factors import Factors
+from hpvar._finance.factors import KIND_NAMES, Factors
 from hpvar._finance.moves import Moves
 from hpvar._risk.valuations import budget
 from hpvar._risk.valuations.base import JOINT, TIME, Interpolation, Losses, Split, Valuation
@@ -21,6 +21,7 @@ from hpvar._risk.valuations.formulas import Formulas
 from hpvar._risk.valuations.positions import OmittedPosition, Position
 from hpvar._risk.valuations.unseen import warn_of_unseen_paths
 
+_CASH_MOVE = 0.1  # about the most by which rates and currencies move the value of a payment
 _PATHS_FOR_SLOPES = 2**12  # inner ones, which the steps up and down share
 
 
@@ -35,7 +36,7 @@ class BookValuation(Valuation):
     value, value_error : float
         Of the book, today.
     formulas : Formulas or None
-        The positions that one kernel takes over whenever only prices move.
+        The positions that one kernel takes over.
     inner : int or None
         The inner paths of a scenario. None leaves them to `sized`.
     """
@@ -50,8 +51,8 @@ class BookValuation(Valuation):
 
     @cached_property
     def factors(self) -> Factors:  # type: ignore[override]
-        """The price of each asset."""
-        return self.book._prices
+        """The price of each asset, and then any further factors."""
+        return self.positions[0].market._factors
 
     @cached_property
     def path_points(self) -> Factors:  # type: ignore[override]
@@ -68,12 +69,16 @@ class BookValuation(Valuation):
 
     def rows(self, place: int) -> list[int]:
         """Return the rows of the factors that a position depends on."""
-        return self.factors.rows(self.positions[place].today.factors)
+        return self.factors.rows(self.positions[place].moving)
+
+    def price_rows(self, place: int) -> list[int]:
+        """Return those of its prices."""
+        return self.rows(place)[: len(self.positions[place].instrument._assets)]
 
     @cached_property
     def others(self) -> list[int]:
         """The places of the positions that are not among the formulas."""
-        taken = set(self.formulas.places.tolist()) if self.formulas else ()
+        taken = self.formulas.values if self.formulas else ()
         return [place for place in range(len(self.positions)) if place not in taken]
 
     @cached_property
@@ -103,7 +108,7 @@ class BookValuation(Valuation):
 
     @property
     def fused(self) -> FormulaPlan | None:
-        """The plan for one kernel, if that covers the whole loss when only prices move."""
+        """The plan for one kernel, if that covers the whole loss."""
         return self.formulas.plan if self.formulas and not self.others else None
 
     def sized(self, scenarios: int, *, generous: bool = False) -> Self:
@@ -120,19 +125,21 @@ class BookValuation(Valuation):
             return 0.0
         plan = self.formulas.plan
         sizes = np.where(plan.sign == 0, 4 * deviations[self.formulas.assets], 1 + plan.ratio)
-        return math.hypot(*(plan.amount * sizes).tolist())
+        discounted = 0.0 if plan.further is None else _CASH_MOVE * np.linalg.norm(plan.cash)
+        return math.hypot(discounted, *(plan.amount * sizes).tolist())
 
     def exposures(self) -> FloatArray | None:
-        """Return the weights of each geometric basket, and a unit row for any other asset."""
+        """Return the weights of each geometric basket, and a unit row for any other factor."""
         if self.path_cost:
             return None
         rows, alone = [], set()
         for place, position in enumerate(self.positions):
-            assets = self.rows(place)
+            own, assets = self.rows(place), self.price_rows(place)
             if (weights := position.product.log_weights) is not None:
                 rows.append(np.bincount(assets, weights, len(self.factors)))
-            else:
-                alone.update(assets)
+                own = own[len(assets) :]
+            alone.update(own)
+        alone = alone if rows or alone else {0}  # a book with no factor has one that stands still
         return np.vstack([*rows, np.eye(len(self.factors))[sorted(alone)]])
 
     def describe(self) -> dict[str, object]:
@@ -144,13 +151,17 @@ class BookValuation(Valuation):
         return {"inner_paths": self._inner} if self.path_cost else {}
 
     def baskets(self) -> FloatArray:
-        """Return equal weights on all assets and on each position's, and its own weights."""
-        rows: list[ArrayLike] = [np.ones(len(self.factors))]
-        for place in (place for place in self.others if len(self.rows(place)) > 1):
-            position, ones = self.positions[place], np.ones(len(self.rows(place)))
-            own = position.product.weights
-            for weights in (ones, own, own * position.today.today):
-                rows.append(np.bincount(self.rows(place), weights, len(self.factors)))
+        """Return equal weights on each kind of factor and on each basket, and its own weights."""
+        kinds = np.array([factor.kind for factor in self.factors])
+        rows: list[ArrayLike] = [kinds == kind for kind in np.unique(kinds)]
+        for place in self.others:
+            if len(assets := self.price_rows(place)) > 1:
+                own, today = (
+                    self.positions[place].product.weights,
+                    self.positions[place].today.today,
+                )
+                for weights in (np.ones(len(assets)), own, own * today):
+                    rows.append(np.bincount(assets, weights, len(self.factors)))
         return np.unique(np.array(rows, dtype=np.float64), axis=0)
 
     def without(self, places: Collection[int]) -> Self:
@@ -162,7 +173,7 @@ class BookValuation(Valuation):
         return replace(self, positions=positions)
 
     def _kernel(self, moves: Moves) -> Formulas | None:
-        return self.formulas if moves.only_prices else None
+        return self.formulas and self.formulas.on(moves.factors)
 
     def _one_by_one(self, moves: Moves) -> Iterator[tuple[int, Position, Moves]]:
         """Yield each position that `_kernel` leaves, with its place and its own moves."""
@@ -190,9 +201,11 @@ class BookValuation(Valuation):
         change = np.zeros(len(steps))
         both = Moves.of(self.factors, np.column_stack([steps, -steps]))
         if self.formulas:
-            assets, losses = self.formulas.grouped(self.formulas.assets, engine, both)
-            change[assets] = losses @ [1.0, -1.0]
+            for factor, (up, down) in self.formulas.by_factor(engine, both):
+                change[self.factors.rows([factor])] += up - down
         for place, position, own in self._one_by_one(both):
+            if not (own := own.restricted(position.moving)).factors:
+                continue
             singly = np.hstack([np.diag(column) for column in own.matrix.T])
             common = Moves(own.factors, singly, numbers=np.zeros(singly.shape[1], dtype=np.int64))
             up, down = position.losses(engine, common, _PATHS_FOR_SLOPES).total.reshape(2, -1)
@@ -202,7 +215,7 @@ class BookValuation(Valuation):
     @property
     def groupings(self) -> list[str]:
         """What the loss can be split by."""
-        return list(dict.fromkeys(["position", "factor", *self._columns]))
+        return list(dict.fromkeys(["position", "factor", *self._columns, "kind"]))
 
     @cached_property
     def _columns(self) -> dict[str, Sequence[str]]:
@@ -210,7 +223,10 @@ class BookValuation(Valuation):
         instruments = [instrument for _, instrument in self.book]
         return {
             "type": [instrument._type for instrument in instruments],
-            "underlying": ["|".join(instrument._assets) for instrument in instruments],
+            "underlying": [
+                "|".join(instrument._assets or instrument._named_currencies[:1]) or "(none)"
+                for instrument in instruments
+            ],
             **{
                 name: [x or "(blank)" for x in labels] for name, labels in self.book.columns.items()
             },
@@ -220,12 +236,16 @@ class BookValuation(Valuation):
         """Return about how many parts `split` gives."""
         if by == "factor":
             return len(self.factors)
+        if by not in ("position", *self._columns):
+            return len(KIND_NAMES)
         return len(self.positions) if by == "position" else len(set(self._columns[by]))
 
     def split(self, engine: Engine, moves: Moves, by: str) -> Split:
         """Return parts that add up to the loss."""
         if by == "factor":
             return self._by_factor(engine, moves)
+        if by not in ("position", *self._columns):  # a column of the book may have any name
+            return self._by_kind(engine, moves)
         groups: IntArray
         if by == "position":
             names, groups = list(self.book.ids), np.arange(len(self.positions))
@@ -240,6 +260,17 @@ class BookValuation(Valuation):
             parts[groups[place]] += position.losses(engine, own, self._inner).total
         return names, parts
 
+    def _by_kind(self, engine: Engine, moves: Moves) -> Split:
+        """Split into what time does alone, what each kind of factor adds alone, and the rest."""
+        parts = {TIME: self.losses(engine, moves.restricted([])).total}
+        for kind, name in KIND_NAMES.items():
+            if kind in moves.factors.kinds:
+                alone = moves.restricted(each for each in moves.factors if each.end.kind is kind)
+                parts[name] = self.losses(engine, alone).total - parts[TIME]
+        if len(parts) > 2:
+            parts[JOINT] = self.losses(engine, moves).total - sum(parts.values())
+        return list(parts), np.array(list(parts.values()))
+
     def _by_factor(self, engine: Engine, moves: Moves) -> Split:
         """Split into what time does alone, what each factor adds alone, and the remainder.
 
@@ -251,13 +282,12 @@ class BookValuation(Valuation):
             parts[name] = parts.get(name, 0.0) + losses
 
         if formulas := self._kernel(moves):
-            assets, moved = formulas.grouped(formulas.assets, engine, moves)
-            _, decay = formulas.grouped(
-                formulas.assets, engine, moves.take(slice(1)).restricted([])
-            )
-            add(TIME, decay.sum(axis=0))
-            for asset, losses in zip(assets, moved - decay, strict=True):
-                add(self.factors[asset].label, losses)
+            add(TIME, explained := formulas.losses(engine, moves.take(slice(1)).restricted([])))
+            for factor, losses in formulas.by_factor(engine, moves):
+                add(factor.label, losses)
+                explained = explained + losses
+            if formulas.plan.further is not None:
+                add(JOINT, formulas.losses(engine, moves) - explained)
         for _, position, own in self._one_by_one(moves):
             still = own.take(slice(None if position.path_cost else 1)).restricted([])
             add(TIME, decay := position.losses(engine, still, self._inner).total)

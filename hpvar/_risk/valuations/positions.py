@@ -10,7 +10,7 @@ import numpy as np
 from hpvar._base.caching import cached_property
 from hpvar._compute.backends.base import Engine
 from hpvar._compute.sampling.philox import Purpose, derived_seeds
-from hpvar._finance.book import naming
+from hpvar._finance.book import Book, naming
 from hpvar._finance.factors import Factor, Factors
 from hpvar._finance.horizon import Horizon
 from hpvar._finance.instruments.base import Instrument
@@ -21,6 +21,7 @@ from hpvar._finance.state import MarketState
 from hpvar._pricing.api import Valuer
 from hpvar._pricing.derivatives import Derivatives
 from hpvar._pricing.greeks import expansion
+from hpvar._pricing.greeks.expansion import FurtherTerms
 from hpvar._pricing.pricers.base import Pricer
 from hpvar._pricing.pricers.monte_carlo import Simulating
 from hpvar._pricing.products.base import Exercisable, Product
@@ -109,6 +110,22 @@ class Position(ABC):
         with naming(self.name):
             return expansion.of_unit(self.product, self.today)
 
+    @property
+    def moving(self) -> Factors:
+        """Its prices, and then the further factors of its own that the market moves."""
+        own = (each for each in self.today.further if each in self.market._factors)
+        return Factors.prices(self.instrument._assets) + own
+
+    def further_terms(self) -> FurtherTerms | None:
+        """Return what those further factors add to the expansion of one unit, if there are any."""
+        if not self.market._further or len(moving := self.moving) == len(self.instrument._assets):
+            return None
+        with naming(self.name):
+            return self._further_terms(moving)
+
+    def _further_terms(self, factors: Factors) -> FurtherTerms:
+        return expansion.further_terms(self.product, self.today, factors)
+
     def describe(self) -> dict[str, Any]:
         """Return any facts about this position that a result records."""
         return {}
@@ -128,7 +145,10 @@ class OmittedPosition(Position):
 
 @dataclass(frozen=True, eq=False)
 class RepricedPosition(Position):
-    """A position that its pricer values again in every scenario. One unit is worth `value`."""
+    """A position that its pricer values again in every scenario.
+
+    One unit is worth `value` today, in the currency of results.
+    """
 
     pricer: Pricer
     value: float
@@ -151,12 +171,14 @@ class RepricedPosition(Position):
             assets = zlib.crc32(repr(self.today.assets).encode())
             seed = derived_seeds(moves.seed, Purpose.INNER, [assets])[0]
             pricer = replace(pricer, paths=inner, seed=seed)
-        expiry, numbered = self.instrument._expiry, isinstance(pricer, Simulating)
+        # Instant scenarios are few, and may be far apart: they share their paths, as in `price`.
+        numbered = isinstance(pricer, Simulating) and self.horizon.days > 0
+        path = Path(self.today, moves, self.horizon, self.instrument._expiry, numbered)
         with naming(self.name):
-            values = self.product.follow(
-                Path(self.today, moves, self.horizon, expiry, numbered),
-                lambda product, state: Valuer(product, pricer, engine).values(state),
+            own = self.product.follow(
+                path, lambda part, state: Valuer(part, pricer, engine).values(state)
             )
+        values = own.scaled(path.end.fx) if self.today.further else own
         total = self.quantity * (self.value - values.value)
         if values.deviations is None:
             return Losses(total)
@@ -165,7 +187,7 @@ class RepricedPosition(Position):
 
 @dataclass(frozen=True, eq=False)
 class DeltaGammaPosition(Position):
-    """A position's Greeks: to second order in prices, and to first in the other factors."""
+    """A position's Greeks: to second order in the market's factors, and to first in any others."""
 
     unit: Derivatives
 
@@ -175,13 +197,19 @@ class DeltaGammaPosition(Position):
         """Return the value of one unit, and its derivatives in prices and time."""
         return self.unit
 
+    def further_terms(self) -> FurtherTerms | None:
+        """Return what the further factors add to the expansion of one unit, if there are any."""
+        return self._further
+
+    @cached_property
+    def _further(self) -> FurtherTerms | None:
+        return super().further_terms()
+
     @cached_property
     def _quadratic(self) -> Quadratic:
-        delta, gamma = (self.quantity * a[..., 0] for a in (self.unit.delta, self.unit.gamma))
-        theta = self.quantity * self.unit.theta.item(0) * self.ageing
-        return Quadratic(
-            Factors.prices(self.instrument._assets), delta, gamma + np.diag(delta), theta
-        )
+        alone, factors = Book([(self.quantity, self.instrument)]), self.moving
+        found = expansion.add(alone, [self.unit], [self._further], factors, self.horizon)
+        return Quadratic(factors, *found)
 
     @cached_property
     def _with_vega(self) -> Derivatives:
@@ -192,10 +220,12 @@ class DeltaGammaPosition(Position):
 
     def losses(self, engine: Engine, moves: Moves, inner: int) -> Losses:
         """Return the losses on moves of the instrument's factors."""
-        prices = self._quadratic.factors
-        total = self._quadratic.losses(engine, Moves.of(prices, moves.of_each(prices))).total
-        if not moves.only_prices:
-            later, unit = self.later(moves), self._with_vega
-            total -= self.quantity * (later.vol - self.today.vol) @ unit.vega[:, 0]
-            total -= self.quantity * (later.rate - self.today.rate) * unit.rho[0]
+        own = self._quadratic.factors
+        total = self._quadratic.losses(engine, Moves.of(own, moves.of_each(own))).total
+        rest = moves.restricted(each for each in moves.factors if each not in self.market._factors)
+        if not rest.only_prices:
+            later, unit, today = self.later(rest), self._with_vega, self.today
+            total -= self.quantity * (later.vol - today.vol) @ unit.vega[:, 0]
+            total -= self.quantity * (later.rate - today.rate) * unit.rho[0]
+            total -= self.quantity * (later.fx / today.fx - 1) * unit.value[0]
         return Losses(total)

@@ -85,7 +85,7 @@ class Repricing(ValuationSettings):
             np.full(len(book), np.nan),
         )
         if formulas:
-            values[formulas.places] = formulas.values
+            values[[*formulas.values]] = [*formulas.values.values()]
         positions = [
             RepricedPosition(*each, market, horizon, chosen[type(each.product)], value)
             for each, value in zip(held, values.tolist(), strict=True)
@@ -152,8 +152,8 @@ class Full(Repricing):
 class Nested(Full):
     """Settings for valuing options on inner paths, even those that have a formula.
 
-    Shares, forwards, barriers, options on one asset with early exercise and `Custom` instruments
-    keep their usual pricers. The parameters are those of `Full`.
+    Shares, forwards, bonds, barriers, options on one asset with early exercise and `Custom`
+    instruments keep their usual pricers. The parameters are those of `Full`.
 
     Examples
     --------
@@ -193,6 +193,7 @@ def _valued_today(
                 progress.part("price", len(valued), len(positions)),
             ):
                 found = Valuer(position.product, best, engine).values(position.today)
+            found = found.scaled(position.today.fx)
             valued.append(replace(position, pricer=own, value=found.value.item()))
             if found.deviations is not None:
                 deviations = deviations + position.quantity * found.deviations[0]

@@ -57,15 +57,22 @@ def _breaks_early(position: Position) -> bool:
     """Tell whether a value changes with time, yet is not smooth in the prices before the end."""
     assert isinstance(position, RepricedPosition)
     today, horizon = position.today, position.horizon
-    if not horizon.ages:
+    if not (horizon.ages and today.assets):
         return False
     sooner = Horizon(_BEFORE_THE_END * horizon.days, horizon.date)
 
     def values(steps: FloatArray) -> FloatArray:
-        matrix = np.outer(today.vol[0] * np.sqrt(horizon.years), steps)
+        matrix = np.outer(
+            [today.market._price_vol[a] for a in today.assets], steps * horizon.years**0.5
+        )
         state = today.moved(Moves.of(Factors.prices(today.assets), matrix), sooner, None)
         with host_engine(work=0) as engine:
-            return Valuer(position.product, position.pricer, engine).values(state).value
+            return (
+                Valuer(position.product, position.pricer, engine)
+                .values(state)
+                .scaled(state.fx)
+                .value
+            )
 
     try:
         return values(np.zeros(1)).item() != position.value and _has_break(values(_STEPS))

@@ -36,7 +36,7 @@ def rally(prices):
 
 
 def test_every_kind_is_among_those_that_roll():
-    assert {type(each) for each in EVERY_KIND} == set(PRODUCTS) - {hv.Custom}
+    assert {type(each) for each in EVERY_KIND} == set(PRODUCTS) - {hv.Custom, hv.Cash, hv.Bond}
 
 
 @pytest.mark.parametrize("instrument", EVERY_KIND, ids=lambda each: type(each).__name__)
@@ -117,7 +117,8 @@ def test_the_flag(document, cli, rally, tmp_path):
     command += ["--confidence", 0.8, "--window", 60, "--end", rally.index[70].date()]
     assert "--strikes rolling" in cli(*command).err
     found = document(*command, "--strikes", "rolling")
-    assert (found["warnings"], found["details"]["strikes"]) == ([], "rolling")
+    assert found["details"]["strikes"] == "rolling"
+    assert [each for each in found["warnings"] if "held still" not in each] == []
 
 
 @pytest.mark.slow

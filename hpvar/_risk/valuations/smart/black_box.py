@@ -41,9 +41,8 @@ class BlackBox:
         position = self.position
         state = position.later(Moves.of(self.factors, point[:, np.newaxis]))
         with naming(position.name):
-            value = (
-                Valuer(position.product, position.pricer, self._engine).values(state).value.item()
-            )
+            valuer = Valuer(position.product, position.pricer, self._engine)
+            value = valuer.values(state).scaled(state.fx).value.item()
         if keep:
             self.keep(point, value)
         self.calls += 1

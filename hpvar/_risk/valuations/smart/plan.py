@@ -35,5 +35,11 @@ class ScoutingPlan(NamedTuple):
         if self.scouts is None:
             return np.empty((0, 0))
         new = MarketState.of(position.instrument, position.market, self.scouts).columns
-        moves = [factor.move(position.today.levels[factor], new[factor]) for factor in factors]
+        old, still = (
+            position.today.levels,
+            np.zeros(1),
+        )  # a scenario cannot name a tenor or a currency
+        moves = [
+            factor.move(old[factor], new[factor]) if factor in old else still for factor in factors
+        ]
         return np.column_stack(np.broadcast_arrays(*moves))

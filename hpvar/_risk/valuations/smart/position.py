@@ -1,6 +1,7 @@
 """A position whose values are looked up in tables of its fit."""
 
 from dataclasses import dataclass
+from functools import partial
 from itertools import combinations
 from typing import Any, Self
 
@@ -14,6 +15,7 @@ from hpvar._finance.conventions import TRADING_DAYS
 from hpvar._finance.factors import Factors
 from hpvar._finance.moves import Moves
 from hpvar._pricing.derivatives import Derivatives
+from hpvar._pricing.greeks.expansion import FurtherTerms
 from hpvar._risk.valuations.base import Losses
 from hpvar._risk.valuations.positions import RepricedPosition
 from hpvar._risk.valuations.smart.black_box import modelled
@@ -108,14 +110,26 @@ class InterpolatedPosition(RepricedPosition):
         """Return the losses on moves of the instrument's factors."""
         return Losses(self.quantity * (self.value - self.unit_values(engine, moves)))
 
+    def _deviations(self, factors: Factors) -> FloatArray:
+        """Return about one deviation of each factor over the horizon."""
+        market = self.market
+        yearly = [
+            market._further.deviations.get(f) or market._price_vol.get(f.name, 0.0) for f in factors
+        ]
+        least = [0.01 if factor.in_logs else 1e-4 for factor in factors]
+        return np.asarray(np.maximum(yearly, least) * np.sqrt(self.ageing or 1 / TRADING_DAYS))
+
+    def _further_terms(self, factors: Factors) -> FurtherTerms:
+        pairs = np.outer([1, -1], self._deviations(factors))
+        with host_engine(work=0) as engine:
+            return FurtherTerms.by_differences(partial(self.unit_values, engine), factors, pairs)
+
     def derivatives(self) -> Derivatives:
         """Difference the fit over one deviation of each price, with no call to the pricer."""
         n = len(self.instrument._assets)
-        h = np.maximum([self.market.vol[a] for a in self.instrument._assets], 0.01) * np.sqrt(
-            self.ageing or 1 / TRADING_DAYS
-        )
+        h = self._deviations(self.moving)[:n]
         pairs, steps = list(combinations(range(n), 2)), np.diag(h)
-        both = np.reshape([steps[i] + steps[j] for i, j in pairs], (-1, n))
+        both = np.reshape([steps[i] + steps[j] for i, j in pairs], (len(pairs), n))
         with host_engine(work=0) as engine:
             matrix = np.vstack([0 * h, steps, -steps, both]).T
             values = self.unit_values(engine, Moves.of(self.factors.take(range(n)), matrix))
