@@ -41,6 +41,7 @@ def knock_out(spot, elapsed):
     return (spot > 95) * (call(spot, 0.5 - elapsed) - spot / 95 * call(95**2 / spot, 0.5 - elapsed))
 
 
+@pytest.mark.filterwarnings("ignore:The delta-gamma form is far")
 @pytest.mark.parametrize(
     ("instrument", "valuation"),
     [
