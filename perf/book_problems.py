@@ -33,6 +33,13 @@ def option_book(assets: int) -> tuple[hv.Book, pd.DataFrame]:
     return hv.Book(positions), prices
 
 
+def implied_vols(prices: pd.DataFrame) -> pd.DataFrame:
+    """Return a made-up volatility for each asset, which rises as its price falls."""
+    falls = -np.log(prices / prices.iloc[-1])
+    noise = np.random.default_rng(0).normal(0, 0.02, prices.shape).cumsum(axis=0)
+    return 0.25 * np.exp(falls + noise - noise[-1])
+
+
 def repeated(book: hv.Book, copies: int) -> list[tuple[float, Instrument]]:
     """Return so many copies of each position, with strikes that differ a little."""
     return [

@@ -43,7 +43,11 @@ def arrays(book: hv.Book, names: list[str]) -> BookArrays:
 def full_revaluation(
     book: BookArrays, spot: FloatArray, returns: FloatArray, rate: float, days: int, trials: int
 ) -> FloatArray:
-    """Return the losses, in float32 like hpvar's, on the sample covariance of daily `returns`."""
+    """Return the losses, in float32 like hpvar's, on the sample covariance of daily `returns`.
+
+    Any columns after those of the prices are the log returns of each asset's volatility.
+    """
+    assets = len(spot)
 
     def values(moves: FloatArray, years: FloatArray) -> FloatArray:
         """Value the book on log returns as ``[asset, trial]``. No logarithm is taken per trial."""
@@ -55,17 +59,23 @@ def full_revaluation(
         growth, d = np.exp(moves), moves[book.asset]
         d *= scale
         d += shift
+        if len(moves) > assets:
+            ratio = growth[assets + book.asset]
+            d -= drop / 2
+            d /= ratio
+            drop = np.multiply(ratio, drop, out=ratio)
+            d += 0.5 * drop
         held = ndtr(d)
         held *= growth[book.asset]
         d -= drop
         ndtr(d, out=d)
         weights = [size * spot[book.asset], -size * cash, book.shares * spot]
-        parts = zip(weights, (held, d, growth), strict=True)
+        parts = zip(weights, (held, d, growth[:assets]), strict=True)
         return np.sum([w.astype(moves.dtype) @ part for w, part in parts], axis=0, dtype=float)  # type: ignore[no-any-return]
 
     # With fewer days than assets, the centred returns are themselves a root of the covariance.
     root = ((returns - returns.mean(axis=0)).T * np.sqrt(days / (len(returns) - 1))).astype("f4")
-    today = values(np.zeros((len(spot), 1)), book.years)
+    today = values(np.zeros((assets, 1)), book.years)
     rng, chunk, losses = np.random.default_rng(0), 2 * _VALUES_PER_CHUNK // len(book.asset), []
     for start in range(0, trials, chunk):
         z = rng.standard_normal((root.shape[1], min(chunk, trials - start)), dtype=np.float32)

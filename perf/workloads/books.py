@@ -21,8 +21,8 @@ _RATE, _DAYS, _CONFIDENCE = 0.025, 10, 0.99
 _PILOT_TRIALS = 2**14
 
 
-def _loss(book: hv.Book, prices: pd.DataFrame) -> hv.BookLoss:
-    return hv.BookLoss(book, hv.Market.from_prices(prices, _RATE), _DAYS)
+def _loss(book: hv.Book, prices: pd.DataFrame, vols: pd.DataFrame | None = None) -> hv.BookLoss:
+    return hv.BookLoss(book, hv.Market.from_prices(prices, _RATE, vols=vols), _DAYS)
 
 
 def _arrays(book: hv.Book, prices: pd.DataFrame) -> tuple[books.BookArrays, FloatArray, FloatArray]:
@@ -56,14 +56,16 @@ def full_revaluation(assets: int, trials: int) -> hv.BenchStage:
     )
 
 
-def _var(name: str, book: hv.Book, prices: pd.DataFrame, trials: int) -> hv.BenchStage:
+def _var(
+    name: str, book: hv.Book, prices: pd.DataFrame, trials: int, vols: pd.DataFrame | None = None
+) -> hv.BenchStage:
     """Return the stage that goes from the prices to VaR, checked by importance sampling."""
 
     def run(backend: Backend, count: int) -> Finding:
-        result = hv.var(_loss(book, prices), _CONFIDENCE, trials=count, backend=backend)
+        result = hv.var(_loss(book, prices, vols), _CONFIDENCE, trials=count, backend=backend)
         return _with_error(result.var, result.var_error)
 
-    loss = _loss(book, prices)
+    loss = _loss(book, prices, vols)
     known, plain = (hv.var(loss, _CONFIDENCE, m, _PILOT_TRIALS) for m in ("importance", "random"))
     error = math.hypot(known.var_error, plain.var_error * math.sqrt(_PILOT_TRIALS / trials))
     return hv.BenchStage(
@@ -94,6 +96,14 @@ def _whole_jobs(quick: bool) -> Iterator[hv.BenchStage]:
     theirs = partial(books.full_revaluation, *_arrays(book, prices), _RATE, _DAYS)
     rival = hv.BenchBaseline("NumPy", partial(_var_of, theirs))
     yield replace(_var(f"{kind}, VaR", book, prices, trials), baselines=[rival])
+    vols = book_problems.implied_vols(prices)
+    positions, spot, returns = _arrays(book, prices)
+    both = np.hstack([returns, np.diff(np.log(vols.to_numpy()), axis=0)])
+    theirs = partial(books.full_revaluation, positions, spot, both, _RATE, _DAYS)
+    rival = hv.BenchBaseline("NumPy", partial(_var_of, theirs))
+    yield replace(
+        _var(f"{kind}, moving volatilities", book, prices, trials, vols), baselines=[rival]
+    )
     larger = hv.Book(book_problems.repeated(book, 10))
     yield _var(f"{kind}, ten times the positions", larger, prices, trials)
     yield _var(f"{kind}, ten times the scenarios", book, prices, 10 * trials)
