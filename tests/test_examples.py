@@ -136,3 +136,14 @@ def test_zhao(example):
     matched = stats.norm(-mean, math.sqrt(mass @ (returns - mean) ** 2))
     np.testing.assert_allclose(normal, matched.isf(tails), atol=5e-5)  # as many digits as it prints
     assert (exact.var > normal).all()
+
+
+def test_the_quantlib_swap(example, root):
+    # Paying fixed is being short a bond, and long one that has no coupon and is due at the start.
+    curves = {"USD": runpy.run_path(str(root / "examples/quantlib_swap.py"))["history"]()}
+    legs = [(1e7, hv.Bond("USD", 0.0, "2031-01-31")), (-1e7, hv.Bond("USD", 0.035, "2038-01-31"))]
+    legs.append((1e7 * 0.035 / 2, legs[0][1]))  # the bond's first coupon, which the swap lacks
+    loss = hv.BookLoss(hv.Book(legs), hv.Market.from_prices(None, curves=curves), 1, age=False)
+    assert example("quantlib_swap").var == pytest.approx(
+        hv.var(loss, 0.975, "historical").var, 1e-3
+    )
