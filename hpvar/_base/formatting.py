@@ -3,6 +3,9 @@
 import math
 from collections.abc import Sequence
 
+MISSING = r"|\.|-+|[–—]|#?n/?a|n\.a\.|#n/a n/a|<na>|[+-]?nan|nat|null|none"
+"""The ways in which tables write a gap, in any letter case."""
+
 
 def decimals(value: float, digits: int = 4) -> int:
     """Return the decimal places that show an amount to the cent, and to `digits` digits."""

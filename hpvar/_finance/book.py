@@ -7,10 +7,11 @@ from contextlib import contextmanager
 from hpvar._base import checks
 from hpvar._base.caching import cached_property
 from hpvar._base.errors import InputError
+from hpvar._base.formatting import MISSING
 from hpvar._base.public import public
 from hpvar._finance.instruments.base import Instrument
 
-_CURRENCY = re.compile("currency([ _]?code)?|ccy|curr?", re.I)
+CURRENCY_HEADING = re.compile("currency([ _]?code)?|ccy|curr?", re.I)
 
 
 @public
@@ -75,8 +76,12 @@ class Book:
     @cached_property
     def _stated_currencies(self) -> dict[int, str]:
         """The currency that a column gives each position, by its place. GBp is pence."""
-        stated = (v for name, v in self._columns.items() if _CURRENCY.fullmatch(name.strip()))
-        codes = map(str.strip, next(stated, ()))
+        stated = (
+            v for name, v in self._columns.items() if CURRENCY_HEADING.fullmatch(name.strip())
+        )
+        codes = (
+            "" if re.fullmatch(MISSING, c.strip(), re.I) else c.strip() for c in next(stated, ())
+        )
         return {i: code if code == "GBp" else code.upper() for i, code in enumerate(codes) if code}
 
     def __iter__(self) -> Iterator[tuple[float, Instrument]]:

@@ -3,13 +3,20 @@
 from hpvar._base.typing import File
 from hpvar._finance.book import Book
 from hpvar._io.book_cells import BookRow, parse_cells
-from hpvar._io.book_columns import CELL_KINDS, QUALIFIERS, REQUIRED, check_labels, find_columns
+from hpvar._io.book_columns import (
+    CELL_KINDS,
+    QUALIFIERS,
+    REQUIRED,
+    check_labels,
+    find_columns,
+    header_row,
+)
 from hpvar._io.book_quantities import quantities
 from hpvar._io.book_types import FRACTIONS, build, type_of
 from hpvar._io.load import load_grid
 from hpvar._io.options import ReadOptions
 from hpvar._io.source import Source
-from hpvar._io.table import Table, find_header, require_header
+from hpvar._io.table import Table, find_header
 
 _POSITION_BYTES = 1500  # the memory that a row takes as Python objects
 
@@ -28,7 +35,7 @@ def read_book(
     is ``stock``, ``call``, ``put``, or another instrument such as ``barrier-put``, whose further
     columns are named after its arguments. `expiry` is a date or years. `id` and `vol` are optional,
     and an empty `vol` means the market's. A ``side``, ``multiplier`` or ``style`` is applied.
-    See ``docs/files.md``.
+    ``cash`` and a ``bond`` have a `currency` in place of an underlying. See ``docs/files.md``.
 
     Parameters
     ----------
@@ -58,7 +65,7 @@ def read_book(
     """
     options = ReadOptions(encoding, decimal, day_first, sheet)
     grid = load_grid(Source.of(file), options, lambda head: find_header(head, REQUIRED) is not None)
-    header = require_header(grid, REQUIRED)
+    header = header_row(grid)
     table = Table(grid, options, grid.head[header], header + 1, row_bytes=_POSITION_BYTES)
     found = find_columns(table)
     consumed = [at for name, at in found.items() if name not in QUALIFIERS]

@@ -5,12 +5,14 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
+from hpvar._finance.book import CURRENCY_HEADING
 from hpvar._io.book_cells import CellKind
 from hpvar._io.book_quantities import SIDES
-from hpvar._io.book_types import ASSETS, TERMS, PositionType
-from hpvar._io.column import Column
+from hpvar._io.book_types import ASSETS, CURRENCY, TERMS, PositionType
+from hpvar._io.column import Column, Mask
+from hpvar._io.grid import Grid
 from hpvar._io.numbers import MISSING
-from hpvar._io.table import Table, key
+from hpvar._io.table import Table, find_header, key, require_header
 
 # These say how to read the type and the quantity. They are also kept as labels.
 QUALIFIERS = {
@@ -18,6 +20,7 @@ QUALIFIERS = {
     "multiplier": CellKind.NUMBER,
     "style": CellKind.WORD,
     "right": CellKind.WORD,
+    CURRENCY: CellKind.WORD,
 }
 CELL_KINDS = {
     "id": CellKind.NAME,
@@ -34,6 +37,7 @@ _SYNONYMS = {
     "strike": ("strikeprice", "exerciseprice"),
     "expiry": ("expirydate", "expiration", "expirationdate", "maturity"),
     "vol": ("volatility", "impliedvol", "impliedvolatility", "iv", "ivol", "sigma"),
+    "frequency": ("freq", "couponfrequency", "couponfreq", "paymentfrequency"),
     "barrier": ("barrierlevel",),
     "kind": ("barriertype", "barrierkind"),
     "knock_in": ("knockinbarrier", "knockinlevel"),
@@ -43,7 +47,7 @@ _SYNONYMS = {
     "style": ("exercise", "exercisestyle", "exercisetype", "optionstyle"),
     "right": ("callput", "putcall", "cp"),
 }
-_HEADINGS = {name: (key(name), *_SYNONYMS.get(name, ())) for name in CELL_KINDS}
+_HEADINGS = {name: (key(name), *_SYNONYMS.get(name, ())) for name in CELL_KINDS if name != CURRENCY}
 _MEANINGS = {heading: name for name, headings in _HEADINGS.items() for heading in headings}
 _TICKERS = ("ticker", "symbol")  # beside an underlying, they are the contract's own
 _MAY_BE_SIDE = ("position", "action")
@@ -57,7 +61,11 @@ _UNSUPPORTED = [
         _ONE,
         "Put the size in 'quantity' and 'multiplier'",
     ),
-    (("fx", "fxrate", "exchangerate"), _ONE, "Convert the prices and the terms to one currency"),
+    (
+        ("fx", "fxrate", "exchangerate"),
+        _ONE,
+        "Give it to the market (--fx), with a column 'currency' here",
+    ),
     (
         ("rate", "interestrate", "riskfreerate", "dividend", "dividendyield", "correlation"),
         "",
@@ -70,8 +78,17 @@ _UNSUPPORTED = [
     ),
     (("participation",), _ONE + "|100 ?%", "Scale the quantity instead"),
 ]
-_CURRENCY = ("currency", "ccy", "currencycode")
+_CURRENCY, _SHORT_CURRENCY = ("currency", "ccy", "currencycode"), ("cur", "curr")
 _TYPO_SIMILARITY = 0.88  # one slip in a heading of five letters or more
+
+
+def header_row(grid: Grid) -> int:
+    """Find the header. That of a book of cash and bonds needs no underlying."""
+    if find_header(grid.head, REQUIRED) is None:
+        currencies = (*_CURRENCY, *_SHORT_CURRENCY)
+        if (row := find_header(grid.head, [REQUIRED[0], currencies, REQUIRED[2]])) is not None:
+            return row
+    return require_header(grid, REQUIRED)
 
 
 def find_columns(table: Table) -> dict[str, int]:
@@ -82,10 +99,14 @@ def find_columns(table: Table) -> dict[str, int]:
     for at, heading in enumerate(keys):
         if heading in _MAY_BE_SIDE and not SIDES.keys().isdisjoint(map(key, table[at].strings())):
             meanings[at] = "side"
+    if "bond" not in map(key, table[keys.index("type")].distinct()[0].strings()):
+        meanings = {at: name for at, name in meanings.items() if name != "frequency"}  # a label
     table.refuse_repeats(meanings)
     found = {name: at for at, name in meanings.items()}
-    if found.keys().isdisjoint(ASSETS):
-        found["underlying"] = table.require(_TICKERS)
+    if found.keys().isdisjoint(ASSETS) and (tickers := table.find(_TICKERS)) is not None:
+        found["underlying"] = tickers
+    if stated := [at for at, name in enumerate(table.names) if CURRENCY_HEADING.fullmatch(name)]:
+        found[CURRENCY] = stated[0]
     if (ids := table.find(_HEADINGS["id"])) is not None:
         found["id"] = ids
     return found
@@ -96,9 +117,11 @@ def check_labels(
 ) -> None:
     """Refuse columns that are not read, but look as if they were meant to change a position."""
     absent = [heading for heading, name in _MEANINGS.items() if name not in (*columns, "id")]
+    if CURRENCY in columns:
+        _check_codes(columns[CURRENCY].select(~columns[CURRENCY].matches(MISSING)))
     for column in labels:
         heading, filled = key(str(column.name)), ~column.matches(MISSING)
-        if heading.endswith(_CURRENCY) or heading in ("cur", "curr"):
+        if heading.endswith(_CURRENCY) or heading in _SHORT_CURRENCY:
             _check_currency(column.select(filled))
         for headings, neutral, remedy in _UNSUPPORTED:
             if heading in headings:
@@ -117,12 +140,26 @@ def check_labels(
             )
 
 
-def _check_currency(column: Column) -> None:
+def _unlike_the_first(column: Column) -> Mask:
     # GBp is pence, and only its letter case tells it from pounds.
-    codes = np.array([code if code == "GBp" else code.upper() for code in column.strings()])
-    if len(codes):
+    codes = np.array([code if code == "GBp" else code.upper() for code in column.strings()], str)
+    return np.asarray(codes != codes[:1])
+
+
+def _check_codes(column: Column) -> None:
+    """Refuse a mix of currencies that no exchange rate could be matched with."""
+    if _unlike_the_first(column).any():
         column.refuse(
-            codes != codes[0],
-            f"differs from {column.quoted(0)} in row {column.rows[0]}, and no exchange rate is "
-            "applied. Convert the prices and the terms to one currency, or split the book.",
+            ~column.matches("[a-z]{3}"), "is not a currency. Write its code, such as USD or EUR."
+        )
+        column.refuse(column.contains("GBp"), "is pence. Give prices and terms in pounds, as GBP.")
+
+
+def _check_currency(column: Column) -> None:
+    if (unlike := _unlike_the_first(column)).any():
+        column.refuse(
+            unlike,
+            f"differs from {column.quoted(0)} in row {column.rows[0]}, and this column is not "
+            f"read. Make it the one column headed {CURRENCY!r} if the positions are in these "
+            "currencies, or else remove it.",
         )

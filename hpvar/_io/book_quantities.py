@@ -42,9 +42,10 @@ def _sign(row: BookRow, signed: bool) -> int:
 
 
 def _multiplier(row: BookRow, kind: PositionType) -> float:
-    """Return the units in a contract. A holding with no terms, such as a stock, needs none."""
+    """Return the units in a contract. A stock, cash or a bond needs none."""
     multiplier: float | None = row.get("multiplier")
-    if "multiplier" not in row.columns or (multiplier is None and not kind.terms):
+    is_contract = kind.has_assets and kind.terms
+    if "multiplier" not in row.columns or (multiplier is None and not is_contract):
         return 1.0
     if multiplier is None or multiplier <= 0:
         raise row.refusal(

@@ -10,11 +10,13 @@ from collections.abc import Mapping
 from typing import Any, Literal, NamedTuple, get_args, get_origin, get_type_hints
 
 from hpvar._base import checks
-from hpvar._base.errors import InputError, listing
+from hpvar._base.errors import InputError, listing, warn
+from hpvar._base.formatting import MISSING
 from hpvar._finance.conventions import PerAsset, Right, Schedule, Time
 from hpvar._finance.instruments import baskets
 from hpvar._finance.instruments.autocallable import Autocallable
 from hpvar._finance.instruments.base import Instrument
+from hpvar._finance.instruments.fixed_income import Bond, Cash
 from hpvar._finance.instruments.linear import Forward, Spot
 from hpvar._finance.instruments.lookback import Lookback
 from hpvar._finance.instruments.options import American, Barrier, Bermudan, European
@@ -38,6 +40,8 @@ INSTRUMENTS: dict[str, type[Instrument]] = {
     "bermudan-basket": baskets.BermudanBasket,
     "lookback": Lookback,
     "autocallable": Autocallable,
+    "cash": Cash,
+    "bond": Bond,
 }
 # The terms that may be written as percentages.
 FRACTIONS = (
@@ -45,9 +49,12 @@ FRACTIONS = (
     *("coupon_barrier", "call_barrier", "knock_in"),
 )
 ASSETS = ("underlying", "underlyings")
+CURRENCY = "currency"
+_HIGHEST_COUPON = 0.2  # of a bond: a higher one with no sign may be in percent, as 0.875 is
 
 _CELL_KINDS: dict[object, CellKind] = {
     bool: CellKind.FLAG,
+    int: CellKind.NUMBER,
     float: CellKind.NUMBER,
     float | None: CellKind.NUMBER,
     float | PerAsset: CellKind.NUMBERS,
@@ -69,16 +76,18 @@ class Term(NamedTuple):
 
 
 class PositionType(NamedTuple):
-    """A type of position. Its `terms` leave out the assets and the right."""
+    """A type of position. Its `terms` leave out the assets or the currency, and the right."""
 
     name: str
     instrument: type[Instrument]
     right: str | None
     on_several: bool
+    has_assets: bool
     terms: Mapping[str, Term]
 
     def __str__(self) -> str:
-        return f"{'an' if self.name[0] in 'aio' else 'a'} {self.name}"
+        article = "" if self.instrument is Cash else "an " if self.name[0] in "aio" else "a "
+        return article + self.name
 
 
 def _term(field: dataclasses.Field[Any], hint: object) -> Term:
@@ -89,9 +98,11 @@ def _term(field: dataclasses.Field[Any], hint: object) -> Term:
 
 def _types(name: str, instrument: type[Instrument]) -> list[PositionType]:
     hints = get_type_hints(instrument)
-    fields = [f for f in dataclasses.fields(instrument) if f.name not in (*ASSETS, "right")]
+    fields = [
+        f for f in dataclasses.fields(instrument) if f.name not in (*ASSETS, CURRENCY, "right")
+    ]
     own = {field.name: _term(field, hints[field.name]) for field in fields}
-    plain = PositionType(name, instrument, None, "underlyings" in hints, own)
+    plain = PositionType(name, instrument, None, "underlyings" in hints, CURRENCY not in hints, own)
     if "right" not in hints:
         return [plain]
     return [plain._replace(name=f"{name}-{r}".lstrip("-"), right=r) for r in get_args(Right)]
@@ -140,7 +151,7 @@ def build(row: BookRow, kind: PositionType) -> Instrument:
                 f"{kind} has no {name}. Clear the cell, correct the type, "
                 "or rename the column if it is only a label.",
             )
-    column, assets = _assets(row, kind)
+    column, first = _assets(row, kind) if kind.has_assets else _currency(row, kind)
     arguments: dict[str, Any] = {"right": kind.right} if kind.right else {}
     for name, term in kind.terms.items():
         if term.required or row.get(name) is not None:
@@ -150,14 +161,37 @@ def build(row: BookRow, kind: PositionType) -> Instrument:
         elif marker:  # a failed look-up such as #N/A must not pass for the default
             raise row.refusal(name, f"is not a {name}. Give one, or clear the cell.")
     try:
-        instrument = kind.instrument(assets, **arguments)  # type: ignore[call-arg]
+        instrument = kind.instrument(first, **arguments)  # type: ignore[call-arg]
     except InputError as error:
         # An instrument's message names the argument at fault before any other.
-        places = {**{name: name for name in arguments}, **dict.fromkeys(ASSETS, column)}
+        places = {
+            **{name: name for name in arguments},
+            **dict.fromkeys((*ASSETS, CURRENCY), column),
+        }
         named = (places[word] for word in re.findall(r"\w+", str(error)) if word in places)
         raise row.error(next(named, "type"), str(error)) from None
     _check_schedules(row, kind)
+    if isinstance(instrument, Bond):
+        _check_coupon(row, instrument.coupon)
     return instrument
+
+
+def _check_coupon(row: BookRow, coupon: float) -> None:
+    if coupon > _HIGHEST_COUPON and "%" not in row.text("coupon"):
+        doubt = f"is taken as {coupon:.1%} a year. If it is in percent, write {coupon:g}%."
+        warn(str(row.refusal("coupon", doubt)))
+
+
+def _currency(row: BookRow, kind: PositionType) -> tuple[str, str]:
+    """Return the column that names the currency of cash or a bond, and that currency."""
+    for name in ASSETS:
+        if not re.fullmatch(MISSING, row.text(name), re.I):
+            raise row.error(
+                name,
+                f"{kind} has no underlying. Clear the cell: a name belongs in the column 'id', "
+                f"and a currency in {CURRENCY!r}.",
+            )
+    return CURRENCY, row.need(CURRENCY)
 
 
 def _assets(row: BookRow, kind: PositionType) -> tuple[str, str | tuple[str, ...]]:
@@ -166,7 +200,7 @@ def _assets(row: BookRow, kind: PositionType) -> tuple[str, str | tuple[str, ...
     filled = [name for name in present if row.get(name)]
     if len({row.get(name) for name in filled}) > 1:
         raise row.refusal(filled[1], "differs from the row's underlying. Clear one of the cells.")
-    column = (filled or present)[0]
+    column = (filled or present or ASSETS)[0]
     names: tuple[str, ...] = row.need(column)
     if kind.on_several:
         if len(names) == 1 and "," in names[0]:

@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from hpvar._base.formatting import MISSING as MISSING
 from hpvar._base.typing import FloatArray
 from hpvar._io import limits, options
 from hpvar._io.column import Column, Mask
@@ -15,7 +16,6 @@ from hpvar._io.column import Column, Mask
 # What a column may lack: nothing; the cells left empty; or those marked as missing too.
 Gaps: TypeAlias = Literal["none", "blank", "marked"]
 
-MISSING = r"|\.|-+|[–—]|#?n/?a|n\.a\.|#n/a n/a|<na>|[+-]?nan|nat|null|none"
 _MARK_NAMES = {".": "point", ",": "comma"}
 
 

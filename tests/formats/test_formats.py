@@ -58,3 +58,14 @@ def test_a_book_with_every_kind_of_position():
         (250, hv.Lookback(["BRYNT"], "put", 0.5, 6, maximum=150.25)),
         (100, hv.Autocallable(pair, [88.5, 205], 2, 8, **note)),
     ]
+
+
+def test_a_book_with_cash_a_bond_and_several_currencies():
+    book = hv.read_book(HERE / "book_2.csv")
+    assert list(book)[3:] == [
+        (-1500, hv.European("DELMA", "call", 230, "2026-06-19")),
+        (1_000_000, hv.Bond("USD", 0.04, "2033-11-15", 2)),
+        (250_000, hv.Cash("EUR")),
+        (-20_000_000, hv.Cash("JPY")),
+    ]
+    assert book.columns["currency"] == ("USD", "EUR", "USD", "USD", "USD", "EUR", "JPY")

@@ -65,7 +65,8 @@ def test_the_example(root, write, workbook, form):
 def test_every_instrument_has_a_type_an_example_and_a_line_in_the_manual(root):
     public = [getattr(hv, name) for name in hv.__all__]
     built_in = {c for c in public if isinstance(c, type) and issubclass(c, Instrument)}
-    assert set(INSTRUMENTS.values()) == {type(i) for _, i in EXOTICS} == built_in - {hv.Custom}
+    examples = [*EXOTICS, *hv.read_book(root / "examples/data/mixed_book.csv")]
+    assert set(INSTRUMENTS.values()) == {type(i) for _, i in examples} == built_in - {hv.Custom}
     lines = (root / "docs/files.md").read_text().splitlines()
     for kind in TYPES.values():
         words = [f"`{word}`" for word in (kind.name.replace("-put", "-call"), *kind.terms)]
