@@ -36,9 +36,13 @@ from ._implied.nelder_mead import NelderMead
 from ._implied.smile import Smile
 from ._io.book import read_book
 from ._io.chain import read_chain
+from ._io.curves import read_curves
 from ._io.fit import read_fit
+from ._io.fx import read_fx
 from ._io.prices import read_prices
 from ._io.sensitivities import read_delta_gamma
+from ._io.shocks import read_shocks
+from ._io.vols import read_vols
 from ._pricing.api import PriceResult, price
 from ._pricing.greeks.api import Greeks, greeks
 from ._pricing.greeks.bumps import Bumps
@@ -144,9 +148,13 @@ __all__ = [
     "read_bench",
     "read_book",
     "read_chain",
+    "read_curves",
     "read_delta_gamma",
     "read_fit",
+    "read_fx",
     "read_prices",
+    "read_shocks",
+    "read_vols",
     "simulate",
     "solve_batch",
     "stress",

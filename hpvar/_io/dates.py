@@ -79,7 +79,8 @@ def parse_dates(column: Column, day_first: bool | None) -> NDArray[np.datetime64
     column.refuse(
         not_day if day_first else not_month,
         f"is not a date with the {'day' if day_first else 'month'} first. "
-        f"Use one order throughout the file, and see {options.DAY_FIRST}.",
+        f"Use one order throughout the file, and see {options.DAY_FIRST}. "
+        "One file can have its own order, as FILE::day-first or FILE::month-first.",
     )
     return by_day if day_first else by_month
 

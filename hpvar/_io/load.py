@@ -23,6 +23,7 @@ _UNSUPPORTED = {
 
 def load_grid(source: Source, options: ReadOptions, recognise: Callable[[Head], bool]) -> Grid:
     """Read the cells of a file. In a workbook, `recognise` picks the sheet by its first rows."""
+    options = options.of(source)
     for signature, message in _UNSUPPORTED.items():
         if source.starts_with(signature):
             raise source.error(message)
@@ -48,6 +49,8 @@ def is_array(source: Source) -> bool:
 
 def load_array(source: Source) -> NDArray[np.floating]:
     """Read a .npy file of finite real numbers."""
+    if source.suffixes:
+        raise source.error("an array has no options for reading. Give its path alone.")
     source.require_room(limits.FILE, copies=1)
     with source.parsing("a .npy array of numbers"), warnings.catch_warnings(action="ignore"):
         # Mapping checks the declared shape against the file's size, and never unpickles.

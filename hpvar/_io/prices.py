@@ -1,28 +1,33 @@
 """Price histories."""
 
+import itertools
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Self, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from hpvar._base import checks
 from hpvar._base.errors import InputError, listing, warn
-from hpvar._base.typing import File
+from hpvar._base.typing import File, FloatArray
 from hpvar._io.column import Column, composed
 from hpvar._io.dates import parse_dates
 from hpvar._io.load import load_grid
 from hpvar._io.numbers import MISSING, has_numbers, parse_numbers
 from hpvar._io.options import COLUMN, ReadOptions
 from hpvar._io.price_header import FIELDS, PRICES, TICKERS, PriceHeader, find_price_header
-from hpvar._io.source import Source, quote
+from hpvar._io.source import SUFFIX, Source, quote
 from hpvar._io.table import Table, key
+
+Files: TypeAlias = File | Iterable[File] | Mapping[str, File]
 
 _ALSO_TICKERS = frozenset(("low", "open", "nav"))  # fields that are also listed companies
 
 
 def read_prices(
-    *files: File | Iterable[File] | Mapping[str, File],
+    *files: Files,
     column: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
@@ -38,10 +43,10 @@ def read_prices(
     ----------
     *files : path, "NAME=FILE", list of these, or mapping of name to path
         A file with a single asset takes its name from here, else from its header, else from its
-        file name.
+        file name. Text may end in the file's own options, as in ``"spx.csv::column=Open"``.
     column : str, optional
-        The column to read from each file. By default the adjusted close, else the close, last or
-        price; in a file with none of them, every column is an asset.
+        The column to read from each file that has it. Otherwise the adjusted close, else the close,
+        last or price; in a file with none of them, every column is an asset.
     encoding, decimal, day_first, sheet : optional
         As for `read_book`.
 
@@ -65,25 +70,111 @@ def read_prices(
     --------
     >>> prices = hv.read_prices("stocks.csv", "OIL=wti.csv")  # doctest: +SKIP
     """
-    options = ReadOptions(encoding, decimal, day_first, sheet)
-    if column is not None and not isinstance(column, str):
-        raise InputError(f"column must be a heading such as 'Close', not {column!r}.")
+    shared = encoding, decimal, day_first, sheet
+    options = ReadOptions(*shared, column=column, takes=("column",), column_remedy=COLUMN)
+    return joined((file, file.named(file.read())) for file in opened(files, options, "prices"))
+
+
+@dataclass(frozen=True)
+class DatedFile:
+    """A table of prices or other levels by date, with any `name` and `column` that it was given."""
+
+    table: Table
+    header: PriceHeader
+    name: str | None
+    column: str | None
+
+    @classmethod
+    def open(cls, name: str | None, source: Source, options: ReadOptions) -> Self:
+        """Find the header of a file."""
+        grid = load_grid(source, options, lambda head: find_price_header(head) is not None)
+        header = find_price_header(grid.head)
+        if header is None:
+            raise grid.source.error(
+                f"no header with a column of dates was found; the file starts with "
+                f"{listing(grid.head[0])}. Give it a header such as 'Date,AAPL,MSFT'."
+            )
+        table = Table(grid, options, header.names, header.start)
+        return cls(table, header, name, table.options.column)
+
+    @property
+    def headings(self) -> dict[int, str]:
+        """Those of the columns beside the dates, by position."""
+        names = enumerate(self.table.names)
+        return {at: name for at, name in names if name and at != self.header.dates}
+
+    def read(self, wanted: Callable[[str], object] | None = None) -> pd.DataFrame:
+        """Return the levels by date. If some headings are `wanted`, no other column is read."""
+        table, options = self.table, self.table.options
+        dates = parse_dates(table[self.header.dates], options.day_first)
+        days = pd.to_datetime(dates.astype(str)).rename("date")
+
+        positions, tickers = _choose_columns(self, wanted)
+        columns = list(table.columns(positions))
+        mark = table.decimal_mark(columns, witnesses=True)
+        values = np.column_stack([_levels(each, mark, options) for each in columns])
+
+        if tickers is None:
+            frame = pd.DataFrame(values, index=days, columns=list(positions.values()))
+            return _merge_repeats(frame, columns)
+        labels = tickers.labels()
+        assets = list(dict.fromkeys(labels))
+        _require_frame(table.source, days.nunique(), len(assets))
+        frame = pd.DataFrame(values, index=pd.MultiIndex.from_arrays([days, labels]))
+        return _merge_repeats(frame, columns)[0].unstack()[assets]
+
+    def named(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """Give the file's one series its name, if it has one."""
+        if self.name is None:
+            return frame
+        if frame.shape[1] > 1:
+            raise self.table.source.error(
+                f"the name {quote(self.name)} cannot stand for all of {listing(frame.columns)}. "
+                "Give the file without a name, or pick one column with "
+                f"{self.table.options.column_remedy}."
+            )
+        return frame.set_axis([self.name], axis="columns")
+
+
+def _levels(column: Column, mark: str, options: ReadOptions) -> FloatArray:
+    """Parse a column. Where levels may be in percent, a cell's own sign settles that."""
+    values = parse_numbers(column, mark, gaps="marked", percent="percent" in options.takes)
+    return np.where(column.contains("%"), values, values / 100) if options.percent else values
+
+
+def opened(files: Iterable[object], options: ReadOptions, what: str) -> Iterable[DatedFile]:
+    """Open some files of `what`. A shared column is for those that have it, and one must."""
+    if not (sources := list(_named_sources(files))):
+        raise InputError(f"No file of {what} was given: name at least one.")
+    found = (DatedFile.open(name, source, options) for name, source in sources)
+    if (column := options.column) is None:
+        return found
+    every = list(found)
+    sharing = [at for at, file in enumerate(every) if file.column == column]
+    lacking = [at for at in sharing if key(column) not in map(key, every[at].headings.values())]
+    if lacking and lacking == sharing:
+        raise _no_column(every[lacking[0]].table, column, every[lacking[0]].headings.values())
+    return [replace(file, column=None) if at in lacking else file for at, file in enumerate(every)]
+
+
+def joined(parts: Iterable[tuple[DatedFile, pd.DataFrame]], noun: str = "asset") -> pd.DataFrame:
+    """Join the series of some files on date, and refuse one that comes twice."""
     frames, days = [], np.empty(0, dtype="datetime64[D]")
-    homes: dict[str, Source] = {}
-    for name, source in list(_named_sources(files)):
-        frames.append(_read_file(source, name, column, options))
-        for asset in frames[-1].columns:
-            if asset in homes:
+    homes: dict[object, Source] = {}
+    for file, frame in parts:
+        source = file.table.source
+        for label in frame.columns:
+            if label in homes:
                 raise source.error(
-                    f"the asset {quote(asset)} is also in {homes[asset]}. "
-                    "Leave one out, or rename a single-asset file with NAME=FILE."
+                    f"the {noun} {quote(label)} is also in {homes[label]}. "
+                    f"Leave one out, or rename a single-{noun} file with NAME=FILE."
                 )
-            homes[asset] = source
-        days = np.union1d(days, frames[-1].index)
+            homes[label] = source
+        frames.append(frame.set_axis(range(len(homes) - frame.shape[1], len(homes)), axis=1))
+        days = np.union1d(days, frame.index)
         _require_frame(source, len(days), len(homes))
-    if not frames:
-        raise InputError("No file of prices was given: name at least one.")
-    return pd.concat(frames, axis="columns", sort=False).sort_index()
+    whole = pd.concat(frames, axis="columns", sort=False).sort_index()
+    return whole.set_axis(pd.Index(list(homes)), axis="columns")
 
 
 def _require_frame(source: Source, days: int, assets: int) -> None:
@@ -115,56 +206,25 @@ def split_name(text: str) -> tuple[str | None, Source]:
         if character == "=" and text[:at].strip()
     ]
     exists = os.path.exists  # unlike Path.exists, it never raises
-    return next((split for split in splits if exists(split[1].path)), splits[-1])
-
-
-def _read_file(
-    source: Source, name: str | None, column: str | None, options: ReadOptions
-) -> pd.DataFrame:
-    grid = load_grid(source, options, lambda head: find_price_header(head) is not None)
-    header = find_price_header(grid.head)
-    if header is None:
-        raise grid.source.error(
-            f"no header with a column of dates was found; the file starts with "
-            f"{listing(grid.head[0])}. Give it a header such as 'Date,AAPL,MSFT'."
-        )
-    table = Table(grid, options, header.names, header.start)
-    dates = table[header.dates]
-    days = pd.to_datetime(parse_dates(dates, options.day_first).astype(str)).rename("date")
-
-    positions, tickers = _choose_columns(table, header, column)
-    columns = list(table.columns(positions))
-    mark = table.decimal_mark(columns, witnesses=True)
-    values = np.column_stack([parse_numbers(each, mark, gaps="marked") for each in columns])
-
-    if tickers is None:
-        frame = pd.DataFrame(values, index=days, columns=list(positions.values()))
-        frame = _merge_repeats(frame, columns)
-    else:
-        labels = tickers.labels()
-        assets = list(dict.fromkeys(labels))
-        _require_frame(table.source, days.nunique(), len(assets))
-        frame = pd.DataFrame(values, index=pd.MultiIndex.from_arrays([days, labels]))
-        frame = _merge_repeats(frame, columns)[0].unstack()[assets]
-    if name is not None:
-        if frame.shape[1] > 1:
-            raise table.source.error(
-                f"the name {quote(name)} cannot stand for all of {listing(frame.columns)}. "
-                f"Give the file without a name, or pick one column with {COLUMN}."
-            )
-        frame.columns = pd.Index([name])
-    return frame
+    found = [split for split in splits if exists(split[1].path)]
+    # What names a file as it stands is never taken for a suffix.
+    plain = (split for split in found if split[1].is_file and not split[1].suffixes)
+    meant = [split for split in splits if SUFFIX not in (split[0] or "")][-1]
+    return next(itertools.chain(plain, found), meant)
 
 
 def _choose_columns(
-    table: Table, header: PriceHeader, column: str | None
+    file: DatedFile, wanted: Callable[[str], object] | None
 ) -> tuple[dict[int, str], Column | None]:
     """Return the asset of each price column by position, and a long table's column of tickers."""
-    headings = {at: name for at, name in enumerate(table.names) if name and at != header.dates}
+    table, header, column, headings = file.table, file.header, file.column, file.headings
     if not headings:
         raise table.source.error("there are dates but no prices. Add a column for each asset.")
     if header.tickers is not None:
         return _columns_by_ticker(table, headings, header.tickers, column), None
+    if wanted and column is None and (own := {at: h for at, h in headings.items() if wanted(h)}):
+        table.refuse_repeats(own)
+        return own, None
 
     price = table.find(PRICES) if column is None else _named_column(table, headings, column)
     if (ticker_at := table.find(TICKERS)) is not None:
@@ -217,7 +277,8 @@ def _named_column(table: Table, headings: dict[int, str], column: str) -> int:
 def _no_column(table: Table, column: str | None, headings: Iterable[str]) -> InputError:
     wanted = "of closing prices" if column is None else quote(column)
     return table.source.error(
-        f"there is no column {wanted}. Set {COLUMN} to one of {listing(headings, 10)}."
+        f"there is no column {wanted}. "
+        f"Set {table.options.column_remedy} to one of {listing(headings, 10)}."
     )
 
 

@@ -12,6 +12,7 @@ from hpvar._base import checks, resources
 from hpvar._base.errors import InputError
 from hpvar._io.limits import Limit
 
+SUFFIX = "::"
 _LONGEST_QUOTE = 80
 _USE_LESS = "leave out the rows and columns that are not needed"
 
@@ -24,15 +25,28 @@ def quote(text: object) -> str:
 
 @dataclass(frozen=True)
 class Source:
-    """A file, or one sheet of a workbook."""
+    """A file, or one sheet of a workbook. Its `suffixes` are its own options for reading."""
 
     path: Path
     sheet: str | None = None
+    suffixes: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, file: object) -> "Source":
-        """Check that an argument is a path."""
-        return cls(checks.path(file))
+        """Check that an argument is a path. Text that is none may be one with suffixes."""
+        path = checks.path(file)
+        if isinstance(file, str) and not os.path.exists(path):  # noqa: PTH110 (it never raises)
+            parts = file.split(SUFFIX)
+            for count in range(len(parts) - 1, 0, -1):
+                name = SUFFIX.join(parts[:count])
+                if name and (found := cls(checks.path(name), None, tuple(parts[count:]))).is_file:
+                    return found
+        return cls(path)
+
+    @property
+    def is_file(self) -> bool:
+        """Whether the path leads to a file."""
+        return os.path.isfile(self.path)  # noqa: PTH113 (it never raises)
 
     def __str__(self) -> str:
         return repr(str(self.path)) + (f", sheet {quote(self.sheet)}" if self.sheet else "")

@@ -78,7 +78,7 @@ class Table:
         row_bytes: int = 300,
     ) -> None:
         self.source = grid.source
-        self.options = options
+        self.options = options.of(grid.source)
         self.names = list(names)
         self._grid = grid
         self._body = np.arange(start, len(grid.rows))

@@ -5,6 +5,7 @@ Each round has its own seed. Set HPVAR_FUZZ_ROUNDS for a longer search.
 
 import csv
 import dataclasses
+import datetime
 import json
 import os
 import random
@@ -43,6 +44,15 @@ def check_prices(prices):
     assert not np.isinf(prices.to_numpy(float)).any()  # a gap is NaN
 
 
+def check_curves(curves):
+    check_prices(curves["USD"])
+
+
+def check_shocks(scenarios):
+    assert scenarios
+    assert all(isinstance(each, hv.Shock | datetime.date | tuple) for each in scenarios.values())
+
+
 def check_book(book):
     for quantity, instrument in book:
         terms = np.hstack([np.array(term, object) for term in dataclasses.astuple(instrument)])
@@ -79,6 +89,11 @@ def readers(write):
     deltas, square = write(SENSITIVITIES, "deltas.csv"), write(COVARIANCE, "square.csv")
     return {
         "prices": lambda file: check_prices(hv.read_prices(file)),
+        "vols": lambda file: check_prices(hv.read_vols(file, percent=True)),
+        "fx": lambda file: check_prices(hv.read_fx(file)),
+        "curves": lambda file: check_curves(hv.read_curves({"USD": file}, percent=True)),
+        "par yields": lambda file: check_curves(hv.read_curves({"USD": file}, par=True)),
+        "shocks": lambda file: check_shocks(hv.read_shocks(file)),
         "book": lambda file: check_book(hv.read_book(file)),
         "sensitivities": lambda file: check_loss(hv.read_delta_gamma(file, square)),
         "covariance": lambda file: check_loss(hv.read_delta_gamma(deltas, file)),
@@ -98,7 +113,14 @@ TABLES = {
         "date,ticker,close\n2024-01-02,AAA,1.5\n2024-01-02,BBB,2\n2024-01-03,AAA,3",
         "Price,Close,Close,Open,Open\nTicker,A,B,A,B\nDate,,,,\n2024-01-02,1.5,2,3,4",
     ],
+    "vols": ["Date,A 1m,A:0.5,B\n2024-01-02,20.5,21,30%\n2024-01-03,22,,31%"],
+    "fx": ["Date,EURUSD,JPY_per_USD,DAX\n2024-01-02,1.1,150,9\n2024-01-03,1.12,N/A,8"],
+    "curves": ["Date,3m,2y,10\n2024-01-02,3.1,3.5,4\n2024-01-03,3.12,,4.05"],
+    "par yields": ["Date,1 Mo,2 Yr,10 Yr\n2024-01-02,0.03,0.035,0.04\n2024-01-03,0.031,,0.041"],
+    "shocks": [(ROOT / "examples/data/shocks.csv").read_text()],
     "book": [
+        (ROOT / "examples/data/mixed_book.csv").read_text(),
+        "type,quantity,ccy,coupon,expiry\ncash,5,EUR,,\nbond,100,USD,4%,10",
         (ROOT / "examples/data/exotics.csv").read_text(),
         "type,underlying,quantity,strike,expiry,vol,side,multiplier,style,ccy\n"
         "stock,AAA,12,,,,buy,,,USD\ncall,AAA,5,105,2030-06-21,31%,sell,100,American,USD",
