@@ -117,6 +117,7 @@ def json_keys():
     commands = {
         "var": [*files, "--trials", 2**14, "--attribution", "factor"],
         "backtest": [*files, "--window", 200],
+        "stress": [*files, "--shock", "fall", "spot=-0.1", "--grid"],
         "xva": [*files, "--hazard", 0.02, "--outer", 2**10],
         "implied": ["--fit", STORED / "fit_schema_1.json"],
         "bench compare": results,

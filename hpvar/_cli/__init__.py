@@ -13,13 +13,14 @@ from contextlib import suppress
 
 from hpvar._base.errors import BackendError, InputError, listing
 from hpvar._base.version import __version__
-from hpvar._cli import backtest, bench, implied, info, terminal, var, xva
+from hpvar._cli import backtest, bench, implied, info, stress, terminal, var, xva
 from hpvar._cli.console import Console
 from hpvar._cli.parsing import Parser
 
 COMMANDS = {
     "var": var,
     "backtest": backtest,
+    "stress": stress,
     "xva": xva,
     "implied": implied,
     "bench": bench,

@@ -4,7 +4,7 @@ import argparse
 
 import hpvar as hv
 from hpvar._base.errors import InputError
-from hpvar._cli import losses, methods, options, terminal
+from hpvar._cli import losses, markets, methods, options, terminal
 from hpvar._cli.console import Console
 from hpvar._cli.invocation import Invocation
 from hpvar._cli.parsing import flag, given, number
@@ -38,13 +38,14 @@ def run(args: argparse.Namespace, console: Console) -> None:
     losses.check_book(args)
     methods.check(args)
     settings = given(args, "confidence", "start", "end", "strikes", "trials", "seed")
-    settings |= losses.market_settings(args) | losses.model_settings(args)
+    settings |= losses.model_settings(args)
     backend, invocation = options.backend(args), Invocation(args, console)
 
     with invocation.stage("read"):
-        (book, prices), method = losses.read_book(args), methods.read(args)
+        inputs = markets.read(args)
+        settings |= inputs.arguments | {"method": methods.read(args, inputs)}
     with invocation.stage("backtest"):
-        result = hv.backtest(book, prices, method=method, backend=backend, **settings)
+        result = hv.backtest(inputs.book, inputs.prices, backend=backend, **settings)
 
     if invocation.report is not None:
         console.stage("report")

@@ -17,10 +17,12 @@ from hpvar._report import summary
 
 if TYPE_CHECKING:
     from hpvar._report.page import Inputs
+    from hpvar._report.stress import StressFigures
 
 # Flags that shape the figures, and that a result does not record.
 _UNRECORDED = (
     *("rate", "dividend", "window", "decay", "trades", "repair", "vol_moves", "percent"),
+    *("par", "currencies", "worst", "vol"),
     *("encoding", "decimal", "day_first", "month_first", "sheet", "column"),
     *("root", "spot", "exercise", "days", "smooth", "weights", "paths", "scheme", "steps"),
     *("hazard", "recovery", "wrong_way", "own_hazard", "own_recovery", "own_wrong_way"),
@@ -64,6 +66,8 @@ class Invocation:
         values = given(self._args, *_UNRECORDED)
         if given(self._args, "book"):
             usual = {name: default(hv.Market.from_prices, name) for name in ("rate", "dividend")}
+            if given(self._args, "curves"):  # which take its place
+                del usual["rate"]
             values = usual | values
         if "trades" in dict(self.files):  # listed among the files, without its folder
             del values["trades"]
@@ -76,7 +80,7 @@ class Invocation:
 
     def show(
         self,
-        result: summary.AnyResult,
+        result: "summary.AnyResult | StressFigures",
         blocks: Iterable[list[str]],
         facts: Iterable[tuple[str, str]],
     ) -> None:

@@ -3,50 +3,30 @@
 import argparse
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import hpvar as hv
 from hpvar._base import checks
 from hpvar._base.errors import InputError
-from hpvar._cli import options
-from hpvar._cli.parsing import Call, Group, default, flag, given, number, refuse, whole_number
-from hpvar._finance.estimators import ESTIMATORS
+from hpvar._cli import markets, options
+from hpvar._cli.parsing import Call, Group, flag, given, number, refuse, whole_number
 from hpvar._io.source import Source
 from hpvar._risk.losses.book import DRIFTS
 from hpvar._risk.losses.distributions import DISTRIBUTIONS
 from hpvar._risk.valuations.registry import VALUATIONS
 from hpvar._risk.valuations.smart.settings import STRATEGIES
 
-if TYPE_CHECKING:
-    import pandas as pd
-
-_MARKET = ("rate", "dividend", "window", "estimator")
 _MODEL = ("horizon_days", "valuation", "drift")
 _ONLY_FOR_BOOKS = (
-    *("book", "prices", *_MARKET, *_MODEL),
-    *("decay", "inner", "budget", "strategy", "day_first", "month_first", "column"),
+    *(*markets.FLAGS, *_MODEL),
+    *("inner", "budget", "strategy", "day_first", "month_first", "column"),
 )
 _ONLY_FOR_SENSITIVITIES = ("covariance", "trades")
 
 
-def add_market(parser: argparse.ArgumentParser, market: Call) -> Group:
-    """Add the flags of a book and its market, with the defaults of the call `market`."""
-    group = parser.add_argument_group("a book and its prices")
-    flag(group, "--book FILE", str, "a table of positions")
-    text = "daily prices, joined on date; NAME=FILE names a file's one asset"
-    flag(group, "--prices FILE ...", str, text)
-    flag(group, "--rate R", number, "the continuous risk-free rate, as a fraction", market)
-    flag(group, "--dividend Q", number, "the continuous yield, as a fraction", market)
-    window = default(market, "window") or "all"
-    flag(group, "--window N", whole_number, "use the latest N returns", window)
-    flag(group, "--estimator", ESTIMATORS, "of the covariance", market)
-    flag(group, "--decay D", number, "of --estimator ewma", hv.EWMA)
-    return group
-
-
 def add_book(parser: argparse.ArgumentParser, market: Call, loss: Call) -> None:
-    """Add those, and the flags that make a loss of the book, with the defaults of `loss`."""
-    group = add_market(parser, market)
+    """Add the flags of a book, its market and its loss, with the defaults of those calls."""
+    group = markets.add(parser, market)
     flag(group, "--valuation", VALUATIONS, "how to value the book at the horizon", loss)
     text = "inner paths for each scenario, a power of two from 64"
     flag(group, "--inner N", whole_number, text, "about 2 sqrt(trials)")
@@ -90,29 +70,12 @@ def check(args: argparse.Namespace) -> None:
     check_book(args)
 
 
-def check_market(args: argparse.Namespace) -> None:
-    """Refuse flags that do not describe a market. No file is read."""
-    if args.prices is None:
-        raise InputError("--book needs a history of prices: add --prices FILE.")
-    for name, value in given(args, "rate", "dividend").items():
-        checks.rate(f"--{name}", value)
-    market_settings(args)
-
-
 def check_book(args: argparse.Namespace) -> None:
     """Refuse flags that do not describe a book's loss. No file is read."""
-    check_market(args)
+    markets.check(args)
     if args.horizon_days is not None:
         checks.positive("--horizon-days", args.horizon_days)
     model_settings(args)
-
-
-def market_settings(args: argparse.Namespace) -> dict[str, Any]:
-    """Return the keyword arguments of `Market.from_prices`."""
-    if args.estimator != "ewma":
-        refuse(args, ["decay"], "a run without --estimator ewma")
-        return given(args, *_MARKET)
-    return given(args, *_MARKET) | {"estimator": hv.EWMA(**given(args, "decay"))}
 
 
 def model_settings(args: argparse.Namespace) -> dict[str, Any]:
@@ -137,40 +100,31 @@ def _distribution(args: argparse.Namespace) -> dict[str, Any]:
 
 
 def files(args: argparse.Namespace) -> list[tuple[str, Path]]:
-    """Return the role and the path of each file that the command opens."""
-    named = given(args, "book", "sensitivities", "covariance")
+    """Return the role, with any options, and the path of each file that the command opens."""
+    named = given(args, "book", "sensitivities", "covariance", "shocks")
     if portfolio := _portfolio(args):
         named["trades"] = portfolio
-    found = [(role, Source.of(file).path) for role, file in named.items()]
-    for role, names in given(args, "prices", "vols", "rates").items():
+    found = [(role, Source.of(file)) for role, file in named.items()]
+    for option, names in given(args, *markets.HISTORIES).items():
         from hpvar._io.prices import split_name
 
+        role = option.replace("_", " ")
         for name, source in map(split_name, [names] if isinstance(names, str) else names):
-            found.append((f"{role} of {name}" if name else role, source.path))
-    return found
+            found.append((f"{role} of {name}" if name else role, source))
+    return [(", ".join([role, *source.suffixes]), source.path) for role, source in found]
 
 
-def read(args: argparse.Namespace) -> hv.BookLoss | hv.DeltaGamma:
-    """Read the loss that checked flags describe."""
-    if args.sensitivities is not None:
+def read(
+    args: argparse.Namespace, inputs: markets.BookAndMarket | None
+) -> hv.BookLoss | hv.DeltaGamma:
+    """Return the loss of a book, or else read that of the sensitivities."""
+    if inputs is None:
         settings = {"repair": args.repair, **_distribution(args), **options.reading(args)}
         trades = _portfolio(args) or args.trades
         return hv.read_delta_gamma(args.sensitivities, args.covariance, trades=trades, **settings)
-    book, prices = read_book(args)
-    market = hv.Market.from_prices(prices, **market_settings(args))
+    market = inputs.market()
     with Source.of(args.book).blamed():
-        return hv.BookLoss(book, market, repair=args.repair, **model_settings(args))
-
-
-def read_book(args: argparse.Namespace) -> tuple[hv.Book, "pd.DataFrame"]:
-    """Read a book, and the prices of its own assets, whatever the other columns may hold."""
-    reading = options.reading(args)
-    book = hv.read_book(args.book, **reading)
-    prices = hv.read_prices(args.prices, column=args.column, **reading)
-    with Source.of(args.book).blamed():
-        # A market of bare names reports an unknown ticker with all the others to suggest from.
-        hv.Market(dict.fromkeys(prices.columns, 1.0), vol=0.0)._require(book.underlyings)
-    return book, prices[list(book.underlyings)]
+        return hv.BookLoss(inputs.book, market, repair=args.repair, **model_settings(args))
 
 
 def _portfolio(args: argparse.Namespace) -> str | None:

@@ -18,7 +18,11 @@ SETTINGS = ("threads", "device", "precision")
 
 def add_reading(parser: argparse.ArgumentParser, *, prices: bool = True) -> None:
     """Add the flags that say how files are written."""
-    group = parser.add_argument_group("reading files", "Needed only where a file leaves doubt.")
+    group = parser.add_argument_group(
+        "reading files",
+        "Needed only where a file leaves doubt. One file takes its own as suffixes, as in "
+        "FILE::sheet=Prices::day-first.",
+    )
     flag(group, "--encoding NAME", str, "of text files, such as cp1252")
     flag(group, "--decimal MARK", str, "the decimal mark: . or ,")
     order = group.add_mutually_exclusive_group()
@@ -26,7 +30,7 @@ def add_reading(parser: argparse.ArgumentParser, *, prices: bool = True) -> None
     flag(order, "--month-first", bool, "01/02/2030 is in January")
     flag(group, "--sheet NAME", str, "the sheet to read in workbooks")
     if prices:
-        flag(group, "--column NAME", str, "the column to read in files of prices")
+        flag(group, "--column NAME", str, "the column to read in the files of prices that have it")
 
 
 def reading(args: argparse.Namespace) -> dict[str, Any]:

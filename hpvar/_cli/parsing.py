@@ -6,6 +6,7 @@ that does not apply can be told from one that was never given.
 
 import argparse
 import inspect
+import re
 from collections.abc import Callable, Collection, Iterable
 from decimal import Decimal, InvalidOperation
 from typing import Any, NoReturn, TypeAlias
@@ -27,6 +28,7 @@ class Parser(argparse.ArgumentParser):
 
     def __init__(self, **settings: Any) -> None:
         super().__init__(allow_abbrev=False, **settings)
+        self._negative_number_matcher = re.compile(r"-\.?\d")  # -20% and -1e-3 are no flags
 
     def error(self, message: str) -> NoReturn:
         """Refuse the arguments."""
@@ -55,6 +57,11 @@ def number(text: str) -> float:
     except ValueError:
         remedy = "a fraction, 0.05 for 5%" if "%" in text else "a number with a decimal point"
         raise argparse.ArgumentTypeError(f"cannot read {text!r}: give {remedy}") from None
+
+
+def fraction(text: str) -> float:
+    """Parse a fraction, which may be written as ``-20%``."""
+    return number(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
 
 
 def whole_number(text: str) -> int:
@@ -106,7 +113,9 @@ def given(args: argparse.Namespace, *names: str) -> dict[str, Any]:
     return {name: value for name, value in values.items() if value is not None}
 
 
-def refuse(args: argparse.Namespace, names: Iterable[str], context: str) -> None:
+def refuse(
+    args: argparse.Namespace, names: Iterable[str], context: str, remedy: str = "leave it out"
+) -> None:
     """Refuse any of the named flags, since they do not apply to `context`."""
     for name in given(args, *names):
-        raise InputError(f"--{name.replace('_', '-')} does not apply to {context}: leave it out.")
+        raise InputError(f"--{name.replace('_', '-')} does not apply to {context}: {remedy}.")

@@ -3,14 +3,14 @@
 import argparse
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import hpvar as hv
 from hpvar._base import checks
 from hpvar._base.errors import InputError, warn
 from hpvar._base.formatting import percent
 from hpvar._base.typing import FloatArray
-from hpvar._cli import losses, methods, options, terminal
+from hpvar._cli import losses, markets, methods, options, terminal
 from hpvar._cli.console import Console
 from hpvar._cli.invocation import Invocation
 from hpvar._cli.parsing import flag, given, number, whole_number
@@ -45,12 +45,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
     text = "one or more fractions; may be repeated"
     flag(group, "--confidence C ...", number, text, api.DEFAULT_CONFIDENCE)
     losses.add_distribution(group)
-    methods.add(parser, group, hv.var)
+    methods.add(parser, group, hv.var, stressed=True)
     text = "in place of --trials: the relative error of VaR to reach, such as 0.001"
     flag(group, "--tolerance E", number, text)
     text = "the cap on the trials for --tolerance"
     flag(group, "--max-trials N", whole_number, text, "64 times the usual trials")
-    text = "share the figures out by position, factor, or a column of the book"
+    text = (
+        "share the figures out by position, factor, kind of factor (kind), or a column of the book"
+    )
     flag(group, "--attribution BY ...", str, text)
     group.add_argument("--repair", action="store_true", help="repair a badly indefinite covariance")
     options.add_backend(parser, cluster=True)
@@ -71,7 +73,8 @@ def run(args: argparse.Namespace, console: Console) -> None:
     invocation = Invocation(args, console)
 
     with invocation.stage("read"):
-        loss, method = losses.read(args), methods.read(args)
+        inputs = None if args.book is None else markets.read(args)
+        loss, method = losses.read(args, inputs), methods.read(args, inputs)
     console.stage("prepare")
     result = hv.var(loss, confidences, method, **settings)
     invocation.timings.update(result.timings)
@@ -129,7 +132,8 @@ def _attributed(job: Job, method: Method, result: _VaRByLevel) -> _VaRByLevel:
     """Add the contributors at the highest confidence, if that can be done."""
     top = int(result.confidence.argmax())
     offered = with_factors(job.loss)._valuation.groupings
-    groupings = [by for by in offered if by in ("position", "factor")]
+    kinds = ["kind"] * (len(cast(list[str], result.details.get("moved", []))) > 1)
+    groupings = [by for by in offered if by in ("position", "factor", *kinds)]
     confidences = [result.confidence[top]]
     totals = [RiskFigures(*(getattr(result, name)[top] for name in RiskFigures._fields))]
     try:

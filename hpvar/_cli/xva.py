@@ -4,7 +4,7 @@ import argparse
 
 import hpvar as hv
 from hpvar._base.errors import InputError
-from hpvar._cli import losses, options, terminal
+from hpvar._cli import markets, options, terminal
 from hpvar._cli.console import Console
 from hpvar._cli.invocation import Invocation
 from hpvar._cli.parsing import flag, given, number, refuse, whole_number
@@ -19,7 +19,7 @@ _SETTINGS = ("dates", "outer", "inner", "nested", "steps", "solver", "confidence
 def configure(parser: argparse.ArgumentParser) -> None:
     """Declare the flags."""
     parser.usage = "%(prog)s --book FILE --prices FILE... --hazard RATE [options]"
-    losses.add_market(parser, hv.Market.from_prices)
+    markets.add(parser, hv.Market.from_prices, hidden=markets.BEYOND_XVA)
     group = parser.add_argument_group("credit and funding")
     for prefix, whose in (("--", "the counterparty's"), ("--own-", "our")):
         text = f"{whose} yearly rate of default, or rates until some years, as in 1=0.01 5=0.03"
@@ -49,9 +49,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace, console: Console) -> None:
     """Check all that is cheap to check, then read, simulate and report."""
-    if args.book is None or args.hazard is None:
+    refuse(
+        args,
+        markets.BEYOND_XVA,
+        "xva, which takes one currency, one rate and constant volatilities",
+    )
+    if None in (args.book, args.prices, args.hazard):
         raise InputError("Give --book FILE, --prices FILE and the counterparty's --hazard RATE.")
-    losses.check_market(args)
+    markets.check(args)
     settings = given(args, *_SETTINGS) | ({"dates": args.times} if args.times else {})
     settings |= {"counterparty": _credit(args, ""), "own": _credit(args, "own_")}
     if spreads := given(args, "borrowing", "lending"):
@@ -59,8 +64,8 @@ def run(args: argparse.Namespace, console: Console) -> None:
     backend, invocation = options.backend(args), Invocation(args, console)
 
     with invocation.stage("read"):
-        book, prices = losses.read_book(args)
-        market = hv.Market.from_prices(prices, **losses.market_settings(args))
+        inputs = markets.read(args)
+        book, market = inputs.book, inputs.market()
     console.stage("prepare")
     result = hv.xva(book, market, backend=backend, **settings)
     invocation.timings.update(result.timings)

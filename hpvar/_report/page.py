@@ -25,10 +25,16 @@ class Section(NamedTuple):
 
 
 def table(
-    title: str, cells: Sequence[Sequence[str]], note: str, *, narrow: bool = False
+    title: str,
+    cells: Sequence[Sequence[str]],
+    note: str,
+    *,
+    narrow: bool = False,
+    prose: bool = False,
 ) -> Section:
-    """Return a section of one table, whose first row is its header."""
-    return Section(title, "table", {"header": cells[0], "rows": cells[1:], "note": note}, narrow)
+    """Return a section of one table, whose first row is its header. `prose` is in column two."""
+    arguments = {"header": cells[0], "rows": cells[1:], "note": note, "prose": prose}
+    return Section(title, "table", arguments, narrow)
 
 
 def facts(title: str, pairs: Sequence[tuple[str, str]], *, narrow: bool = False) -> Section:
@@ -58,11 +64,11 @@ class Inputs(NamedTuple):
     warnings: Sequence[str]
 
     def subtitle(self, details: Mapping[str, object]) -> str:
-        """Name the first input, and the date and horizon among a result's details."""
+        """Name the first input, and the date, horizon and currency among a result's details."""
         lines = dict(summary.of_loss(details))
-        return " · ".join(
-            [self.files[0][1].name, *(lines[k] for k in ("date", "horizon") if k in lines)]
-        )
+        facts = [lines[k] for k in ("date", "horizon") if k in lines]
+        facts += [f"in {details['currency']}"] if details.get("currency") else []
+        return " · ".join([self.files[0][1].name, *facts])
 
     def warned(self) -> list[Section]:
         """Return a section of warnings, if there were any."""

@@ -61,6 +61,8 @@ def of_loss(details: Mapping[str, Any]) -> list[tuple[str, str]]:
         positions = counted(details["positions"], "position")
         value = f"{money(details['value'])} {details.get('currency') or ''}".strip()
         lines.append(("book value", f"{value} ({positions})"))
+    elif details.get("currency"):
+        lines.append(("currency", details["currency"]))
     if "date" in details:
         lines.append(("date", details["date"]))
     historical = "overlap" in details

@@ -200,5 +200,12 @@ def heat_map(table: "pd.DataFrame") -> "Figure":
         text = money(value, decimals(limit, digits=3))
         axes.text(column + 0.5, row + 0.5, text, color=ink, fontsize=8, ha="center", va="center")
     currency = f" in {table.attrs['currency']}" if table.attrs.get("currency") else ""
-    figure.colorbar(mesh, ax=axes, label=f"Loss{currency}{unit.suffix}").outline.set_visible(False)
+    bar = figure.colorbar(mesh, ax=axes)
+    label = f"Loss{currency}{unit.suffix}"  # a book's own word for its currency may be any text
+    bar.set_label(label, color=drawing.INK, fontsize=drawing.FONT_SIZE, parse_math=False)
+    bar.ax.tick_params(length=0, labelsize=drawing.FONT_SIZE, labelcolor=drawing.INK)
+    bar.outline.set_visible(False)
+    if bar.solids is not None:
+        bar.solids.set_rasterized(False)  # a report may load no image
+        bar.solids.set_edgecolor("face")
     return figure

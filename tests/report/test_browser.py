@@ -23,6 +23,7 @@ def test_reports_ask_for_nothing_log_nothing_and_show_names_as_text(cli, root, t
     book.write_text(f"id,type,underlying,quantity\n{NAME},stock,ALDRA,10\n")
     files = ["--book", book, "--prices", root / "examples/data/prices.csv"]
     assert cli("var", *files, "--trials", 2**13, "--report", tmp_path / "var.html").code == 0
+    assert cli("stress", *files, "--report", tmp_path / "stress.html").code == 0
     stored = (root / "tests" / "formats" / "bench_schema_1.json").read_text()
     results.write_text(stored.replace("pinned", NAME))
     hv.read_bench(results).save(tmp_path)
@@ -32,7 +33,8 @@ def test_reports_ask_for_nothing_log_nothing_and_show_names_as_text(cli, root, t
         sync_playwright() as playwright,
         playwright.chromium.launch(executable_path=program) as browser,
     ):
-        for name, charts in (("var.html", 3), ("report.html", 2), ("both.html", 0)):
+        counts = {"var.html": 3, "stress.html": 1, "report.html": 2, "both.html": 0}
+        for name, charts in counts.items():
             page, address, events = browser.new_page(offline=True), (tmp_path / name).as_uri(), []
             for event in ("console", "pageerror", "dialog", "requestfailed"):
                 page.on(event, lambda what, events=events: events.append(str(what)))
