@@ -19,6 +19,7 @@ from hpvar._finance.term_structure import TermStructure, checked_tenor, gathered
 
 _VOL, _FX, _RATE = FactorKind.VOL, FactorKind.FX, FactorKind.RATE
 _WILDEST_RATE = 0.1  # a deviation over a year: a larger one must be in percent
+_TENOR_IN_DAYS = 20  # from here on, a bare number is more likely an option's days than its years
 
 
 def _items(name: str, given: Any, example: str) -> list[tuple[Any, Any]]:
@@ -52,8 +53,16 @@ def _vol_factor(name: str, label: object) -> Factor:
     match label:
         case (asset, None | ""):
             return _vol_factor(name, asset)
+        case (asset, float(blank)) if np.isnan(blank):  # as a MultiIndex has None
+            return _vol_factor(name, asset)
         case (str(asset), tenor):
-            return Factor(_VOL, asset, tenor=checked_tenor(f"{name}[{asset!r}]", tenor))
+            years = checked_tenor(f"{name}[{asset!r}]", tenor)
+            if years >= _TENOR_IN_DAYS and not str(tenor).strip()[-1].isalpha():
+                raise InputError(
+                    f"{name}[{asset!r}] has the tenor {tenor}, which means years: write "
+                    f"'{years:g}d' for days, or '{years:g}y' if years are meant."
+                )
+            return Factor(_VOL, asset, tenor=years)
     return Factor(_VOL, checks.label(f"Each asset in {name}", label))
 
 

@@ -1,6 +1,6 @@
 """What a market holds, and how the part of it that a book needs is chosen and estimated."""
 
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from copy import copy
 from dataclasses import replace
 from typing import Any, Self
@@ -237,7 +237,7 @@ class MarketData(Clock):
         return market
 
 
-def _reading(instrument: Instrument) -> Hashable:
+def _reading(instrument: Instrument) -> object:
     """Return what the instruments that read the same further factors have in common."""
     if not instrument._assets or instrument._named_currencies:
         return id(instrument)

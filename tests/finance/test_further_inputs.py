@@ -172,3 +172,17 @@ def test_refusals(call, message):
 def test_xva_takes_one_implied_volatility():
     result = cva(CALL, curves=None, vols=TABLE["B vol"].to_frame("A"))
     assert result.value == pytest.approx(hv.price(CALL, hv.Market({"A": 100.0}, 0.25)).value)
+
+
+def test_a_multiindex_may_leave_a_tenor_blank():
+    usual = made_up.arguments(made_up.histories())
+    columns = pd.MultiIndex.from_tuples([("A", 0.1), ("A", 1.0), ("B", None)])
+    market = hv.Market.from_prices(**usual | {"vols": usual["vols"].set_axis(columns, axis=1)})
+    assert market.factors == hv.Market.from_prices(**usual).factors
+
+
+def test_a_tenor_of_volatility_in_days_is_not_taken_for_years():
+    with pytest.raises(hv.InputError, match="write '30d' for days"):
+        hv.Market({"A": 100.0}, 0.2, implied_vols={"A": {30: 0.2, 90: 0.3}})
+    market = hv.Market({"A": 100.0}, 0.2, implied_vols={"A": {"30d": 0.2, "30y": 0.3}})
+    assert market.implied_vol("A", 30) == 0.3
