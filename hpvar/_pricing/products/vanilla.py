@@ -1,5 +1,6 @@
 """Calls and puts on one asset, with any style of exercise."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -22,6 +23,7 @@ from hpvar._pricing.products.base import (
 )
 
 _SOLVE_AND_LOOK_UP_COST = 256  # in normals drawn
+_LONG_DATED = 1.4  # the squared deviations from strike to boundary, once the asymptote fails
 
 
 class OptionProduct(OnBasket):
@@ -63,6 +65,30 @@ class ExercisableOption(OptionProduct, Exercisable):
     """An option with early exercise that a solver in one dimension can value."""
 
     cost = _SOLVE_AND_LOOK_UP_COST
+
+    def exercise_distance(self, today: MarketState, value: float, within: float) -> float:
+        """Return about the log move into the money that has an American exercised soon.
+
+        It takes no solve, given its `value` today: that exceeds the payoff by a parabola, whose
+        curvature is what exercise earns a year over the variance. Near expiry, the boundary comes
+        to within a few deviations of the strike, by its asymptote. If exercise earns nothing, the
+        move is infinite.
+        """
+        side, strike = sign(self.instrument.right), self.instrument.strike
+        spot, vol, rate, dividend = (
+            each.item() for each in (today.spot, today.vol, today.rate, today.dividend)
+        )
+        deeper = spot * math.exp(side * min(vol * math.sqrt(within), 1.0))
+        if (earnings := side * (dividend * deeper - rate * strike)) <= 0 or strike <= 0:
+            return math.inf
+        distance = vol * math.sqrt(max(value - side * (spot - strike), 0.0) / earnings)
+        to_strike, left = side * math.log(strike / spot), self.years(today) - within / 2
+        if (carry := side * (dividend - rate)) > 0 and vol * left > 0:
+            squared = 2 * math.log(vol / carry) - math.log(8 * math.pi * left)
+            distance = min(
+                distance, to_strike + vol * math.sqrt(left * np.logaddexp(squared, _LONG_DATED))
+            )
+        return max(distance, to_strike, 0.0)
 
     def remaining(self, times: FloatArray) -> "ExercisableOption":
         """Return the option that is left, given the years to its later dates of exercise."""

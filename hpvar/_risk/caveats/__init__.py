@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import singledispatch
 
-from hpvar._risk.caveats import estimates, held_still, quadratic, student
+from hpvar._risk.caveats import estimates, exercise, held_still, quadratic, student
 from hpvar._risk.caveats.findings import Findings
 from hpvar._risk.losses.base import Loss
 from hpvar._risk.losses.book import BookLoss
@@ -33,6 +33,7 @@ def _review_book(loss: BookLoss, found: Findings) -> None:
     if not _under_test.get():
         held_still.warn_if_material(loss, found.method, found.deepest[1])
         estimates.warn_if_unreliable(loss, found)
+        exercise.warn_if_material(loss, found)
         quadratic.warn_if_far_off(loss, found)
 
 
