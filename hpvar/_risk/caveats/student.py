@@ -8,10 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hpvar._base.errors import collected, listing, warn
-from hpvar._base.typing import FloatArray
+from hpvar._base.typing import FloatArray, IntArray
 from hpvar._compute.backends import host_engine
 from hpvar._compute.backends.batches import chunks
-from hpvar._finance.factors import FactorKind
+from hpvar._finance.conventions import LARGEST_MOVE
+from hpvar._finance.factors import SIDES, FactorKind
 from hpvar._finance.moves import Moves
 from hpvar._risk.losses.book import BookLoss
 from hpvar._risk.losses.revaluation import chunk_size
@@ -72,21 +73,51 @@ def _rising_together(loss: BookLoss) -> NDArray[np.bool_]:
     return np.asarray(np.vstack([rising, *baskets]) & moving)
 
 
+def _paths(
+    valuation: BookValuation, rising: NDArray[np.bool_]
+) -> tuple[IntArray, NDArray[np.int8]]:
+    """Return the ways in which each row's prices can rise, and the row that each way is of.
+
+    A way marks what rises with 1, and a lowest price that passes every barrier with −1. Prices rise
+    on all dates, or on one alone, which no hedge that is settled on another date covers.
+    """
+    drawn = valuation.drawn
+    own = rising[:, valuation.factors.rows(each.end for each in drawn)]
+    sides = np.array([SIDES.get(each.kind, 0) for each in drawn])
+    shares = np.array([each.share for each in drawn])
+    dates = [sides == 0]
+    if len(times := np.unique(shares[sides == 0])) > 1:
+        dates += [(sides == 0) & (shares == share) for share in times]
+    rows, ways = [], []
+    for on_dates in dates:
+        wanted = own[:, on_dates].any(axis=1)
+        if on_dates is not dates[0]:
+            wanted &= own[:, (sides == 0) & ~on_dates].any(axis=1)
+        for low, among in ((0, wanted), (-1, wanted & own[:, sides > 0].any(axis=1))):
+            rows.append(np.flatnonzero(among))
+            ways.append(
+                own[among] * np.where(sides > 0, low, on_dates | (sides < 0)).astype(np.int8)
+            )
+    return np.concatenate(rows), np.vstack(ways)
+
+
 def _is_unbounded(valuation: BookValuation, rising: NDArray[np.bool_]) -> NDArray[np.bool_]:
-    """Tell for each row whether the loss speeds up as those prices rise."""
+    """Tell for each row whether the loss speeds up as those prices rise, by any path."""
+    owners, ways = _paths(valuation, rising)
     doubt = np.array([_NOISE if each.path_cost else _ROUNDING for each in valuation.positions])
     size = chunk_size(valuation, len(doubt)) // len(_RISES)
-    found = np.zeros(len(rising), dtype=np.bool_)
+    found = np.zeros(len(ways), dtype=np.bool_)
     with host_engine(work=0) as engine, collected(), np.errstate(all="ignore"):
-        for chunk in chunks(range(len(rising)), size):
+        for chunk in chunks(range(len(ways)), size):
             rows = slice(chunk.start, chunk.stop)
-            matrix: FloatArray = np.kron(rising[rows].T, _RISES).astype(np.float64, order="C")
+            matrix: FloatArray = np.kron(ways[rows].T, _RISES).astype(np.float64, order="C")
+            matrix[matrix < 0] = -LARGEST_MOVE
             same_paths = np.zeros(matrix.shape[1], dtype=np.int64)
             _, parts = valuation.split(
-                engine, Moves(valuation.factors, matrix, same_paths), "position"
+                engine, Moves(valuation.drawn, matrix, same_paths), "position"
             )
             steps = np.diff(parts.reshape(len(doubt), -1, len(_RISES)))
             early, late = steps.sum(axis=0).T
             least = doubt @ (np.abs(steps[..., 1]) + np.abs(parts[:, :: len(_RISES)]))
             found[rows] = late > np.maximum(_FASTER * np.abs(early), least)
-    return found
+    return np.isin(np.arange(len(rising)), owners[found])
