@@ -27,6 +27,7 @@ from hpvar._risk.figures import RiskFigures, TailProbability
 DEFAULT_TRIALS = 2**20
 JACKKNIFE = [2.0, -0.5, -0.5]
 _LARGE_BIAS = 1 / 3  # of the mean excess
+_ROUNDING = 1e-12  # of ES: the bias that the jackknife finds in halves that agree
 _LEAST_IN_TAIL = 10
 _ENOUGH_FOR_ERRORS = 50
 
@@ -165,7 +166,7 @@ def corrected(
     # What the jackknife leaves is the next term of a series in the bias over the mean excess.
     bias = max(map(abs, biases))
     left = bias * bias / max(es - var, bias) if bias else 0.0
-    if left > max(_LARGE_BIAS * bias, *errors):
+    if left > max(_LARGE_BIAS * bias, _ROUNDING * abs(es), *errors):
         warn(
             "The noise of the inner paths is as wide as the tail itself, so its bias cannot be "
             "corrected well: use more inner paths."

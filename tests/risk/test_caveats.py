@@ -6,6 +6,7 @@ import pytest
 from scipy import stats
 
 import hpvar as hv
+from hpvar._risk import tail
 
 AB = ["A", "B"]
 MARKET = hv.Market({"A": 100.0, "B": 100.0, "C": 100.0}, 0.25, 0.03, correlation=0.3)
@@ -175,3 +176,55 @@ def test_a_normal_probability_that_one_factor_gets_wrong():
     check = float(str(caught[0].message).split("gives ")[1].split(". ")[0])
     assert abs(check / right - 1) < 0.1 < abs(found / right - 1)
     hv.normal_probability(2.5, blocks)
+
+
+@pytest.mark.parametrize(
+    "positions",
+    [
+        [(-100, SHARE), (100, hv.European("A", "call", 105, 2 / 252))],
+        [(100, SHARE), (-100, hv.European("A", "call", 105, 2 / 252))],
+        [(-100, SHARE), (100, hv.Barrier("A", "call", 100, 0.5, 95, "down-out"))],
+        [(-100, hv.Barrier("A", "call", 100, 0.5, 95, "down-in"))],
+        [(1, hv.Forward("A", 100, 2 / 252)), (-1, hv.Forward("A", 100, 5 / 252))],
+    ],
+)
+def test_a_hedge_that_ends_within_the_horizon_leaves_es_infinite(positions):
+    with pytest.warns(hv.HpvarWarning, match="net short 'A' as prices rise"):
+        student(positions)
+
+
+def test_a_hedge_that_shares_the_path_keeps_es_finite():
+    student([(1, hv.Forward("A", 100, 2 / 252)), (-1, hv.European("A", "call", 105, 2 / 252))])
+    student([(-1, SHARE), (1, hv.Barrier("A", "call", 100, 0.5, 120, "up-in"))])
+    student([(1, SHARE), (-1, hv.Barrier("A", "call", 100, 0.5, 95, "down-out"))])
+
+
+def test_the_level_of_a_threshold_is_rounded():
+    book = hv.Book([(-1000, hv.European("A", "put", 85, 0.1))])
+    with pytest.warns(hv.HpvarWarning, match=r"at \d\d\.\d{1,5}% it loses"):
+        hv.tail_probability(hv.BookLoss(book, MARKET, 10, "delta-gamma"), 300.0)
+
+
+def test_moving_volatility_is_not_taken_for_the_noise_of_greeks():
+    market = hv.Market({"A": 100.0}, 0.25, implied_vols={"A": 0.25}, factor_vols={"A (vol)": 1.0})
+    book = hv.Book([(1, hv.ArithmeticBasket(["A"], "put", 100, 0.5))])
+    hv.var(hv.BookLoss(book, market, 1, "delta-gamma"), 0.99, "exact")
+
+
+@pytest.mark.parametrize(
+    "expired",
+    [
+        hv.ArithmeticBasket(["A"], "put", 100, 2 / 252),
+        hv.BermudanBasket(["A"], "put", 100, 2 / 252, 1),
+    ],
+)
+def test_what_has_expired_has_no_inner_paths(expired):
+    loss = hv.BookLoss(hv.Book([(100, expired)]), MARKET)
+    found = hv.var(loss, trials=2**13)
+    assert "inner_paths" not in found.details
+    assert (found.var, found.var_bias) == (pytest.approx(loss.value), 0)
+
+
+def test_halves_that_agree_to_rounding_have_no_bias_to_warn_of():
+    for figure in np.linspace(1, 100, 50):
+        tail.corrected([(figure, figure)] * 3, (0.0, 0.0), 0.0)

@@ -28,7 +28,7 @@ from hpvar._pricing.derivatives import Derivatives
 from hpvar._pricing.path_plans import Basket, scenarios
 from hpvar._pricing.values import Values
 
-_REACH = 4.0  # deviations: a barrier further off is touched on under 0.01% of the paths
+_REACH = 6.0  # deviations: a barrier further off is touched on two paths in a billion
 
 Valuing = Callable[["Product", MarketState], Values]
 """Values a product in some markets, by the pricer of the position."""

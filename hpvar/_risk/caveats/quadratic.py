@@ -1,5 +1,6 @@
 """A delta-gamma form that is far from its book in the tail, or whose Greeks are noisy."""
 
+import math
 from collections import defaultdict
 from dataclasses import replace
 
@@ -12,7 +13,6 @@ from hpvar._base.typing import FloatArray
 from hpvar._compute.backends import host_engine
 from hpvar._compute.backends.base import Engine
 from hpvar._finance.moves import Moves
-from hpvar._pricing.derivatives import Derivatives
 from hpvar._pricing.products.base import HasFormula
 from hpvar._pricing.products.vanilla import ExercisableOption
 from hpvar._risk import tail
@@ -43,7 +43,7 @@ def _quadratic_losses(loss: BookLoss, engine: Engine, moves: Moves) -> FloatArra
         return loss._valuation.losses(engine, moves).total
     ends = moves.restricted(loss._valuation.factors)
     centred = replace(ends, matrix=ends.matrix - loss._moments()[0][:, np.newaxis])
-    return loss.delta_gamma._valuation.losses(engine, centred).total
+    return loss._form._valuation.losses(engine, centred).total
 
 
 def _warn_if_not_quadratic(loss: BookLoss, found: Findings) -> None:
@@ -59,8 +59,9 @@ def _warn_if_not_quadratic(loss: BookLoss, found: Findings) -> None:
     for level, among_pilot in zip(levels, pilot.confidences, strict=True):
         ours, right = (tail.of_sorted(each, among_pilot)[0] for each in (quadratic, full))
         if miss(ours, right, floor) > MATERIAL:
+            shown = round(level, 2 - math.floor(math.log10(1 - level)))  # its tail, to three digits
             warn(
-                f"The delta-gamma form is far from this book in its tail: at {percent(level)} it "
+                f"The delta-gamma form is far from this book in its tail: at {percent(shown)} it "
                 f"loses about {money(ours)} where full revaluation loses {money(right)}, on "
                 f"{len(full):,} scenarios: {_REMEDY}."
             )
@@ -78,9 +79,8 @@ def _warn_if_noisy(loss: BookLoss, noisy: list[DeltaGammaPosition], found: Findi
         # Positions share their seed, so the noise of opposite ones cancels in each replicate.
         deviations = defaultdict[int, float](float)
         for position in noisy:
-            for k in range(1, len(position.unit.value)):
-                unit = Derivatives(*(figure[..., k : k + 1] for figure in position.unit))
-                deviations[k] += replace(position, unit=unit).losses(engine, moves, 0).total.mean()
+            for replicate, deviation in enumerate(position.noise(engine, moves)):
+                deviations[replicate] += deviation
     size = max(abs(losses[worst].mean()), _LEAST_SIZE * losses.std())
     if 2 * (error := np.hypot.reduce(list(deviations.values()))) > MATERIAL * size > 0:
         warn(

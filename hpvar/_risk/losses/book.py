@@ -111,6 +111,15 @@ class BookLoss(FactorLoss):
     @cached_property
     def delta_gamma(self) -> DeltaGamma:
         """The book's expansion in the moves of its factors, about their mean."""
+        with collected() as messages:
+            unseen.warn_of_expiries(self._valuation.positions)
+            DeltaGammaValuation()._warn(self._valuation)
+        self._form._caveats = messages
+        return self._form
+
+    @cached_property
+    def _form(self) -> DeltaGamma:
+        """The same for hpvar's own use, with no search for the paths that it cannot see."""
         positions, factors = self._valuation.positions, self._valuation.factors
         units, further = (
             [p.derivatives() for p in positions],
@@ -150,7 +159,8 @@ class BookLoss(FactorLoss):
         # The latest is kept, with its preparation, since calls often repeat.
         if (other := self._revalued) is None or other._valuation is not valuation:
             other = copy(self)
-            vars(other).pop("delta_gamma", None)
+            for name in ("delta_gamma", "_form"):
+                vars(other).pop(name, None)
             other._valuation, other._models, other._approximations = valuation, [], []
             other._revalued, self._revalued = None, other
         return other
@@ -166,7 +176,7 @@ class BookLoss(FactorLoss):
     @property
     def _cost(self) -> int:
         if self._is_quadratic:
-            return self.delta_gamma._cost
+            return self._form._cost
         n = len(self._market._factors)
         draws = 1 + len({point.share for point in self._valuation.path_points})
         return self._valuation.cost + draws * (2 * n + n * n // 32)
@@ -183,14 +193,14 @@ class BookLoss(FactorLoss):
     def _prepare(self, threads: int) -> PreparedLoss:
         if not self._is_quadratic:
             return Revaluation(self._model(threads), self._valuation, self._describe())
-        prepared = self.delta_gamma._prepare(threads)
+        prepared = self._form._prepare(threads)
         return replace(prepared, facts={**self._describe(), **prepared.facts})
 
     def _approximation(self, threads: int) -> QuadraticApproximation:
         if self._is_quadratic:
-            return self.delta_gamma._approximation(threads)
+            return self._form._approximation(threads)
         if not self._approximations:
-            model, greeks = self._model(threads), self.delta_gamma
+            model, greeks = self._model(threads), self._form
             root = model.loadings
             gamma = np.zeros(len(root)) if greeks.gamma is None else greeks.gamma
             bent = gamma @ root if gamma.ndim == 2 else gamma[:, np.newaxis] * root

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from hpvar._base.caching import cached_property
+from hpvar._base.typing import FloatArray
 from hpvar._compute.backends.base import Engine
 from hpvar._compute.sampling.philox import Purpose, derived_seeds
 from hpvar._finance.book import Book, naming
@@ -18,6 +19,7 @@ from hpvar._finance.market import Market
 from hpvar._finance.moves import Moves
 from hpvar._finance.path import Path
 from hpvar._finance.state import MarketState
+from hpvar._pricing import pricers
 from hpvar._pricing.api import Valuer
 from hpvar._pricing.derivatives import Derivatives
 from hpvar._pricing.greeks import expansion
@@ -90,6 +92,13 @@ class Position(ABC):
         """Return its markets at the horizon."""
         return self.today.moved(moves, self.horizon, self.instrument._expiry)
 
+    def values_after(self, share: float, moves: Moves, engine: Engine) -> FloatArray:
+        """Value one unit by its best pricer, once it has aged by a share of the horizon."""
+        part = Horizon(share * self.horizon.days, self.horizon.date)
+        state = self.today.moved(moves, part, self.instrument._expiry)
+        valuer = Valuer(self.product, pricers.resolve("auto", self.product), engine)
+        return valuer.values(state).scaled(state.fx).value
+
     @property
     def cost(self) -> int:
         """Roughly the work of one scenario apart from any inner paths, in normals drawn."""
@@ -154,14 +163,22 @@ class RepricedPosition(Position):
     value: float
 
     @property
-    def path_cost(self) -> int:
-        """The same for one inner path, or zero if there are none."""
+    def pricing_path_cost(self) -> int:
+        """The work of one path of its pricer, or zero if that does not simulate."""
         if not isinstance(self.pricer, Simulating):
             return 0
-        # A holder's choice takes inner paths of its own, on each date that comes.
-        chooses = isinstance(self.product, Exercisable)
-        valuations = 1 + chooses * len(self.product.dates_within(self.today, self.horizon))
-        return valuations * self.pricer._cost(self.product, self.today) // self.pricer.paths
+        return self.pricer._cost(self.product, self.today) // self.pricer.paths
+
+    @property
+    def path_cost(self) -> int:
+        """The work of one inner path, or zero if there are none."""
+        if not (each := self.pricing_path_cost):
+            return 0
+        # What is left at the horizon takes inner paths, and so does each choice of its holder.
+        valuations = int(not self.expires)
+        if isinstance(self.product, Exercisable):
+            valuations += len(self.product.dates_within(self.today, self.horizon)) - self.expires
+        return valuations * each
 
     def losses(self, engine: Engine, moves: Moves, inner: int) -> Losses:
         """Return the losses on moves of the instrument's factors, with so many inner paths."""
@@ -193,6 +210,11 @@ class DeltaGammaPosition(Position):
 
     path_points = Factors([])
 
+    @property
+    def value(self) -> float:
+        """That of one unit today, in the currency of results."""
+        return float(self.unit.value[0])
+
     def derivatives(self) -> Derivatives:
         """Return the value of one unit, and its derivatives in prices and time."""
         return self.unit
@@ -207,9 +229,20 @@ class DeltaGammaPosition(Position):
 
     @cached_property
     def _quadratic(self) -> Quadratic:
+        return self._expanded(self.unit, self._further)
+
+    def _expanded(self, unit: Derivatives, further: FurtherTerms | None) -> Quadratic:
         alone, factors = Book([(self.quantity, self.instrument)]), self.moving
-        found = expansion.add(alone, [self.unit], [self._further], factors, self.horizon)
-        return Quadratic(factors, *found)
+        return Quadratic(factors, *expansion.add(alone, [unit], [further], factors, self.horizon))
+
+    def noise(self, engine: Engine, moves: Moves) -> list[float]:
+        """Return what each replicate of simulated Greeks in prices and time adds to a mean loss."""
+        own = Moves.of(self.moving, moves.of_each(self.moving))
+        replicates = (
+            Derivatives(*(figure[..., k : k + 1] for figure in self.unit))
+            for k in range(1, len(self.unit.value))
+        )
+        return [self._expanded(each, None).losses(engine, own).total.mean() for each in replicates]
 
     @cached_property
     def _with_vega(self) -> Derivatives:

@@ -53,6 +53,7 @@ class DeltaGammaValuation(ValuationSettings):
     def _warn(self, valuation: BookValuation) -> None:
         lasting = (position for position in valuation.positions if not position.expires)
         unseen.warn_of_unseen_paths(lasting, "The valuation 'delta-gamma'")
+        unseen.warn_of_breaks(unseen.breaking_early(valuation.positions))
 
     def _valuation(self, book: Book, market: Market, horizon: Horizon) -> BookValuation:
         positions = []
@@ -61,9 +62,7 @@ class DeltaGammaValuation(ValuationSettings):
                 unit = expansion.of_unit(product, MarketState.of(product.instrument, market))
             positions.append(DeltaGammaPosition(name, quantity, product, market, horizon, unit))
             progress.report("greeks", len(positions), len(book))
-        return BookValuation(
-            book, positions, math.fsum(p.quantity * p.unit.value[0] for p in positions)
-        )
+        return BookValuation(book, positions, math.fsum(p.quantity * p.value for p in positions))
 
 
 @dataclass(frozen=True)
@@ -177,7 +176,7 @@ def _valued_today(
     positions: list[RepricedPosition], work: int
 ) -> tuple[list[RepricedPosition], float]:
     """Value each position by its best pricer, and return the error of their total too."""
-    path_cost = sum(position.path_cost for position in positions)
+    path_cost = sum(position.pricing_path_cost for position in positions)
     paths = budget.power_of_two(work / max(path_cost, 1), 2**14, 2**20)
     valued: list[RepricedPosition] = []
     deviations = np.zeros(1)

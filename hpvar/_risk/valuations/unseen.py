@@ -8,13 +8,11 @@ from hpvar._base.errors import listing, warn
 from hpvar._base.typing import FloatArray
 from hpvar._compute.backends import host_engine
 from hpvar._finance.factors import Factors
-from hpvar._finance.horizon import Horizon
 from hpvar._finance.moves import Moves
-from hpvar._pricing.api import Valuer
-from hpvar._risk.valuations.positions import Position, RepricedPosition
+from hpvar._risk.valuations.positions import DeltaGammaPosition, Position, RepricedPosition
 
 _STEPS = np.linspace(-3.5, 3.5, 29)  # deviations, at which a user's function is tried
-_BEFORE_THE_END = 0.8  # of the horizon: a payoff that is due at its end is still smooth then
+BEFORE_THE_END = 0.8  # of the horizon: a payoff that is due at its end is still smooth then
 _SHARP = 6.0  # times the bends two steps to either side
 _LARGE = 0.05  # of the steepest step
 
@@ -44,8 +42,12 @@ def warn_of_custom_paths(positions: Sequence[Position]) -> None:
     """Warn of the user's own pricers whose path matters."""
     custom = [each for each in positions if each.product.is_black_box]
     warn_of_unseen_paths(custom, "A Custom pricer")
-    unknown = (each for each in custom if not each.path_matters)
-    if names := [each.name for each in unknown if _breaks_early(each)]:
+    warn_of_breaks(breaking_early(custom))
+
+
+def warn_of_breaks(names: Sequence[str]) -> None:
+    """Warn of the user's own formulas that look like those of a barrier or an early expiry."""
+    if names:
         warn(
             f"The values of Custom positions have a kink or a jump before the horizon ends "
             f"({listing(names)}). If that is a barrier or an expiry, the figures can be far off, "
@@ -53,29 +55,34 @@ def warn_of_custom_paths(positions: Sequence[Position]) -> None:
         )
 
 
-def _breaks_early(position: Position) -> bool:
-    """Tell whether a value changes with time, yet is not smooth in the prices before the end."""
-    assert isinstance(position, RepricedPosition)
-    today, horizon = position.today, position.horizon
-    if not (horizon.ages and today.assets):
-        return False
-    sooner = Horizon(_BEFORE_THE_END * horizon.days, horizon.date)
+def may_hide_a_path(position: Position) -> bool:
+    """Tell whether only its values can show that its path matters."""
+    product = position.product
+    return product.is_black_box and bool(position.today.assets) and not position.path_matters
 
-    def values(steps: FloatArray) -> FloatArray:
-        matrix = np.outer(
-            [today.market._price_vol[a] for a in today.assets], steps * horizon.years**0.5
-        )
-        state = today.moved(Moves.of(Factors.prices(today.assets), matrix), sooner, None)
+
+def breaking_early(positions: Iterable[Position]) -> list[str]:
+    """Name those whose value changes with time, yet is not smooth in the prices before the end."""
+    return [each.name for each in positions if may_hide_a_path(each) and _breaks_early(each)]
+
+
+def _breaks_early(position: Position) -> bool:
+    assert isinstance(position, RepricedPosition | DeltaGammaPosition)
+    today, horizon = position.today, position.horizon
+    vols = [today.market._price_vol[asset] for asset in today.assets]
+
+    def values(steps: FloatArray, share: float) -> FloatArray:
+        moves = Moves.of(Factors.prices(today.assets), np.outer(vols, steps * horizon.years**0.5))
         with host_engine(work=0) as engine:
-            return (
-                Valuer(position.product, position.pricer, engine)
-                .values(state)
-                .scaled(state.fx)
-                .value
-            )
+            return position.values_after(share, moves, engine)
+
+    def changes() -> bool:
+        return bool(values(np.zeros(1), BEFORE_THE_END).item() != position.value)
 
     try:
-        return values(np.zeros(1)).item() != position.value and _has_break(values(_STEPS))
+        if horizon.ages:
+            return changes() and _has_break(values(_STEPS, BEFORE_THE_END))
+        return _has_break(values(_STEPS, 0.0)) and changes()  # no expiry comes, but a barrier can
     except Exception:  # the call itself raises it, if its own scenarios go there
         return False
 

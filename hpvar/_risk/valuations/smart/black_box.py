@@ -48,6 +48,12 @@ class BlackBox:
         self.calls += 1
         return float(value)
 
+    def price_after(self, share: float, point: FloatArray) -> float:
+        """Return the value at a point after a share of the horizon. It does not become a scout."""
+        self.calls += 1
+        moves = Moves.of(self.factors, point[:, np.newaxis])
+        return float(self.position.values_after(share, moves, self._engine).item())
+
     def keep(self, point: FloatArray, value: float) -> None:
         """Make a scout of a call."""
         self.points = np.vstack([self.points, point])

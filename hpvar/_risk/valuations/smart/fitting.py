@@ -8,7 +8,9 @@ from hpvar._base import progress
 from hpvar._base.errors import InputError, warn
 from hpvar._base.typing import FloatArray
 from hpvar._compute.backends.base import Engine
+from hpvar._risk.valuations import unseen
 from hpvar._risk.valuations.positions import RepricedPosition
+from hpvar._risk.valuations.smart import early_breaks
 from hpvar._risk.valuations.smart.accuracy import Accuracy
 from hpvar._risk.valuations.smart.black_box import BlackBox
 from hpvar._risk.valuations.smart.pilot import Pilot
@@ -19,6 +21,7 @@ from hpvar._risk.valuations.smart.scouting import Jump, Scouting
 _IN_TAIL, _ELSEWHERE = 0.1, 0.005  # the bearing of a scenario, where one at VaR has 1
 _BAND = 0.03  # of the distance from the median to VaR: the least width of its neighbourhood
 _LEAST_SCOUTS = 8  # for each coordinate, before the errors are believed
+_LEAST_TO_TIME = 12  # calls: a smaller budget has none to spare for an earlier time
 _FINEST = 1e-7  # of a figure: an error that is worth no call, even if the tolerance is 0
 
 
@@ -30,6 +33,8 @@ class Fitting:
         self.positions: list[Scouting] = []
         self._budgets: list[int] = []
         self._bearing = np.ones(len(rest))
+        self.breaking_early: list[str] = []
+        self._untimed: set[int] = set()  # the positions whose breaks may yet be tried earlier
 
     def add(self, position: RepricedPosition) -> None:
         """Find the factors that matter to a position, and send its first scouts."""
@@ -65,6 +70,8 @@ class Fitting:
         scouting.refit(self._bearing, flat_only=paper)
         if not (paper or pilot.final) and scouting.check_extremes(budget // 2):
             scouting.refit(self._bearing)
+        if budget >= _LEAST_TO_TIME and unseen.may_hide_a_path(position):
+            self._untimed.add(len(self.positions))
         self.positions.append(scouting)
         self._budgets.append(box.calls if paper else budget)
 
@@ -85,7 +92,22 @@ class Fitting:
                     checks[i], scouted = checks[i] + (step == "at VaR"), True
             progress.report("scout", sum(p.box.calls for p in self.positions), sum(self._budgets))
             if not scouted:
+                for i in sorted(self._untimed):
+                    self._time_breaks(i)
                 return book
+
+    def _time_breaks(self, place: int) -> bool:
+        """Try a position's breaks before the horizon, if that is to do. Tell whether it was."""
+        position = self.positions[place]
+        affordable = position.box.calls + early_breaks.CALLS <= self._budgets[place]
+        if position.noisy or not (
+            place in self._untimed and position.surface.breaks and affordable
+        ):
+            return False
+        self._untimed.remove(place)
+        if early_breaks.breaks_early(position):
+            self.breaking_early.append(position.box.position.name)
+        return True
 
     def _needs(self, place: int, book: Accuracy) -> tuple[bool, Jump | None]:
         """Tell whether a position's smooth errors keep the book out of its tolerance.
@@ -119,6 +141,8 @@ class Fitting:
         if position.noisy is None and can_test and position.looks_noisy():
             position.test_for_noise()
             return "for noise"
+        if left <= reserve + early_breaks.CALLS and self._time_breaks(place):
+            return "for its breaks"
         (matters, jump), is_payoff = self._needs(place, book), position.is_payoff
         if is_payoff and 2 * left > budget:  # look for further strikes before placing those found
             position.visit(position.unexplored())

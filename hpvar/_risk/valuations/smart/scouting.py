@@ -96,6 +96,12 @@ class Scouting:
                 tested = True
         return tested
 
+    def fit(self, moves: FloatArray) -> FloatArray:
+        """Return the fitted values of one unit, on any moves as ``[point, factor]``."""
+        model = modelled(self.box.position, Moves.of(self.box.factors, moves.T), self._engine)
+        ratios = self.surface.values(self.reduction.coordinates(moves))
+        return np.asarray(ratios * model + self.reduction.minor(moves))
+
     def visit(self, scenario: int) -> None:
         """Price one of the scenarios, which also checks the fit that was made without it."""
         miss = abs(self.box.price(self.moves[scenario]) - self.values[scenario])

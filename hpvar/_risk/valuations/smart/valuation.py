@@ -12,7 +12,7 @@ from hpvar._finance.moves import Moves
 from hpvar._finance.scenarios import Scenarios
 from hpvar._finance.state import MarketState
 from hpvar._pricing.pricers.closed_form import ClosedForm
-from hpvar._risk.valuations import budget
+from hpvar._risk.valuations import budget, unseen
 from hpvar._risk.valuations.base import Interpolation, PilotScenarios, Split, Valuation
 from hpvar._risk.valuations.book import BookValuation
 from hpvar._risk.valuations.positions import RepricedPosition
@@ -86,6 +86,7 @@ class SmartValuation(BookValuation):
             accuracy = fitting.run()
         for message in accuracy.warnings(self.plan.tolerance):
             warn(message)
+        unseen.warn_of_breaks(fitting.breaking_early)
         positions, calls = list(self.positions), Counter[str]()
         for place, scouting in zip(costly, fitting.positions, strict=True):
             positions[place] = InterpolatedPosition.of(scouting)
