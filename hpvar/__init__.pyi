@@ -7,6 +7,7 @@ from ._compute.backends.cluster import Cluster
 from ._compute.backends.cpu import CPU
 from ._compute.backends.cuda import CUDA
 from ._finance.book import Book
+from ._finance.custom import Custom
 from ._finance.estimators import EWMA
 from ._finance.instruments.autocallable import Autocallable
 from ._finance.instruments.baskets import (
@@ -17,7 +18,6 @@ from ._finance.instruments.baskets import (
     Spread,
     WorstOf,
 )
-from ._finance.instruments.custom import Custom
 from ._finance.instruments.fixed_income import Bond, Cash
 from ._finance.instruments.linear import Forward, Spot
 from ._finance.instruments.lookback import Lookback

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from hpvar._base.errors import InputError
 from hpvar._finance.book import Book
+from hpvar._finance.custom import Custom
 from hpvar._finance.instruments.autocallable import Autocallable
 from hpvar._finance.instruments.base import Instrument
 from hpvar._finance.instruments.baskets import (
@@ -14,7 +15,6 @@ from hpvar._finance.instruments.baskets import (
     Spread,
     WorstOf,
 )
-from hpvar._finance.instruments.custom import Custom
 from hpvar._finance.instruments.fixed_income import Bond, Cash
 from hpvar._finance.instruments.linear import Forward, Spot
 from hpvar._finance.instruments.lookback import Lookback

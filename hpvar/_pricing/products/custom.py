@@ -5,8 +5,8 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import replace
 
+from hpvar._finance.custom import Custom
 from hpvar._finance.horizon import Horizon
-from hpvar._finance.instruments.custom import Custom
 from hpvar._finance.state import MarketState
 from hpvar._pricing.products.base import Product
 
