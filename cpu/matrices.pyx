@@ -1,30 +1,81 @@
 """The O(n²) matrix routines that LAPACK lacks."""
 
+from cython.parallel cimport prange
 from libc.float cimport DBL_EPSILON
 from libc.math cimport copysign, fabs, sqrt
 
+cdef enum:
+    TILE = 64  # small enough that a tile and its mirror image stay in cache
+    ASYMMETRY = 0  # the columns of `found`
+    LARGEST = 1
+    OFF_DIAGONAL = 2
+    NOT_FINITE = 3
 
-def symmetrise(double[:, ::1] matrix, const double[::1] weights):
-    """Average a matrix with its transpose, in place.
 
-    Return the largest asymmetry relative to the largest entry, both after scaling the rows and
-    columns by ``weights``, then where it was, and the two entries that it lay between.
+def symmetrise(
+    const double[:, ::1] matrix,
+    const double[::1] weights,
+    int threads,
+    double[:, ::1] out,
+    double[:, ::1] found,
+):
+    """Set ``out``, which may be the matrix itself, to the mean of a matrix and its transpose.
+
+    For each row, ``found`` starts as zeros. It gets what holds left of the diagonal, and in the
+    mirror image of that: the largest asymmetry and the largest entry, both after scaling the rows
+    and columns by ``weights``; the largest entry off the diagonal; and NaN if any is not finite.
     """
-    cdef Py_ssize_t n = matrix.shape[0], strip, i, j, row = 0, column = 0
-    cdef double lower, upper, weight, worst = 0, largest = 0, one = 0, other = 0
-    with nogil:
-        for strip in range(0, n, 32):  # narrow enough that its mirror image stays in cache
-            for i in range(strip, n):
-                for j in range(strip, min(strip + 32, i + 1)):
-                    lower, upper, weight = matrix[i, j], matrix[j, i], weights[i] * weights[j]
-                    largest = max(largest, fabs(lower) * weight)
-                    if lower != upper:
-                        matrix[i, j] = matrix[j, i] = lower / 2 + upper / 2
-                        largest = max(largest, fabs(upper) * weight)
-                        if fabs(lower - upper) * weight > worst:
-                            worst = fabs(lower - upper) * weight
-                            row, column, one, other = i, j, lower, upper
-    return worst / largest if worst else 0.0, (row, column), (one, other)
+    cdef Py_ssize_t n = matrix.shape[0], strips = (n + TILE - 1) // TILE, strip, top, left, i
+    for strip in prange(strips, nogil=True, num_threads=threads, schedule="dynamic"):
+        top = (strips - 1 - strip) * TILE  # the longest first
+        left = 0
+        while left <= top:
+            for i in range(top, min(top + TILE, n)):
+                _average(&matrix[0, 0], &weights[0], n, i, left, &out[0, 0], &found[i, 0])
+            left = left + TILE
+
+
+cdef inline void _average(
+    const double* matrix,
+    const double* weights,
+    Py_ssize_t n,
+    Py_ssize_t i,
+    Py_ssize_t left,
+    double* out,
+    double* found,
+) noexcept nogil:
+    cdef double lower, upper, weight, size, worst = 0, largest = 0, off = 0, zero = 0
+    cdef Py_ssize_t j
+    for j in range(left, min(left + TILE, i + 1)):
+        lower, upper, weight = matrix[i * n + j], matrix[j * n + i], weights[i] * weights[j]
+        size = max(fabs(lower), fabs(upper))
+        out[i * n + j] = out[j * n + i] = lower if lower == upper else lower / 2 + upper / 2
+        worst, largest = max(worst, fabs(lower - upper) * weight), max(largest, size * weight)
+        off = max(off, size if j < i else 0)
+        zero += 0 * lower + 0 * upper
+    found[ASYMMETRY], found[LARGEST] = max(found[ASYMMETRY], worst), max(found[LARGEST], largest)
+    found[OFF_DIAGONAL] = max(found[OFF_DIAGONAL], off)
+    found[NOT_FINITE] += zero
+
+
+def scale_lower(
+    const double[:, :] matrix,
+    const double[::1] rows,
+    const double[::1] columns,
+    int threads,
+    double[:, :] out,
+):
+    """Scale the lower triangle of a column-major matrix into ``out``, with zeros above it."""
+    cdef Py_ssize_t height = matrix.shape[0], i, j
+    cdef const double* source
+    cdef double* target
+    for j in prange(matrix.shape[1], nogil=True, num_threads=threads, schedule="guided"):
+        source = &matrix[0, j]
+        target = &out[0, j]
+        for i in range(j):
+            target[i] = 0
+        for i in range(j, height):
+            target[i] = source[i] * columns[j] * rows[i]
 
 
 def diagonalise(double[::1] diagonal, double[::1] below, double[::1] row):
@@ -39,7 +90,10 @@ def diagonalise(double[::1] diagonal, double[::1] below, double[::1] row):
     with nogil:
         while last > 0 and sweeps_left > 0:
             first = last
-            while first > 0 and fabs(below[first - 1]) > DBL_EPSILON / 2:
+            # Between equal eigenvalues, a coupling of their rounding error shrinks no further.
+            while first > 0 and fabs(below[first - 1]) > DBL_EPSILON * max(
+                0.5, fabs(diagonal[first - 1]) + fabs(diagonal[first])
+            ):
                 first -= 1
             if first == last:
                 last -= 1

@@ -51,13 +51,15 @@ void quadratic_losses(const Stream& stream, Span span, const TridiagonalForm<Rea
             sums[i] = 0;
         }
     } while (j < form.dimension);
+    const TridiagonalForm<Real> copy = form;
+#pragma omp simd
+    for (int i = 0; i < TILE; ++i) loss[i] += remainder(copy, latest[i]);
     if (!form.student) {
 #pragma omp simd
         for (int i = 0; i < span.count; ++i) out[i] = form.constant + loss[span.skip + i];
         return;
     }
     for_each_row([=](int i, Row z) { previous[i] = z; }, source.next(tables[0]));
-    const TridiagonalForm<Real> copy = form;
 #pragma omp simd
     for (int i = 0; i < TILE; ++i)
         loss[i] = student_loss(copy, copy.slope * leading[i], loss[i], latest[i]);

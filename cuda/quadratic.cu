@@ -14,7 +14,7 @@ HPVAR_INLINE void quadratic_losses(const Stream& stream, const TridiagonalForm<R
     const int normals = form.dimension + (form.student != nullptr);
     for (int64_t origin = tiles.first(); origin < tiles.stop(); origin += tiles.stride()) {
         double loss[TRIALS] = {};
-        Real previous[TRIALS] = {}, leading[TRIALS] = {};
+        Real previous[TRIALS] = {}, leading[TRIALS] = {}, mixing[TRIALS] = {};
         for (int first = 0; first < normals; first += STAGE) {
             __syncthreads();
             stage_sobol(stream, origin, first, parts);
@@ -28,7 +28,8 @@ HPVAR_INLINE void quadratic_losses(const Stream& stream, const TridiagonalForm<R
             Real sum[TRIALS] = {};
             const auto add = [&](int k, int r, Real z) {
                 sum[r] = add_term(sum[r], diagonal[k], coupling[k], z, previous[r]);
-                previous[r] = z;
+                if (first + k < form.dimension) previous[r] = z;
+                mixing[r] = z;
                 if (first + k == 0) leading[r] = z;
             };
             for_each_normal<Real>(stream, origin, first, normals, parts, add);
@@ -38,9 +39,10 @@ HPVAR_INLINE void quadratic_losses(const Stream& stream, const TridiagonalForm<R
         HPVAR_UNROLL
         for (int r = 0; r < TRIALS; ++r) {
             const int64_t row = tiles.row(origin, r);
-            const double linear = form.slope * leading[r], both = linear + loss[r];
+            const double linear = form.slope * leading[r];
+            const double both = linear + loss[r] + remainder(form, previous[r]);
             if (row >= 0)
-                out[row] = form.student ? student_loss(form, linear, both, previous[r])
+                out[row] = form.student ? student_loss(form, linear, both, mixing[r])
                                         : form.constant + both;
         }
     }

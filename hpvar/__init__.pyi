@@ -9,6 +9,7 @@ from ._compute.backends.cuda import CUDA
 from ._finance.book import Book
 from ._finance.custom import Custom
 from ._finance.estimators import EWMA
+from ._finance.factor_covariance import FactorCovariance
 from ._finance.instruments.autocallable import Autocallable
 from ._finance.instruments.baskets import (
     ArithmeticBasket,
@@ -99,6 +100,7 @@ __all__ = [
     "Custom",
     "DeltaGamma",
     "European",
+    "FactorCovariance",
     "FiniteDifference",
     "Fit",
     "Forward",

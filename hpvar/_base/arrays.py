@@ -59,12 +59,18 @@ class Labelled:
         return float(np.finfo(self.values.dtype if self.values.dtype.kind == "f" else float).eps)
 
     def aligned(
-        self, labels: Labels | None, size: int, ndim: int, *, sparse: bool = False
+        self,
+        labels: Labels | None,
+        size: int,
+        ndim: int,
+        *,
+        sparse: bool = False,
+        raw: bool = False,
     ) -> FloatArray:
         """Return a finite copy with `ndim` axes of `size`, each in the order of `labels`.
 
         Labels that are not wanted are left out. If `sparse`, they are refused instead, and
-        labels that are absent stand for zeros.
+        labels that are absent stand for zeros. If `raw`, the caller copies and checks.
         """
         values = self.values.reshape((1,) * ndim) if self.values.ndim == 0 else self.values
         by_label = labels is not None and self.axes not in (None, (labels,) * ndim)
@@ -74,7 +80,9 @@ class Labelled:
                 f"{self.name} has shape {self.values.shape} for {size:,} factors: give {wanted}."
             )
         if labels is None or self.axes is None or not by_label:
-            result = np.array(values, dtype=np.float64, order="C")
+            result = (
+                np.asarray(values, np.float64) if raw else np.array(values, np.float64, order="C")
+            )
         elif sparse:
             if set(self.axes[0]) != set(self.axes[-1]):
                 raise InputError(f"{self.name} must have the same labels on its rows and columns.")
@@ -83,12 +91,15 @@ class Labelled:
         else:
             chosen = values[np.ix_(*(_positions(labels, None, a, self.name) for a in self.axes))]
             result = np.ascontiguousarray(chosen, dtype=np.float64)
-        if not np.isfinite(result).all():
-            index = np.unravel_index(np.argmin(np.isfinite(result)), result.shape)
-            raise InputError(
-                f"{entry(self.name, index, labels)} is {result[index]}: give a finite number."
-            )
-        return result
+        return result if raw else require_finite(self.name, result, labels)
+
+
+def require_finite(name: str, array: FloatArray, labels: Labels | None) -> FloatArray:
+    """Return an array, or refuse the first of its entries that is not finite."""
+    if not np.isfinite(array).all():
+        index = np.unravel_index(np.argmin(np.isfinite(array)), array.shape)
+        raise InputError(f"{entry(name, index, labels)} is {array[index]}: give a finite number.")
+    return array
 
 
 def _positions(wanted: Labels, user: str | None, present: Labels, holder: str) -> list[int]:

@@ -1,7 +1,7 @@
 """A quadratic loss in independent standard normals z, in the two bases that methods use."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,20 +19,33 @@ class DiagonalForm:
 
     The terms are independent, so the cumulants and the characteristic function are sums and
     products over them.
+
+    Student t factors multiply z. Their `remainder` is a mean, and a slope in each z, that the
+    square of the multiplier scales, since they stand in for quadratic terms.
     """
 
     constant: float
     linear: FloatArray
     quadratic: FloatArray
+    remainder: tuple[float, FloatArray] | None = None
+
+    def scaled(self, multiplier: float) -> "DiagonalForm":
+        """Return the form in normals, for one value of a Student t multiplier."""
+        square, (mean, slopes) = multiplier**2, self.remainder or (0.0, 0.0)
+        linear = multiplier * self.linear + square * slopes
+        return DiagonalForm(self.constant + square * mean, linear, square * self.quadratic)
 
     @property
     def order(self) -> IntArray:
         """The terms by their variance, largest first, which is best for Sobol points."""
-        return np.argsort(-np.hypot(self.linear, math.sqrt(2) * self.quadratic), kind="stable")
+        return np.argsort(
+            -np.hypot(self.scaled(1.0).linear, math.sqrt(2) * self.quadratic), kind="stable"
+        )
 
     def taken(self, terms: IntArray) -> "DiagonalForm":
         """Return the terms in another order."""
-        return DiagonalForm(self.constant, self.linear[terms], self.quadratic[terms])
+        remainder = self.remainder and (self.remainder[0], self.remainder[1][terms])
+        return DiagonalForm(self.constant, self.linear[terms], self.quadratic[terms], remainder)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +57,9 @@ class TridiagonalForm:
     There is at least one coordinate, and ``coupling[0]`` is zero.
 
     With `dof`, z is Student t: one further normal gives a multiplier for all the others.
+
+    A Krylov reduction adds ``remainder_mean + remainder_slope·z[−1]``, in place of the quadratic
+    terms that it leaves out. The last coordinate then has no coupling.
     """
 
     constant: float
@@ -51,6 +67,8 @@ class TridiagonalForm:
     diagonal: FloatArray
     coupling: FloatArray
     dof: float | None = None
+    remainder_mean: float = 0.0
+    remainder_slope: float = 0.0
 
     @property
     def dimension(self) -> int:
@@ -62,7 +80,11 @@ class TridiagonalForm:
         z = student.variates(self.dof, normals)
         coupled = np.einsum("ij,ij,j->i", z[:, 1:], z[:, :-1], self.coupling[1:])
         squares = np.einsum("ij,ij,j->i", z, z, self.diagonal)
-        return np.asarray(self.constant + self.slope * z[:, 0] + (squares + coupled))
+        multiplier = 1.0 if self.dof is None else student.scale(self.dof, normals[:, -1])
+        remainder = multiplier * (
+            multiplier * self.remainder_mean + self.remainder_slope * z[:, -1]
+        )
+        return np.asarray(self.constant + self.slope * z[:, 0] + (squares + coupled + remainder))
 
     @cached_property
     def scale(self) -> float:
@@ -83,6 +105,8 @@ class TridiagonalForm:
             "constant": self.constant,
             "slope": self.slope,
             "scale": self.scale,
+            "remainder_mean": self.remainder_mean,
+            "remainder_slope": self.remainder_slope,
             "diagonal": diagonal,
             "coupling": coupling,
             "student": student.series(self.dof),
@@ -96,4 +120,9 @@ class TridiagonalForm:
         first_row = np.zeros(self.dimension)
         first_row[0] = 1.0
         matrices.diagonalise(eigenvalues, coupling[1:] / 2, first_row)
-        return DiagonalForm(self.constant, self.slope * first_row, self.scale * eigenvalues)
+        form = DiagonalForm(self.constant, self.slope * first_row, self.scale * eigenvalues)
+        if not (self.remainder_mean or self.remainder_slope):
+            return form
+        slopes = np.append(np.zeros(self.dimension - 1), self.remainder_slope)
+        form = replace(form, remainder=(self.remainder_mean, slopes))
+        return form if self.dof else form.scaled(1.0)

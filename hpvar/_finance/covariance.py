@@ -1,30 +1,73 @@
 """Mends the small faults of a covariance or correlation matrix, and refuses large ones."""
 
+from typing import Any, NoReturn
+
 import numpy as np
 
 from hpvar._base import resources
-from hpvar._base.arrays import Labels, entry
+from hpvar._base.arrays import Labels, entry, require_finite
 from hpvar._base.errors import InputError, warn
 from hpvar._base.typing import FloatArray
 from hpvar._kernels import matrices
 
 EPSILON = float(np.finfo(np.float64).eps)
 _ASYMMETRY = 1e-6  # the most that counts as rounding
+_THREADED_FROM = 600  # rows
 _SLIGHT = 0.01  # the largest change of a correlation that a repair makes without being asked
 
 
-def symmetrise(name: str, matrix: FloatArray, weights: FloatArray, labels: Labels | None) -> None:
-    """Average away an asymmetry that is only rounding, in place, and refuse any other.
+def symmetrised(
+    name: str, matrix: FloatArray, weights: FloatArray, labels: Labels | None, threads: int = 1
+) -> tuple[FloatArray, bool]:
+    """Copy a matrix in one pass, and tell whether it is diagonal.
 
-    Entries are compared after scaling by `weights`, which take out the units of the factors.
+    An asymmetry that is only rounding is averaged away. Any other is refused, as is an entry that
+    is not finite. Entries are compared after scaling by `weights`, which take out their units.
     """
-    asymmetry, (i, j), (one, other) = matrices.symmetrise(matrix, weights)
-    if asymmetry > _ASYMMETRY:
-        raise InputError(
-            f"{name} is not symmetric: {entry(name, (i, j), labels)} is {one:.9g} and "
-            f"{entry(name, (j, i), labels)} is {other:.9g}. Fill in both triangles, or average "
-            "the matrix with its transpose."
-        )
+    out, found = np.empty(matrix.shape), np.zeros((len(matrix), 4))
+    by_rows = matrix.T if matrix.flags.f_contiguous else np.ascontiguousarray(matrix)
+    threads = threads if len(matrix) >= _THREADED_FROM else 1
+    matrices.symmetrise(by_rows, np.nan_to_num(weights), threads, out, found)
+    asymmetry, largest, off_diagonal, not_finite = found.max(axis=0)
+    if not_finite:
+        require_finite(name, matrix, labels)
+    if asymmetry > _ASYMMETRY * largest:
+        i = int(found[:, 0].argmax())
+        j = int((np.abs(matrix[i] - matrix[:, i]) * weights)[:i].argmax())
+        _refuse_asymmetry(name, (i, j), (matrix[i, j], matrix[j, i]), labels)
+    return out, not off_diagonal
+
+
+def symmetrised_sparse(name: str, matrix: Any, weights: FloatArray, labels: Labels | None) -> Any:
+    """Return the same of a SciPy sparse matrix, as a sparse array by rows."""
+    from scipy import sparse
+
+    if matrix.dtype.kind not in "iuf":
+        raise InputError(f"{name} must hold real numbers, not {matrix.dtype}.")
+    rows = sparse.csr_array(matrix, dtype=np.float64, copy=True)
+    rows.sum_duplicates()
+    entries, gaps = rows.tocoo(), (rows - rows.T).tocoo()
+    for k in np.flatnonzero(~np.isfinite(entries.data))[:1]:
+        place = entry(name, (entries.row[k], entries.col[k]), labels)
+        raise InputError(f"{place} is {entries.data[k]}: give a finite number.")
+    sizes, misses = (np.abs(x.data) * weights[x.row] * weights[x.col] for x in (entries, gaps))
+    if misses.max(initial=0.0) > _ASYMMETRY * sizes.max(initial=0.0):
+        i, j = int(gaps.row[misses.argmax()]), int(gaps.col[misses.argmax()])
+        _refuse_asymmetry(name, (i, j), (rows[i, j], rows[j, i]), labels)
+    mean = sparse.csr_array(rows * 0.5 + rows.T * 0.5, dtype=np.float64) if gaps.nnz else rows
+    mean.eliminate_zeros()
+    return mean
+
+
+def _refuse_asymmetry(
+    name: str, place: tuple[int, int], values: tuple[float, float], labels: Labels | None
+) -> NoReturn:
+    """Refuse a matrix for the values at a place and at its mirror image."""
+    raise InputError(
+        f"{name} is not symmetric: {entry(name, place, labels)} is {values[0]:.9g} and "
+        f"{entry(name, place[::-1], labels)} is {values[1]:.9g}. Fill in both triangles, or "
+        "average the matrix with its transpose."
+    )
 
 
 def repaired(

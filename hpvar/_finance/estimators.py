@@ -9,6 +9,7 @@ from hpvar._base import checks
 from hpvar._base.errors import InputError
 from hpvar._base.public import public
 from hpvar._base.typing import FloatArray, IntArray
+from hpvar._finance.factor_covariance import FactorCovariance
 
 
 @dataclass(frozen=True)
@@ -24,15 +25,22 @@ class Estimator:
     def _deviations(self, returns: FloatArray) -> FloatArray:
         return np.asarray(np.linalg.norm(self._weighted(returns), axis=0))
 
-    def _correlation(self, returns: FloatArray, kinds: IntArray) -> FloatArray:
-        """Return the correlations, which are zero for a factor that never moves.
-
-        `kinds` has a number for each factor, which those of one kind share.
-        """
+    def _unit(self, returns: FloatArray) -> FloatArray:
+        """Return an X whose XᵀX is the correlations, which are zero for a constant factor."""
         weighted = self._weighted(returns)
         lengths = np.linalg.norm(weighted, axis=0)
-        unit = weighted / np.where(lengths > 0, lengths, 1.0)
+        return np.asarray(weighted / np.where(lengths > 0, lengths, 1.0))
+
+    def _correlation(self, returns: FloatArray, kinds: IntArray) -> FloatArray:
+        """Return those. `kinds` has a number for each factor, which those of one kind share."""
+        unit = self._unit(returns)
         return np.asarray(np.clip(unit.T @ unit, -1.0, 1.0))
+
+    def _low_rank(self, returns: FloatArray, kinds: IntArray) -> FactorCovariance:
+        """Return the same, with the days as common factors."""
+        return FactorCovariance._of(
+            np.ascontiguousarray(self._unit(returns).T), np.zeros(len(kinds))
+        )
 
 
 @public
@@ -75,34 +83,53 @@ class LedoitWolf(Estimator):
     name = "ledoit-wolf"
 
     def _correlation(self, returns: FloatArray, kinds: IntArray) -> FloatArray:
-        result = super()._correlation(returns, kinds)
-        moving = np.flatnonzero(np.diagonal(result))
-        if len(moving) < 3:
-            return result
-        sample = result[np.ix_(moving, moving)]
-        variances = returns[:, moving].var(axis=0)
-        y = (returns[:, moving] - returns[:, moving].mean(axis=0)) / np.sqrt(variances)
-        mean, days = _mean_by_kinds(sample, kinds[moving]), len(y)
-        # Each term is of standardised returns, and this weight restores the scale of covariances.
-        weights = np.outer(variances, variances)
-        np.fill_diagonal(weights, 0.0)
-        noise = (y**2).T @ y**2 / days - sample**2
-        shared_with_target = mean * ((y**3).T @ y / days - sample)
-        misfit = (weights * (sample - mean) ** 2).sum()
-        excess = (weights * (noise - shared_with_target)).sum() / days
-        sample += (np.clip(excess, 0.0, misfit) / misfit if misfit else 0.0) * (mean - sample)
-        np.fill_diagonal(sample, 1.0)
-        result[np.ix_(moving, moving)] = sample
-        return result
+        sample, (intensity, means, members) = (
+            super()._correlation(returns, kinds),
+            self._target(returns, kinds),
+        )
+        result = sample + intensity * (members @ means @ members.T - sample)
+        np.fill_diagonal(result, sample.diagonal())
+        return np.asarray(result)
 
+    def _low_rank(self, returns: FloatArray, kinds: IntArray) -> FactorCovariance:
+        intensity, means, members = self._target(returns, kinds)
+        # Among many factors, a mean correlation can only be negative by next to nothing.
+        values, vectors = np.linalg.eigh(means)
+        target = members @ vectors * np.sqrt(intensity * values.clip(0))
+        common = np.hstack([np.sqrt(1 - intensity) * self._unit(returns).T, target])
+        specific = intensity * members.sum(axis=1) - np.square(target).sum(axis=1)
+        return FactorCovariance._of(np.ascontiguousarray(common), specific.clip(0))
 
-def _mean_by_kinds(correlation: FloatArray, kinds: IntArray) -> FloatArray:
-    """Replace each entry by the mean of those off the diagonal, between the same two kinds."""
-    members = np.eye(kinds.max() + 1)[kinds]
-    sizes = members.sum(axis=0)
-    sums = members.T @ correlation @ members - np.diag(sizes)
-    means = sums / np.maximum(np.outer(sizes, sizes) - np.diag(sizes), 1)
-    return np.asarray(means[np.ix_(kinds, kinds)])
+    def _target(self, returns: FloatArray, kinds: IntArray) -> tuple[float, FloatArray, FloatArray]:
+        """Return the intensity, the mean correlations by kinds, and which kind each factor is of.
+
+        Each sum over pairs of factors is taken over days instead, so no n² array is made.
+        """
+        days, variances = len(returns), returns.var(axis=0)
+        y = self._unit(returns) * np.sqrt(
+            days
+        )  # standardised, so that a correlation is a mean product
+        members = np.eye(kinds.max() + 1)[kinds] * y.any(axis=0)[:, np.newaxis]
+        # The variances restore the scale of covariances.
+        weighted = members * (variances / (variances.max() or 1.0))[:, np.newaxis]
+
+        def pairs(one: FloatArray, other: FloatArray, weights: FloatArray) -> FloatArray:
+            """Sum the mean products of distinct factors, for each two kinds."""
+            alone = np.einsum("ti,ti->i", one, other) @ weights**2
+            return np.asarray(((one @ weights).T @ (other @ weights) - np.diag(alone)) / len(one))
+
+        ones, squares = np.ones((1, len(kinds))), y * y
+        means = pairs(y, y, members) / np.maximum(pairs(ones, ones, members), 1)
+        if members.sum() < 3:
+            return 0.0, means, members
+        scaled = y * np.sqrt(weighted.sum(axis=1) / days)
+        gram = scaled.T @ scaled if len(kinds) < days else scaled @ scaled.T
+        sample, squared = pairs(y, y, weighted), np.square(gram).sum() - np.square(weighted).sum()
+        misfit = squared + (means * (means * pairs(ones, ones, weighted) - 2 * sample)).sum()
+        noise = pairs(squares, squares, weighted).sum() - squared
+        shared_with_target = (means * (pairs(squares * y, y, weighted) - sample)).sum()
+        excess = (noise - shared_with_target) / days
+        return float(np.clip(excess / misfit, 0, 1)) if misfit > 0 else 0.0, means, members
 
 
 ESTIMATORS = {kind.name: kind for kind in (Estimator, EWMA, LedoitWolf)}

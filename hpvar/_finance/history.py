@@ -17,6 +17,7 @@ from hpvar._base.caching import cached_property
 from hpvar._base.errors import InputError, listing, warn
 from hpvar._base.typing import FloatArray, IntArray
 from hpvar._finance.estimators import Estimator
+from hpvar._finance.factor_covariance import FactorCovariance
 from hpvar._finance.factors import Factor, FactorKind, Factors
 
 if TYPE_CHECKING:
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
 
 _LONGEST_RETURN = 5  # working days that one return may span: a long holiday, not a suspension
 _SUSPECT_RETURN = 0.65  # a little less than a two-for-one split
+_MANY_FACTORS = 1000
 _LEAST_RETURNS = 2
 _DAILY_SPACING = np.timedelta64(4, "D")
 
@@ -216,8 +218,18 @@ class History:
     @property
     def correlation(self) -> FloatArray:
         """The estimated correlations of the returns."""
-        kinds = np.unique([factor.kind.value for factor in self.factors], return_inverse=True)[1]
-        return self.estimator._correlation(self.returns, kinds)
+        return self.estimator._correlation(self.returns, self._kinds)
+
+    @property
+    def low_rank(self) -> FactorCovariance | None:
+        """The same with the days as common factors, if the factors are many and outnumber them."""
+        if len(self.factors) <= max(len(self.returns), _MANY_FACTORS):
+            return None
+        return self.estimator._low_rank(self.returns, self._kinds)
+
+    @property
+    def _kinds(self) -> IntArray:
+        return np.unique([factor.kind.value for factor in self.factors], return_inverse=True)[1]
 
     @property
     def spot(self) -> FloatArray:

@@ -19,6 +19,7 @@ from hpvar._finance import estimators, further_inputs
 from hpvar._finance.conventions import TRADING_DAYS
 from hpvar._finance.currencies import checked_code
 from hpvar._finance.estimators import Estimator
+from hpvar._finance.factor_covariance import dense
 from hpvar._finance.further import FurtherFactors
 from hpvar._finance.history import History
 from hpvar._finance.market_data import MarketData
@@ -293,7 +294,7 @@ class Market(MarketData):
         years = checks.positive("horizon_days", horizon_days) / TRADING_DAYS
         whole = self._select(self.underlyings, self._further.moving)
         labels = whole._factors.labels
-        return pd.DataFrame(whole._covariance(years), labels, labels)
+        return pd.DataFrame(dense(whole._covariance(years)), labels, labels)
 
     def __repr__(self) -> str:
         count = len(self._further.moving)

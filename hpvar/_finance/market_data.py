@@ -13,6 +13,7 @@ from hpvar._base.typing import FloatArray
 from hpvar._finance.book import Book, naming
 from hpvar._finance.clock import Clock
 from hpvar._finance.conventions import TRADING_DAYS
+from hpvar._finance.factor_covariance import Covariance, FactorCovariance
 from hpvar._finance.factors import STILL, Factor, FactorKind, Factors
 from hpvar._finance.further import FurtherFactors
 from hpvar._finance.history import History
@@ -30,13 +31,13 @@ class MarketData(Clock):
     _price_vol: dict[str, float]  # by which prices move
     _dividend: dict[str, float]
     _rate: float
-    _correlation: float | FloatArray
+    _correlation: float | Covariance  # of the prices, which may be its first rows
     _further: FurtherFactors
     _history: History | None = None  # while estimates are still to be made from it
 
     # Only a market that `_select` returned has these.
     _factors: Factors
-    _joint: FloatArray | None = None  # the correlations of all its factors, if not just of prices
+    _joint: Covariance | None = None  # the correlations of its factors, unless one number serves
     _past: History | None = None  # what it was estimated from
 
     def _take(self, further: FurtherFactors) -> None:
@@ -110,34 +111,32 @@ class MarketData(Clock):
         """Return the market of some factors, estimated once and for all from any history."""
         self._require(names)
         further = self._moving(further)
-        joint: FloatArray | None
+        joint: Covariance | None
         if (history := self._history_of(names, further)) is not None:
             if further or (self._history and len(self._history.factors) > 1):
                 history.report()  # for one asset alone, from_prices has said it all
-            market, joint = self._estimated(history), history.correlation
-            np.fill_diagonal(joint, 1.0)
+            market, joint = self._estimated(history), history.low_rank or history.correlation
             market._history, market._past = None, history
-            market._correlation = joint[: len(names), : len(names)]
         else:
             market, joint = copy(self), self._given_correlation(names, further)
             market._spot, market._vol, market._price_vol, market._dividend = (
                 {name: values[name] for name in names}
                 for values in (self._spot, self._vol, self._price_vol, self._dividend)
             )
-            if joint is not None:
-                market._correlation = joint[: len(names), : len(names)]
+        if joint is not None:
+            market._correlation = joint
         deviations = {factor: market._further.deviations[factor] for factor in further}
         market._further = replace(market._further, deviations=deviations, history=None)
         market._factors = Factors.prices(names) + further or Factors([STILL])
-        market._joint = joint if further else None
+        market._joint = joint
         return market
 
     def _given_correlation(self, names: Sequence[str], further: Factors) -> FloatArray | None:
         """Return the correlations of some factors, or None if one number serves all the pairs."""
         factors, given = Factors.prices(names) + further, self._further.correlations
         if self._joint is not None and further:
-            return self._joint[np.ix_(*[self._factors.rows(factors)] * 2)]
-        if not (further or given or isinstance(self._correlation, np.ndarray)):
+            return _part(self._joint, self._factors.rows(factors))
+        if not (further or given) and isinstance(self._correlation, float):
             return None
         matrix = np.eye(len(factors))
         matrix[: len(names), : len(names)] = self._correlation_of(names)
@@ -205,21 +204,25 @@ class MarketData(Clock):
     def _correlation_of(self, names: Sequence[str]) -> FloatArray:
         if self._history is not None:
             matrix = self._history.select(Factors.prices(names)).correlation
-        elif isinstance(self._correlation, np.ndarray):
+        elif len(names) > 1 and not isinstance(self._correlation, float):
             index = {name: position for position, name in enumerate(self._spot)}
-            matrix = self._correlation[np.ix_(*[[index[name] for name in names]] * 2)]
+            matrix = _part(self._correlation, [index[name] for name in names])
         else:
-            matrix = np.full((len(names),) * 2, self._correlation)
+            matrix = np.full((len(names),) * 2, self._correlation if len(names) > 1 else 1.0)
         np.fill_diagonal(matrix, 1.0)
         return matrix
 
-    def _covariance(self, years: float) -> FloatArray:
+    def _covariance(self, years: float) -> Covariance:
         """Return the covariance of the `_factors` over some years."""
         vol = np.array([*self._price_vol.values(), *self._further.deviations.values()])
         if not len(vol):
             return np.zeros((1, 1))
         correlation = self._correlation_of([*self._spot]) if self._joint is None else self._joint
-        return np.asarray(correlation * np.outer(vol, vol * years))
+        if isinstance(correlation, FactorCovariance):
+            return correlation._scaled(vol * np.sqrt(years))
+        covariance = correlation * np.outer(vol, vol * years)
+        np.fill_diagonal(covariance, vol * (vol * years))
+        return np.asarray(covariance)
 
     def _moved(
         self, spot: Any, vol: Any, rate: Any, further: FurtherFactors, elapsed: tuple[float, float]
@@ -235,6 +238,13 @@ class MarketData(Clock):
         market._elapsed = self._elapsed + elapsed[0]
         market._calendar_elapsed = self._calendar_elapsed + elapsed[1]
         return market
+
+
+def _part(correlation: Covariance, rows: Sequence[int]) -> FloatArray:
+    """Return the correlations of some rows, as a new matrix."""
+    if isinstance(correlation, FactorCovariance):
+        return correlation._take(rows).toarray().clip(-1.0, 1.0)
+    return correlation[np.ix_(rows, rows)]
 
 
 def _reading(instrument: Instrument) -> object:

@@ -9,7 +9,7 @@ from hpvar._base import checks
 from hpvar._base.arrays import Labelled, entry
 from hpvar._base.errors import InputError, listing
 from hpvar._base.typing import FloatArray
-from hpvar._finance.covariance import symmetrise
+from hpvar._finance.covariance import symmetrised
 
 
 def by_asset(
@@ -51,5 +51,4 @@ def checked_correlation(given: ArrayLike | None, names: tuple[str, ...]) -> floa
             f"{entry('correlation', index, names)} is {matrix[index]:g}: a correlation matrix has "
             "ones on its diagonal, and entries from -1 to 1. Is this a covariance?"
         )
-    symmetrise("correlation", matrix, np.ones(n), names)
-    return matrix
+    return symmetrised("correlation", matrix, np.ones(n), names)[0]

@@ -13,7 +13,8 @@ from hpvar._base.errors import InputError, warn
 from hpvar._base.typing import FloatArray
 from hpvar._compute import backends
 from hpvar._compute.backends.base import Backend
-from hpvar._risk import caveats, methods
+from hpvar._finance.factor_covariance import FactorCovariance
+from hpvar._risk import caveats, methods, tail
 from hpvar._risk.attribution import attribute, check_attribution
 from hpvar._risk.caveats import held_still
 from hpvar._risk.figures import Figures
@@ -22,6 +23,8 @@ from hpvar._risk.losses.delta_gamma import DeltaGamma, Vector
 from hpvar._risk.losses.distributions import StudentT
 from hpvar._risk.losses.factor_loss import FactorLoss
 from hpvar._risk.methods.base import Estimate, Job, Method
+from hpvar._risk.methods.monte_carlo import PlainMonteCarlo
+from hpvar._risk.methods.refinement import refined
 from hpvar._risk.methods.tolerance import MOST_TRIALS, TrialCount
 from hpvar._risk.results import INTERPOLATION, ProbabilityResult, VaRResult
 from hpvar._risk.valuations.base import PilotScenarios, Valuation
@@ -118,8 +121,9 @@ def var(
     groupings, size = _groupings(attribution), TrialCount(trials, tolerance, max_trials)
     check_attribution(job, groupings, confidences, chosen)
     job, chosen = _settled(size.applied(job, chosen, confidences), chosen, confidences, [])
+    run = partial(chosen._estimate, confidences=confidences)
     estimate = size.run(
-        partial(chosen._estimate, confidences=confidences), job, chosen, confidences
+        lambda own: refined(run, own, chosen, confidences)[0], job, chosen, confidences
     )
     caveats.review(loss, caveats.Findings.of_var(chosen, confidences, estimate.levels))
     several = checks.is_several(confidence)
@@ -201,7 +205,8 @@ def tail_probability(
     chosen, job = methods.resolve(method), _job(loss, trials, seed, backend)
     size = TrialCount(trials, tolerance, max_trials)
     job, chosen = _settled(size.applied(job, chosen, []), chosen, [], thresholds)
-    estimate = size.run(partial(chosen._probabilities, thresholds=thresholds), job, chosen, [])
+    run = partial(chosen._probabilities, thresholds=thresholds)
+    estimate = size.run(lambda own: refined(run, own, chosen, [])[0], job, chosen, [])
     caveats.review(loss, caveats.Findings.of_probabilities(chosen, thresholds, estimate.levels))
     fields = _fields(estimate, "threshold", thresholds, checks.is_several(threshold))
     fields["details"] |= held_still.describe(loss, chosen)
@@ -210,8 +215,8 @@ def tail_probability(
 
 def delta_gamma_var(
     delta: Vector,
-    gamma: Vector | None,
-    covariance: ArrayLike,
+    gamma: Any,
+    covariance: ArrayLike | FactorCovariance,
     confidence: float | Confidences = DEFAULT_CONFIDENCE,
     *,
     theta: float = 0.0,
@@ -226,6 +231,7 @@ def delta_gamma_var(
     tolerance: float | None = None,
     max_trials: int | None = None,
     attribution: Groupings = None,
+    reduction: str = "auto",
 ) -> VaRResult[Any]:
     """Build a `DeltaGamma` and pass it to `var`, which describe the parameters.
 
@@ -245,6 +251,7 @@ def delta_gamma_var(
         distribution=distribution,
         repair=repair,
         lapack=lapack,
+        reduction=reduction,
     )
     return var(
         loss,
@@ -291,7 +298,18 @@ def simulate(
     """
     chosen = methods.resolve(method)
     job, chosen = _settled(_job(loss, trials, seed, backend), chosen, [DEFAULT_CONFIDENCE], [])
-    return chosen._simulate(job)
+    return chosen._simulate(_reduced(job, chosen, [DEFAULT_CONFIDENCE]))
+
+
+def _reduced(job: Job, method: Method, confidences: list[float]) -> Job:
+    """Give a job any Krylov reduction that `var` would end with."""
+    if not isinstance(method, PlainMonteCarlo):
+        return job
+    if (rough := job.loss._prepare_roughly(job.backend._host_threads(), simulated=True)) is None:
+        return job
+    if job.trials < tail.enough(confidences):
+        return replace(job, prepared=rough.first)
+    return refined(partial(method._estimate, confidences=confidences), job, method, confidences)[1]
 
 
 def _settled(

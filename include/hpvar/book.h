@@ -42,15 +42,26 @@ HPVAR_INLINE void draw_factors(Tile& tile, BookRows<Real, Tile::STRIDE> rows,
     const int panels = (factors.count + PANEL - 1) / PANEL;
     Real *const sums = rows.other(factors.rank), *const spare =
                                                      rows.other(factors.rank + panels * PANEL);
-    tile.strips(rows.other(0), factors.rank, spare, [&](int strip, const Real* z) {
-        const Real* loadings = factors.panels;
-        for (int p = 0; p < panels; ++p) {
-            const NormalRange range = factors.ranges[p];
-            Real* const out = sums + int64_t(p) * PANEL * Tile::STRIDE + strip;
-            tile.correlate(loadings, z, range.first, range.count, out);
-            loadings += int64_t(range.count) * PANEL;
-        }
-    });
+    const Real* group = factors.panels;
+    for (int first = 0; first < panels; first += factors.group) {
+        const int stop = smaller(first + factors.group, panels);
+        tile.strips(rows.other(0), factors.rank, spare, [&](int strip, const Real* z) {
+            const Real* loadings = group;
+            for (int p = first; p < stop; ++p) {
+                const NormalRange range = factors.ranges[p];
+                Real* const out = sums + int64_t(p) * PANEL * Tile::STRIDE + strip;
+                tile.correlate(loadings, z, range.first, range.count, out);
+                loadings += int64_t(range.count) * PANEL;
+            }
+        });
+        for (int p = first; p < stop; ++p) group += int64_t(factors.ranges[p].count) * PANEL;
+    }
+    for (int factor = 0; factors.has_specific && factor < factors.count; ++factor) {
+        const FactorMove<Real> m = factors.moves[factor];
+        Real *const z = rows.second(), *const own = sums + int64_t(m.slot) * Tile::STRIDE;
+        tile.normals(z);
+        tile.each([=](int i) { own[i] += m.specific * z[i]; });
+    }
 }
 
 // Sets a row, by default `move`, to the moves of one factor, after draw_factors.

@@ -29,9 +29,11 @@ struct Stream {
 inline constexpr int STUDENT_TERMS = 48;
 
 // loss = constant + slope z[0] + scale * sum over j of z[j] (diagonal[j] z[j] + coupling[j] z[j-1])
+//      + remainder_mean + remainder_slope z[last], which count among the quadratic terms
 template <typename Real>
 struct TridiagonalForm {
     double constant, slope, scale;  // money, whose unit may put it beyond the range of a float
+    double remainder_mean, remainder_slope;
     const Real *diagonal, *coupling, *student;
     int dimension;
 };
@@ -62,10 +64,11 @@ struct LookupTable {
 
 inline constexpr int PANEL = 8;  // factors that are correlated together, in registers
 
-// move = mean + Student's multiplier * (offset + loadings . z + reflection * (reflector . z))
+// move = mean + Student's multiplier * (offset + loadings . z + reflection * (reflector . z)
+//                                       + specific * a normal of its own)
 template <typename Real>
 struct FactorMove {
-    Real mean, offset, reflection;
+    Real mean, offset, reflection, specific;
     int slot;  // its place among the panels
 };
 
@@ -77,6 +80,8 @@ struct NormalRange {
 template <typename Real>
 struct FactorDistribution {
     int count, rank;  // of factors, and of the normals that they load on
+    int group;        // the panels that stay in cache together
+    bool has_specific;
     const FactorMove<Real>* moves;
     const NormalRange* ranges;  // by panel
     const Real* panels;  // the loadings in those ranges: [panel][normal][factor in the panel]

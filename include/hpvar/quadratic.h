@@ -14,6 +14,12 @@ HPVAR_INLINE double student_loss(const TridiagonalForm<Real>& form, double linea
     return form.constant + s * (linear + s * (both - linear));
 }
 
+// What stands in for the terms that a Krylov reduction leaves out, given the last normal.
+template <typename Real>
+HPVAR_INLINE double remainder(const TridiagonalForm<Real>& form, Real last) {
+    return form.remainder_mean + form.remainder_slope * last;
+}
+
 // Terms are summed in Real over this many coordinates, and those sums in double, so the rounding
 // error does not grow with the dimension.
 constexpr int TERMS_PER_SUM = 64;

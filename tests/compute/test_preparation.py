@@ -1,5 +1,9 @@
 """The reduction to a tridiagonal form, against moments and eigenvalues computed directly."""
 
+import os
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -7,6 +11,7 @@ from hypothesis import strategies as st
 from scipy import linalg
 
 import hpvar as hv
+import spectra
 from hpvar._compute.forms import TridiagonalForm
 from hpvar._compute.linalg import mkl
 
@@ -50,7 +55,8 @@ def test_reduction_keeps_the_distribution(lapack, n, rank, kind):
     loss = hv.DeltaGamma(*arrays, lapack=lapack)
     assert_reduced(loss, *arrays)
     prepared = loss._prepare(2)
-    assert prepared.describe() == {"factors": n, "rank": min(n, rank), "lapack": lapack}
+    facts = {"factors": n, "rank": min(n, rank), "lapack": lapack, "reduction": "full"}
+    assert prepared.describe() == facts
     assert prepared.dimension == (1 if kind == "none" else min(n, rank))
 
 
@@ -146,3 +152,38 @@ def test_scipy_serves_without_mkl_and_mkl_by_name_does_not_fall_back(monkeypatch
 def test_the_environment_can_choose_the_library(monkeypatch):
     monkeypatch.setenv("HPVAR_LAPACK", "scipy")
     assert hv.delta_gamma_var([1.0], None, [[1.0]]).details["lapack"] == "scipy"
+
+
+needs_mkl = pytest.mark.skipif(not mkl.load(), reason="MKL is not installed")
+
+
+@needs_mkl
+def test_a_band_reduction_that_turns_the_first_axis_is_not_used(monkeypatch):
+    reduce, calls = mkl.Mkl.tridiagonalise, []
+
+    def turning(self, matrix, *, one_stage=False):
+        calls.append(one_stage)
+        diagonal, below = reduce(self, matrix, one_stage=one_stage)
+        return (diagonal, below) if one_stage else (diagonal[::-1], below[::-1])
+
+    monkeypatch.setattr(mkl.Mkl, "tridiagonalise", turning)
+    assert_reduced(hv.DeltaGamma(*(arrays := problem(30, 40)), lapack="mkl"), *arrays)
+    assert calls == [False, True]
+
+
+@needs_mkl
+def test_a_users_threading_layer_stays_in_force():
+    code = (
+        "import hpvar as hv; hv.delta_gamma_var([1, 2], [1, 1], [[1, 0], [0, 1]], lapack='mkl');"
+        "print(open('/proc/self/maps').read())"
+    )
+    environment = os.environ | {"MKL_THREADING_LAYER": "SEQUENTIAL"}
+    loaded = subprocess.check_output([sys.executable, "-P", "-c", code], env=environment, text=True)
+    assert "libmkl_sequential" in loaded
+    assert "libmkl_gnu_thread" not in loaded
+
+
+def test_many_equal_eigenvalues_are_diagonalised():
+    arrays = spectra.problem("many equal and large", 0)
+    found = hv.DeltaGamma(*arrays)._prepare(2).quadratic.diagonalised.quadratic
+    np.testing.assert_allclose(np.sort(found), np.repeat([0.02, 1.0], [470, 130]), rtol=1e-10)

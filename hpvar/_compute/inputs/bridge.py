@@ -6,7 +6,7 @@ Brownian bridge with the same covariance, scaled by any Student t multiplier of 
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -107,10 +107,10 @@ class BridgedDistribution(FactorDistribution):
         watched_until = times[states >= len(assets)].max(initial=0.0)
         grid = np.arange(1, _STEPS_FOR_EXTREMES) / _STEPS_FOR_EXTREMES
         stops = np.union1d(times, grid[grid < watched_until * (len(watched) > 1)]).tolist()
-        noise, strays = _centred(ends.loadings[assets]), None
+        noise, strays = _centred(ends, assets, np.ones(len(assets))), None
         if rows := list(straying):
             sizes = np.where(deviations[rows] > 0, deviations[rows], 1.0)
-            strays = _centred(ends.loadings[rows] / sizes[:, np.newaxis])
+            strays = _centred(ends, np.array(rows), sizes)
         steps = [
             BridgeStep(
                 start,
@@ -122,8 +122,8 @@ class BridgedDistribution(FactorDistribution):
             )
             for start, stop in zip([0.0, *stops], stops, strict=False)
         ]
-        same = ends.mean, ends.loadings, ends.dof, ends.reflector
-        return cls(*same, points=points, assets=assets, extremes=extremes, steps=steps)
+        same = {each.name: getattr(ends, each.name) for each in fields(FactorDistribution)}
+        return cls(**same, points=points, assets=assets, extremes=extremes, steps=steps)
 
     @cached_property
     def draws(self) -> list[FactorDistribution]:
@@ -131,14 +131,9 @@ class BridgedDistribution(FactorDistribution):
         return [draw for step in self.steps for draw in (step.noise, step.strays) if draw]
 
     @property
-    def path_dimension(self) -> int:
-        """The number of normals that the steps take."""
-        return sum(draw.rank for draw in self.draws)
-
-    @property
-    def dimension(self) -> int:
-        """The number of normals in a trial."""
-        return super().dimension + self.path_dimension
+    def extra_dimension(self) -> int:
+        """The number of normals that any specific moves take, and then the steps."""
+        return super().extra_dimension + sum(draw.dimension for draw in self.draws)
 
     @cached_property
     def centre(self) -> FloatArray:
@@ -149,14 +144,14 @@ class BridgedDistribution(FactorDistribution):
     def cost(self) -> int:
         """Roughly the work of one trial, in normals drawn."""
         each_step = len(self.assets) + 4 * len(self.extremes)
-        ends = FactorDistribution(self.mean, self.loadings, self.dof)
+        ends = FactorDistribution(self.mean, self.loadings, self.dof, specific=self.specific)
         return sum(draw.cost for draw in (ends, *self.draws)) + len(self.steps) * each_step
 
     def _coordinates(self) -> Iterator[slice]:
         """Yield the normals of each of the `draws`."""
-        first = super().dimension
+        first = self._own.stop
         for draw in self.draws:
-            yield slice(first, first := first + draw.rank)
+            yield slice(first, first := first + draw.dimension)
 
     def twisted(self, mean: FloatArray, deviation: FloatArray) -> Self:
         """Replace each normal z by ``mean + deviation·z``, where there is no reflector."""
@@ -178,9 +173,9 @@ class BridgedDistribution(FactorDistribution):
         )
         for step in self.steps:
             now *= 1 - step.pull
-            now[:, : self.rank] += step.pull * self.reflected[self.assets]
+            now += step.pull * self.loadings_of(self.assets)
             if step.noise:
-                now[:, next(coordinates)] = step.spread * step.noise.loadings
+                now[:, next(coordinates)] = step.spread * step.noise.loadings_of(slice(None))
             if step.strays:
                 next(coordinates)
             found.append(now[step.states[step.states < len(self.assets)]])
@@ -217,10 +212,11 @@ class BridgedDistribution(FactorDistribution):
         return np.vstack([ends, points])
 
 
-def _centred(loadings: FloatArray) -> FactorDistribution:
-    """Return moves with the covariance of some loadings, on no more normals than rows."""
-    triangle = np.asarray(np.linalg.qr(loadings.T, mode="r"))
-    return FactorDistribution(np.zeros(len(loadings)), triangle.T)
+def _centred(ends: FactorDistribution, rows: IntArray, sizes: FloatArray) -> FactorDistribution:
+    """Return moves like some rows of others over their `sizes`, on as few normals as can be."""
+    triangle = np.asarray(np.linalg.qr(ends.loadings[rows].T / sizes, mode="r"))
+    specific = None if ends.specific is None else ends.specific[rows] / sizes
+    return FactorDistribution(np.zeros(len(rows)), triangle.T, specific=specific)
 
 
 def _rounded(times: FloatArray, days: float) -> FloatArray:

@@ -12,6 +12,7 @@ from hpvar._compute.packing import Fields
 from hpvar._compute.sampling import student
 
 _PANEL = CONSTANTS["PANEL"]
+_IN_CACHE = 2**17  # loadings, which a strip of trials passes over before the next strip does
 _WORK_ROWS = 9  # those that BookRows names
 
 NO_FACTORS = dict.fromkeys(DECLARED.structs["FactorDistribution"], 0)
@@ -20,7 +21,7 @@ NO_FACTORS = dict.fromkeys(DECLARED.structs["FactorDistribution"], 0)
 
 @dataclass(frozen=True, eq=False)
 class FactorDistribution:
-    """``moves = mean + s·(offset + loadings·(z − 2 v (v·z)))``, for standard normals z.
+    """``moves = mean + s·(offset + loadings·(z − 2 v (v·z)) + specific·e)``, for normals z and e.
 
     Attributes
     ----------
@@ -34,6 +35,8 @@ class FactorDistribution:
     offset : ndarray or float
     mixing : (float, float)
         The mean and deviation of the normal that gives s.
+    specific : ndarray, shape (assets,), or None
+        The deviation of what each move shares with no other. Their normals e come after that of s.
     """
 
     mean: FloatArray
@@ -42,6 +45,7 @@ class FactorDistribution:
     reflector: FloatArray | None = None
     offset: FloatArray | float = 0.0
     mixing: tuple[float, float] = (0.0, 1.0)
+    specific: FloatArray | None = None
 
     @property
     def rank(self) -> int:
@@ -51,12 +55,27 @@ class FactorDistribution:
     @property
     def dimension(self) -> int:
         """The number of normals in a trial."""
-        return self.rank + (self.dof is not None)
+        return self.rank + (self.dof is not None) + self.extra_dimension
 
     @property
-    def path_dimension(self) -> int:
-        """How many of those, at the end, draw the path within the horizon."""
-        return 0
+    def extra_dimension(self) -> int:
+        """How many of those, at the end, draw specific moves and the path within the horizon."""
+        return 0 if self.specific is None else len(self.specific)
+
+    @property
+    def _own(self) -> slice:
+        """The normals of the specific moves."""
+        first = self.rank + (self.dof is not None)
+        return slice(first, first + (0 if self.specific is None else len(self.specific)))
+
+    def loadings_of(self, rows: IntArray | slice) -> FloatArray:
+        """Return how some moves depend on all the normals, but for the multiplier's."""
+        which = np.arange(len(self.mean))[rows]
+        found = np.zeros((len(which), self.dimension))
+        found[:, : self.rank] = self.reflected[which]
+        if self.specific is not None:
+            found[np.arange(len(which)), self._own.start + which] = self.specific[which]
+        return found
 
     @property
     def path_loadings(self) -> FloatArray:
@@ -68,10 +87,11 @@ class FactorDistribution:
         """Where each row of `moves` would be without any noise."""
         return self.mean
 
-    @property
+    @cached_property
     def deviations(self) -> FloatArray:
         """The standard deviation of each move."""
-        return np.asarray(np.linalg.norm(self.loadings, axis=1))
+        common = np.sqrt(np.einsum("ij,ij->i", self.loadings, self.loadings))
+        return np.asarray(common if self.specific is None else np.hypot(common, self.specific))
 
     @cached_property
     def cost(self) -> int:
@@ -92,7 +112,10 @@ class FactorDistribution:
         offset = np.einsum("ij,j->i", self.loadings, mean[: self.rank])
         loadings = self.loadings * deviation[: self.rank]
         mixing = self.mixing if self.dof is None else (mean[self.rank], deviation[self.rank])
-        return replace(self, loadings=loadings, offset=offset, mixing=mixing)
+        specific = self.specific
+        if specific is not None:
+            offset, specific = offset + specific * mean[self._own], specific * deviation[self._own]
+        return replace(self, loadings=loadings, offset=offset, mixing=mixing, specific=specific)
 
     @cached_property
     def _reflection(self) -> FloatArray:
@@ -110,6 +133,8 @@ class FactorDistribution:
     def moves(self, normals: FloatArray) -> FloatArray:
         """Turn normals as ``[trial, coordinate]`` into moves as ``[asset, trial]``."""
         moves = self.reflected @ normals[:, : self.rank].T + np.reshape(self.offset, (-1, 1))
+        if self.specific is not None:
+            moves += self.specific[:, np.newaxis] * normals[:, self._own].T
         return np.asarray(self.mean[:, np.newaxis] + self._multiplier(normals) * moves)
 
     def _multiplier(self, normals: FloatArray) -> FloatArray | float:
@@ -148,12 +173,15 @@ class FactorDistribution:
             "mean": self.mean,
             "offset": self.offset,
             "reflection": self._reflection,
+            "specific": 0.0 if self.specific is None else self.specific,
             "slot": np.argsort(self._order),
         }
         first, count = np.transpose(self._ranges)
         return {
             "count": len(self.mean),
             "rank": self.rank,
+            "group": max(_IN_CACHE // int(_PANEL * count.mean()), 1),
+            "has_specific": self.specific is not None,
             "moves": moves,
             "ranges": {"first": first, "count": count},
             "panels": self.panels,

@@ -71,19 +71,23 @@ class TwistPlan(TrialPlan):
     def evaluate(self, normals: FloatArray) -> FloatArray:
         """Return the quadratic and the weight of each draw, as two rows."""
         points, form = self.points(normals), self.form
-        u = student.variates(self.dof, points[:, : len(form.linear) + (self.dof is not None)])
-        values = form.constant + u @ form.linear + u**2 @ form.quadratic
+        z, (mean, slopes) = points[:, : len(form.linear)], form.remainder or (0.0, 0 * form.linear)
+        s = 1.0 if self.dof is None else student.scale(self.dof, points[:, len(form.linear)])
+        values = form.constant + s * (
+            z @ form.linear + s * (z**2 @ form.quadratic + z @ slopes + mean)
+        )
         return np.array([values, self.mixture.weights(points)])
 
     def fields(self) -> Fields:
         """Return its struct, in terms of the standard normals: so floats hold only what varies."""
         means, deviations, _ = self.mixture
         mean, deviation = means[self.component], deviations[self.component]
-        b, q = (
+        rest, slopes = self.form.remainder or (0.0, np.zeros(0))
+        b, q, c = (
             np.append(a, np.zeros(len(mean) - len(a)))
-            for a in (self.form.linear, self.form.quadratic)
+            for a in (self.form.linear, self.form.quadratic, slopes)
         )
-        terms = np.array([b * deviation, 2 * q * mean * deviation, q * deviation**2])
+        terms = np.array([b * deviation, (2 * q * mean + c) * deviation, q * deviation**2])
         if self.dof is None:  # near a vertex, these two cancel
             terms[:2] = np.zeros_like(b), terms[0] + terms[1]
         unit = np.abs(terms).max() or 1.0
@@ -97,7 +101,7 @@ class TwistPlan(TrialPlan):
             "components": len(means),
             "constant": self.form.constant,
             "linear_start": b @ mean,
-            "square_start": q @ mean**2,
+            "square_start": q @ mean**2 + c @ mean + rest,
             "unit": unit,
             "log_heights": self.mixture.log_heights,
             "terms": {"slope": terms[0], "cross": terms[1], "curve": terms[2]},

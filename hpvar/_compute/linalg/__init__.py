@@ -32,10 +32,10 @@ def load(choice: str = "auto") -> Lapack:
 
 
 @contextmanager
-def working(lapack: Lapack, threads: int, n: int) -> Iterator[None]:
+def working(lapack: Lapack, threads: int, n: int) -> Iterator[int]:
     """Run the block's calls on matrices of `n` rows on at most `threads`, with no fork between."""
-    with forks.postponed(), lapack.threads(threads if n >= _THREADED_FROM else 1):
-        yield
+    with forks.postponed(), lapack.threads(used := threads if n >= _THREADED_FROM else 1):
+        yield used
 
 
 def require_matrices(n: int, count: int) -> None:

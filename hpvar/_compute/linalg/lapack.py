@@ -72,9 +72,48 @@ class Lapack(ABC):
         self.call("dgemv", form, *matrix.shape, 1.0, matrix, vector, 1, 0.0, out, 1)
         return out
 
-    def tridiagonalise(self, matrix: FloatArray) -> tuple[FloatArray, FloatArray]:
+    def times(
+        self, left: FloatArray, right: FloatArray, less: FloatArray | None = None
+    ) -> FloatArray:
+        """Return ``left @ right``, column-major, or take it off `less` in place.
+
+        Either matrix may be stored by rows or by columns.
+        """
+        out = np.empty((len(left), right.shape[1]), order="F") if less is None else less
+        (one, a), (other, b) = _as_columns(left), _as_columns(right)
+        scales = (1.0, 0.0) if less is None else (-1.0, 1.0)
+        self.call("dgemm", one, other, *out.shape, len(right), scales[0], a, b, scales[1], out)
+        return out
+
+    def orthonormalise(self, block: FloatArray) -> FloatArray:
+        """Overwrite a tall column-major block by the Q of its QR factorisation."""
+        height, width = block.shape
+        self.call_with_workspace("dgeqrf", height, width, block, reflectors := np.zeros(width))
+        self.call_with_workspace("dorgqr", height, width, width, block, reflectors)
+        return block
+
+    def eigen(self, matrix: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Return the ascending eigenvalues of a symmetric matrix, and its eigenvectors."""
+        vectors, values = np.array(matrix, order="F"), np.zeros(n := len(matrix))
+        work, places = np.empty(1 + 6 * n + 2 * n * n), np.empty(3 + 5 * n, self.integer)
+        self.call_with_info(
+            "dsyevd", "V", "L", n, vectors, values, work, len(work), places, len(places)
+        )
+        return values, vectors
+
+    def tridiagonalise(
+        self, matrix: FloatArray, *, one_stage: bool = False
+    ) -> tuple[FloatArray, FloatArray]:
         """Reduce a lower triangle, keeping the first axis. Return the diagonal and subdiagonal."""
         n = len(matrix)
         diagonal, below, reflectors = np.zeros((3, n))
         self.call_with_workspace("dsytrd", "L", n, matrix, diagonal, below, reflectors)
         return diagonal, below[:-1]
+
+
+def _as_columns(matrix: FloatArray) -> tuple[str, FloatArray]:
+    """Return a column-major matrix, and whether it is the transpose of the one given."""
+    for form, view in (("N", matrix), ("T", matrix.T)):
+        if view.strides[0] == view.itemsize and view.strides[1] >= view.itemsize * len(view):
+            return form, view
+    return "N", np.array(matrix, order="F")

@@ -35,7 +35,8 @@ class Mkl(Lapack):
         self.library = ctypes.CDLL(str(file))
         self._routine("dsyrdb")  # too old a release fails here, before anything is changed
         # The kernels' own runtime, if GCC built them. This does nothing if MKL is already in use.
-        self.library.MKL_Set_Threading_Layer(_THREADING_GNU)
+        if not os.environ.get("MKL_THREADING_LAYER"):
+            self.library.MKL_Set_Threading_Layer(_THREADING_GNU)
         os.register_at_fork(before=_release_gnu_threads)
         text = ctypes.create_string_buffer(256)
         self.library.MKL_Get_Version_String(text, len(text))
@@ -54,10 +55,15 @@ class Mkl(Lapack):
     def _routine(self, name: str) -> Callable[..., object]:
         return getattr(self.library, f"{name}_64")  # type: ignore[no-any-return]
 
-    def tridiagonalise(self, matrix: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """Reduce a large matrix through a band, which turns most of the work into products."""
+    def tridiagonalise(
+        self, matrix: FloatArray, *, one_stage: bool = False
+    ) -> tuple[FloatArray, FloatArray]:
+        """Reduce a large matrix through a band, which turns most of the work into products.
+
+        Intel does not promise that this keeps the first axis, so the caller has to check it.
+        """
         n = len(matrix)
-        if n < _TWO_STAGES_FROM:
+        if one_stage or n < _TWO_STAGES_FROM:
             return super().tridiagonalise(matrix)
         diagonal, below, reflectors, unused = np.zeros((4, n))
         self.call_with_workspace(

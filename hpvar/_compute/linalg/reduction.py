@@ -7,6 +7,7 @@ and so finds the one that makes A tridiagonal and turns b into |b|·e₁.
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -15,79 +16,82 @@ from hpvar._base.errors import InputError
 from hpvar._base.typing import FloatArray
 from hpvar._compute.forms import TridiagonalForm
 from hpvar._compute.linalg.lapack import Lapack
-from hpvar._compute.linalg.root import factorise
+from hpvar._compute.linalg.operators import DenseRoot, Gamma, LowRankRoot, congruence, gamma_times
 from hpvar._finance.covariance import EPSILON
 
-_BLOCK = 384
 _LARGEST = 1e140  # the squares of the losses must not overflow
+_BLOCK = 256  # columns
+_SAME = 1e-9  # relatively
 
 
 def reduce(
     theta: float,
     delta: FloatArray,
-    gamma: FloatArray | None,
-    covariance: FloatArray,
+    gamma: "Gamma | None",
+    root: LowRankRoot | Callable[[FloatArray], DenseRoot],
     lapack: Lapack,
-    *,
-    repair: bool,
-    noise: float,
 ) -> tuple[TridiagonalForm, int]:
-    """Return the loss as a tridiagonal form, and the rank of the covariance.
+    """Return the loss as a tridiagonal form, and the number of normals behind its covariance.
 
-    `gamma` is a symmetric matrix, its diagonal, or None. See `factorise` for the keywords.
+    A dense `root` is a function that makes it in the square array that it is given.
     """
-    n = len(delta)
-    # F, and then A in its place, live inside the bordered matrix: it is the only large array.
-    # Each of its columns starts on a cache line.
-    height = n // 8 * 8 + 8
-    bordered = aligned_zeros(height * (n + 1), np.float64).reshape(n + 1, height).T[: n + 1]
     with np.errstate(over="ignore", invalid="ignore"):
-        factor, order = factorise(
-            covariance, bordered[1:, 1:], lapack, repair=repair, noise=noise, delta=delta
-        )
-        rank = factor.shape[1]
-        linear = lapack.product(factor, delta if order is None else delta[order], transpose=True)
-        slope = math.hypot(*linear)
-        diagonal, coupling = np.zeros((2, 1))
-        if gamma is not None:
-            if order is not None:
-                gamma = gamma[np.ix_(*[order] * gamma.ndim)]
-            _congruence(factor, gamma, lapack)
-            # With no delta any first axis will do, and one that leans to large gammas is best.
-            bordered[1 : rank + 1, 0] = -linear if slope else np.diagonal(factor)
-            diagonal, below = lapack.tridiagonalise(bordered[: rank + 1, : rank + 1])
+        for one_stage in (False, True):
+            bordered, slope, rank = _bordered(delta, gamma, root, lapack)
+            diagonal, coupling = np.zeros((2, 1))
+            if bordered is None:
+                break
+            first = math.hypot(*bordered[1:, 0])
+            diagonal, below = lapack.tridiagonalise(bordered, one_stage=one_stage)
+            kept_its_axis = max(abs(diagonal[0]), abs(abs(below[0]) - first)) <= _SAME * first
             diagonal, coupling = -diagonal[1:] / 2, np.append(0.0, np.abs(below[1:]))
+            if kept_its_axis or not slope:
+                break
 
     size = np.maximum(np.abs(diagonal), coupling)
-    if not np.max([abs(theta), slope, size.max()]) < _LARGEST:
-        raise InputError("The loss is too large to compute with: check the units of the inputs.")
+    require_finite(theta, slope, size.max())
     # Past the rank of gamma there is only rounding noise, which is not worth simulating.
     kept = np.flatnonzero(size > rank * EPSILON * size.max()).max(initial=0) + 1
-    form = TridiagonalForm(0.0 - theta, slope, diagonal[:kept], coupling[:kept])
-    return form, rank if covariance.diagonal().any() else 0
+    return TridiagonalForm(0.0 - theta, slope, diagonal[:kept], coupling[:kept]), rank
 
 
-def _congruence(factor: FloatArray, gamma: FloatArray, lapack: Lapack) -> None:
-    """Overwrite the leading lower triangle of the lower-trapezoidal F by that of Fᵀ gamma F.
+def require_finite(*sizes: float) -> None:
+    """Refuse a loss whose terms have overflowed, or soon would."""
+    if not np.max(np.abs(sizes)) < _LARGEST:
+        raise InputError("The loss is too large to compute with: check the units of the inputs.")
 
-    From its diagonal down, a block of columns of the result needs only the trailing parts of F and
-    gamma. That takes n³ operations, or a third of that for a diagonal gamma, as ``dsygst`` does
-    for the square case, but in a few large products and without a copy of gamma.
-    """
-    n, rank = factor.shape
-    for start in range(0, rank, _BLOCK):
-        columns = factor[start:, start : start + _BLOCK]
-        height, width = columns.shape
-        product = np.empty((height, width), order="F")
-        if gamma.ndim == 1:
-            np.multiply(gamma[start:, np.newaxis], columns, out=product)
-        else:
-            trailing = gamma.T[start:, start:]
-            lapack.call("dsymm", "L", "L", height, width, 1.0, trailing, columns, 0.0, product)
-        square = rank - start
-        top, bottom = product[:square], product[square:]
-        lapack.call("dtrmm", "L", "L", "T", "N", square, width, 1.0, factor[start:, start:], top)
-        if rank < n:
-            rest = factor[rank:, start:]
-            lapack.call("dgemm", "T", "N", square, width, n - rank, 1.0, rest, bottom, 1.0, top)
-        columns[:square] = top
+
+def _empty_bordered(n: int) -> FloatArray:
+    """Return zeros, in columns that each start on a cache line."""
+    height = n // 8 * 8 + 8
+    return aligned_zeros(height * (n + 1), np.float64).reshape(n + 1, height).T[: n + 1]
+
+
+def _bordered(
+    delta: FloatArray,
+    gamma: "Gamma | None",
+    root: LowRankRoot | Callable[[FloatArray], DenseRoot],
+    lapack: Lapack,
+) -> tuple[FloatArray | None, float, int]:
+    """Return the lower triangle of [[0, bᵀ], [b, −2A]] if there is a gamma, |b| and its length."""
+    if isinstance(root, LowRankRoot):
+        rank, linear = root.dimension, root.transposed_times(delta[:, np.newaxis], lapack)[:, 0]
+        if gamma is None:
+            return None, math.hypot(*linear), rank
+        bordered = _empty_bordered(rank)
+        for start in range(0, rank, _BLOCK):
+            units = np.eye(rank, min(_BLOCK, rank - start), -start, order="F")
+            bent = gamma_times(gamma, root.times(units, lapack), lapack)
+            bordered[1:, 1 + start : 1 + start + _BLOCK] = root.transposed_times(bent, lapack)
+    else:
+        # F, and then A in its place, live inside the bordered matrix: it is the only large array.
+        dense = root((bordered := _empty_bordered(len(delta)))[1:, 1:])
+        ordered, rank = delta if dense.order is None else delta[dense.order], dense.dimension
+        linear = lapack.product(dense.factor, ordered, transpose=True)
+        if gamma is None:
+            return None, math.hypot(*linear), rank
+        congruence(dense.factor, dense.ordered(gamma), lapack)
+    bordered, slope = bordered[: rank + 1, : rank + 1], math.hypot(*linear)
+    # With no delta any first axis will do, and one that leans to large gammas is best.
+    bordered[1:, 0] = -linear if slope else np.diagonal(bordered)[1:]
+    return bordered, slope, rank

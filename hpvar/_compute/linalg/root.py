@@ -7,7 +7,9 @@ import numpy as np
 
 from hpvar._base.typing import FloatArray, IntArray
 from hpvar._compute.linalg.lapack import Lapack
+from hpvar._compute.linalg.operators import DenseRoot
 from hpvar._finance.covariance import EPSILON, repaired
+from hpvar._kernels import matrices
 
 
 def factorise(
@@ -18,7 +20,8 @@ def factorise(
     repair: bool,
     noise: float,
     delta: FloatArray,
-) -> tuple[FloatArray, IntArray | None]:
+    threads: int = 1,
+) -> DenseRoot:
     """Find a lower-trapezoidal F, with as many columns as the rank, such that F Fᵀ = covariance.
 
     Parameters
@@ -34,12 +37,7 @@ def factorise(
         The relative rounding error of the entries. What it explains is not reported.
     delta : ndarray
         Serves only to report what a repair does to the risk.
-
-    Returns
-    -------
-    factor : ndarray
-    order : ndarray or None
-        Row i of F belongs to factor ``order[i]``. None if the order is unchanged.
+    threads : int
     """
     n = len(covariance)
     deviations = np.sqrt(np.diagonal(covariance))
@@ -47,13 +45,12 @@ def factorise(
     negligible = 4 * n * EPSILON
 
     def correlations() -> FloatArray:
-        np.multiply(covariance.T, inverse, out=work)
-        np.multiply(work, inverse[:, np.newaxis], out=work)
+        matrices.scale_lower(covariance.T, inverse, inverse, threads, work)
         return work
 
     failed = lapack.call_with_info("dpotrf", "L", n, correlations())
     if not failed and np.diagonal(work).min() ** 2 > negligible:
-        factor, order = _lower(work), None
+        factor, order = work, None
     else:
         factor, order = _pivoted(correlations(), negligible, lapack)
         # Pivoting stops on an indefinite matrix as it does on a singular one. Whatever it left
@@ -62,16 +59,13 @@ def factorise(
         wanted = inverse * lapack.product(covariance.T, inverse * probe, transpose=False)
         found = lapack.product(factor, lapack.product(factor, probe[order], True), False)
         if not np.abs(wanted[order] - found).max() <= 8 * negligible * np.sqrt(n):
-            work[:] = repaired(correlations(), repair, noise, delta * deviations)
+            whole = covariance * inverse * inverse[:, np.newaxis]
+            mended = repaired(whole, repair, noise, delta * deviations)
+            work[:], covariance = np.tril(mended), mended * deviations * deviations[:, np.newaxis]
             factor, order = _pivoted(work, negligible, lapack)
-    factor *= (deviations if order is None else deviations[order])[:, np.newaxis]
-    return factor, order
-
-
-def _lower(matrix: FloatArray) -> FloatArray:
-    for column in range(1, matrix.shape[1]):
-        matrix[:column, column] = 0.0
-    return matrix
+    rows = deviations if order is None else deviations[order]
+    matrices.scale_lower(factor, rows, np.ones(factor.shape[1]), threads, factor)
+    return DenseRoot(factor, order, covariance)
 
 
 def _pivoted(work: FloatArray, tolerance: float, lapack: Lapack) -> tuple[FloatArray, IntArray]:
@@ -80,4 +74,4 @@ def _pivoted(work: FloatArray, tolerance: float, lapack: Lapack) -> tuple[FloatA
     lapack.call_with_info("dpstrf", "L", n, work, pivots, rank, tolerance, np.empty(2 * n))
     if rank[0] == 0:  # nothing moves: one column of zeros
         work[:, 0] = 0.0
-    return _lower(work[:, : max(int(rank[0]), 1)]), pivots.astype(np.int64) - 1
+    return work[:, : max(int(rank[0]), 1)], pivots.astype(np.int64) - 1

@@ -10,6 +10,7 @@ import numpy as np
 from hpvar._base.timings import Timings
 from hpvar._base.typing import FloatArray
 from hpvar._compute.backends.cpu import CPU
+from hpvar._compute.linalg.operators import Gamma, gamma_times
 from hpvar._finance.book import Book
 from hpvar._finance.factors import FactorKind, Factors
 from hpvar._finance.horizon import Horizon
@@ -24,11 +25,10 @@ from hpvar._pricing.products.base import HasGreeks, Product
 
 _FOR_JUMPS = MonteCarlo(paths=2**20)  # a discontinuous payoff has the noisiest gamma
 _PATHS_FOR_CROSS_TERMS = 2**16
+_MOST_DENSE = 500  # factors
 _MOST_CROSSED = 40  # factors of a basket; with more, the further ones get no cross terms
-_EXACT_STEP, _LARGEST_STEP = (
-    1e-3,
-    0.15,
-)  # of a further factor, if it is as smooth as can be, or rough
+# Of a further factor, if the value is as smooth as can be, or rough.
+_EXACT_STEP, _LARGEST_STEP = 1e-3, 0.15
 
 
 class Expansion(NamedTuple):
@@ -38,12 +38,12 @@ class Expansion(NamedTuple):
     """
 
     delta: FloatArray
-    gamma: FloatArray
+    gamma: Gamma
     theta: float
 
     def about(self, mean: FloatArray) -> "Expansion":
         """Return the same P&L in terms of ``x − mean``."""
-        shift = self.gamma * mean if self.gamma.ndim == 1 else self.gamma @ mean
+        shift = gamma_times(self.gamma, mean[:, np.newaxis])[:, 0]
         theta = self.theta + math.fsum(mean * (self.delta + shift / 2))
         return self._replace(delta=self.delta + shift, theta=theta)
 
@@ -127,10 +127,22 @@ def add(
         if terms:
             delta[rows := factors.rows(terms.factors)] += quantity * terms.delta
             blocks.append((rows, quantity * terms.gamma))
-    gamma = np.diag(diagonal) if blocks else diagonal
-    for rows, block in blocks:
-        gamma[np.ix_(rows, rows)] += block
-    return Expansion(delta, gamma, math.fsum(thetas))
+    return Expansion(delta, _assembled(diagonal, blocks), math.fsum(thetas))
+
+
+def _assembled(diagonal: FloatArray, blocks: list[tuple[list[int], FloatArray]]) -> Gamma:
+    """Add square blocks, each on some rows, to a diagonal. Among many factors they stay sparse."""
+    if not blocks:
+        return diagonal
+    n = len(diagonal)
+    rows = np.concatenate([np.arange(n), *(np.repeat(own, len(own)) for own, _ in blocks)])
+    columns = np.concatenate([np.arange(n), *(np.tile(own, len(own)) for own, _ in blocks)])
+    values = np.concatenate([diagonal, *(block.ravel() for _, block in blocks)])
+    if n <= _MOST_DENSE:
+        return np.asarray(np.bincount(rows * n + columns, values, n * n), np.float64).reshape(n, n)
+    from scipy.sparse import csr_array
+
+    return csr_array((values, (rows, columns)), shape=(n, n))
 
 
 def of_unit(product: Product, state: MarketState, *, vega_and_rho: bool = False) -> Derivatives:

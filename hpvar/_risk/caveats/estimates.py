@@ -61,8 +61,8 @@ def _warn_if_shrunk(loss: BookLoss, history: History, found: Findings) -> None:
     """Compare the volatility that the model gives the book's deltas with the one that they had."""
     covariance = loss._moments()[1]
     with host_engine(work=0) as engine:
-        delta = loss._valuation.slopes(engine, np.sqrt(np.diagonal(covariance)))
-    modelled = math.sqrt(max(float(delta @ covariance @ delta), 0.0))
+        delta = loss._quick_valuation.slopes(engine, np.sqrt(covariance.diagonal()))
+    modelled = math.sqrt(max(float(delta @ (covariance @ delta)), 0.0))
     realised = float(np.std(history.returns @ delta, ddof=1)) * math.sqrt(loss._horizon_days)
     confidence, var = found.deepest
     matters = abs(NormalDist().inv_cdf(confidence) * (modelled - realised)) > MATERIAL * abs(var)

@@ -144,7 +144,7 @@ def warn_if_material(loss: BookLoss, method: Method, var: float) -> None:
 
 def _risks(loss: BookLoss, exposed: Exposed) -> Iterator[tuple[FactorKind, list[str], float]]:
     """Yield each kind that is held, the names that matter most, and one deviation of its P&L."""
-    valuation, further = loss._valuation, loss._market._further
+    valuation, further = loss._quick_valuation, loss._market._further
     if isinstance(loss._settings, Smart):  # whose calls to a user's pricer are counted
         opaque = [i for i in valuation.others if valuation.positions[i].product.is_black_box]
         valuation = valuation.without(opaque)

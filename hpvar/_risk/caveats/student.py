@@ -4,6 +4,8 @@ A price is the exponential of its log return, and no exponential of a Student t 
 infinite if the loss grows like a power of some price, however slowly.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -12,6 +14,7 @@ from hpvar._base.typing import FloatArray, IntArray
 from hpvar._compute.backends import host_engine
 from hpvar._compute.backends.batches import chunks
 from hpvar._finance.conventions import LARGEST_MOVE
+from hpvar._finance.factor_covariance import rows_of
 from hpvar._finance.factors import SIDES, FactorKind
 from hpvar._finance.moves import Moves
 from hpvar._risk.losses.book import BookLoss
@@ -21,6 +24,7 @@ from hpvar._risk.valuations.smart.settings import Smart
 
 _PRICES = FactorKind.PRICE, FactorKind.FX
 _RISES = np.array([4.0, 8.0, 12.0])  # log returns, which leave every strike far behind
+_ROWS = 256  # of the covariance at a time
 _FASTER = 1.5  # a bounded loss slows down from one rise to the next, and a power speeds up
 # Of the gross exposure. A smaller net one is rounding, or the noise of inner paths.
 _ROUNDING, _NOISE = 1e-6, 0.02
@@ -40,37 +44,49 @@ def warn_if_es_is_infinite(loss: BookLoss) -> None:
 
 
 def _net_short(loss: BookLoss) -> list[str]:
-    """Return the assets on whose rise the loss has no bound."""
-    valuation, rising = loss._valuation.sized(1), _rising_together(loss)
+    """Return the assets on whose rise the loss has no bound, from the smallest such groups."""
+    valuation = loss._valuation.sized(1)
+    least = np.full(len(loss._market._factors), np.inf)
+    for rising in _rising_together(loss):
+        for group in _short_among(rising, valuation, isinstance(loss._settings, Smart)):
+            least[group] = np.minimum(least[group], group.sum())
+    culprits = np.flatnonzero(np.isfinite(least) & (least == least.min()))
+    return [valuation.factors[row].label for row in culprits.tolist()]
+
+
+def _short_among(
+    rising: NDArray[np.bool_], valuation: BookValuation, is_smart: bool
+) -> NDArray[np.bool_]:
+    """Return the rows on which the loss has no bound."""
     opaque = [i for i in valuation.others if valuation.positions[i].product.is_black_box]
-    short = None
-    if not isinstance(loss._settings, Smart):  # whose calls to a pricer are counted
+    if not is_smart:  # whose calls to a pricer are counted
         try:
-            short = _is_unbounded(valuation, rising)
+            return rising[_is_unbounded(valuation, rising)]
         except Exception:  # a Custom pricer need not work so far from today's prices
             if not opaque:
                 raise
-    if short is None:
-        unknown = [row for place in opaque for row in valuation.rows(place)]
-        rising = rising[~rising[:, unknown].any(axis=1)]
-        short = _is_unbounded(valuation.without(opaque), rising)
-    if not short.any():
-        return []
-    sizes = rising[short].sum(axis=1)
-    culprits = rising[short][sizes == sizes.min()].any(axis=0)
-    return [valuation.factors[row].label for row in np.flatnonzero(culprits).tolist()]
+    unknown = [row for place in opaque for row in valuation.rows(place)]
+    rising = rising[~rising[:, unknown].any(axis=1)]
+    return rising[_is_unbounded(valuation.without(opaque), rising)]
 
 
-def _rising_together(loss: BookLoss) -> NDArray[np.bool_]:
-    """Return a row for each factor and each basket, which marks the prices that rise with it."""
-    market = loss._market
-    covariance = market._covariance(1.0)
-    deviations = np.sqrt(np.diagonal(covariance))
-    moving = (deviations > 0) & [factor.kind in _PRICES for factor in market._factors]
-    rising = covariance >= (1 - 1e-9) * np.outer(deviations, deviations)
-    rising = (rising & moving[:, np.newaxis]) | np.eye(len(moving), dtype=bool)
-    baskets = [rising[weights > 0].any(axis=0) for weights in loss._valuation.baskets()]
-    return np.asarray(np.vstack([rising, *baskets]) & moving)
+def _rising_together(loss: BookLoss) -> Iterator[NDArray[np.bool_]]:
+    """Yield rows for the factors, then the baskets, that mark the prices which rise with each."""
+    covariance = loss._market._covariance(1.0)
+    deviations = np.sqrt(covariance.diagonal())
+    moving = (deviations > 0) & [factor.kind in _PRICES for factor in loss._market._factors]
+    members = np.array([weights > 0 for weights in loss._valuation.baskets()], dtype=np.bool_)
+    members = members.reshape(-1, len(moving))
+    baskets = np.zeros_like(members)
+    for chunk in chunks(range(len(moving)), _ROWS):
+        rows = slice(chunk.start, chunk.stop)
+        rising = rows_of(covariance, rows) >= (1 - 1e-9) * np.outer(deviations[rows], deviations)
+        rising &= moving[rows, np.newaxis]
+        rising[range(len(chunk)), chunk] = True
+        yield rising & moving
+        baskets |= members[:, rows] @ rising
+    if len(baskets):
+        yield baskets & moving
 
 
 def _paths(

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -41,8 +41,8 @@ class PreparedLoss(ABC):
         """The degrees of freedom of Student t factors, whose multiplier takes one normal."""
 
     @property
-    def path_dimension(self) -> int:
-        """How many normals, after those of the factors, draw the path within the horizon."""
+    def extra_dimension(self) -> int:
+        """How many normals, at the end, draw specific moves and the path within the horizon."""
         return 0
 
     @property
@@ -72,7 +72,7 @@ class PreparedLoss(ABC):
         """Return the stream for a job. A Student t multiplier gets the second Sobol dimension."""
         n, order = self.dimension, None
         if self.dof is not None and generator == "sobol" and n <= MAX_DIMENSION:
-            last = n - self.path_dimension
+            last = n - self.extra_dimension
             order = (0, *range(2, last), 1, *range(last, n))
         return Stream.for_trials(generator, seed, n, trials, order=order)
 
@@ -87,6 +87,14 @@ class PreparedLoss(ABC):
     @abstractmethod
     def at(self, engine: Engine, normals: FloatArray, first: int, seed: int) -> Losses:
         """Evaluate the loss on given normals. `first` and `seed` pick any inner paths."""
+
+
+class RoughlyPrepared(NamedTuple):
+    """A first approximation of a loss, whether `Loss._prepare` can replace it, and who chose it."""
+
+    first: PreparedLoss
+    can_fall_back: bool
+    is_named: bool
 
 
 class Loss(ABC):
@@ -108,6 +116,10 @@ class Loss(ABC):
     @abstractmethod
     def _prepare(self, threads: int) -> PreparedLoss:
         """Do the work that all trials share. It is done once, and then kept."""
+
+    def _prepare_roughly(self, threads: int, *, simulated: bool) -> RoughlyPrepared | None:
+        """Return a quicker preparation with an error of its own, if one is to be tried first."""
+        return None
 
     def _describe(self) -> dict[str, object]:
         """Return the facts that a result records, of those that need no preparation."""

@@ -13,20 +13,22 @@ from hpvar._base.public import public
 from hpvar._base.typing import FloatArray
 from hpvar._compute.forms import DiagonalForm
 from hpvar._compute.inputs.factors import FactorDistribution
+from hpvar._compute.linalg.operators import gamma_times
 from hpvar._finance.book import Book
+from hpvar._finance.factor_covariance import Covariance
 from hpvar._finance.horizon import Horizon
 from hpvar._finance.market import Market
 from hpvar._pricing.greeks import expansion
 from hpvar._risk.losses import distributions
-from hpvar._risk.losses.base import PreparedLoss
-from hpvar._risk.losses.delta_gamma import DeltaGamma
+from hpvar._risk.losses.base import PreparedLoss, RoughlyPrepared
+from hpvar._risk.losses.delta_gamma import REDUCTIONS, DeltaGamma
 from hpvar._risk.losses.distributions import StudentT
 from hpvar._risk.losses.factor_loss import FactorLoss, QuadraticApproximation
 from hpvar._risk.losses.revaluation import Revaluation
 from hpvar._risk.valuations import registry, unseen
 from hpvar._risk.valuations.base import Valuation
 from hpvar._risk.valuations.book import BookValuation
-from hpvar._risk.valuations.settings import DeltaGammaValuation, ValuationSettings
+from hpvar._risk.valuations.settings import DeltaGammaValuation, Full, ValuationSettings
 
 DRIFTS = ("zero", "risk-neutral")
 DEFAULT_HORIZON_DAYS = 10
@@ -57,6 +59,8 @@ class BookLoss(FactorLoss):
         is a date, and otherwise by its trading days.
     repair : bool
         Whether to repair badly indefinite correlations, as for `DeltaGamma`.
+    reduction : {"auto", "full", "krylov"}
+        That of `delta_gamma`, and so of the valuation "delta-gamma": see `DeltaGamma`.
 
     Examples
     --------
@@ -80,6 +84,7 @@ class BookLoss(FactorLoss):
         distribution: str | StudentT = "normal",
         age: bool = True,
         repair: bool = False,
+        reduction: str = "auto",
     ) -> None:
         self._book = checks.instance("book", book, Book, "hv.Book or hv.read_book")
         checks.instance("market", market, Market, "hv.Market or hv.Market.from_prices")
@@ -88,6 +93,7 @@ class BookLoss(FactorLoss):
         self._distribution, self._dof = distribution, distributions.dof_of(distribution)
         self._horizon_days = checks.positive("horizon_days", horizon_days)
         self._repair = checks.flag("repair", repair)
+        self._reduction = checks.choice("reduction", reduction, REDUCTIONS)
         self._market = market._for_book(book)
         self._horizon = Horizon(self._horizon_days, self._market.date, checks.flag("age", age))
         self._history = self._market._past
@@ -96,9 +102,7 @@ class BookLoss(FactorLoss):
         self._models: list[FactorDistribution] = []
         self._approximations: list[QuadraticApproximation] = []
         self._revalued: Self | None = None
-        self._reviews: dict[
-            Any, Any
-        ] = {}  # of what is held still, by the factors that a method adds
+        self._reviews: dict[Any, Any] = {}  # of what is held still, by a method's own factors
         self._is_quadratic = isinstance(self._settings, DeltaGammaValuation)
         if self._is_quadratic:
             unseen.warn_of_expiries(self._valuation.positions)
@@ -135,7 +139,8 @@ class BookLoss(FactorLoss):
             theta,
             distribution=self._distribution,
             repair=self._repair,
-        )
+            reduction=self._reduction,
+        )._shown_dense()
 
     def __repr__(self) -> str:
         shown = ("positions", "horizon_days", "valuation", "drift")
@@ -152,6 +157,14 @@ class BookLoss(FactorLoss):
             return self._valuation
         return chosen._valuation(self._book, self._market, self._horizon)
 
+    @cached_property
+    def _quick_valuation(self) -> BookValuation:
+        """One for checks: expansions are valued one by one, and formulas all at once."""
+        if self._is_quadratic and Full()._has_formulas(self._book):
+            with collected():
+                return self._valued_by(Full())
+        return self._valuation
+
     def _with_valuation(self, valuation: Valuation) -> Self:
         assert isinstance(valuation, BookValuation)
         if valuation is self._valuation:
@@ -159,13 +172,13 @@ class BookLoss(FactorLoss):
         # The latest is kept, with its preparation, since calls often repeat.
         if (other := self._revalued) is None or other._valuation is not valuation:
             other = copy(self)
-            for name in ("delta_gamma", "_form"):
+            for name in ("delta_gamma", "_form", "_quick_valuation"):
                 vars(other).pop(name, None)
             other._valuation, other._models, other._approximations = valuation, [], []
             other._revalued, self._revalued = None, other
         return other
 
-    def _moments(self) -> tuple[FloatArray, FloatArray]:
+    def _moments(self) -> tuple[FloatArray, Covariance]:
         years = self._horizon.years if self._drift == "risk-neutral" else 0.0
         market, mean = self._market, np.zeros(len(self._market._factors))
         for row, (asset, vol) in enumerate(market._price_vol.items() if years else ()):
@@ -178,8 +191,9 @@ class BookLoss(FactorLoss):
         if self._is_quadratic:
             return self._form._cost
         n = len(self._market._factors)
+        rank = len(self._history.returns) if self._history else n
         draws = 1 + len({point.share for point in self._valuation.path_points})
-        return self._valuation.cost + draws * (2 * n + n * n // 32)
+        return self._valuation.cost + draws * (2 * n + n * min(n, 2 * rank) // 32)
 
     @property
     def _usual_trials(self) -> int:
@@ -196,15 +210,19 @@ class BookLoss(FactorLoss):
         prepared = self._form._prepare(threads)
         return replace(prepared, facts={**self._describe(), **prepared.facts})
 
+    def _prepare_roughly(self, threads: int, *, simulated: bool) -> RoughlyPrepared | None:
+        if not self._is_quadratic:
+            return None
+        return self._form._prepare_roughly(threads, simulated=simulated)
+
     def _approximation(self, threads: int) -> QuadraticApproximation:
         if self._is_quadratic:
             return self._form._approximation(threads)
         if not self._approximations:
             model, greeks = self._model(threads), self._form
             root = model.loadings
-            gamma = np.zeros(len(root)) if greeks.gamma is None else greeks.gamma
-            bent = gamma @ root if gamma.ndim == 2 else gamma[:, np.newaxis] * root
-            quadratic, axes = np.linalg.eigh(-root.T @ bent / 2)
+            gamma = np.zeros(len(root)) if greeks._gamma is None else greeks._gamma
+            quadratic, axes = np.linalg.eigh(-root.T @ gamma_times(gamma, root) / 2)
             form = DiagonalForm(-greeks.theta, -greeks.delta @ root @ axes, quadratic)
             turned = replace(model, loadings=root @ axes[:, form.order], reflector=None)
             self._approximations.append(

@@ -1,90 +1,59 @@
 """The loss of a P&L that is quadratic in normal risk factors."""
 
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass, replace
-from typing import Any, TypeAlias
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hpvar._base import checks
-from hpvar._base.arrays import Labelled, Labels, entry
+from hpvar._base import checks, resources
 from hpvar._base.caching import cached_property
-from hpvar._base.errors import InputError, warn
+from hpvar._base.errors import collected, warn
 from hpvar._base.public import public
 from hpvar._base.typing import FloatArray
 from hpvar._compute import linalg
-from hpvar._compute.backends.base import Engine, Sample
+from hpvar._compute.backends import threads as host_threads
 from hpvar._compute.forms import TridiagonalForm
-from hpvar._compute.linalg.reduction import reduce
-from hpvar._compute.sampling.stream import Stream
-from hpvar._finance.covariance import symmetrise
+from hpvar._compute.linalg.krylov import Krylov
+from hpvar._compute.linalg.operators import Curvature, DenseRoot, Gamma, LowRankRoot, Root, as_array
+from hpvar._compute.linalg.reduction import reduce, require_finite
+from hpvar._compute.linalg.root import factorise
+from hpvar._finance.factor_covariance import Covariance, FactorCovariance, dense
 from hpvar._finance.factors import FactorKind, Factors
-from hpvar._risk.losses.base import PreparedLoss
+from hpvar._risk.losses import sensitivities
+from hpvar._risk.losses.base import RoughlyPrepared
 from hpvar._risk.losses.distributions import StudentT, dof_of
 from hpvar._risk.losses.factor_loss import FactorLoss, QuadraticApproximation
-from hpvar._risk.valuations.base import Losses
+from hpvar._risk.losses.quadratic import LEAST_DIMENSION, KrylovQuadratic, PreparedQuadratic
 from hpvar._risk.valuations.quadratic import Quadratic
+
+if TYPE_CHECKING:
+    from scipy.sparse import sparray, spmatrix
 
 Vector: TypeAlias = ArrayLike | Mapping[Any, float]
 
-
-@dataclass(frozen=True)
-class PreparedQuadratic(PreparedLoss):
-    """A delta-gamma loss after its reduction."""
-
-    form: TridiagonalForm
-    facts: Mapping[str, object]
-
-    @property
-    def dimension(self) -> int:
-        """The number of normals in a trial."""
-        return self.form.dimension + (self.dof is not None)
-
-    @property
-    def dof(self) -> float | None:
-        """The degrees of freedom of Student t factors."""
-        return self.form.dof
-
-    @property
-    def magnitude(self) -> float:
-        """The size of the terms when one normal is at four deviations."""
-        terms = np.abs(self.form.diagonal) + self.form.coupling
-        return float(4 * self.form.slope + 16 * terms.max() + terms.sum())
-
-    @property
-    def quadratic(self) -> TridiagonalForm:
-        """The loss as a quadratic form."""
-        return self.form
-
-    def describe(self) -> dict[str, object]:
-        """Return the facts about the loss that a result records."""
-        return dict(self.facts)
-
-    def sample(self, engine: Engine, stream: Stream, trials: range) -> Sample:
-        """Simulate a range of trials."""
-        return engine.quadratic_losses(self.form, stream, trials)
-
-    def at(self, engine: Engine, normals: FloatArray, first: int, seed: int) -> Losses:
-        """Evaluate the loss on given normals."""
-        return Losses(self.form.losses(normals))
+REDUCTIONS = ("auto", "full", "krylov")
+_KRYLOV_FROM = 1500  # normals
+_MOST_IN_FULL = 12_000  # unless the covariance is dense: a few minutes' work
 
 
 @public
 class DeltaGamma(FactorLoss):
     """The loss of ``P&L = theta + delta·x + ½ xᵀ gamma x``, where x has a mean of zero.
 
-    The inputs are copied and checked at once. The O(n³) preparation runs on first use, and is kept.
+    The inputs are copied and checked at once. The preparation runs on first use, and is kept.
 
     Parameters
     ----------
     delta : array_like, Series or mapping, shape (n,)
         Money gained per unit move of each factor. If it is labelled, the other labelled inputs
         are aligned to it, and unlabelled ones are taken in its order.
-    gamma : array_like, DataFrame, Series, mapping or None
+    gamma : array_like, SciPy sparse matrix, DataFrame, Series, mapping or None
         Second derivatives: a symmetric matrix, or its diagonal. If it is labelled, factors that
         it leaves out have no gamma.
-    covariance : array_like or DataFrame, shape (n, n)
+    covariance : array_like, DataFrame or FactorCovariance, shape (n, n)
         Of the moves over the whole horizon. It may be singular, and a labelled one may hold
         further factors.
     theta : float
@@ -99,6 +68,11 @@ class DeltaGamma(FactorLoss):
     lapack : {"auto", "mkl", "scipy"}
         The library for the preparation. "auto" follows the environment variable ``HPVAR_LAPACK``
         if it is set, and otherwise takes MKL where it is installed.
+    reduction : {"auto", "full", "krylov"}
+        "full" takes O(n³) operations, and has no error. "krylov" keeps a few directions, and the
+        moments of the rest. Its error is part of those reported, and is held to a third of that of
+        sampling. "auto" takes it for a simulation of 1,500 factors or more, and for any method if
+        "full" would not fit in memory. ``result.details["reduction"]`` tells which was used.
 
     Examples
     --------
@@ -107,56 +81,41 @@ class DeltaGamma(FactorLoss):
     77.37
     """
 
+    _shows_arrays = False
+
     def __init__(
         self,
         delta: Vector,
-        gamma: Vector | None,
-        covariance: ArrayLike,
+        gamma: "Vector | sparray | spmatrix | None",
+        covariance: ArrayLike | FactorCovariance,
         theta: float = 0.0,
         levels: Vector | None = None,
         *,
         distribution: str | StudentT = "normal",
         repair: bool = False,
         lapack: str = "auto",
+        reduction: str = "auto",
     ) -> None:
         self._theta = checks.number("theta", theta)
         self._dof = dof_of(distribution)
         self._repair = checks.flag("repair", repair)
         self._lapack = checks.choice("lapack", lapack, linalg.LIBRARIES)
-        self._cache: dict[str, PreparedQuadratic] = {}
+        self._reduction = checks.choice("reduction", reduction, REDUCTIONS)
+        self._cache: dict[str, PreparedQuadratic | None] = {}
+        checked = sensitivities.checked(
+            delta,
+            gamma,
+            covariance,
+            levels,
+            repair=self._repair,
+            threads=host_threads.default_count(),
+        )
+        self._factors, self._delta, self._gamma, self._covariance, self._noise = checked
 
-        first, moves = Labelled.of("delta", delta), Labelled.of("covariance", covariance)
-        second = None if gamma is None else Labelled.of("gamma", gamma)
-        prices = None if levels is None else Labelled.of("levels", levels)
-        n, labels = _size(first), _labels(first, [moves, second, prices])
-        dense = second is not None and second.values.ndim > 1
-        if moves.values.size >= n * n:  # a wrong shape gets its own message
-            linalg.require_matrices(n, 3 if dense else 2)
-
-        self._factors = labels
-        self._delta = first.aligned(labels, n, 1)
-        self._covariance = _covariance(moves.aligned(labels, n, 2), labels, self._repair)
-        self._noise = moves.noise
-        self._gamma = None
-        if second is not None:
-            self._gamma = second.aligned(labels, n, 2 if dense else 1, sparse=True)
-        if prices is not None:
-            self._apply_levels(prices.aligned(labels, n, 1))
-        if self._gamma is not None:
-            self._gamma = _simplest(self._gamma, self._covariance, labels)
-        for array in (self._delta, self._gamma, self._covariance):
-            if array is not None:
-                array.flags.writeable = False
-
-    def _apply_levels(self, levels: FloatArray) -> None:
-        if levels.min() <= 0:
-            name = entry("levels", [levels.argmin()], self._factors)
-            raise InputError(f"{name} is {levels.min():g}: a return needs a price above zero.")
-        with np.errstate(over="ignore"):  # the preparation refuses what is too large
-            self._delta *= levels
-            if self._gamma is not None:
-                self._gamma *= levels
-                self._gamma *= levels if self._gamma.ndim == 1 else levels[:, np.newaxis]
+    def _shown_dense(self) -> Self:
+        """Have `gamma` and `covariance` give arrays, for a loss whose structure hpvar chose."""
+        self._shows_arrays = True
+        return self
 
     @property
     def factors(self) -> tuple[Hashable, ...] | None:
@@ -168,15 +127,27 @@ class DeltaGamma(FactorLoss):
         """Delta per unit of x, that is with any levels applied."""
         return self._delta
 
-    @property
-    def gamma(self) -> FloatArray | None:
-        """Gamma per unit of x: a matrix, a vector if it is diagonal, or None if it is zero."""
-        return self._gamma
+    @cached_property
+    def gamma(self) -> Any:
+        """Gamma per unit of x: a matrix, a vector if it is diagonal, or None if it is zero.
 
-    @property
-    def covariance(self) -> FloatArray:
-        """The covariance of x, in the order of `delta`."""
-        return self._covariance
+        One that was given as a sparse matrix stays sparse.
+        """
+        if self._gamma is None or isinstance(self._gamma, np.ndarray):
+            return self._gamma
+        if not self._shows_arrays:
+            return self._gamma.copy()
+        linalg.require_matrices(len(self._delta), 1)
+        return sensitivities.read_only(as_array(self._gamma))
+
+    @cached_property
+    def covariance(self) -> Any:
+        """The covariance of x, in the order of `delta`: a matrix, or a `FactorCovariance`."""
+        return (
+            sensitivities.read_only(dense(self._covariance))
+            if self._shows_arrays
+            else self._covariance
+        )
 
     @property
     def theta(self) -> float:
@@ -188,39 +159,110 @@ class DeltaGamma(FactorLoss):
 
     @property
     def _cost(self) -> int:
-        if prepared := self._cache.get("prepared"):
+        if prepared := self._cache.get("full"):
             return prepared.dimension
-        return 1 if self._gamma is None else len(self._delta)
+        return 1 if self._gamma is None else min(len(self._delta), _MOST_IN_FULL)
+
+    @cached_property
+    def _low_rank_root(self) -> LowRankRoot | None:
+        if not isinstance(self._covariance, FactorCovariance):
+            return None
+        lapack = linalg.load(self._lapack)
+        with linalg.working(lapack, host_threads.default_count(), len(self._delta)):
+            return LowRankRoot.of(self._covariance, lapack)
+
+    @property
+    def _normals(self) -> int:
+        """The most that a full reduction would have."""
+        return self._low_rank_root.dimension if self._low_rank_root else len(self._delta)
+
+    def _dense_root(self, threads: int, work: FloatArray) -> DenseRoot:
+        assert isinstance(self._covariance, np.ndarray)
+        settings: Any = {"repair": self._repair, "noise": self._noise, "threads": threads}
+        return factorise(
+            self._covariance, work, linalg.load(self._lapack), delta=self._delta, **settings
+        )
+
+    def _facts(self, reduction: str, rank: int) -> dict[str, object]:
+        n, name = len(self._delta), linalg.load(self._lapack).name
+        rank = min(rank, n) if self._covariance.diagonal().any() else 0
+        return {
+            "factors": n,
+            "rank": rank,
+            "lapack": name,
+            "reduction": reduction,
+            **self._describe(),
+        }
+
+    @property
+    def _can_reduce_in_full(self) -> bool:
+        n = self._normals
+        is_quick = self._low_rank_root is None or n <= _MOST_IN_FULL
+        return "full" in self._cache or (is_quick and 16 * n * n < resources.available_memory())
 
     def _prepare(self, threads: int) -> PreparedQuadratic:
-        if prepared := self._cache.get("prepared"):
+        if prepared := self._cache.get("full"):
             return prepared
-        n, lapack = len(self._delta), linalg.load(self._lapack)
-        dense = self._gamma is not None and self._gamma.ndim == 2
-        linalg.require_matrices(n, 2 if dense else 1)
-        with linalg.working(lapack, threads, n):
-            form, rank = reduce(
-                self._theta,
-                self._delta,
-                self._gamma,
-                self._covariance,
-                lapack,
-                repair=self._repair,
-                noise=self._noise,
+        n, lapack, root = self._normals, linalg.load(self._lapack), self._low_rank_root
+        if root is None or self._gamma is not None:
+            linalg.require_matrices(
+                n, 2 if self._gamma is not None and self._gamma.ndim == 2 else 1
             )
-        form = replace(form, dof=self._dof)
-        if self._dof and self._dof <= 4 and form.diagonalised.quadratic.max() > 0:
+        with linalg.working(lapack, threads, len(self._delta)) as used:
+            root_or_maker = root or partial(self._dense_root, used)
+            form, rank = reduce(self._theta, self._delta, self._gamma, root_or_maker, lapack)
+        # Concurrent first calls all get the same object, with no lock for a fork to inherit.
+        return self._kept(
+            "full", PreparedQuadratic(replace(form, dof=self._dof), self._facts("full", rank))
+        )
+
+    def _kept(self, key: str, prepared: PreparedQuadratic) -> PreparedQuadratic:
+        if (
+            self._dof
+            and self._dof <= 4
+            and not any(self._cache.values())
+            and prepared.form.diagonalised.quadratic.max() > 0
+        ):
             warn(
                 f"With short gamma and {self._dof:g} degrees of freedom the loss has no finite "
                 "variance, so ES converges slowly and its error is understated. VaR is unaffected."
             )
-        facts = {"factors": n, "rank": rank, "lapack": lapack.name, **self._describe()}
-        # Concurrent first calls all get the same object, with no lock for a fork to inherit.
-        return self._cache.setdefault("prepared", PreparedQuadratic(form, facts))
+        return self._cache.setdefault(key, prepared) or prepared
+
+    def _prepare_roughly(self, threads: int, *, simulated: bool) -> RoughlyPrepared | None:
+        if self._gamma is None or self._reduction == "full" or self._normals < LEAST_DIMENSION:
+            return None
+        is_named, can_fall_back = self._reduction == "krylov", self._can_reduce_in_full
+        if not (is_named or not can_fall_back or (simulated and self._normals >= _KRYLOV_FROM)):
+            return None
+        if "krylov" not in self._cache:
+            self._reduce_roughly(
+                self._gamma, threads, LEAST_DIMENSION if is_named else _KRYLOV_FROM // 2
+            )
+        first = self._cache["krylov"]
+        return None if first is None else RoughlyPrepared(first, can_fall_back, is_named)
+
+    def _reduce_roughly(self, gamma: Gamma, threads: int, least_rank: int) -> None:
+        n, lapack = len(self._delta), linalg.load(self._lapack)
+        root: Root | None = self._low_rank_root
+        with linalg.working(lapack, threads, n) as used:
+            if root is None:
+                linalg.require_matrices(n, 1)
+                with collected() as repairs:
+                    root = self._dense_root(used, np.empty((n, n), order="F"))
+                if root.dimension < least_rank:  # the full reduction is quick, and tells of repairs
+                    self._cache["krylov"] = None
+                    return
+                for message in repairs:
+                    warn(message)
+            krylov = Krylov.start(Curvature(root, gamma), self._delta, lapack)
+        require_finite(self._theta)
+        bare = TridiagonalForm(0.0 - self._theta, 0.0, np.zeros(1), np.zeros(1), self._dof)
+        like = PreparedQuadratic(bare, self._facts("krylov", root.dimension))
+        self._kept("krylov", KrylovQuadratic.first(krylov, like, threads))
 
     def _approximation(self, threads: int) -> QuadraticApproximation:
-        form = self._prepare(threads).form.diagonalised
-        return QuadraticApproximation(form.taken(form.order), self._dof, None)
+        return self._prepare(threads).approximation
 
     def _describe(self) -> dict[str, object]:
         return {"dof": self._dof} if self._dof else {}
@@ -231,53 +273,5 @@ class DeltaGamma(FactorLoss):
         factors = Factors.named(FactorKind.OTHER, names)
         return Quadratic(factors, self._delta, self._gamma, self._theta)
 
-    def _moments(self) -> tuple[FloatArray, FloatArray]:
+    def _moments(self) -> tuple[FloatArray, Covariance]:
         return np.zeros(len(self._delta)), self._covariance
-
-
-def _size(delta: Labelled) -> int:
-    if delta.values.ndim > 1 or delta.values.size == 0:
-        raise InputError(
-            f"delta has shape {delta.values.shape}: give a vector with one number for each factor."
-        )
-    return delta.values.size
-
-
-def _labels(delta: Labelled, others: list[Labelled | None]) -> Labels | None:
-    if delta.axes:
-        return delta.axes[0]
-    orders = {other.axes[0] for other in others if other and other.axes}
-    if len(orders) > 1 or any(len(order) != delta.values.size for order in orders):
-        raise InputError(
-            "delta has no labels, and the labelled inputs differ from it in size or from each "
-            "other in order: give delta as a Series or a dict, with one entry for each factor."
-        )
-    return orders.pop() if orders else None
-
-
-def _covariance(matrix: FloatArray, labels: Labels | None, repair: bool) -> FloatArray:
-    """Check what can be checked without a factorisation."""
-    variances = np.diagonal(matrix)
-    for i in np.flatnonzero(variances <= 0):
-        if matrix[i].any() or matrix[:, i].any():
-            name = entry("covariance", (i, i), labels)
-            fault = f"{variances[i]:g}" if variances[i] else "0, yet its factor has covariances"
-            problem = f"The covariance is not positive semidefinite: {name} is {fault}"
-            if not repair:
-                raise InputError(f"{problem}. Correct it, or pass repair=True (--repair).")
-            warn(f"{problem}. The repair holds that factor still.")
-            matrix[i] = matrix[:, i] = 0.0
-    symmetrise("covariance", matrix, 1 / np.sqrt(np.where(variances > 0, variances, 1)), labels)
-    return matrix
-
-
-def _simplest(
-    gamma: FloatArray, covariance: FloatArray, labels: Labels | None
-) -> FloatArray | None:
-    """Return gamma in the form that takes least work."""
-    if gamma.ndim == 2:
-        if np.count_nonzero(gamma != 0) > np.count_nonzero(np.diagonal(gamma)):
-            symmetrise("gamma", gamma, np.sqrt(np.diagonal(covariance)), labels)
-            return gamma
-        gamma = np.diagonal(gamma).copy()
-    return gamma if gamma.any() else None

@@ -1,7 +1,7 @@
 """A loss that is a function of the moves of risk factors."""
 
 from abc import abstractmethod
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -12,7 +12,9 @@ from hpvar._compute.backends import host_engine
 from hpvar._compute.forms import DiagonalForm
 from hpvar._compute.inputs.bridge import BridgedDistribution, PathPoint
 from hpvar._compute.inputs.factors import FactorDistribution
+from hpvar._compute.linalg.operators import LowRankRoot
 from hpvar._compute.linalg.root import factorise
+from hpvar._finance.factor_covariance import Covariance, FactorCovariance
 from hpvar._finance.factors import SIDES
 from hpvar._finance.history import History
 from hpvar._risk.losses.base import Loss
@@ -49,7 +51,7 @@ class FactorLoss(Loss):
     _horizon_days = 1.0
 
     @abstractmethod
-    def _moments(self) -> tuple[FloatArray, FloatArray]:
+    def _moments(self) -> tuple[FloatArray, Covariance]:
         """Return the mean and the covariance of the moves."""
 
     @abstractmethod
@@ -63,16 +65,26 @@ class FactorLoss(Loss):
     def _model(self, threads: int) -> FactorDistribution:
         """Factorise the covariance, in the way that suits Sobol points best for the valuation."""
         (mean, covariance), library = self._moments(), linalg.load(self._lapack)
-        linalg.require_matrices(n := len(mean), 4)
+        n, specific = len(mean), None
         with host_engine(work=0) as engine:
-            slopes = self._valuation.slopes(engine, _SLOPE_STEP * np.sqrt(np.diagonal(covariance)))
-        with linalg.working(library, threads, n):
-            work = np.empty((n, n), order="F")
-            root, order = factorise(
-                covariance, work, library, repair=self._repair, noise=self._noise, delta=slopes
-            )
-        loadings = np.ascontiguousarray(root if order is None else root[np.argsort(order)])
-        ends = FactorDistribution(mean, loadings, self._dof).leading_with(slopes)
+            slopes = self._valuation.slopes(engine, _SLOPE_STEP * np.sqrt(covariance.diagonal()))
+        with linalg.working(library, threads, n) as used:
+            if isinstance(covariance, FactorCovariance):
+                low_rank = LowRankRoot.of(covariance, library)
+                loadings, specific = low_rank.loadings, low_rank.specific
+            else:
+                linalg.require_matrices(n, 4)
+                settings: Any = {"repair": self._repair, "noise": self._noise, "threads": used}
+                root = factorise(
+                    covariance, np.empty((n, n), order="F"), library, delta=slopes, **settings
+                )
+                loadings = (
+                    root.factor if root.order is None else root.factor[np.argsort(root.order)]
+                )
+        ends = FactorDistribution(
+            mean, np.ascontiguousarray(loadings), self._dof, specific=specific
+        )
+        ends = ends.leading_with(slopes)
         if not (points := self._valuation.path_points):
             return ends
         rows = self._valuation.factors.rows(point.end for point in points)

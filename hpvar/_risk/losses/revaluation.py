@@ -33,9 +33,9 @@ class Revaluation(PreparedLoss):
         return self.model.dimension
 
     @property
-    def path_dimension(self) -> int:
-        """How many of them draw the path within the horizon."""
-        return self.model.path_dimension
+    def extra_dimension(self) -> int:
+        """How many of them draw specific moves and the path within the horizon."""
+        return self.model.extra_dimension
 
     @property
     def dof(self) -> float | None:
@@ -58,6 +58,7 @@ class Revaluation(PreparedLoss):
     def describe(self) -> dict[str, object]:
         """Return the facts about the loss that a result records."""
         rank = self.model.rank if self.model.loadings.any() else 0
+        rank = rank if self.model.specific is None else len(self.model.mean)
         size = {"factors": len(self.model.mean), "rank": rank}
         return {**self.facts, **size, **self.valuation.describe()}
 

@@ -36,11 +36,14 @@ class Job:
     seed: int
     backend: Backend
     timings: Timings = field(default_factory=lambda: Timings(prepare=0.0, simulate=0.0))
+    prepared: PreparedLoss | None = None
+    """An approximation to use in place of the loss's own preparation."""
 
     def prepare(self) -> PreparedLoss:
         """Prepare the loss, unless an earlier call has."""
         with self.timings.stage("prepare"):
-            return self.loss._prepare(self.backend._host_threads()).sized(self.trials)
+            prepared = self.prepared or self.loss._prepare(self.backend._host_threads())
+            return prepared.sized(self.trials)
 
 
 @dataclass(frozen=True)
@@ -70,6 +73,11 @@ class Method(ABC):
     """A way to estimate the tail of a loss."""
 
     name: str
+
+    _prepares = True
+    """Whether it works on `Job.prepare`."""
+
+    _simulates = True
 
     @property
     def _further_factors(self) -> Factors:

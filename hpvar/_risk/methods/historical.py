@@ -98,6 +98,7 @@ class Historical(Method):
     _further: list[History] = field(init=False, repr=False)
 
     name = "historical"
+    _prepares = False
 
     def __post_init__(self) -> None:
         if self.window is not None:

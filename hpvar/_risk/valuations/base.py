@@ -115,12 +115,12 @@ class Valuation(ABC):
         """Return the size of the terms that are rounded in the backend's precision."""
         return 0.0
 
-    def exposures(self) -> FloatArray | None:
-        """Return rows such that the loss depends only on their products with the moves.
+    def exposures(self, loadings: FloatArray) -> FloatArray | None:
+        """Return the loadings of the sums of moves that the loss depends on, given the factors'.
 
         None means that the loss is not a function of the moves alone.
         """
-        return np.eye(len(self.factors))
+        return loadings
 
     def baskets(self) -> FloatArray:
         """Return rows of weights on the factors, along which the loss may change suddenly."""

@@ -128,19 +128,19 @@ class BookValuation(Valuation):
         discounted = 0.0 if plan.further is None else _CASH_MOVE * np.linalg.norm(plan.cash)
         return math.hypot(discounted, *(plan.amount * sizes).tolist())
 
-    def exposures(self) -> FloatArray | None:
-        """Return the weights of each geometric basket, and a unit row for any other factor."""
+    def exposures(self, loadings: FloatArray) -> FloatArray | None:
+        """Return the loadings of each geometric basket, and those of any other factor."""
         if self.path_cost:
             return None
         rows, alone = [], set()
         for place, position in enumerate(self.positions):
             own, assets = self.rows(place), self.price_rows(place)
             if (weights := position.product.log_weights) is not None:
-                rows.append(np.bincount(assets, weights, len(self.factors)))
+                rows.append(weights @ loadings[assets])
                 own = own[len(assets) :]
             alone.update(own)
         alone = alone if rows or alone else {0}  # a book with no factor has one that stands still
-        return np.vstack([*rows, np.eye(len(self.factors))[sorted(alone)]])
+        return np.vstack([*rows, loadings[sorted(alone)]])
 
     def describe(self) -> dict[str, object]:
         """Return the facts about the valuation that a result records."""

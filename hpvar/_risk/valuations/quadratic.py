@@ -6,6 +6,7 @@ import numpy as np
 
 from hpvar._base.typing import FloatArray
 from hpvar._compute.backends.base import Engine
+from hpvar._compute.linalg.operators import Gamma, gamma_times
 from hpvar._finance.factors import Factors
 from hpvar._finance.moves import Moves
 from hpvar._risk.valuations.base import TIME, Losses, Split, Valuation
@@ -17,7 +18,7 @@ class Quadratic(Valuation):
 
     factors: Factors
     delta: FloatArray
-    gamma: FloatArray | None
+    gamma: "Gamma | None"
     theta: float
 
     @property
@@ -29,8 +30,7 @@ class Quadratic(Valuation):
         """Give each factor half of each cross term that it is in."""
         slope = self.delta[:, np.newaxis]
         if self.gamma is not None:
-            bent = self.gamma @ x if self.gamma.ndim == 2 else self.gamma[:, np.newaxis] * x
-            slope = slope + bent / 2
+            slope = slope + gamma_times(self.gamma, x) / 2
         return -x * slope
 
     def losses(self, engine: Engine, moves: Moves) -> Losses:

@@ -74,6 +74,11 @@ class Repricing(ValuationSettings):
     def _pricer(self, product: Product) -> Pricer:
         return pricers.resolve("auto", product)
 
+    def _has_formulas(self, book: Book) -> bool:
+        """Tell whether every position is priced in closed form."""
+        examples = {type(each.product): each.product for each in holdings(book)}
+        return all(isinstance(self._pricer(each), ClosedForm) for each in examples.values())
+
     def _valuation(self, book: Book, market: Market, horizon: Horizon) -> BookValuation:
         held = holdings(book)
         examples = {type(each.product): each.product for each in held}

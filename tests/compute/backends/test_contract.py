@@ -1,5 +1,7 @@
 """What every backend must do, in every precision and instruction set."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -8,6 +10,7 @@ from scipy import special, stats
 
 import hpvar as hv
 from hpvar._compute.forms import TridiagonalForm
+from hpvar._compute.inputs.factors import FactorDistribution
 from hpvar._compute.sampling.sobol import MAX_DIMENSION
 from hpvar._compute.sampling.stream import Stream
 
@@ -76,6 +79,33 @@ def test_quadratic_losses(engine, generator, dimension):
     )
     found = engine.quadratic_losses(form, stream, trials).values()
     expected = true_losses(form, true_normals(stream, trials))
+    np.testing.assert_allclose(found, expected, rtol=0, atol=5 * NORMAL_ERROR[engine.precision])
+
+
+@pytest.mark.parametrize("dimension", [2, 65, 66])
+@pytest.mark.parametrize("dof", [None, 5.0])
+def test_the_remainder_of_a_krylov_reduction_scales_as_a_square(engine, dimension, dof):
+    form = replace(random_form(dimension), dof=dof, remainder_mean=0.7, remainder_slope=0.4)
+    form.coupling[-1] = 0
+    stream, trials = Stream("sobol", 7, dimension + bool(dof), 10), range(9, 700)
+    z = true_normals(stream, trials)
+    square = (dof - 2) / stats.chi2.isf(special.ndtr(z[:, -1]), dof) if dof else np.ones(len(z))
+    expected = true_losses(form, z[:, :dimension] * np.sqrt(square)[:, np.newaxis])
+    expected += square * (0.7 + 0.4 * z[:, dimension - 1])
+    found = engine.quadratic_losses(form, stream, trials).values()
+    rounding = max(20 * NORMAL_ERROR[engine.precision], 1e-9)
+    np.testing.assert_allclose(found / (1 + square), expected / (1 + square), rtol=0, atol=rounding)
+
+
+@pytest.mark.parametrize(("count", "rank"), [(1, 1), (37, 5), (700, 400)])
+def test_moves_with_specific_variances(engine, count, rank):
+    rng = np.random.default_rng(count)
+    loadings, specific = rng.standard_normal((count, rank)) / rank**0.5, rng.uniform(0, 1, count)
+    factors = FactorDistribution(np.ones(count), loadings, specific=specific)
+    stream, trials = Stream("random", 3, rank + count, 10), range(5, 150)
+    common, own = np.split(true_normals(stream, trials).T, [rank])
+    expected = 1 + loadings @ common + specific[:, np.newaxis] * own
+    found = engine.moves(factors, stream, trials)
     np.testing.assert_allclose(found, expected, rtol=0, atol=5 * NORMAL_ERROR[engine.precision])
 
 

@@ -78,12 +78,17 @@ class OneFactorLoss(LossDistribution):
 
 def _direction(prepared: Revaluation) -> FloatArray:
     """Return the moves for one deviation of the only factor that the loss depends on."""
-    exposures = prepared.valuation.exposures()
+    loadings = prepared.model.loadings
+    exposures = prepared.valuation.exposures(loadings)
     if exposures is None:
         raise InputError(f"The method 'exact' cannot value positions on inner paths: {_REMEDY}.")
-    loadings = prepared.model.loadings
-    _, sizes, axes = np.linalg.svd(exposures @ loadings, full_matrices=False)
-    if (count := np.count_nonzero(sizes > 1e-7 * sizes[0])) > 1:
+    _, sizes, axes = np.linalg.svd(exposures, full_matrices=False)
+    count = (
+        np.count_nonzero(sizes > 1e-7 * sizes[0])
+        if prepared.model.specific is None
+        else len(loadings)
+    )
+    if count > 1:
         raise InputError(
             "The method 'exact' can revalue a book in full only if it depends on one factor, "
             f"and this one has {count:,}: {_REMEDY}."

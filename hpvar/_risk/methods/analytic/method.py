@@ -23,6 +23,8 @@ class Analytic(Method):
 
     name: str
 
+    _simulates = False
+
     def _estimate(self, job: Job, confidences: list[float]) -> Estimate[RiskFigures]:
         return self._read(job, lambda loss: [RiskFigures(*loss.tail(c)) for c in confidences])
 

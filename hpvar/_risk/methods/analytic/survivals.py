@@ -34,7 +34,8 @@ def survivals(
 
 
 def _on_one_contour(form: DiagonalForm, dof: float | None, thresholds: FloatArray) -> FloatArray:
-    size = np.hypot.reduce([*form.linear, *form.quadratic])
+    mean, extra = form.remainder or (0.0, np.zeros(1))
+    size = np.hypot.reduce([*form.linear, *form.quadratic, *extra])
     b2, q, y = (form.linear / size) ** 2, form.quadratic / size, (thresholds - form.constant) / size
 
     def logs(s: NDArray[np.inexact], y: FloatArray) -> NDArray[np.inexact]:
@@ -43,6 +44,9 @@ def _on_one_contour(form: DiagonalForm, dof: float | None, thresholds: FloatArra
         exponent = (s * s / 2 * (b2 / w).sum(axis=1))[:, np.newaxis] - np.outer(s, y)
         if dof is not None:
             exponent = -dof / 2 * np.log(1 - 2 * exponent / (dof - 2))
+        if form.remainder:  # which no multiplier divides
+            remainder = s * mean / size + s * s / 2 * ((extra / size) ** 2 / w).sum(axis=1)
+            exponent = exponent + remainder[:, np.newaxis]
         return np.asarray(exponent - (np.log(w).sum(axis=1) / 2 + np.log(s))[:, np.newaxis])
 
     with np.errstate(all="ignore"):

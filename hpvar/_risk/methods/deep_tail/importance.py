@@ -13,6 +13,7 @@ from hpvar._compute.backends.base import Demand, Engine
 from hpvar._compute.inputs.twist import Mixture
 from hpvar._compute.sampling.stream import Generator
 from hpvar._risk.losses.factor_loss import with_factors
+from hpvar._risk.losses.quadratic import PreparedQuadratic
 from hpvar._risk.losses.revaluation import Revaluation
 from hpvar._risk.methods.base import Job
 from hpvar._risk.methods.deep_tail.base import DeepTailMethod, TailSample
@@ -78,7 +79,10 @@ class Importance(DeepTailMethod):
         Demand(job.trials, 0).require_host_memory(copies=12)
         prepared, loss, truth = job.prepare(), with_factors(job.loss), None
         with job.timings.stage("prepare"):
-            approximation = loss._approximation(job.backend._host_threads())
+            if isinstance(prepared, PreparedQuadratic):
+                approximation = prepared.approximation
+            else:
+                approximation = loss._approximation(job.backend._host_threads())
             twists = (
                 twisting.twists(approximation.form, approximation.dof, tails)
                 if self.untwisted < 1
@@ -88,8 +92,8 @@ class Importance(DeepTailMethod):
             truth = Revaluation(approximation.model, loss._valuation.sized(job.trials), {})
         n = len(approximation.form.linear) + (approximation.dof is not None)
         means, deviations = np.stack([(np.zeros(n), np.ones(n)), *(t[:2] for t in twists)], axis=1)
-        # The twists leave the path within the horizon alone, but the pilots may shift it.
-        further = (0, 0), (0, truth.path_dimension if truth else 0)
+        # The twists leave specific moves and the path alone, but the pilots may shift them.
+        further = (0, 0), (0, truth.extra_dimension if truth else 0)
         means, deviations = np.pad(means, further), np.pad(deviations, further, constant_values=1.0)
         shares = np.array(
             [self.untwisted, *[(1 - self.untwisted) / max(len(twists), 1)] * len(twists)]

@@ -12,7 +12,7 @@ from hpvar._compute.sampling.philox import Purpose, derived_seeds
 from hpvar._risk.losses.revaluation import Revaluation
 
 _LEAST, _REPEATS = 256, 7
-_MOST_NUMBERS = 2**22  # beyond which the prices within the horizon get no probes of their own
+_MOST_NUMBERS = 2**22  # in the directions along the factors, and in those along their paths
 _SHARE = 0.01  # of the tail's probability, that lies beyond a probe
 
 
@@ -31,8 +31,9 @@ class Probes(NamedTuple):
         """Send them both ways along each price and basket, and at random if those are few."""
         model, radius = loss.model, float(-special.ndtri(_SHARE * probability))
         seeds = derived_seeds(seed, Purpose.SCOUTS, [0, 1])
+        every = 1 + len(model.mean) * model.dimension // _MOST_NUMBERS  # or every few, of thousands
         axes = np.vstack(
-            [model.reflected, np.repeat(loss.valuation.baskets() @ model.reflected, 2, 0)]
+            [model.reflected[::every], np.repeat(loss.valuation.baskets() @ model.reflected, 2, 0)]
         )
         axes = axes[axes.any(axis=1)]
         shape = max(_LEAST - 2 * len(axes), 0), model.rank

@@ -54,8 +54,7 @@ def twists(form: DiagonalForm, dof: float | None, tails: Tails) -> list[Twist]:
 def _scaled(form: DiagonalForm, dof: float | None, shift: float) -> tuple[DiagonalForm, CGF]:
     """Return the quadratic in normals, with the multiplier held at a value of its own normal."""
     if dof is not None:
-        s = student.scale(dof, np.array(shift)).item()
-        form = DiagonalForm(form.constant, s * form.linear, s * s * form.quadratic)
+        form = form.scaled(student.scale(dof, np.array(shift)).item())
     return form, CGF(form)
 
 

@@ -1,0 +1,139 @@
+"""A delta-gamma loss after its reduction: in full, or to a Krylov space."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hpvar._base import resources
+from hpvar._base.typing import FloatArray
+from hpvar._compute import linalg
+from hpvar._compute.backends.base import Engine, Sample
+from hpvar._compute.forms import TridiagonalForm
+from hpvar._compute.linalg.krylov import PROBES, WIDTH, Effort, Krylov
+from hpvar._compute.linalg.remainder import Errors, Reduced
+from hpvar._compute.sampling.stream import Stream
+from hpvar._risk.losses.base import PreparedLoss
+from hpvar._risk.losses.factor_loss import QuadraticApproximation
+from hpvar._risk.valuations.base import Losses
+
+_FIRST_BLOCKS, _MOST_BLOCKS = 4, 64
+_MOST_BATCHES = 64
+_FEW = 3  # times the space: a remainder of fewer eigenvalues is better caught than probed
+
+LEAST_DIMENSION = 2 * _FIRST_BLOCKS * WIDTH
+"""With fewer normals, the first space would be most of the whole."""
+
+
+@dataclass(frozen=True)
+class PreparedQuadratic(PreparedLoss):
+    """A delta-gamma loss after its reduction."""
+
+    form: TridiagonalForm
+    facts: Mapping[str, object]
+
+    @property
+    def dimension(self) -> int:
+        """The number of normals in a trial."""
+        return self.form.dimension + (self.dof is not None)
+
+    @property
+    def dof(self) -> float | None:
+        """The degrees of freedom of Student t factors."""
+        return self.form.dof
+
+    @property
+    def magnitude(self) -> float:
+        """The size of the terms when one normal is at four deviations."""
+        terms = np.abs(self.form.diagonal) + self.form.coupling
+        return float(
+            4 * self.form.slope + 16 * terms.max() + terms.sum() + 4 * self.form.remainder_slope
+        )
+
+    @property
+    def quadratic(self) -> TridiagonalForm:
+        """The loss as a quadratic form."""
+        return self.form
+
+    def describe(self) -> dict[str, object]:
+        """Return the facts about the loss that a result records."""
+        return dict(self.facts)
+
+    def sample(self, engine: Engine, stream: Stream, trials: range) -> Sample:
+        """Simulate a range of trials."""
+        return engine.quadratic_losses(self.form, stream, trials)
+
+    def at(self, engine: Engine, normals: FloatArray, first: int, seed: int) -> Losses:
+        """Evaluate the loss on given normals."""
+        return Losses(self.form.losses(normals))
+
+    @property
+    def approximation(self) -> QuadraticApproximation:
+        """The loss itself, in the basis that makes it diagonal."""
+        form = self.form.diagonalised
+        return QuadraticApproximation(form.taken(form.order), self.dof, None)
+
+
+@dataclass(frozen=True)
+class KrylovQuadratic(PreparedQuadratic):
+    """One that is an approximation, which knows its errors and can be made closer."""
+
+    reduced: Reduced
+    effort: Effort
+    krylov: Krylov
+    _found: "dict[Effort, KrylovQuadratic]"
+
+    @classmethod
+    def first(cls, krylov: Krylov, like: PreparedQuadratic, threads: int) -> "KrylovQuadratic":
+        """Reduce with the least effort. `like` has the constant, the distribution and the facts."""
+        effort = Effort(_FIRST_BLOCKS, 0 if krylov.curvature.root.norm_is_cheap else 1, 1)
+        return cls._with(effort, krylov, like, {}, threads)
+
+    @classmethod
+    def _with(
+        cls,
+        effort: Effort,
+        krylov: Krylov,
+        like: PreparedQuadratic,
+        found: "dict[Effort, KrylovQuadratic]",
+        threads: int,
+    ) -> "KrylovQuadratic":
+        if effort not in found:
+            lapack = linalg.load(str(like.facts["lapack"]))
+            with linalg.working(lapack, threads, krylov.curvature.root.dimension):
+                reduced = Reduced.of(krylov, effort, -like.form.constant, lapack)
+            facts = {**like.facts, "directions": effort.blocks * WIDTH}
+            made = cls(replace(reduced.form, dof=like.dof), facts, reduced, effort, krylov, found)
+            found.setdefault(effort, made)
+        return found[effort]
+
+    def refined(self, shares: Errors, threads: int) -> "KrylovQuadratic | None":
+        """Spend more where it helps most, given each error as a share of what is allowed.
+
+        None means that a full reduction would cost no more, or that there is no room for more.
+        """
+        (blocks, square, higher), n = self.effort, self.krylov.curvature.root.dimension
+        most = min(n // (4 * PROBES), _MOST_BATCHES)  # beyond which probes cost as much as A itself
+        # Probes are given what is left once the other errors are met, with a margin for their luck.
+        room = max(0.8 - shares.space**2, 0.3)
+        total = shares.square + shares.higher
+        more_square = math.ceil(square * min(shares.square * total / room, 1e6))
+        more_higher = math.ceil(higher * min(shares.higher * total / room, 1e6))
+        is_few = self.reduced.spread < _FEW * blocks * WIDTH
+        if (
+            shares.space < 0.7
+            and more_higher <= most
+            and not (is_few and max(more_square, more_higher) > blocks)
+        ):
+            higher = max(higher, more_higher)
+            square = max(square, more_square, higher) if square > 0 and more_square <= most else 0
+            if (effort := Effort(blocks, square, higher)) != self.effort:
+                return self._with(effort, self.krylov, self, self._found, threads)
+        blocks += max(blocks // 2, 2)
+        fits = 24 * n * blocks * WIDTH < resources.available_memory()
+        if blocks > _MOST_BLOCKS or 2 * blocks * WIDTH > n or not fits:
+            return None
+        return self._with(
+            Effort(blocks, min(square, 1), 1), self.krylov, self, self._found, threads
+        )
