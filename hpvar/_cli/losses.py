@@ -12,6 +12,7 @@ from hpvar._cli import markets, options
 from hpvar._cli.parsing import Call, Group, flag, given, number, refuse, whole_number
 from hpvar._io.source import Source
 from hpvar._risk.losses.book import DRIFTS
+from hpvar._risk.losses.delta_gamma import REDUCTIONS
 from hpvar._risk.losses.distributions import DISTRIBUTIONS
 from hpvar._risk.valuations.registry import VALUATIONS
 from hpvar._risk.valuations.smart.settings import STRATEGIES
@@ -21,7 +22,7 @@ _ONLY_FOR_BOOKS = (
     *(*markets.FLAGS, *_MODEL),
     *("inner", "budget", "strategy", "day_first", "month_first", "column"),
 )
-_ONLY_FOR_SENSITIVITIES = ("covariance", "trades")
+_ONLY_FOR_SENSITIVITIES = ("covariance", "trades", "reduction")
 
 
 def add_book(parser: argparse.ArgumentParser, market: Call, loss: Call) -> None:
@@ -51,6 +52,8 @@ def add_sensitivities(parser: argparse.ArgumentParser) -> None:
     flag(group, "--covariance FILE", str, "of the factors, over the horizon")
     text = "the trades to take from ORE's report, or its portfolio.xml"
     flag(group, "--trades ID ...", str, text, "all")
+    text = "krylov is quicker for many factors, and adds a small error to those shown"
+    flag(group, "--reduction", REDUCTIONS, text, hv.read_delta_gamma)
 
 
 def check(args: argparse.Namespace) -> None:
@@ -120,6 +123,7 @@ def read(
     """Return the loss of a book, or else read that of the sensitivities."""
     if inputs is None:
         settings = {"repair": args.repair, **_distribution(args), **options.reading(args)}
+        settings |= given(args, "reduction")
         trades = _portfolio(args) or args.trades
         return hv.read_delta_gamma(args.sensitivities, args.covariance, trades=trades, **settings)
     market = inputs.market()

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, cast
 
 import hpvar as hv
 from hpvar._base import checks
-from hpvar._base.errors import InputError, warn
+from hpvar._base.errors import InputError, collected, warn
 from hpvar._base.formatting import percent
 from hpvar._base.typing import FloatArray
 from hpvar._cli import losses, markets, methods, options, terminal
@@ -97,11 +97,7 @@ def _blocks(result: _VaRByLevel) -> Iterator[list[str]]:
 def _report(
     invocation: Invocation, console: Console, job: Job, method: Method, result: _VaRByLevel
 ) -> str:
-    if method.name in summary.SAMPLING:
-        sample = method._simulate(job)
-    else:
-        trials = min(job.loss._usual_trials, _ILLUSTRATION_TRIALS)
-        sample = METHODS["sobol"]._simulate(replace(job, trials=trials))
+    sample = _sample(job, method, result)
     if result.attribution is None:
         result = _attributed(job, method, result)
     sections = _valuation(job, method)
@@ -109,6 +105,21 @@ def _report(
     from hpvar._report.var import render
 
     return render(result, sample, sections, invocation.inputs())
+
+
+def _sample(job: Job, method: Method, result: _VaRByLevel) -> FloatArray:
+    """Return the losses behind the figures, or else some to illustrate them, reduced alike."""
+    is_rough = result.details.get("reduction") == "krylov"
+    if method.name in summary.SAMPLING:
+        if is_rough:
+            with collected():  # the figures came with the same warnings
+                job = api._reduced(job, method, result.confidence.tolist())
+        return method._simulate(job)
+    job = replace(job, trials=min(job.loss._usual_trials, _ILLUSTRATION_TRIALS))
+    threads = job.backend._host_threads()
+    if is_rough and (rough := job.loss._prepare_roughly(threads, simulated=True)):
+        job = replace(job, prepared=rough.first)
+    return METHODS["sobol"]._simulate(job)
 
 
 def _valuation(job: Job, method: Method) -> "list[Section]":

@@ -20,7 +20,7 @@ from hpvar._io.numbers import parse_numbers
 from hpvar._io.options import TRADES, ReadOptions
 from hpvar._io.source import Source, quote
 from hpvar._io.table import Table, find_header, key, require_header
-from hpvar._risk.losses.delta_gamma import DeltaGamma
+from hpvar._risk.losses.delta_gamma import REDUCTIONS, DeltaGamma
 from hpvar._risk.losses.distributions import StudentT
 
 _FACTOR = ("factor", "riskfactor", "name", "underlying", "ticker", "asset")
@@ -58,6 +58,7 @@ def read_delta_gamma(
     encoding: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
+    reduction: str = "auto",
 ) -> DeltaGamma:
     """Read a delta-gamma loss from a file of sensitivities and a file of covariances.
 
@@ -83,6 +84,8 @@ def read_delta_gamma(
         The library for the preparation, as in `DeltaGamma`.
     encoding, decimal, sheet : optional
         As for `read_book`.
+    reduction : {"auto", "full", "krylov"}
+        As in `DeltaGamma`.
 
     Returns
     -------
@@ -106,6 +109,7 @@ def read_delta_gamma(
     options = ReadOptions(encoding=encoding, decimal=decimal, sheet=sheet)
     repair = checks.flag("repair", repair)
     lapack = checks.choice("lapack", lapack, linalg.LIBRARIES)
+    reduction = checks.choice("reduction", reduction, REDUCTIONS)
     source, covariance_source = Source.of(sensitivities), Source.of(covariance)
     grid = None if is_array(source) else load_grid(source, options, _recognise)
     if grid is not None and (header := ore.find_report(grid.head)) is not None:
@@ -118,7 +122,9 @@ def read_delta_gamma(
         found = _read_array(source) if grid is None else _read_table(grid, options)
         arguments = _aligned(found, source, covariance_source, options)
     try:
-        return DeltaGamma(*arguments, distribution=distribution, repair=repair, lapack=lapack)
+        return DeltaGamma(
+            *arguments, distribution=distribution, repair=repair, lapack=lapack, reduction=reduction
+        )
     except InputError as error:
         raise InputError(f"{source} with {covariance_source}: {error}") from None
 

@@ -80,6 +80,8 @@ def of_loss(details: Mapping[str, Any]) -> list[tuple[str, str]]:
     if "factors" in details:
         rank = f" (rank {details['rank']:,})" if "rank" in details else ""
         lines.append(("factors", f"{details['factors']:,}{rank}"))
+    if details.get("reduction") == "krylov":
+        lines.append(("reduction", f"Krylov, {counted(details['directions'], 'direction')}"))
     for kinds in (key for key in ("moved", "held_still") if key in details):
         lines.append((kinds.replace("_", " "), text(details[kinds]) or "nothing"))
     if details.get("estimator", "sample") != "sample":

@@ -46,6 +46,8 @@ def _figures(result: VaRResult[FloatArray]) -> Section:
             note += " The bias came from the noise of inner paths, and has been taken off."
     else:
         note += f"The method, {result.method}, does not simulate and has no sampling error."
+    if result.details.get("reduction") == "krylov":
+        note += " The errors include that of the Krylov reduction."
     return page.table("Figures", result._table(), note)
 
 
