@@ -2,32 +2,76 @@
 
 import itertools
 from collections.abc import Callable
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from hpvar._base.errors import listing
-from hpvar._base.typing import IntArray
+from hpvar._base.typing import FloatArray, IntArray
+from hpvar._finance.factor_covariance import FactorCovariance
 from hpvar._io.column import Column
 from hpvar._io.grid import Grid, Head
-from hpvar._io.load import load_grid
-from hpvar._io.matrix import distinct_labels, match_columns, read_symmetric, zero_matrix
+from hpvar._io.load import is_array, load_array, load_grid
+from hpvar._io.matrix import distinct_labels, match_columns, read_symmetric
 from hpvar._io.numbers import is_number, parse_numbers
 from hpvar._io.options import ReadOptions
 from hpvar._io.source import Source
 from hpvar._io.table import Table, find_header
 
+FactorOf: TypeAlias = Callable[[Column], list[str]]
+
+_LARGE = 2000  # factors, from which variances alone are not spread over a matrix
 _TRIPLE = (("factor1",), ("factor2",), ("value", "covariance", "cov"))
 
 
+class CovarianceFile(NamedTuple):
+    """A covariance as it was read, before it is known which of its factors are needed.
+
+    Attributes
+    ----------
+    source : Source
+    factors : Index or None
+        None for an array, which is matched by position.
+    shape : tuple of int
+    among : callable
+        Gives a covariance that has these factors among its labels.
+    is_sparse : bool
+        Whether what it does not list is zero.
+    """
+
+    source: Source
+    factors: pd.Index | None
+    shape: tuple[int, ...]
+    among: Callable[[pd.Index], pd.DataFrame | FactorCovariance]
+    is_sparse: bool = False
+
+    def require_size(self, size: int, other: Source) -> None:
+        """Refuse a size that rules out a match by position with the factors of another file."""
+        if self.shape != (size, size):
+            raise self.source.error(
+                f"the covariance has shape {self.shape}, but {other} has {size:,} factors. An "
+                f"array is matched by position: give a {size:,} x {size:,} matrix, or label both "
+                "files."
+            )
+
+
 def read_covariance(
-    source: Source, options: ReadOptions, factor_of: Callable[[Column], list[str]] = Column.labels
-) -> tuple[pd.DataFrame, bool]:
-    """Read a covariance, and tell if it came as triples. `factor_of` makes factors of labels."""
+    source: Source, options: ReadOptions, factor_of: FactorOf = Column.labels
+) -> CovarianceFile:
+    """Read a covariance in any of its layouts. `factor_of` makes factors of labels."""
+    if is_array(source):
+        array = load_array(source)
+        return CovarianceFile(
+            source, None, array.shape, lambda at: pd.DataFrame(array, at, at, copy=False)
+        )
     grid = load_grid(source, options, _recognise)
-    if (header := _square_header(grid.head)) is not None:
-        return _read_square(grid, options, header, factor_of), False
-    return _read_triples(_triple_table(grid, options), factor_of), True
+    if (header := _square_header(grid.head)) is None:
+        triples = _read_triples(_triple_table(grid, options), factor_of)
+        shape = (len(triples.factors),) * 2
+        return CovarianceFile(source, triples.factors, shape, triples.among, is_sparse=True)
+    square = _read_square(grid, options, header, factor_of)
+    return CovarianceFile(source, square.index, square.shape, lambda _: square)
 
 
 def _recognise(head: Head) -> bool:
@@ -75,7 +119,7 @@ def _heads_bare_numbers(cells: list[str], below: list[str]) -> bool:
 
 
 def _read_square(
-    grid: Grid, options: ReadOptions, header: int, factor_of: Callable[[Column], list[str]]
+    grid: Grid, options: ReadOptions, header: int, factor_of: FactorOf
 ) -> pd.DataFrame:
     names, first = grid.head[header : header + 2]
     if _lacks_corner(names, first):
@@ -152,16 +196,39 @@ def _is_bare_matrix(head: Head) -> bool:
     return all(map(is_number, labels)) and not all(map(str.isdigit, labels))
 
 
-def _read_triples(table: Table, factor_of: Callable[[Column], list[str]]) -> pd.DataFrame:
+class _Triples(NamedTuple):
+    """The entries of one triangle, each once, with the positions of their two factors."""
+
+    source: Source
+    factors: pd.Index
+    pairs: IntArray
+    values: FloatArray
+
+    def among(self, wanted: pd.Index) -> pd.DataFrame | FactorCovariance:
+        """Return the covariance of just these factors. One that is not listed does not move."""
+        pairs, size = wanted.get_indexer(self.factors)[self.pairs], len(wanted)
+        used = (pairs >= 0).all(axis=0) & (self.values != 0)
+        (i, j), values = pairs[:, used], self.values[used]
+        if size >= _LARGE and len(values) and (i == j).all() and values.min() > 0:
+            variances = pd.Series(np.bincount(i, values, size), wanted)
+            return FactorCovariance(np.zeros((size, 1)), variances)
+        self.source.require_memory(2 * 8 * size**2, f"a matrix of {size:,} factors")  # and a copy
+        matrix = np.zeros((size, size))
+        matrix[i, j] = matrix[j, i] = values
+        return pd.DataFrame(matrix, wanted, wanted, copy=False)
+
+
+def _read_triples(table: Table, factor_of: FactorOf) -> _Triples:
     left, right, column = table.columns(map(table.require, _TRIPLE))
     values = parse_numbers(column, table.decimal_mark([column]))
     factors: dict[str, int] = {}
     i, j = (_codes(labels, factor_of, factors) for labels in (left, right))
     low, high = np.minimum(i, j), np.maximum(i, j)
-    matrix = zero_matrix(table.source, len(factors))
-    matrix[low, high] = values
-    if (clash := ~np.isclose(values, matrix[low, high], rtol=1e-9, atol=0)).any():
-        same = np.flatnonzero((low == low[clash][0]) & (high == high[clash][0]))
+    _, pair = np.unique(low * len(factors) + high, return_inverse=True)
+    last = np.zeros(pair.max() + 1, dtype=np.int64)  # the row that counts for each pair
+    np.maximum.at(last, pair, np.arange(len(pair)))
+    if (clash := ~np.isclose(values, values[last[pair]], rtol=1e-9, atol=0)).any():
+        same = np.flatnonzero(pair == pair[clash][0])
         first, second = int(same[0]), int(same[np.argmax(values[same] != values[same[0]])])
         raise column.error(
             second,
@@ -169,18 +236,15 @@ def _read_triples(table: Table, factor_of: Callable[[Column], list[str]]) -> pd.
             f"{column.rows[first]}, which is also for {left.quoted(second)} and "
             f"{right.quoted(second)}. Give each pair one value.",
         )
-    matrix[high, low] = matrix[low, high]
     for labels, codes in ((left, i), (right, j)):
         labels.refuse(
             ~np.isin(codes, i[i == j]),
             "has a covariance but no variance. Add a row that pairs it with itself.",
         )
-    return pd.DataFrame(matrix, list(factors), list(factors), copy=False)
+    return _Triples(table.source, pd.Index(list(factors)), np.array([i, j])[:, last], values[last])
 
 
-def _codes(
-    column: Column, factor_of: Callable[[Column], list[str]], factors: dict[str, int]
-) -> IntArray:
+def _codes(column: Column, factor_of: FactorOf, factors: dict[str, int]) -> IntArray:
     """Give each cell its factor's position, adding new ones to `factors`."""
     distinct, inverse = column.distinct()
     codes = [factors.setdefault(factor, len(factors)) for factor in factor_of(distinct)]

@@ -7,7 +7,6 @@ import numpy as np
 from hpvar._base.typing import FloatArray
 from hpvar._io.column import Column
 from hpvar._io.numbers import parse_numbers
-from hpvar._io.source import Source
 from hpvar._io.table import Table
 
 
@@ -36,12 +35,6 @@ def match_columns(table: Table, labels: Sequence[str], skip: Sequence[int]) -> d
     }
     table.refuse_repeats(found)
     return {label: at for at, label in found.items()}
-
-
-def zero_matrix(source: Source, size: int) -> FloatArray:
-    """Make a matrix for a file that lists only some entries, and so may be far smaller."""
-    source.require_memory(2 * 8 * size**2, f"a matrix of {size:,} factors")  # and a copy
-    return np.zeros((size, size))
 
 
 def read_symmetric(

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -9,15 +10,18 @@ from defusedxml import ElementTree
 
 from hpvar._base import checks
 from hpvar._base.errors import InputError, listing, warn
-from hpvar._base.typing import File
+from hpvar._base.typing import File, FloatArray, IntArray
 from hpvar._io import limits
 from hpvar._io.column import Column, Mask
+from hpvar._io.covariance import CovarianceFile
 from hpvar._io.grid import Grid, Head
-from hpvar._io.matrix import zero_matrix
 from hpvar._io.numbers import parse_numbers
 from hpvar._io.options import TRADES, ReadOptions
 from hpvar._io.source import Source, quote
 from hpvar._io.table import Table, find_header
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 _FIELDS = (
     *("TradeId", "IsPar", "Factor_1", "ShiftSize_1", "Factor_2", "ShiftSize_2"),
@@ -57,7 +61,7 @@ def read_report(
     options: ReadOptions,
     header: tuple[list[str], int],
     trades: File | Iterable[str] | None,
-) -> tuple["pd.Series[float]", pd.DataFrame]:
+) -> "tuple[pd.Series[float], csr_array]":
     """Add up the deltas and gammas of the chosen trades, by factor."""
     table = Table(grid, options, *header, lengths=_ROW_LENGTHS, comments=True, row_bytes=_ROW_BYTES)
     keep = _chosen_rows(table[table.require(["tradeid"])], trades)
@@ -80,17 +84,30 @@ def read_report(
     )
     i, j = codes[: len(first)], codes[: len(first)].copy()
     j[crossed] = codes[len(first) :]
-    matrix = zero_matrix(table.source, len(factors))
-    np.add.at(matrix, (i, j), gammas)
-    np.add.at(matrix, (j[i != j], i[i != j]), gammas[i != j])
     vector = np.bincount(i[~crossed], weights=deltas, minlength=len(factors))
-    frame = pd.DataFrame(matrix, factors, factors, copy=False)
-    return pd.Series(vector, factors, dtype=float), frame
+    return pd.Series(vector, factors, dtype=float), _added(i, j, gammas, len(factors))
 
 
-def fill_covariance(covariance: pd.DataFrame, factors: pd.Index, source: Source) -> pd.DataFrame:
-    """Give zero variance to the factors that the covariance lacks, as ORE does, and say so."""
-    lacking = factors.difference(covariance.index, sort=False)
+def _added(i: IntArray, j: IntArray, gammas: FloatArray, size: int) -> "csr_array":
+    """Add each gamma to its place, and to the mirror image of that, in the order of the rows."""
+    from scipy.sparse import csr_array
+
+    apart = i != j
+    places, at = np.unique(np.r_[i * size + j, (j * size + i)[apart]], return_inverse=True)
+    sums = np.bincount(at, np.r_[gammas, gammas[apart]])
+    return csr_array((sums, np.divmod(places, size)), shape=(size, size))
+
+
+def require_factors(covariance: CovarianceFile, factors: pd.Index) -> None:
+    """Refuse a covariance that lacks factors, but let triples give them no variance, as in ORE."""
+    source = covariance.source
+    if covariance.factors is None:
+        raise source.error(
+            "an array has no labels to match with ORE's factors. Give a labelled covariance."
+        )
+    lacking = factors.difference(covariance.factors, sort=False)
+    if len(lacking) and not covariance.is_sparse:
+        raise source.error(f"the covariance lacks {listing(lacking)}. Add a row and column each.")
     if len(lacking) == len(factors):
         raise source.error(
             f"none of the factors of the sensitivities, such as {quote(factors[0])}, is in the "
@@ -101,7 +118,6 @@ def fill_covariance(covariance: pd.DataFrame, factors: pd.Index, source: Source)
             f"{len(lacking):,} of the {len(factors):,} risk factors are not in {source}. As in "
             f"ORE they get zero variance, so their risk is left out: {listing(lacking, 3)}."
         )
-    return covariance.reindex(index=factors, columns=factors, fill_value=0.0)
 
 
 def _chosen_rows(column: Column, trades: File | Iterable[str] | None) -> Mask:

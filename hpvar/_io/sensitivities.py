@@ -1,7 +1,7 @@
 """Sensitivities and their covariance."""
 
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,9 +10,10 @@ from hpvar._base import checks
 from hpvar._base.errors import InputError, listing, warn
 from hpvar._base.typing import File, FloatArray
 from hpvar._compute import linalg
+from hpvar._finance.factor_covariance import FactorCovariance
 from hpvar._io import ore
 from hpvar._io.column import Column
-from hpvar._io.covariance import read_covariance
+from hpvar._io.covariance import CovarianceFile, read_covariance
 from hpvar._io.grid import Grid, Head
 from hpvar._io.load import is_array, load_array, load_grid
 from hpvar._io.matrix import distinct_labels, match_columns, read_symmetric
@@ -22,6 +23,9 @@ from hpvar._io.source import Source, quote
 from hpvar._io.table import Table, find_header, key, require_header
 from hpvar._risk.losses.delta_gamma import REDUCTIONS, DeltaGamma
 from hpvar._risk.losses.distributions import StudentT
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 _FACTOR = ("factor", "riskfactor", "name", "underlying", "ticker", "asset")
 _AMOUNTS = ("delta", "gamma", "theta", "level")
@@ -41,8 +45,8 @@ class _DeltaGammaArguments(NamedTuple):
     """The positional arguments of `DeltaGamma`, with labels."""
 
     delta: "pd.Series[float]"
-    gamma: "pd.Series[float] | pd.DataFrame | None"
-    covariance: pd.DataFrame
+    gamma: "pd.Series[float] | pd.DataFrame | csr_array | None"
+    covariance: pd.DataFrame | FactorCovariance
     theta: float = 0.0
     levels: "pd.Series[float] | None" = None
 
@@ -114,36 +118,25 @@ def read_delta_gamma(
     grid = None if is_array(source) else load_grid(source, options, _recognise)
     if grid is not None and (header := ore.find_report(grid.head)) is not None:
         delta, gamma = ore.read_report(grid, options, header, trades)
-        matrix = _ore_covariance(covariance_source, options, delta.index)
-        arguments = _DeltaGammaArguments(delta, gamma, matrix)
+        moves = read_covariance(covariance_source, options, ore.factor_keys)
+        ore.require_factors(moves, delta.index)
+        arguments = _DeltaGammaArguments(delta, gamma, moves.among(delta.index))
     elif trades is not None:
         raise source.error(f"only ORE's sensitivity report has trades. Leave out {TRADES}.")
     else:
         found = _read_array(source) if grid is None else _read_table(grid, options)
-        arguments = _aligned(found, source, covariance_source, options)
+        arguments = _aligned(found, source, read_covariance(covariance_source, options))
     try:
-        return DeltaGamma(
+        loss = DeltaGamma(
             *arguments, distribution=distribution, repair=repair, lapack=lapack, reduction=reduction
         )
     except InputError as error:
         raise InputError(f"{source} with {covariance_source}: {error}") from None
+    return loss._shown_dense()
 
 
 def _recognise(head: Head) -> bool:
     return find_header(head, [("delta",)]) is not None or ore.find_report(head) is not None
-
-
-def _ore_covariance(source: Source, options: ReadOptions, factors: pd.Index) -> pd.DataFrame:
-    if is_array(source):
-        raise source.error(
-            "an array has no labels to match with ORE's factors. Give a labelled covariance."
-        )
-    matrix, triples = read_covariance(source, options, ore.factor_keys)
-    if triples:
-        return ore.fill_covariance(matrix, factors, source)
-    if len(lacking := factors.difference(matrix.index, sort=False)):
-        raise source.error(f"the covariance lacks {listing(lacking)}. Add a row and column each.")
-    return matrix
 
 
 def _read_array(source: Source) -> _SensitivityFile:
@@ -210,27 +203,22 @@ def _cross_columns(table: Table, factors: Column, factor_at: int) -> list[int]:
 
 
 def _aligned(
-    found: _SensitivityFile, source: Source, covariance_source: Source, options: ReadOptions
+    found: _SensitivityFile, source: Source, covariance: CovarianceFile
 ) -> _DeltaGammaArguments:
     """Label the arguments of `DeltaGamma`. An array takes the labels of the other file."""
     size = len(found.delta)
     labels = pd.RangeIndex(size) if found.factors is None else pd.Index(found.factors.strings())
-    if is_array(covariance_source):
-        array = load_array(covariance_source)
-        _check_shape(array.shape, size, source, covariance_source)
-        matrix = pd.DataFrame(array, labels, labels, copy=False)
-    else:
-        matrix, _ = read_covariance(covariance_source, options)
-        if found.factors is None:
-            _check_shape(matrix.shape, size, source, covariance_source)
-            labels = matrix.index
-        elif (lacking := ~labels.isin(matrix.index)).any():
-            found.factors.refuse(
-                lacking,
-                f"is not in the covariance {covariance_source}, which lacks {lacking.sum():,} of "
-                f"the {size:,} factors. Add it there, or remove the row."
-                + checks.suggestion(labels[lacking][0], list(matrix.index)),
-            )
+    if found.factors is None or covariance.factors is None:
+        covariance.require_size(size, source)
+        labels = labels if covariance.factors is None else covariance.factors
+    elif (lacking := ~labels.isin(covariance.factors)).any():
+        found.factors.refuse(
+            lacking,
+            f"is not in the covariance {covariance.source}, which lacks {lacking.sum():,} of "
+            f"the {size:,} factors. Add it there, or remove the row."
+            + checks.suggestion(labels[lacking][0], list(covariance.factors)),
+        )
+    matrix = covariance.among(labels)
     gamma: pd.Series[float] | pd.DataFrame | None = None
     if found.gamma is not None and found.gamma.ndim == 2:
         gamma = pd.DataFrame(found.gamma, labels, labels, copy=False)
@@ -238,11 +226,3 @@ def _aligned(
         gamma = pd.Series(found.gamma, labels)
     levels = None if found.levels is None else pd.Series(found.levels, labels)
     return _DeltaGammaArguments(pd.Series(found.delta, labels), gamma, matrix, found.theta, levels)
-
-
-def _check_shape(shape: tuple[int, ...], size: int, source: Source, covariance: Source) -> None:
-    if shape != (size, size):
-        raise covariance.error(
-            f"the covariance has shape {shape}, but {source} has {size:,} factors. An array is "
-            f"matched by position: give a {size:,} x {size:,} matrix, or label both files."
-        )

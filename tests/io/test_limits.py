@@ -54,8 +54,7 @@ REFUSALS = {
     "read_book('book.csv')": "reading the file" + MEMORY,
     "read_prices('long.csv')": "20,000 days by 20,000 assets" + MEMORY,
     "read_prices('days.csv', 'assets.csv')": "20,000 days by 1,201 assets" + MEMORY,
-    "read_delta_gamma('ore.csv', 'triples.csv', trades=['T0'])": "20,000 factors" + MEMORY,
-    "read_delta_gamma('ore.csv', 'absent')": "20,000 factors" + MEMORY,
+    "read_delta_gamma('ore.csv', 'triples.csv')": "20,000 factors" + MEMORY,
     "read_prices('packed.xlsx')": "1,000,000,000 bytes once unpacked",
     "read_prices('tall.xlsx')": "1,048,576 rows",
     "read_prices('repeats.xlsx')": "sheet 'Sheet': reading the file" + MEMORY,
@@ -88,7 +87,7 @@ def write_texts(folder):
         "long": "date,ticker,close\n" + "".join(f"{days[i]},A{i},1\n" for i in many),
         "days": "date,A\n" + "".join(f"{day},1\n" for day in days),
         "assets": "date" + "".join(f",A{i}" for i in range(1200)) + "\n1960-01-01" + "," * 1200,
-        "triples": "".join(f"A/B/{i},A/B/{i},1\n" for i in many),
+        "triples": "".join(f"A/B/{i},A/B/{i},1\n" for i in many) + "A/B/0,A/B/1,0.5",
         "ore": "".join(f"T{i},false,A/B/{i},1,,0,X,0,1,0\n" for i in many),
     }
     for name, text in texts.items():

@@ -1,3 +1,6 @@
+import tracemalloc
+
+import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
@@ -53,6 +56,44 @@ def test_choice_of_trades(read, write):
     )
     with pytest.warns(HpvarWarning, match="1 of the 2 trades.*'NEW'"):
         assert_array_equal(read(trades=portfolio).delta, [10.5, 20])
+
+
+def test_gamma_without_crosses_is_a_vector(read):
+    assert_array_equal(read(ROWS.splitlines()[0]).gamma, [2])
+    assert read(ROWS.splitlines()[1]).gamma is None
+
+
+def chain_of_factors(size):
+    """Write a report with a cross gamma between neighbours, and triples of variances alone."""
+    rows = [f"T,false,A/B/{i},1,,0,X,0,3,-2\n" for i in range(size)]
+    rows += [f"T,false,A/B/{i},1,A/B/{i + 1},1,X,0,0,0.5\n" for i in range(size - 1)]
+    return "".join(rows), "".join(f"A/B/{i} A/B/{i} 4\n" for i in reversed(range(size)))
+
+
+def test_a_large_report_makes_no_matrix(read):
+    size = 10_000
+    tracemalloc.start()
+    try:
+        loss = read(*chain_of_factors(size), reduction="krylov")
+        result = hv.var(loss, 0.99, method="moment-normal")
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < 2 * size**2  # a quarter of a matrix
+    variance = size * 3**2 * 4 + 4**2 * (size * 2**2 + 2 * (size - 1) * 0.5**2) / 2
+    assert result.var == pytest.approx(4 * size + 2.3263478740 * variance**0.5, rel=1e-3)
+
+
+def test_a_large_report_still_shows_arrays(read):
+    loss, eye = read(*chain_of_factors(2000)), np.eye(2000)
+    assert_array_equal(loss.covariance, 4 * eye)
+    assert_array_equal(loss.gamma, -2 * eye + (np.eye(2000, k=1) + np.eye(2000, k=-1)) / 2)
+
+
+def test_only_the_triples_that_are_needed_fill_a_matrix(read):
+    report, triples = chain_of_factors(2)[0], chain_of_factors(100_000)[1]
+    loss = read(report, triples + "A/B/1 A/B/0 1\nA/B/1 A/B/7 2")
+    assert_array_equal(loss.covariance, [[4, 1], [1, 4]])
 
 
 def test_factors_without_variance(read):
