@@ -61,7 +61,7 @@ class DenseProblem:
     @cached_property
     def loss(self) -> hv.DeltaGamma:
         """The loss, prepared."""
-        loss = hv.DeltaGamma(*self.arrays)
+        loss = hv.DeltaGamma(*self.arrays, reduction="full")
         loss._prepare(hv.CPU()._host_threads())
         return loss
 
@@ -108,7 +108,8 @@ class DenseProblem:
 
     def prepare(self, backend: Backend, lapack: str = "auto") -> Any:
         """Go from the arrays to the form that is simulated."""
-        return hv.DeltaGamma(*self.arrays, lapack=lapack)._prepare(backend._host_threads()).form
+        loss = hv.DeltaGamma(*self.arrays, lapack=lapack, reduction="full")
+        return loss._prepare(backend._host_threads()).form
 
     def simulate(
         self, backend: Backend, trials: int, method: str = "sobol", seed: int = 0
@@ -122,8 +123,15 @@ class DenseProblem:
 
     def whole(self, backend: Backend, trials: int, lapack: str = "auto") -> float:
         """Go from the arrays to VaR and ES, with their errors."""
-        result = hv.delta_gamma_var(*self.arrays, trials=trials, backend=backend, lapack=lapack)
+        result = hv.delta_gamma_var(
+            *self.arrays, trials=trials, backend=backend, lapack=lapack, reduction="full"
+        )
         return float(result.var)
+
+    def whole_by_mkl(self, trials: int) -> float:
+        """Go from the arrays to VaR by the best route through MKL."""
+        form = baseline.mkl_prepare(mkl(), self.arrays)
+        return var_of(baseline.mkl_simulate(mkl(), form, trials))
 
 
 def moments_of(form: Any) -> list[float]:
@@ -188,10 +196,6 @@ def _simulation(problem: DenseProblem, trials: int, variant_trials: int) -> hv.B
 def _whole_jobs(problem: DenseProblem, trials: int, few: int) -> Iterator[hv.BenchBaseline]:
     """Yield the other routes from the arrays to VaR. The slow ones run `few` trials, or fewer."""
 
-    def by_mkl(count: int) -> float:
-        form = baseline.mkl_prepare(mkl(), problem.arrays)
-        return var_of(baseline.mkl_simulate(mkl(), form, count))
-
     def scaled(
         prepare: Callable[[], tuple[float, baseline.Eigenform]],
         simulate: Callable[[baseline.Eigenform, int], FloatArray],
@@ -205,7 +209,7 @@ def _whole_jobs(problem: DenseProblem, trials: int, few: int) -> Iterator[hv.Ben
         note = f"{job:,.1f} s for the job, with {multiple:.2g}× the trials"
         return Finding(var_of(losses), note, seconds=job * count / trials)
 
-    yield hv.BenchBaseline("MKL", by_mkl, requires="mkl")
+    yield hv.BenchBaseline("MKL", problem.whole_by_mkl, requires="mkl")
     yield hv.BenchBaseline(
         "hpvar, SciPy's LAPACK", partial(problem.whole, hv.CPU(), lapack="scipy")
     )
@@ -259,6 +263,6 @@ WORKLOAD = hv.BenchWorkload(
     1,
     _stages,
     "After Zhang, Man and Lim: the 99% VaR of dense gamma, at 4,000 factors × 750,000 trials "
-    "(quick: 300 × 262,144), and a small job of 10 × 65,536. The preparation is checked by the "
-    "mean and deviation of the loss, and the rest by the exact VaR.",
+    "(quick: 300 × 262,144), and a small job of 10 × 65,536, all on the full reduction. The "
+    "preparation is checked by the mean and deviation of the loss, and the rest by the exact VaR.",
 )
