@@ -17,7 +17,7 @@ Floats = NDArray[np.float32]
 
 _BLOCK = 2**17  # normals at a time: the fastest size from 2¹¹ to 2¹⁸
 BOX_MULLER, INVERSE_NORMAL = 1, 2
-MRG32K3A, MERSENNE_TWISTER = 3 << 20, 8 << 20
+MRG32K3A, MERSENNE_TWISTER, SFMT19937 = 3 << 20, 8 << 20, 13 << 20
 _SOBOL, _USER_INITIAL_VALUES, _USER_DIRECTION_NUMBERS = 6 << 20, 1, 4
 
 

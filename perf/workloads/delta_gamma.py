@@ -20,6 +20,7 @@ from hpvar._compute.linalg.mkl import Mkl
 from hpvar._kernels.simulation import instruction_sets
 
 from ..baselines import delta_gamma as baseline
+from ..baselines import vsl
 from ..problems import dense_delta_gamma
 
 CONFIDENCE = 0.99
@@ -193,6 +194,21 @@ def _simulation(problem: DenseProblem, trials: int, variant_trials: int) -> hv.B
     )
 
 
+def _random_simulation(problem: DenseProblem, trials: int) -> hv.BenchStage:
+    """Return the simulation on pseudo-random numbers, against MKL's fastest normals."""
+    form = problem.eigenform
+
+    def theirs(count: int) -> FloatArray:
+        return baseline.mkl_simulate(mkl(), form, count, vsl.SFMT19937)
+
+    return replace(
+        problem.stage("simulate, random", partial(problem.simulate, method="random"), trials),
+        answer=var_of,
+        reference_items=0,
+        baselines=[hv.BenchBaseline("MKL's SFMT19937", theirs, requires="mkl")],
+    )
+
+
 def _whole_jobs(problem: DenseProblem, trials: int, few: int) -> Iterator[hv.BenchBaseline]:
     """Yield the other routes from the arrays to VaR. The slow ones run `few` trials, or fewer."""
 
@@ -248,6 +264,7 @@ def _stages(quick: bool) -> Iterator[hv.BenchStage]:
     problem, small = DenseProblem(factors), DenseProblem(_SMALL_FACTORS)
     yield _preparation(problem)
     yield _simulation(problem, trials, trials // 8 if quick else trials)
+    yield _random_simulation(problem, trials)
     whole = problem.stage("whole job", problem.whole, trials)
     yield replace(whole, reference_items=0, baselines=[*_whole_jobs(problem, trials, few)])
     if not quick:  # for its memory
