@@ -18,16 +18,16 @@ BASKET_VALUE, BASKET_VAR = 8.929115, 4.683807  # in closed form; the VaR is at 9
 SHORT_OPTIONS_VAR = {0.99: 203.6912, 0.999: 284.9876}
 
 
-def option_book(assets: int) -> tuple[hv.Book, pd.DataFrame]:
-    """Return a share and four Europeans on each asset, and a year of their daily prices."""
+def option_book(assets: int, days: int = 252, options: int = 4) -> tuple[hv.Book, pd.DataFrame]:
+    """Return a share and up to four Europeans on each asset, and their daily prices."""
     rng, names = np.random.default_rng(assets), [f"A{i:04}" for i in range(assets)]
-    returns = 0.01 * (rng.standard_normal((252, 1)) + 1.3 * rng.standard_normal((252, assets)))
-    dates = pd.bdate_range("2030-01-01", periods=252)
+    returns = 0.01 * (rng.standard_normal((days, 1)) + 1.3 * rng.standard_normal((days, assets)))
+    dates = pd.bdate_range("2030-01-01", periods=days)
     prices = pd.DataFrame(100 * np.exp(returns.cumsum(axis=0)), dates, names)
     positions: list[tuple[float, Instrument]] = []
     for name, spot in zip(names, prices.iloc[-1], strict=True):
         positions.append((rng.normal(0, 300), hv.Spot(name)))
-        for right in get_args(Right) * 2:
+        for right in (get_args(Right) * 2)[:options]:
             strike, years, vol = spot * rng.uniform(0.85, 1.15), *rng.uniform(0.2, [1.0, 0.4])
             positions.append((rng.normal(0, 500), hv.European(name, right, strike, years, vol=vol)))
     return hv.Book(positions), prices

@@ -1,14 +1,18 @@
 """VaR of option books in NumPy, in chunks that stay in cache."""
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import hermite_e
+from scipy import sparse
 from scipy.special import ndtr
 
 import hpvar as hv
 from hpvar._base.typing import FloatArray
+
+from ..problems import FactorModel
 
 _VALUES_PER_CHUNK = 2**17
 
@@ -83,21 +87,35 @@ def full_revaluation(
     return np.concatenate(losses)
 
 
+def _worth(book: BookArrays, rate: float, prices: FloatArray, years: FloatArray) -> FloatArray:
+    """Value what is held on each asset, at prices as ``[point, asset]``."""
+    s, cash = book.vol * np.sqrt(years), book.strike * np.exp(-rate * years)
+    d = np.log(prices[:, book.asset] / cash) / s + s / 2
+    legs = prices[:, book.asset] * ndtr(book.sign * d) - cash * ndtr(book.sign * (d - s))
+    options = [
+        np.bincount(book.asset, row, len(book.shares)) for row in book.quantity * book.sign * legs
+    ]
+    return np.asarray(book.shares * prices + options)
+
+
+def expansion(
+    book: BookArrays, spot: FloatArray, returns: FloatArray, rate: float, days: int
+) -> tuple[FactorModel, float]:
+    """Return the book's sensitivities to log returns, by differences, and its theta over `days`."""
+    step = 1e-3
+    down, today, up = _worth(book, rate, spot * np.exp(step * np.c_[-1:2]), book.years)
+    later = _worth(book, rate, spot[np.newaxis], book.years - days / 252)
+    gamma = sparse.diags((up - 2 * today + down) / step**2)
+    root = (returns - returns.mean(axis=0)).T * np.sqrt(days / (len(returns) - 1))
+    model = FactorModel((up - down) / (2 * step), gamma, root, np.zeros(len(spot)))
+    return model, float((later - today).sum())
+
+
 def moments(
     book: BookArrays, spot: FloatArray, returns: FloatArray, rate: float, days: int
 ) -> tuple[float, float]:
     """Return the mean and the deviation of those losses, by Mehler's expansion in each asset."""
-
-    def worth(prices: FloatArray, years: FloatArray) -> FloatArray:
-        """Value what is held on each asset, at prices as ``[point, asset]``."""
-        s, cash = book.vol * np.sqrt(years), book.strike * np.exp(-rate * years)
-        d = np.log(prices[:, book.asset] / cash) / s + s / 2
-        legs = prices[:, book.asset] * ndtr(book.sign * d) - cash * ndtr(book.sign * (d - s))
-        options = [
-            np.bincount(book.asset, row, len(spot)) for row in book.quantity * book.sign * legs
-        ]
-        return np.asarray(book.shares * prices + options)
-
+    worth = partial(_worth, book, rate)
     z, weights = hermite_e.hermegauss(48)
     moved = spot * np.exp(np.outer(z, np.sqrt(days) * returns.std(axis=0, ddof=1)))
     losses = worth(spot[np.newaxis], book.years) - worth(moved, book.years - days / 252)

@@ -10,10 +10,11 @@ The operations of a stage are the additions, multiplications, divisions and root
 ``include/hpvar``, counted by reading them. Drawing random numbers is left out.
 """
 
-from . import delta_gamma, implied, options, smart, studies, xva
+from . import delta_gamma, implied, large, options, smart, studies, xva
 
 BUILT_IN = [
     delta_gamma.WORKLOAD,
+    large.WORKLOAD,
     options.WORKLOAD,
     smart.WORKLOAD,
     xva.WORKLOAD,

@@ -15,20 +15,28 @@ from hpvar._compute.backends.base import Backend
 
 from .. import book_problems
 from ..baselines import books
-from ..problems import data_file
+from ..problems import FactorModel, data_file
 
 _RATE, _DAYS, _CONFIDENCE = 0.025, 10, 0.99
 _PILOT_TRIALS = 2**14
 
 
-def _loss(book: hv.Book, prices: pd.DataFrame, vols: pd.DataFrame | None = None) -> hv.BookLoss:
-    return hv.BookLoss(book, hv.Market.from_prices(prices, _RATE, vols=vols), _DAYS)
+def book_loss(
+    book: hv.Book, prices: pd.DataFrame, vols: pd.DataFrame | None = None, valuation: str = "full"
+) -> hv.BookLoss:
+    """Return the loss over ten days, on the sample covariance of the prices."""
+    return hv.BookLoss(book, hv.Market.from_prices(prices, _RATE, vols=vols), _DAYS, valuation)
 
 
 def _arrays(book: hv.Book, prices: pd.DataFrame) -> tuple[books.BookArrays, FloatArray, FloatArray]:
     """Return the book, today's prices and the daily log returns, as the baseline takes them."""
     table = prices.to_numpy()
     return books.arrays(book, list(prices.columns)), table[-1], np.diff(np.log(table), axis=0)
+
+
+def expansion(book: hv.Book, prices: pd.DataFrame) -> tuple[FactorModel, float]:
+    """Return the sensitivities and the theta of `book_loss`, found without hpvar."""
+    return books.expansion(*_arrays(book, prices), _RATE, _DAYS)
 
 
 def full_revaluation(assets: int, trials: int) -> hv.BenchStage:
@@ -38,7 +46,7 @@ def full_revaluation(assets: int, trials: int) -> hv.BenchStage:
         (abs(n), replace(each, vol=0.6)) if isinstance(each, hv.European) else (n, each)
         for n, each in mixed
     )
-    arrays, loss = _arrays(book, prices), _loss(book, prices)
+    arrays, loss = _arrays(book, prices), book_loss(book, prices)
     shared = 2 * loss._model(1).panels.size + 39 * assets  # to correlate the moves, and apply them
     theirs = partial(books.full_revaluation, *arrays, _RATE, _DAYS)
     return hv.BenchStage(
@@ -62,10 +70,10 @@ def _var(
     """Return the stage that goes from the prices to VaR, checked by importance sampling."""
 
     def run(backend: Backend, count: int) -> Finding:
-        result = hv.var(_loss(book, prices, vols), _CONFIDENCE, trials=count, backend=backend)
+        result = hv.var(book_loss(book, prices, vols), _CONFIDENCE, trials=count, backend=backend)
         return _with_error(result.var, result.var_error)
 
-    loss = _loss(book, prices, vols)
+    loss = book_loss(book, prices, vols)
     known, plain = (hv.var(loss, _CONFIDENCE, m, _PILOT_TRIALS) for m in ("importance", "random"))
     error = math.hypot(known.var_error, plain.var_error * math.sqrt(_PILOT_TRIALS / trials))
     return hv.BenchStage(

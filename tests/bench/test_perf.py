@@ -1,6 +1,9 @@
 """The built-in workloads find their known answers, and notice wrong ones. Nothing is timed."""
 
+import sys
 from dataclasses import replace
+from functools import partial
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -11,10 +14,10 @@ import hpvar as hv
 from hpvar._compute.backends.cpu.engine import CpuEngine
 from hpvar._compute.linalg import mkl
 from hpvar.perf import __main__ as perf
-from hpvar.perf import workloads
-from hpvar.perf.baselines import pricing, vsl
+from hpvar.perf import problems, workloads
+from hpvar.perf.baselines import cumulants, pricing, vsl
 from hpvar.perf.book_problems import SHORT_OPTIONS_VAR
-from hpvar.perf.workloads import BUILT_IN, deep_tail, smart_errors, xva
+from hpvar.perf.workloads import BUILT_IN, deep_tail, large, smart_errors, xva
 
 pytestmark = pytest.mark.filterwarnings("ignore::hpvar.HpvarWarning")
 
@@ -57,6 +60,7 @@ def spoil(patch, factor):
     for name in ("simulate", "solve_batch"):
         then(name, lambda values: factor * values)
     then("calibrate", lambda fit: replace(fit, model=scaled("v0")(fit.model)))
+    then("read_delta_gamma", lambda loss: SimpleNamespace(covariance=factor * loss.covariance))
     patch.setattr("subprocess.check_output", lambda command: b"1 0 0 0")
     loss = hv.DeltaGamma
     patch.setattr(hv, "DeltaGamma", lambda delta, *rest, **k: loss(factor * delta, *rest, **k))
@@ -124,6 +128,25 @@ def test_the_known_var_of_the_short_options_is_that_of_a_convolution():
     ten = np.fft.irfft(np.fft.rfft(one / one.sum()) ** 10).cumsum()
     found = 10 * loss.min() + step * np.interp([*SHORT_OPTIONS_VAR], ten, np.arange(cells) + 0.5)
     assert found == pytest.approx([*SHORT_OPTIONS_VAR.values()], abs=1e-3)
+
+
+@pytest.mark.parametrize("model", [problems.dense_model(400), problems.sparse_model(400, 100)])
+def test_the_var_from_four_cumulants_is_close_to_the_exact_one(model):
+    exact = hv.var(hv.DeltaGamma(*model.multiplied_out()), 0.99, "exact").var
+    assert cumulants.var(model, 0.99)[0] == pytest.approx(exact, rel=large.EXPANSION_ERROR)
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform != "linux", reason="the peak is read from /proc")
+def test_a_new_process_tells_its_peak_memory():
+    note = large.peak_alone(partial(large.factor_job, 200, 5), 2**10)
+    assert 20 < int(note.removesuffix(" MB at most in a new process")) < 1000
+
+
+def test_the_largest_dense_job_is_not_run_where_memory_is_short(no_peak, monkeypatch):
+    monkeypatch.setattr("hpvar._base.resources.available_memory", lambda: 8 * 10**9)
+    row = measured(large.larger_dense(16_000, 750_000)).iloc[0]
+    assert (row["status"], row["note"]) == ("not run", "it needs 12 GB of free memory")
 
 
 def test_the_steps_counted_for_american_cva_are_those_that_run(monkeypatch):
