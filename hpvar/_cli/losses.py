@@ -22,7 +22,8 @@ _ONLY_FOR_BOOKS = (
     *(*markets.FLAGS, *_MODEL),
     *("inner", "budget", "strategy", "day_first", "month_first", "column"),
 )
-_ONLY_FOR_SENSITIVITIES = ("covariance", "trades", "reduction")
+_FACTOR_MODEL = ("loadings", "specific", "factor_covariance")
+_ONLY_FOR_SENSITIVITIES = ("covariance", *_FACTOR_MODEL, "trades", "reduction")
 
 
 def add_book(parser: argparse.ArgumentParser, market: Call, loss: Call) -> None:
@@ -50,6 +51,11 @@ def add_sensitivities(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("sensitivities and their covariance")
     flag(group, "--sensitivities FILE", str, "deltas and gammas, or ORE's report")
     flag(group, "--covariance FILE", str, "of the factors, over the horizon")
+    text = "in place of --covariance: a row for each factor, a column for each common factor"
+    flag(group, "--loadings FILE", str, text)
+    flag(group, "--specific FILE", str, "with --loadings: each factor's own variance", "zero")
+    text = "with --loadings: that of the common factors"
+    flag(group, "--factor-covariance FILE", str, text, "the identity")
     text = "the trades to take from ORE's report, or its portfolio.xml"
     flag(group, "--trades ID ...", str, text, "all")
     text = "krylov is quicker for many factors, and adds a small error to those shown"
@@ -60,8 +66,13 @@ def check(args: argparse.Namespace) -> None:
     """Refuse flags that do not describe one loss. No file is read."""
     if args.sensitivities is not None:
         refuse(args, _ONLY_FOR_BOOKS, "--sensitivities")
-        if args.covariance is None:
-            raise InputError("--sensitivities needs their covariance: add --covariance FILE.")
+        if args.covariance is not None:
+            refuse(args, _FACTOR_MODEL, "a run with --covariance", "leave one out")
+        elif args.loadings is None:
+            raise InputError(
+                "--sensitivities needs their covariance: add --covariance FILE, or a factor "
+                "model's --loadings FILE."
+            )
         _distribution(args)
         return
     if args.book is None:
@@ -104,10 +115,10 @@ def _distribution(args: argparse.Namespace) -> dict[str, Any]:
 
 def files(args: argparse.Namespace) -> list[tuple[str, Path]]:
     """Return the role, with any options, and the path of each file that the command opens."""
-    named = given(args, "book", "sensitivities", "covariance", "shocks")
+    named = given(args, "book", "sensitivities", "covariance", *_FACTOR_MODEL, "shocks")
     if portfolio := _portfolio(args):
         named["trades"] = portfolio
-    found = [(role, Source.of(file)) for role, file in named.items()]
+    found = [(role.replace("_", " "), Source.of(file)) for role, file in named.items()]
     for option, names in given(args, *markets.HISTORIES).items():
         from hpvar._io.prices import split_name
 
@@ -123,7 +134,7 @@ def read(
     """Return the loss of a book, or else read that of the sensitivities."""
     if inputs is None:
         settings = {"repair": args.repair, **_distribution(args), **options.reading(args)}
-        settings |= given(args, "reduction")
+        settings |= given(args, "reduction", *_FACTOR_MODEL)
         trades = _portfolio(args) or args.trades
         return hv.read_delta_gamma(args.sensitivities, args.covariance, trades=trades, **settings)
     market = inputs.market()

@@ -30,7 +30,8 @@ HELP = "Compute VaR and expected shortfall, of a book or of sensitivities."
 
 _USAGE = """\
 %(prog)s --book FILE --prices FILE... [options]
-       %(prog)s --sensitivities FILE --covariance FILE [options]"""
+       %(prog)s --sensitivities FILE --covariance FILE [options]
+       %(prog)s --sensitivities FILE --loadings FILE [options]"""
 _ILLUSTRATION_TRIALS = 2**18  # for the charts of a method that has no sample of its own
 
 _VaRByLevel = hv.VaRResult[FloatArray]

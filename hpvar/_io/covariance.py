@@ -38,6 +38,8 @@ class CovarianceFile(NamedTuple):
         Gives a covariance that has these factors among its labels.
     is_sparse : bool
         Whether what it does not list is zero.
+    is_loadings : bool
+        Whether `source` and `shape` are those of the loadings of a factor model.
     """
 
     source: Source
@@ -45,14 +47,21 @@ class CovarianceFile(NamedTuple):
     shape: tuple[int, ...]
     among: Callable[[pd.Index], pd.DataFrame | FactorCovariance]
     is_sparse: bool = False
+    is_loadings: bool = False
+
+    @property
+    def noun(self) -> str:
+        """What messages call the file."""
+        return "table of loadings" if self.is_loadings else "covariance"
 
     def require_size(self, size: int, other: Source) -> None:
         """Refuse a size that rules out a match by position with the factors of another file."""
-        if self.shape != (size, size):
+        shape = size, self.shape[-1] if self.is_loadings else size
+        if self.shape != shape:
             raise self.source.error(
-                f"the covariance has shape {self.shape}, but {other} has {size:,} factors. An "
-                f"array is matched by position: give a {size:,} x {size:,} matrix, or label both "
-                "files."
+                f"the {self.noun} has shape {self.shape}, but {other} has {size:,} factors. An "
+                f"array is matched by position: give a {size:,} x {shape[1]:,} matrix, or label "
+                "both files."
             )
 
 

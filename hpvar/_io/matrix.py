@@ -9,10 +9,17 @@ from hpvar._io.column import Column
 from hpvar._io.numbers import parse_numbers
 from hpvar._io.table import Table
 
+FACTOR = ("factor", "riskfactor", "name", "underlying", "ticker", "asset")
 
-def distinct_labels(column: Column) -> list[str]:
-    """Return a column of factors, refusing any that is listed twice."""
-    labels = column.labels()
+
+def factor_column(table: Table) -> int:
+    """Find the column that names the factors. pandas writes its index first, with no heading."""
+    return 0 if not table.names[0] and table.find(FACTOR) is None else table.require(FACTOR)
+
+
+def distinct_labels(column: Column, labels: list[str] | None = None) -> list[str]:
+    """Return a column of factors, or the `labels` made of it, refusing any that comes twice."""
+    labels = labels or column.labels()
     seen: dict[str, int] = {}
     for index, label in enumerate(labels):
         if (first := seen.setdefault(label, index)) != index:

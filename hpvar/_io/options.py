@@ -13,6 +13,7 @@ DAY_FIRST = "day_first=True (--day-first) or day_first=False (--month-first)"
 SHEET = "sheet= (--sheet)"
 COLUMN = "column= (--column)"
 OWN_COLUMN = "column= (FILE::column=NAME)"
+SPECIFIC = "specific= (--specific)"
 TRADES = "trades= (--trades)"
 
 # A suffix that ends in "=" is followed by its option's value. Any other stands for a value.

@@ -103,11 +103,13 @@ def require_factors(covariance: CovarianceFile, factors: pd.Index) -> None:
     source = covariance.source
     if covariance.factors is None:
         raise source.error(
-            "an array has no labels to match with ORE's factors. Give a labelled covariance."
+            f"an array has no labels to match with ORE's factors. Give a labelled "
+            f"{covariance.noun}."
         )
     lacking = factors.difference(covariance.factors, sort=False)
     if len(lacking) and not covariance.is_sparse:
-        raise source.error(f"the covariance lacks {listing(lacking)}. Add a row and column each.")
+        needed = "row" if covariance.is_loadings else "row and column"
+        raise source.error(f"the {covariance.noun} lacks {listing(lacking)}. Add a {needed} each.")
     if len(lacking) == len(factors):
         raise source.error(
             f"none of the factors of the sensitivities, such as {quote(factors[0])}, is in the "

@@ -1,6 +1,7 @@
 """Sensitivities and their covariance."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -13,10 +14,11 @@ from hpvar._compute import linalg
 from hpvar._finance.factor_covariance import FactorCovariance
 from hpvar._io import ore
 from hpvar._io.column import Column
-from hpvar._io.covariance import CovarianceFile, read_covariance
+from hpvar._io.covariance import CovarianceFile, FactorOf, read_covariance
+from hpvar._io.factor_model import FactorModelFiles
 from hpvar._io.grid import Grid, Head
 from hpvar._io.load import is_array, load_array, load_grid
-from hpvar._io.matrix import distinct_labels, match_columns, read_symmetric
+from hpvar._io.matrix import distinct_labels, factor_column, match_columns, read_symmetric
 from hpvar._io.numbers import parse_numbers
 from hpvar._io.options import TRADES, ReadOptions
 from hpvar._io.source import Source, quote
@@ -27,7 +29,6 @@ from hpvar._risk.losses.distributions import StudentT
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
-_FACTOR = ("factor", "riskfactor", "name", "underlying", "ticker", "asset")
 _AMOUNTS = ("delta", "gamma", "theta", "level")
 
 
@@ -53,7 +54,7 @@ class _DeltaGammaArguments(NamedTuple):
 
 def read_delta_gamma(
     sensitivities: File,
-    covariance: File,
+    covariance: File | None = None,
     *,
     trades: File | Iterable[str] | None = None,
     distribution: str | StudentT = "normal",
@@ -63,8 +64,11 @@ def read_delta_gamma(
     decimal: str | None = None,
     sheet: str | None = None,
     reduction: str = "auto",
+    loadings: File | None = None,
+    specific: File | None = None,
+    factor_covariance: File | None = None,
 ) -> DeltaGamma:
-    """Read a delta-gamma loss from a file of sensitivities and a file of covariances.
+    """Read a delta-gamma loss from a file of sensitivities and a covariance or factor model.
 
     Each is a CSV, .xlsx or .parquet table, a .npy array, or a file of the Open Source Risk Engine
     (ORE). Tables align by label, and arrays by position. See ``docs/files.md``.
@@ -75,7 +79,7 @@ def read_delta_gamma(
         A table with the columns ``factor`` and ``delta``, and optionally ``gamma``, ``theta``,
         ``level`` and, for cross gammas, a column named after each factor. Or ORE's sensitivity
         report. Or an array of deltas, with the diagonal or the whole of gamma in further columns.
-    covariance : path
+    covariance : path, optional
         The covariance of the factors over the horizon: a square labelled table, rows of
         ``factor factor value``, or a square array. It may hold more factors than are needed.
     trades : list of str or path, optional
@@ -90,6 +94,15 @@ def read_delta_gamma(
         As for `read_book`.
     reduction : {"auto", "full", "krylov"}
         As in `DeltaGamma`.
+    loadings : path, optional
+        In place of `covariance`, a factor model as in `FactorCovariance`: a table with the column
+        ``factor`` and one for each common factor, or an array.
+    specific : path, optional
+        That model's specific variances: a table with the columns ``factor`` and ``specific``, which
+        may be that of the loadings, or an array. By default zero.
+    factor_covariance : path, optional
+        The covariance of its common factors, in any layout of `covariance`. By default they are
+        independent, with variances of 1.
 
     Returns
     -------
@@ -114,25 +127,46 @@ def read_delta_gamma(
     repair = checks.flag("repair", repair)
     lapack = checks.choice("lapack", lapack, linalg.LIBRARIES)
     reduction = checks.choice("reduction", reduction, REDUCTIONS)
-    source, covariance_source = Source.of(sensitivities), Source.of(covariance)
+    source = Source.of(sensitivities)
+    read_moves = _covariance_reader(covariance, loadings, specific, factor_covariance)
     grid = None if is_array(source) else load_grid(source, options, _recognise)
     if grid is not None and (header := ore.find_report(grid.head)) is not None:
         delta, gamma = ore.read_report(grid, options, header, trades)
-        moves = read_covariance(covariance_source, options, ore.factor_keys)
+        moves = read_moves(options, ore.factor_keys)
         ore.require_factors(moves, delta.index)
         arguments = _DeltaGammaArguments(delta, gamma, moves.among(delta.index))
     elif trades is not None:
         raise source.error(f"only ORE's sensitivity report has trades. Leave out {TRADES}.")
     else:
         found = _read_array(source) if grid is None else _read_table(grid, options)
-        arguments = _aligned(found, source, read_covariance(covariance_source, options))
+        moves = read_moves(options, Column.labels)
+        arguments = _aligned(found, source, moves)
     try:
         loss = DeltaGamma(
             *arguments, distribution=distribution, repair=repair, lapack=lapack, reduction=reduction
         )
     except InputError as error:
-        raise InputError(f"{source} with {covariance_source}: {error}") from None
-    return loss._shown_dense()
+        raise InputError(f"{source} with {moves.source}: {error}") from None
+    return loss if moves.is_loadings else loss._shown_dense()
+
+
+def _covariance_reader(
+    covariance: File | None, loadings: File | None, *rest: File | None
+) -> Callable[[ReadOptions, FactorOf], CovarianceFile]:
+    """Check that the files give either a covariance or a factor model. None is opened."""
+    specific, common = (None if file is None else Source.of(file) for file in rest)
+    if loadings is not None and covariance is None:
+        return FactorModelFiles(Source.of(loadings), specific, common).read
+    if covariance is None:
+        raise InputError(
+            "The sensitivities need a covariance: give covariance=, or a factor model's loadings=."
+        )
+    if loadings is not None or specific or common:
+        raise InputError(
+            "covariance is the whole covariance: leave out either it, or the factor model of "
+            "loadings, specific and factor_covariance."
+        )
+    return partial(read_covariance, Source.of(covariance))
 
 
 def _recognise(head: Head) -> bool:
@@ -155,9 +189,7 @@ def _read_array(source: Source) -> _SensitivityFile:
 def _read_table(grid: Grid, options: ReadOptions) -> _SensitivityFile:
     header = require_header(grid, [("delta",)])
     table = Table(grid, options, grid.head[header], header + 1)
-    # pandas writes its index, here the factors, as a first column without a heading.
-    indexed = not table.names[0] and table.find(_FACTOR) is None
-    factor_at = 0 if indexed else table.require(_FACTOR)
+    factor_at = factor_column(table)
     factors = table[factor_at]
     crosses = _cross_columns(table, factors, factor_at)
     amounts = {
@@ -214,8 +246,8 @@ def _aligned(
     elif (lacking := ~labels.isin(covariance.factors)).any():
         found.factors.refuse(
             lacking,
-            f"is not in the covariance {covariance.source}, which lacks {lacking.sum():,} of "
-            f"the {size:,} factors. Add it there, or remove the row."
+            f"is not in the {covariance.noun} {covariance.source}, which lacks "
+            f"{lacking.sum():,} of the {size:,} factors. Add it there, or remove the row."
             + checks.suggestion(labels[lacking][0], list(covariance.factors)),
         )
     matrix = covariance.among(labels)

@@ -97,6 +97,8 @@ def readers(write):
         "book": lambda file: check_book(hv.read_book(file)),
         "sensitivities": lambda file: check_loss(hv.read_delta_gamma(file, square)),
         "covariance": lambda file: check_loss(hv.read_delta_gamma(deltas, file)),
+        "loadings": lambda file: hv.read_delta_gamma(deltas, loadings=file),
+        "specific": lambda file: hv.read_delta_gamma(deltas, loadings=square, specific=file),
         "report": lambda file: check_loss(hv.read_delta_gamma(file, ore)),
         "ore covariance": lambda file: check_loss(hv.read_delta_gamma(report, file)),
         "portfolio": lambda file: check_loss(hv.read_delta_gamma(report, ore, trades=file)),
@@ -131,6 +133,8 @@ TABLES = {
         "AAA,BBB\n0.04,0.01\n0.01,0.09",
         "factor1,factor2,value\nAAA,AAA,0.04\nAAA,BBB,0.01\nBBB,BBB,0.09",
     ],
+    "loadings": ["factor,market,size\nAAA,1.1,0.3\nBBB,0.8,-0.5", ",0\nAAA,1\nBBB,2"],
+    "specific": ["factor,specific\nAAA,0.002\nBBB,0.004"],
     "report": [REPORT, REPORT.partition("\n")[2]],
     "ore covariance": [ORE_COVARIANCE, ",Curve/X/0,Spot/A/0\nCurve/X/0,4,1\nSpot/A/0,1,9"],
     "chain": [
