@@ -16,6 +16,7 @@ from hpvar._io.load import is_array, load_array, load_grid
 from hpvar._io.matrix import distinct_labels, match_columns, read_symmetric
 from hpvar._io.numbers import is_number, parse_numbers
 from hpvar._io.options import ReadOptions
+from hpvar._io.plain_square import read_plain_square
 from hpvar._io.source import Source
 from hpvar._io.table import Table, find_header
 
@@ -74,12 +75,18 @@ def read_covariance(
         return CovarianceFile(
             source, None, array.shape, lambda at: pd.DataFrame(array, at, at, copy=False)
         )
+    if (plain := read_plain_square(source, options)) and _square_header(plain.head) == 0:
+        labels = factor_of(plain.labels)
+        return _whole(source, pd.DataFrame(plain.values, labels, labels, copy=False))
     grid = load_grid(source, options, _recognise)
     if (header := _square_header(grid.head)) is None:
         triples = _read_triples(_triple_table(grid, options), factor_of)
         shape = (len(triples.factors),) * 2
         return CovarianceFile(source, triples.factors, shape, triples.among, is_sparse=True)
-    square = _read_square(grid, options, header, factor_of)
+    return _whole(source, _read_square(grid, options, header, factor_of))
+
+
+def _whole(source: Source, square: pd.DataFrame) -> CovarianceFile:
     return CovarianceFile(source, square.index, square.shape, lambda _: square)
 
 

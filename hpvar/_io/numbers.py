@@ -58,7 +58,7 @@ def find_decimal_mark(
     """
     doubtful = None
     for column in filter(len, map(_marked, columns)):
-        if mark := _evident_mark(column):
+        if mark := evident_mark(column):
             return mark
         in_doubt = column.matches(NUMBER) & (column.contains(",") | (separator not in (",", " ")))
         if doubtful is None and in_doubt.any():
@@ -66,7 +66,7 @@ def find_decimal_mark(
     if doubtful is None:
         return "."
     for column in filter(len, map(_marked, witnesses)):
-        if mark := _evident_mark(column):
+        if mark := evident_mark(column):
             return mark
     raise doubtful.error(
         0,
@@ -104,7 +104,7 @@ def _marked(column: Column) -> Column:
     return column.select(column.contains(".") | column.contains(",")) if len(column) else column
 
 
-def _evident_mark(column: Column) -> str | None:
+def evident_mark(column: Column) -> str | None:
     """Return the mark with which more of the cells are numbers, if the marks differ on any."""
     point, comma = column.matches(_GRAMMARS["."]), column.matches(_GRAMMARS[","])
     if (point == comma).all():

@@ -85,7 +85,7 @@ class Source:
 
     def require_room(self, limit: Limit, copies: int) -> None:
         """Refuse a file whose size is over the limit, or leaves no room for so many copies."""
-        with self._open() as stream:
+        with self.open() as stream:
             size = os.fstat(stream.fileno()).st_size
         self.require_within(limit, size)
         self.require_memory(copies * size)
@@ -93,12 +93,12 @@ class Source:
     def read(self, limit: Limit, copies: int) -> bytes:
         """Return the file's content, which will take `copies` times its size to parse."""
         self.require_room(limit, copies)
-        with self._open() as stream:
+        with self.open() as stream:
             return stream.read()
 
     def starts_with(self, signature: bytes) -> bool:
         """Tell whether these are the file's first bytes."""
-        with self._open() as stream:
+        with self.open() as stream:
             return stream.read(len(signature)) == signature
 
     @contextmanager
@@ -121,7 +121,8 @@ class Source:
             ) from error
 
     @contextmanager
-    def _open(self) -> Iterator[BinaryIO]:
+    def open(self) -> Iterator[BinaryIO]:
+        """Open the file to read its bytes, or say why that cannot be done."""
         try:
             mode = self.path.stat().st_mode
             if stat.S_ISREG(mode):  # a pipe or a device might never end

@@ -8,6 +8,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from functools import partial
+from typing import BinaryIO
 
 from hpvar._io import limits, options
 from hpvar._io.grid import HEAD_ROWS, Grid, filled_length, footprint, from_records
@@ -31,23 +32,24 @@ def read_text(source: Source, encoding: str | None) -> Grid:
     data = _as_utf8(source, source.read(limits.FILE, copies=3), encoding)
     rows = data.count(b"\n") or data.count(b"\r")
     source.require_within(limits.ROWS, rows)
-    lines = _lines(source, data)
+    lines = lines_of(source, io.BytesIO(data))
     sample = list(itertools.islice(lines, HEAD_ROWS))
     if sample and (declared := _DECLARATION.fullmatch(sample[0])):
         separator, sample[0] = declared[1], "\n"
     else:
-        separator = _find_separator(sample)
+        separator = find_separator(sample)
     source.require_memory(footprint(rows, rows + data.count(separator.encode()), len(data)))
     records = _records(source, itertools.chain(sample, lines), separator)
     return from_records(source, records, separator=separator)
 
 
-def _lines(source: Source, data: bytes) -> Iterator[str]:
-    stream = io.TextIOWrapper(io.BytesIO(data), encoding="utf-8-sig")
-    for row, line in enumerate(iter(partial(stream.readline, limits.LINE.most + 1), ""), start=1):
-        if len(line) > limits.LINE.most:
-            source.require_within(limits.LINE, len(line.removesuffix("\n")), row)
-        yield line
+def lines_of(source: Source, data: BinaryIO) -> Iterator[str]:
+    """Yield the lines of text in UTF-8, however they end."""
+    with io.TextIOWrapper(data, encoding="utf-8-sig") as stream:
+        for row, line in enumerate(iter(partial(stream.readline, limits.LINE.most + 1), ""), 1):
+            if len(line) > limits.LINE.most:
+                source.require_within(limits.LINE, len(line.removesuffix("\n")), row)
+            yield line
 
 
 def _as_utf8(source: Source, data: bytes, encoding: str | None) -> bytes:
@@ -88,7 +90,7 @@ def _evident_encoding(data: bytes) -> str | None:
     return None
 
 
-def _find_separator(sample: list[str]) -> str:
+def find_separator(sample: list[str]) -> str:
     """Choose what splits the most lines into equally many fields. Blanks are a last resort."""
     scores = {separator: _agreement(sample, separator) for separator in _SEPARATORS}
     best = max(scores, key=scores.__getitem__)
