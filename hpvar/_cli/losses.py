@@ -59,7 +59,7 @@ def add_sensitivities(parser: argparse.ArgumentParser) -> None:
     text = "the trades to take from ORE's report, or its portfolio.xml"
     flag(group, "--trades ID ...", str, text, "all")
     text = "krylov is quicker for many factors, and adds a small error to those shown"
-    flag(group, "--reduction", REDUCTIONS, text, hv.read_delta_gamma)
+    flag(group, "--reduction", REDUCTIONS, text, hv.DeltaGamma)
 
 
 def check(args: argparse.Namespace) -> None:
