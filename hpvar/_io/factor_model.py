@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from hpvar._base import checks
-from hpvar._base.errors import listing
+from hpvar._base.errors import listing, warn
 from hpvar._base.typing import FloatArray
 from hpvar._finance.factor_covariance import FactorCovariance
 from hpvar._io.column import Column
@@ -14,7 +14,7 @@ from hpvar._io.covariance import CovarianceFile, FactorOf, read_covariance
 from hpvar._io.grid import Head
 from hpvar._io.load import is_array, load_array, load_grid
 from hpvar._io.matrix import FACTOR, distinct_labels, factor_column
-from hpvar._io.numbers import parse_numbers
+from hpvar._io.numbers import has_numbers, parse_numbers
 from hpvar._io.options import SPECIFIC, ReadOptions
 from hpvar._io.source import Source, quote
 from hpvar._io.table import Table, find_header, key, require_header
@@ -71,6 +71,8 @@ class FactorModelFiles(NamedTuple):
                     f"file as {SPECIFIC} too. Otherwise remove or rename the column."
                 )
             del names[at]
+        if texts := [names.pop(at) for at in list(names) if not has_numbers(table[at])]:
+            warn(f"{table.source}: left out the columns {listing(texts)}, which have no numbers.")
         if not names:
             raise table.source.error("there are no loadings. Add a column for each common factor.")
         table.refuse_repeats(names)

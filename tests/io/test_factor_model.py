@@ -67,6 +67,12 @@ def test_arrays_are_matched_by_position(read, names):
     assert_allclose(loss.covariance.toarray(), WHOLE)
 
 
+def test_columns_of_text_are_left_out(read):
+    with pytest.warns(hv.HpvarWarning, match="left out the columns 'sector'"):
+        loss = read(loadings="factor,market,sector,size\nA,1,Oil,3\nB,2,,-1")
+    assert_allclose(loss.covariance.toarray(), WHOLE)
+
+
 def test_one_workbook_may_hold_them_all(workbook):
     book = workbook(**{k: [row.split(",") for row in v.split()] for k, v in FILES.items()})
     loss = hv.read_delta_gamma(**{name: f"{book}::sheet={name}" for name in FILES})
