@@ -60,6 +60,10 @@ def _read_table(source: Source, data: bytes) -> pa.Table:
     groups = list(map(metadata.row_group, range(metadata.num_row_groups)))
     rows = max(metadata.num_rows, sum(group.num_rows for group in groups))
     source.require_within(limits.ROWS, rows)
+    declared = sum(group.total_byte_size for group in groups)
+    source.require_within(limits.UNPACKED, declared)
+    source.require_memory(declared)
+    _check_chunks(data)
 
     size, cells, texts = 0, 0, []
     for at, column in enumerate(metadata.schema):
@@ -84,6 +88,15 @@ def _read_table(source: Source, data: bytes) -> pa.Table:
     source.require_within(limits.UNPACKED, size)
     source.require_memory(footprint(rows, cells, size))
     return table
+
+
+def _check_chunks(data: bytes) -> None:
+    """Have Arrow raise for a faulty description of a chunk, where `group.column` would abort.
+
+    To plan its reads ahead it goes through all of them, before it gives the first row.
+    """
+    file = pq.ParquetFile(pa.BufferReader(data), pre_buffer=True)
+    next(file.iter_batches(batch_size=1, use_threads=False), None)
 
 
 def _text_bytes(source: Source, chunk: pa.Array) -> int:

@@ -39,6 +39,19 @@ def test_parquet_that_python_cannot_hold(parquet, table):
         hv.read_prices(parquet(table))
 
 
+@pytest.mark.parametrize("row_group_size", [1, 2])
+def test_parquet_whose_footer_contradicts_itself(parquet, row_group_size):
+    path = parquet(PRICES, row_group_size=row_group_size)
+    # The column is made a required one, while its chunks still count values that may be missing.
+    optional, required = b"\x25\x02\x18\x01A", b"\x25\x00\x18\x01A"
+    assert path.read_bytes().count(optional) == 1
+    path.write_bytes(path.read_bytes().replace(optional, required))
+    if int(pa.__version__.split(".")[0]) < 20:
+        pytest.skip("this Arrow writes no such counts")
+    with pytest.raises(hv.InputError, match=r"table\.parquet.*damaged"):
+        hv.read_prices(path)
+
+
 def test_parquet_without_names(parquet, write):
     with pytest.raises(hv.InputError, match="the columns have no names"):
         hv.read_delta_gamma(write("factor,delta\nA,1"), parquet(PRICES.rename_columns(["", " "])))
