@@ -75,7 +75,7 @@ def run(args: argparse.Namespace, console: Console) -> None:
 
     with invocation.stage("read"):
         inputs = None if args.book is None else markets.read(args)
-        loss, method = losses.read(args, inputs), methods.read(args, inputs)
+        loss, method = _read_loss(args, inputs), methods.read(args, inputs)
     console.stage("prepare")
     result = hv.var(loss, confidences, method, **settings)
     invocation.timings.update(result.timings)
@@ -86,6 +86,21 @@ def run(args: argparse.Namespace, console: Console) -> None:
         job, method = api._settled(job, method, confidences, [])
         invocation.report.write(_report(invocation, console, job, method, result))
     invocation.show(result, _blocks(result), summary.settings(result, result.trials))
+
+
+def _read_loss(
+    args: argparse.Namespace, inputs: markets.BookAndMarket | None
+) -> hv.BookLoss | hv.DeltaGamma:
+    """Read the loss. A chosen period tells of its own gaps, in place of the whole history's."""
+    if not given(args, "start", "end"):
+        return losses.read(args, inputs)
+    with collected() as messages:
+        loss = losses.read(args, inputs)
+    omissions = " ".join(loss._history.omissions()) if loss._history else ""
+    for message in messages:
+        if rest := message.removeprefix(omissions).lstrip():
+            warn(rest)
+    return loss
 
 
 def _blocks(result: _VaRByLevel) -> Iterator[list[str]]:
