@@ -23,7 +23,7 @@ _ONLY_FOR_BOOKS = (
     *("inner", "budget", "strategy", "day_first", "month_first", "column"),
 )
 _FACTOR_MODEL = ("loadings", "specific", "factor_covariance")
-_ONLY_FOR_SENSITIVITIES = ("covariance", *_FACTOR_MODEL, "trades", "reduction")
+_ONLY_FOR_SENSITIVITIES = ("covariance", *_FACTOR_MODEL, "trades")
 
 
 def add_book(parser: argparse.ArgumentParser, market: Call, loss: Call) -> None:
@@ -139,7 +139,8 @@ def read(
         return hv.read_delta_gamma(args.sensitivities, args.covariance, trades=trades, **settings)
     market = inputs.market()
     with Source.of(args.book).blamed():
-        return hv.BookLoss(inputs.book, market, repair=args.repair, **model_settings(args))
+        settings = model_settings(args) | given(args, "reduction")
+        return hv.BookLoss(inputs.book, market, repair=args.repair, **settings)
 
 
 def _portfolio(args: argparse.Namespace) -> str | None:

@@ -43,8 +43,7 @@ def test_the_sample_is_the_one_behind_the_figures(document, large, tmp_path, mon
     assert np.sort(samples[0])[9499] == found["levels"][0]["var"]
 
 
-def test_faults(refusal, greeks, book):
+def test_faults(refusal, greeks):
     assert "invalid choice" in refusal(*greeks, "--reduction", "lanczos")
-    assert "does not apply to --book" in refusal(*book, "--reduction", "full")
     with pytest.raises(hv.InputError, match=r"^reduction cannot be 'lanczos'"):
         hv.read_delta_gamma("absent", "absent", reduction="lanczos")
