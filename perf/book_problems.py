@@ -37,7 +37,7 @@ def implied_vols(prices: pd.DataFrame) -> pd.DataFrame:
     """Return a made-up volatility for each asset, which rises as its price falls."""
     falls = -np.log(prices / prices.iloc[-1])
     noise = np.random.default_rng(0).normal(0, 0.02, prices.shape).cumsum(axis=0)
-    return 0.25 * np.exp(falls + noise - noise[-1])
+    return pd.DataFrame(0.25 * np.exp(falls + noise - noise[-1]))
 
 
 def repeated(book: hv.Book, copies: int) -> list[tuple[float, Instrument]]:
