@@ -54,7 +54,7 @@ class _DeltaGammaArguments(NamedTuple):
 
 def read_delta_gamma(
     sensitivities: File,
-    covariance: File | None = None,
+    covariance: File | None,
     *,
     trades: File | Iterable[str] | None = None,
     distribution: str | StudentT = "normal",
@@ -79,7 +79,7 @@ def read_delta_gamma(
         A table with the columns ``factor`` and ``delta``, and optionally ``gamma``, ``theta``,
         ``level`` and, for cross gammas, a column named after each factor. Or ORE's sensitivity
         report. Or an array of deltas, with the diagonal or the whole of gamma in further columns.
-    covariance : path, optional
+    covariance : path or None
         The covariance of the factors over the horizon: a square labelled table, rows of
         ``factor factor value``, or a square array. It may hold more factors than are needed.
     trades : list of str or path, optional
@@ -95,7 +95,7 @@ def read_delta_gamma(
     reduction : {"auto", "full", "krylov"}
         As in `DeltaGamma`.
     loadings : path, optional
-        In place of `covariance`, a factor model as in `FactorCovariance`: a table with the column
+        If `covariance` is None, a factor model as in `FactorCovariance`: a table with the column
         ``factor`` and one for each common factor, or an array.
     specific : path, optional
         That model's specific variances: a table with the columns ``factor`` and ``specific``, which

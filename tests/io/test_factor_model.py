@@ -37,7 +37,8 @@ def read(write, tmp_path):
 
     def read(**changes):
         files = (FILES | changes).items()
-        return hv.read_delta_gamma(**{k: save(k, v) for k, v in files if v is not None})
+        named = {k: save(k, v) for k, v in files if v is not None}
+        return hv.read_delta_gamma(**{"covariance": None} | named)
 
     return read
 
@@ -81,7 +82,7 @@ def test_one_workbook_may_hold_them_all(workbook):
 
 def test_loadings_as_pandas_saves_them(write, tmp_path):
     pd.DataFrame(ARRAYS["loadings"], ["A", "B"], ["x", "y"]).to_parquet(file := tmp_path / "l")
-    loss = hv.read_delta_gamma(write(FILES["sensitivities"]), loadings=file)
+    loss = hv.read_delta_gamma(write(FILES["sensitivities"]), None, loadings=file)
     assert_allclose(loss.covariance.toarray(), [[10, -1], [-1, 5]])
 
 
