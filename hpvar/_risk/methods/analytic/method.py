@@ -4,6 +4,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from hpvar._base.errors import InputError, once_each, warn
 from hpvar._base.materiality import MATERIAL, miss
 from hpvar._compute.backends import host_engine
@@ -53,7 +55,9 @@ class Analytic(Method):
         elif prepared.quadratic is not None:
             with job.timings.stage("prepare"):
                 form = prepared.quadratic.diagonalised
-            yield _QuadraticDistribution(self.name, form)
+            terms = prepared.quadratic
+            linear = DiagonalForm(terms.constant, np.array([terms.slope]), np.zeros(1))
+            yield _QuadraticDistribution(self.name, form, linear)
         elif not isinstance(prepared, Revaluation):
             raise InputError(f"The method {self.name!r} does not apply to this loss: use 'sobol'.")
         elif self.name == "exact":
@@ -77,6 +81,8 @@ class _QuadraticDistribution(LossDistribution):
 
     method: str
     form: DiagonalForm
+    linear: DiagonalForm
+    """Theta and delta alone, without what a Krylov reduction adds to them in place of gamma."""
 
     def warn_if_far_off(
         self, figures: list[Figures], read: Callable[[LossDistribution], list[Figures]]
@@ -110,7 +116,8 @@ class _QuadraticDistribution(LossDistribution):
             "delta-normal": normal.delta_normal,
             "moment-normal": normal.moment_normal,
         }
-        return formulas[self.method](self.form, confidence)
+        form = self.linear if self.method == "delta-normal" else self.form
+        return formulas[self.method](form, confidence)
 
     def survival(self, threshold: float) -> float:
         from scipy import optimize, special
