@@ -187,3 +187,9 @@ def test_many_equal_eigenvalues_are_diagonalised():
     arrays = spectra.problem("many equal and large", 0)
     found = hv.DeltaGamma(*arrays)._prepare(2).quadratic.diagonalised.quadratic
     np.testing.assert_allclose(np.sort(found), np.repeat([0.02, 1.0], [470, 130]), rtol=1e-10)
+
+
+def test_a_tolerance_does_not_hide_a_repair():
+    covariance = [[1, 1.001], [1.001, 1]]
+    with pytest.warns(hv.HpvarWarning, match="repair"):
+        hv.delta_gamma_var([1, 1], [1, 1], covariance, method="random", tolerance=0.004)
