@@ -99,7 +99,8 @@ class FactorCovariance:
         matrix[np.diag_indices(n)] = self._variances
         return np.asarray(matrix)
 
-    def __matmul__(self, vector: FloatArray) -> FloatArray:
+    def __matmul__(self, other: ArrayLike) -> FloatArray:
+        vector = np.asarray(other)
         return np.asarray(self._common @ (self._common.T @ vector) + (self._specific * vector.T).T)
 
     def __repr__(self) -> str:
@@ -113,7 +114,8 @@ class FactorCovariance:
 
     def _take(self, rows: Sequence[int] | IntArray) -> Self:
         """Return the covariance of some of the risk factors."""
-        return self._of(self._common[rows], self._specific[rows])
+        labels = self._labels and tuple(self._labels[row] for row in rows)
+        return self._of(self._common[rows], self._specific[rows], labels)
 
     def _scaled(self, sizes: FloatArray) -> Self:
         """Return the covariance of each risk factor times its size."""
@@ -128,12 +130,12 @@ def dense(covariance: Covariance) -> FloatArray:
     return covariance.toarray() if isinstance(covariance, FactorCovariance) else covariance
 
 
-def rows_of(covariance: Covariance, rows: slice) -> FloatArray:
+def rows_of(covariance: Covariance, rows: IntArray) -> FloatArray:
     """Return some rows of a covariance."""
     if not isinstance(covariance, FactorCovariance):
         return covariance[rows]
     part = covariance._common[rows] @ covariance._common.T
-    np.fill_diagonal(part[:, rows], covariance._variances[rows])
+    part[range(len(rows)), rows] = covariance._variances[rows]
     return np.asarray(part)
 
 
@@ -142,6 +144,9 @@ def _root(covariance: FloatArray, labels: Labels | None) -> FloatArray:
     if (variances := covariance.diagonal()).min() < 0:
         place = entry("factor_covariance", [variances.argmin()] * 2, labels)
         raise InputError(f"{place} is {variances.min():g}: give a variance of zero or more.")
+    for i in np.flatnonzero((variances == 0) & covariance.any(axis=1))[:1]:
+        place = entry("factor_covariance", [i, i], labels)
+        raise InputError(f"{place} is 0, yet its factor has covariances: correct one of them.")
     deviations = np.sqrt(variances)
     inverse = 1 / np.where(deviations > 0, deviations, 1.0)
     matrix, _ = symmetrised("factor_covariance", covariance, inverse, labels)

@@ -76,7 +76,8 @@ def test_columns_of_text_are_left_out(read):
 
 def test_one_workbook_may_hold_them_all(workbook):
     book = workbook(**{k: [row.split(",") for row in v.split()] for k, v in FILES.items()})
-    loss = hv.read_delta_gamma(**{name: f"{book}::sheet={name}" for name in FILES})
+    sheets = {name: f"{book}::sheet={name}" for name in FILES}
+    loss = hv.read_delta_gamma(covariance=None, **sheets)
     assert_allclose(loss.covariance.toarray(), WHOLE)
 
 

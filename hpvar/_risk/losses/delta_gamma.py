@@ -131,7 +131,7 @@ class DeltaGamma(FactorLoss):
     def gamma(self) -> Any:
         """Gamma per unit of x: a matrix, a vector if it is diagonal, or None if it is zero.
 
-        One that was given as a sparse matrix stays sparse.
+        Any other that was given as a sparse matrix stays sparse.
         """
         if self._gamma is None or isinstance(self._gamma, np.ndarray):
             return self._gamma
