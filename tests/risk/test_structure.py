@@ -96,6 +96,7 @@ def test_labels_align_a_factor_model():
         (([[np.nan]],), "loadings"),
         (([[1.0]], -1.0), "variance of zero or more"),
         (([[1.0]], [1.0, 2.0]), "specific"),
+        (([[1.0, 1.0]], 0.0, [[0.0, 1e-4], [1e-4, 1e-4]]), "yet its factor has covariances"),
         (([[1.0, 1.0]], 0.0, [[1.0, 2.0], [2.0, 1.0]]), "positive semidefinite"),
     ],
 )
@@ -168,3 +169,37 @@ def test_a_book_on_more_assets_than_days_makes_no_square_array(estimator, settin
     with less_than_a_square(n):
         found = hv.var(hv.BookLoss(book, market, **settings), 0.95, trials=2**12, **asked)
     assert 0 < found.var_error < 0.1 * found.var
+
+
+@pytest.mark.filterwarnings("ignore:The book is net short")
+@pytest.mark.parametrize("distribution", ["normal", hv.StudentT(30)])
+def test_importance_reaches_the_specific_risk_of_a_hedged_book(distribution, monkeypatch):
+    found = []
+    for many in (1000, 10):
+        monkeypatch.setattr(history, "_MANY_FACTORS", many)
+        market = wide_market(260, 250, "ledoit-wolf")[1]
+        book = hv.Book(
+            [((-1) ** i / s, hv.Spot(a)) for i, (a, s) in enumerate(market.spot.items())]
+        )
+        loss = hv.BookLoss(book, market, distribution=distribution)
+        found.append(hv.var(loss, 1 - 1e-7, hv.Importance(adapt=False), 2**13))
+    dense, kept = found
+    assert abs(kept.var - dense.var) < 4 * np.hypot(kept.var_error, dense.var_error)
+    assert kept.var_error < 0.003 * kept.var
+
+
+def test_many_baskets_are_probed_a_block_at_a_time():
+    names = [f"A{i}" for i in range(200)]
+    pairs = zip(names[::2], names[1::2], strict=True)
+    book = hv.Book([(1, hv.GeometricBasket(pair, "call", 100.0, 1.0)) for pair in pairs] * 2)
+    loss = hv.BookLoss(book, hv.Market(dict.fromkeys(names, 100.0), 0.2, correlation=0.3))
+    blocks = list(loss._valuation.baskets())
+    assert max(map(len, blocks)) < 260
+    assert len(np.unique(np.vstack(blocks) > 0, axis=0)) == 101
+
+
+@pytest.mark.filterwarnings("ignore:The gamma of this loss is too much")
+def test_delta_normal_takes_nothing_from_gamma():
+    kept, dense = both(400, 5, reduction="krylov", theta=3.0)
+    expected = 2.3263479 * np.sqrt(dense.delta @ dense.covariance @ dense.delta) - 3
+    assert hv.var(kept, 0.99, "delta-normal").var == pytest.approx(expected)

@@ -77,6 +77,14 @@ class FactorDistribution:
             found[np.arange(len(which)), self._own.start + which] = self.specific[which]
         return found
 
+    def loadings_along(self, weights: FloatArray) -> FloatArray:
+        """Return the same for weighted sums of the moves, with a row of weights for each."""
+        found = np.zeros((len(weights), self.dimension))
+        found[:, : self.rank] = weights @ self.reflected
+        if self.specific is not None:
+            found[:, self._own] = weights * self.specific
+        return found
+
     @property
     def path_loadings(self) -> FloatArray:
         """How each log return within the horizon depends on all the normals."""

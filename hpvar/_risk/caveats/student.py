@@ -75,18 +75,20 @@ def _rising_together(loss: BookLoss) -> Iterator[NDArray[np.bool_]]:
     covariance = loss._market._covariance(1.0)
     deviations = np.sqrt(covariance.diagonal())
     moving = (deviations > 0) & [factor.kind in _PRICES for factor in loss._market._factors]
-    members = np.array([weights > 0 for weights in loss._valuation.baskets()], dtype=np.bool_)
-    members = members.reshape(-1, len(moving))
-    baskets = np.zeros_like(members)
-    for chunk in chunks(range(len(moving)), _ROWS):
-        rows = slice(chunk.start, chunk.stop)
-        rising = rows_of(covariance, rows) >= (1 - 1e-9) * np.outer(deviations[rows], deviations)
-        rising &= moving[rows, np.newaxis]
-        rising[range(len(chunk)), chunk] = True
-        yield rising & moving
-        baskets |= members[:, rows] @ rising
-    if len(baskets):
-        yield baskets & moving
+
+    def rising_with(factors: IntArray) -> Iterator[tuple[IntArray, NDArray[np.bool_]]]:
+        for rows in np.split(factors, range(_ROWS, len(factors), _ROWS)):
+            least = (1 - 1e-9) * np.outer(deviations[rows], deviations)
+            rising = (rows_of(covariance, rows) >= least) & moving[rows, np.newaxis]
+            rising[range(len(rows)), rows] = True
+            yield rows, rising & moving
+
+    yield from (rising for _, rising in rising_with(np.arange(len(moving))))
+    for weights in loss._valuation.baskets():
+        members, baskets = weights > 0, np.zeros(weights.shape, dtype=np.bool_)
+        for rows, rising in rising_with(np.flatnonzero(members.any(axis=0))):
+            baskets |= members[:, rows].astype(np.float32) @ rising.astype(np.float32) > 0
+        yield baskets
 
 
 def _paths(

@@ -225,8 +225,12 @@ class BookLoss(FactorLoss):
             quadratic, axes = np.linalg.eigh(-root.T @ gamma_times(gamma, root) / 2)
             form = DiagonalForm(-greeks.theta, -greeks.delta @ root @ axes, quadratic)
             turned = replace(model, loadings=root @ axes[:, form.order], reflector=None)
+            own = None
+            if (sizes := model.specific) is not None:
+                bends = np.asarray(gamma if gamma.ndim == 1 else gamma.diagonal())
+                own = DiagonalForm(0.0, -greeks.delta * sizes, -bends * sizes**2 / 2)
             self._approximations.append(
-                QuadraticApproximation(form.taken(form.order), self._dof, turned)
+                QuadraticApproximation(form.taken(form.order), self._dof, turned, own)
             )
         return self._approximations[0]
 

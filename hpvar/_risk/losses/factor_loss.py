@@ -27,12 +27,23 @@ class QuadraticApproximation(NamedTuple):
     """A quadratic in standardised factors that is close to a loss.
 
     `model` turns those into the moves of the loss's own factors. It is None if the quadratic is the
-    loss itself.
+    loss itself. `specific` has the terms of that model's specific moves, without cross terms.
     """
 
     form: DiagonalForm
     dof: float | None
     model: FactorDistribution | None
+    specific: DiagonalForm | None = None
+
+    @property
+    def whole(self) -> DiagonalForm:
+        """The form, and then any specific terms."""
+        if (own := self.specific) is None:
+            return self.form
+        linear = np.append(self.form.linear, own.linear)
+        return DiagonalForm(
+            self.form.constant, linear, np.append(self.form.quadratic, own.quadratic)
+        )
 
 
 class FactorLoss(Loss):

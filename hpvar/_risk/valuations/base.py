@@ -1,7 +1,7 @@
 """What every valuation takes and gives."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -122,9 +122,9 @@ class Valuation(ABC):
         """
         return loadings
 
-    def baskets(self) -> FloatArray:
-        """Return rows of weights on the factors, along which the loss may change suddenly."""
-        return np.ones((1, len(self.factors)))
+    def baskets(self) -> Iterator[FloatArray]:
+        """Yield blocks of weights on the factors, along which the loss may change suddenly."""
+        yield np.ones((1, len(self.factors)))
 
     def describe(self) -> dict[str, object]:
         """Return the facts about the valuation that a result records."""

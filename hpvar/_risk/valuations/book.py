@@ -22,6 +22,7 @@ from hpvar._risk.valuations.positions import OmittedPosition, Position
 from hpvar._risk.valuations.unseen import warn_of_unseen_paths
 
 _CASH_MOVE = 0.1  # about the most by which rates and currencies move the value of a payment
+_BASKETS = 256  # rows of weights at a time
 _PATHS_FOR_SLOPES = 2**12  # inner ones, which the steps up and down share
 
 
@@ -150,19 +151,22 @@ class BookValuation(Valuation):
             }
         return {"inner_paths": self._inner} if self.path_cost else {}
 
-    def baskets(self) -> FloatArray:
-        """Return equal weights on each kind of factor and on each basket, and its own weights."""
+    def baskets(self) -> Iterator[FloatArray]:
+        """Yield equal weights on each kind of factor and on each basket, and its own weights."""
         kinds = np.array([factor.kind for factor in self.factors])
         rows: list[ArrayLike] = [kinds == kind for kind in np.unique(kinds)]
         for place in self.others:
             if len(assets := self.price_rows(place)) > 1:
+                if len(rows) > _BASKETS:
+                    yield np.unique(np.array(rows, dtype=np.float64), axis=0)
+                    rows = []
                 own, today = (
                     self.positions[place].product.weights,
                     self.positions[place].today.today,
                 )
                 for weights in (np.ones(len(assets)), own, own * today):
                     rows.append(np.bincount(assets, weights, len(self.factors)))
-        return np.unique(np.array(rows, dtype=np.float64), axis=0)
+        yield np.unique(np.array(rows, dtype=np.float64), axis=0)
 
     def without(self, places: Collection[int]) -> Self:
         """Leave out some of the positions that are not among the formulas."""

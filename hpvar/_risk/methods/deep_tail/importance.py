@@ -83,18 +83,19 @@ class Importance(DeepTailMethod):
                 approximation = prepared.approximation
             else:
                 approximation = loss._approximation(job.backend._host_threads())
-            twists = (
-                twisting.twists(approximation.form, approximation.dof, tails)
-                if self.untwisted < 1
-                else []
-            )
+            whole, dof = approximation.whole, approximation.dof
+            twists = twisting.twists(whole, dof, tails) if self.untwisted < 1 else []
         if approximation.model is not None:
             truth = Revaluation(approximation.model, loss._valuation.sized(job.trials), {})
-        n = len(approximation.form.linear) + (approximation.dof is not None)
-        means, deviations = np.stack([(np.zeros(n), np.ones(n)), *(t[:2] for t in twists)], axis=1)
-        # The twists leave specific moves and the path alone, but the pilots may shift them.
-        further = (0, 0), (0, truth.extra_dimension if truth else 0)
-        means, deviations = np.pad(means, further), np.pad(deviations, further, constant_values=1.0)
+        n, common = len(whole.linear) + (dof is not None), len(approximation.form.linear)
+        both = np.stack([(np.zeros(n), np.ones(n)), *(t[:2] for t in twists)], axis=1)
+        # The multiplier's normal comes before the specific ones.
+        means, deviations = both[
+            ..., np.r_[:common, len(whole.linear) : n, common : len(whole.linear)]
+        ]
+        # The twists leave the path alone, but the pilots may shift it.
+        path = (0, 0), (0, truth.model.dimension - n if truth else 0)
+        means, deviations = np.pad(means, path), np.pad(deviations, path, constant_values=1.0)
         shares = np.array(
             [self.untwisted, *[(1 - self.untwisted) / max(len(twists), 1)] * len(twists)]
         )
@@ -119,7 +120,8 @@ class Importance(DeepTailMethod):
                     engine, adaptation.missed(probes, mixture, start, probability), start
                 ):
                     self._warn_of_missed_losses("splitting")
-        sample = sampler.stratified(draws, 0 if adapted else len(twists), self.strata)
+        is_along_form = not adapted and approximation.specific is None
+        sample = sampler.stratified(draws, len(twists) if is_along_form else 0, self.strata)
         strata = 1 if sample.strata is None else int(sample.strata.max()) + 1
         facts = {"components": len(mixture.shares), "strata": strata, "adapted": adapted}
         details = prepared.describe() | facts

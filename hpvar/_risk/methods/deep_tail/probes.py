@@ -32,13 +32,16 @@ class Probes(NamedTuple):
         model, radius = loss.model, float(-special.ndtri(_SHARE * probability))
         seeds = derived_seeds(seed, Purpose.SCOUTS, [0, 1])
         every = 1 + len(model.mean) * model.dimension // _MOST_NUMBERS  # or every few, of thousands
-        axes = np.vstack(
-            [model.reflected[::every], np.repeat(loss.valuation.baskets() @ model.reflected, 2, 0)]
+        baskets = (
+            np.repeat(model.loadings_along(block[:: every if i else 1]), 2, 0)
+            for i, block in enumerate(loss.valuation.baskets())
         )
+        axes = np.vstack([model.loadings_of(slice(None, None, every)), *baskets])
         axes = axes[axes.any(axis=1)]
         shape = max(_LEAST - 2 * len(axes), 0), model.rank
-        ends = np.vstack([axes, -axes, np.random.default_rng(seeds[0]).standard_normal(shape)])
-        directions = np.pad(ends, [(0, 0), (0, model.dimension - model.rank)])
+        at_random = np.random.default_rng(seeds[0]).standard_normal(shape)
+        at_random = np.pad(at_random, [(0, 0), (0, model.dimension - model.rank)])
+        directions = np.vstack([axes, -axes, at_random])
         if len(model.centre) * model.dimension <= _MOST_NUMBERS:
             within = model.path_loadings[model.path_loadings.any(axis=1)]
             directions = np.vstack([directions, within, -within])
