@@ -178,8 +178,12 @@ def test_selection(rng, size, threads):
 def test_matrices(rng, n):
     matrix = rng.standard_normal((n, n))
     expected = (matrix + matrix.T) / 2
-    matrices.symmetrise(matrix, np.ones(n))
+    matrices.symmetrise(matrix, np.ones(n), 2, matrix, np.zeros((n, 4)))
     assert_array_equal(matrix, expected)
+
+    rows, columns = rng.random((2, n))
+    matrices.scale_lower(matrix.T, rows, columns, 2, matrix.T)
+    assert_allclose(matrix.T, np.tril(expected * np.outer(rows, columns)), rtol=1e-15)
 
     diagonal, below = rng.random(n), rng.random(n - 1)
     eigenvalues = np.linalg.eigvalsh(np.diag(diagonal) + np.diag(below, -1))
