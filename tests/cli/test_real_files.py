@@ -9,7 +9,8 @@ def test_book_of_options(document, data):
     exact, simulated = document(*command, "--method", "exact"), document(*command)
     assert round(exact["details"]["value"], 2) == -635_738.51
     assert round(exact["levels"][0]["var"], 2) == 411_900.59
-    assert (simulated["backend"], simulated["warnings"]) == ("cpu", [])
+    assert simulated["backend"] == "cpu"
+    assert [text[:27] for text in simulated["warnings"]] == ["Volatilities are held still"]
     for figure in ("var", "es"):
         level = simulated["levels"][0]
         assert abs(level[figure] - exact["levels"][0][figure]) < 3 * level[f"{figure}_error"]
