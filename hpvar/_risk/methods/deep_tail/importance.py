@@ -87,12 +87,11 @@ class Importance(DeepTailMethod):
             twists = twisting.twists(whole, dof, tails) if self.untwisted < 1 else []
         if approximation.model is not None:
             truth = Revaluation(approximation.model, loss._valuation.sized(job.trials), {})
-        n, common = len(whole.linear) + (dof is not None), len(approximation.form.linear)
+        common, terms = len(approximation.form.linear), len(whole.linear)
+        n = terms + (dof is not None)
         both = np.stack([(np.zeros(n), np.ones(n)), *(t[:2] for t in twists)], axis=1)
-        # The multiplier's normal comes before the specific ones.
-        means, deviations = both[
-            ..., np.r_[:common, len(whole.linear) : n, common : len(whole.linear)]
-        ]
+        # A twist ends with the multiplier's normal, which a trial draws before the specific ones.
+        means, deviations = both[..., np.r_[:common, terms:n, common:terms]]
         # The twists leave the path alone, but the pilots may shift it.
         path = (0, 0), (0, truth.model.dimension - n if truth else 0)
         means, deviations = np.pad(means, path), np.pad(deviations, path, constant_values=1.0)
