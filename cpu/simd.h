@@ -42,6 +42,23 @@ HPVAR_INLINE void interleaved(T* out, int count, F f) {
     for (int i = 4 * length; i < count; ++i) out[i] = f(i);
 }
 
+// A polynomial in each lane of x, highest power first.
+template <typename Value, typename First, typename... Rest>
+HPVAR_INLINE Value polynomial(Value x, First first, Rest... rest) {
+    return horner(x, first - Value{}, (rest - Value{})...);
+}
+
+// One bit for each lane of a comparison that holds.
+HPVAR_INLINE uint32_t lanes_set(Vector<int32_t> holds) {
+#if defined(__AVX512F__)
+    return _mm512_movepi32_mask(__m512i(holds));
+#elif defined(__AVX2__)
+    return _mm256_movemask_ps(__m256(holds));
+#else
+    return (holds[0] & 1) | (holds[1] & 2) | (holds[2] & 4) | (holds[3] & 8);
+#endif
+}
+
 #ifdef __AVX2__
 // Word i of the result is word index[i] of the row; only the low bits of the index count.
 HPVAR_INLINE Vector<uint32_t> permute(Vector<uint32_t> row, Vector<uint32_t> index) {
@@ -62,6 +79,15 @@ HPVAR_INLINE void multiply_wide(WideWords x, uint32_t factor, WideWords& high, W
     low = WideWords(_mm256_mul_epu32(__m256i(x), _mm256_set1_epi64x(factor)));
 #endif
     high = low >> 32;
+}
+
+// The words of two such vectors, in turn.
+HPVAR_INLINE Vector<uint32_t> low_halves(WideWords even, WideWords odd) {
+#ifdef __AVX512F__
+    return Vector<uint32_t>(_mm512_mask_blend_epi32(0xAAAA, __m512i(even), __m512i(odd << 32)));
+#else
+    return Vector<uint32_t>(_mm256_blend_epi32(__m256i(even), __m256i(odd << 32), 0xAA));
+#endif
 }
 #endif
 

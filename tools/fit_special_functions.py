@@ -1,4 +1,4 @@
-"""Print the coefficients of the rational functions in ``include/hpvar``.
+"""Print the coefficients of the rational functions in ``include/hpvar`` and ``cpu``.
 
 Each is fitted by least squares on Chebyshev nodes, reweighted by the previous denominator so that
 the relative error is what is minimised.
@@ -17,6 +17,14 @@ def quantile_ratio(share: mp.mpf) -> tuple[mp.mpf, mp.mpf]:
     w = share * mp.mpf("21.5")
     q = mp.sqrt(-mp.expm1(-w))
     return w, mp.sqrt(2) * mp.erfinv(q) / q
+
+
+def central_quantile(share: mp.mpf) -> tuple[mp.mpf, mp.mpf]:
+    """Return v = p(1 - p), for p from 2⁻¹⁰ to 1/2, and Φ⁻¹(p) over 2³² (p - 1/2)."""
+    least = (1 - mp.mpf(2) ** -10) / 2**10
+    v = least / (4 * least) ** share
+    q = mp.sqrt(1 - 4 * v)
+    return v, mp.sqrt(2) * mp.erfinv(q) / q / 2**31
 
 
 def scaled_tail(share: mp.mpf) -> tuple[mp.mpf, mp.mpf]:
@@ -58,11 +66,14 @@ def fit(
 if __name__ == "__main__":
     for function, degrees, digits in [
         (central_ratio, (5, 5), 9),
+        (central_quantile, (6, 7), 9),
         (scaled_tail, (9, 10), 18),
         (quantile_ratio, (5, 5), 9),
         (quantile_ratio, (13, 13), 18),
     ]:
         *polynomials, error = fit(function, *degrees)
+        if function is central_quantile:  # a leading 1 saves a multiplication
+            polynomials = [[c / polynomials[1][0] for c in each] for each in polynomials]
         print(f"{function.__name__}{degrees}: relative error {mp.nstr(error, 2)}")
         for coefficients in polynomials:
             print("   ", ", ".join(mp.nstr(c, digits) for c in coefficients))

@@ -57,6 +57,14 @@ def test_normals_invert_the_streams_uniforms(engine, generator, dimension, repli
     assert_normals(engine, Stream(generator, 2**63 + 11, dimension, replicate_bits), trials)
 
 
+def test_pseudo_random_normals_are_as_accurate_in_the_tails_as_in_the_centre(engine):
+    stream, trials = Stream("random", 7, 4, 0), range(2**15)
+    expected = true_normals(stream, trials)
+    assert (np.abs(expected) > 3.1).sum() > 200  # which the CPU's float32 takes apart
+    relative = np.abs(engine.normals(stream, trials) - expected) / np.maximum(np.abs(expected), 1)
+    assert relative.max() < 8 * np.finfo(engine.precision).eps
+
+
 @pytest.mark.parametrize("wanted", [0, 1, 4, 5, 100, 5000, 2**19, 2**31 - 1, 2**24 + 2**22])
 @pytest.mark.parametrize("upper", [False, True])
 def test_normals_are_accurate_to_the_last_uniform(engine, wanted, upper):
