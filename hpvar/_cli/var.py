@@ -20,6 +20,7 @@ from hpvar._risk.figures import RiskFigures
 from hpvar._risk.losses.factor_loss import with_factors
 from hpvar._risk.methods import METHODS
 from hpvar._risk.methods.base import Job, Method
+from hpvar._risk.methods.refinement import reduced
 from hpvar._risk.methods.tolerance import TrialCount
 from hpvar._risk.tail import DEFAULT_TRIALS
 
@@ -129,11 +130,10 @@ def _sample(job: Job, method: Method, result: _VaRByLevel) -> FloatArray:
     if method.name in summary.SAMPLING:
         if is_rough:
             with collected():  # the figures came with the same warnings
-                job = api._reduced(job, method, result.confidence.tolist())
+                job = reduced(job, method, result.confidence.tolist())
         return method._simulate(job)
     job = replace(job, trials=min(job.loss._usual_trials, _ILLUSTRATION_TRIALS))
-    threads = job.backend._host_threads()
-    if is_rough and (rough := job.loss._prepare_roughly(threads, simulated=True)):
+    if is_rough and (rough := job.loss._prepare_roughly(job.backend, simulated=True)):
         job = replace(job, prepared=rough.first)
     return METHODS["sobol"]._simulate(job)
 

@@ -14,7 +14,7 @@ from hpvar._base.typing import FloatArray
 from hpvar._compute import backends
 from hpvar._compute.backends.base import Backend
 from hpvar._finance.factor_covariance import FactorCovariance
-from hpvar._risk import caveats, methods, tail
+from hpvar._risk import caveats, methods
 from hpvar._risk.attribution import attribute, check_attribution
 from hpvar._risk.caveats import held_still
 from hpvar._risk.figures import Figures
@@ -23,8 +23,7 @@ from hpvar._risk.losses.delta_gamma import DeltaGamma, Vector
 from hpvar._risk.losses.distributions import StudentT
 from hpvar._risk.losses.factor_loss import FactorLoss
 from hpvar._risk.methods.base import Estimate, Job, Method
-from hpvar._risk.methods.monte_carlo import PlainMonteCarlo
-from hpvar._risk.methods.refinement import refined
+from hpvar._risk.methods.refinement import reduced, refined
 from hpvar._risk.methods.tolerance import MOST_TRIALS, TrialCount
 from hpvar._risk.results import INTERPOLATION, ProbabilityResult, VaRResult
 from hpvar._risk.valuations.base import PilotScenarios, Valuation
@@ -298,18 +297,7 @@ def simulate(
     """
     chosen = methods.resolve(method)
     job, chosen = _settled(_job(loss, trials, seed, backend), chosen, [DEFAULT_CONFIDENCE], [])
-    return chosen._simulate(_reduced(job, chosen, [DEFAULT_CONFIDENCE]))
-
-
-def _reduced(job: Job, method: Method, confidences: list[float]) -> Job:
-    """Give a job any Krylov reduction that `var` would end with."""
-    if not isinstance(method, PlainMonteCarlo):
-        return job
-    if (rough := job.loss._prepare_roughly(job.backend._host_threads(), simulated=True)) is None:
-        return job
-    if job.trials < tail.enough(confidences):
-        return replace(job, prepared=rough.first)
-    return refined(partial(method._estimate, confidences=confidences), job, method, confidences)[1]
+    return chosen._simulate(reduced(job, chosen, [DEFAULT_CONFIDENCE]))
 
 
 def _settled(

@@ -3,17 +3,19 @@
 A `Backend` holds a user's settings. For each call it opens an `Engine`, which owns whatever the
 work needs (threads, a device context) until the call ends. An engine leaves the losses where it
 computed them, as a `Sample`, and only the few numbers asked of a sample cross back to the host.
+The stages of a Krylov reduction come before that, and are opened on one loss, as `Products`.
 """
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self, TypeVar
 
 from hpvar._base import resources
 from hpvar._base.timings import Timings
 from hpvar._base.typing import FloatArray, IntArray, Precision
+from hpvar._compute import linalg
 from hpvar._compute.backends import threads
 from hpvar._compute.backends.batches import chunks
 from hpvar._compute.forms import TridiagonalForm
@@ -25,6 +27,9 @@ from hpvar._compute.inputs.nodes import NodePlan, NodeStates
 from hpvar._compute.inputs.option import OptionTerms
 from hpvar._compute.inputs.paths import BackwardStep, PathPlan, PathScenarios
 from hpvar._compute.inputs.trials import TrialPlan
+from hpvar._compute.linalg.lapack import Lapack
+from hpvar._compute.linalg.operators import Curvature
+from hpvar._compute.linalg.products import LapackProducts, Products
 from hpvar._compute.sampling.stream import Stream
 
 T = TypeVar("T")
@@ -172,6 +177,12 @@ class Backend(ABC):
         """Return the same settings, in the higher precision."""
         settings: Any = self
         return replace(settings, precision="float64") if hasattr(self, "precision") else self
+
+    @contextmanager
+    def _products(self, curvature: Curvature, lapack: Lapack) -> Iterator[Products[Any]]:
+        """Open the stages of a Krylov reduction of one loss. By default they run on the host."""
+        with linalg.working(lapack, self._host_threads(), curvature.root.dimension):
+            yield LapackProducts(curvature, lapack)
 
     @abstractmethod
     def _open(self, demand: Demand, timings: Timings) -> AbstractContextManager[Engine]:

@@ -1,7 +1,7 @@
 """The backend in plain NumPy: slow, short, and the standard that the kernels are tested against."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,6 +18,9 @@ from hpvar._compute.inputs.nodes import NodePlan, NodeStates
 from hpvar._compute.inputs.option import OptionTerms
 from hpvar._compute.inputs.paths import PathPlan, PathScenarios
 from hpvar._compute.inputs.trials import TrialPlan
+from hpvar._compute.linalg.lapack import Lapack
+from hpvar._compute.linalg.operators import Curvature
+from hpvar._compute.linalg.products import Products, ReferenceProducts
 from hpvar._compute.sampling.stream import Stream
 
 _NORMALS_PER_BATCH = 2**19
@@ -29,6 +32,11 @@ class Reference(Backend):
 
     def _host_name(self) -> str:
         return "reference"
+
+    @contextmanager
+    def _products(self, curvature: Curvature, lapack: Lapack) -> Iterator[Products[FloatArray]]:
+        with super()._products(curvature, lapack):  # for the small matrices
+            yield ReferenceProducts(curvature, lapack)
 
     def _open(self, demand: Demand, timings: Timings) -> AbstractContextManager[Engine]:
         demand.require_host_memory(copies=2)

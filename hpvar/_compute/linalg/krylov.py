@@ -3,18 +3,19 @@
 Block Lanczos from b finds an orthonormal Q, and T = QᵀA Q. That holds all of delta, and the large
 eigenvalues of A. The many small ones count only through their sums of powers, which are traces:
 exact within Q, and estimated by random probes beyond it. See Chen and Hallman, "Krylov-aware
-stochastic trace estimation". The notation is that of `operators`.
+stochastic trace estimation". The notation is that of `operators`, and all work on tall blocks is a
+backend's `Products`.
 """
 
 import math
-from dataclasses import dataclass, field, replace
-from typing import NamedTuple, Self
+from dataclasses import dataclass, field
+from typing import Any, Generic, NamedTuple, Self
 
 import numpy as np
 
 from hpvar._base.typing import FloatArray
-from hpvar._compute.linalg.lapack import Lapack
 from hpvar._compute.linalg.operators import Curvature
+from hpvar._compute.linalg.products import Block, Products
 from hpvar._compute.linalg.reduction import require_finite
 
 WIDTH = 24  # of a block
@@ -41,70 +42,82 @@ class Traces(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class _Space:
+class _Space(Generic[Block]):
     """Q, T, and the part of A Q that lies outside Q, which only the last block has.
 
     `leaks` has that part's Gram matrix, for the space of each number of blocks.
     """
 
-    basis: FloatArray
+    basis: Block
     projection: FloatArray
-    residual: FloatArray
+    residual: Block
     leaks: tuple[FloatArray, ...]
+
+    def on_host(self, products: Products[Block]) -> "_Space[FloatArray]":
+        """Return it in arrays, which outlast a backend's blocks."""
+        basis, residual = products.get(self.basis), products.get(self.residual)
+        return _Space(basis, self.projection, residual, self.leaks)
 
 
 @dataclass(eq=False)
 class Krylov:
-    """What has been worked out so far. An `Effort` gives the same figures whatever came before."""
+    """What has been worked out so far. An `Effort` gives the same figures whatever came before.
+
+    A is taken over a `unit` of money in which its powers are far from overflow.
+    """
 
     curvature: Curvature
+    unit: float
     slope: float
     _trace: float
-    _space: _Space
+    _space: _Space[FloatArray]
     _probes: dict[tuple[int, int, bool], FloatArray] = field(default_factory=dict)
     _square_trace: float | None = None
 
     @classmethod
-    def start(cls, curvature: Curvature, delta: FloatArray, lapack: Lapack) -> Self:
+    def start(cls, curvature: Curvature, delta: FloatArray, products: Products[Block]) -> Self:
         """Take the first block, which begins with b."""
         with np.errstate(over="ignore", invalid="ignore"):
-            linear = curvature.root.transposed_times(delta[:, np.newaxis], lapack)[:, 0]
-            require_finite(slope := math.hypot(*linear.tolist()))
-            block = _normals(len(linear), WIDTH, 0)
-            if slope:
-                block[:, 0] = linear / slope
-            bent = curvature.times(lapack.orthonormalise(block), lapack)
-            require_finite(unit := float(np.abs(bent).max()))
-        curvature = replace(curvature, unit=math.ldexp(1.0, math.frexp(unit)[1]))
-        space = _extended(block, np.empty((0, 0)), bent / curvature.unit, (), lapack)
-        return cls(curvature, slope, curvature.trace(lapack), space)
+            linear = products.linear(delta)[:, np.newaxis]
+            require_finite(slope := math.hypot(*linear[:, 0].tolist()))
+            given = linear / slope if slope else linear[:, :0]
+            block = products.put(given, room=WIDTH - given.shape[1])
+            products.normals(products.columns(block, given.shape[1], WIDTH), 0)
+            products.orthonormalise(block)
+            bent = products.times(block, 1.0)
+            require_finite(largest := products.largest(bent))
+        unit = math.ldexp(1.0, math.frexp(largest)[1])
+        products.scale(bent, 1 / unit)
+        space = _extended(block, np.empty((0, 0)), bent, (), products).on_host(products)
+        return cls(curvature, unit, slope, products.trace() / unit, space)
 
-    def _grown(self, blocks: int, lapack: Lapack) -> _Space:
-        space = self._space
-        if len(space.leaks) >= blocks:
-            return space
-        basis = np.empty((len(space.basis), blocks * WIDTH), order="F")
-        basis[:, : space.basis.shape[1]] = space.basis
-        for count in range(len(space.leaks), blocks):
-            known, block = basis[:, : count * WIDTH], basis[:, count * WIDTH : (count + 1) * WIDTH]
-            size = max(math.sqrt(space.leaks[-1].max()), 1.0) / math.sqrt(len(basis))
-            block[:] = space.residual + _REFILL * size * _normals(len(basis), WIDTH, count)
-            lapack.orthonormalise(block)
-            _take_out(known, block, lapack)
-            bent = self.curvature.times(lapack.orthonormalise(block), lapack)
-            so_far = basis[:, : (count + 1) * WIDTH]
-            space = _extended(so_far, space.projection, bent, space.leaks, lapack)
-        self._space = space
-        return space
+    def _grown(self, blocks: int, products: Products[Block]) -> _Space[FloatArray]:
+        found = self._space
+        if (before := len(found.leaks)) >= blocks:
+            return found
+        basis = products.put(found.basis, room=(blocks - before) * WIDTH)
+        space = _Space(basis, found.projection, products.put(found.residual), found.leaks)
+        for count in range(before, blocks):
+            start, stop = count * WIDTH, (count + 1) * WIDTH
+            size = max(math.sqrt(space.leaks[-1].max()), 1.0) / math.sqrt(len(found.basis))
+            products.normals(block := products.columns(basis, start, stop), count)
+            products.scale(block, _REFILL * size, plus=space.residual)
+            products.orthonormalise(block)
+            _take_out(products.columns(basis, 0, start), block, products)
+            products.orthonormalise(block)
+            bent, so_far = products.times(block, self.unit), products.columns(basis, 0, stop)
+            space = _extended(so_far, space.projection, bent, space.leaks, products)
+        self._space = found = space.on_host(products)
+        return found
 
-    def projection(self, blocks: int, lapack: Lapack) -> tuple[FloatArray, FloatArray]:
+    def projection(self, blocks: int, products: Products[Any]) -> tuple[FloatArray, FloatArray]:
         """Return T, and the Gram matrix of what leaks out of its last block."""
-        space, size = self._grown(blocks, lapack), blocks * WIDTH
+        space, size = self._grown(blocks, products), blocks * WIDTH
         return space.projection[:size, :size], space.leaks[blocks - 1]
 
-    def traces(self, effort: Effort, lapack: Lapack) -> Traces:
+    def traces(self, effort: Effort, products: Products[Any]) -> Traces:
         """Return what the traces of A have beyond those of T."""
-        t, leak = self.projection(effort.blocks, lapack)
+        (t, leak), lapack = self.projection(effort.blocks, products), products.lapack
         # A maps all but the last block into the space, so within those its powers are known.
         inner, last = slice(-WIDTH), slice(-WIDTH, None)
         square = lapack.times(t, t)
@@ -113,66 +126,62 @@ class Krylov:
         sums[0] += self._trace
         sums[3] = _sum(lapack.times(leak, coupling), coupling) - _sum(square[last], square[last])
 
-        deep = [self._probed(effort.blocks, i, True, lapack) for i in range(effort.higher_batches)]
-        wide = range(effort.higher_batches, effort.square_batches)
-        squares = np.hstack(
-            [
-                *(x[0] for x in deep),
-                *(self._probed(effort.blocks, i, False, lapack)[0] for i in wide),
-            ]
-        )
-        samples = [squares, *np.hstack(deep)[1:]]
+        probed = self._probed(effort, products)
+        samples = [
+            np.hstack([x[0] for x in probed]),
+            *np.hstack(probed[: effort.higher_batches])[1:],
+        ]
         sums[1:] += [each.mean() for each in samples]
         errors = np.array([0.0, *(each.std(ddof=1) / math.sqrt(len(each)) for each in samples)])
         if not effort.square_batches:
             if self._square_trace is None:
-                self._square_trace = self.curvature.square_trace(lapack)
+                self._square_trace = (products.norm() / self.unit) ** 2
             sums[1], errors[1] = self._square_trace - _sum(t, t), 0.0
         return Traces(sums, errors)
 
-    def _probed(self, blocks: int, batch: int, deep: bool, lapack: Lapack) -> FloatArray:
-        """Return zᵀA²z, and if `deep` the next two powers, for probes z beyond the inner blocks."""
-        if (key := (blocks, batch, deep)) not in self._probes:
-            inner = self._grown(blocks, lapack).basis[:, : (blocks - 1) * WIDTH]
-            probes = _take_out(inner, _normals(len(inner), PROBES, 1, batch), lapack)
-            lengths = _columns(probes, probes) / (len(inner) - inner.shape[1])
-            once = self.curvature.times(probes, lapack)
-            found = [_columns(once, once)]
-            if deep:
-                twice = self.curvature.times(once, lapack)
-                found += [_columns(once, twice), _columns(twice, twice)]
-            self._probes[key] = np.array(found) / lengths
-        return self._probes[key]
+    def _probed(self, effort: Effort, products: Products[Block]) -> list[FloatArray]:
+        """Return zᵀA²z for each batch of probes z beyond the inner blocks.
 
-
-def _normals(height: int, width: int, *seeds: int) -> FloatArray:
-    return np.random.default_rng([len(seeds), *seeds]).standard_normal((width, height)).T
+        The first `higher_batches` have the next two powers too.
+        """
+        count = max(effort.square_batches, effort.higher_batches)
+        keys = [(effort.blocks, batch, batch < effort.higher_batches) for batch in range(count)]
+        if missing := [key for key in keys if key not in self._probes]:
+            known = self._grown(effort.blocks, products).basis[:, : (effort.blocks - 1) * WIDTH]
+            inner, probes = products.put(known), products.put(known[:, :0], room=PROBES)
+            for blocks, batch, deep in missing:
+                products.normals(probes, 1, batch)
+                _take_out(inner, probes, products)
+                lengths = products.paired(probes, probes) / (len(known) - known.shape[1])
+                once = products.times(probes, self.unit)
+                found = [products.paired(once, once)]
+                if deep:
+                    twice = products.times(once, self.unit)
+                    found += [products.paired(once, twice), products.paired(twice, twice)]
+                self._probes[blocks, batch, deep] = np.array(found) / lengths
+        return [self._probes[key] for key in keys]
 
 
 def _sum(one: FloatArray, other: FloatArray) -> float:
     return float(np.einsum("ij,ij", one, other))
 
 
-def _columns(one: FloatArray, other: FloatArray) -> FloatArray:
-    return np.asarray(np.einsum("ij,ij->j", one, other))
-
-
-def _take_out(basis: FloatArray, block: FloatArray, lapack: Lapack) -> FloatArray:
-    """Make a block orthogonal to a basis, in place."""
-    return lapack.times(basis, lapack.times(basis.T, block), less=block)
+def _take_out(basis: Block, block: Block, products: Products[Block]) -> None:
+    """Make a block orthogonal to a basis."""
+    products.subtract(block, basis, products.inner(basis, block))
 
 
 def _extended(
-    basis: FloatArray,
+    basis: Block,
     projection: FloatArray,
-    bent: FloatArray,
+    bent: Block,
     leaks: tuple[FloatArray, ...],
-    lapack: Lapack,
-) -> _Space:
-    """Return the space after a new last block, given A times that block."""
-    column = lapack.times(basis.T, bent)
+    products: Products[Block],
+) -> _Space[Block]:
+    """Return the space after a new last block, given A times that block, which it overwrites."""
+    column = products.inner(basis, bent)
     column[-WIDTH:] = (column[-WIDTH:] + column[-WIDTH:].T) / 2
     larger = np.pad(projection, (0, WIDTH))
     larger[:, -WIDTH:], larger[-WIDTH:] = column, column.T
-    residual = lapack.times(basis, column, less=np.asfortranarray(bent))
-    return _Space(basis, larger, residual, (*leaks, lapack.times(residual.T, residual)))
+    products.subtract(bent, basis, column)
+    return _Space(basis, larger, bent, (*leaks, products.inner(bent, bent)))

@@ -6,7 +6,7 @@ normals y, where b = −Fᵀ delta and A = −½ Fᵀ gamma F. Blocks are column
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Self, TypeAlias
+from typing import TYPE_CHECKING, NamedTuple, Self, TypeAlias
 
 import numpy as np
 
@@ -45,7 +45,10 @@ def _inner(one: FloatArray, other: FloatArray, lapack: Lapack) -> float:
 
 
 class Root(ABC):
-    """An F such that F Fᵀ is the covariance."""
+    """An F such that F Fᵀ is the covariance: ``[loadings, diag(specific)]``, or the loadings."""
+
+    loadings: FloatArray
+    specific: FloatArray | None
 
     norm_is_cheap: bool
     """Whether `norm` costs no more than a few products with a block."""
@@ -83,7 +86,12 @@ class DenseRoot(Root):
     order: IntArray | None
     covariance: FloatArray
 
-    norm_is_cheap = False
+    norm_is_cheap, specific = False, None
+
+    @property
+    def loadings(self) -> FloatArray:  # type: ignore[override]
+        """F, with its rows in the order of the risk factors."""
+        return self.factor if self.order is None else self.factor[np.argsort(self.order)]
 
     @property
     def dimension(self) -> int:
@@ -136,7 +144,7 @@ class DenseRoot(Root):
 
 @dataclass(frozen=True, eq=False)
 class LowRankRoot(Root):
-    """``F = [loadings, diag(specific)]``, or the loadings alone."""
+    """The root of a factor model."""
 
     loadings: FloatArray
     specific: FloatArray | None
@@ -200,28 +208,11 @@ class LowRankRoot(Root):
         return float(unit * np.sqrt(sum(_inner(x := block / unit, x, lapack) for block in blocks)))
 
 
-@dataclass(frozen=True, eq=False)
-class Curvature:
-    """A, over a `unit` of money in which its powers are far from overflow."""
+class Curvature(NamedTuple):
+    """The operators that A is made of."""
 
     root: Root
     gamma: Gamma
-    unit: float = 1.0
-
-    def times(self, block: FloatArray, lapack: Lapack) -> FloatArray:
-        """Return ``A @ block``."""
-        bent = gamma_times(self.gamma, self.root.times(block, lapack), lapack)
-        out = self.root.transposed_times(bent, lapack)
-        out *= -0.5 / self.unit
-        return out
-
-    def trace(self, lapack: Lapack) -> float:
-        """Return the trace of A."""
-        return -0.5 * self.root.trace(self.gamma, lapack) / self.unit
-
-    def square_trace(self, lapack: Lapack) -> float:
-        """Return the trace of A²."""
-        return (0.5 * self.root.norm(self.gamma, lapack) / self.unit) ** 2
 
 
 def congruence(factor: FloatArray, gamma: FloatArray, lapack: Lapack) -> None:

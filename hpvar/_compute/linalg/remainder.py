@@ -8,14 +8,14 @@ sums of powers.
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from hpvar._base.typing import FloatArray
 from hpvar._compute.forms import TridiagonalForm
 from hpvar._compute.linalg.krylov import WIDTH, Effort, Krylov, Traces
-from hpvar._compute.linalg.lapack import Lapack
+from hpvar._compute.linalg.products import Products
 
 _MOST_SQUARES, _SIZES = 64, 129  # of the stand-in, and the sizes of them that are tried
 _USUAL_DEPTH = 3.0  # deviations: the stand-in is chosen for a tail this deep
@@ -89,7 +89,7 @@ def _beyond_fourth(x: float, rising: float, falling: float) -> float:
 
 @dataclass(frozen=True, eq=False)
 class Reduced:
-    """A loss after a Krylov reduction. All but `form` are in the `unit` of its curvature.
+    """A loss after a Krylov reduction. All but `form` are in its `unit` of money.
 
     `values` are the eigenvalues of T, and `linear` is b along their eigenvectors. `leaks` holds the
     products of what A takes out of the space from each of those.
@@ -104,10 +104,14 @@ class Reduced:
     stand_in: StandIn
 
     @classmethod
-    def of(cls, krylov: Krylov, effort: Effort, theta: float, lapack: Lapack) -> Self:
+    def of(cls, krylov: Krylov, effort: Effort, theta: float, products: Products[Any]) -> Self:
         """Reduce a loss with some effort."""
-        (t, leak), unit = krylov.projection(effort.blocks, lapack), krylov.curvature.unit
-        (values, vectors), (sums, errors) = lapack.eigen(t), krylov.traces(effort, lapack)
+        (t, leak), unit, lapack = (
+            krylov.projection(effort.blocks, products),
+            krylov.unit,
+            products.lapack,
+        )
+        (values, vectors), (sums, errors) = lapack.eigen(t), krylov.traces(effort, products)
         slope, stand_in = krylov.slope / unit, StandIn()
         sums[1] = max(sums[1], errors[1])  # which noise may have taken to zero, or below
         if sums[1] > _ROUNDING * (whole := values @ values + sums[1]):

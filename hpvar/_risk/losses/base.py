@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from hpvar._base.typing import FloatArray, Precision
-from hpvar._compute.backends.base import Engine, Sample
+from hpvar._compute.backends.base import Backend, Engine, Sample
 from hpvar._compute.forms import TridiagonalForm
 from hpvar._compute.sampling.sobol import MAX_DIMENSION
 from hpvar._compute.sampling.stream import Generator, Stream
@@ -117,7 +117,7 @@ class Loss(ABC):
     def _prepare(self, threads: int) -> PreparedLoss:
         """Do the work that all trials share. It is done once, and then kept."""
 
-    def _prepare_roughly(self, threads: int, *, simulated: bool) -> RoughlyPrepared | None:
+    def _prepare_roughly(self, backend: Backend, *, simulated: bool) -> RoughlyPrepared | None:
         """Return a quicker preparation with an error of its own, if one is to be tried first."""
         return None
 

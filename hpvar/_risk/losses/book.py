@@ -11,6 +11,7 @@ from hpvar._base.caching import cached_property
 from hpvar._base.errors import collected
 from hpvar._base.public import public
 from hpvar._base.typing import FloatArray
+from hpvar._compute.backends.base import Backend
 from hpvar._compute.forms import DiagonalForm
 from hpvar._compute.inputs.factors import FactorDistribution
 from hpvar._compute.linalg.operators import gamma_times
@@ -210,10 +211,10 @@ class BookLoss(FactorLoss):
         prepared = self._form._prepare(threads)
         return replace(prepared, facts={**self._describe(), **prepared.facts})
 
-    def _prepare_roughly(self, threads: int, *, simulated: bool) -> RoughlyPrepared | None:
+    def _prepare_roughly(self, backend: Backend, *, simulated: bool) -> RoughlyPrepared | None:
         if not self._is_quadratic:
             return None
-        return self._form._prepare_roughly(threads, simulated=simulated)
+        return self._form._prepare_roughly(backend, simulated=simulated)
 
     def _approximation(self, threads: int) -> QuadraticApproximation:
         if self._is_quadratic:

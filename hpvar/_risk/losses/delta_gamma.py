@@ -15,8 +15,8 @@ from hpvar._base.public import public
 from hpvar._base.typing import FloatArray
 from hpvar._compute import linalg
 from hpvar._compute.backends import threads as host_threads
+from hpvar._compute.backends.base import Backend
 from hpvar._compute.forms import TridiagonalForm
-from hpvar._compute.linalg.krylov import Krylov
 from hpvar._compute.linalg.operators import Curvature, DenseRoot, Gamma, LowRankRoot, Root, as_array
 from hpvar._compute.linalg.reduction import reduce, require_finite
 from hpvar._compute.linalg.root import factorise
@@ -179,9 +179,14 @@ class DeltaGamma(FactorLoss):
     def _dense_root(self, threads: int, work: FloatArray) -> DenseRoot:
         assert isinstance(self._covariance, np.ndarray)
         settings: Any = {"repair": self._repair, "noise": self._noise, "threads": threads}
-        return factorise(
-            self._covariance, work, linalg.load(self._lapack), delta=self._delta, **settings
-        )
+        with collected() as repairs:
+            root = factorise(
+                self._covariance, work, linalg.load(self._lapack), delta=self._delta, **settings
+            )
+        if not self._cache:  # or else the other reduction has told of them
+            for message in repairs:
+                warn(message)
+        return root
 
     def _facts(self, reduction: str, rank: int) -> dict[str, object]:
         n, name = len(self._delta), linalg.load(self._lapack).name
@@ -229,7 +234,7 @@ class DeltaGamma(FactorLoss):
             )
         return self._cache.setdefault(key, prepared) or prepared
 
-    def _prepare_roughly(self, threads: int, *, simulated: bool) -> RoughlyPrepared | None:
+    def _prepare_roughly(self, backend: Backend, *, simulated: bool) -> RoughlyPrepared | None:
         if self._gamma is None or self._reduction == "full" or self._normals < LEAST_DIMENSION:
             return None
         is_named, can_fall_back = self._reduction == "krylov", self._can_reduce_in_full
@@ -237,29 +242,27 @@ class DeltaGamma(FactorLoss):
             return None
         if "krylov" not in self._cache:
             self._reduce_roughly(
-                self._gamma, threads, LEAST_DIMENSION if is_named else _KRYLOV_FROM // 2
+                self._gamma, backend, LEAST_DIMENSION if is_named else _KRYLOV_FROM // 2
             )
         first = self._cache["krylov"]
         return None if first is None else RoughlyPrepared(first, can_fall_back, is_named)
 
-    def _reduce_roughly(self, gamma: Gamma, threads: int, least_rank: int) -> None:
-        n, lapack = len(self._delta), linalg.load(self._lapack)
+    def _reduce_roughly(self, gamma: Gamma, backend: Backend, least_rank: int) -> None:
+        n = len(self._delta)
         root: Root | None = self._low_rank_root
-        with linalg.working(lapack, threads, n) as used:
-            if root is None:
-                linalg.require_matrices(n, 1)
-                with collected() as repairs:
-                    root = self._dense_root(used, np.empty((n, n), order="F"))
-                if root.dimension < least_rank:  # the full reduction is quick, and tells of repairs
-                    self._cache["krylov"] = None
-                    return
-                for message in repairs:
-                    warn(message)
-            krylov = Krylov.start(Curvature(root, gamma), self._delta, lapack)
+        if root is None:
+            linalg.require_matrices(n, 1)
+            with linalg.working(linalg.load(self._lapack), backend._host_threads(), n) as used:
+                root = self._dense_root(used, np.empty((n, n), order="F"))
+            if root.dimension < least_rank:  # the full reduction is then quick
+                self._cache["krylov"] = None
+                return
         require_finite(self._theta)
         bare = TridiagonalForm(0.0 - self._theta, 0.0, np.zeros(1), np.zeros(1), self._dof)
         like = PreparedQuadratic(bare, self._facts("krylov", root.dimension))
-        self._kept("krylov", KrylovQuadratic.first(krylov, like, threads))
+        self._kept(
+            "krylov", KrylovQuadratic.first(Curvature(root, gamma), self._delta, like, backend)
+        )
 
     def _approximation(self, threads: int) -> QuadraticApproximation:
         return self._prepare(threads).approximation

@@ -12,7 +12,7 @@ from hpvar._compute.backends import host_engine
 from hpvar._compute.forms import DiagonalForm
 from hpvar._compute.inputs.bridge import BridgedDistribution, PathPoint
 from hpvar._compute.inputs.factors import FactorDistribution
-from hpvar._compute.linalg.operators import LowRankRoot
+from hpvar._compute.linalg.operators import LowRankRoot, Root
 from hpvar._compute.linalg.root import factorise
 from hpvar._finance.factor_covariance import Covariance, FactorCovariance
 from hpvar._finance.factors import SIDES
@@ -76,24 +76,20 @@ class FactorLoss(Loss):
     def _model(self, threads: int) -> FactorDistribution:
         """Factorise the covariance, in the way that suits Sobol points best for the valuation."""
         (mean, covariance), library = self._moments(), linalg.load(self._lapack)
-        n, specific = len(mean), None
+        n = len(mean)
         with host_engine(work=0) as engine:
             slopes = self._valuation.slopes(engine, _SLOPE_STEP * np.sqrt(covariance.diagonal()))
         with linalg.working(library, threads, n) as used:
             if isinstance(covariance, FactorCovariance):
-                low_rank = LowRankRoot.of(covariance, library)
-                loadings, specific = low_rank.loadings, low_rank.specific
+                root: Root = LowRankRoot.of(covariance, library)
             else:
                 linalg.require_matrices(n, 4)
                 settings: Any = {"repair": self._repair, "noise": self._noise, "threads": used}
                 root = factorise(
                     covariance, np.empty((n, n), order="F"), library, delta=slopes, **settings
                 )
-                loadings = (
-                    root.factor if root.order is None else root.factor[np.argsort(root.order)]
-                )
         ends = FactorDistribution(
-            mean, np.ascontiguousarray(loadings), self._dof, specific=specific
+            mean, np.ascontiguousarray(root.loadings), self._dof, specific=root.specific
         )
         ends = ends.leading_with(slopes)
         if not (points := self._valuation.path_points):

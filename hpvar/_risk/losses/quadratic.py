@@ -3,15 +3,18 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from hpvar._base import resources
 from hpvar._base.typing import FloatArray
 from hpvar._compute import linalg
-from hpvar._compute.backends.base import Engine, Sample
+from hpvar._compute.backends.base import Backend, Engine, Sample
 from hpvar._compute.forms import TridiagonalForm
 from hpvar._compute.linalg.krylov import PROBES, WIDTH, Effort, Krylov
+from hpvar._compute.linalg.operators import Curvature
+from hpvar._compute.linalg.products import Products
 from hpvar._compute.linalg.remainder import Errors, Reduced
 from hpvar._compute.sampling.stream import Stream
 from hpvar._risk.losses.base import PreparedLoss
@@ -85,30 +88,36 @@ class KrylovQuadratic(PreparedQuadratic):
     _found: "dict[Effort, KrylovQuadratic]"
 
     @classmethod
-    def first(cls, krylov: Krylov, like: PreparedQuadratic, threads: int) -> "KrylovQuadratic":
+    def first(
+        cls, curvature: Curvature, delta: FloatArray, like: PreparedQuadratic, backend: Backend
+    ) -> "KrylovQuadratic":
         """Reduce with the least effort. `like` has the constant, the distribution and the facts."""
-        effort = Effort(_FIRST_BLOCKS, 0 if krylov.curvature.root.norm_is_cheap else 1, 1)
-        return cls._with(effort, krylov, like, {}, threads)
+        effort = Effort(_FIRST_BLOCKS, 0 if curvature.root.norm_is_cheap else 1, 1)
+        with backend._products(curvature, linalg.load(str(like.facts["lapack"]))) as products:
+            return cls._made(effort, Krylov.start(curvature, delta, products), like, {}, products)
 
     @classmethod
-    def _with(
+    def _made(
         cls,
         effort: Effort,
         krylov: Krylov,
         like: PreparedQuadratic,
         found: "dict[Effort, KrylovQuadratic]",
-        threads: int,
+        products: Products[Any],
     ) -> "KrylovQuadratic":
-        if effort not in found:
-            lapack = linalg.load(str(like.facts["lapack"]))
-            with linalg.working(lapack, threads, krylov.curvature.root.dimension):
-                reduced = Reduced.of(krylov, effort, -like.form.constant, lapack)
-            facts = {**like.facts, "directions": effort.blocks * WIDTH}
-            made = cls(replace(reduced.form, dof=like.dof), facts, reduced, effort, krylov, found)
-            found.setdefault(effort, made)
-        return found[effort]
+        reduced = Reduced.of(krylov, effort, -like.form.constant, products)
+        facts = {**like.facts, "directions": effort.blocks * WIDTH}
+        made = cls(replace(reduced.form, dof=like.dof), facts, reduced, effort, krylov, found)
+        return found.setdefault(effort, made)
 
-    def refined(self, shares: Errors, threads: int) -> "KrylovQuadratic | None":
+    def _with(self, effort: Effort, backend: Backend) -> "KrylovQuadratic":
+        if effort in self._found:
+            return self._found[effort]
+        lapack = linalg.load(str(self.facts["lapack"]))
+        with backend._products(self.krylov.curvature, lapack) as products:
+            return self._made(effort, self.krylov, self, self._found, products)
+
+    def refined(self, shares: Errors, backend: Backend) -> "KrylovQuadratic | None":
         """Spend more where it helps most, given each error as a share of what is allowed.
 
         None means that a full reduction would cost no more, or that there is no room for more.
@@ -129,11 +138,9 @@ class KrylovQuadratic(PreparedQuadratic):
             higher = max(higher, more_higher)
             square = max(square, more_square, higher) if square > 0 and more_square <= most else 0
             if (effort := Effort(blocks, square, higher)) != self.effort:
-                return self._with(effort, self.krylov, self, self._found, threads)
+                return self._with(effort, backend)
         blocks += max(blocks // 2, 2)
         fits = 24 * n * blocks * WIDTH < resources.available_memory()
         if blocks > _MOST_BLOCKS or 2 * blocks * WIDTH > n or not fits:
             return None
-        return self._with(
-            Effort(blocks, min(square, 1), 1), self.krylov, self, self._found, threads
-        )
+        return self._with(Effort(blocks, min(square, 1), 1), backend)

@@ -3,17 +3,21 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
 
 from hpvar._base.errors import collected, warn
+from hpvar._compute.backends.base import Backend
 from hpvar._compute.linalg.remainder import Errors
 from hpvar._compute.sampling import student
+from hpvar._risk import tail
 from hpvar._risk.figures import Figures, RiskFigures, TailProbability
 from hpvar._risk.losses.quadratic import KrylovQuadratic
 from hpvar._risk.methods.base import Estimate, Job, Method
+from hpvar._risk.methods.monte_carlo import PlainMonteCarlo
 
 _SHARE = 1 / 3  # of the error of sampling
 _WITHOUT_SAMPLING = 1e-4  # of the figure, in place of that
@@ -89,9 +93,10 @@ def refined(
     run: Callable[[Job], Estimate[Figures]], job: Job, method: Method, confidences: list[float]
 ) -> tuple[Estimate[Figures], Job]:
     """Return a run's figures, whose errors include the reduction's, and the job that gave them."""
-    threads = job.backend._host_threads()
     with job.timings.stage("prepare"):
-        rough = method._prepares and job.loss._prepare_roughly(threads, simulated=method._simulates)
+        rough = method._prepares and job.loss._prepare_roughly(
+            job.backend, simulated=method._simulates
+        )
     if not rough:
         return run(job), job
     prepared = rough.first
@@ -105,7 +110,7 @@ def refined(
             for f in figures
         ]
         with job.timings.stage("prepare"):
-            closest, is_met = _closest(prepared, figures, allowed, threads)
+            closest, is_met = _closest(prepared, figures, allowed, job.backend)
         if not is_met and rough.can_fall_back and method._simulates:
             if rough.is_named:
                 warn(
@@ -129,12 +134,23 @@ def refined(
     return replace(estimate, levels=_with_errors(estimate.levels, errors), details=details), own
 
 
+def reduced(job: Job, method: Method, confidences: list[float]) -> Job:
+    """Give a job any Krylov reduction that `var` would end with."""
+    if not isinstance(method, PlainMonteCarlo):
+        return job
+    if (rough := job.loss._prepare_roughly(job.backend, simulated=True)) is None:
+        return job
+    if job.trials < tail.enough(confidences):
+        return replace(job, prepared=rough.first)
+    return refined(partial(method._estimate, confidences=confidences), job, method, confidences)[1]
+
+
 def _closest(
-    prepared: KrylovQuadratic, figures: list[_Figure], allowed: list[float], threads: int
+    prepared: KrylovQuadratic, figures: list[_Figure], allowed: list[float], backend: Backend
 ) -> tuple[KrylovQuadratic, bool]:
     """Refine a reduction until its errors are allowed, or it can go no further, and tell which."""
     while math.hypot(*(shares := _shares(prepared, figures, allowed))) > 1:
-        if (closer := prepared.refined(shares, threads)) is None:
+        if (closer := prepared.refined(shares, backend)) is None:
             return prepared, False
         prepared = closer
     return prepared, True
