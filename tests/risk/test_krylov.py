@@ -7,6 +7,7 @@ import pytest
 from scipy import integrate, stats
 
 import hpvar as hv
+from hpvar._risk.methods.analytic.survivals import survivals
 from spectra import SIZE, SPECTRA, problem
 
 LEVELS = [0.99, 0.9999]
@@ -113,6 +114,21 @@ def test_two_errors_cover_the_full_reductions_figure_with_student_t_factors():
     assert np.mean(covered) >= 0.9
 
 
+@pytest.mark.slow
+@FALLS_BACK
+def test_two_errors_cover_the_exact_var_deep_in_a_student_t_tail():
+    covered, student = [], hv.StudentT(6)
+    for i, family in enumerate(SPECTRA):
+        for seed in range(4 * i, 4 * i + 4):
+            arrays = problem(family, seed, n=400)
+            form = hv.DeltaGamma(*arrays, reduction="full")._prepare(1).form.diagonalised
+            loss = hv.DeltaGamma(*arrays, distribution=student, reduction="krylov")
+            found = hv.var(loss, 0.9999, trials=2**20, seed=seed + 1)
+            more, less = survivals(form, 6, found.var + found.var_error * np.array([-2, 2]))
+            covered.append(less <= 1e-4 <= more)
+    assert np.mean(covered) >= 0.9
+
+
 def test_a_result_does_not_depend_on_the_calls_before_it():
     arrays = cached_problem("slow decay", 0)
     used, new = (hv.DeltaGamma(*arrays, reduction="krylov") for _ in range(2))
@@ -143,6 +159,16 @@ def test_an_indefinite_covariance_is_refused_or_repaired_as_in_full():
             found.append(hv.var(loss, LEVELS, "exact"))
     assert found[0].details["reduction"] == "krylov"
     assert misses(*found).max() < 4
+
+
+def test_a_repair_is_told_once_where_the_full_reduction_takes_over():
+    delta, gamma, covariance = cached_problem("mixed", 0)
+    covariance = covariance.copy()
+    covariance[-1, -2] = covariance[-2, -1] = 1.5 * covariance[-1, -1]
+    loss = hv.DeltaGamma(delta, gamma, covariance, repair=True, reduction="krylov")
+    with pytest.warns(hv.HpvarWarning) as told:
+        assert hv.var(loss, method="importance", trials=2**14).details["reduction"] == "full"
+    assert sum("repair" in str(each.message) for each in told) == 1
 
 
 def test_small_problems_are_reduced_in_full_whatever_is_asked():
