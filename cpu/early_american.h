@@ -28,33 +28,41 @@ public:
         tabulate(3 + int(std::min(crossings, MOST_PANELS)));
     }
 
-    double premium(double x) const override {
-        const double spot = std::exp(x);
-        double sum = 0;
-        for (const Term& term : terms) {
-            const double distance = (x - term.centre) / term.deviation;
-            if (distance > 8) continue;
-            const Normal normal(distance);
-            const double asset = asset_below(distance, term.deviation, term.edge * normal.density,
-                                             spot * term.growth);
-            sum += term.weight * (put.rate * normal.above - put.dividend * asset);
-        }
-        return sum;
-    }
+    double premium(double x) const override { return integral(x); }
 
 private:
     static constexpr double MOST_PANELS = 250;
+    static constexpr int POINTS = Boundary::POINTS, PANEL_POINTS = POINTS / 2;
 
-    // One boundary at one future time: its level, and the x whose median path meets it then.
-    struct Term {
-        double weight, deviation, growth, edge, centre;
+    // One boundary at the times of two panels: its level, and the x whose median path meets it
+    // then.
+    struct Terms {
+        double weight[POINTS], deviation[POINTS], growth[POINTS], edge[POINTS], centre[POINTS];
     };
 
     Put put;
     Boundary upper;
     std::optional<Boundary> lower;
     double open;  // exercise can be right only when less time than this is left
-    std::vector<Term> terms;
+    std::vector<Terms> panels;
+
+    HPVAR_CLONED double integral(double x) const {
+        const double spot = exponential(x), rate = put.rate, dividend = put.dividend;
+        double sum = 0;
+        for (const Terms& terms : panels) {
+#pragma omp simd reduction(+ : sum)
+            for (int k = 0; k < POINTS; ++k) {
+                const double deviation = terms.deviation[k],
+                             distance = (x - terms.centre[k]) / deviation;
+                const Normal normal(distance);
+                const double asset = asset_below(
+                    distance, deviation, terms.edge[k] * normal.density, spot * terms.growth[k]);
+                sum +=
+                    distance > 8 ? 0 : terms.weight[k] * (rate * normal.above - dividend * asset);
+            }
+        }
+        return sum;
+    }
 
     double width(double left) const { return upper.at(left) - lower->at(left); }
 
@@ -88,29 +96,41 @@ private:
 
     // Panels in the root of time. They shrink towards today, for spots close to a boundary, and are
     // narrow enough elsewhere to see the drift carry a spot across one.
-    void tabulate(int panels) {
-        for (int i = 1; i < panels; ++i) add_panel(double(i) / panels, (i + 1.) / panels);
-        double end = 1. / panels;
-        for (int i = 0; i < 3; ++i, end /= 4) add_panel(end / 4, end);
-        add_panel(0, end);
+    void tabulate(int wide) {
+        wide |= 1;  // since they and three narrow ones are taken in pairs
+        Vector ends = {0, 1. / 64 / wide, 1. / 16 / wide, 1. / 4 / wide};
+        for (int i = 1; i <= wide; ++i) ends.push_back(double(i) / wide);
+        panels.reserve(ends.size());
+        for (size_t i = 0; i + 2 < ends.size(); i += 2) {
+            fill(panels.emplace_back(), &ends[i], upper, 1);
+            if (lower) fill(panels.emplace_back(), &ends[i], *lower, -1);
+        }
     }
 
-    void add_panel(double from, double to) {
-        static const Legendre<8> rule;
+    HPVAR_CLONED void fill(Terms& terms, const double* ends, const Boundary& boundary,
+                           double sign) const {
+        static const Legendre<PANEL_POINTS> rule;
         const double first = std::sqrt(put.years - open), length = std::sqrt(put.years) - first;
-        for (int k = 0; k < 8; ++k) {
-            const double v = from + (to - from) * rule.nodes[k];
-            const double root = first + length * v * (3 - v * v) / 2, time = root * root;
-            const double weight = (to - from) * rule.weights[k] * 3 * root * length * (1 - v * v) *
-                                  discount_factor(put.rate, time);
-            const double growth = std::exp((put.rate - put.dividend) * time);
-            const auto add = [&](const Boundary& boundary, double sign) {
-                const double level = boundary.at(std::max(put.years - time, 0.));
-                terms.push_back({sign * weight, put.vol * root, growth, std::exp(level),
-                                 level - put.drift() * time});
-            };
-            add(upper, 1);
-            if (lower) add(*lower, -1);
+        double places[POINTS], times[POINTS], left[POINTS], levels[POINTS];
+        for (int k = 0; k < POINTS; ++k) {
+            const double from = ends[k / PANEL_POINTS], size = ends[k / PANEL_POINTS + 1] - from;
+            places[k] = from + size * rule.nodes[k % PANEL_POINTS];
+            terms.weight[k] = sign * size * rule.weights[k % PANEL_POINTS];
+        }
+        HPVAR_SIMD
+        for (int k = 0; k < POINTS; ++k) {
+            const double v = places[k], root = first + length * v * (3 - v * v) / 2,
+                         time = root * root;
+            terms.weight[k] *= 3 * root * length * (1 - v * v) * discount_factor(put.rate, time);
+            terms.growth[k] = exponential((put.rate - put.dividend) * time);
+            terms.deviation[k] = put.vol * root;
+            times[k] = time, left[k] = larger(put.years - time, 0.);
+        }
+        boundary.at(left, levels);
+        HPVAR_SIMD
+        for (int k = 0; k < POINTS; ++k) {
+            terms.edge[k] = exponential(levels[k]);
+            terms.centre[k] = levels[k] - put.drift() * times[k];
         }
     }
 };

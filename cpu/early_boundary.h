@@ -27,9 +27,9 @@ public:
     }
 
     // Finds the boundary for up to `years` left, and returns whether the iteration converged.
-    bool solve(double years) {
-        span = std::asinh(pace * std::sqrt(years));
-        std::vector<Equation> equations(NODES);
+    HPVAR_CLONED bool solve(double years) {
+        span = area_sine(pace * std::sqrt(years));
+        Equation equations[NODES];
         for (int i = 0; i < NODES; ++i) {
             prepare(equations[i], span * chebyshev()[i]);
             depths[i] = guess(equations[i].years);
@@ -51,26 +51,38 @@ public:
         return false;
     }
 
+    // The points that are worked on together: those of one integral.
+    static constexpr int POINTS = 16;
+
     // The logarithm of the boundary. It is constant beyond the time that was solved for.
+    HPVAR_METHOD void at(const double (&left)[POINTS], double (&levels)[POINTS]) const {
+        double places[POINTS];
+        Basis weights;
+        HPVAR_SIMD
+        for (int k = 0; k < POINTS; ++k)
+            places[k] = smaller(area_sine(pace * square_root(left[k])) / span, 1.);
+        basis(places, weights);
+        depth(weights, levels);
+        for (double& level : levels) level = limit - side * level;
+    }
+
     double at(double left) const {
-        const Nodal weights = basis(std::min(std::asinh(pace * std::sqrt(left)) / span, 1.));
-        return limit - side * depth(weights);
+        double lefts[POINTS] = {left}, levels[POINTS];
+        at(lefts, levels);
+        return levels[0];
     }
 
 private:
-    static constexpr int NODES = 16, POINTS = 16;
+    static constexpr int NODES = 16;
     using Nodal = std::array<double, NODES>;
     using Row = std::array<double, NODES + 1>;  // a gradient, then its residual
+    using Basis = double[NODES][POINTS];
 
-    // One point of the integral over the time that passes before the boundary is met.
-    struct Point {
-        double weight, inverse_deviation, drift;
-        Nodal basis;
-    };
-
-    struct Equation {
+    // The points of the integral over the time that passes before the boundary is met.
+    struct alignas(64) Equation {
+        double weight[POINTS], inverse_deviation[POINTS], drift[POINTS];
+        Basis basis;
         double years;
-        Point points[POINTS];
     };
 
     Put put;
@@ -92,23 +104,36 @@ private:
     }
 
     // Lagrange's polynomials, in barycentric form.
-    static Nodal basis(double z) {
+    static HPVAR_METHOD void basis(const double (&z)[POINTS], Basis& weights) {
         const Nodal& nodes = chebyshev();
         constexpr double nudge = 1e-100;  // lost to rounding, unless z is a node
-        Nodal weights;
-        for (int i = 0; i < NODES; ++i) weights[i] = 1 / (z - nodes[i] + nudge);
-        weights[NODES - 1] /= 2;
-        double sum = .5 / (z + nudge);
-        for (int i = 0; i < NODES; i += 2) sum += weights[i + 1] + (weights[i] = -weights[i]);
-        for (double& weight : weights) weight *= 1 / sum;
-        return weights;
+        double sum[POINTS];
+        HPVAR_SIMD
+        for (int k = 0; k < POINTS; ++k) sum[k] = .5 / (z[k] + nudge);
+        for (int i = 0; i < NODES; ++i) {
+            const double top = i == NODES - 1 ? .5 : i % 2 ? 1 : -1, node = nodes[i];
+            HPVAR_SIMD
+            for (int k = 0; k < POINTS; ++k) sum[k] += weights[i][k] = top / (z[k] - node + nudge);
+        }
+        HPVAR_SIMD
+        for (int k = 0; k < POINTS; ++k) {
+            const double inverse = 1 / sum[k];
+            HPVAR_UNROLL
+            for (int i = 0; i < NODES; ++i) weights[i][k] *= inverse;
+        }
     }
 
-    double depth(const Nodal& weights) const {
-        double square = 0;
-#pragma omp simd reduction(+ : square)
-        for (int i = 0; i < NODES; ++i) square += weights[i] * depths[i] * depths[i];
-        return std::sqrt(std::max(square, 0.));
+    HPVAR_METHOD void depth(const Basis& weights, double (&out)[POINTS]) const {
+        double squares[NODES];
+        HPVAR_SIMD
+        for (int i = 0; i < NODES; ++i) squares[i] = depths[i] * depths[i];
+        HPVAR_SIMD
+        for (int k = 0; k < POINTS; ++k) {
+            double square = 0;
+            HPVAR_UNROLL
+            for (int i = 0; i < NODES; ++i) square += weights[i][k] * squares[i];
+            out[k] = square_root(larger(square, 0.));
+        }
     }
 
     // Joins the behaviour near expiry to the boundary of the perpetual put, if there is one.
@@ -132,17 +157,24 @@ private:
     // The change of variable removes the square-root singularity at each end of the integral.
     void prepare(Equation& equation, double angle) const {
         static const Legendre<POINTS> rule;
-        const double top = std::sinh(angle), growth = put.drift() + put.vol * put.vol;
+        const double top = hyperbolic_sine(angle), growth = put.drift() + put.vol * put.vol;
+        const double per_pace = 1 / pace, per_span = 1 / span;
+        double places[POINTS];
         equation.years = top * top / (pace * pace);
+        HPVAR_SIMD
         for (int k = 0; k < POINTS; ++k) {
-            const double v = rule.nodes[k], excess = std::expm1(angle * v * (3 - v * v) / 2);
-            const double sinh = (excess + excess / (1 + excess)) / 2, cosh = 1 + excess - sinh;
-            const double root = sinh / pace, time = root * root;
-            const double slope = 3 * root * cosh / pace * angle * (1 - v * v);
-            equation.points[k] = {rule.weights[k] * slope * discount_factor(put.dividend, time),
-                                  1 / (put.vol * root), growth * time,
-                                  basis(std::asinh(std::sqrt(top * top - sinh * sinh)) / span)};
+            const double v = rule.nodes[k], sinh = hyperbolic_sine(angle * v * (3 - v * v) / 2);
+            const double root = sinh * per_pace, time = root * root;
+            const double slope =
+                3 * root * square_root(1 + sinh * sinh) * per_pace * angle * (1 - v * v);
+            equation.weight[k] = rule.weights[k] * slope * discount_factor(put.dividend, time);
+            equation.inverse_deviation[k] = 1 / (put.vol * root);
+            equation.drift[k] = growth * time;
+            places[k] = square_root(top * top - sinh * sinh);
         }
+        HPVAR_SIMD
+        for (int k = 0; k < POINTS; ++k) places[k] = area_sine(places[k]) * per_span;
+        basis(places, equation.basis);
     }
 
     // 1 + delta at one node, and its derivatives by the depths.
@@ -153,27 +185,37 @@ private:
         const Normal expiry((limit - here + put.drift() * years) / deviation + deviation);
         // Of two equal forms, this takes the one in which large terms do not cancel.
         const bool from_above = side == LOWER || (q < 0 && expiry.above < .5);
-        Row row{};
-        double residual = 0, by_spot = 0;
-        for (const Point& point : equation.points) {
-            const double there = depth(point.basis), scale = point.inverse_deviation;
-            const double d = (side * (there - here) + point.drift) * scale;
-            const double cash = rate_at_limit * std::exp(side * there);
+        const double sign = side, lifted = from_above ? q : 0;
+        double depth_at[POINTS], cash_at[POINTS], by_square[POINTS], residual = 0, by_spot = 0;
+        depth(equation.basis, depth_at);
+        HPVAR_SIMD
+        for (int k = 0; k < POINTS; ++k)
+            cash_at[k] = rate_at_limit * exponential(sign * depth_at[k]);
+#pragma omp simd reduction(+ : residual, by_spot)
+        for (int k = 0; k < POINTS; ++k) {
+            const double there = depth_at[k], scale = equation.inverse_deviation[k],
+                         cash = cash_at[k];
+            const double d = (sign * (there - here) + equation.drift[k]) * scale;
             const Normal normal(d);
-            const double density = point.weight * normal.density * scale;
+            const double density = equation.weight[k] * normal.density * scale;
             const double by_gap = density * (q - (q - cash) * d * scale);
-            residual += point.weight * q * (from_above ? -normal.above : normal.below);
+            residual += equation.weight[k] * ((q - lifted) * normal.below - lifted * normal.above);
             residual += density * (q - cash);
             by_spot += by_gap;
-            const double by_square = there > 0 ? side * (by_gap - density * cash) / there : 0;
-            for (int j = 0; j < NODES; ++j) row[j] += by_square * point.basis[j];
+            by_square[k] = there > 0 ? sign * (by_gap - density * cash) / there : 0;
+        }
+        Row row;
+        for (int j = 0; j < NODES; ++j) {
+            double sum = 0;
+#pragma omp simd reduction(+ : sum)
+            for (int k = 0; k < POINTS; ++k) sum += by_square[k] * equation.basis[j][k];
+            row[j] = sum * depths[j];
         }
         if (side == UPPER) {
             const double discount = discount_factor(q, years);
             residual += from_above ? 1 - discount * expiry.above : discount * expiry.below;
             by_spot += discount * expiry.density / deviation;
         }
-        for (int j = 0; j < NODES; ++j) row[j] *= depths[j];
         row[node] -= side * by_spot;
         row[NODES] = residual;
         return row;
@@ -188,10 +230,12 @@ private:
             std::swap(rows[i], *std::max_element(rows + i, rows + NODES, less));
             const double inverse = 1 / rows[i][i];
             for (double& entry : rows[i]) entry *= inverse;
+            const Row pivot = rows[i];
             for (int k = 0; k < NODES; ++k) {
                 const double factor = k == i ? 0 : rows[k][i];
-#pragma omp simd
-                for (int j = i + 1; j <= NODES; ++j) rows[k][j] -= factor * rows[i][j];
+                HPVAR_SIMD
+                for (int j = 0; j < NODES; ++j) rows[k][j] -= factor * pivot[j];
+                rows[k][NODES] -= factor * pivot[NODES];
             }
         }
     }

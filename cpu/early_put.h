@@ -11,14 +11,34 @@ namespace hpvar::early {
 
 using Vector = std::vector<double>;
 
+// These solvers are compiled once, so their hot loops are cloned for each instruction set.
+#if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__)
+#define HPVAR_CLONED \
+    __attribute__((flatten, target_clones("arch=x86-64-v4", "arch=x86-64-v3", "default")))
+#else
+#define HPVAR_CLONED __attribute__((flatten))
+#endif
+
 constexpr double PI = 3.141592653589793;
+
+// These two vectorise, and are accurate however small their argument, which is not negative.
+HPVAR_INLINE double hyperbolic_sine(double x) {
+    const double growth = exponential(x);
+    const double series = x * horner(x * x, 1. / 5040, 1. / 120, 1. / 6, 1.);
+    return x < .04 ? series : (growth - 1 / growth) / 2;
+}
+
+HPVAR_INLINE double area_sine(double x) {
+    const double series = x * horner(x * x, -5. / 112, 3. / 40, -1. / 6, 1.);
+    return x < .015 ? series : logarithm(x + square_root(1 + x * x));
+}
 
 // The standard normal distribution at one point.
 struct Normal {
     double below, above, density;
 
-    explicit Normal(double z) {
-        const double bell = std::exp(-z * z / 2), tail = bell * scaled_tail(std::abs(z));
+    HPVAR_METHOD explicit Normal(double z) {
+        const double bell = exponential(-z * z / 2), tail = bell * scaled_tail(magnitude(z));
         below = z < 0 ? tail : 1 - tail;
         above = z < 0 ? 1 - tail : tail;
         density = bell * 0.3989422804014327;
@@ -28,9 +48,10 @@ struct Normal {
 // E[S; S < edge] for a lognormal S whose median is `distance` deviations above the edge, given the
 // edge times the normal density at `distance`. The mean, `forward`, is used only if it is below
 // the edge, so it may have overflowed.
-inline double asset_below(double distance, double deviation, double edge_density, double forward) {
+HPVAR_INLINE double asset_below(double distance, double deviation, double edge_density,
+                                double forward) {
     const double z = distance + deviation;
-    const double tail = edge_density * 2.5066282746310002 * scaled_tail(std::abs(z));
+    const double tail = edge_density * 2.5066282746310002 * scaled_tail(magnitude(z));
     return z < 0 ? forward - tail : tail;
 }
 
