@@ -71,6 +71,26 @@ HPVAR_INLINE Words<uint32_t> random_words(const Stream& stream, int64_t origin, 
     return random_bits<uint32_t>(stream.seed, uint32_t(trial), trial >> 32, quad);
 }
 
+// One normal of a picked trial. It is a call, so that other streams do not pay for its registers.
+template <typename Real>
+HPVAR_APART Real picked_normal(uint64_t seed, int replicate_bits, const uint32_t* directions,
+                               int sobol_width, int64_t trial, int coordinate) {
+    uint32_t word = picked_bits(seed, directions, replicate_bits, trial, coordinate);
+    for (int bit = 0; directions && bit < replicate_bits; ++bit)
+        if (trial >> bit & 1) word ^= __ldg(directions + bit * sobol_width + coordinate);
+    return inverse_normal<Real>(word);
+}
+
+template <typename Real>
+HPVAR_INLINE Real picked_normal(const Stream& stream, int64_t origin, int r, int coordinate) {
+    const int64_t trial = stream.picked[origin + place(r)];
+    if (stream.points) return stream.points[coordinate * stream.point_count + trial];
+    const uint32_t* const directions =
+        coordinate < stream.sobol_dimension ? stream.directions : nullptr;
+    return picked_normal<Real>(stream.seed, stream.replicate_bits, directions, stream.sobol_width,
+                               trial, coordinate);
+}
+
 // Calls visit(k, r, z) with coordinate first + k of this thread's trial r, in the order of k, for
 // the staged coordinates below `dimension`. Every branch is the same for the whole block.
 template <typename Real, typename Visit>
@@ -78,6 +98,11 @@ HPVAR_INLINE void for_each_normal(const Stream& stream, int64_t origin, int firs
                                   const SobolParts& parts, Visit visit) {
     const int count = min(STAGE, dimension - first), sobol = stream.sobol_dimension - first;
     int k = 0;
+    for (; stream.picked && k < count; ++k) {
+        HPVAR_UNROLL
+        for (int r = 0; r < TRIALS; ++r)
+            visit(k, r, picked_normal<Real>(stream, origin, r, first + k));
+    }
 #pragma unroll 4
     for (; k < min(count, sobol); ++k) {
         HPVAR_UNROLL

@@ -7,9 +7,10 @@
 namespace hpvar {
 
 // Kernels take trials in tiles, which start at multiples of their length. A Sobol tile lies within
-// one replicate.
+// one replicate, unless its trials are picked.
 HPVAR_INLINE int64_t tile_length(const Stream& stream, int most_bits) {
-    const bool short_replicates = stream.sobol_dimension && stream.replicate_bits < most_bits;
+    const bool short_replicates =
+        stream.sobol_dimension && !stream.picked && stream.replicate_bits < most_bits;
     return int64_t(1) << (short_replicates ? stream.replicate_bits : most_bits);
 }
 
@@ -26,6 +27,14 @@ HPVAR_INLINE Words<Word> random_bits(uint64_t seed, Word trial_low, Word trial_h
 HPVAR_INLINE uint32_t sobol_shift(uint64_t seed, uint64_t replicate, uint32_t coordinate) {
     const uint32_t low = uint32_t(replicate), high = uint32_t(replicate >> 32);
     return philox(Words<uint32_t>{low, high, coordinate, SHIFTS}, seed).a;
+}
+
+// The word of any one trial and coordinate, but for the Sobol point that it is then XORed with.
+HPVAR_INLINE uint32_t picked_bits(uint64_t seed, bool sobol, int replicate_bits, uint64_t trial,
+                                  uint32_t coordinate) {
+    if (sobol) return sobol_shift(seed, trial >> replicate_bits, coordinate);
+    const auto w = random_bits(seed, uint32_t(trial), uint32_t(trial >> 32), coordinate / 4);
+    return coordinate & 2 ? (coordinate & 1 ? w.d : w.c) : (coordinate & 1 ? w.b : w.a);
 }
 
 }  // namespace hpvar

@@ -11,16 +11,18 @@ Sobol
     (not Gray-code) order. Each replicate is the same net under its own digital shift: word 0 of
     Philox at ``(low word of r, high word of r, j, 1)``. Coordinates past 21,201 are pseudo-random.
     Coordinate j uses dimension j of the sequence, or dimension ``order[j]`` if there is an order.
+Picked
+    Trial t is trial ``picks.trials[t]`` of either, or takes that column of a table of normals.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from hpvar._base.caching import cached_property
-from hpvar._base.typing import IntArray, WordArray
+from hpvar._base.typing import FloatArray, IntArray, WordArray
 from hpvar._compute.packing import Fields
 from hpvar._compute.sampling import sobol
 from hpvar._compute.sampling.philox import Purpose, philox
@@ -30,6 +32,23 @@ Generator = Literal["sobol", "random"]
 # Errors come from the spread between replicates. Fewer, longer Sobol replicates would be a little
 # more accurate, but their spread is too skewed for two errors to cover the truth 95% of the time.
 _LEAST_REPLICATES = {"sobol": 64, "random": 1024}
+_LONGEST_TILE = 1024
+
+
+@dataclass(frozen=True, eq=False)
+class Picks:
+    """The trials that a stream's first ones stand for, or the columns of `points` that they take.
+
+    `points` are normals that are given, as ``[coordinate, point]``.
+    """
+
+    trials: IntArray
+    points: FloatArray | None = None
+
+    @cached_property
+    def padded(self) -> IntArray:
+        """The trials, with enough more for a kernel to fill its last tile."""
+        return np.pad(self.trials, (0, -len(self.trials) % _LONGEST_TILE), mode="edge")
 
 
 @dataclass(frozen=True)
@@ -41,6 +60,7 @@ class Stream:
     dimension: int
     replicate_bits: int
     order: tuple[int, ...] | None = None
+    picks: Picks | None = None
 
     @classmethod
     def for_trials(
@@ -56,6 +76,22 @@ class Stream:
         """Return the stream whose first `trials` rows hold enough replicates for an error."""
         size = max(trials // (replicates or _LEAST_REPLICATES[generator]), 1)
         return cls(generator, seed, dimension, min(size.bit_length() - 1, 32), order)
+
+    @classmethod
+    def of_points(cls, points: FloatArray, columns: IntArray | None = None) -> Self:
+        """Return the stream whose normals are given, as columns of ``[coordinate, point]``."""
+        picked = np.arange(points.shape[1]) if columns is None else columns
+        return cls("random", 0, len(points), 0, picks=Picks(picked, np.ascontiguousarray(points)))
+
+    def picking(self, trials: IntArray) -> Self:
+        """Return the stream that has only some of these trials."""
+        return replace(self, picks=Picks(trials))
+
+    @property
+    def picked(self) -> range:
+        """All the trials of a stream that has `picks`."""
+        assert self.picks
+        return range(len(self.picks.trials))
 
     @property
     def replicate_size(self) -> int:
@@ -73,7 +109,11 @@ class Stream:
 
     def tile_length(self, longest: int) -> int:
         """Return the trials that a kernel takes together. A Sobol tile lies in one replicate."""
-        return min(self.replicate_size, longest) if self.sobol_dimension else longest
+        return (
+            min(self.replicate_size, longest)
+            if self.sobol_dimension and not self.picks
+            else longest
+        )
 
     @cached_property
     def directions(self) -> WordArray:
@@ -87,7 +127,11 @@ class Stream:
 
     def fields(self) -> Fields:
         """Return the fields of its struct."""
+        points = self.picks.points if self.picks else None
         return {
+            "picked": self.picks and self.picks.padded,
+            "points": points,
+            "point_count": 0 if points is None else points.shape[1],
             "seed": self.seed,
             "directions": self.directions,
             "sobol_width": self.directions.shape[1],
@@ -97,7 +141,8 @@ class Stream:
 
     def bits(self, start: int, stop: int) -> WordArray:
         """Return the words of a range of trials, as ``[trial, coordinate]``."""
-        trials, split = np.arange(start, stop), self.sobol_dimension
+        trials = self.picks.trials[start:stop] if self.picks else np.arange(start, stop)
+        split = self.sobol_dimension
         quads = np.arange(split // 4, -(-self.dimension // 4))
         random = self._philox(trials, quads, Purpose.VARIATES).reshape(len(trials), 4 * len(quads))
         return np.hstack([self._sobol(trials), random[:, split % 4 :][:, : self.dimension - split]])
