@@ -41,8 +41,53 @@ inline void premiums(const Scheme& scheme, const Put& put, const double* x, long
         out[i] = solution->exercised(x[i]) ? 0 : solution->premium(x[i]);
 }
 
+// The coefficients, from the highest, of the cubic through four values that are h apart.
+inline std::array<double, 4> cubic(const std::array<double, 4>& v, double h) {
+    const double first = v[1] - v[0], second = v[2] - 2 * v[1] + v[0];
+    const double third = v[3] - 3 * (v[2] - v[1]) - v[0];
+    return {third / (6 * h * h * h), (second - third) / (2 * h * h),
+            (first - second / 2 + third / 3) / h, v[0]};
+}
+
 // The highest x at which an American is exercised today, or infinity if none is known.
 inline double boundary(const Put& put) { return American(put).exercise_to; }
+
+// An American with one boundary above which it is held, for a table: that boundary, the distance
+// over which the premium there would fall to zero at its first slope, any lower boundary, and the
+// premium at `count` multiples of that distance. A `call` is the put that mirrors it, with its
+// premium over exp(x). All are NaN if there is no such boundary.
+inline void profile(const Put& put, bool call, const double* multiples, long count, double* out) {
+    const American american(put);
+    const double edge = american.exercise_to, deviation = put.vol * std::sqrt(put.years);
+    if (!std::isfinite(edge)) return std::fill(out, out + 3 + count, NAN);
+    const double d1 = (edge + put.drift() * put.years) / deviation + deviation;
+    const double carry = -put.dividend * put.years, first = american.premium(edge);
+    const double slope = std::exp(edge) * (std::exp(carry) * Normal(d1).below - std::expm1(carry));
+    const double width = first / (slope + call * first);
+    out[0] = edge, out[1] = width > 0 ? width : NAN, out[2] = american.exercise_from;
+    for (long k = 0; k < count; ++k) {
+        const double x = edge + width * multiples[k];
+        out[3 + k] = american.premium(x) * (call ? std::exp(-x) : 1);
+    }
+}
+
+// An American's premium and its first two derivatives in x, or NaN if it is exercised there. The
+// second jumps at a boundary, so the differences stay on one side.
+inline void derivatives(const Scheme& scheme, const Put& put, double x, double* out) {
+    const double h =
+        .005 * std::min(put.vol * std::sqrt(put.years), put.vol * put.vol / std::abs(put.drift()));
+    const auto solution = solve(scheme, put, x - 3 * h, x + 3 * h);
+    if (solution->exercised(x)) return std::fill(out, out + 3, NAN);
+    const double first = x > solution->exercise_to
+                             ? std::max(x - 1.5 * h, solution->exercise_to)
+                             : std::min(x - 1.5 * h, solution->exercise_from - 3 * h);
+    std::array<double, 4> v;
+    for (int k = 0; k < 4; ++k) v[k] = solution->premium(first + k * h);
+    const auto [a, b, c, _] = cubic(v, h);
+    const double u = x - first;
+    out[0] = solution->premium(x);
+    out[1] = (3 * a * u + 2 * b) * u + c, out[2] = 6 * a * u + 2 * b;
+}
 
 // The premium as a piecewise cubic: for each piece its first x, then coefficients from the highest.
 class CurveFit {
@@ -97,10 +142,8 @@ private:
     }
 
     void add(double start, double h, const Values& v) {
-        const double first = v[1] - v[0], second = v[2] - 2 * v[1] + v[0];
-        const double third = v[3] - 3 * (v[2] - v[1]) - v[0];
-        pieces.insert(pieces.end(), {start, third / (6 * h * h * h), (second - third) / (2 * h * h),
-                                     (first - second / 2 + third / 3) / h, v[0]});
+        const auto [a, b, c, d] = cubic(v, h);
+        pieces.insert(pieces.end(), {start, a, b, c, d});
     }
 };
 

@@ -15,6 +15,8 @@ cdef extern from "early.h" namespace "hpvar::early" nogil:
         vector[double] times
 
     void fill "hpvar::early::premiums"(Scheme&, Put, const double*, long, double*) except +
+    void profile(Put, bint, const double*, long, double*) except +
+    void differentiate "hpvar::early::derivatives"(Scheme&, Put, double, double*) except +
     double edge "hpvar::early::boundary"(Put) except +
     vector[double] fit "hpvar::early::curve"(Scheme&, Put, double, double) except +
 
@@ -48,6 +50,26 @@ def premiums(
     for i in prange(puts.shape[0], nogil=True, num_threads=threads, schedule="dynamic"):
         start = runs[i, 0]
         fill(how, _put(&puts[i, 0]), &x[start], runs[i, 1] - start, &out[start])
+
+
+def profiles(
+    const double[:, ::1] puts,
+    const unsigned char[::1] calls,
+    const double[::1] multiples,
+    double[:, ::1] out,
+    int threads,
+):
+    """Solve each American, and fill its row as ``profile`` in early.h does."""
+    cdef Py_ssize_t i
+    for i in prange(puts.shape[0], nogil=True, num_threads=threads, schedule="dynamic"):
+        profile(_put(&puts[i, 0]), calls[i], &multiples[0], multiples.shape[0], &out[i, 0])
+
+
+def derivatives(scheme, double vol, double rate, double dividend, double years, double x):
+    """Solve an American, for its premium and two derivatives, or NaN if it is exercised."""
+    cdef double out[3]
+    differentiate(_convert(scheme, []), Put(vol, rate, dividend, years), x, out)
+    return out[0], out[1], out[2]
 
 
 def boundary(const double[::1] put):

@@ -22,6 +22,10 @@ struct Stream {
     int sobol_width;             // sobol_dimension, padded to a multiple of 16
     int sobol_dimension;         // the leading coordinates that are Sobol; the rest are Philox
     int replicate_bits;          // a replicate is 2^replicate_bits consecutive trials
+    // Unless it is null, trial t stands for trial picked[t]. It is padded to a multiple of 1024.
+    const int64_t* picked;
+    const double* points;  // null, or [coordinate][point]: the normals of the picked trials
+    int64_t point_count;
 };
 
 // The length of a field `student`: the series that turns one more normal into the multiplier of
@@ -95,13 +99,17 @@ enum Flush { CARRY_ON, ADD_TO_ROW, SET_ROW };
 // What moves for a term, beside its asset.
 enum Further { NOTHING_ELSE, VOL_ONLY, RATE_OR_FX };
 
+// An American or a barrier option has a `detail` in the array of its kind.
+enum Style { PLAIN, AMERICAN, BARRIER };
+
 // A share, a forward or a payment if `sign` is 0, and otherwise a call (1) or a put (-1) of strike
 // 1. The fields are those of FormulaPlan, with money over `scale`. A row of moves of -1 is none.
 template <typename Real>
 struct FormulaTerm {
-    int asset, row;
+    int asset, row, detail;
     Flush flush;
     Further further;
+    Style style;
     Real sign, amount, cash, ratio, deviation, today;
     Real d2_offset, d2_slope, log_ratio;  // Black and Scholes's d2, as a line in the move
     double constant, scale;               // the row's, in money of any size
@@ -115,12 +123,49 @@ struct FurtherTerm {
     Real vol_weight, rate_weight, years;
 };
 
+// The rows on which the premium for early exercise is looked up. The first three are its variables,
+// each from -1 to 1. The boundary and the width give the third, and then make way for it and a sum.
+enum PremiumRow { BY_VOL, BY_RATE, BY_SPOT, INNER_SUM, PREMIUM };
+
+inline constexpr int STEP_BLOCK = 4;  // coefficients
+inline constexpr int MOST_STEP_BLOCKS = 5;
+inline constexpr int SPOT_BEND = 5;  // widths: see PremiumTables
+inline constexpr int SPOT_REACH = 18;
+
+// A step of Horner's rule: row `into` is multiplied by row `outer`, or cleared if that is -1, and a
+// polynomial in row `variable` is added. Its coefficients start at `first`, with the highest power.
+struct PremiumStep {
+    int into, outer, variable, first, blocks;
+};
+
+// The fields are those of PremiumTables. `spot` is today's price over the strike, and `per_bond`
+// the strike over its value at the horizon, at today's rate.
+template <typename Real>
+struct AmericanTerm {
+    int steps[3];  // where those of the boundary and the width start, those of the premium, and
+                   // stop
+    Real spot, log_spot, per_bond;
+    Real vol_centre, vol_scale, rate_level, rate_side, rate_centre, rate_scale;
+};
+
+// The option has a strike of 1. It has been touched if side * (the move in row `extreme`, or 0 if
+// that is further from the barrier) is at most `touch`. The formula needs doubles.
+struct BarrierTerm {
+    int extreme;
+    double touch, spot, rate;
+    double sign, years, dividend, barrier, rebate, side, knocks_in;
+};
+
 // With no factors (a count of 0) the moves are given. With no terms they are the result.
 template <typename Real>
 struct BookPlan {
     FactorDistribution<Real> factors;
     const FormulaTerm<Real>* terms;
     const FurtherTerm<Real>* further;  // by term, or null if nothing else moves for any
+    const AmericanTerm<Real>* americans;
+    const PremiumStep* premium_steps;
+    const Real* premium_coefficients;
+    const BarrierTerm* barriers;
     int term_count;
     Real largest_move;  // so that no loss overflows
 };
@@ -341,6 +386,20 @@ struct TwistPlan {
     const TwistTerm<Real>* terms;
     const TwistDistance<Real>* distances;  // [coordinate][component]
     const Real* student;
+    int first_step;       // a power of two, or 0 for no strata
+    const double* edges;  // 2 first_step - 1 of them, ascending, and padded with infinities
+};
+
+// ---- The particles of splitting: climb.h
+
+// proposal = kept * (the point of the pool that is the trial's parent) + step * normals
+template <typename Real>
+struct ClimbPlan {
+    int dimension;
+    int64_t first_trial, pool_size;
+    const int64_t* parents;  // by trial, from the first
+    const double* pool;      // [coordinate][point], as the last step wrote it
+    Real kept, step;
 };
 
 // ---- Stochastic volatility: volatility.h

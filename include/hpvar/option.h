@@ -87,7 +87,7 @@ HPVAR_INLINE double paid_at_touch(double m, double s, double h, double decay) {
 }
 
 HPVAR_INLINE double barrier_option(const OptionTerms& o, double spot, double asset, double discount,
-                                   double rate, double s) {
+                                   double rate, double s, bool was_touched = false) {
     const double cash = o.strike * discount, vanilla = european(o.sign, asset, cash, s);
     const double h = o.side * held_log(o.barrier / spot);
     const double k = larger(o.side * held_log(o.strike / spot), h);
@@ -104,7 +104,7 @@ HPVAR_INLINE double barrier_option(const OptionTerms& o, double spot, double ass
     const double knock_out = out + o.rebate * paid_at_touch(m, s, h, rate * o.years);
     const double live = o.knocks_in ? knock_in : knock_out,
                  touched = o.knocks_in ? vanilla : o.rebate;
-    return h < 0 ? live : touched;
+    return h < 0 && !was_touched ? live : touched;
 }
 
 }  // namespace hpvar

@@ -1,4 +1,4 @@
-"""Shares, forwards, payments and Europeans as ``include/hpvar/book.h`` revalues them."""
+"""Shares, forwards, payments and options on one asset, as ``include/hpvar/book.h`` has them."""
 
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from hpvar._base.caching import cached_property
 from hpvar._base.typing import FloatArray, IntArray
 from hpvar._compute.declarations import CONSTANTS
+from hpvar._compute.inputs.exotics import NO_EXOTICS, Exotics, TermMoves
 from hpvar._compute.inputs.factors import NO_FACTORS, FactorDistribution, scratch_rows
 from hpvar._compute.inputs.option import OptionTerms
 from hpvar._compute.inputs.trials import TrialPlan
@@ -75,7 +76,8 @@ class FormulaPlan:
     - ``−amount·(exp(x + f) − 1) − cash·(exp(f − r) − 1)``, if its `sign` is 0;
     - ``amount·(today − exp(f − r)·value)`` otherwise, where the value is that of a call (1) or a
       put (−1) of strike 1, on a forward of ``ratio·exp(x + r)`` whose logarithm has the standard
-      deviation ``v·deviation``.
+      deviation ``v·deviation``. An American or a barrier option among the `exotics` has its own
+      value in place of ``exp(−r)·value``, over the same discounted strike.
 
     Each `row` from 0 to the largest has a term.
     """
@@ -90,6 +92,7 @@ class FormulaPlan:
     constant: FloatArray
     cash: FloatArray | float = 0.0
     further: FurtherRows | None = None
+    exotics: Exotics | None = None
 
     @property
     def rows(self) -> int:
@@ -100,29 +103,67 @@ class FormulaPlan:
     def cost(self) -> int:
         """Roughly the work of one scenario, in normals drawn."""
         further = 0 if self.further is None else 3 * int(self.further.kinds.sum())
+        further += self.exotics.cost if self.exotics else 0
         return len(self.sign) + 6 * int(np.count_nonzero(self.sign)) + further
+
+    def moved(self, terms: IntArray, moves: FloatArray) -> TermMoves:
+        """Return what some terms read of moves as ``[factor, scenario]``."""
+
+        def rows(which: IntArray) -> FloatArray:
+            return np.where((which >= 0)[..., np.newaxis], moves[which], 0.0)
+
+        def between(pairs: FloatArray, weights: FloatArray) -> FloatArray:
+            return np.asarray(pairs[:, 0] + weights[:, np.newaxis] * (pairs[:, 1] - pairs[:, 0]))
+
+        asset = _held(rows(self.asset[terms]))
+        if self.further is None:
+            return TermMoves(asset, np.ones_like(asset), *np.zeros((3, *asset.shape)))
+        own = FurtherRows._make(each[terms] for each in self.further)
+        vol = between(np.exp(_held(rows(own.vol))), own.vol_weight)
+        rate = between(rows(own.rate), own.rate_weight)
+        return TermMoves(asset, vol, rate, own.years[:, np.newaxis] * rate, rows(own.fx))
+
+    def europeans(self, terms: IntArray, moved: TermMoves) -> FloatArray:
+        """Return ``exp(f − r)·value`` of some options, as ``[term, scenario]``."""
+        sign, ratio, deviation = (
+            a[terms, np.newaxis] for a in (self.sign, self.ratio, self.deviation)
+        )
+        values = unit_values(
+            sign, ratio * np.exp(_held(moved.asset + moved.decay)), moved.vol * deviation
+        )
+        return np.asarray(np.exp(_held(moved.fx - moved.decay)) * values)
+
+    def americans(self, terms: IntArray, moved: TermMoves, premiums: FloatArray) -> FloatArray:
+        """Return the same with early exercise, given its premiums over the strike."""
+        assert self.exotics
+        sign, spot, per_bond = (
+            a[terms, np.newaxis] for a in (self.sign, self.exotics.spot, self.exotics.per_bond)
+        )
+        unit = per_bond * np.exp(_held(moved.fx))
+        payoff = unit * sign * (spot * np.exp(moved.asset) - 1)
+        return np.asarray(np.maximum(payoff, self.europeans(terms, moved) + unit * premiums))
+
+    def _values(self, term: int, moved: TermMoves, moves: FloatArray) -> FloatArray:
+        exotics, terms, sign = self.exotics, np.array([term]), self.sign[term]
+        if exotics is None or exotics.styles[term] == CONSTANTS["PLAIN"]:
+            return self.europeans(terms, moved)
+        if exotics.styles[term] == CONSTANTS["AMERICAN"]:
+            return self.americans(terms, moved, exotics.premiums(term, sign, moved))
+        values = exotics.barrier_values(term, sign, self.deviation[term], moved, moves)
+        return np.asarray(np.exp(_held(moved.fx)) * values)
 
     def losses(self, moves: FloatArray) -> FloatArray:
         """Turn moves as ``[factor, scenario]`` into losses as ``[row, scenario]``."""
-
-        def held(x: Any) -> Any:
-            return np.clip(x, -LARGEST_MOVE, LARGEST_MOVE)
-
         out, cash = np.zeros((self.rows, moves.shape[1])), np.broadcast_to(self.cash, len(self.row))
-        moves = np.vstack([moves, np.zeros(moves.shape[1])])  # for the row −1
-        for t, (row, asset) in enumerate(zip(self.row, self.asset, strict=True)):
-            x, v, r, f = held(moves[asset]), 1.0, 0.0, 0.0
-            if self.further is not None:
-                vol, vol_weight, rate, rate_weight, fx, years = (each[t] for each in self.further)
-                v = [1 - vol_weight, vol_weight] @ np.exp(held(moves[vol]))
-                r, f = years * ([1 - rate_weight, rate_weight] @ moves[rate]), moves[fx]
+        for t, row in enumerate(self.row):
+            m = self.moved(np.array([t]), moves)
             if self.sign[t]:
-                forward = self.ratio[t] * np.exp(held(x + r))
-                value = unit_values(self.sign[t], forward, v * self.deviation[t])
-                out[row] += self.amount[t] * (self.today[t] - np.exp(held(f - r)) * value)
+                loss = self.amount[t] * (self.today[t] - self._values(t, m, moves))
             else:
-                out[row] -= self.amount[t] * np.expm1(held(x + f)) + cash[t] * np.expm1(held(f - r))
-            out[row] += self.constant[t]
+                loss = -self.amount[t] * np.expm1(_held(m.asset + m.fx)) - cash[t] * np.expm1(
+                    _held(m.fx - m.decay)
+                )
+            out[row] += loss[0] + self.constant[t]
         return out
 
     @cached_property
@@ -163,6 +204,8 @@ class FormulaPlan:
             "row": row,
             "flush": np.where(ends, flush, CONSTANTS["CARRY_ON"]),
             "further": further[order],
+            "style": self.exotics.styles[order] if self.exotics else CONSTANTS["PLAIN"],
+            "detail": self.exotics.details[order] if self.exotics else 0,
             "sign": self.sign[order],
             "cash": np.where(further > 0, cash, 0.0)[order] / scale,
             "log_ratio": np.log(ratio),
@@ -214,6 +257,11 @@ class BookPlan(TrialPlan):
             "factors": factors,
             "terms": terms,
             "further": self.formulas and self.formulas.further_terms,
+            **(
+                exotics.fields(self.formulas.sign)
+                if self.formulas and (exotics := self.formulas.exotics)
+                else NO_EXOTICS
+            ),
             "term_count": count,
             "largest_move": LARGEST_MOVE,
         }
@@ -223,6 +271,10 @@ class BookPlan(TrialPlan):
         assert self.factors is not None
         moves = self.factors.moves(normals)
         return self.formulas.losses(moves) if self.formulas else moves
+
+
+def _held(moves: FloatArray) -> FloatArray:
+    return np.clip(moves, -LARGEST_MOVE, LARGEST_MOVE)
 
 
 def unit_values(sign: Any, forward: FloatArray, deviation: Any) -> FloatArray:

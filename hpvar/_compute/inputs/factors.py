@@ -1,4 +1,4 @@
-"""Correlated moves as ``include/hpvar/book.h`` draws them."""
+"""Correlated moves as ``include/hpvar/factors.h`` draws them."""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -13,7 +13,7 @@ from hpvar._compute.sampling import student
 
 _PANEL = CONSTANTS["PANEL"]
 _IN_CACHE = 2**17  # loadings, which a strip of trials passes over before the next strip does
-_WORK_ROWS = 9  # those that BookRows names
+_WORK_ROWS = 15  # those that BookRows names
 
 NO_FACTORS = dict.fromkeys(DECLARED.structs["FactorDistribution"], 0)
 """The fields of a struct that draws nothing."""
@@ -101,6 +101,15 @@ class FactorDistribution:
         common = np.sqrt(np.einsum("ij,ij->i", self.loadings, self.loadings))
         return np.asarray(common if self.specific is None else np.hypot(common, self.specific))
 
+    @property
+    def bounds(self) -> tuple[FloatArray, FloatArray]:
+        """The least and the greatest of each move, but for a few draws in a million."""
+        scale = 1.0
+        if self.dof is not None:
+            scale = student.scale(self.dof, np.array(np.dot(self.mixing, [1, 3.2]))).item()
+        reach = scale * (np.abs(self.offset) + 4.5 * self.deviations)
+        return self.mean - reach, self.mean + reach
+
     @cached_property
     def cost(self) -> int:
         """Roughly the work of one trial, in normals drawn."""
@@ -114,6 +123,11 @@ class FactorDistribution:
         direction /= largest
         direction[0] += np.copysign(np.linalg.norm(direction), direction[0])
         return replace(self, reflector=direction / np.linalg.norm(direction))
+
+    def only(self, rows: list[int]) -> Self:
+        """Return the same draws of some moves, with no work spent on the others."""
+        wanted = np.isin(np.arange(len(self.mean)), rows)
+        return replace(self, loadings=self.loadings * wanted[:, np.newaxis])
 
     def twisted(self, mean: FloatArray, deviation: FloatArray) -> Self:
         """Replace each normal z by ``mean + deviation·z``, where there is no reflector."""

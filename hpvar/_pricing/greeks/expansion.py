@@ -1,27 +1,29 @@
 """The second-order expansion of a book in the moves of its factors."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from hpvar._base.timings import Timings
-from hpvar._base.typing import FloatArray
+from hpvar._base.typing import FloatArray, IntArray
 from hpvar._compute.backends.cpu import CPU
 from hpvar._compute.linalg.operators import Gamma, gamma_times
-from hpvar._finance.book import Book
 from hpvar._finance.factors import FactorKind, Factors
 from hpvar._finance.horizon import Horizon
+from hpvar._finance.instruments.base import Instrument
 from hpvar._finance.moves import Moves
 from hpvar._finance.state import MarketState
 from hpvar._pricing import pricers
 from hpvar._pricing.api import valuer
 from hpvar._pricing.derivatives import Derivatives
 from hpvar._pricing.greeks import bumps, differences, methods
+from hpvar._pricing.pricers.early import Quadrature
 from hpvar._pricing.pricers.monte_carlo import MonteCarlo, Simulating
 from hpvar._pricing.products.base import HasGreeks, Product
+from hpvar._pricing.products.vanilla import ExercisableOption
 
 _FOR_JUMPS = MonteCarlo(paths=2**20)  # a discontinuous payoff has the noisiest gamma
 _PATHS_FOR_CROSS_TERMS = 2**16
@@ -102,13 +104,13 @@ def further_terms(product: Product, state: MarketState, factors: Factors) -> Fur
 
 
 def add(
-    book: Book,
+    book: Sequence[tuple[float, Instrument]],
     units: list[Derivatives],
     further: list[FurtherTerms | None],
     factors: Factors,
     horizon: Horizon,
 ) -> Expansion:
-    """Expand a book in its factors over a horizon, given the terms of each instrument."""
+    """Expand positions in its factors over a horizon, given the terms of each instrument."""
     index = {price.name: row for row, price in enumerate(factors.of_kind(FactorKind.PRICE))}
     delta, diagonal = np.zeros((2, len(factors)))
     thetas, blocks = [], []
@@ -127,17 +129,23 @@ def add(
         if terms:
             delta[rows := factors.rows(terms.factors)] += quantity * terms.delta
             blocks.append((rows, quantity * terms.gamma))
-    return Expansion(delta, _assembled(diagonal, blocks), math.fsum(thetas))
+    entries = [
+        (np.repeat(own, len(own)), np.tile(own, len(own)), block.ravel()) for own, block in blocks
+    ]
+    every = np.arange(len(factors))
+    return Expansion(
+        delta, assembled(len(factors), [(every, every, diagonal), *entries]), math.fsum(thetas)
+    )
 
 
-def _assembled(diagonal: FloatArray, blocks: list[tuple[list[int], FloatArray]]) -> Gamma:
-    """Add square blocks, each on some rows, to a diagonal. Among many factors they stay sparse."""
-    if not blocks:
-        return diagonal
-    n = len(diagonal)
-    rows = np.concatenate([np.arange(n), *(np.repeat(own, len(own)) for own, _ in blocks)])
-    columns = np.concatenate([np.arange(n), *(np.tile(own, len(own)) for own, _ in blocks)])
-    values = np.concatenate([diagonal, *(block.ravel() for _, block in blocks)])
+def assembled(n: int, entries: Sequence[tuple[IntArray, IntArray, FloatArray]]) -> Gamma:
+    """Add up rows, columns and values: to a diagonal if they can be, and sparsely if n is large."""
+    none = np.empty(0, np.int64)
+    rows, columns, values = map(
+        np.concatenate, zip((none, none, none * 0.0), *entries, strict=True)
+    )
+    if (rows == columns).all():
+        return np.asarray(np.bincount(rows, values, n), np.float64)
     if n <= _MOST_DENSE:
         return np.asarray(np.bincount(rows * n + columns, values, n * n), np.float64).reshape(n, n)
     from scipy.sparse import csr_array
@@ -150,6 +158,12 @@ def of_unit(product: Product, state: MarketState, *, vega_and_rho: bool = False)
     if isinstance(product, HasGreeks):  # which needs no engine
         return product.derivatives(state).scaled(state.fx).checked(product.instrument)
     pricer = pricers.resolve("auto", product)
+    if (
+        isinstance(product, ExercisableOption)
+        and not vega_and_rho
+        and (found := Quadrature()._derivatives(product, state))
+    ):
+        return found.scaled(state.fx).checked(product.instrument)
     if product.jumps and isinstance(pricer, MonteCarlo):
         pricer = _FOR_JUMPS
     settings = methods.usual(pricer, product, state)

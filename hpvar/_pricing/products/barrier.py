@@ -16,7 +16,7 @@ from hpvar._finance.path import Path
 from hpvar._finance.state import MarketState
 from hpvar._pricing.derivatives import Derivatives, of_one_asset, theta_of
 from hpvar._pricing.products import black_scholes
-from hpvar._pricing.products.base import HasGreeks, Valuing
+from hpvar._pricing.products.base import HasGreeks, KernelTerms, Valuing
 from hpvar._pricing.products.jet import Jet
 from hpvar._pricing.values import Values
 
@@ -27,6 +27,13 @@ class BarrierProduct(HasGreeks):
     """A European that a touch of a barrier starts or ends."""
 
     instrument: Barrier
+
+    @property
+    def contract(self) -> KernelTerms:
+        """Its terms. A rebate has been paid if it was knocked out before today."""
+        o = self.instrument
+        barrier = o.barrier, o._side, o._knocks_in, 0.0 if o.breached else o.rebate, o.breached
+        return KernelTerms(sign(o.right), o.strike, False, *barrier)
 
     def barriers(self, state: MarketState) -> tuple[FloatArray, NDArray[np.bool_]]:
         """Return its barrier, while that is live. A price at it is beyond."""

@@ -8,7 +8,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import ClassVar, Literal
+from typing import ClassVar, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,6 +32,22 @@ _REACH = 6.0  # deviations: a barrier further off is touched on two paths in a b
 
 Valuing = Callable[["Product", MarketState], Values]
 """Values a product in some markets, by the pricer of the position."""
+
+
+class KernelTerms(NamedTuple):
+    """A call (a `sign` of 1), a put (−1), or a share or a forward (0), on one asset.
+
+    A barrier is below if its `side` is 1, and above if that is −1.
+    """
+
+    sign: float
+    strike: float
+    is_american: bool = False
+    barrier: float = 0.0
+    side: float = 0.0
+    knocks_in: bool = False
+    rebate: float = 0.0
+    breached: bool = False
 
 
 class Product:
@@ -63,6 +79,11 @@ class Product:
     def cost(self) -> int:
         """Roughly the work of revaluing it, apart from any inner paths, in normals drawn."""
         return 64 * max(len(self.instrument._assets), 1)
+
+    @property
+    def contract(self) -> KernelTerms | None:
+        """Its terms, if the book kernel can value it."""
+        return None
 
     @property
     def schedules(self) -> Sequence[Schedule]:
@@ -148,14 +169,6 @@ class HasFormula(Product, ABC):
     @abstractmethod
     def value(self, state: MarketState, engine: Engine) -> FloatArray:
         """Value one unit in each scenario. With no time left, that is its payoff."""
-
-    @property
-    def vanilla(self) -> tuple[float, float] | None:
-        """Its sign and strike, if the book kernel can value it.
-
-        The sign is 1 for a European call, −1 for a put, and 0 for a forward or a share.
-        """
-        return None
 
 
 class HasGreeks(HasFormula):

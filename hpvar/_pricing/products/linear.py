@@ -12,14 +12,14 @@ from hpvar._finance.state import MarketState
 from hpvar._pricing.derivatives import Derivatives, of_one_asset
 from hpvar._pricing.path_plans import Basket
 from hpvar._pricing.products import black_scholes
-from hpvar._pricing.products.base import HasGreeks, OnPaths
+from hpvar._pricing.products.base import HasGreeks, KernelTerms, OnPaths
 
 
 class SpotProduct(HasGreeks, OnPaths):
     """One unit of an asset."""
 
     pays, is_linear = "never", True
-    vanilla = 0.0, 0.0
+    contract = KernelTerms(0.0, 0.0)
     basket = Basket("arithmetic", np.ones(1))
 
     def value(self, state: MarketState, engine: Engine) -> FloatArray:
@@ -38,9 +38,9 @@ class ForwardProduct(HasGreeks, OnPaths):
     pays, is_linear = "at expiry", True
 
     @property
-    def vanilla(self) -> tuple[float, float]:
+    def contract(self) -> KernelTerms:
         """Its strike, with no option on it."""
-        return 0.0, self.instrument.strike
+        return KernelTerms(0.0, self.instrument.strike)
 
     @property
     def basket(self) -> Basket:
@@ -55,4 +55,4 @@ class ForwardProduct(HasGreeks, OnPaths):
 
     def derivatives(self, state: MarketState) -> Derivatives:
         """Differentiate them."""
-        return black_scholes.derivatives(*self.vanilla, self.years(state), state)
+        return black_scholes.derivatives(0.0, self.instrument.strike, self.years(state), state)

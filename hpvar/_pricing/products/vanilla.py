@@ -18,6 +18,7 @@ from hpvar._pricing.products.base import (
     Exercisable,
     ExercisableOnDates,
     HasGreeks,
+    KernelTerms,
     OnBasket,
     OnPaths,
 )
@@ -43,9 +44,9 @@ class EuropeanProduct(OptionProduct, HasGreeks, OnPaths):
     pays = "at expiry"
 
     @property
-    def vanilla(self) -> tuple[float, float]:
+    def contract(self) -> KernelTerms:
         """Its sign and strike."""
-        return sign(self.instrument.right), self.instrument.strike
+        return KernelTerms(sign(self.instrument.right), self.instrument.strike)
 
     def may_overflow(self, state: MarketState) -> bool:
         """Tell whether its asset or its strike may: it is worth less than one or the other."""
@@ -58,13 +59,19 @@ class EuropeanProduct(OptionProduct, HasGreeks, OnPaths):
 
     def derivatives(self, state: MarketState) -> Derivatives:
         """Differentiate it."""
-        return black_scholes.derivatives(*self.vanilla, self.years(state), state)
+        return black_scholes.derivatives(*self.contract[:2], self.years(state), state)
 
 
 class ExercisableOption(OptionProduct, Exercisable):
     """An option with early exercise that a solver in one dimension can value."""
 
     cost = _SOLVE_AND_LOOK_UP_COST
+
+    @property
+    def contract(self) -> KernelTerms | None:
+        """Its sign and strike, if it can be exercised at any time."""
+        option = self.instrument
+        return KernelTerms(sign(option.right), option.strike, True) if self.dates is None else None
 
     def exercise_distance(self, today: MarketState, value: float, within: float) -> float:
         """Return about the log move into the money that has an American exercised soon.

@@ -20,6 +20,7 @@ from hpvar._risk.caveats.findings import Findings
 from hpvar._risk.losses.book import BookLoss
 from hpvar._risk.valuations.positions import DeltaGammaPosition, Position, RepricedPosition
 from hpvar._risk.valuations.smart.settings import Smart
+from hpvar._risk.valuations.terms import Holdings
 
 _LIKELY = 3.0  # deviations: a boundary further off is reached on under 0.3% of the paths
 _MOST_REVALUED = 250  # positions outside the book kernel
@@ -85,7 +86,8 @@ def warn_if_material(loss: BookLoss, found: Findings) -> None:
 def _likely(loss: BookLoss) -> Iterator[_Exercise]:
     """Yield the Americans whose boundary of exercise is within reach."""
     valuation, horizon = loss._valuation, loss._horizon
-    for position in (valuation.positions[place] for place in valuation.others):
+    americans = Holdings.of(loss._book).of_kinds(lambda each: isinstance(each, ExercisableOption))
+    for position in (valuation.positions[place] for place in np.flatnonzero(americans).tolist()):
         if isinstance(option := position.product, ExercisableOption) and option.dates is None:
             assert isinstance(position, RepricedPosition | DeltaGammaPosition)
             today = position.today

@@ -8,9 +8,11 @@ import numpy as np
 
 from hpvar._base.caching import cached_property
 from hpvar._base.errors import InputError
-from hpvar._base.typing import FloatArray
-from hpvar._compute.backends.base import Engine
+from hpvar._base.typing import FloatArray, IntArray
+from hpvar._compute.backends import host_sample
+from hpvar._compute.backends.base import Engine, Sample
 from hpvar._compute.inputs.book import FormulaPlan
+from hpvar._compute.inputs.factors import FactorDistribution
 from hpvar._finance.factors import Factors
 from hpvar._finance.moves import Moves
 from hpvar._finance.scenarios import Scenarios
@@ -42,6 +44,17 @@ class Losses(NamedTuple):
         """The losses from each half of the inner paths, if there are any."""
         return [] if self.gap is None else [self.total + self.gap, self.total - self.gap]
 
+    def plus(self, other: "Losses") -> "Losses":
+        """Add another loss, on the same scenarios."""
+        gaps = [each.gap for each in (self, other) if each.gap is not None]
+        return Losses(self.total + other.total, np.sum(gaps, axis=0) if gaps else None)
+
+    def as_sample(self) -> Sample:
+        """Return them in the form that figures are read from."""
+        sample = host_sample(self.total)
+        sample.halves = tuple(map(host_sample, self.halves))
+        return sample
+
 
 class PilotScenarios(NamedTuple):
     """Equally likely scenarios, and the tails among them that a call is about.
@@ -72,8 +85,10 @@ class Valuation(ABC):
     path_points = Factors([])
     """The points on the paths of the prices that the loss depends on as well."""
 
-    value_error = 0.0
-    """The standard error of today's value, which all the losses share."""
+    @property
+    def shared_error(self) -> float:
+        """The standard error that all the losses share: of today's value, and of any tables."""
+        return 0.0
 
     interpolation: Interpolation | None = None
 
@@ -87,10 +102,24 @@ class Valuation(ABC):
     def cost(self) -> int:
         """Roughly the work of one scenario, in normals drawn."""
 
-    @property
-    def fused(self) -> FormulaPlan | None:
-        """The plan for one kernel, if that covers the whole loss."""
+    def fused(self, model: FactorDistribution) -> FormulaPlan | None:
+        """Return the plan for one kernel, if that covers the whole loss on a model's moves."""
         return None
+
+    def fused_split(
+        self, model: FactorDistribution, by: str, only: IntArray | None
+    ) -> tuple[list[str], FormulaPlan] | None:
+        """Return the same with a row for each part, or for `only` some and then any others."""
+        return None
+
+    @property
+    def has_quick_greeks(self) -> bool:
+        """Whether they take no simulation, and no call to the user's code."""
+        return True
+
+    def warn_before_attribution(self) -> None:
+        """Warn if the parts of the loss are less accurate than the whole."""
+        return
 
     def sized(self, scenarios: int, *, generous: bool = False) -> Self:
         """Settle whatever depends on the size of the job.

@@ -12,13 +12,19 @@ from hpvar._base.caching import cached_property
 from hpvar._base.typing import FloatArray, IntArray
 from hpvar._compute.backends.base import Engine
 from hpvar._compute.inputs.book import FormulaPlan
+from hpvar._compute.inputs.factors import FactorDistribution
 from hpvar._finance.book import Book
 from hpvar._finance.factors import KIND_NAMES, Factors
 from hpvar._finance.moves import Moves
+from hpvar._pricing.greeks import expansion
+from hpvar._pricing.greeks.expansion import Expansion
+from hpvar._pricing.products.base import HasGreeks
+from hpvar._pricing.products.vanilla import ExercisableOption
 from hpvar._risk.valuations import budget
 from hpvar._risk.valuations.base import JOINT, TIME, Interpolation, Losses, Split, Valuation
 from hpvar._risk.valuations.formulas import Formulas
 from hpvar._risk.valuations.positions import OmittedPosition, Position
+from hpvar._risk.valuations.terms import coded
 from hpvar._risk.valuations.unseen import warn_of_unseen_paths
 
 _CASH_MOVE = 0.1  # about the most by which rates and currencies move the value of a payment
@@ -79,8 +85,15 @@ class BookValuation(Valuation):
     @cached_property
     def others(self) -> list[int]:
         """The places of the positions that are not among the formulas."""
-        taken = self.formulas.values if self.formulas else ()
-        return [place for place in range(len(self.positions)) if place not in taken]
+        if not self.formulas:
+            return [*range(len(self.positions))]
+        places: list[int] = np.flatnonzero(np.isnan(self.formulas.values)).tolist()
+        return places
+
+    @property
+    def shared_error(self) -> float:
+        """The standard error that all the losses share: of today's value, and of any tables."""
+        return math.hypot(self.value_error, self.formulas.error if self.formulas else 0.0)
 
     @cached_property
     def path_cost(self) -> int:
@@ -90,12 +103,13 @@ class BookValuation(Valuation):
     @cached_property
     def cost_of_others(self) -> int:
         """The work of one scenario outside the formulas, apart from inner paths."""
-        return sum(self.positions[place].cost for place in self.others)
+        unfit = self.formulas.unfit * ExercisableOption.cost if self.formulas else 0
+        return unfit + sum(self.positions[place].cost for place in self.others)
 
     @property
     def cost(self) -> int:
         """Roughly the work of one scenario, in normals drawn."""
-        kernel = self.formulas.plan.cost if self.formulas else 0
+        kernel = self.formulas.cost if self.formulas else 0
         return kernel + self.cost_of_others + self.path_cost * self._inner
 
     @property
@@ -107,10 +121,9 @@ class BookValuation(Valuation):
     def _inner(self) -> int:
         return self.inner or budget.LEAST_INNER
 
-    @property
-    def fused(self) -> FormulaPlan | None:
-        """The plan for one kernel, if that covers the whole loss."""
-        return self.formulas.plan if self.formulas and not self.others else None
+    def fused(self, model: FactorDistribution) -> FormulaPlan | None:
+        """Return the plan for one kernel, if that covers the whole loss on a model's moves."""
+        return self.formulas.fused(model) if self.formulas and not self.others else None
 
     def sized(self, scenarios: int, *, generous: bool = False) -> Self:
         """Settle the number of inner paths."""
@@ -125,7 +138,7 @@ class BookValuation(Valuation):
         if not self.formulas:
             return 0.0
         plan = self.formulas.plan
-        sizes = np.where(plan.sign == 0, 4 * deviations[self.formulas.assets], 1 + plan.ratio)
+        sizes = np.where(plan.sign == 0, 4 * deviations[self.formulas.terms.asset], 1 + plan.ratio)
         discounted = 0.0 if plan.further is None else _CASH_MOVE * np.linalg.norm(plan.cash)
         return math.hypot(discounted, *(plan.amount * sizes).tolist())
 
@@ -200,6 +213,13 @@ class BookValuation(Valuation):
             gap += 0.0 if losses.gap is None else losses.gap
         return Losses(total, gap if self.path_cost else None)
 
+    def expanded(self, places: Sequence[int]) -> Expansion:
+        """Return the P&L of some positions, from today's Greeks."""
+        own = [self.positions[place] for place in places]
+        units, further = [p.derivatives() for p in own], [p.further_terms() for p in own]
+        held = [(p.quantity, p.instrument) for p in own]
+        return expansion.add(held, units, further, self.factors, self.positions[0].horizon)
+
     def slopes(self, engine: Engine, steps: FloatArray) -> FloatArray:
         """Return the slope of the loss in each factor, between its step down and its step up."""
         change = np.zeros(len(steps))
@@ -219,7 +239,11 @@ class BookValuation(Valuation):
     @property
     def groupings(self) -> list[str]:
         """What the loss can be split by."""
-        return list(dict.fromkeys(["position", "factor", *self._columns, "kind"]))
+        return list(dict.fromkeys(["position", "factor", *self._headings, "kind"]))
+
+    @property
+    def _headings(self) -> list[str]:
+        return ["type", "underlying", *self.book.columns]
 
     @cached_property
     def _columns(self) -> dict[str, Sequence[str]]:
@@ -240,25 +264,52 @@ class BookValuation(Valuation):
         """Return about how many parts `split` gives."""
         if by == "factor":
             return len(self.factors)
-        if by not in ("position", *self._columns):
+        if by not in ("position", *self._headings):
             return len(KIND_NAMES)
         return len(self.positions) if by == "position" else len(set(self._columns[by]))
+
+    def _groups(self, by: str) -> tuple[list[str], IntArray]:
+        """Return the names of the parts, and the part of each position."""
+        if by == "position":
+            return list(self.book.ids), np.arange(len(self.positions))
+        return coded(self._columns[by])
+
+    def fused_split(
+        self, model: FactorDistribution, by: str, only: IntArray | None
+    ) -> tuple[list[str], FormulaPlan] | None:
+        """Return the plan with a row for each part, or for `only` some and then any others."""
+        if (
+            by == "factor"
+            or by not in ("position", *self._headings)
+            or not (plan := self.fused(model))
+        ):
+            return None
+        assert self.formulas
+        names, groups = self._groups(by)
+        if only is not None:
+            rows = np.full(len(names), len(only))
+            rows[only] = np.arange(len(only))
+            names, groups = [names[i] for i in only], rows[groups]
+        return names, replace(plan, row=groups[self.formulas.terms.place])
+
+    @property
+    def has_quick_greeks(self) -> bool:
+        """Whether they take no simulation, and no call to the user's code."""
+        return all(
+            isinstance(self.positions[i].product, HasGreeks | ExercisableOption)
+            for i in self.others
+        ) and not (self.path_cost or self.interpolation)
 
     def split(self, engine: Engine, moves: Moves, by: str) -> Split:
         """Return parts that add up to the loss."""
         if by == "factor":
             return self._by_factor(engine, moves)
-        if by not in ("position", *self._columns):  # a column of the book may have any name
+        if by not in ("position", *self._headings):  # a column of the book may have any name
             return self._by_kind(engine, moves)
-        groups: IntArray
-        if by == "position":
-            names, groups = list(self.book.ids), np.arange(len(self.positions))
-        else:
-            index = {label: i for i, label in enumerate(dict.fromkeys(self._columns[by]))}
-            names, groups = list(index), np.array([index[label] for label in self._columns[by]])
+        names, groups = self._groups(by)
         parts = np.zeros((len(names), len(moves)))
         if formulas := self._kernel(moves):
-            used, losses = formulas.grouped(groups[formulas.places], engine, moves)
+            used, losses = formulas.grouped(groups[formulas.terms.place], engine, moves)
             parts[used] = losses
         for place, position, own in self._one_by_one(moves):
             parts[groups[place]] += position.losses(engine, own, self._inner).total

@@ -1,122 +1,104 @@
-"""Gathers the positions that one kernel can revalue: shares, forwards, payments and Europeans."""
+"""Revalues, in one kernel, a book's shares, forwards, payments and options on one asset."""
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
-from functools import cache
-from typing import NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hpvar._base.errors import InputError
+from hpvar._base.caching import cached_property
 from hpvar._base.typing import FloatArray, IntArray
 from hpvar._compute.backends.base import Engine
 from hpvar._compute.inputs.book import FormulaPlan, FurtherRows, unit_values
-from hpvar._finance.book import naming
+from hpvar._compute.inputs.exotics import Barriers, Exotics
+from hpvar._compute.inputs.factors import FactorDistribution
+from hpvar._compute.inputs.option import OptionTerms
 from hpvar._finance.conventions import discount
 from hpvar._finance.factors import RATE, SIDES, Factor, FactorKind, Factors
 from hpvar._finance.horizon import Horizon
 from hpvar._finance.market import Market
 from hpvar._finance.moves import Moves
 from hpvar._finance.term_structure import TermStructure
-from hpvar._pricing.products import Held
-from hpvar._pricing.products.base import HasFormula, Product
-from hpvar._pricing.products.payments import PaymentsProduct
+from hpvar._pricing.pricers.early.tables import NO_PREMIUM
+from hpvar._risk.valuations.americans import Americans, Covered, todays_premiums
+from hpvar._risk.valuations.terms import Holdings, Legs, Terms, coded
 
-_LARGEST = 1e15  # of a growth factor, and of a price over a strike: the kernel may use floats
 _NO_ROWS = -1, -1, 0.0
-
-
-class _PlanTerm(NamedTuple):
-    """A call (`sign` 1), a put (−1), or else an asset less a strike. A payment has no asset."""
-
-    place: int
-    asset: str | None
-    currency: str | None
-    sign: float
-    strike: float
-    spot: float
-    dividend: float
-    vol: float
-    rate: float
-    fx: float
-    years: float
-    ageing: float
+_USUAL_REACH = 6.0  # deviations of a volatility or a rate, which the tables of Americans cover
 
 
 @dataclass(frozen=True, eq=False)
 class Formulas:
-    """Those positions, as terms of a plan. A bond has a term for each payment.
+    """Those positions, as terms of a plan.
 
     Attributes
     ----------
-    values : dict of int to float
-        That of a unit of each position, by its place in the book.
-    places, assets : ndarray
-        For each term, the place of its position, and the row of its asset's price or −1.
+    values : ndarray
+        That of a unit of each position of the book, or NaN for one that is not among these.
+    terms : Terms
     factors : Factors
-        The rows of moves that the plan reads: the market's, and then prices on the days of expiry.
+        The rows of moves that the plan reads: the market's, and then points on the paths of prices.
     plan : FormulaPlan
+        In which Americans are still Europeans at the horizon.
     """
 
-    values: dict[int, float]
-    places: IntArray
-    assets: IntArray
+    values: FloatArray
+    terms: Terms
     factors: Factors
     plan: FormulaPlan
-    _terms: Sequence[_PlanTerm]
+    _currencies: list[str | None]
     _market: Market
+    _horizon: Horizon
     _variants: dict[tuple[Factor, ...], "Formulas"] = field(default_factory=dict)
+    _latest: dict[bytes, Covered] = field(default_factory=dict)
 
     @classmethod
     def of(
-        cls, held: Sequence[Held], by_formula: Sequence[bool], market: Market, horizon: Horizon
+        cls, holdings: Holdings, wanted: NDArray[np.bool_], market: Market, horizon: Horizon
     ) -> "Formulas | None":
-        """Gather the positions that are valued `by_formula` and that the kernel has, if any."""
-        terms: list[_PlanTerm] = []
-        for place, (name, _, product) in enumerate(held):
-            try:  # entering `naming` for each of thousands would take longer than the rest
-                terms += _terms_of(place, product, market, horizon) if by_formula[place] else ()
-            except InputError:
-                with naming(name):
-                    raise
-        if not (legs := _Legs.of(terms)).fits.all():
-            too_large = {terms[i].place for i in np.flatnonzero(~legs.fits)}
-            legs = _Legs.of(terms := [term for term in terms if term.place not in too_large])
-        if not terms:
+        """Gather those of the `wanted` positions that the kernel has, if any."""
+        terms, currencies = holdings.terms(wanted, market, horizon)
+        if not (legs := Legs.of(terms)).fits.all():
+            legs = Legs.of(terms := terms.take(~np.isin(terms.place, terms.place[~legs.fits])))
+        if not len(terms.place):
             return None
-        places = np.array([term.place for term in terms])
-        signs, asset, cash, ratio, deviation, _ = legs
-        option, linear = signs != 0, asset - cash
-        today = unit_values(signs, ratio[0], deviation[0])
-        quantity = np.array([each.quantity for each in held])[places]
+        asset, cash, ratio, deviation, _ = legs
+        option, linear, quantity = terms.sign != 0, asset - cash, holdings.quantities[terms.place]
+        today = _todays_values(terms, legs) * cash[0]
 
-        index = {name: row for row, name in enumerate(market.underlyings)}
-        assets = np.array([index.get(term.asset or "", -1) for term in terms])
-        # What expires is settled at the price of that day.
-        settled = {
-            i: Factor.on_path(term.asset, horizon.share(term.years, expiry))
-            for i, term in enumerate(terms)
-            if term.years <= term.ageing
-            and term.asset
-            and (expiry := held[term.place].product.instrument._expiry) is not None
-        }
-        factors, rows = market._factors + settled.values(), assets.copy()
-        rows[list(settled)] = factors.rows(settled.values())
+        # What expires is settled at the price of that day, and a barrier is watched until then.
+        def points(which: IntArray, sides: FloatArray) -> list[Factor]:
+            held = (holdings.held[place].product.instrument for place in terms.place[which])
+            return [
+                Factor.on_path(each._assets[0], horizon.share(years, each._expiry), int(side))
+                for each, years, side in zip(held, terms.years[which], sides[which], strict=True)
+            ]
+
+        settled = np.flatnonzero(
+            (terms.years <= terms.ageing) & (terms.asset >= 0) & holdings.expires[terms.place]
+        )
+        watched = np.flatnonzero(_touch(terms) < 0)
+        ends, extremes = points(settled, 0 * terms.side), points(watched, terms.side)
+        factors, rows = market._factors + ends + extremes, np.array([terms.asset] * 2)
+        rows[0, settled], rows[1, watched] = factors.rows(ends), factors.rows(extremes)
         plan = FormulaPlan(
-            row=np.zeros(len(terms), dtype=np.int64),
-            asset=rows,
-            sign=signs,
+            row=np.zeros(len(today), dtype=np.int64),
+            asset=rows[0],
+            sign=terms.sign,
             amount=quantity * np.where(option, cash[1], asset[1]),
             ratio=ratio[1],
             deviation=deviation[1],
-            today=today * cash[0] / np.where(option, cash[1], 1.0) * option,
+            today=today / np.where(option, cash[1], 1.0) * option,
             constant=np.where(option, 0.0, quantity * (linear[0] - linear[1])),
             cash=np.where(option, 0.0, -quantity * cash[1]),
+            exotics=_exotics(terms, rows[1]),
         )
-        units = np.bincount(places, np.where(option, today * cash[0], linear[0])).tolist()
-        values = {place: units[place] for place in places.tolist()}
-        return cls(values, places, assets, factors, plan, terms, market)._reading(())
+        count = len(holdings.held)
+        values = np.bincount(terms.place, np.where(option, today, linear[0]), count).astype(float)
+        values[np.bincount(terms.place, minlength=count) == 0] = np.nan
+        return cls(values, terms, factors, plan, currencies, market, horizon)._reading(())
 
     def _reading(self, extra: tuple[Factor, ...]) -> Self:
         """Return the same with some `extra` factors, each of which moves a whole term structure."""
@@ -133,30 +115,33 @@ class Formulas:
             # A tenor that stands still comes second, so that the first row tells if any moves.
             return (rows[0], rows[-1], weight) if rows[0] >= 0 else (rows[-1], -1, 1 - weight)
 
-        @cache
-        def vol(asset: str, years: float) -> tuple[int, int, float]:
-            return between(further.vol(asset), years)
+        def vol(asset: int, years: float) -> tuple[int, int, float]:
+            return between(further.vol(assets[asset]), years)
 
-        @cache
-        def rate(currency: str | None, years: float) -> tuple[int, int, float]:
+        def rate(currency: int, years: float) -> tuple[int, int, float]:
             flat = TermStructure.flat(RATE, 0.0)
-            return between(flat if RATE in wholes else further.curve(currency, 0.0), years)
+            return between(
+                flat if RATE in wholes else further.curve(self._currencies[currency], 0.0), years
+            )
 
-        @cache
-        def fx(currency: str | None) -> int:
-            return between(further.price_of(currency), 0.0)[0]
+        def read(
+            rows: Callable[[int, float], tuple[int, int, float]], of: IntArray, used: FloatArray
+        ) -> tuple[IntArray, FloatArray]:
+            tenors = terms.years if further else 0 * terms.years
+            keys, key = coded([*zip(np.where(used, of, -1).tolist(), tenors.tolist(), strict=True)])
+            table = np.array([rows(*each) if each[0] >= 0 else _NO_ROWS for each in keys])[key]
+            return table[:, :2].astype(np.int64), table[:, 2]
 
-        terms, left = self._terms, np.maximum([t.years - t.ageing for t in self._terms], 0.0)
-        tenors = [t.years if further else 0.0 for t in terms]
-        both = list(zip(terms, tenors, strict=True))
-        vols = np.array([vol(t.asset, years) if t.sign else _NO_ROWS for t, years in both])
-        rates = np.array([rate(t.currency, years) if t.years else _NO_ROWS for t, years in both])
+        terms, assets = self.terms, self._market.underlyings
+        fx = np.array([between(further.price_of(each), 0.0)[0] for each in self._currencies])
         rows = FurtherRows(
-            *(vols[:, :2].astype(np.int64), vols[:, 2], rates[:, :2].astype(np.int64), rates[:, 2]),
-            fx=np.array([fx(term.currency) for term in terms]),
-            years=left,
+            *read(vol, terms.asset, terms.sign),
+            *read(rate, terms.currency, terms.years),
+            fx=fx[terms.currency],
+            years=terms.left,
         )
-        return replace(self, factors=factors, plan=replace(self.plan, further=rows), _variants={})
+        plan = replace(self.plan, further=rows)
+        return replace(self, factors=factors, plan=plan, _variants={}, _latest={})
 
     def on(self, factors: Factors) -> "Formulas | None":
         """Return the same for moves of some factors, or None if the kernel cannot take those."""
@@ -169,21 +154,77 @@ class Formulas:
             self._variants[extra] = self._reading(extra)
         return self._variants[extra] if extra else self
 
+    @cached_property
+    def _americans(self) -> Americans | None:
+        """Those that last beyond the horizon."""
+        if not len(which := np.flatnonzero(self.terms.is_american * self.terms.left)):
+            return None
+        yearly = self._market._further.deviations
+        deviations = np.array([yearly.get(factor, 0.0) for factor in self.factors])
+        reach = _USUAL_REACH * math.sqrt(self._horizon.years) * deviations
+        return Americans(self.plan, which, self.terms.take(which), reach)
+
+    @property
+    def cost(self) -> int:
+        """Roughly the work of one scenario, in normals drawn."""
+        return (self._americans.usual.plan if self._americans else self.plan).cost
+
+    @property
+    def unfit(self) -> int:
+        """How many Americans have no table for the usual moves, and so cost far more."""
+        return len(self._americans.usual.lacking) if self._americans else 0
+
+    @property
+    def error(self) -> float:
+        """That of the tables of Americans, which all the losses share."""
+        return self._americans.error if self._americans else 0.0
+
+    def _covering(self, low: FloatArray, high: FloatArray, scenarios: float) -> Covered:
+        assert self._americans
+        if (found := self._latest.get(key := np.r_[low, high, scenarios].tobytes())) is None:
+            self._latest.clear()
+            found = self._latest[key] = self._americans.covering(low, high, scenarios)
+        return found
+
+    def fused(self, model: FactorDistribution) -> FormulaPlan | None:
+        """Return the plan for the moves that a model draws, unless an American has no table."""
+        if not self._americans:
+            return self.plan
+        ends = (np.pad(each, (0, len(self.factors) - len(each))) for each in model.bounds)
+        plan, lacking = self._covering(next(ends), next(ends), math.inf)
+        return None if len(lacking) else plan
+
+    def _revalued(self, rows: IntArray | None, engine: Engine, moves: Moves) -> FloatArray:
+        """Return the losses in one row, or given a row for each term in those."""
+        plan, lacking, matrix = self.plan, np.empty(0, np.int64), moves.of_each(self.factors)
+        if self._americans:
+            bounds = (
+                (matrix.min(axis=1), matrix.max(axis=1))
+                if plan.further
+                else np.zeros((2, len(matrix)))
+            )
+            plan, lacking = self._covering(bounds[0], bounds[1], len(moves))
+        losses = engine.revalue(plan if rows is None else replace(plan, row=rows), matrix)
+        if self._americans and len(lacking):
+            own = (plan.row if rows is None else rows)[self._americans.which[lacking]]
+            np.add.at(losses, own, self._americans.shortfall(lacking, matrix, engine))
+        return losses
+
     def losses(self, engine: Engine, moves: Moves) -> FloatArray:
         """Return the loss of them all in each scenario."""
-        return np.asarray(engine.revalue(self.plan, moves.of_each(self.factors))[0])
+        return np.asarray(self._revalued(None, engine, moves)[0])
 
     def grouped(
         self, groups: IntArray, engine: Engine, moves: Moves
     ) -> tuple[IntArray, FloatArray]:
         """Given a group for each term, return those in use, and the losses of each."""
-        used, row = np.unique(groups, return_inverse=True)
-        return used, engine.revalue(replace(self.plan, row=row), moves.of_each(self.factors))
+        used, rows = np.unique(groups, return_inverse=True)
+        return used, self._revalued(rows, engine, moves)
 
     def by_factor(self, engine: Engine, moves: Moves) -> Iterator[tuple[Factor, FloatArray]]:
         """Yield each factor, with what its move alone adds to the loss."""
         still = moves.take(slice(1)).restricted([])
-        for rows in self._apart():
+        for rows in self.apart():
             if (rows >= 0).any():
                 moving = {self.factors[row] for row in np.unique(rows[rows >= 0]).tolist()}
                 alone = moves.restricted(each for each in moves.factors if each.end in moving)
@@ -193,9 +234,9 @@ class Formulas:
                     (self.factors[r], x) for r, x in zip(used, changes, strict=True) if r >= 0
                 )
 
-    def _apart(self) -> Iterator[IntArray]:
+    def apart(self) -> Iterator[IntArray]:
         """Yield a factor's row for each term, or −1, in sets of which no term reads two."""
-        yield self.assets
+        yield self.terms.asset
         if (further := self.plan.further) is not None:
             yield further.fx
             # The two tenors that a term reads are neighbours, so one is odd and one even.
@@ -210,65 +251,52 @@ def _in_logs(factors: Factors) -> bool:
     return kind not in factors.kinds or all(each.in_logs for each in factors if each.kind is kind)
 
 
-def _terms_of(place: int, product: Product, market: Market, horizon: Horizon) -> list[_PlanTerm]:
-    """Return the terms of one unit of a product, or none if the kernel does not have it."""
-    instrument, currency, fx = product.instrument, None, 1.0
-    if market._further:
-        currency = market._further.currencies_of(instrument)[0]
-        fx = market._further.price_of(currency).levels[0]
-    ageing = horizon.ageing(instrument._expiry)
-    if isinstance(product, HasFormula) and (vanilla := product.vanilla):
-        (asset,), own, expiry = instrument._assets, instrument._own_vol, instrument._expiry
-        years = 0.0 if expiry is None else market._years(expiry)
-        vol = market._implied_vol(asset, years) if own is None else own
-        inputs = (
-            market._spot[asset],
-            market._dividend[asset],
-            vol,
-            market._zero_rate(years, currency),
+def _touch(terms: Terms) -> FloatArray:
+    """Return how far each price must move, towards its barrier's side, to touch it: below zero.
+
+    It is infinite for one that has been touched, or that has none.
+    """
+    with np.errstate(divide="ignore", invalid="ignore"):
+        distance = terms.side * np.log(terms.barrier / terms.spot)
+    return np.where((terms.side != 0) & (terms.breached == 0) & (distance < 0), distance, np.inf)
+
+
+def _exotics(terms: Terms, extremes: IntArray) -> Exotics | None:
+    if not (terms.side.any() or terms.is_american.any()):
+        return None
+    unit = np.where(terms.sign != 0, terms.strike, 1.0)
+    barriers = Barriers(
+        terms.barrier / unit,
+        terms.side,
+        terms.knocks_in,
+        terms.rebate / unit,
+        _touch(terms),
+        extremes,
+    )
+    spot, numbers = (
+        np.where(terms.sign != 0, terms.spot / unit, 1.0),
+        np.full(len(unit), NO_PREMIUM),
+    )
+    return Exotics(spot, terms.rate, terms.dividend, terms.left, barriers, None, numbers)
+
+
+def _todays_values(terms: Terms, legs: Legs) -> FloatArray:
+    """Return the value of each option today, over its discounted strike."""
+    values = unit_values(terms.sign, legs.ratio[0], legs.deviation[0])
+    if (which := terms.is_american > 0).any():
+        own = terms.take(which)
+        per_bond, payoff = 1 / discount(own.rate, own.years), own.sign * (own.spot / own.strike - 1)
+        values[which] = np.maximum(
+            values[which] + per_bond * todays_premiums(own), per_bond * payoff
         )
-        return [_PlanTerm(place, asset, currency, *vanilla, *inputs, fx, years, ageing)]
-    if not isinstance(product, PaymentsProduct):
-        return []
-    return [
-        _PlanTerm(
-            place,
-            None,
-            currency,
-            0,
-            -amount,
-            0,
-            0,
-            0,
-            market._zero_rate(t, currency),
-            fx,
-            t,
-            ageing,
-        )
-        for t, amount in zip(*product.instrument._payments(market), strict=True)
-        if amount
-    ]
+    if terms.side.any():
+        from hpvar._compute.inputs import formulas  # which imports SciPy
 
-
-class _Legs(NamedTuple):
-    """For each term, arrays with a row for today and one for the horizon, and its sign."""
-
-    signs: FloatArray
-    asset: FloatArray
-    cash: FloatArray
-    ratio: FloatArray
-    deviation: FloatArray
-    fits: NDArray[np.bool_]  # whether a float can hold it
-
-    @classmethod
-    def of(cls, terms: Sequence[_PlanTerm]) -> Self:
-        table = np.array([term[3:] for term in terms], dtype=np.float64).reshape(-1, 9)
-        signs, strike, spot, dividend, vol, rate, fx, years, ageing = table.T
-        with np.errstate(all="ignore"):
-            left = np.array([years, np.maximum(years - ageing, 0.0)])
-            carry, bond = discount(dividend, left), discount(rate, left)
-            asset, cash = fx * spot * carry, fx * strike * bond
-            ratio = np.where(signs != 0, asset / cash, 1.0)
-        sizes = np.vstack([carry, bond, ratio])
-        fits = np.asarray(((sizes > 1 / _LARGEST) & (sizes < _LARGEST)).all(axis=0))
-        return cls(signs, asset, cash, ratio, vol * left**0.5, fits)
+        kinds = np.column_stack([terms.sign, terms.side, terms.knocks_in])
+        for sign, side, knocks_in in np.unique(kinds[terms.side != 0], axis=0):
+            own = terms.take(which := (kinds == [sign, side, knocks_in]).all(axis=1))
+            barrier = np.where(own.breached, own.spot, own.barrier)
+            columns: Any = own.strike, own.years, own.dividend, barrier, side, knocks_in, own.rebate
+            found = formulas.values(OptionTerms(sign, *columns), own.spot, own.vol, own.rate)
+            values[which] = found / (own.strike * discount(own.rate, own.years))
+    return values

@@ -2,6 +2,7 @@
 
 import zlib
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
@@ -11,7 +12,7 @@ from hpvar._base.caching import cached_property
 from hpvar._base.typing import FloatArray
 from hpvar._compute.backends.base import Engine
 from hpvar._compute.sampling.philox import Purpose, derived_seeds
-from hpvar._finance.book import Book, naming
+from hpvar._finance.book import naming
 from hpvar._finance.factors import Factor, Factors
 from hpvar._finance.horizon import Horizon
 from hpvar._finance.instruments.base import Instrument
@@ -144,6 +145,23 @@ class Position(ABC):
         """Return the losses on moves of the instrument's factors, with so many inner paths."""
 
 
+class Positions(Sequence[Position]):
+    """Those of a book, each made when it is first asked for: most of the formulas' never are."""
+
+    def __init__(
+        self, count: int, make: Callable[[int], Position], made: Mapping[int, Position]
+    ) -> None:
+        self._places, self._make, self._made = range(count), make, dict(made)
+
+    def __len__(self) -> int:
+        return len(self._places)
+
+    def __getitem__(self, place: Any) -> Any:
+        if (found := self._made.get(place := self._places[place])) is None:
+            found = self._made.setdefault(place, self._make(place))
+        return found
+
+
 class OmittedPosition(Position):
     """A position that is left out."""
 
@@ -232,7 +250,7 @@ class DeltaGammaPosition(Position):
         return self._expanded(self.unit, self._further)
 
     def _expanded(self, unit: Derivatives, further: FurtherTerms | None) -> Quadratic:
-        alone, factors = Book([(self.quantity, self.instrument)]), self.moving
+        alone, factors = [(self.quantity, self.instrument)], self.moving
         return Quadratic(factors, *expansion.add(alone, [unit], [further], factors, self.horizon))
 
     def noise(self, engine: Engine, moves: Moves) -> list[float]:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import ClassVar, get_args
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from hpvar._base import checks, progress
 from hpvar._base.errors import InputError, warn
 from hpvar._base.public import public
+from hpvar._base.typing import FloatArray
 from hpvar._compute.backends import host_engine
 from hpvar._compute.sampling.stream import Generator
 from hpvar._finance.book import Book, naming
@@ -20,13 +22,14 @@ from hpvar._pricing.api import Valuer
 from hpvar._pricing.greeks import expansion
 from hpvar._pricing.pricers.base import Pricer
 from hpvar._pricing.pricers.closed_form import ClosedForm
+from hpvar._pricing.pricers.early import Quadrature
 from hpvar._pricing.pricers.monte_carlo import LEAST_PATHS, MonteCarlo, Simulating
-from hpvar._pricing.products import holdings
 from hpvar._pricing.products.base import OnPaths, Product
 from hpvar._risk.valuations import budget, unseen
 from hpvar._risk.valuations.book import BookValuation
 from hpvar._risk.valuations.formulas import Formulas
-from hpvar._risk.valuations.positions import DeltaGammaPosition, RepricedPosition
+from hpvar._risk.valuations.positions import DeltaGammaPosition, Positions, RepricedPosition
+from hpvar._risk.valuations.terms import Holdings
 
 
 @dataclass(frozen=True)
@@ -57,7 +60,7 @@ class DeltaGammaValuation(ValuationSettings):
 
     def _valuation(self, book: Book, market: Market, horizon: Horizon) -> BookValuation:
         positions = []
-        for name, quantity, product in holdings(book):
+        for name, quantity, product in Holdings.of(book).held:
             with naming(name):
                 unit = expansion.of_unit(product, MarketState.of(product.instrument, market))
             positions.append(DeltaGammaPosition(name, quantity, product, market, horizon, unit))
@@ -70,38 +73,44 @@ class Repricing(ValuationSettings):
     """Each position keeps a pricer."""
 
     _todays_work: ClassVar[int] = 2**31
+    _has_tables: ClassVar[bool] = True  # for Americans
 
     def _pricer(self, product: Product) -> Pricer:
         return pricers.resolve("auto", product)
 
-    def _has_formulas(self, book: Book) -> bool:
-        """Tell whether every position is priced in closed form."""
-        examples = {type(each.product): each.product for each in holdings(book)}
-        return all(isinstance(self._pricer(each), ClosedForm) for each in examples.values())
+    def _is_for_the_kernel(self, product: Product, horizon: Horizon) -> bool:
+        """Tell whether a kind of product is valued as the book kernel would value it.
+
+        Instant scenarios are few, and may be far apart: for those an American keeps its pricer.
+        """
+        pricer, tabled = self._pricer(product), self._has_tables and horizon.days > 0
+        return isinstance(pricer, ClosedForm) or (
+            tabled and isinstance(pricer, Quadrature) and bool(product.contract)
+        )
+
+    def _has_formulas(self, book: Book, horizon: Horizon) -> bool:
+        """Tell whether every position is valued in closed form, or by a table."""
+        return all(
+            self._is_for_the_kernel(each, horizon) for each in Holdings.of(book).examples.values()
+        )
 
     def _valuation(self, book: Book, market: Market, horizon: Horizon) -> BookValuation:
-        held = holdings(book)
-        examples = {type(each.product): each.product for each in held}
-        chosen = {kind: self._pricer(example) for kind, example in examples.items()}
-        by_formula = [isinstance(chosen[type(each.product)], ClosedForm) for each in held]
-        formulas, values = (
-            Formulas.of(held, by_formula, market, horizon),
-            np.full(len(book), np.nan),
-        )
-        if formulas:
-            values[[*formulas.values]] = [*formulas.values.values()]
-        positions = [
-            RepricedPosition(*each, market, horizon, chosen[type(each.product)], value)
-            for each, value in zip(held, values.tolist(), strict=True)
-        ]
+        holdings = Holdings.of(book)
+        chosen = {kind: self._pricer(example) for kind, example in holdings.examples.items()}
+        wanted = holdings.of_kinds(lambda product: self._is_for_the_kernel(product, horizon))
+        formulas = Formulas.of(holdings, wanted, market, horizon)
+        values = formulas.values.copy() if formulas else np.full(len(book), np.nan)
+
+        make = partial(_repriced, holdings, market, horizon, chosen, values)
         rest = np.flatnonzero(np.isnan(values)).tolist()
-        valued, error = _valued_today([positions[place] for place in rest], self._todays_work)
-        for place, position in zip(rest, valued, strict=True):
-            positions[place] = position
-        amounts = [position.quantity * position.value for position in positions]
-        if not max(map(abs, amounts + (formulas.plan.amount.tolist() if formulas else []))) < 1e100:
+        valued, error = _valued_today([*map(make, rest)], self._todays_work)
+        values[rest] = [position.value for position in valued]
+        with np.errstate(over="ignore", invalid="ignore"):
+            amounts = holdings.quantities * values
+        if not np.abs(np.append(amounts, formulas.plan.amount if formulas else [])).max() < 1e100:
             raise InputError("The book is too large to compute with: check its units.")
-        return BookValuation(book, positions, math.fsum(amounts), error, formulas)
+        positions = Positions(len(book), make, dict(zip(rest, valued, strict=True)))
+        return BookValuation(book, positions, math.fsum(amounts.tolist()), error, formulas)
 
 
 @public
@@ -175,6 +184,18 @@ class Nested(Full):
         if isinstance(product, OnPaths) and not product.is_linear:
             return MonteCarlo(generator=self.generator)
         return super()._pricer(product)
+
+
+def _repriced(
+    holdings: Holdings,
+    market: Market,
+    horizon: Horizon,
+    pricers: dict[type[Product], Pricer],
+    values: FloatArray,
+    place: int,
+) -> RepricedPosition:
+    held = holdings.held[place]
+    return RepricedPosition(*held, market, horizon, pricers[type(held.product)], values.item(place))
 
 
 def _valued_today(

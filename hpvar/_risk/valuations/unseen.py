@@ -9,6 +9,7 @@ from hpvar._base.typing import FloatArray
 from hpvar._compute.backends import host_engine
 from hpvar._finance.factors import Factors
 from hpvar._finance.moves import Moves
+from hpvar._pricing.products.base import Product
 from hpvar._risk.valuations.positions import DeltaGammaPosition, Position, RepricedPosition
 
 _STEPS = np.linspace(-3.5, 3.5, 29)  # deviations, at which a user's function is tried
@@ -29,13 +30,17 @@ def warn_of_expiries(positions: Iterable[Position]) -> None:
 def warn_of_unseen_paths(positions: Iterable[Position], reason: str) -> None:
     """Warn of those positions whose path matters. `reason` is what does not see it."""
     # Most are paid at an expiry beyond the horizon, which is quick to see.
-    near = (each for each in positions if each.expires or each.product.pays != "at expiry")
+    near = (each for each in positions if each.expires or _has_dates_or_barriers(each.product))
     if names := [position.name for position in near if position.path_matters]:
         warn(
             f"Positions expire, are fixed or may touch a barrier within the horizon "
             f"({listing(names)}). {reason} sees only the prices at its end, and can be far off "
             "for them: simulate with the valuation 'full', on hpvar's own instruments."
         )
+
+
+def _has_dates_or_barriers(product: Product) -> bool:
+    return bool(terms.side) if (terms := product.contract) else product.pays != "at expiry"
 
 
 def warn_of_custom_paths(positions: Sequence[Position]) -> None:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from book_inputs import ROUNDING, distribution, plan
+from book_inputs import ROUNDING, distribution, exotic_formulas, plan
 from scipy import special, stats
 
 import hpvar as hv
@@ -120,3 +120,13 @@ def test_volatilities_rates_and_currencies_move_as_defined(engine, terms, rows):
     expected = p.losses(ReferenceEngine().moves(factors, stream, trials))[0]
     found = engine.book_losses(factors, p, stream, trials).values()
     np.testing.assert_allclose(found, expected, rtol=0, atol=10 * tolerance)
+
+
+@pytest.mark.parametrize("further", [False, True])
+def test_americans_and_barriers_match_the_reference(kernels, further):
+    formulas, moves = exotic_formulas(300, further=further)
+    assert np.bincount(formulas.exotics.styles).min() >= 8
+    found = kernels.revalue(formulas, moves)
+    np.testing.assert_allclose(
+        found, formulas.losses(moves), rtol=0, atol=ROUNDING[kernels.precision] / 10
+    )

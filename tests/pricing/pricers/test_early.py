@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import integrate, optimize, stats
 
 import hpvar as hv
-from hpvar._pricing.pricers.early import premium, solves
+from hpvar._pricing.pricers.early import premium, solves, tables
 
 PRICERS = ["quadrature", "finite-difference", "binomial"]
 COARSE = ["quadrature", hv.FiniteDifference(20, 60), hv.Binomial(40)]
@@ -216,18 +216,36 @@ def test_many_volatilities_share_a_few_solves(monkeypatch, contract, vols, rate,
     assert_allclose(together, np.ravel(few, "F"), rtol=0, atol=allowed)
 
 
-def test_a_series_that_has_not_converged_is_not_used(monkeypatch):
+@pytest.mark.parametrize(
+    ("right", "rates", "dividend"),
+    [
+        ("put", (0.03, 0.05), 0.0),
+        ("put", (0.02, 0.04), 0.03),
+        ("call", (-0.01, 0.02), 0.04),
+        ("call", (-0.02, -0.01), 0.0),
+    ],
+)
+def test_many_rates_share_a_few_solves(monkeypatch, right, rates, dividend):
+    lows, highs = np.transpose([(0.6, 1.5), (0.2, 0.3), rates])[..., np.newaxis]
+    spot, vol, rate = np.random.default_rng(0).uniform(lows, highs, (3, 800))
+    few = [values(option(right), spot[i::8], vol[i::8], rate[i::8], dividend) for i in range(8)]
+    monkeypatch.delattr(premium, "_by_runs")
+    assert_allclose(
+        values(option(right), spot, vol, rate, dividend), np.ravel(few, "F"), rtol=0, atol=2e-8
+    )
+
+
+@pytest.mark.parametrize("dates", [None, 4])
+def test_a_series_that_has_not_converged_is_not_used(monkeypatch, dates):
     spot, vol = np.random.default_rng(0).uniform([[0.7], [0.2]], [[1.3], [0.39]], (2, 200))
-    fine = values(option(), spot, vol)
+    few = [values(option(dates=dates), spot[i::4], vol[i::4]) for i in range(4)]
     nodes = np.polynomial.chebyshev.chebpts2(4)
+    monkeypatch.setattr(tables, "_MOST_NODES", 4)
     monkeypatch.setattr(solves, "_NODES", nodes)
     monkeypatch.setattr(
         solves, "_TO_SERIES", np.linalg.inv(np.polynomial.chebyshev.chebvander(nodes, 3))
     )
-    assert_allclose(values(option(), spot, vol), fine, rtol=0, atol=2e-8)
-    monkeypatch.setattr(solves, "_BOUNDARY_TOLERANCE", 1.0)
-    held = spot > 0.85
-    assert_allclose(values(option(), spot, vol)[held], fine[held], rtol=0, atol=2e-8)
+    assert_allclose(values(option(dates=dates), spot, vol), np.ravel(few, "F"), rtol=0, atol=2e-8)
 
 
 def test_equal_spots_make_a_curve():

@@ -7,6 +7,7 @@ import factor_markets as made_up
 import numpy as np
 import pandas as pd
 import pytest
+from book_inputs import TABLE_ERROR
 from daily_paths import tail
 from factor_markets import BOOK, DAY, TODAY
 from scipy.stats import norm
@@ -84,7 +85,7 @@ def test_smart_interpolates_in_them(method):
     trials = None if method == "historical" else 2**12
     smart, full = (hv.var(loss(book, valuation=v), 0.95, method, trials) for v in ("smart", "full"))
     sampling = 0 if method == "historical" else math.hypot(smart.var_error, full.var_error)
-    assert abs(smart.var - full.var) <= 3 * sampling + 1e-6 < 0.1 * full.var
+    assert abs(smart.var - full.var) <= 3 * sampling + 100 * 50 * TABLE_ERROR < 0.1 * full.var
     assert "B (vol)" in smart.details["deals"][0]["factors"]
 
 
@@ -200,7 +201,9 @@ def test_a_proxy_moves_volatilities_without_setting_them(columns):
     assert market.vol == plain.vol
     released = hv.Historical(vols=pd.DataFrame(dict.fromkeys("AB", TABLE["B vol"])))
     found = hv.simulate(loss(book, market), method="historical")
-    np.testing.assert_allclose(found, hv.simulate(loss(book, plain), method=released), atol=1e-9)
+    np.testing.assert_allclose(
+        found, hv.simulate(loss(book, plain), method=released), atol=2 * 50 * TABLE_ERROR
+    )
     assert hv.var(loss(book, market), trials=2**13).details["factors"] == 2 + len(columns)
     with pytest.raises(hv.InputError, match="own history of volatilities"):
         hv.var(loss(book, market), method=released)

@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pandas as pd
 import pytest
+from book_inputs import TABLE_ERROR
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.interpolate import PchipInterpolator
@@ -188,8 +189,8 @@ def test_volatility_is_interpolated_and_the_rate_left_to_a_greek(prices):
         for valuation in ("full", hv.Smart(30), hv.Smart(30, 0, "paper"))
     )
     assert set(ours.details["deals"][0]["factors"]) == {"A", "A (vol)"}
-    assert ours.var == pytest.approx(full.var, rel=1e-9)
-    assert 1e-5 < abs(paper.var / full.var - 1) < 0.05
+    assert ours.var == pytest.approx(full.var, abs=spot * TABLE_ERROR)
+    assert 1e-4 < abs(paper.var / full.var - 1) < 0.05
     assert paper.details["deals"][0]["fits"] == ["cauchy"]
 
 

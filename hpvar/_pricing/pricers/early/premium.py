@@ -4,6 +4,9 @@ Scenarios share solves where they can. Throughout, ``x`` is the logarithm of the
 are the years to each date of exercise: none for an American.
 """
 
+import math
+from typing import Any
+
 import numpy as np
 
 from hpvar._base.typing import FloatArray, IntArray
@@ -13,14 +16,30 @@ from hpvar._finance.conventions import discount
 from hpvar._kernels import early
 from hpvar._pricing.pricers.early import solves
 from hpvar._pricing.pricers.early.solves import SolverSettings
+from hpvar._pricing.pricers.early.tables import LEAST_DEVIATION
 
-_LEAST_DEVIATION = 1e-7  # of the log spot at expiry; with less, the path is taken as certain
 _LEAST_EARNINGS = 1e-12  # on exercising early; with less, it is taken never to pay
+_SMOOTH = 1e-3  # the least deviation of the log spot at expiry, for differences of the premium
 _CURVE_FROM = 256  # spots; fewer are quicker to value one by one
 
 
+def mirrored(sign: Any, vol: Any, rate: Any, dividend: Any, years: Any) -> FloatArray:
+    """Return options as puts, along a last axis. A call (a `sign` of 1) swaps rate with dividend.
+
+    It swaps spot with strike too: its x has the opposite sign, and its premium is over its spot.
+    """
+    earned, forgone = np.where(sign > 0, dividend, rate), np.where(sign > 0, rate, dividend)
+    return np.stack(np.broadcast_arrays(vol, earned, forgone, years), axis=-1)
+
+
 def premiums(
-    settings: SolverSettings, times: FloatArray, puts: FloatArray, x: FloatArray, engine: Engine
+    settings: SolverSettings,
+    times: FloatArray,
+    puts: FloatArray,
+    x: FloatArray,
+    engine: Engine,
+    *,
+    is_call: bool = False,
 ) -> FloatArray:
     """Return the premium at each `x`. It may be given as zero where exercise is due at once.
 
@@ -32,11 +51,13 @@ def premiums(
         The volatility, rate, dividend yield and years left.
     x : ndarray, shape (scenarios,)
     engine : Engine
+    is_call : bool
+        Whether the puts mirror one call, so that their dividend yield is the rate that varies.
     """
     vol, rate, dividend, years = puts.T
     deviation = vol * np.sqrt(years)
     pays = np.maximum(rate, rate - dividend) * years > _LEAST_EARNINGS
-    uncertain = pays & (deviation > _LEAST_DEVIATION)
+    uncertain = pays & (deviation > LEAST_DEVIATION)
     if len(puts) == 1:
         if not pays[0]:
             return np.zeros(len(x))
@@ -47,10 +68,25 @@ def premiums(
     if (chosen := np.broadcast_to(pays & ~uncertain, len(x))).any():
         out[chosen] = _without_volatility(times, puts[chosen], x[chosen])
     if (chosen := np.broadcast_to(uncertain, len(x))).any():
-        out[chosen] = solves.by_volatility(settings, times, puts[chosen], x[chosen], engine)
+        out[chosen] = solves.by_series(settings, times, puts[chosen], x[chosen], engine, is_call)
     if (chosen := uncertain & np.isnan(out)).any():
         out[chosen] = _by_runs(settings, times, puts[chosen], x[chosen], engine)
     return out
+
+
+def derivatives(
+    settings: SolverSettings, put: tuple[float, float, float, float], x: float
+) -> tuple[float, float, float] | None:
+    """Return an American's premium and its first two derivatives, or NaN if it is exercised.
+
+    It is None if the path is as good as certain, so that the value may have kinks.
+    """
+    vol, rate, dividend, years = put
+    if vol * math.sqrt(years) < _SMOOTH:
+        return None
+    if max(rate, rate - dividend) * years <= _LEAST_EARNINGS:
+        return 0.0, 0.0, 0.0
+    return early.derivatives(settings, *put, x)
 
 
 def _by_runs(

@@ -12,8 +12,9 @@ from hpvar._compute.backends.base import Engine
 from hpvar._finance.conventions import sign
 from hpvar._finance.instruments.options import Option
 from hpvar._finance.state import MarketState
+from hpvar._pricing.derivatives import Derivatives, of_one_asset
 from hpvar._pricing.pricers.base import Pricer
-from hpvar._pricing.pricers.early.premium import premiums
+from hpvar._pricing.pricers.early.premium import derivatives, mirrored, premiums
 from hpvar._pricing.pricers.early.solves import Solver, SolverSettings
 from hpvar._pricing.products import black_scholes
 from hpvar._pricing.products.base import Product
@@ -65,14 +66,13 @@ class EarlyExercise(Pricer):
     def _premiums(
         self, option: Option, times: FloatArray, state: MarketState, engine: Engine
     ) -> FloatArray:
-        """Value a call as the put that swaps spot with strike, and rate with dividend yield."""
-        spot, yields = state.spot[:, 0], [state.rate, state.dividend]
-        x, unit = np.log(spot) - math.log(option.strike), np.asarray(option.strike)
-        if option.right == "call":
-            x, unit, yields = -x, spot, yields[::-1]
-        terms = np.broadcast_arrays(state.vol[:, 0], *yields, state.years(option.expiry))
-        found = premiums(self._solver(), times, np.column_stack(terms), x, engine)
-        return np.asarray(unit * np.maximum(found, 0.0))
+        side, spot = sign(option.right), state.spot[:, 0]
+        puts = mirrored(
+            side, state.vol[:, 0], state.rate, state.dividend, state.years(option.expiry)
+        )
+        x = side * (math.log(option.strike) - np.log(spot))
+        found = np.maximum(premiums(self._solver(), times, puts, x, engine, is_call=side > 0), 0.0)
+        return np.asarray(found * (spot if side > 0 else option.strike))
 
 
 @dataclass(frozen=True)
@@ -88,6 +88,38 @@ class Quadrature(EarlyExercise):
     def _solver(self) -> SolverSettings:
         # The lattice is for the few degenerate Americans whose boundary cannot be found.
         return SolverSettings(Solver.QUADRATURE, FiniteDifference.steps, FiniteDifference.points)
+
+    def _derivatives(self, product: ExercisableOption, state: MarketState) -> Derivatives | None:
+        """Differentiate an American in its price and in time, from one solve. Any other is None."""
+        if product.dates is not None:
+            return None
+        side, strike, years = (
+            sign(product.instrument.right),
+            product.instrument.strike,
+            product.years(state),
+        )
+        spot, vol, rate, dividend = (
+            x.item() for x in (state.spot, state.vol, state.rate, state.dividend)
+        )
+        put = (vol, dividend, rate, years) if side > 0 else (vol, rate, dividend, years)
+        if (found := derivatives(self._solver(), put, side * math.log(strike / spot))) is None:
+            return None
+        plain, (premium, slope, bend) = black_scholes.derivatives(side, strike, years, state), found
+        if math.isnan(premium):
+            plain = of_one_asset(side * (spot - strike), side * spot)
+        elif any(found):
+            # By relative moves of the price, from derivatives in x.
+            added = (
+                (spot * premium, spot * (premium - slope), spot * (bend - slope))
+                if side > 0
+                else (strike * premium, strike * slope, strike * (bend - slope))
+            )
+            value, delta, gamma = (
+                own.item() + more for own, more in zip(plain, added, strict=False)
+            )
+            theta = rate * value - (rate - dividend) * delta - vol * vol * gamma / 2
+            plain = of_one_asset(value, delta, gamma, theta)
+        return plain._replace(vega=np.empty((0, 1)), rho=np.empty(0))
 
 
 @public

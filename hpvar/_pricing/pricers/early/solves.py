@@ -10,6 +10,7 @@ from numpy.polynomial import chebyshev
 from hpvar._base.typing import FloatArray
 from hpvar._compute.backends.base import Engine
 from hpvar._kernels import early
+from hpvar._pricing.pricers.early import tables
 
 WIDEST_RUN = 128  # deviations; this bounds the grid of one solve
 _SERIES_FROM = 128  # volatilities in a band; fewer are quicker to solve one by one
@@ -17,7 +18,7 @@ _CHUNK = 2**14  # scenarios
 _NODES = chebyshev.chebpts2(12)
 _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, len(_NODES) - 1))
 _TOLERANCE = 2e-8  # of the strike
-_BOUNDARY_TOLERANCE = 1e-5  # deviations; a value errs by its square
+_SPOTS = 32  # nodes of an American's table
 
 
 class Solver(IntEnum):
@@ -52,59 +53,77 @@ def _curve(
     return np.append(pieces[0], high + margin), pieces[1:]
 
 
-def by_volatility(
-    settings: SolverSettings, times: FloatArray, puts: FloatArray, x: FloatArray, engine: Engine
+def by_series(
+    settings: SolverSettings,
+    times: FloatArray,
+    puts: FloatArray,
+    x: FloatArray,
+    engine: Engine,
+    is_call: bool,
 ) -> FloatArray:
-    """Interpolate between a few volatilities. It gives NaN wherever that is slow or inexact."""
-    out = np.full(len(x), np.nan)
+    """Interpolate between a few volatilities, and for an American a few rates.
+
+    It gives NaN wherever that is slow or inexact.
+    """
+    out, varies = np.full(len(x), np.nan), np.ptp(puts[:, 1:], axis=0) > 0
     # The error of a lattice is too uneven to interpolate, as is a Bermudan's with two boundaries.
     uneven = settings.method != Solver.QUADRATURE or (len(times) and puts[0, 1] < 0)
-    if uneven or len(x) < _SERIES_FROM or np.ptp(puts[:, 1:], axis=0).any():
+    if (
+        uneven
+        or len(x) < _SERIES_FROM
+        or varies[2]
+        or varies[1 - is_call]
+        or (len(times) and varies.any())
+    ):
         return out
     octaves = np.log2(puts[:, 0] / puts[:, 0].min())
     span = octaves.max() + 1e-9
     bands = (octaves * (math.ceil(span) / span)).astype(np.int64)
     for band in np.flatnonzero(np.bincount(bands) >= _SERIES_FROM):
-        vol = puts[chosen := bands == band, 0]
-        if len(np.unique(vol)) >= _SERIES_FROM and np.ptp(vol) > 1e-9 * vol[0]:
-            out[chosen] = _from_series(settings, times, puts[0, 1:], vol, x[chosen], engine)
+        own = puts[chosen := bands == band]
+        distinct = max(len(np.unique(column)) for column in own[: 2**12, :3].T)
+        if distinct >= _SERIES_FROM and (varies.any() or np.ptp(own[:, 0]) > 1e-9 * own[0, 0]):
+            out[chosen] = (
+                _of_bermudan(settings, times, own, x[chosen], engine)
+                if len(times)
+                else _of_american(own, x[chosen], is_call, engine.host_threads())
+            )
     return out
 
 
-def _from_series(
-    settings: SolverSettings,
-    times: FloatArray,
-    terms: FloatArray,
-    vol: FloatArray,
-    x: FloatArray,
-    engine: Engine,
-) -> FloatArray:
-    """Sum a Chebyshev series in the logarithm of the volatility, for each scenario.
+def _of_american(puts: FloatArray, x: FloatArray, is_call: bool, threads: int) -> FloatArray:
+    """Look each scenario up in one table."""
+    first = puts[:1]
+    vol, rate = puts[:, 0] / first[0, 0], (puts - first)[:, 1 + is_call]
+    vols, rates = (np.array([[each.min(), each.max()]]) for each in (vol, rate))
+    accuracy = tables.TableAccuracy(_TOLERANCE / 2, _SPOTS, most_solves=len(x) // 2)
+    table, (number,), (floor,) = tables.fit(
+        first, np.array([is_call]), vols, rates, accuracy, threads
+    )
+    if table is None or number < 0:
+        return np.full(len(x), np.nan)
+    chunks = (slice(start, start + _CHUNK) for start in range(0, len(x), _CHUNK))
+    found = np.concatenate([table.at(number, x[some], vol[some], rate[some]) for some in chunks])
+    return np.where(x > floor, found * np.exp(np.minimum(x, 700) * is_call), np.nan)
 
-    An American's premium is not smooth where the boundary of exercise crosses the spot. So the
-    spot moves with the volatility, and stays the same number of deviations above the boundary.
-    """
-    logs, root_years = np.log(vol), math.sqrt(terms[-1])
+
+def _of_bermudan(
+    settings: SolverSettings, times: FloatArray, puts: FloatArray, x: FloatArray, engine: Engine
+) -> FloatArray:
+    """Sum a Chebyshev series in the logarithm of the volatility, with the spot in deviations."""
+    logs, root_years = np.log(puts[:, 0]), math.sqrt(puts[0, 3])
     middle, radius = (logs.max() + logs.min()) / 2, np.ptp(logs) / 2
     place, out = (logs - middle) / radius, np.full(len(x), np.nan)
-    puts = np.array([[math.exp(middle + radius * node), *terms] for node in _NODES])
-    edges = np.array([0.0 if len(times) else early.boundary(put) for put in puts])
-    if not np.isfinite(edges).all():
-        return out
-    edge = _TO_SERIES @ edges
-    if np.abs(edge[-2:]).sum() > _BOUNDARY_TOLERANCE * vol.min() * root_years:
-        return out
-
-    above = (x - chebyshev.chebval(place, edge)) / (vol * root_years)
+    above = x / (puts[:, 0] * root_years)
     if not len(near := np.flatnonzero(np.abs(above) < WIDEST_RUN / 2)):
         return out
-    ends, deviations = np.array([above[near].min(), above[near].max()]), puts[:, 0] * root_years
+    ends, vols = np.array([above[near].min(), above[near].max()]), np.exp(middle + radius * _NODES)
     nodes = [
-        (_curve(settings, times, put, *(start + ends * deviation)), start, deviation)
-        for put, start, deviation in zip(puts, edges, deviations, strict=True)
+        (_curve(settings, times, np.append(vol, puts[0, 1:]), *(ends * s)), s)
+        for vol, s in zip(vols, vols * root_years, strict=True)
     ]
     for some in np.split(near, range(_CHUNK, len(near), _CHUNK)):
-        values = [engine.interpolate(*curve, start + above[some] * s) for curve, start, s in nodes]
+        values = [engine.interpolate(*curve, above[some] * s) for curve, s in nodes]
         series = np.einsum("kn,ns->ks", _TO_SERIES, values)
         allowed = _TOLERANCE * np.exp(np.clip(x[some], -5, 0))  # a call divides it by exp(x)
         converged = np.abs(series[-2:]).sum(axis=0) <= allowed

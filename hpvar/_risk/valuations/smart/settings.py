@@ -61,6 +61,7 @@ class Smart(Repricing):
     scouts: Scenarios | None = field(default=None, repr=False)
 
     name = "smart"
+    _has_tables = False
     _todays_work = 2**28  # which every scout takes again
 
     def __post_init__(self) -> None:

@@ -7,13 +7,11 @@ from typing import Self
 
 from hpvar._base.errors import InputError, warn
 from hpvar._compute.backends import host_engine
-from hpvar._compute.backends.base import Engine
-from hpvar._finance.moves import Moves
 from hpvar._finance.scenarios import Scenarios
 from hpvar._finance.state import MarketState
 from hpvar._pricing.pricers.closed_form import ClosedForm
 from hpvar._risk.valuations import budget, unseen
-from hpvar._risk.valuations.base import Interpolation, PilotScenarios, Split, Valuation
+from hpvar._risk.valuations.base import Interpolation, PilotScenarios, Valuation
 from hpvar._risk.valuations.book import BookValuation
 from hpvar._risk.valuations.positions import RepricedPosition
 from hpvar._risk.valuations.smart.plan import ScoutingPlan
@@ -59,11 +57,10 @@ class SmartValuation(BookValuation):
             self._latest[key] = found
         return found
 
-    def split(self, engine: Engine, moves: Moves, by: str) -> Split:
-        """Return parts that add up to the loss. The first batch warns if the fit is too rough."""
-        if self._attribution_warning and not moves.numbers[0]:
+    def warn_before_attribution(self) -> None:
+        """Warn if the fit is too rough for the parts of the loss."""
+        if self._attribution_warning:
             warn(self._attribution_warning)
-        return super().split(engine, moves, by)
 
     def _interpolated(self, given: PilotScenarios) -> BookValuation:
         from hpvar._risk.valuations.smart.fitting import Fitting
