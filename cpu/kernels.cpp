@@ -3,6 +3,7 @@
 
 #include "formulas.h"
 #include "hpvar/bridge.h"
+#include "hpvar/climb.h"
 #include "hpvar/nodes.h"
 #include "hpvar/outer.h"
 #include "hpvar/peak.h"
@@ -39,6 +40,7 @@ template <typename Real>
 TrialKernel<Real> trial_kernel(const char* name) {
     if (!strcmp(name, "book")) return {trials<Real, BookPlan<Real>>};
     if (!strcmp(name, "bridge")) return {trials<Real, BridgePlan<Real>>};
+    if (!strcmp(name, "climb")) return {trials<Real, ClimbPlan<Real>>};
     if (!strcmp(name, "peak")) return {trials<Real, PeakPlan<Real>>};
     if (!strcmp(name, "twist")) return {trials<Real, TwistPlan<Real>>};
     if (!strcmp(name, "volatility")) return {trials<Real, VolatilityPlan<Real>>};

@@ -14,7 +14,10 @@ public:
         : PathTile<Real>(stream, {span.origin, 0, span.skip + span.count}),
           skip_(span.skip),
           stop_(span.skip + span.count),
-          shift_(column - span.skip) {}
+          shift_(column - span.skip),
+          origin_(span.origin) {}
+
+    HPVAR_METHOD int64_t origin() const { return origin_; }
 
     template <typename F>
     HPVAR_METHOD void wanted(F f) const {
@@ -69,7 +72,7 @@ private:
     static constexpr int STRIP = WIDTH * LANES<Real>;
 
     const int skip_, stop_;
-    const int64_t shift_;
+    const int64_t shift_, origin_;
 };
 
 }  // namespace

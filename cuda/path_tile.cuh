@@ -21,6 +21,8 @@ public:
           origin_(origin),
           count_(smaller(length, paths - origin)) {}
 
+    HPVAR_METHOD int64_t origin() const { return origin_; }
+
     template <typename F>
     HPVAR_METHOD void each(F f) const {
         HPVAR_UNROLL
@@ -43,6 +45,12 @@ public:
 
     HPVAR_METHOD void normals(Real* row) {
         const int j = coordinate_++, k = j % STAGE;
+        if (stream_.picked) {
+            HPVAR_UNROLL
+            for (int r = 0; r < TRIALS; ++r)
+                row[place(r)] = picked_normal<Real>(stream_, origin_, r, j);
+            return;
+        }
         const bool sobol = j < stream_.sobol_dimension;
         if (sobol && k == 0) {
             __syncthreads();

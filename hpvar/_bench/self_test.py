@@ -12,6 +12,7 @@ from hpvar._base.typing import FloatArray, Precision
 from hpvar._compute.backends.base import Backend, Demand, Engine
 from hpvar._compute.backends.cpu import CPU
 from hpvar._compute.forms import DiagonalForm, TridiagonalForm
+from hpvar._compute.inputs.climb import ClimbPlan
 from hpvar._compute.inputs.lookup import LookupTable
 from hpvar._compute.inputs.systems import SOLVERS
 from hpvar._compute.inputs.twist import Mixture, TwistPlan
@@ -69,13 +70,20 @@ def _risk(engine: Engine, generator: Generator, trials: int) -> dict[str, FloatA
         TridiagonalForm(0.5, 1.0, diagonal, coupling), stream, range(trials)
     )
     levels = tail.estimate(sample, trials, stream, [0.5, 0.99], least_error=0.0)
-    book = hv.Book([(1, hv.Spot("A")), (-2, hv.European("B", "put", 1.0, 0.5))])
+    book = hv.Book(
+        [
+            (1, hv.Spot("A")),
+            (-2, hv.European("B", "put", 1.0, 0.5)),
+            (1, hv.American("A", "put", 1.1, 1.0)),
+        ]
+    )
     market = hv.Market({"A": 1.0, "B": 1.1}, vol=0.3, rate=0.05, correlation=0.5)
     revalued = hv.BookLoss(book, market, distribution="student-t")._prepare(threads=1)
     book_stream = revalued.stream(generator, 2**40 + 1, trials)
     knock_in = hv.Barrier("A", "put", 1.0, 0.5, 0.95, "down-in")
     on_the_way = hv.Book([(1, knock_in), (1, hv.Forward("B", 1.0, 0.01))])
-    bridge = hv.BookLoss(on_the_way, market)._model(threads=1)
+    watched = hv.BookLoss(on_the_way, market)
+    bridge = watched._model(threads=1)
     bridge_stream = Stream.for_trials(generator, 1, bridge.dimension, trials)
     laws = np.array([[0.0, 0.0], [0.7, -0.4]]), np.array([[1.0, 1.0], [1.2, 0.8]]), np.full(2, 0.5)
     twist = TwistPlan(DiagonalForm(0.0, *np.full((2, 2), 0.05)), None, Mixture(*laws), 1)
@@ -94,6 +102,17 @@ def _risk(engine: Engine, generator: Generator, trials: int) -> dict[str, FloatA
         "twisted draws": engine.run(twist, Stream(generator, 1, 2, 10), range(trials)),
         "book losses": revalued.sample(engine, book_stream, range(trials)).values(),
         "paths within the horizon": engine.moves(bridge, bridge_stream, range(trials)),
+        "barriers in a book": watched._prepare(threads=1)
+        .sample(engine, bridge_stream, range(trials))
+        .values(),
+        "picked trials": engine.normals(
+            stream.picking(np.arange(0, trials, 7)), range(trials // 7)
+        ),
+        "steps of particles": engine.run(
+            ClimbPlan(laws[0], np.arange(trials) % 2, 0, 0.5),
+            Stream(generator, 1, 2, 10),
+            range(trials),
+        ),
         "normals": engine.normals(stream, range(2**32 - 1000, 2**32 + 1000)),
         "delta-gamma losses": sample.values(),
         "VaR and ES": np.array([[level.var, level.es] for level in levels]),

@@ -7,7 +7,6 @@ import numpy as np
 from hpvar._base import checks
 from hpvar._base.errors import InputError, warn
 from hpvar._base.materiality import MATERIAL, miss
-from hpvar._base.typing import FloatArray
 from hpvar._compute.backends.base import Engine, Sample
 from hpvar._compute.inputs.volatility import Scheme, VolatilityPlan
 from hpvar._compute.sampling.stream import Stream
@@ -110,9 +109,9 @@ class ImpliedLoss(Loss, PreparedLoss, LossDistribution):
             )
         return engine.losses(plan, stream, trials)
 
-    def at(self, engine: Engine, normals: FloatArray, first: int, seed: int) -> Losses:
-        """Evaluate the loss on given normals."""
-        return Losses(self._plan.evaluate(np.asarray(normals))[0])
+    def at(self, engine: Engine, points: Stream, first: int, seed: int) -> Losses:
+        """Evaluate the loss on all of some given points."""
+        return Losses(engine.run(self._plan, points, points.picked)[0])
 
 
 @caveats.check.register

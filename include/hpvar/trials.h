@@ -3,6 +3,7 @@
 // whose plan is a TrialPlan of hpvar/_compute/inputs/trials.py.
 //
 // Besides what basket.h lists, its Tile has:
+//   origin()        the number of its trial 0
 //   wanted(f)       call f(i, column) for each trial i that has a column of the output
 //   update(row, f)  set row[i] = f(i), where f is a long chain of operations
 //   strips(rows, n, spare, f)

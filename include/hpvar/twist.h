@@ -1,4 +1,4 @@
-// One component of a mixture of normals: the quadratic at each of its draws, and their weights.
+// One component of a mixture of normals: the quadratic at its draws, their weights and strata.
 #pragma once
 
 #include "student.h"
@@ -6,7 +6,7 @@
 
 namespace hpvar {
 
-// The quadratic goes to the first row of the output and the weight to the second. The scratch has
+// The rows of the output are the quadratic, the weight and the stratum. The scratch has
 // 4 + components rows.
 template <typename Real, typename Tile>
 HPVAR_INLINE void run_trials(Tile& tile, Real* scratch, const TwistPlan<Real>& plan,
@@ -55,6 +55,15 @@ HPVAR_INLINE void run_trials(Tile& tile, Real* scratch, const TwistPlan<Real>& p
         });
     }
     tile.wanted([=](int, int64_t column) { weights[column] = 1 / weights[column]; });
+
+    // A stratum is the number of edges below the quadratic, found by bisection.
+    double* const strata = weights + columns.stride;
+    const double* const edges = plan.edges;
+    tile.wanted([=](int, int64_t column) { strata[column] = 0; });
+    for (int step = plan.first_step; step; step /= 2)
+        tile.wanted([=](int, int64_t column) {
+            strata[column] += edges[int(strata[column]) + step - 1] < out[column] ? step : 0;
+        });
 }
 
 }  // namespace hpvar

@@ -49,7 +49,7 @@ class Linear(Method):
 
 def test_a_method(monkeypatch):
     monkeypatch.setitem(METHODS, "linear", Linear())
-    result = hv.var(hv.BookLoss(hv.Book([(3, hv.Spot("A"))]), MARKET), 0.99, "linear")
+    result = hv.var(hv.BookLoss(hv.Book([(3, hv.Spot("A"))]), MARKET).delta_gamma, 0.99, "linear")
     assert (result.var, result.method) == (pytest.approx(-300 * FALL), "linear")
 
 
@@ -61,7 +61,7 @@ class Midpoints(Pricer):
     _needs = EuropeanProduct
 
     def _values(self, product, state, engine):
-        years, (side, strike) = product.years(state), product.vanilla
+        years, (side, strike) = product.years(state), product.contract[:2]
         normals = norm.ppf((np.arange(2**16) + 0.5) / 2**16)
         final = state.spot * np.exp(state.drift * years + state.vol * math.sqrt(years) * normals)
         payoff = np.maximum(side * (final - strike), 0.0).mean(axis=1)

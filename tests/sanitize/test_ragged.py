@@ -8,6 +8,7 @@ import weakref
 
 import numpy as np
 import pytest
+from book_inputs import exotic_formulas
 from numpy.testing import assert_allclose, assert_array_equal
 
 import hpvar as hv
@@ -18,6 +19,7 @@ from hpvar._compute.backends.reference import ReferenceEngine
 from hpvar._compute.forms import DiagonalForm, TridiagonalForm
 from hpvar._compute.inputs.book import FormulaPlan
 from hpvar._compute.inputs.bridge import BridgedDistribution, PathPoint
+from hpvar._compute.inputs.climb import ClimbPlan
 from hpvar._compute.inputs.factors import FactorDistribution
 from hpvar._compute.inputs.lookup import LookupTable
 from hpvar._compute.inputs.option import OptionTerms
@@ -85,7 +87,9 @@ def test_simulations(engine, rng, generator, n):
     form = TridiagonalForm(1.0, 2.0, diagonal, coupling)
     factors = FactorDistribution(np.zeros(n), np.tril(rng.normal(0, 0.02, (n, n))), None)
     mixture = Mixture(np.outer([0, 1], diagonal), np.ones((2, n)), np.array([0.3, 0.7]))
-    twist = TwistPlan(DiagonalForm(1.0, diagonal, coupling), None, mixture, 1)
+    twist = TwistPlan(
+        DiagonalForm(1.0, diagonal, coupling), None, mixture, 1, np.array([-100.0, 50.0, 100.0])
+    )
     heston = hv.Heston(0.04, 0.5, 0.04, 0.1, -0.7).loss(years=1.0, scheme="euler", steps=n)._plan
     stream = Stream(generator, 1, n, replicate_bits=10)
     bridge = BridgedDistribution.of(factors, [PathPoint(0, 0.3, 0), PathPoint(n - 1, 0.5, 1)], 10)
@@ -96,7 +100,22 @@ def test_simulations(engine, rng, generator, n):
         check(engine, "moves", factors, stream, trials)
         check(engine, "book_losses", factors, formulas(rng, n), stream, trials)
         check(engine, "run", twist, stream, trials)
+        parents = rng.integers(5, size=len(trials))
+        check(
+            engine,
+            "run",
+            ClimbPlan(pool := rng.normal(size=(n, 5)), parents, trials.start, 0.5),
+            stream,
+            trials,
+        )
+        for picked in (stream.picking(3 * parents), Stream.of_points(pool, parents)):
+            check(engine, "normals", picked, picked.picked)
         check(engine, "losses", heston, Stream(generator, 1, n + 1, 10), trials)
+
+
+@sizes
+def test_americans_and_barriers(engine, size):
+    check(engine, "revalue", *exotic_formulas(size, further=True))
 
 
 def formulas(rng, n):

@@ -48,6 +48,12 @@ class Sample(ABC):
     def values(self) -> FloatArray:
         """Return the losses."""
 
+    def taken(self) -> FloatArray:
+        """Return the losses, and give up the rest."""
+        values = self.values()
+        self.release()
+        return values
+
     def release(self) -> None:
         """Give up any memory that would otherwise be held until the engine closes."""
         return

@@ -57,6 +57,8 @@ class ReferenceEngine(Engine):
         """Return the standard normals of a stream, as ``[trial, coordinate]``."""
         from scipy.special import ndtri
 
+        if stream.picks and stream.picks.points is not None:
+            return stream.picks.points[:, stream.picks.trials[trials.start : trials.stop]].T
         return np.asarray(ndtri((stream.bits(trials.start, trials.stop) + 0.5) / 2**32))
 
     def quadratic_losses(self, form: TridiagonalForm, stream: Stream, trials: range) -> Sample:
@@ -72,7 +74,7 @@ class ReferenceEngine(Engine):
         """Return the numbers that a plan gives, as ``[row, trial]``."""
         # A book may have many more assets than normals, and its rows count both.
         parts = _batches(trials, max(stream.dimension, plan.rows - stream.dimension))
-        return np.hstack([plan.evaluate(self.normals(stream, batch)) for batch in parts])
+        return np.hstack([plan.evaluate_at(self.normals(stream, batch), batch) for batch in parts])
 
     def losses(self, plan: TrialPlan, stream: Stream, trials: range) -> Sample:
         """Run a plan whose one number is a loss."""

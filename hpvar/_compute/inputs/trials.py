@@ -16,6 +16,9 @@ class TrialPlan(ABC):
     precision: ClassVar[Precision | None] = None
     """The one that it always runs in, if not the backend's."""
 
+    is_reused: ClassVar[bool] = True
+    """Whether it is worth keeping packed."""
+
     @property
     @abstractmethod
     def width(self) -> int:
@@ -38,3 +41,7 @@ class TrialPlan(ABC):
     @abstractmethod
     def evaluate(self, normals: FloatArray) -> FloatArray:
         """Turn normals as ``[trial, coordinate]`` into ``[width, trial]``, in plain NumPy."""
+
+    def evaluate_at(self, normals: FloatArray, trials: range) -> FloatArray:
+        """Do the same for a plan that may need to know which trials they are."""
+        return self.evaluate(normals)

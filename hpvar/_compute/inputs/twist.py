@@ -1,6 +1,6 @@
 """Draws from a mixture of normals, as the kernel of ``include/hpvar/twist.h`` makes them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -43,15 +43,17 @@ class TwistPlan(TrialPlan):
     """The draws of one component.
 
     The form's coordinates come first, and with `dof` the next gives a Student t multiplier. Any
-    further ones count only in the weight.
+    further ones count only in the weight. A draw's stratum is the number of the ascending `edges`
+    that lie below its quadratic.
     """
 
     form: DiagonalForm
     dof: float | None
     mixture: Mixture
     component: int
+    edges: FloatArray = field(default_factory=lambda: np.empty(0))
 
-    kernel, width = "twist", 2
+    kernel, width = "twist", 3
 
     @property
     def rows(self) -> int:
@@ -69,14 +71,14 @@ class TwistPlan(TrialPlan):
         return np.asarray(self.mixture.means[k] + self.mixture.deviations[k] * normals)
 
     def evaluate(self, normals: FloatArray) -> FloatArray:
-        """Return the quadratic and the weight of each draw, as two rows."""
+        """Return the quadratic, the weight and the stratum of each draw, as three rows."""
         points, form = self.points(normals), self.form
         z, (mean, slopes) = points[:, : len(form.linear)], form.remainder or (0.0, 0 * form.linear)
         s = 1.0 if self.dof is None else student.scale(self.dof, points[:, len(form.linear)])
         values = form.constant + s * (
             z @ form.linear + s * (z**2 @ form.quadratic + z @ slopes + mean)
         )
-        return np.array([values, self.mixture.weights(points)])
+        return np.array([values, self.mixture.weights(points), np.searchsorted(self.edges, values)])
 
     def fields(self) -> Fields:
         """Return its struct, in terms of the standard normals: so floats hold only what varies."""
@@ -94,8 +96,10 @@ class TwistPlan(TrialPlan):
         offset, ratio = ((mean - means) / deviations).T.ravel(), (deviation / deviations).T.ravel()
         for table in (terms := terms / unit, offset):
             table[np.abs(table) < 2.0**-60] = 0.0  # subnormal products would slow the kernels
-        rank = len(self.form.linear)
+        rank, room = len(self.form.linear), 1 << len(self.edges).bit_length()
         return {
+            "first_step": room // 2,
+            "edges": np.append(self.edges, np.full(room - len(self.edges), np.inf)),
             "dimension": len(mean),
             "rank": rank,
             "components": len(means),

@@ -20,6 +20,7 @@ class Purpose(IntEnum):
     PILOTS = 4
     SCOUTS = 5
     OUTER = 6
+    STRATA = 7
 
 
 def derived_seeds(seed: int, purpose: Purpose, numbers: ArrayLike) -> list[int]:

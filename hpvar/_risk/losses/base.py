@@ -6,9 +6,10 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from hpvar._base.typing import FloatArray, Precision
+from hpvar._base.typing import Precision
 from hpvar._compute.backends.base import Backend, Engine, Sample
-from hpvar._compute.forms import TridiagonalForm
+from hpvar._compute.forms import DiagonalForm, TridiagonalForm
+from hpvar._compute.inputs.factors import FactorDistribution
 from hpvar._compute.sampling.sobol import MAX_DIMENSION
 from hpvar._compute.sampling.stream import Generator, Stream
 from hpvar._risk.tail import DEFAULT_TRIALS
@@ -25,6 +26,29 @@ class LossDistribution(ABC):
     @abstractmethod
     def survival(self, threshold: float) -> float:
         """Return the probability of a greater loss."""
+
+
+class QuadraticApproximation(NamedTuple):
+    """A quadratic in standardised factors that is close to a loss.
+
+    `model` turns those into the moves of the loss's own factors. It is None if the quadratic is the
+    loss itself. `specific` has the terms of that model's specific moves, without cross terms.
+    """
+
+    form: DiagonalForm
+    dof: float | None
+    model: FactorDistribution | None
+    specific: DiagonalForm | None = None
+
+    @property
+    def whole(self) -> DiagonalForm:
+        """The form, and then any specific terms."""
+        if (own := self.specific) is None:
+            return self.form
+        linear = np.append(self.form.linear, own.linear)
+        return DiagonalForm(
+            self.form.constant, linear, np.append(self.form.quadratic, own.quadratic)
+        )
 
 
 class PreparedLoss(ABC):
@@ -56,6 +80,14 @@ class PreparedLoss(ABC):
         return None
 
     @property
+    def approximation(self) -> QuadraticApproximation | None:
+        """The same in the basis that makes it diagonal."""
+        if self.quadratic is None:
+            return None
+        form = self.quadratic.diagonalised
+        return QuadraticApproximation(form.taken(form.order), self.dof, None)
+
+    @property
     def distribution(self) -> LossDistribution | None:
         """The distribution, if the loss has its own way to it."""
         return None
@@ -85,8 +117,8 @@ class PreparedLoss(ABC):
         """Simulate a range of trials."""
 
     @abstractmethod
-    def at(self, engine: Engine, normals: FloatArray, first: int, seed: int) -> Losses:
-        """Evaluate the loss on given normals. `first` and `seed` pick any inner paths."""
+    def at(self, engine: Engine, points: Stream, first: int, seed: int) -> Losses:
+        """Evaluate the loss on given points. `first` and `seed` pick any inner paths."""
 
 
 class RoughlyPrepared(NamedTuple):

@@ -11,22 +11,21 @@ from hpvar._base.caching import cached_property
 from hpvar._base.errors import collected
 from hpvar._base.public import public
 from hpvar._base.typing import FloatArray
+from hpvar._compute.backends import host_engine
 from hpvar._compute.backends.base import Backend
-from hpvar._compute.forms import DiagonalForm
 from hpvar._compute.inputs.factors import FactorDistribution
-from hpvar._compute.linalg.operators import gamma_times
 from hpvar._finance.book import Book
 from hpvar._finance.factor_covariance import Covariance
 from hpvar._finance.horizon import Horizon
 from hpvar._finance.market import Market
-from hpvar._pricing.greeks import expansion
+from hpvar._pricing.greeks.expansion import Expansion
 from hpvar._risk.losses import distributions
-from hpvar._risk.losses.base import PreparedLoss, RoughlyPrepared
+from hpvar._risk.losses.base import PreparedLoss, QuadraticApproximation, RoughlyPrepared
 from hpvar._risk.losses.delta_gamma import REDUCTIONS, DeltaGamma
 from hpvar._risk.losses.distributions import StudentT
-from hpvar._risk.losses.factor_loss import FactorLoss, QuadraticApproximation
+from hpvar._risk.losses.factor_loss import FactorLoss
 from hpvar._risk.losses.revaluation import Revaluation
-from hpvar._risk.valuations import registry, unseen
+from hpvar._risk.valuations import registry, stencil, unseen
 from hpvar._risk.valuations.base import Valuation
 from hpvar._risk.valuations.book import BookValuation
 from hpvar._risk.valuations.settings import DeltaGammaValuation, Full, ValuationSettings
@@ -95,7 +94,7 @@ class BookLoss(FactorLoss):
         self._horizon_days = checks.positive("horizon_days", horizon_days)
         self._repair = checks.flag("repair", repair)
         self._reduction = checks.choice("reduction", reduction, REDUCTIONS)
-        self._market = market._for_book(book)
+        self._whole_market, self._market = market, market._for_book(book)
         self._horizon = Horizon(self._horizon_days, self._market.date, checks.flag("age", age))
         self._history = self._market._past
         self._valuation = self._settings._valuation(book, self._market, self._horizon)
@@ -125,14 +124,8 @@ class BookLoss(FactorLoss):
     @cached_property
     def _form(self) -> DeltaGamma:
         """The same for hpvar's own use, with no search for the paths that it cannot see."""
-        positions, factors = self._valuation.positions, self._valuation.factors
-        units, further = (
-            [p.derivatives() for p in positions],
-            [p.further_terms() for p in positions],
-        )
-        mean, covariance = self._moments()
-        found = expansion.add(self._book, units, further, factors, self._horizon)
-        delta, gamma, theta = found.about(mean)
+        (mean, covariance), factors = self._moments(), self._valuation.factors
+        delta, gamma, theta = self._valuation.expanded(range(len(self._book))).about(mean)
         return DeltaGamma(
             dict(zip(factors.labels, delta, strict=True)),
             gamma,
@@ -153,6 +146,18 @@ class BookLoss(FactorLoss):
             self._settings._warn(self._valuation)
         return messages
 
+    def _of_book(self, book: Book) -> "BookLoss":
+        """Return the loss of another book, in the same market and with the same settings."""
+        model = self._whole_market, self._horizon_days, self._settings, self._drift
+        return BookLoss(
+            book,
+            *model,
+            distribution=self._distribution,
+            age=self._horizon.ages,
+            repair=self._repair,
+            reduction=self._reduction,
+        )
+
     def _valued_by(self, chosen: ValuationSettings) -> BookValuation:
         if chosen == self._settings:
             return self._valuation
@@ -161,7 +166,7 @@ class BookLoss(FactorLoss):
     @cached_property
     def _quick_valuation(self) -> BookValuation:
         """One for checks: expansions are valued one by one, and formulas all at once."""
-        if self._is_quadratic and Full()._has_formulas(self._book):
+        if self._is_quadratic and Full()._has_formulas(self._book, self._horizon):
             with collected():
                 return self._valued_by(Full())
         return self._valuation
@@ -216,23 +221,23 @@ class BookLoss(FactorLoss):
             return None
         return self._form._prepare_roughly(backend, simulated=simulated)
 
-    def _approximation(self, threads: int) -> QuadraticApproximation:
+    def _slopes(self, steps: FloatArray) -> FloatArray:
+        return -self._form.delta if self._is_quadratic else super()._slopes(steps)
+
+    def _expansions(self, model: FactorDistribution) -> list[Expansion]:
+        valuation = self._valuation
         if self._is_quadratic:
-            return self._form._approximation(threads)
+            return self._form._expansions(model)
+        found = [valuation.expanded(valuation.others).about(model.mean)]
+        if valuation.formulas:
+            with host_engine(work=2**30) as engine:
+                job = valuation.factors, model.mean, model.deviations, engine
+                found.append(stencil.expanded(valuation.formulas, *job))
+        return found
+
+    def _approximation(self, threads: int) -> QuadraticApproximation:
         if not self._approximations:
-            model, greeks = self._model(threads), self._form
-            root = model.loadings
-            gamma = np.zeros(len(root)) if greeks._gamma is None else greeks._gamma
-            quadratic, axes = np.linalg.eigh(-root.T @ gamma_times(gamma, root) / 2)
-            form = DiagonalForm(-greeks.theta, -greeks.delta @ root @ axes, quadratic)
-            turned = replace(model, loadings=root @ axes[:, form.order], reflector=None)
-            own = None
-            if (sizes := model.specific) is not None:
-                bends = np.asarray(gamma if gamma.ndim == 1 else gamma.diagonal())
-                own = DiagonalForm(0.0, -greeks.delta * sizes, -bends * sizes**2 / 2)
-            self._approximations.append(
-                QuadraticApproximation(form.taken(form.order), self._dof, turned, own)
-            )
+            self._approximations.append(super()._approximation(threads))
         return self._approximations[0]
 
     def _describe(self) -> dict[str, object]:

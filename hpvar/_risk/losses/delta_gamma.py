@@ -17,15 +17,17 @@ from hpvar._compute import linalg
 from hpvar._compute.backends import threads as host_threads
 from hpvar._compute.backends.base import Backend
 from hpvar._compute.forms import TridiagonalForm
+from hpvar._compute.inputs.factors import FactorDistribution
 from hpvar._compute.linalg.operators import Curvature, DenseRoot, Gamma, LowRankRoot, Root, as_array
 from hpvar._compute.linalg.reduction import reduce, require_finite
 from hpvar._compute.linalg.root import factorise
 from hpvar._finance.factor_covariance import Covariance, FactorCovariance, dense
 from hpvar._finance.factors import FactorKind, Factors
+from hpvar._pricing.greeks.expansion import Expansion
 from hpvar._risk.losses import sensitivities
 from hpvar._risk.losses.base import RoughlyPrepared
 from hpvar._risk.losses.distributions import StudentT, dof_of
-from hpvar._risk.losses.factor_loss import FactorLoss, QuadraticApproximation
+from hpvar._risk.losses.factor_loss import FactorLoss
 from hpvar._risk.losses.quadratic import LEAST_DIMENSION, KrylovQuadratic, PreparedQuadratic
 from hpvar._risk.valuations.quadratic import Quadratic
 
@@ -264,8 +266,9 @@ class DeltaGamma(FactorLoss):
             "krylov", KrylovQuadratic.first(Curvature(root, gamma), self._delta, like, backend)
         )
 
-    def _approximation(self, threads: int) -> QuadraticApproximation:
-        return self._prepare(threads).approximation
+    def _expansions(self, model: FactorDistribution) -> list[Expansion]:
+        gamma = np.zeros(len(self._delta)) if self._gamma is None else self._gamma
+        return [Expansion(self._delta, gamma, self._theta)]
 
     def _describe(self) -> dict[str, object]:
         return {"dof": self._dof} if self._dof else {}

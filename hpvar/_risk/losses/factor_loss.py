@@ -1,7 +1,9 @@
 """A loss that is a function of the moves of risk factors."""
 
+import math
 from abc import abstractmethod
-from typing import Any, NamedTuple, Self
+from dataclasses import replace
+from typing import Any, Self
 
 import numpy as np
 
@@ -12,38 +14,17 @@ from hpvar._compute.backends import host_engine
 from hpvar._compute.forms import DiagonalForm
 from hpvar._compute.inputs.bridge import BridgedDistribution, PathPoint
 from hpvar._compute.inputs.factors import FactorDistribution
-from hpvar._compute.linalg.operators import LowRankRoot, Root
+from hpvar._compute.linalg.operators import LowRankRoot, Root, gamma_times
 from hpvar._compute.linalg.root import factorise
 from hpvar._finance.factor_covariance import Covariance, FactorCovariance
 from hpvar._finance.factors import SIDES
 from hpvar._finance.history import History
-from hpvar._risk.losses.base import Loss
+from hpvar._pricing.greeks.expansion import Expansion
+from hpvar._risk.losses.base import Loss, QuadraticApproximation
 from hpvar._risk.valuations.base import Valuation
 
+_MOST_RANK, _MOST_LOADINGS = 1500, 2**22
 _SLOPE_STEP = 2.0  # deviations, at which the slopes of a loss are a fair guide to its tail
-
-
-class QuadraticApproximation(NamedTuple):
-    """A quadratic in standardised factors that is close to a loss.
-
-    `model` turns those into the moves of the loss's own factors. It is None if the quadratic is the
-    loss itself. `specific` has the terms of that model's specific moves, without cross terms.
-    """
-
-    form: DiagonalForm
-    dof: float | None
-    model: FactorDistribution | None
-    specific: DiagonalForm | None = None
-
-    @property
-    def whole(self) -> DiagonalForm:
-        """The form, and then any specific terms."""
-        if (own := self.specific) is None:
-            return self.form
-        linear = np.append(self.form.linear, own.linear)
-        return DiagonalForm(
-            self.form.constant, linear, np.append(self.form.quadratic, own.quadratic)
-        )
 
 
 class FactorLoss(Loss):
@@ -66,8 +47,41 @@ class FactorLoss(Loss):
         """Return the mean and the covariance of the moves."""
 
     @abstractmethod
+    def _expansions(self, model: FactorDistribution) -> list[Expansion]:
+        """Return quadratics in a model's moves less their mean, whose sum is close to the P&L."""
+
     def _approximation(self, threads: int) -> QuadraticApproximation:
-        """Return the delta-gamma form, in the basis that makes it diagonal."""
+        """Return that sum as a loss, in the basis that makes it diagonal."""
+        root = (model := self._model(threads)).loadings
+        deltas, gammas, thetas = zip(*self._expansions(model), strict=True)
+        delta, lapack = np.sum(deltas, axis=0), linalg.load(self._lapack)
+        with linalg.working(lapack, threads, model.rank):
+            bent = np.sum([gamma_times(gamma, root, lapack) for gamma in gammas], axis=0)
+            quadratic, axes = lapack.eigen(-lapack.times(root.T, bent) / 2)
+            loadings = lapack.times(root, axes)
+        form = DiagonalForm(-math.fsum(thetas), -np.einsum("i,ij", delta, loadings), quadratic)
+        turned, own = (
+            replace(model, loadings=np.ascontiguousarray(loadings[:, form.order]), reflector=None),
+            None,
+        )
+        if (sizes := model.specific) is not None:
+            bends = np.sum([each if each.ndim == 1 else each.diagonal() for each in gammas], axis=0)
+            own = DiagonalForm(0.0, -delta * sizes, -bends * sizes**2 / 2)
+        return QuadraticApproximation(form.taken(form.order), self._dof, turned, own)
+
+    @property
+    def _is_quick_to_twist(self) -> bool:
+        """Whether `_approximation` takes little time beside a simulation."""
+        n = len(self._valuation.factors)
+        rank = min(n, len(self._history.returns)) if self._history else n
+        return (
+            rank <= _MOST_RANK and n * rank <= _MOST_LOADINGS and self._valuation.has_quick_greeks
+        )
+
+    def _slopes(self, steps: FloatArray) -> FloatArray:
+        """Return the slope of the loss in each factor, over such steps."""
+        with host_engine(work=0) as engine:
+            return self._valuation.slopes(engine, steps)
 
     def _with_valuation(self, valuation: Valuation) -> Self:
         """Return the same loss under another valuation, if it has a choice of them."""
@@ -76,9 +90,7 @@ class FactorLoss(Loss):
     def _model(self, threads: int) -> FactorDistribution:
         """Factorise the covariance, in the way that suits Sobol points best for the valuation."""
         (mean, covariance), library = self._moments(), linalg.load(self._lapack)
-        n = len(mean)
-        with host_engine(work=0) as engine:
-            slopes = self._valuation.slopes(engine, _SLOPE_STEP * np.sqrt(covariance.diagonal()))
+        n, slopes = len(mean), self._slopes(_SLOPE_STEP * np.sqrt(covariance.diagonal()))
         with linalg.working(library, threads, n) as used:
             if isinstance(covariance, FactorCovariance):
                 root: Root = LowRankRoot.of(covariance, library)

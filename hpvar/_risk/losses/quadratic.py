@@ -18,7 +18,6 @@ from hpvar._compute.linalg.products import Products
 from hpvar._compute.linalg.remainder import Errors, Reduced
 from hpvar._compute.sampling.stream import Stream
 from hpvar._risk.losses.base import PreparedLoss
-from hpvar._risk.losses.factor_loss import QuadraticApproximation
 from hpvar._risk.valuations.base import Losses
 
 _FIRST_BLOCKS, _MOST_BLOCKS = 4, 64
@@ -67,15 +66,9 @@ class PreparedQuadratic(PreparedLoss):
         """Simulate a range of trials."""
         return engine.quadratic_losses(self.form, stream, trials)
 
-    def at(self, engine: Engine, normals: FloatArray, first: int, seed: int) -> Losses:
-        """Evaluate the loss on given normals."""
-        return Losses(self.form.losses(normals))
-
-    @property
-    def approximation(self) -> QuadraticApproximation:
-        """The loss itself, in the basis that makes it diagonal."""
-        form = self.form.diagonalised
-        return QuadraticApproximation(form.taken(form.order), self.dof, None)
+    def at(self, engine: Engine, points: Stream, first: int, seed: int) -> Losses:
+        """Evaluate the loss on all of some given points."""
+        return Losses(self.sample(engine, points, points.picked).taken())
 
 
 @dataclass(frozen=True)

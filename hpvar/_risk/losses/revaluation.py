@@ -5,16 +5,18 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Self
 
-from hpvar._base.typing import FloatArray, Precision
-from hpvar._compute.backends import host_sample
+import numpy as np
+
+from hpvar._base.typing import IntArray, Precision
 from hpvar._compute.backends.base import Demand, Engine, Sample
-from hpvar._compute.backends.batches import chunks
+from hpvar._compute.backends.batches import chunks, cut
+from hpvar._compute.inputs.bridge import book_plan
 from hpvar._compute.inputs.factors import FactorDistribution
 from hpvar._compute.sampling.stream import Stream
 from hpvar._finance.moves import Moves
 from hpvar._risk.losses.base import PreparedLoss
 from hpvar._risk.valuations import budget
-from hpvar._risk.valuations.base import Losses, Valuation
+from hpvar._risk.valuations.base import Losses, Split, Valuation
 
 _NUMBERS_PER_CHUNK, _WORK_PER_CHUNK = 2**22, 2**32
 
@@ -43,13 +45,18 @@ class Revaluation(PreparedLoss):
         return self.model.dof
 
     @property
+    def cost(self) -> int:
+        """Roughly the work of one trial, in normals drawn."""
+        return self.model.cost + self.valuation.cost
+
+    @property
     def magnitude(self) -> float:
         """The size of the terms that the kernel rounds."""
         return self.valuation.magnitude(self.model.deviations)
 
     def least_error(self, precision: Precision) -> float:
-        """Return the error of rounding, and that of today's value."""
-        return math.hypot(super().least_error(precision), self.valuation.value_error)
+        """Return the error of rounding, and that of the valuation."""
+        return math.hypot(super().least_error(precision), self.valuation.shared_error)
 
     def sized(self, trials: int) -> Self:
         """Settle the number of inner paths."""
@@ -72,34 +79,56 @@ class Revaluation(PreparedLoss):
     def moves(self, engine: Engine, stream: Stream, trials: range) -> Moves:
         """Return the moves of a range of trials."""
         matrix = engine.moves(self.model, stream, trials)
-        return Moves.of(self.valuation.drawn, matrix, trials.start, stream.seed)
+        moves = Moves.of(self.valuation.drawn, matrix, trials.start, stream.seed)
+        # A picked trial keeps its inner paths.
+        return replace(moves, numbers=stream.picks.trials[moves.numbers]) if stream.picks else moves
+
+    def split_size(self, by: str, only: IntArray | None) -> int:
+        """Return the trials to `split` at once."""
+        if found := self.valuation.fused_split(self.model, by, only):
+            return budget.power_of_two(4 * _NUMBERS_PER_CHUNK / found[1].rows, 2**6, 2**20)
+        return chunk_size(self.valuation, self.valuation.parts(by))
+
+    def split(
+        self, engine: Engine, stream: Stream, trials: range, by: str, only: IntArray | None = None
+    ) -> Split:
+        """Simulate the parts of the loss, or `only` some and then the sum of any others."""
+        if found := self.valuation.fused_split(self.model, by, only):
+            return found[0], engine.run(book_plan(self.model, found[1]), stream, trials)
+        names, parts = self.valuation.split(engine, self.moves(engine, stream, trials), by)
+        if only is None:
+            return names, parts
+        return [names[i] for i in only], np.vstack(
+            [parts[only], parts.sum(axis=0) - parts[only].sum(axis=0)]
+        )
 
     def sample(self, engine: Engine, stream: Stream, trials: range) -> Sample:
         """Simulate a range of trials."""
-        if plan := self.valuation.fused:
+        if plan := self.valuation.fused(self.model):
             return engine.book_losses(self.model, plan, stream, trials)
-        losses = self.losses(engine, stream, trials)
-        sample = host_sample(losses.total)
-        sample.halves = tuple(map(host_sample, losses.halves))
-        return sample
+        return self.losses(engine, stream, trials).as_sample()
 
     def losses(self, engine: Engine, stream: Stream, trials: range) -> Losses:
         """Simulate a range of trials, and bring them to the host."""
-        if self.valuation.fused:
-            sample = self.sample(engine, stream, trials)
-            values = sample.values()
-            sample.release()
-            return Losses(values)
+        if self.valuation.fused(self.model):
+            return Losses(self.sample(engine, stream, trials).taken())
         Demand(len(trials), 0).require_host_memory(copies=4)
         size = chunk_size(self.valuation)
         return Losses.joined([*engine.spread(_Chunk(self, stream), trials, size, size)])
 
-    def at(self, engine: Engine, normals: FloatArray, first: int, seed: int) -> Losses:
-        """Evaluate the loss on given normals. `first` and `seed` pick any inner paths."""
-        size, factors = chunk_size(self.valuation), self.valuation.drawn
+    def at(self, engine: Engine, points: Stream, first: int, seed: int) -> Losses:
+        """Evaluate the loss on given points. `first` and `seed` pick any inner paths."""
+        # Such points may lie far out, so the moves are looked at before any table is trusted.
+        if (plan := self.valuation.fused(self.model)) and not (plan.further and plan.exotics):
+            return Losses(engine.run(book_plan(self.model, plan), points, points.picked)[0])
         scenarios = (
-            Moves.of(factors, self.model.moves(normals[start : start + size]), first + start, seed)
-            for start in range(0, len(normals), size)
+            Moves.of(
+                self.valuation.drawn,
+                engine.moves(self.model, points, part),
+                first + part.start,
+                seed,
+            )
+            for part in cut(points.picked, chunk_size(self.valuation))
         )
         return Losses.joined([self.valuation.losses(engine, moves) for moves in scenarios])
 

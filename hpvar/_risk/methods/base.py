@@ -65,7 +65,6 @@ class ScenarioSet(NamedTuple):
     valuation: Valuation
     engine: Engine
     size: int
-    simulated: bool
     chunks: Callable[[int], Iterator[Moves]]
 
 
@@ -164,4 +163,4 @@ class Method(ABC):
                 drawn = Revaluation(loss._model(job.backend._host_threads()), valuation, {})
             stream = drawn.stream("random" if self.name == "random" else "sobol", job.seed, count)
             chunks = partial(drawn.scenarios, engine, stream, range(count))
-            yield ScenarioSet(valuation, engine, count, True, chunks)
+            yield ScenarioSet(valuation, engine, count, chunks)

@@ -205,7 +205,7 @@ class Historical(Method):
         """Return all the scenarios, however many are asked for."""
         moves, _ = self._moves(job.loss, job.seed)
         with self._open(job, moves) as (valuation, engine):
-            yield ScenarioSet(valuation, engine, len(moves), False, lambda n: _chunked(moves, n))
+            yield ScenarioSet(valuation, engine, len(moves), lambda n: _chunked(moves, n))
 
     def _simulate(self, job: Job) -> FloatArray:
         moves, _ = self._moves(job.loss, job.seed)
@@ -215,7 +215,7 @@ class Historical(Method):
     def _estimate(self, job: Job, confidences: list[float]) -> Estimate[RiskFigures]:
         def levels(losses: Losses, overlap: int) -> list[RiskFigures]:
             _warn_if_thin(len(losses.total), overlap, confidences)
-            least_error = with_factors(job.loss)._valuation.value_error
+            least_error = with_factors(job.loss)._valuation.shared_error
             return [_figures(losses, c, overlap, least_error, self.quantile) for c in confidences]
 
         return self._read(job, levels)

@@ -50,6 +50,8 @@ class ClusterEngine(CpuEngine):
 
     def quadratic_losses(self, form: TridiagonalForm, stream: Stream, trials: range) -> Sample:
         """Evaluate a quadratic loss on the normals of a stream."""
+        if stream.picks:  # whose points would take longer to send than to evaluate
+            return super().quadratic_losses(form, stream, trials)
         return self._gathered(_Stage("quadratic_losses", (form, stream)), trials)
 
     def losses(self, plan: TrialPlan, stream: Stream, trials: range) -> Sample:

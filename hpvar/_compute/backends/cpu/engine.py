@@ -81,7 +81,7 @@ class CpuEngine(Engine):
         cost, precision = plan.cost, plan.precision or self.precision
         out, cpus = np.empty((plan.width, len(trials))), self._useful(len(trials) * cost)
         run = partial(simulation.trials, self._isa, cpus, self._pack(stream))
-        packed = self._packed_plan(plan, precision)
+        packed = (self._packed_plan if plan.is_reused else on_host)(plan, precision)
         scratch = self._scratch(len(cpus), plan.rows, precision)
         for batch in self._batches(stream, trials, cost):
             own = rows(batch, trials)

@@ -3,21 +3,21 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import get_args
-
-import numpy as np
+from typing import TYPE_CHECKING, get_args
 
 from hpvar._base import checks
 from hpvar._base.public import public
 from hpvar._compute.backends.base import Demand, Engine
-from hpvar._compute.inputs.twist import Mixture
 from hpvar._compute.sampling.stream import Generator
+from hpvar._risk.losses.base import QuadraticApproximation
 from hpvar._risk.losses.factor_loss import with_factors
-from hpvar._risk.losses.quadratic import PreparedQuadratic
 from hpvar._risk.losses.revaluation import Revaluation
 from hpvar._risk.methods.base import Job
 from hpvar._risk.methods.deep_tail.base import DeepTailMethod, TailSample
 from hpvar._risk.methods.deep_tail.weighted import Tails
+
+if TYPE_CHECKING:
+    from hpvar._risk.methods.deep_tail.sampler import Draws, Sampler
 
 _LEAST_TRIALS, _PILOT, _ADAPTING = 2**10, 2**14, 2**12
 
@@ -27,8 +27,9 @@ _LEAST_TRIALS, _PILOT, _ADAPTING = 2**10, 2**14, 2**12
 class Importance(DeepTailMethod):
     """Settings for importance sampling, by an exponential twist of the delta-gamma form.
 
-    The true loss is evaluated on every draw. If the form proves far from it, pilot runs
-    adapt the draws. See ``docs/deep-tail.md``.
+    The figures are those of the true loss. If the form proves far from it, pilot runs adapt the
+    draws. If it proves close, and a valuation is dear, most of the draws that it puts far from the
+    start of the tail are not valued. See ``docs/deep-tail.md``.
 
     Parameters
     ----------
@@ -38,7 +39,7 @@ class Importance(DeepTailMethod):
         The share of the draws that are not twisted, from 1/32 to 1. It keeps the weights
         under about its inverse.
     adapt : bool
-        Whether to check the form against the true loss, and adapt if it is poor.
+        Whether to check the form against the true loss, and make use of how close it is.
     generator : {"sobol", "random"}
 
     Examples
@@ -72,56 +73,69 @@ class Importance(DeepTailMethod):
         checks.integer("trials", trials, _LEAST_TRIALS)
 
     def _draw(self, job: Job, engine: Engine, tails: Tails) -> TailSample:
+        Demand(job.trials, 0).require_host_memory(copies=20)
+        prepared, loss = job.prepare(), with_factors(job.loss)
+        with job.timings.stage("prepare"):
+            approximation = prepared.approximation or loss._approximation(
+                job.backend._host_threads()
+            )
+        _, draws, facts = self._weighted(job, approximation, engine, tails)
+        least_error = prepared.least_error(engine.precision)
+        return TailSample(draws.sample, job.trials, least_error, prepared.describe() | facts)
+
+    def _weighted(
+        self, job: Job, approximation: QuadraticApproximation, engine: Engine, tails: Tails
+    ) -> tuple[Sampler, Draws, dict[str, object]]:
+        """Sample some tails. Return the sampler too, and the facts that a result records."""
         from hpvar._risk.methods.deep_tail import adaptation, twisting
         from hpvar._risk.methods.deep_tail.probes import Probes
         from hpvar._risk.methods.deep_tail.sampler import Sampler
+        from hpvar._risk.methods.deep_tail.strata import Miss, Strata
 
-        Demand(job.trials, 0).require_host_memory(copies=12)
-        prepared, loss, truth = job.prepare(), with_factors(job.loss), None
-        with job.timings.stage("prepare"):
-            if isinstance(prepared, PreparedQuadratic):
-                approximation = prepared.approximation
-            else:
-                approximation = loss._approximation(job.backend._host_threads())
-            whole, dof = approximation.whole, approximation.dof
-            twists = twisting.twists(whole, dof, tails) if self.untwisted < 1 else []
+        trials, seed, truth, adapted, final = job.trials, job.seed, None, False, None
         if approximation.model is not None:
-            truth = Revaluation(approximation.model, loss._valuation.sized(job.trials), {})
-        common, terms = len(approximation.form.linear), len(whole.linear)
-        n = terms + (dof is not None)
-        both = np.stack([(np.zeros(n), np.ones(n)), *(t[:2] for t in twists)], axis=1)
-        # A twist ends with the multiplier's normal, which a trial draws before the specific ones.
-        means, deviations = both[..., np.r_[:common, terms:n, common:terms]]
-        # The twists leave the path alone, but the pilots may shift it.
-        path = (0, 0), (0, truth.model.dimension - n if truth else 0)
-        means, deviations = np.pad(means, path), np.pad(deviations, path, constant_values=1.0)
-        shares = np.array(
-            [self.untwisted, *[(1 - self.untwisted) / max(len(twists), 1)] * len(twists)]
+            truth = Revaluation(
+                approximation.model, with_factors(job.loss)._valuation.sized(trials), {}
+            )
+        sampler = Sampler(approximation, truth, engine, self.generator)
+        mixture = twisting.mixture(approximation, tails, self.untwisted)
+        strata = (
+            Strata.none()
+            if approximation.specific
+            else sampler.strata(mixture, self.strata, trials, seed)
         )
-        mixture = Mixture(means, deviations, shares / shares.sum())
-        sampler, adapted = Sampler(approximation, truth, engine, self.generator), False
 
-        checked = self.adapt and truth is not None
-        draws = sampler.draw(mixture, min(job.trials, _PILOT) if checked else job.trials, job.seed)
-        if checked and truth is not None:
-            start, probability = adaptation.deepest(draws.sample, tails)
-            probes = Probes.sent(truth, engine, probability, job.seed)
+        if self.adapt and truth is not None:
+            size = trials if trials <= 2 * _ADAPTING else min(max(trials // 16, _ADAPTING), _PILOT)
+            pilot = sampler.draw(mixture, size, seed, strata)
+            start, probability = adaptation.deepest(pilot.sample, tails)
+            probes = Probes.sent(truth, engine, probability, seed)
             lost = adaptation.missed(probes, mixture, start, probability)
-            adapted = bool(lost) or not adaptation.is_efficient(draws.sample, tails, len(shares))
+            adapted = bool(lost) or not adaptation.is_efficient(
+                pilot.sample, tails, len(mixture.shares)
+            )
             if adapted:
-                size = min(job.trials, _ADAPTING)
-                mixture = adaptation.adapted(sampler, mixture, probes, lost, tails, size, job.seed)
-            if adapted or job.trials > _PILOT:
-                draws = sampler.draw(mixture, job.trials, job.seed)
-            if adapted:
-                start, probability = adaptation.deepest(draws.sample, tails)
+                mixture = adaptation.adapted(
+                    sampler, mixture, probes, lost, tails, min(trials, _ADAPTING), seed
+                )
+                strata, final = Strata.none(), sampler.draw(mixture, trials, seed)
+                start, probability = adaptation.deepest(final.sample, tails)
                 if probes.confirm(
                     engine, adaptation.missed(probes, mixture, start, probability), start
                 ):
                     self._warn_of_missed_losses("splitting")
-        is_along_form = not adapted and approximation.specific is None
-        sample = sampler.stratified(draws, len(twists) if is_along_form else 0, self.strata)
-        strata = 1 if sample.strata is None else int(sample.strata.max()) + 1
-        facts = {"components": len(mixture.shares), "strata": strata, "adapted": adapted}
-        details = prepared.describe() | facts
-        return TailSample(sample, job.trials, prepared.least_error(engine.precision), details)
+            elif size == trials:
+                final = pilot
+            else:
+                found = pilot.sample.losses.total, pilot.quadratic
+                misses = [Miss.at(start, *found) for start in pilot.sample.starts(tails)]
+                final = sampler.screened(mixture, trials, seed, strata, misses)
+        final = final or sampler.draw(mixture, trials, seed, strata)
+        sample = strata.applied(final.sample, final.strata)
+        facts: dict[str, object] = {
+            "components": len(mixture.shares),
+            "strata": 1 if sample.strata is None else int(sample.strata.max()) + 1,
+            "adapted": adapted,
+            "valued": len(sample.weights),
+        }
+        return sampler, final._replace(sample=sample), facts

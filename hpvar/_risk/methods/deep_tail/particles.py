@@ -14,6 +14,7 @@ import numpy as np
 from hpvar._base import progress
 from hpvar._base.typing import FloatArray, IntArray
 from hpvar._compute.backends.base import Engine
+from hpvar._compute.inputs.climb import ClimbPlan
 from hpvar._compute.sampling.stream import Stream
 from hpvar._risk.losses.base import PreparedLoss
 from hpvar._risk.methods.deep_tail.weighted import Tails, WeightedSample
@@ -27,12 +28,12 @@ _LEAST_PROBABILITY = 1e-20
 
 @dataclass
 class _Particles:
-    """Points, with their losses, the gaps of any inner paths, and their squared lengths.
+    """Columns of a pool of points, with their losses, inner paths' gaps and squared lengths.
 
     Particles of equal loss are ranked by length, so that on a flat loss they spread outwards.
     """
 
-    points: FloatArray
+    columns: IntArray
     losses: FloatArray
     gaps: FloatArray
     lengths: FloatArray
@@ -56,21 +57,25 @@ class Splitter:
         self._rng, self._step, self._noisy = np.random.default_rng(seed), 1.0, False
         self.valuations = 0
         self.thresholds: list[float] = []
-        self.particles = self._proposed(None)
+        self._pool = np.zeros((loss.dimension, 1))
+        self.particles = self._proposed(np.zeros(self._count, dtype=np.int64), math.inf)
 
-    def _proposed(self, start: FloatArray | None) -> _Particles:
-        """Draw new points, or take the step ``(x + c·z) / √(1 + c²)`` from given ones."""
+    def points(self, count: int) -> FloatArray:
+        """Return the first particles, as ``[particle, coordinate]``."""
+        return self._pool[:, self.particles.columns[:count]].T
+
+    def _proposed(self, columns: IntArray, step: float) -> _Particles:
+        """Propose a step from some columns. The pool then has those, and then the proposals."""
         first, self.valuations = self.valuations, self.valuations + self._count
         with progress.part("split", 0, 0):
-            points = self._engine.normals(self._stream, range(first, self.valuations))
-            if start is not None:
-                points *= self._step
-                points += start
-                points /= math.hypot(1, self._step)
+            plan = ClimbPlan(self._pool, columns, first, step)
+            rows = self._engine.run(plan, self._stream, range(first, self.valuations))
+            self._pool, lengths = rows[:-1].reshape(len(self._pool), -1), rows[-1].copy()
+            proposals = np.arange(self._count, 2 * self._count)
+            points = Stream.of_points(self._pool, proposals)
             total, gap = self._loss.at(self._engine, points, first, self._stream.seed)
         self._noisy = gap is not None
-        lengths = np.einsum("ij,ij->i", points, points)
-        return _Particles(points, total, np.zeros(len(total)) if gap is None else gap, lengths)
+        return _Particles(proposals, total, np.zeros(len(total)) if gap is None else gap, lengths)
 
     def run(self, tails: Tails, survival: float, fixed: Sequence[float] | None) -> WeightedSample:
         """Climb through the `fixed` thresholds, or else until the deepest tail is well filled."""
@@ -117,7 +122,8 @@ class Splitter:
 
     def _mix(self, threshold: tuple[float, float]) -> None:
         for _ in range(self._moves):
-            proposed = self._proposed(self.particles.points)
+            proposed = self._proposed(self.particles.columns, self._step)
+            self.particles.columns = np.arange(self._count)
             accepted = np.flatnonzero(proposed.above(*threshold))
             for old, new in zip(
                 vars(self.particles).values(), vars(proposed).values(), strict=True

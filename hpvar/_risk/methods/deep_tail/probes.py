@@ -9,6 +9,7 @@ from scipy import special
 from hpvar._base.typing import FloatArray
 from hpvar._compute.backends.base import Engine
 from hpvar._compute.sampling.philox import Purpose, derived_seeds
+from hpvar._compute.sampling.stream import Stream
 from hpvar._risk.losses.revaluation import Revaluation
 
 _LEAST, _REPEATS = 256, 7
@@ -57,7 +58,8 @@ class Probes(NamedTuple):
     ) -> Self:
         z = np.random.default_rng(seed).standard_normal(directions.shape)
         points = z + (radius - (z * directions).sum(axis=1, keepdims=True)) * directions
-        return cls(loss, directions, radius, points, loss.at(engine, points, 0, seed).total, seed)
+        losses = loss.at(engine, Stream.of_points(points.T), 0, seed).total
+        return cls(loss, directions, radius, points, losses, seed)
 
     def confirm(self, engine: Engine, which: Sequence[int], start: float) -> bool:
         """Tell whether any of some directions leads into a tail as a rule, and not by luck."""

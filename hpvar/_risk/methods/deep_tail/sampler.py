@@ -1,29 +1,34 @@
-"""Draws a loss from a mixture of normals, and stratifies the draws on its quadratic."""
+"""Draws a loss from a mixture of normals, and values the draws that are in doubt."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from hpvar._base.typing import FloatArray
+from hpvar._base.typing import FloatArray, IntArray
 from hpvar._compute.backends.base import Engine
 from hpvar._compute.inputs.twist import Mixture, TwistPlan
+from hpvar._compute.sampling.philox import Purpose, derived_seeds
 from hpvar._compute.sampling.stream import Generator, Stream
-from hpvar._risk.losses.factor_loss import QuadraticApproximation
+from hpvar._risk.losses.base import QuadraticApproximation
 from hpvar._risk.losses.revaluation import Revaluation
-from hpvar._risk.methods.analytic.survivals import survivals
+from hpvar._risk.methods.deep_tail.strata import LEAST_IN_STRATUM, Miss, Strata
 from hpvar._risk.methods.deep_tail.weighted import WeightedSample
 from hpvar._risk.valuations.base import Losses
 
 _REPLICATES, _LEAST_REPLICATES = 128, 4  # in all, and of a component
-_LEAST_IN_STRATUM = 100
+_PILOT_IN_STRATUM = 32
+_DEAR = 8  # times a draw and its quadratic: a valuation that is worth sparing
+_SPARE = 2  # times the trials: the draws that a screen chooses from
 
 
 class Draws(NamedTuple):
-    """A weighted sample, its quadratic, and the plan and the trials of each component."""
+    """A weighted sample, its quadratic and strata, and each component's plan and trials."""
 
     sample: WeightedSample
     quadratic: FloatArray
+    strata: IntArray
     stream: Stream
     parts: list[tuple[TwistPlan, range]]
 
@@ -43,8 +48,77 @@ class Sampler:
     engine: Engine
     generator: Generator
 
-    def draw(self, mixture: Mixture, trials: int, seed: int) -> Draws:
-        """Give each component whole replicates, in about its share."""
+    def _plan(self, mixture: Mixture, component: int, edges: FloatArray) -> TwistPlan:
+        return TwistPlan(self.approximation.form, self.approximation.dof, mixture, component, edges)
+
+    def strata(self, mixture: Mixture, most: int, trials: int, seed: int) -> Strata:
+        """Cut the draws of each twist into about equal strata, as far as the trials fill them."""
+
+        def pilots() -> Iterator[tuple[FloatArray, int]]:
+            (own_seed,) = derived_seeds(seed, Purpose.STRATA, [0])
+            for k, share in enumerate(mixture.shares.tolist()):
+                if k and (count := min(most, int(share * trials) // LEAST_IN_STRATUM)) > 1:
+                    size = 1 << (count * _PILOT_IN_STRATUM).bit_length()
+                    stream = Stream.for_trials(
+                        "sobol", own_seed, len(mixture.means[0]), size, replicates=1
+                    )
+                    yield (
+                        self.engine.run(self._plan(mixture, k, np.empty(0)), stream, range(size))[
+                            0
+                        ],
+                        count,
+                    )
+
+        return Strata.of(self.approximation, pilots())
+
+    def draw(self, mixture: Mixture, trials: int, seed: int, strata: Strata | None = None) -> Draws:
+        """Draw so many, and value them all."""
+        return self._valued(self._weighed(mixture, trials, seed, strata or Strata.none()))
+
+    def screened(
+        self, mixture: Mixture, trials: int, seed: int, strata: Strata, misses: Sequence[Miss]
+    ) -> Draws | None:
+        """Draw more, and value fewer: mostly those that may be on either side of a tail's start.
+
+        The untwisted draws are all valued, so the bound on the weights holds. It is None if a
+        valuation is cheap, or the quadratic too rough a guide.
+        """
+        plan = self._plan(mixture, 0, strata.edges)
+        if self.truth is None or not len(strata.edges) or self.truth.cost < _DEAR * plan.cost:
+            return None
+        shares = mixture.shares * np.append(1.0, np.full(len(mixture.shares) - 1, _SPARE))
+        size = round(shares.sum() * trials)
+        size -= size % (1 << (size // _REPLICATES).bit_length() - 1)  # so that replicates are whole
+        drawn = self._weighed(mixture._replace(shares=shares / shares.sum()), size, seed, strata)
+        untwisted = len(drawn.parts[0][1])
+        counts = np.bincount(drawn.strata[untwisted:], minlength=len(strata.edges) + 1)
+        chances = strata.chances(counts, misses)
+        if untwisted + counts @ chances > trials:
+            return None
+        # A share is the first so many of each replicate, which are as even as the whole.
+        luck = np.arange(size) % drawn.stream.replicate_size / drawn.stream.replicate_size
+        luck[:untwisted] = 0.0
+        kept = np.flatnonzero(luck < chances[drawn.strata])
+
+        # The inverse of a weight is the density of the draws that are valued, over the true one.
+        sample, own = drawn.sample, drawn.strata[kept]
+        weights = 1 / (untwisted + chances[own] * (1 / sample.weights[kept] - untwisted))
+        sample = replace(
+            sample,
+            losses=Losses(drawn.quadratic[kept]),
+            weights=weights,
+            replicates=sample.replicates[kept],
+        )
+        parts = [
+            (plan, range(*np.searchsorted(kept, [part.start, part.stop])))
+            for plan, part in drawn.parts
+        ]
+        return self._valued(
+            Draws(sample, sample.losses.total, own, drawn.stream.picking(kept), parts)
+        )
+
+    def _weighed(self, mixture: Mixture, trials: int, seed: int, strata: Strata) -> Draws:
+        """Give each component whole replicates, in about its share. None is valued yet."""
         dimension = mixture.means.shape[1]
         stream = Stream.for_trials(self.generator, seed, dimension, trials, replicates=_REPLICATES)
         sizes = stream.replicate_sizes(trials)
@@ -56,50 +130,28 @@ class Sampler:
         mixture = mixture._replace(shares=np.diff(stops, prepend=0) / trials)
 
         parts = [
-            (
-                TwistPlan(self.approximation.form, self.approximation.dof, mixture, k),
-                range(stop - run.sum(), stop),
-            )
+            (self._plan(mixture, k, strata.edges), range(stop - run.sum(), stop))
             for k, (run, stop) in enumerate(zip(runs, stops.tolist(), strict=True))
         ]
-        quadratic, weights = np.hstack([self.engine.run(p, stream, own) for p, own in parts])
-        losses = Losses(quadratic)
-        if self.truth is not None:
-            losses = Losses.joined([self._losses(plan, stream, own) for plan, own in parts])
-        replicates = np.arange(trials) >> stream.replicate_bits
-        return Draws(
-            WeightedSample(losses, weights / trials, replicates, runs), quadratic, stream, parts
+        quadratic, weights, places = np.hstack(
+            [self.engine.run(p, stream, own) for p, own in parts]
         )
+        replicates = np.arange(trials) >> stream.replicate_bits
+        sample = WeightedSample(Losses(quadratic), weights / trials, replicates, runs)
+        return Draws(sample, quadratic, places.astype(np.int64), stream, parts)
 
-    def _losses(self, plan: TwistPlan, stream: Stream, trials: range) -> Losses:
+    def twisted(self, plan: TwistPlan) -> Revaluation:
+        """Return the true loss, on the draws of one component."""
         assert self.truth is not None
         mean, deviation = (rows[plan.component] for rows in plan.mixture[:2])
-        moved = replace(self.truth, model=self.truth.model.twisted(mean, deviation))
-        return moved.losses(self.engine, stream, trials)
+        return replace(self.truth, model=self.truth.model.twisted(mean, deviation))
 
-    def stratified(self, draws: Draws, twists: int, strata: int) -> WeightedSample:
-        """Cut the draws of the first `twists` twists into about equal strata of the quadratic.
-
-        The weights in each are scaled to its exact probability. That gains as much as fixing the
-        number of draws in each beforehand, and no draw has to be rejected.
-        """
-        known: dict[float, float] = {}
-        for _, own in draws.parts[1 : 1 + twists]:
-            values = np.sort(draws.quadratic[own.start : own.stop])
-            count = min(strata, len(values) // _LEAST_IN_STRATUM)
-            if len(cuts := np.arange(1, count) * len(values) // max(count, 1)):
-                edges = (values[cuts - 1] + values[cuts]) / 2
-                beyond = survivals(self.approximation.form, self.approximation.dof, edges)
-                known |= {e: p for e, p in zip(edges, beyond, strict=True) if not np.isnan(p)}
-
-        # Where twists overlap or the quadratic is flat, strata would be too thin.
-        falling, kept, above, mass = sorted(known, reverse=True), [], 0, 0.0
-        counts = len(draws.quadratic) - np.searchsorted(np.sort(draws.quadratic), falling, "right")
-        for edge, count in zip(falling, counts.tolist(), strict=True):
-            if count - above >= _LEAST_IN_STRATUM // 2 and known[edge] > 1.001 * mass:
-                kept.append(edge)
-                above, mass = count, known[edge]
-        if not kept:
-            return draws.sample
-        masses = np.diff([known[edge] for edge in kept], prepend=0.0)[::-1]
-        return draws.sample.stratified(np.searchsorted(kept[::-1], draws.quadratic), masses)
+    def _valued(self, draws: Draws) -> Draws:
+        if self.truth is None:
+            return draws
+        found = [
+            self.twisted(plan).losses(self.engine, draws.stream, own)
+            for plan, own in draws.parts
+            if own
+        ]
+        return draws._replace(sample=replace(draws.sample, losses=Losses.joined(found)))

@@ -96,7 +96,7 @@ class Splitting(DeepTailMethod):
             start, probability = adaptation.deepest(sample, tails)
             probes = Probes.sent(loss, engine, probability, job.seed)
             found = np.flatnonzero(probes.losses > start)
-            reached = (splitter.particles.points[:4096] @ probes.directions[found].T).max(axis=0)
+            reached = (splitter.points(4096) @ probes.directions[found].T).max(axis=0)
             if probes.confirm(engine, found[reached < probes.radius - _UNVISITED].tolist(), start):
                 self._warn_of_missed_losses("importance")
         details = loss.describe() | {"particles": size, "thresholds": splitter.thresholds}

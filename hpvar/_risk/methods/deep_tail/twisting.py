@@ -14,7 +14,9 @@ from scipy import optimize, special
 
 from hpvar._base.typing import FloatArray
 from hpvar._compute.forms import DiagonalForm
+from hpvar._compute.inputs.twist import Mixture
 from hpvar._compute.sampling import student
+from hpvar._risk.losses.base import QuadraticApproximation
 from hpvar._risk.methods.analytic import saddlepoint
 from hpvar._risk.methods.analytic.cgf import CGF
 from hpvar._risk.methods.deep_tail.weighted import Tails
@@ -32,6 +34,22 @@ class Twist(NamedTuple):
     mean: FloatArray
     deviation: FloatArray
     depth: float
+
+
+def mixture(approximation: QuadraticApproximation, tails: Tails, untwisted: float) -> Mixture:
+    """Return the true distribution with the share `untwisted`, and then the tails' twists."""
+    whole, dof, model = approximation.whole, approximation.dof, approximation.model
+    found = twists(whole, dof, tails) if untwisted < 1 else []
+    common, terms = len(approximation.form.linear), len(whole.linear)
+    n = terms + (dof is not None)
+    both = np.stack([(np.zeros(n), np.ones(n)), *(t[:2] for t in found)], axis=1)
+    # A twist ends with the multiplier's normal, which a trial draws before the specific ones.
+    means, deviations = both[..., np.r_[:common, terms:n, common:terms]]
+    # The twists leave the path alone, but the pilots may shift it.
+    path = (0, 0), (0, model.dimension - n if model else 0)
+    means, deviations = np.pad(means, path), np.pad(deviations, path, constant_values=1.0)
+    shares = np.array([untwisted, *[(1 - untwisted) / max(len(found), 1)] * len(found)])
+    return Mixture(means, deviations, shares / shares.sum())
 
 
 def twists(form: DiagonalForm, dof: float | None, tails: Tails) -> list[Twist]:
