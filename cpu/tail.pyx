@@ -1,4 +1,4 @@
-"""Passes over a vector of losses that neither copy nor reorder it."""
+"""Passes over losses that neither copy nor reorder them."""
 
 from cython.parallel cimport prange, threadid
 from libc.stdint cimport int64_t, uint64_t
@@ -6,6 +6,13 @@ from libc.stdint cimport int64_t, uint64_t
 
 cdef extern from "hpvar/order.h" namespace "hpvar" nogil:
     uint64_t order_key(double) noexcept
+
+
+cdef extern from "weighted_tail.h" namespace "hpvar" nogil:
+    void weighted_tail(
+        const double*, const double*, const int64_t*, long, const double*, long,
+        double*, double*, double*
+    ) except +
 
 
 cdef extern from * nogil:
@@ -69,3 +76,22 @@ def excesses(
     for g in prange(counts.shape[0], nogil=True, num_threads=threads, schedule="static"):
         size = min(group, values.shape[0] - g * group)
         excess(&values[g * group], size, threshold, &counts[g], &sums[g])
+
+
+def weighted_tails(
+    const double[:, ::1] losses,
+    const double[::1] weights,
+    const int64_t[::1] ends,
+    const double[::1] masses,
+    int threads,
+    double[:, ::1] quantiles,
+    double[:, :, ::1] excesses,
+    double[:, ::1] squares,
+):
+    """Run ``weighted_tail`` on each row of ``losses``, and fill that row of the last three."""
+    cdef Py_ssize_t i
+    for i in prange(losses.shape[0], nogil=True, num_threads=threads, schedule="dynamic"):
+        weighted_tail(
+            &losses[i, 0], &weights[0], &ends[0], ends.shape[0], &masses[0], masses.shape[0],
+            &quantiles[i, 0], &excesses[i, 0, 0], &squares[i, 0],
+        )

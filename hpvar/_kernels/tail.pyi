@@ -10,3 +10,13 @@ def excesses(
     counts: IntArray,
     sums: FloatArray,
 ) -> None: ...
+def weighted_tails(
+    losses: FloatArray,
+    weights: FloatArray,
+    ends: IntArray,
+    masses: FloatArray,
+    threads: int,
+    quantiles: FloatArray,
+    excesses: FloatArray,
+    squares: FloatArray,
+) -> None: ...

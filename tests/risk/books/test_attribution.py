@@ -4,9 +4,15 @@ import json
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from scipy import stats
+from scipy.stats import norm
 
 import hpvar as hv
+from hpvar._risk.attribution.marginals import Band, TailFigures
+from hpvar._risk.attribution.replicates import Replicates
+from hpvar._risk.losses.revaluation import Revaluation
 
 COVARIANCE = np.array([[4.0, 1.0, -1.0], [1.0, 9.0, 2.0], [-1.0, 2.0, 3.0]])
 DELTA = np.array([3.0, -1.0, 2.0])
@@ -123,3 +129,64 @@ def test_inner_noise_gives_no_risk_to_a_factor_that_cannot_move():
     loss = hv.BookLoss(book, market, valuation=hv.Nested(1024, "random"))
     table = hv.var(loss, 0.9, trials=1024, attribution="factor").attribution
     assert table.loc[["B", "(joint)"], "component_var"].abs().max() < 1e-9
+
+
+def linear_loss(count, hedge):
+    """Return a loss on correlated normals, and its exact components and marginals of 99% VaR."""
+    rng = np.random.default_rng(count)
+    root = rng.normal(0.3, 1, (count, 8))
+    covariance, delta = root @ root.T + np.eye(count), rng.normal(0.5, 1, count)
+    delta[0] -= hedge * (covariance @ delta)[0] / covariance[0, 0]
+    deviation = np.sqrt(delta @ covariance @ delta)
+    without = np.sqrt(
+        deviation**2 - 2 * delta * (covariance @ delta) + delta**2 * covariance.diagonal()
+    )
+    var, es = norm.ppf(0.99), norm.pdf(norm.ppf(0.99)) / 0.01
+    shares, falls = delta * (covariance @ delta) / deviation, deviation - without
+    return hv.DeltaGamma(delta, None, covariance), np.array(
+        [var * shares, es * shares, var * falls, es * falls]
+    ).T
+
+
+@pytest.mark.parametrize("twisted", [True, False])
+@pytest.mark.parametrize(("count", "hedge"), [(5, 0.0), (300, 0.0), (300, 3.0)])
+def test_two_errors_cover_every_figure(monkeypatch, count, hedge, twisted):
+    monkeypatch.setattr(hv.DeltaGamma, "_is_quick_to_twist", twisted)
+    (loss, exact), misses = linear_loss(count, hedge), []
+    for seed in range(30 if count < 10 else 6):
+        table = hv.var(loss, 0.99, "exact", 2**15, seed, attribution="factor").attribution
+        figures = table.loc[[*map(str, range(count))]].to_numpy()[:, 2:].astype(float)
+        misses.append((figures[:, :4] - exact) / figures[:, 4:])
+    assert np.mean(np.abs(misses) < 2, axis=(0, 1)).min() > 0.88
+    assert np.abs(misses)[:, 0].max() < 4.5  # the hedge, without which the tail lies elsewhere
+
+
+def test_a_part_that_bends_near_var_is_covered():
+    market = hv.Market({"A": 100.0}, 0.3)
+    book = hv.Book([(1, hv.Spot("A")), (0.5, hv.European("A", "put", 87, 10 / 252))])
+    loss, spot = hv.BookLoss(book, market), 100 * np.exp(norm.ppf(0.01) * 0.3 * (10 / 252) ** 0.5)
+    for seed in range(4):
+        row = hv.var(loss, 0.99, "exact", 2**16, seed, attribution="position").attribution.loc["1"]
+        assert abs(row.component_var - (100 - spot)) < 3 * row.component_var_error < 0.05
+
+
+def test_only_scenarios_near_the_tail_are_split(monkeypatch):
+    (loss, _), counts, split = linear_loss(300, 0.0), [], Revaluation.split
+    monkeypatch.setattr(hv.DeltaGamma, "_is_quick_to_twist", False)
+    monkeypatch.setattr(
+        Revaluation, "split", lambda own, *job: counts.append(len(job[2])) or split(own, *job)
+    )
+    hv.var(loss, trials=2**16, attribution="factor")
+    assert sum(counts) < 2**16 / 8
+
+
+@given(st.integers(1, 300), st.floats(0.001, 0.999), st.booleans())
+@settings(max_examples=60, deadline=None, derandomize=True)
+def test_weighted_tails_match_a_sort(size, mass, tied):
+    rng = np.random.default_rng(size)
+    losses, weights = rng.standard_cauchy((2, size)), rng.dirichlet(np.ones(size))
+    losses = losses.round() if tied else losses
+    found = TailFigures.of(losses, weights, Replicates.alike([size // 2, size]), Band(mass, 0.0), 2)
+    for row, var, es in zip(losses, *found.figures, strict=True):
+        assert var == min(x for x in row if weights[row > x].sum() <= mass)
+        assert es == pytest.approx(var + weights @ np.maximum(row - var, 0) / mass)
