@@ -3,9 +3,11 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
+from functools import lru_cache
 from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hpvar._base.caching import cached_property
 from hpvar._base.typing import FloatArray
@@ -126,10 +128,10 @@ class Factors:
         """Return a factor of one kind for each name."""
         return cls(Factor(kind, name, in_logs) for name in names)
 
-    @classmethod
-    def prices(cls, assets: Iterable[str]) -> Self:
+    @staticmethod
+    def prices(assets: Iterable[str]) -> "Factors":
         """Return the price of each asset."""
-        return cls.named(FactorKind.PRICE, assets)
+        return _prices(tuple(assets))
 
     @classmethod
     def of_assets(cls, assets: Sequence[str]) -> Self:
@@ -167,18 +169,34 @@ class Factors:
 
     def take(self, rows: Iterable[int]) -> "Factors":
         """Return the factors at some places."""
-        return Factors(self._factors[row] for row in rows)
+        taken = tuple(self._factors[row] for row in rows)
+        return self if taken == self._factors else Factors(taken)
 
     def of_kind(self, kind: FactorKind) -> "Factors":
         """Return those of one kind."""
-        return Factors(factor for factor in self if factor.kind is kind)
+        return self if self.kinds == {kind} else Factors(each for each in self if each.kind is kind)
 
     @cached_property
     def kinds(self) -> frozenset[FactorKind]:
         """The kinds that occur."""
         return frozenset(factor.kind for factor in self)
 
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        """That of each."""
+        return tuple(factor.name for factor in self)
+
+    @cached_property
+    def in_logs(self) -> NDArray[np.bool_]:
+        """Whether each moves in logs."""
+        return np.array([factor.in_logs for factor in self], dtype=bool)
+
     @property
     def labels(self) -> list[str]:
         """What a table of results calls each."""
         return [factor.label for factor in self]
+
+
+@lru_cache(maxsize=16)  # a backtest asks for those of one book on each date
+def _prices(assets: tuple[str, ...]) -> Factors:
+    return Factors.named(FactorKind.PRICE, assets)

@@ -100,7 +100,7 @@ class History:
     @property
     def assets(self) -> tuple[str, ...]:
         """The assets whose prices it has."""
-        return tuple(factor.name for factor in self.factors.of_kind(FactorKind.PRICE))
+        return self.factors.of_kind(FactorKind.PRICE).names
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -115,6 +115,8 @@ class History:
 
     def select(self, wanted: Iterable[Factor]) -> Self:
         """Return the history of those wanted factors that it has, in the order given."""
+        if wanted is self.factors:
+            return self
         columns = self.factors.rows(wanted)
         return replace(self, factors=self.factors.take(columns), levels=self.levels[:, columns])
 
@@ -137,10 +139,6 @@ class History:
         levels = np.hstack([self.levels, columns])
         return replace(self, factors=self.factors + other.factors, levels=levels)
 
-    @property
-    def _in_logs(self) -> list[bool]:
-        return [factor.in_logs for factor in self.factors]
-
     def _when(self, row: int) -> str:
         return f"row {row + 1}" if self.dates is None else str(self.dates[row])
 
@@ -153,7 +151,7 @@ class History:
         usual = np.median(np.diff(days)) if len(days) > 1 else 0
         return np.diff(days[rows]) <= max(_LONGEST_RETURN, 2 * usual)
 
-    @property
+    @cached_property
     def complete(self) -> NDArray[np.intp]:
         """The rows on which every factor has a level."""
         return np.flatnonzero(~np.isnan(self.levels).any(axis=1))
@@ -182,7 +180,9 @@ class History:
 
     def _require_valid(self, rows: NDArray[np.intp]) -> None:
         used = self.levels[rows]
-        if not (valid := ((used > 0) | np.logical_not(self._in_logs)) & (used < np.inf)).all():
+        if not (
+            valid := ((used > 0) | np.logical_not(self.factors.in_logs)) & (used < np.inf)
+        ).all():
             row, column = np.argwhere(~valid)[-1]
             after = int(self._daily(rows[row + 1 :]).sum())
             remedy = "correct it. Are these returns rather than prices?"
@@ -195,9 +195,10 @@ class History:
 
     def on_rows(self, rows: NDArray[np.intp]) -> FloatArray:
         """Return the levels on some rows, in logs for the factors that move so."""
-        self._require_valid(rows)
-        levels = self.levels[rows]
-        return np.log(levels, out=levels, where=self._in_logs)
+        if rows is not vars(self).get("_rows"):  # which have been checked
+            self._require_valid(rows)
+        levels, in_logs = self.levels[rows], self.factors.in_logs
+        return np.log(levels, out=levels, where=True if in_logs.all() else in_logs)
 
     @cached_property
     def returns(self) -> FloatArray:
@@ -226,6 +227,11 @@ class History:
         if len(self.factors) <= max(len(self.returns), _MANY_FACTORS):
             return None
         return self.estimator._low_rank(self.returns, self._kinds)
+
+    @cached_property
+    def joint(self) -> FloatArray | FactorCovariance:
+        """Whichever of those two suits its size."""
+        return self.low_rank or self.correlation
 
     @property
     def _kinds(self) -> IntArray:

@@ -1,13 +1,15 @@
 """What a market holds, and how the part of it that a book needs is chosen and estimated."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from copy import copy
 from dataclasses import replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
 
 from hpvar._base import checks
+from hpvar._base.caching import Deferred
 from hpvar._base.errors import InputError, listing
 from hpvar._base.typing import FloatArray
 from hpvar._finance.book import Book, naming
@@ -31,13 +33,13 @@ class MarketData(Clock):
     _price_vol: dict[str, float]  # by which prices move
     _dividend: dict[str, float]
     _rate: float
-    _correlation: float | Covariance  # of the prices, which may be its first rows
+    _correlation: Deferred[float | Covariance] = Deferred()  # of the prices, its first rows
     _further: FurtherFactors
     _history: History | None = None  # while estimates are still to be made from it
 
     # Only a market that `_select` returned has these.
     _factors: Factors
-    _joint: Covariance | None = None  # the correlations of its factors, unless one number serves
+    _joint: Deferred[Covariance | None] = Deferred()  # of its factors, unless one number serves
     _past: History | None = None  # what it was estimated from
 
     def _take(self, further: FurtherFactors) -> None:
@@ -63,14 +65,19 @@ class MarketData(Clock):
         parts = [history] if jointly else [history.select([each]) for each in history.factors]
         # An asset with too short a history is refused only when something needs it.
         parts = [part for part in parts if part.is_long_enough] or parts
-        factors = [factor for part in parts for factor in part.factors]
-        levels = dict(zip(factors, np.concatenate([p.spot for p in parts]).tolist(), strict=True))
-        yearly = np.concatenate([part.deviations for part in parts]) * TRADING_DAYS**0.5
-        deviations = dict(zip(factors, yearly.tolist(), strict=True))
+        factors = (
+            parts[0].factors if len(parts) == 1 else Factors(f for p in parts for f in p.factors)
+        )
+        spot = np.concatenate([part.spot for part in parts]).tolist()
+        yearly = (np.concatenate([part.deviations for part in parts]) * TRADING_DAYS**0.5).tolist()
 
-        market, prices = copy(self), Factors(factors).of_kind(FactorKind.PRICE)
-        market._spot = market._today = {price.name: levels.pop(price) for price in prices}
-        market._price_vol = {price.name: deviations.pop(price) for price in prices}
+        market, names = copy(self), factors.of_kind(FactorKind.PRICE).names  # which come first
+        market._spot = market._today = dict(zip(names, spot, strict=False))
+        market._price_vol = dict(zip(names, yearly, strict=False))
+        rest = [*factors][len(names) :]
+        levels, deviations = (
+            dict(zip(rest, each[len(names) :], strict=True)) for each in (spot, yearly)
+        )
         market._dividend = {asset: self._dividend[asset] for asset in market._spot}
         market._date = max((part.date for part in parts if part.date), default=None)
         market._history, further = history, self._further
@@ -111,11 +118,12 @@ class MarketData(Clock):
         """Return the market of some factors, estimated once and for all from any history."""
         self._require(names)
         further = self._moving(further)
-        joint: Covariance | None
+        joint: Covariance | Callable[[], Covariance] | None
         if (history := self._history_of(names, further)) is not None:
             if further or (self._history and len(self._history.factors) > 1):
                 history.report()  # for one asset alone, from_prices has said it all
-            market, joint = self._estimated(history), history.low_rank or history.correlation
+            # A replay of the past needs no correlations.
+            market, joint = self._estimated(history), partial(getattr, history, "joint")
             market._history, market._past = None, history
         else:
             market, joint = copy(self), self._given_correlation(names, further)
@@ -147,25 +155,31 @@ class MarketData(Clock):
 
     def _for(self, instrument: Instrument) -> Self:
         """Return the market of one instrument."""
-        market = self._in_currency_of([(None, instrument)], {})
+        market = self._in_currency_of([(None, instrument)], {*instrument._named_currencies}, {})
         return market._for_all([(None, instrument)], instrument._assets)
 
     def _for_book(self, book: Book) -> Self:
         """Return the market of a book, and refuse one whose currencies are not the market's."""
-        market = self._in_currency_of(named := _named(book), book._stated_currencies)
+        market = self._in_currency_of(
+            named := book._named, book._named_currencies, book._stated_currencies
+        )
         return market._for_all(named, book.underlyings)
 
     def _history_for(self, book: Book) -> History:
         """Return the history of all that a book may depend on, whatever the date."""
         self._require(book.underlyings)
-        market = self._in_currency_of(named := _named(book), book._stated_currencies)
+        market = self._in_currency_of(
+            named := book._named, book._named_currencies, book._stated_currencies
+        )
         history = market._history_of(book.underlyings, market._moving(market._read_by(named, None)))
         assert history is not None
         return history
 
-    def _in_currency_of(self, named: _Named, stated: Mapping[int, str]) -> Self:
-        """Check the currencies that are `stated` for some instruments, by their places."""
-        own = {code for _, instrument in named for code in instrument._named_currencies}
+    def _in_currency_of(self, named: _Named, own: set[str], stated: Mapping[int, str]) -> Self:
+        """Check the currencies that are `stated` for some instruments, by their places.
+
+        `own` are those that their terms name.
+        """
         market = copy(self)
         market._further = further = self._further.named(own | {*stated.values()})
         for place, code in stated.items() if self._further.currency else ():
@@ -252,10 +266,6 @@ def _reading(instrument: Instrument) -> object:
     if not instrument._assets or instrument._named_currencies:
         return id(instrument)
     return type(instrument), instrument._assets, instrument._expiry
-
-
-def _named(book: Book) -> _Named:
-    return [(name, instrument) for name, (_, instrument) in zip(book.ids, book, strict=True)]
 
 
 def _require_currency(stated: str, own: str | None, instrument: Instrument) -> None:

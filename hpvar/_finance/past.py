@@ -75,14 +75,14 @@ def in_fractions(
 
 def joined(prices: History, further: Sequence[History]) -> History:
     """Add to the history of some prices those of the further factors that bear on the assets."""
-    history, wanted = prices, Factors.of_assets(prices.assets)
+    history = prices
     for other in further:
         if (kind := other.factors[0].kind) in prices.factors.kinds:
             raise InputError(
                 f"The market has its own history of {KIND_NAMES[kind]}, and hv.Historical has "
                 "another: give it to one of them."
             )
-        if not (own := other.select(wanted)).factors:
+        if not (own := other.select(Factors.of_assets(prices.assets))).factors:
             raise InputError(
                 f"vols has the columns {listing(factor.name for factor in other.factors)}, and the "
                 f"book's assets are {listing(prices.assets)}: name each column after its asset "
@@ -165,8 +165,9 @@ class DailyMoves:
         if jump > _LARGEST_RATE_MOVE:
             warn(f"The rate moves by {jump:.0%} in a day: if it is in percent, pass percent=True.")
         unused = [f.name for other in further for f in other.factors if f not in history.factors]
-        fixed = [a for a in prices.assets if Factor(FactorKind.VOL, a) not in history.factors]
-        if unused and fixed:
+        if unused and (
+            fixed := [a for a in prices.assets if Factor(FactorKind.VOL, a) not in history.factors]
+        ):
             warn(
                 f"The book has no asset for the volatilities {listing(unused)}, while those of "
                 f"{listing(fixed)} have no history and stay fixed: check the names."
@@ -204,7 +205,7 @@ class DailyMoves:
         that is not before it.
         """
         totals = self._totals
-        rows = [*(totals[firsts + days] - totals[firsts]).T]
+        rows = [(totals[firsts + days] - totals[firsts]).T]
         for point in points:
             (column,), last = (
                 self.history.factors.rows([point.end]),
@@ -216,7 +217,7 @@ class DailyMoves:
             ]
             reached = side * (side * closes).min(axis=0) if side else closes[0]
             rows.append(reached - totals[firsts, column])
-        return Moves.of(self.history.factors + points, np.array(rows))
+        return Moves.of(self.history.factors + points, np.ascontiguousarray(np.vstack(rows)))
 
     @cached_property
     def _totals(self) -> FloatArray:

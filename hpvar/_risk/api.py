@@ -16,7 +16,6 @@ from hpvar._compute.backends.base import Backend
 from hpvar._finance.factor_covariance import FactorCovariance
 from hpvar._risk import caveats, methods
 from hpvar._risk.attribution import attribute, check_attribution
-from hpvar._risk.caveats import held_still
 from hpvar._risk.figures import Figures
 from hpvar._risk.losses.base import Loss
 from hpvar._risk.losses.delta_gamma import DeltaGamma, Vector
@@ -127,7 +126,7 @@ def var(
     caveats.review(loss, caveats.Findings.of_var(chosen, confidences, estimate.levels))
     several = checks.is_several(confidence)
     fields = _fields(estimate, "confidence", confidences, several)
-    fields["details"] |= held_still.describe(loss, chosen)
+    fields["details"] |= caveats.describe(loss, chosen)
     if groupings:
         job = replace(job, trials=estimate.trials or job.trials)
         fields["attribution"] = attribute(job, chosen, groupings, confidences, estimate.levels)
@@ -208,7 +207,7 @@ def tail_probability(
     estimate = size.run(lambda own: refined(run, own, chosen, [])[0], job, chosen, [])
     caveats.review(loss, caveats.Findings.of_probabilities(chosen, thresholds, estimate.levels))
     fields = _fields(estimate, "threshold", thresholds, checks.is_several(threshold))
-    fields["details"] |= held_still.describe(loss, chosen)
+    fields["details"] |= caveats.describe(loss, chosen)
     return ProbabilityResult(**fields, method=chosen.name, timings=dict(job.timings))
 
 

@@ -144,8 +144,9 @@ def backtest(
             known = own.between(starts[first - needed], starts[first])
             with progress.part("backtest", done, len(firsts)):
                 market = whole._estimated(known)
-                then = held.on(done, market)
+                then = held.on(market)
                 loss = BookLoss(then, market, days, valuation, drift, distribution=distribution)
+                held.note(done, loss._market)
                 result = api.var(loss, level, chosen, trials, seed, backend)
                 in_full = loss._valued_by(Full()).sized(1, generous=True)
                 moves = realised.over(firsts[[done]] - firsts[0], days, in_full.path_points)
@@ -163,7 +164,7 @@ def backtest(
     recent = table["exception"].rolling(coverage.BASEL_DAYS, min_periods=1)
     table["zone"] = coverage.zones(recent.sum().astype(int), recent.count().astype(int), level)
     details = {name: fact for name, fact in result.details.items() if name not in _DAILY_FACTS}
-    details["strikes"] = strikes
+    details |= {**held_still.describe(loss, chosen), "strikes": strikes}
     return BacktestResult(
         table=table,
         confidence=level,

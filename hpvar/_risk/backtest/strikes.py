@@ -1,12 +1,13 @@
 """The book that a backtest holds on each past date."""
 
 import datetime
-from collections.abc import Iterable
+from copy import copy
 from dataclasses import fields, replace
 
 import numpy as np
 
 from hpvar._base import checks
+from hpvar._base.caching import cached_property
 from hpvar._base.errors import InputError, collected, listing, warn
 from hpvar._base.typing import FloatArray
 from hpvar._compute.backends import host_engine
@@ -14,10 +15,12 @@ from hpvar._finance.book import Book
 from hpvar._finance.conventions import TRADING_DAYS
 from hpvar._finance.factors import FactorKind
 from hpvar._finance.history import History
+from hpvar._finance.horizon import Horizon
 from hpvar._finance.instruments.base import Instrument
 from hpvar._finance.market import Market
 from hpvar._finance.moves import Moves
-from hpvar._risk.losses.book import BookLoss
+from hpvar._risk.valuations.settings import Full
+from hpvar._risk.valuations.terms import coded
 
 STRIKES = ("fixed", "rolling")
 
@@ -44,10 +47,13 @@ class HeldBook:
         if self._rolls:
             self._check_rolling()
 
-    def on(self, period: int, market: Market) -> Book:
+    def note(self, period: int, market: Market) -> None:
+        """Keep a few of the markets that a book with fixed strikes was valued in."""
+        self._sampled += [market] * (not self._rolls and period % self._stride == 0)
+
+    def on(self, market: Market) -> Book:
         """Return the book to hold in the market of one period's forecast."""
         if not self._rolls:
-            self._sampled += [market] * (period % self._stride == 0)
             return self._book
         positions = [
             (quantity, self._rolled(each, market) or each) for quantity, each in self._book
@@ -94,19 +100,38 @@ class HeldBook:
                 "strikes='rolling' (--strikes rolling), which keeps their moneyness."
             )
 
+    @cached_property
+    def _struck(self) -> Book | None:
+        """The positions whose terms are known, if any of them has a strike or a date."""
+        unchanged, doubled = (dict.fromkeys(self._spot, ratio) for ratio in (1.0, 2.0))
+        kinds = {type(each): each for _, each in self._book}.values()
+        if all(each._restruck(doubled) in (each, None) and each._expiry is None for each in kinds):
+            return None
+        opaque = tuple(type(each) for each in kinds if each._restruck(unchanged) is None)
+        held = {
+            place: pair
+            for place, pair in enumerate(self._book)
+            if not (isinstance(pair[1], opaque) or self._has_expired(pair[1]))
+        }
+        if len(held) == len(self._book):
+            return self._book
+        return Book(held.values(), ids=[self._book.ids[place] for place in held]) if held else None
+
     def _faded(self, market: Market, days: int) -> list[str]:
         """Return the positions that fixed strikes leave without risk or gamma, if they matter."""
-        held = [
-            (name, quantity, fixed, rolled)
-            for name, (quantity, fixed) in zip(self._book.ids, self._book, strict=True)
-            if (rolled := self._rolled(fixed, market)) is not None
-        ]
-        if all(fixed == rolled for _, _, fixed, rolled in held):
+        if (book := self._struck) is None:
             return []
-        names, quantities, *versions = zip(*held, strict=True)
-        (risk, gamma), (todays_risk, todays_gamma) = (
-            _risk_and_gamma(zip(quantities, each, strict=True), market, days) for each in versions
-        )
+        # A contract with today's moneyness is today's own, at today's prices and scaled to those.
+        today, names = copy(market), book.ids
+        today._spot = today._today = {asset: self._spot[asset] for asset in market._spot}
+        today._date = self._today
+        kinds, kind = coded([each._assets for _, each in book])
+        ratios = [
+            sum(market._spot[a] / self._spot[a] for a in each) / len(each) if each else 1.0
+            for each in kinds
+        ]
+        risk, gamma = _risk_and_gamma(book, market, days)
+        todays_risk, todays_gamma = np.array(ratios)[kind] * _risk_and_gamma(book, today, days)
         faded = risk < _FADED * todays_risk
         faded |= (gamma < _FADED * todays_gamma) & (todays_gamma > _NO_GAMMA * todays_risk)
         matters = todays_risk[faded].sum() > _MUCH * todays_risk.sum()
@@ -120,11 +145,9 @@ def _shifted(term: object, by: datetime.timedelta) -> object:
     return term + by if isinstance(term, datetime.date) else term
 
 
-def _risk_and_gamma(
-    positions: Iterable[tuple[float, Instrument]], market: Market, days: int
-) -> tuple[FloatArray, FloatArray]:
+def _risk_and_gamma(book: Book, market: Market, days: int) -> tuple[FloatArray, FloatArray]:
     """Return the most that a shock either way moves each position, and its second difference."""
-    valuation = BookLoss(Book(positions), market, days)._valuation.sized(1)
+    valuation = Full()._valuation(book, market, Horizon(days, market.date)).sized(1)
     prices = valuation.factors.of_kind(FactorKind.PRICE)
     vol = np.array([market._price_vol[price.name] for price in prices])
     shock = np.minimum(_SHOCK * vol * np.sqrt(days / TRADING_DAYS), _LARGEST_SHOCK)

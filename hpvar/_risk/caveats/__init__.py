@@ -9,8 +9,9 @@ from hpvar._risk.caveats import estimates, exercise, held_still, quadratic, stud
 from hpvar._risk.caveats.findings import Findings
 from hpvar._risk.losses.base import Loss
 from hpvar._risk.losses.book import BookLoss
+from hpvar._risk.methods.base import Method
 
-__all__ = ["Findings", "check", "model_under_test", "review"]
+__all__ = ["Findings", "check", "describe", "model_under_test", "review"]
 
 _under_test = ContextVar("under_test", default=False)
 
@@ -35,6 +36,11 @@ def _review_book(loss: BookLoss, found: Findings) -> None:
         estimates.warn_if_unreliable(loss, found)
         exercise.warn_if_material(loss, found)
         quadratic.warn_if_far_off(loss, found)
+
+
+def describe(loss: Loss, method: Method) -> dict[str, object]:
+    """Return the kinds of factor that moved and that were held still, unless a backtest will."""
+    return {} if _under_test.get() else held_still.describe(loss, method)
 
 
 @contextmanager

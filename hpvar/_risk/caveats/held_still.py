@@ -14,14 +14,15 @@ from hpvar._base.formatting import money
 from hpvar._base.materiality import MATERIAL
 from hpvar._compute.backends import host_engine
 from hpvar._finance.book import Book
+from hpvar._finance.conventions import Time
 from hpvar._finance.factors import KIND_NAMES, RATE, Factor, FactorKind, Factors
 from hpvar._finance.market import Market
 from hpvar._finance.moves import Moves
 from hpvar._risk.losses.base import Loss
 from hpvar._risk.losses.book import BookLoss
 from hpvar._risk.methods.base import Method
-from hpvar._risk.valuations.positions import Position
 from hpvar._risk.valuations.smart.settings import Smart
+from hpvar._risk.valuations.terms import coded
 
 # One deviation of this share of VaR adds 15% to it at 99%, if it is independent of the rest.
 _SHARE_OF_VAR = 0.25
@@ -165,7 +166,10 @@ def _risks(loss: BookLoss, exposed: Exposed) -> Iterator[tuple[FactorKind, list[
         # A position on several names is counted with the first of them.
         names = dict(reversed(entries))
         slopes = (losses[[*names], column] - losses[[*names], 0]) / _KINDS[kind].step
-        sizes = slopes * [_deviation(kind, valuation.positions[place]) for place in names]
+        expiries, which = coded([loss._book._named[place][1]._expiry for place in names])
+        sizes = (
+            slopes * np.array([_deviation(kind, each, loss._market) for each in expiries])[which]
+        )
         by_name = defaultdict[str | None, float](float)
         for name, size in zip(
             names.values(), (sizes * loss._horizon.years**0.5).tolist(), strict=True
@@ -178,12 +182,11 @@ def _risks(loss: BookLoss, exposed: Exposed) -> Iterator[tuple[FactorKind, list[
             yield kind, [name for name in ranked if name and by_name[name]], risk
 
 
-def _deviation(kind: FactorKind, position: Position) -> float:
-    """Return how far a position's factor of one kind usually moves in a year."""
+def _deviation(kind: FactorKind, expiry: Time | None, market: Market) -> float:
+    """Return how far a contract's factor of one kind usually moves in a year."""
     if kind is not FactorKind.VOL:
         return _KINDS[kind].deviation
-    expiry = position.instrument._expiry
-    tenor = _CUSTOM_TENOR if expiry is None else position.market._tenor(expiry)
+    tenor = _CUSTOM_TENOR if expiry is None else market._tenor(expiry)
     return _KINDS[kind].deviation / math.sqrt(max(tenor, _SHORTEST_TENOR))
 
 
