@@ -55,6 +55,7 @@ from ._pricing.pricers.picazo import Picazo
 from ._risk.api import delta_gamma_var, simulate, tail_probability, var
 from ._risk.backtest.result import BacktestResult
 from ._risk.backtest.rolling import backtest
+from ._risk.incremental import incremental_var
 from ._risk.losses.book import BookLoss
 from ._risk.losses.delta_gamma import DeltaGamma
 from ._risk.losses.distributions import StudentT
@@ -62,7 +63,7 @@ from ._risk.methods.deep_tail.importance import Importance
 from ._risk.methods.deep_tail.splitting import Splitting
 from ._risk.methods.historical import Historical
 from ._risk.normal_probability import normal_probability
-from ._risk.results import ProbabilityResult, VaRResult
+from ._risk.results import IncrementalResult, ProbabilityResult, VaRResult
 from ._risk.stress import heat_map, stress
 from ._risk.valuations.settings import Full, Nested
 from ._risk.valuations.smart.settings import Smart
@@ -112,6 +113,7 @@ __all__ = [
     "Historical",
     "HpvarWarning",
     "Importance",
+    "IncrementalResult",
     "InputError",
     "LeastSquares",
     "LongstaffSchwartz",
@@ -145,6 +147,7 @@ __all__ = [
     "greeks",
     "heat_map",
     "implied_volatility",
+    "incremental_var",
     "normal_probability",
     "price",
     "read_bench",

@@ -115,7 +115,7 @@ def _distribution(args: argparse.Namespace) -> dict[str, Any]:
 
 def files(args: argparse.Namespace) -> list[tuple[str, Path]]:
     """Return the role, with any options, and the path of each file that the command opens."""
-    named = given(args, "book", "sensitivities", "covariance", *_FACTOR_MODEL, "shocks")
+    named = given(args, "book", "add", "sensitivities", "covariance", *_FACTOR_MODEL, "shocks")
     if portfolio := _portfolio(args):
         named["trades"] = portfolio
     found = [(role.replace("_", " "), Source.of(file)) for role, file in named.items()]

@@ -94,6 +94,8 @@ class BookAndMarket(NamedTuple):
         Those that the method "historical" takes itself.
     unheld : set of str
         The assets that have prices, but are not in the book.
+    trade : Book or None
+        The positions whose addition is asked about. The histories cover them too.
     """
 
     book: hv.Book
@@ -101,6 +103,7 @@ class BookAndMarket(NamedTuple):
     arguments: dict[str, Any]
     vols: "pd.DataFrame | None"
     unheld: set[str]
+    trade: hv.Book | None
 
     def market(self) -> hv.Market:
         """Estimate the market."""
@@ -110,7 +113,9 @@ class BookAndMarket(NamedTuple):
 def read(args: argparse.Namespace) -> BookAndMarket:
     """Read the files that checked flags name."""
     reading, percent = options.reading(args), bool(args.percent)
-    book = hv.read_book(args.book, **reading)
+    held = hv.read_book(args.book, **reading)
+    trade = hv.read_book(args.add, **reading) if given(args, "add") else None
+    book = held if trade is None else held + trade
     prices, assets = _prices(args, book)
     further: dict[str, Any] = {}
     if args.fx is not None:
@@ -145,7 +150,7 @@ def read(args: argparse.Namespace) -> BookAndMarket:
     elif vols is not None and _serves_all(args, vols, assets):
         vols = vols.iloc[:, [0] * len(book.underlyings)].set_axis(book.underlyings, axis="columns")
     unheld = set(assets) - set(book.underlyings)
-    return BookAndMarket(book, prices, settings(args) | further, vols, unheld)
+    return BookAndMarket(held, prices, settings(args) | further, vols, unheld, trade)
 
 
 def _prices(args: argparse.Namespace, book: hv.Book) -> "tuple[pd.DataFrame | None, list[str]]":

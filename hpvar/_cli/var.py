@@ -10,10 +10,11 @@ from hpvar._base import checks
 from hpvar._base.errors import InputError, collected, warn
 from hpvar._base.formatting import percent
 from hpvar._base.typing import FloatArray
-from hpvar._cli import losses, markets, methods, options, terminal
+from hpvar._cli import advice, losses, markets, methods, options, terminal
 from hpvar._cli.console import Console
 from hpvar._cli.invocation import Invocation
-from hpvar._cli.parsing import flag, given, number, whole_number
+from hpvar._cli.parsing import flag, given, number, refuse, whole_number
+from hpvar._io.source import Source
 from hpvar._report import summary
 from hpvar._risk import api, attribution
 from hpvar._risk.figures import RiskFigures
@@ -56,6 +57,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "share the figures out by position, factor, kind of factor (kind), or a column of the book"
     )
     flag(group, "--attribution BY ...", str, text)
+    text = "in the layout of --book: show what these trades would add to VaR and ES"
+    flag(group, "--add FILE", str, text)
     group.add_argument("--repair", action="store_true", help="repair a badly indefinite covariance")
     options.add_backend(parser, cluster=True)
     options.add_reading(parser)
@@ -70,6 +73,8 @@ def run(args: argparse.Namespace, console: Console) -> None:
     size = TrialCount(args.trials, args.tolerance, args.max_trials)
     if size.tolerance is None:
         METHODS[args.method]._check(size.trials or DEFAULT_TRIALS, confidences)
+    if args.add is not None:
+        refuse(args, ["sensitivities", "tolerance", "attribution", "report"], "--add")
     settings = given(args, "trials", "seed", "tolerance", "max_trials", "attribution")
     settings["backend"] = options.backend(args)
     invocation = Invocation(args, console)
@@ -78,6 +83,15 @@ def run(args: argparse.Namespace, console: Console) -> None:
         inputs = None if args.book is None else markets.read(args)
         loss, method = _read_loss(args, inputs), methods.read(args, inputs)
     console.stage("prepare")
+    if inputs is not None and inputs.trade is not None:
+        assert isinstance(loss, hv.BookLoss)
+        with Source.of(args.add).blamed():
+            change = hv.incremental_var(loss, inputs.trade, confidences, method, **settings)
+        invocation.timings.update(change.timings)
+        invocation.show(
+            change, [terminal.table(change._table())], summary.settings(change, change.trials)
+        )
+        return
     result = hv.var(loss, confidences, method, **settings)
     invocation.timings.update(result.timings)
 
@@ -86,7 +100,9 @@ def run(args: argparse.Namespace, console: Console) -> None:
         job = api._job(loss, result.trials, args.seed or 0, settings["backend"])
         job, method = api._settled(job, method, confidences, [])
         invocation.report.write(_report(invocation, console, job, method, result))
-    invocation.show(result, _blocks(result), summary.settings(result, result.trials))
+    facts = summary.settings(result, result.trials)
+    facts += [] if args.json else advice.on_method(loss, result, settings["backend"])
+    invocation.show(result, _blocks(result), facts)
 
 
 def _read_loss(

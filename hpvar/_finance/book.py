@@ -1,5 +1,6 @@
 """A book of positions."""
 
+import itertools
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -17,6 +18,9 @@ CURRENCY_HEADING = re.compile("currency([ _]?code)?|ccy|curr?", re.I)
 @public
 class Book:
     """An immutable list of positions, each a ``(quantity, instrument)`` pair.
+
+    ``book + other`` has the positions of both, with their ids and columns. If `other` has the
+    default ids, they are numbered on. A column that one of the two lacks is blank there.
 
     Parameters
     ----------
@@ -73,16 +77,44 @@ class Book:
         """The assets that the book depends on, sorted by name."""
         return tuple(sorted({asset for _, instrument in self for asset in instrument._assets}))
 
+    @property
+    def _currency_heading(self) -> str | None:
+        return next(
+            (name for name in self._columns if CURRENCY_HEADING.fullmatch(name.strip())), None
+        )
+
+    @cached_property
+    def _named(self) -> list[tuple[str | None, Instrument]]:
+        """Each instrument, with the name of its position."""
+        return [(name, instrument) for name, (_, instrument) in zip(self._ids, self, strict=True)]
+
+    @cached_property
+    def _named_currencies(self) -> set[str]:
+        return {code for _, instrument in self for code in instrument._named_currencies}
+
     @cached_property
     def _stated_currencies(self) -> dict[int, str]:
         """The currency that a column gives each position, by its place. GBp is pence."""
-        stated = (
-            v for name, v in self._columns.items() if CURRENCY_HEADING.fullmatch(name.strip())
-        )
-        codes = (
-            "" if re.fullmatch(MISSING, c.strip(), re.I) else c.strip() for c in next(stated, ())
-        )
+        stated = self._columns[heading] if (heading := self._currency_heading) else ()
+        codes = ("" if re.fullmatch(MISSING, c.strip(), re.I) else c.strip() for c in stated)
         return {i: code if code == "GBp" else code.upper() for i, code in enumerate(codes) if code}
+
+    def __add__(self, other: "Book") -> "Book":
+        if not isinstance(other, Book):
+            return NotImplemented
+        ids = other._ids
+        if ids == tuple(map(str, range(1, len(other) + 1))):
+            taken = set(self._ids)
+            free = (name for name in map(str, itertools.count(len(self) + 1)) if name not in taken)
+            ids = tuple(itertools.islice(free, len(other)))
+        theirs = other.columns
+        if (heading := self._currency_heading) and other._currency_heading:
+            theirs[heading] = theirs.pop(other._currency_heading)
+        columns = {
+            name: self._columns.get(name, ("",) * len(self)) + theirs.get(name, ("",) * len(other))
+            for name in (*self._columns, *theirs)
+        }
+        return Book([*self, *other], ids=self._ids + ids, columns=columns)
 
     def __iter__(self) -> Iterator[tuple[float, Instrument]]:
         return iter(self._positions)

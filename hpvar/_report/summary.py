@@ -11,10 +11,10 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from hpvar._risk.backtest.result import BacktestResult
-    from hpvar._risk.results import VaRResult
+    from hpvar._risk.results import IncrementalResult, VaRResult
     from hpvar._xva.result import XVAResult
 
-AnyResult: TypeAlias = "VaRResult[Any] | BacktestResult | XVAResult"
+AnyResult: TypeAlias = "VaRResult[Any] | IncrementalResult[Any] | BacktestResult | XVAResult"
 SAMPLING = ("sobol", "random", "historical")
 """The methods whose figures come from equally likely losses, which a report can show."""
 

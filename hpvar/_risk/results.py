@@ -28,6 +28,14 @@ TITLES = {
     "var_interpolation_error": "VaR ± interpolation",
     "es_interpolation_error": "ES ± interpolation",
 }
+_CHANGES = {
+    "var_before": "VaR before",
+    "var_change": "change",
+    "var_error": "± error",
+    "es_before": "ES before",
+    "es_change": "change",
+    "es_error": "± error",
+}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -137,20 +145,7 @@ class VaRResult(_Result, Generic[Figure_co]):
         levels = self.to_dict()["levels"]
         unsampled = () if self.trials else ("var_error", "es_error")
         shown = [name for name in TITLES if name in levels[0] and name not in unsampled]
-        # Enough decimals for four digits of each figure, and two of each error.
-        places = max(
-            decimals(level[name], digits=2 if name.endswith("error") else 4)
-            for level in levels
-            for name in shown
-            if name in LEVEL_FIELDS
-        )
-        return [
-            ["confidence", *(TITLES[name] for name in shown)],
-            *(
-                [percent(level["confidence"]), *(money(level[name], places) for name in shown)]
-                for level in levels
-            ),
-        ]
+        return _by_confidence(levels, {name: TITLES[name] for name in shown}, LEVEL_FIELDS)
 
     def __str__(self) -> str:
         return aligned(self._table())
@@ -189,3 +184,69 @@ class ProbabilityResult(_Result, Generic[Figure_co]):
 
     def __repr__(self) -> str:
         return self._repr(["threshold", "value", "error"])
+
+
+@public
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class IncrementalResult(_Result, Generic[Figure_co]):
+    """What a trade adds to VaR and ES, and how that was computed.
+
+    The first seven attributes are floats, or arrays if a sequence of confidences was asked for.
+
+    Attributes
+    ----------
+    confidence : float or ndarray
+    var_before, es_before : float or ndarray
+        Of the book without the trade.
+    var_change, es_change : float or ndarray
+        Negative if the trade is a hedge.
+    var_error, es_error : float or ndarray
+        One standard error of each change.
+    method, backend, precision, trials, seed, timings, details, version
+        As for `VaRResult`. The details are those of the book with the trade.
+    """
+
+    confidence: Figure_co
+    var_before: Figure_co
+    es_before: Figure_co
+    var_change: Figure_co
+    es_change: Figure_co
+    var_error: Figure_co
+    es_error: Figure_co
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the result in plain types, as ``hpvar var --add --json`` prints it."""
+        return {
+            "schema": SCHEMA,
+            "levels": self._levels(["confidence", *_CHANGES]),
+            **self._provenance(),
+        }
+
+    def _table(self) -> list[list[str]]:
+        """Return a header and one row of text for each confidence."""
+        shown = [name for name in _CHANGES if self.trials or not name.endswith("error")]
+        return _by_confidence(
+            self.to_dict()["levels"], {name: _CHANGES[name] for name in shown}, shown
+        )
+
+    def __str__(self) -> str:
+        return aligned(self._table())
+
+    def __repr__(self) -> str:
+        return self._repr(["confidence", *_CHANGES])
+
+
+def _by_confidence(
+    levels: list[dict[str, float]], titles: Mapping[str, str], leading: Sequence[str]
+) -> list[list[str]]:
+    """Lay figures out, with four digits of each `leading` one, or two if it is an error."""
+    places = max(
+        decimals(level[name], digits=2 if name.endswith("error") else 4)
+        for level in levels
+        for name in titles
+        if name in leading
+    )
+    rows = (
+        [percent(x["confidence"]), *(money(x[name], places) for name in titles)] for x in levels
+    )
+    return [["confidence", *titles.values()], *rows]

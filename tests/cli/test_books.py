@@ -140,3 +140,23 @@ def test_smart_valuation_and_its_report(document, write, files, tmp_path):
     html = (tmp_path / "r.html").read_text()
     assert "Scouts and interpolants" in html
     assert "<b>" not in html
+
+
+def test_a_trade_is_added(cli, document, files, inputs, tmp_path):
+    (trade := tmp_path / "trade.csv").write_text("type,underlying,quantity\nstock,ALDRA,-50\n")
+    loss = hv.BookLoss(inputs[0], hv.Market.from_prices(inputs[1]))
+    expected = hv.incremental_var(loss, hv.read_book(trade), trials=2**14)
+    command = "var", *files, "--add", trade, "--trials", 2**14
+    assert document(*command)["levels"] == expected.to_dict()["levels"]
+    assert "VaR before" in cli(*command).out
+    assert "does not apply to --add" in cli(*command, "--attribution", "position").err
+
+
+def test_a_large_error_comes_with_advice_if_importance_would_do_better(cli, files):
+    def advised(*flags):
+        return "--method importance would give" in cli("var", *files, *flags).out
+
+    assert advised("--confidence", 0.999, "--trials", 2**16, "--method", "random")
+    assert not advised("--confidence", 0.999, "--trials", 2**16, "--method", "importance")
+    assert not advised("--confidence", 0.01, "--trials", 2**13, "--method", "random")
+    assert not advised()
