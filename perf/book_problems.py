@@ -40,9 +40,9 @@ def implied_vols(prices: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(0.25 * np.exp(falls + noise - noise[-1]))
 
 
-def repeated(book: hv.Book, copies: int) -> list[tuple[float, Instrument]]:
+def repeated(book: hv.Book, copies: int) -> hv.Book:
     """Return so many copies of each position, with strikes that differ a little."""
-    return [
+    return hv.Book(
         (
             quantity,
             replace(option, strike=option.strike * (1 + copy / 100))
@@ -51,7 +51,15 @@ def repeated(book: hv.Book, copies: int) -> list[tuple[float, Instrument]]:
         )
         for copy in range(copies)
         for quantity, option in book
-    ]
+    )
+
+
+def as_americans(book: hv.Book) -> hv.Book:
+    """Return the book with early exercise of each European."""
+    return hv.Book(
+        (n, hv.American(**vars(each)) if isinstance(each, hv.European) else each)
+        for n, each in book
+    )
 
 
 def short_options() -> hv.BookLoss:

@@ -1,8 +1,10 @@
 """VaR of option books in NumPy, in chunks that stay in cache."""
 
 import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.polynomial import hermite_e
@@ -10,6 +12,7 @@ from scipy import sparse
 from scipy.special import ndtr
 
 import hpvar as hv
+from hpvar._base.caching import cached_property
 from hpvar._base.typing import FloatArray
 
 from ..problems import FactorModel
@@ -44,17 +47,50 @@ def arrays(book: hv.Book, names: list[str]) -> BookArrays:
     return BookArrays(shares, asset.astype(np.intp), *columns)
 
 
-def full_revaluation(
-    book: BookArrays, spot: FloatArray, returns: FloatArray, rate: float, days: int, trials: int
-) -> FloatArray:
-    """Return the losses, in float32 like hpvar's, on the sample covariance of daily `returns`.
+@dataclass(frozen=True)
+class Revaluer:
+    """A book over some days, in float32 like hpvar's. `root` turns normals into log returns.
 
-    Any columns after those of the prices are the log returns of each asset's volatility.
+    Any rows after those of the prices are the log returns of each asset's volatility.
     """
-    assets = len(spot)
 
-    def values(moves: FloatArray, years: FloatArray) -> FloatArray:
-        """Value the book on log returns as ``[asset, trial]``. No logarithm is taken per trial."""
+    book: BookArrays
+    spot: FloatArray
+    root: FloatArray
+    rate: float
+    days: int
+
+    @classmethod
+    def of(
+        cls, book: BookArrays, spot: FloatArray, returns: FloatArray, rate: float, days: int
+    ) -> Self:
+        """Take the sample covariance of daily returns, which are themselves a root of it."""
+        root = (returns - returns.mean(axis=0)).T * np.sqrt(days / (len(returns) - 1))
+        return cls(book, spot, root.astype("f4"), rate, days)
+
+    def turned(self, axes: FloatArray) -> Self:
+        """Return the same in another basis of the normals."""
+        return replace(self, root=(self.root @ axes).astype("f4"))
+
+    @property
+    def chunk(self) -> int:
+        """The trials that stay in cache."""
+        return 2 * _VALUES_PER_CHUNK // len(self.book.asset)
+
+    def normals(self, trials: int) -> Iterator[Any]:
+        """Yield chunks of them, as ``[coordinate, trial]``."""
+        rng = np.random.default_rng(0)
+        for start in range(0, trials, self.chunk):
+            yield rng.standard_normal(
+                (self.root.shape[1], min(self.chunk, trials - start)), dtype=np.float32
+            )
+
+    def _legs(self, moves: FloatArray, years: FloatArray) -> list[tuple[FloatArray, FloatArray]]:
+        """Return the amounts and the rows of the options' assets, their strikes, and the shares.
+
+        The moves are log returns as ``[asset, trial]``. No logarithm is taken per trial.
+        """
+        book, spot, rate, assets = self.book, self.spot, self.rate, len(self.spot)
         s, cash = book.vol * np.sqrt(years), book.strike * np.exp(-rate * years)
         start, size = np.log(spot[book.asset] / cash) / s + s / 2, book.quantity * book.sign
         scale, shift, drop = (
@@ -75,19 +111,37 @@ def full_revaluation(
         ndtr(d, out=d)
         weights = [size * spot[book.asset], -size * cash, book.shares * spot]
         parts = zip(weights, (held, d, growth[:assets]), strict=True)
-        return np.sum([w.astype(moves.dtype) @ part for w, part in parts], axis=0, dtype=float)  # type: ignore[no-any-return]
+        return [(w.astype(moves.dtype), part) for w, part in parts]
 
-    # With fewer days than assets, the centred returns are themselves a root of the covariance.
-    root = ((returns - returns.mean(axis=0)).T * np.sqrt(days / (len(returns) - 1))).astype("f4")
-    today = values(np.zeros((assets, 1)), book.years)
-    rng, chunk, losses = np.random.default_rng(0), 2 * _VALUES_PER_CHUNK // len(book.asset), []
-    for start in range(0, trials, chunk):
-        z = rng.standard_normal((root.shape[1], min(chunk, trials - start)), dtype=np.float32)
-        losses.append(today - values(root @ z, book.years - days / 252))
-    return np.concatenate(losses)
+    def _positions(self, moves: FloatArray, years: FloatArray) -> FloatArray:
+        assets, strikes, shares = (w[:, None] * part for w, part in self._legs(moves, years))
+        return np.vstack([assets + strikes, shares])
+
+    @cached_property
+    def _today(self) -> FloatArray:
+        return self._positions(np.zeros((len(self.spot), 1)), self.book.years)
+
+    def losses(self, normals: FloatArray) -> FloatArray:
+        """Return the loss of the book."""
+        legs = self._legs(self.root @ normals, self.book.years - self.days / 252)
+        return np.asarray(
+            self._today.sum() - np.sum([w @ part for w, part in legs], axis=0, dtype=float)
+        )
+
+    def by_position(self, moves: FloatArray) -> FloatArray:
+        """Return that of each option, and then of the shares of each asset."""
+        return self._today - self._positions(moves, self.book.years - self.days / 252)
 
 
-def _worth(book: BookArrays, rate: float, prices: FloatArray, years: FloatArray) -> FloatArray:
+def full_revaluation(
+    book: BookArrays, spot: FloatArray, returns: FloatArray, rate: float, days: int, trials: int
+) -> FloatArray:
+    """Return the losses on the sample covariance of daily `returns`."""
+    market = Revaluer.of(book, spot, returns, rate, days)
+    return np.concatenate([*map(market.losses, market.normals(trials))])
+
+
+def worth(book: BookArrays, rate: float, prices: FloatArray, years: FloatArray) -> FloatArray:
     """Value what is held on each asset, at prices as ``[point, asset]``."""
     s, cash = book.vol * np.sqrt(years), book.strike * np.exp(-rate * years)
     d = np.log(prices[:, book.asset] / cash) / s + s / 2
@@ -103,8 +157,8 @@ def expansion(
 ) -> tuple[FactorModel, float]:
     """Return the book's sensitivities to log returns, by differences, and its theta over `days`."""
     step = 1e-3
-    down, today, up = _worth(book, rate, spot * np.exp(step * np.c_[-1:2]), book.years)
-    later = _worth(book, rate, spot[np.newaxis], book.years - days / 252)
+    down, today, up = worth(book, rate, spot * np.exp(step * np.c_[-1:2]), book.years)
+    later = worth(book, rate, spot[np.newaxis], book.years - days / 252)
     gamma = sparse.diags((up - 2 * today + down) / step**2)
     root = (returns - returns.mean(axis=0)).T * np.sqrt(days / (len(returns) - 1))
     model = FactorModel((up - down) / (2 * step), gamma, root, np.zeros(len(spot)))
@@ -115,10 +169,10 @@ def moments(
     book: BookArrays, spot: FloatArray, returns: FloatArray, rate: float, days: int
 ) -> tuple[float, float]:
     """Return the mean and the deviation of those losses, by Mehler's expansion in each asset."""
-    worth = partial(_worth, book, rate)
+    value = partial(worth, book, rate)
     z, weights = hermite_e.hermegauss(48)
     moved = spot * np.exp(np.outer(z, np.sqrt(days) * returns.std(axis=0, ddof=1)))
-    losses = worth(spot[np.newaxis], book.years) - worth(moved, book.years - days / 252)
+    losses = value(spot[np.newaxis], book.years) - value(moved, book.years - days / 252)
     terms = (weights / weights.sum() * hermite_e.hermevander(z, 12).T) @ losses
     correlation = np.corrcoef(returns.T)
     parts = [a @ correlation**k @ a / math.factorial(k) for k, a in enumerate(terms)]

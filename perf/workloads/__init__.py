@@ -10,12 +10,13 @@ The operations of a stage are the additions, multiplications, divisions and root
 ``include/hpvar``, counted by reading them. Drawing random numbers is left out.
 """
 
-from . import delta_gamma, implied, large, options, smart, studies, xva
+from . import book_jobs, delta_gamma, implied, large, options, smart, studies, xva
 
 BUILT_IN = [
     delta_gamma.WORKLOAD,
     large.WORKLOAD,
     options.WORKLOAD,
+    book_jobs.WORKLOAD,
     smart.WORKLOAD,
     xva.WORKLOAD,
     implied.WORKLOAD,

@@ -17,18 +17,23 @@ from .. import book_problems
 from ..baselines import books
 from ..problems import FactorModel, data_file
 
-_RATE, _DAYS, _CONFIDENCE = 0.025, 10, 0.99
+RATE, DAYS, CONFIDENCE = 0.025, 10, 0.99
 _PILOT_TRIALS = 2**14
 
 
 def book_loss(
     book: hv.Book, prices: pd.DataFrame, vols: pd.DataFrame | None = None, valuation: str = "full"
 ) -> hv.BookLoss:
-    """Return the loss over ten days, on the sample covariance of the prices."""
-    return hv.BookLoss(book, hv.Market.from_prices(prices, _RATE, vols=vols), _DAYS, valuation)
+    """Return the loss over ten days, on the sample covariance of the prices.
+
+    It takes a copy of the book, so that nothing is known from an earlier run.
+    """
+    return hv.BookLoss(
+        hv.Book(book, ids=book.ids), hv.Market.from_prices(prices, RATE, vols=vols), DAYS, valuation
+    )
 
 
-def _arrays(book: hv.Book, prices: pd.DataFrame) -> tuple[books.BookArrays, FloatArray, FloatArray]:
+def arrays(book: hv.Book, prices: pd.DataFrame) -> tuple[books.BookArrays, FloatArray, FloatArray]:
     """Return the book, today's prices and the daily log returns, as the baseline takes them."""
     table = prices.to_numpy()
     return books.arrays(book, list(prices.columns)), table[-1], np.diff(np.log(table), axis=0)
@@ -36,7 +41,7 @@ def _arrays(book: hv.Book, prices: pd.DataFrame) -> tuple[books.BookArrays, Floa
 
 def expansion(book: hv.Book, prices: pd.DataFrame) -> tuple[FactorModel, float]:
     """Return the sensitivities and the theta of `book_loss`, found without hpvar."""
-    return books.expansion(*_arrays(book, prices), _RATE, _DAYS)
+    return books.expansion(*arrays(book, prices), RATE, DAYS)
 
 
 def full_revaluation(assets: int, trials: int) -> hv.BenchStage:
@@ -46,13 +51,13 @@ def full_revaluation(assets: int, trials: int) -> hv.BenchStage:
         (abs(n), replace(each, vol=0.6)) if isinstance(each, hv.European) else (n, each)
         for n, each in mixed
     )
-    arrays, loss = _arrays(book, prices), book_loss(book, prices)
+    given, loss = arrays(book, prices), book_loss(book, prices)
     shared = 2 * loss._model(1).panels.size + 39 * assets  # to correlate the moves, and apply them
-    theirs = partial(books.full_revaluation, *arrays, _RATE, _DAYS)
+    theirs = partial(books.full_revaluation, *given, RATE, DAYS)
     return hv.BenchStage(
         "full revaluation",
         lambda backend, count: hv.simulate(loss, count, backend=backend),
-        exact := books.moments(*arrays, _RATE, _DAYS),
+        exact := books.moments(*given, RATE, DAYS),
         4.5 * exact[1] / math.sqrt(trials),
         items=trials,
         unit="scenarios",
@@ -64,36 +69,37 @@ def full_revaluation(assets: int, trials: int) -> hv.BenchStage:
     )
 
 
-def _var(
+def var_stage(
     name: str, book: hv.Book, prices: pd.DataFrame, trials: int, vols: pd.DataFrame | None = None
 ) -> hv.BenchStage:
     """Return the stage that goes from the prices to VaR, checked by importance sampling."""
 
     def run(backend: Backend, count: int) -> Finding:
-        result = hv.var(book_loss(book, prices, vols), _CONFIDENCE, trials=count, backend=backend)
-        return _with_error(result.var, result.var_error)
+        result = hv.var(book_loss(book, prices, vols), CONFIDENCE, trials=count, backend=backend)
+        return with_error(result.var, result.var_error)
 
     loss = book_loss(book, prices, vols)
-    known, plain = (hv.var(loss, _CONFIDENCE, m, _PILOT_TRIALS) for m in ("importance", "random"))
+    known, plain = (hv.var(loss, CONFIDENCE, m, _PILOT_TRIALS) for m in ("importance", "random"))
     error = math.hypot(known.var_error, plain.var_error * math.sqrt(_PILOT_TRIALS / trials))
     return hv.BenchStage(
         name, run, known.var, 5 * error, items=trials, unit="scenarios", on_host=True
     )
 
 
-def _with_error(var: float, error: float) -> Finding:
-    return Finding(var, f"standard error {error / var:.1%}")
+def with_error(var: float, error: float) -> Finding:
+    """Note a VaR's relative error beside it."""
+    return Finding(var, f"standard error {100 * error / var:.2g}%")
 
 
-def _var_of(simulate: Callable[[int], FloatArray], trials: int) -> Finding:
+def var_of(simulate: Callable[[int], FloatArray], trials: int) -> Finding:
     """Select the VaR of independent losses, between the quantiles that are two errors away."""
-    step = 2 * math.sqrt(_CONFIDENCE * (1 - _CONFIDENCE) / trials)
-    low, var, high = np.quantile(simulate(trials), _CONFIDENCE + np.array([-step, 0, step]))
-    return _with_error(var, (high - low) / 4)
+    step = 2 * math.sqrt(CONFIDENCE * (1 - CONFIDENCE) / trials)
+    low, var, high = np.quantile(simulate(trials), CONFIDENCE + np.array([-step, 0, step]))
+    return with_error(var, (high - low) / 4)
 
 
-def _whole_jobs(quick: bool) -> Iterator[hv.BenchStage]:
-    """Take the real book if its folder is named, and otherwise a made-up one of its shape."""
+def large_book(quick: bool) -> tuple[str, hv.Book, pd.DataFrame, int]:
+    """Return the real book if its folder is named, or else a made-up one, with its scenarios."""
     assets, trials = (10, 2**13) if quick else (503, 2**16)
     if not quick and (folder := data_file(".")):
         kind, book = "real book", hv.read_book(folder / "books" / "sp500_options.csv")
@@ -101,20 +107,25 @@ def _whole_jobs(quick: bool) -> Iterator[hv.BenchStage]:
         prices = prices[list(book.underlyings)]
     else:
         kind, (book, prices) = "made-up book", book_problems.option_book(assets)
-    theirs = partial(books.full_revaluation, *_arrays(book, prices), _RATE, _DAYS)
-    rival = hv.BenchBaseline("NumPy", partial(_var_of, theirs))
-    yield replace(_var(f"{kind}, VaR", book, prices, trials), baselines=[rival])
+    return kind, book, prices, trials
+
+
+def _whole_jobs(quick: bool) -> Iterator[hv.BenchStage]:
+    kind, book, prices, trials = large_book(quick)
+    theirs = partial(books.full_revaluation, *arrays(book, prices), RATE, DAYS)
+    rival = hv.BenchBaseline("NumPy", partial(var_of, theirs))
+    yield replace(var_stage(f"{kind}, VaR", book, prices, trials), baselines=[rival])
     vols = book_problems.implied_vols(prices)
-    positions, spot, returns = _arrays(book, prices)
+    positions, spot, returns = arrays(book, prices)
     both = np.hstack([returns, np.diff(np.log(vols.to_numpy()), axis=0)])
-    theirs = partial(books.full_revaluation, positions, spot, both, _RATE, _DAYS)
-    rival = hv.BenchBaseline("NumPy", partial(_var_of, theirs))
+    theirs = partial(books.full_revaluation, positions, spot, both, RATE, DAYS)
+    rival = hv.BenchBaseline("NumPy", partial(var_of, theirs))
     yield replace(
-        _var(f"{kind}, moving volatilities", book, prices, trials, vols), baselines=[rival]
+        var_stage(f"{kind}, moving volatilities", book, prices, trials, vols), baselines=[rival]
     )
-    larger = hv.Book(book_problems.repeated(book, 10))
-    yield _var(f"{kind}, ten times the positions", larger, prices, trials)
-    yield _var(f"{kind}, ten times the scenarios", book, prices, 10 * trials)
+    larger = book_problems.repeated(book, 10)
+    yield var_stage(f"{kind}, ten times the positions", larger, prices, trials)
+    yield var_stage(f"{kind}, ten times the scenarios", book, prices, 10 * trials)
 
 
 def _nested(paths: int) -> hv.BenchStage:
