@@ -13,6 +13,7 @@ from hpvar._compute.sampling import student
 
 _PANEL = CONSTANTS["PANEL"]
 _IN_CACHE = 2**17  # loadings, which a strip of trials passes over before the next strip does
+_RARE_MOVE, _RARE_MULTIPLIER = 4.5, 3.2  # deviations of their normals, which `bounds` reach
 _WORK_ROWS = 15  # those that BookRows names
 
 NO_FACTORS = dict.fromkeys(DECLARED.structs["FactorDistribution"], 0)
@@ -106,8 +107,10 @@ class FactorDistribution:
         """The least and the greatest of each move, but for a few draws in a million."""
         scale = 1.0
         if self.dof is not None:
-            scale = student.scale(self.dof, np.array(np.dot(self.mixing, [1, 3.2]))).item()
-        reach = scale * (np.abs(self.offset) + 4.5 * self.deviations)
+            scale = student.scale(
+                self.dof, np.array(np.dot(self.mixing, [1, _RARE_MULTIPLIER]))
+            ).item()
+        reach = scale * (np.abs(self.offset) + _RARE_MOVE * self.deviations)
         return self.mean - reach, self.mean + reach
 
     @cached_property

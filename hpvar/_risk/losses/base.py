@@ -19,6 +19,9 @@ from hpvar._risk.valuations.base import Losses
 class LossDistribution(ABC):
     """The distribution of a loss, where it is known without simulation."""
 
+    error = 0.0
+    """That of VaR and ES, where the valuation is not exact."""
+
     @abstractmethod
     def tail(self, confidence: float) -> tuple[float, float]:
         """Return VaR and ES."""

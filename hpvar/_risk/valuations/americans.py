@@ -96,7 +96,7 @@ class Americans:
         """Return a plan for so many scenarios, given the bounds of each row of their moves."""
         ranges, usual = self._ranges(low, high), self._usual_ranges
         beyond = ((ranges[..., 0] < usual[..., 0]) | (ranges[..., 1] > usual[..., 1])).any(axis=0)
-        if scenarios <= _FEW and (beyond.any() or self.plan.further is not None):
+        if scenarios <= _FEW and self.plan.further is not None:
             return self._with(None, np.full(len(self.which), UNFIT))
         found, numbers, _ = self._usual
         if not (again := beyond | (numbers == UNFIT)).any():
@@ -135,8 +135,9 @@ class Americans:
 
     @property
     def error(self) -> float:
-        """That of the tables, if those of different options are independent."""
-        tabled = self.which[self._usual.numbers >= 0]
-        return (
-            FOR_RISK.tolerance / 3 * float(np.hypot.reduce(self.plan.amount[tabled], initial=0.0))
-        )
+        """That of the tables. Lots of one contract share theirs, and the rest are independent."""
+        own = self.terms.take(tabled := self._usual.numbers >= 0)
+        contracts = np.column_stack([own.asset, own.sign, own.strike, own.years, own.vol])
+        contract = np.unique(contracts, axis=0, return_inverse=True)[1].ravel()
+        amounts = np.bincount(contract, self.plan.amount[self.which[tabled]])
+        return FOR_RISK.tolerance / 3 * float(np.hypot.reduce(amounts, initial=0.0))

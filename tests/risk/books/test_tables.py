@@ -132,3 +132,30 @@ def test_greeks_from_one_solve_are_those_of_differences(right, spot, dividend):
     assert form.delta.item() == pytest.approx((up - down) / (2 * h), rel=1e-4)
     assert form.gamma.item() == pytest.approx((up - 2 * today + down) / h**2, rel=2e-3)
     assert 252 * form.theta == pytest.approx((sooner - later) / (2 * h), abs=2e-3)
+
+
+def test_lots_of_one_contract_share_the_error_of_its_table():
+    market = hv.Market({"A": 100.0}, 0.25, 1e-4)
+    american, european = (kind("A", "put", 100, 1.0) for kind in (hv.American, hv.European))
+
+    def error(*lots, method="sobol"):
+        loss = hv.BookLoss(hv.Book([*((n, american) for n in lots), (-1e4, european)]), market)
+        return hv.var(loss, 0.99, method, backend=hv.CPU(precision="float64")).var_error
+
+    whole = 1e4 * 100 * 1e-6 / 3
+    assert error(1e4, method="exact") == pytest.approx(whole, rel=0.01)
+    assert error(*[1e3] * 10) == pytest.approx(whole, rel=0.01)
+    assert error(1e4, -1e4, method="exact") == 0
+
+
+def test_rates_that_reach_zero_share_solves_through_several_tables(monkeypatch):
+    from hpvar._pricing.pricers.early import premium
+
+    rng, market = np.random.default_rng(0), hv.Market({"A": 100.0}, 0.25, 0.01, 0.02)
+    spots, rates = rng.uniform(30, 120, 8192), rng.normal(0.01, 0.004, 8192)
+    put, by_runs, alone = hv.American("A", "put", 95, 1.0), premium._by_runs, []
+    monkeypatch.setattr(premium, "_by_runs", lambda *a: alone.append(len(a[3])) or by_runs(*a))
+    found = hv.price(put, market, scenarios=hv.Scenarios({"A": spots}, rate=rates)).value
+    assert sum(alone) < len(spots) / 8
+    few = hv.Scenarios({"A": spots[:100]}, rate=rates[:100])
+    assert found[:100] == pytest.approx(hv.price(put, market, scenarios=few).value, abs=95 * 1e-7)

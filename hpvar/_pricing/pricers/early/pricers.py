@@ -101,7 +101,7 @@ class Quadrature(EarlyExercise):
         spot, vol, rate, dividend = (
             x.item() for x in (state.spot, state.vol, state.rate, state.dividend)
         )
-        put = (vol, dividend, rate, years) if side > 0 else (vol, rate, dividend, years)
+        put = tuple(mirrored(side, vol, rate, dividend, years).tolist())
         if (found := derivatives(self._solver(), put, side * math.log(strike / spot))) is None:
             return None
         plain, (premium, slope, bend) = black_scholes.derivatives(side, strike, years, state), found

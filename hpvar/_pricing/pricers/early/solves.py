@@ -92,7 +92,7 @@ def by_series(
 
 
 def _of_american(puts: FloatArray, x: FloatArray, is_call: bool, threads: int) -> FloatArray:
-    """Look each scenario up in one table."""
+    """Look each scenario up in one table, or if none fits in one for each half of the rates."""
     first = puts[:1]
     vol, rate = puts[:, 0] / first[0, 0], (puts - first)[:, 1 + is_call]
     vols, rates = (np.array([[each.min(), each.max()]]) for each in (vol, rate))
@@ -101,7 +101,11 @@ def _of_american(puts: FloatArray, x: FloatArray, is_call: bool, threads: int) -
         first, np.array([is_call]), vols, rates, accuracy, threads
     )
     if table is None or number < 0:
-        return np.full(len(x), np.nan)
+        out, is_low = np.full(len(x), np.nan), rate <= np.median(rate)
+        for half in (is_low, ~is_low):
+            if _SERIES_FROM <= half.sum() < len(x):
+                out[half] = _of_american(puts[half], x[half], is_call, threads)
+        return out
     chunks = (slice(start, start + _CHUNK) for start in range(0, len(x), _CHUNK))
     found = np.concatenate([table.at(number, x[some], vol[some], rate[some]) for some in chunks])
     return np.where(x > floor, found * np.exp(np.minimum(x, 700) * is_call), np.nan)

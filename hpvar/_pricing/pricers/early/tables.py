@@ -140,7 +140,10 @@ def _ranged(
 
 
 def _first_nodes(radii: FloatArray, tolerance: float) -> IntArray:
-    """Guess the nodes for a range of each logarithm: the n-th coefficient is about (r/6)ⁿ / 15."""
+    """Guess the nodes for a radius r of each logarithm.
+
+    The n-th coefficient is about (r/6)ⁿ / 15, and two beyond those that count show convergence.
+    """
     needed = np.log(15 * tolerance) / np.log(np.clip(radii / 6, 1e-9, 0.4))
     return np.where(radii > 0, np.minimum(np.ceil(needed) + 2, _MOST_NODES), 1).astype(np.int64)
 

@@ -27,6 +27,7 @@ class OneFactorLoss(LossDistribution):
 
     def __init__(self, prepared: Revaluation, engine: Engine) -> None:
         self._prepared, self._engine, self._direction = prepared, engine, _direction(prepared)
+        self.error = prepared.valuation.shared_error
         prepared.valuation.warn_of_unseen_paths("The method 'exact'")
         self._on_grid = self._losses(_GRID)
         if self._on_grid[-1] < self._on_grid[0]:

@@ -28,7 +28,9 @@ class Analytic(Method):
     _simulates = False
 
     def _estimate(self, job: Job, confidences: list[float]) -> Estimate[RiskFigures]:
-        return self._read(job, lambda loss: [RiskFigures(*loss.tail(c)) for c in confidences])
+        return self._read(
+            job, lambda loss: [RiskFigures(*loss.tail(c), *[loss.error] * 2) for c in confidences]
+        )
 
     def _probabilities(self, job: Job, thresholds: list[float]) -> Estimate[TailProbability]:
         return self._read(job, lambda loss: [TailProbability(loss.survival(x)) for x in thresholds])
