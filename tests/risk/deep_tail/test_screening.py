@@ -59,3 +59,14 @@ def test_var_is_no_less_accurate_than_by_valuing_every_draw(monkeypatch):
     plain, valued = errors()
     assert valued == 2**15
     assert screened.max() < plain[0]
+
+
+def test_a_narrow_loss_that_the_quadratic_cannot_see_is_not_screened_out():
+    legs = (-1200, 106), (2400, 106.5), (-1200, 107)
+    butterfly = hv.Book((n, hv.European("A", "call", k, 10 / 252)) for n, k in legs)
+    loss = hv.BookLoss(sold_puts(NAMES)._book + butterfly, MARKET)
+    plain = hv.var(loss, 0.999, trials=2**21)
+    results = [hv.var(loss, 0.999, "importance", 2**16, seed) for seed in range(6)]
+    assert all(r.details["valued"] == r.trials for r in results)
+    misses = [(r.var - plain.var) / np.hypot(r.var_error, plain.var_error) for r in results]
+    assert np.abs(misses).max() < 3

@@ -111,8 +111,12 @@ class Importance(DeepTailMethod):
             start, probability = adaptation.deepest(pilot.sample, tails)
             probes = Probes.sent(truth, engine, probability, seed)
             lost = adaptation.missed(probes, mixture, start, probability)
-            adapted = bool(lost) or not adaptation.is_efficient(
-                pilot.sample, tails, len(mixture.shares)
+            found = pilot.sample.losses.total, pilot.quadratic
+            misses = [Miss.at(start, *found) for start in pilot.sample.starts(tails)]
+            adapted = (
+                bool(lost)
+                or any(miss.erratic for miss in misses)
+                or not adaptation.is_efficient(pilot.sample, tails, len(mixture.shares))
             )
             if adapted:
                 mixture = adaptation.adapted(
@@ -127,8 +131,6 @@ class Importance(DeepTailMethod):
             elif size == trials:
                 final = pilot
             else:
-                found = pilot.sample.losses.total, pilot.quadratic
-                misses = [Miss.at(start, *found) for start in pilot.sample.starts(tails)]
                 final = sampler.screened(mixture, trials, seed, strata, misses)
         final = final or sampler.draw(mixture, trials, seed, strata)
         sample = strata.applied(final.sample, final.strata)

@@ -19,13 +19,21 @@ LEAST_IN_STRATUM = 100
 _LEAST_CHANCE = 1 / 16
 _NEAR = 0.1  # of the pilot: the draws by which the quadratic is judged at the start of a tail
 _CAUTION = 1.5  # on the deviation of its misses there
+_ALIKE = 16  # draws that are neighbours by their quadratic
+_OUTLYING = 8.0  # such deviations: a surprise that noise cannot explain
+_LIFTING = 0.2  # of the range of losses: one that can carry a draw into the tail
 
 
 class Miss(NamedTuple):
-    """Where the quadratic is at the start of a tail, and the deviation of its error there."""
+    """Where the quadratic is at the start of a tail, and the deviation of its error there.
+
+    It is `erratic` if some lesser draw lost far more than those with a like quadratic. The
+    quadratic is then blind to a part of the loss, which may lift any draw into the tail.
+    """
 
     start: float
     deviation: float
+    erratic: bool
 
     @classmethod
     def at(cls, start: float, losses: FloatArray, quadratic: FloatArray) -> Self:
@@ -33,7 +41,11 @@ class Miss(NamedTuple):
         gaps = losses - quadratic
         centre = start - np.median(gaps[_nearest(losses, start)])
         near = gaps[_nearest(quadratic, centre)]
-        return cls(float(start - near.mean()), float(_CAUTION * near.std()))
+        ranked = np.argsort(quadratic)[: np.count_nonzero(quadratic < centre) // _ALIKE * _ALIKE]
+        alike = gaps[ranked].reshape(-1, _ALIKE)
+        surprise = (alike - np.median(alike, axis=1, keepdims=True)).max(initial=0.0)
+        erratic = surprise > max(_OUTLYING * near.std(), _LIFTING * (start - losses.min()))
+        return cls(float(start - near.mean()), float(_CAUTION * near.std()), bool(erratic))
 
 
 def _nearest(values: FloatArray, to: float) -> IntArray:
@@ -76,7 +88,7 @@ class Strata(NamedTuple):
         widths = np.diff(self.edges, prepend=self.edges[0], append=self.edges[-1])
         widths[-1] = np.ptp(self.edges) / 4  # the last has no end
         needs = np.zeros(len(masses))
-        for start, deviation in misses:
+        for start, deviation, _ in misses:
             distances = np.clip(start, lows, highs) - start
             inside = special.ndtr(distances / (deviation or np.finfo(float).tiny))
             spreads = (
