@@ -122,8 +122,9 @@ def _components(
     tables, lapack = [], linalg.load()
     with linalg.working(lapack, threads, len(found.parts)):
         for confidence, total in zip(confidences, totals, strict=True):
+            mass = _mass(found, confidence)
             own = components(
-                found.parts, found.weights, found.replicates, _mass(found, confidence), lapack
+                found.parts, found.weights, found.replicates, mass, found.rounding, lapack
             )
             gaps, errors = np.array(
                 [[total.var, total.es] - own.totals, [total.var_error, total.es_error]]

@@ -78,14 +78,15 @@ def _ladder(offsets: FloatArray, weights: FloatArray) -> list[tuple[FloatArray, 
 
 
 def tail_weights(losses: FloatArray, weights: FloatArray, mass: float) -> tuple[int, FloatArray]:
-    """Return the scenario that sets VaR, and the weight of each in ES."""
+    """Return the scenario that sets VaR, and the weight of each in ES. Ties count alike."""
     order = np.argsort(losses, kind="stable")[::-1]
     above = np.cumsum(weights[order]) - weights[order]
     shares = np.empty(len(losses))
     shares[order] = np.clip(mass - above, 0.0, weights[order])
-    return int(
-        order[np.searchsorted(above, mass * (1 + 1e-12), "right") - 1]
-    ), shares / shares.sum()
+    at = int(order[np.searchsorted(above, mass * (1 + 1e-12), "right") - 1])
+    tied = losses == losses[at]
+    shares[tied] = shares[tied].sum() * weights[tied] / weights[tied].sum()
+    return at, shares / shares.sum()
 
 
 def components(
@@ -93,13 +94,19 @@ def components(
     weights: FloatArray,
     replicates: Replicates | None,
     mass: float,
+    rounding: float,
     lapack: Lapack,
 ) -> Components:
-    """Return those of ``[part, scenario]``. With no `replicates`, those of just these scenarios."""
+    """Return those of ``[part, scenario]``. With no `replicates`, those of just these scenarios.
+
+    Losses that differ by less than `rounding` are tied, as on the flat top of a hedged loss.
+    """
     losses = parts.sum(axis=0)
     at, in_tail = tail_weights(losses, weights, mass)
     offsets = losses - losses[at]
-    offsets[np.abs(offsets) < 1e-9 * np.abs(parts[:, at]).max()] = 0.0  # which is rounding
+    offsets[np.abs(offsets) < max(rounding, 1e-9 * np.abs(parts[:, at]).max())] = 0.0
+    if np.count_nonzero(offsets == 0) > 1:
+        in_tail = tail_weights(offsets, weights, mass)[1]
     alone = np.eye(1, len(losses), at)[0]
     line = _LocalFit.of(offsets, in_tail + alone * in_tail.max(), 1).solved[1]
     totals = np.array([losses[at], in_tail @ losses])

@@ -28,19 +28,24 @@ from hpvar._risk.valuations.base import Split
 _NEAR = 8.0  # times the widest tail: the probability of the scenarios that are split
 _NUMBERS = 2**24  # parts times those scenarios, unless the tail needs more
 _REPLICATES = 64
+_ROUNDINGS = 8  # of the terms of a loss: the most by which two equal losses differ
 _BATCHES = 16  # of a plain pass
 _TWISTED, _MANY = 1 / 4, 256  # of the trials, and the parts from which it is half of that
 _LEAST_TWISTED, _UNTWISTED = 2**11, 1 / 4
 
 
 class TailParts(NamedTuple):
-    """The parts as ``[part, scenario]``, in the scenarios whose loss is `cut` or more."""
+    """The parts as ``[part, scenario]``, in the scenarios whose loss is `cut` or more.
+
+    Losses that differ by less than `rounding` may be equal.
+    """
 
     names: list[str]
     parts: FloatArray
     weights: FloatArray
     replicates: Replicates | None
     cut: float
+    rounding: float = 0.0
 
 
 class _Drawn(NamedTuple):
@@ -78,7 +83,8 @@ class Simulated:
         near = min(_NEAR * (1 - min(self.confidences)), 1.0)
         count = self.plain_count(4 * near * self._parts)
         sample, stream, components = self._twisted(count) or self._plain(count)
-        cut = sample.quantile(near) if near < 1 else -np.inf
+        rounding = _ROUNDINGS * float(np.finfo(self.engine.precision).eps) * self.loss.magnitude
+        cut = sample.quantile(near) - rounding if near < 1 else -np.inf
         kept = np.flatnonzero(sample.losses.total >= cut)
         if (
             len(kept) > 2 * near * len(sample.weights) and np.ptp(sample.weights) == 0
@@ -99,6 +105,7 @@ class Simulated:
             sample.weights[kept],
             Replicates(ends, runs).joined(1 if len(names) < _MANY else 4),
             cut,
+            rounding,
         )
 
     def _split(

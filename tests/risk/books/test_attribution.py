@@ -190,3 +190,14 @@ def test_weighted_tails_match_a_sort(size, mass, tied):
     for row, var, es in zip(losses, *found.figures, strict=True):
         assert var == min(x for x in row if weights[row > x].sum() <= mass)
         assert es == pytest.approx(var + weights @ np.maximum(row - var, 0) / mass)
+
+
+def test_on_the_flat_top_of_a_protected_share_every_scenario_counts_alike():
+    held = [(1, hv.Spot("A")), (1, hv.European("A", "put", 95, 10 / 252))]
+    loss = hv.BookLoss(hv.Book(held), hv.Market({"A": 100.0}, 0.3, 0.03))
+    deviation = 0.3 * (10 / 252) ** 0.5
+    strike = np.log(0.95) / deviation
+    mean = 100 - 100 * np.exp(deviation**2 / 2) * norm.cdf(strike - deviation) / norm.cdf(strike)
+    share = hv.var(loss, trials=2**14, attribution="position").attribution.loc["1"]
+    for figure in ("component_var", "component_es"):
+        assert abs(share[figure] - mean) < 3 * share[f"{figure}_error"] < 0.1
