@@ -32,7 +32,8 @@ def on_method(
     with collected() as doubts:
         (pilot,) = hv.Importance()._estimate(job, [confidence]).levels
     error = pilot.relative_error * (_PILOT / max(result.trials, _PILOT)) ** 0.5
+    trials = f" --trials {_PILOT}" if result.trials < _PILOT else ""
     if doubts or error * _MUCH_BETTER > errors[worst]:
         return []
-    remedy = f"--method importance would give about {100 * error:.2g}%"
+    remedy = f"--method importance{trials} would give about {100 * error:.2g}%"
     return [("advice", f"VaR has an error of {errors[worst]:.1%}: {remedy}")]

@@ -116,7 +116,7 @@ def read(args: argparse.Namespace) -> BookAndMarket:
     held = hv.read_book(args.book, **reading)
     trade = hv.read_book(args.add, **reading) if given(args, "add") else None
     book = held if trade is None else held + trade
-    prices, assets = _prices(args, book)
+    prices, assets = _prices(args, book, trade)
     further: dict[str, Any] = {}
     if args.fx is not None:
         further["fx"] = hv.read_fx(args.fx, **reading)
@@ -153,8 +153,10 @@ def read(args: argparse.Namespace) -> BookAndMarket:
     return BookAndMarket(held, prices, settings(args) | further, vols, unheld, trade)
 
 
-def _prices(args: argparse.Namespace, book: hv.Book) -> "tuple[pd.DataFrame | None, list[str]]":
-    """Return the prices of a book's own assets, and the names of all."""
+def _prices(
+    args: argparse.Namespace, book: hv.Book, trade: hv.Book | None
+) -> "tuple[pd.DataFrame | None, list[str]]":
+    """Return the prices of the assets of a book, which includes any trade, and the names of all."""
     if args.prices is None:
         if book.underlyings:
             raise InputError(f"The book holds {listing(book.underlyings)}: add --prices FILE.")
@@ -163,9 +165,13 @@ def _prices(args: argparse.Namespace, book: hv.Book) -> "tuple[pd.DataFrame | No
     assets = list(prices.columns)
     if not book.underlyings:  # they can only give the dates
         return None if given(args, "fx", "curves") else prices, assets
+    # A market of bare names reports an unknown ticker with all the others to suggest from.
+    names = hv.Market(dict.fromkeys(assets, 1.0), vol=0.0)
+    if trade is not None:
+        with Source.of(args.add).blamed():
+            names._require(trade.underlyings)
     with Source.of(args.book).blamed():
-        # A market of bare names reports an unknown ticker with all the others to suggest from.
-        hv.Market(dict.fromkeys(assets, 1.0), vol=0.0)._require(book.underlyings)
+        names._require(book.underlyings)
     return prices[list(book.underlyings)], assets
 
 

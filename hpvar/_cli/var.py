@@ -85,8 +85,12 @@ def run(args: argparse.Namespace, console: Console) -> None:
     console.stage("prepare")
     if inputs is not None and inputs.trade is not None:
         assert isinstance(loss, hv.BookLoss)
-        with Source.of(args.add).blamed():
+        try:
             change = hv.incremental_var(loss, inputs.trade, confidences, method, **settings)
+        except hv.InputError:
+            with Source.of(args.add).blamed():  # a fault of the trade is told in its own terms
+                loss._of_book(inputs.trade)
+            raise
         invocation.timings.update(change.timings)
         invocation.show(
             change, [terminal.table(change._table())], summary.settings(change, change.trials)

@@ -126,7 +126,7 @@ def incremental_var(
     )
     table = np.array([confidences, var, es, *changes])
     facts = {name: value for name, value in vars(estimate).items() if name != "levels"}
-    facts["details"] = estimate.details | joint._describe() | held_still.describe(joint, chosen)
+    facts["details"] = estimate.details | loss._describe() | held_still.describe(joint, chosen)
     figures = dict(
         zip(names, table if checks.is_several(confidence) else table[:, 0].tolist(), strict=True)
     )

@@ -160,3 +160,12 @@ def test_a_large_error_comes_with_advice_if_importance_would_do_better(cli, file
     assert not advised("--confidence", 0.999, "--trials", 2**16, "--method", "importance")
     assert not advised("--confidence", 0.01, "--trials", 2**13, "--method", "random")
     assert not advised()
+
+
+def test_a_fault_is_laid_on_the_file_that_has_it(cli, files, tmp_path):
+    (trade := tmp_path / "trade.csv").write_text("type,underlying,quantity\nstock,ZZZ,-50\n")
+    assert "trade.csv" in cli("var", *files, "--add", trade).err
+    trade.write_text("type,underlying,quantity\nstock,ALDRA,-50\n")
+    refusal = cli("var", *files, "--add", trade, "--method", "importance").err
+    assert "cannot share" in refusal
+    assert "trade.csv" not in refusal
