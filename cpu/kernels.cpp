@@ -4,11 +4,11 @@
 #include "formulas.h"
 #include "hpvar/bridge.h"
 #include "hpvar/climb.h"
-#include "hpvar/nodes.h"
 #include "hpvar/outer.h"
 #include "hpvar/peak.h"
 #include "hpvar/twist.h"
 #include "hpvar/volatility.h"
+#include "node_tile.h"
 #include "quadratic_tile.h"
 #include "trial_tile.h"
 
@@ -49,22 +49,20 @@ TrialKernel<Real> trial_kernel(const char* name) {
     return {};
 }
 
-template <typename Real>
-__attribute__((flatten)) void node_sums(const Stream& stream, const NodePlan<Real>& job,
-                                        const NodeStates<Real>& nodes, int64_t first, Real* scratch,
-                                        double* out) {
-    static_assert(TILE == NODE_RUN);
-    const int wanted = wanted_from(nodes, first);
-    const auto draws = [&](int k) {
-        return PathTile<Real>(stream, {replicate_origin(job, first, k), 0, wanted});
-    };
-    if (wanted) value_nodes(draws, scratch, job, nodes, first, out);
-    for (int i = wanted; i < TILE; ++i) out[i] = 0;
-}
-
+// Solves `count` systems, at most GROUP. Each row of `out` gets a solution and then its Outcome.
 __attribute__((flatten)) void solve(int n, int solver, int count, const double* matrices,
                                     const double* targets, double* scratch, double* out) {
-    solve_stored<GROUP>({scratch, GROUP, n}, n, solver, count, matrices, targets, out);
+    const Systems<double, GROUP> systems(scratch, GROUP, n);
+    for (int i = 0; i < GROUP; ++i) {
+        const int own = smaller(i, count - 1);
+        for (int k = 0; k < n * n; ++k) systems.a(0, k)[i] = matrices[own * n * n + k];
+        for (int r = 0; r < n; ++r) systems.b(r)[i] = targets[own * n + r];
+    }
+    systems.solve_checked(solver);
+    for (int i = 0; i < count; ++i, out += n + 1) {
+        for (int r = 0; r < n; ++r) out[r] = systems.x(r)[i];
+        out[n] = systems.outcome()[i];
+    }
 }
 
 template <typename Real>

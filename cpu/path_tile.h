@@ -10,7 +10,7 @@ namespace {
 template <typename Real>
 class PathTile {
 public:
-    static constexpr int STRIDE = PATH_STRIDE, GROUP = hpvar::GROUP;
+    static constexpr int STRIDE = PATH_STRIDE;
 
     PathTile(const Stream& stream, Span span)
         : source_(stream, span.origin, span.count),
@@ -29,20 +29,19 @@ public:
         for (int i = 0; i < padded_; i += GROUP) f(i);
     }
 
-    // The sum has the same order on every instruction set.
-    template <typename F>
-    HPVAR_METHOD void store_sum(double* out, F f) const {
-        constexpr int WAYS = 32;
-        double sums[WAYS] = {}, total = 0;
-        int i = 0;
-        for (; i + WAYS <= count_; i += WAYS) {
-#pragma omp simd
-            for (int way = 0; way < WAYS; ++way) sums[way] += f(i + way);
+    HPVAR_METHOD void store_sum(double* out, const Real* row) const {
+        *out = sum([=](int i) { return double(row[i]); });
+    }
+
+    HPVAR_METHOD void store_moments(double* out, const Real* terms, int count,
+                                    const Real* target) const {
+        for (int j = 0; j < count; ++j) {
+            for (int k = 0; k <= j + 1; ++k) {
+                const Real *const a = terms + j * STRIDE, *const b =
+                                                              k <= j ? terms + k * STRIDE : target;
+                *out++ = sum([=](int i) { return double(a[i]) * double(b[i]); });
+            }
         }
-        for (; i < count_; ++i) total += f(i);
-        for (int half = WAYS / 2; half; half /= 2)
-            for (int way = 0; way < half; ++way) sums[way] += sums[way + half];
-        *out = total + sums[0];
     }
 
     __attribute__((noinline)) void normals(Real* row) {
@@ -53,6 +52,22 @@ public:
     }
 
 private:
+    // The sum has the same order on every instruction set.
+    template <typename F>
+    HPVAR_METHOD double sum(F f) const {
+        constexpr int WAYS = 32;
+        double sums[WAYS] = {}, total = 0;
+        int i = 0;
+        for (; i + WAYS <= count_; i += WAYS) {
+#pragma omp simd
+            for (int way = 0; way < WAYS; ++way) sums[way] += f(i + way);
+        }
+        for (; i < count_; ++i) total += f(i);
+        for (int half = WAYS / 2; half; half /= 2)
+            for (int way = 0; way < half; ++way) sums[way] += sums[way + half];
+        return total + sums[0];
+    }
+
     Table<Real> table_;
     NormalTile<Real> source_;
     const int count_, padded_;
@@ -65,7 +80,8 @@ __attribute__((flatten)) void path_sum(const Stream& stream, Span span, const Pa
                                        Real* kept, Real* spare, double* sum) {
     span.origin += scenarios.origin[row];
     PathTile<Real> tile(stream, span);
-    value_paths<Real>(tile, {kept, spare}, plan, scenario_at(scenarios, row, plan.assets), sum);
+    PathMemory<Real, PATH_STRIDE> memory(kept, spare);
+    value_paths(tile, memory.rows(), plan, scenario_at(scenarios, row, plan.assets), sum);
 }
 
 template <typename Real>
@@ -75,7 +91,8 @@ __attribute__((flatten)) void path_moments(const Stream& stream, Span span,
                                            const BackwardStep<Real>& step, Real* kept, Real* spare,
                                            double* moments) {
     PathTile<Real> tile(stream, span);
-    step_back<Real>(tile, {kept, spare}, plan, scenario_at(today, 0, plan.assets), step, moments);
+    PathMemory<Real, PATH_STRIDE> memory(kept, spare);
+    step_back(tile, memory.rows(), plan, scenario_at(today, 0, plan.assets), step, moments);
 }
 
 }  // namespace

@@ -1,7 +1,7 @@
+#include "book_shares.cuh"
 #include "hpvar/book.h"
-#include "trial_tile.cuh"
 
 using namespace hpvar;
 
-HPVAR_TRIAL_KERNEL(book_float32, BookPlan<float>, float)
-HPVAR_TRIAL_KERNEL(book_float64, BookPlan<double>, double)
+HPVAR_BOOK_KERNEL(book_float32, BookPlan<float>, float, 2)
+HPVAR_BOOK_KERNEL(book_float64, BookPlan<double>, double, 1)

@@ -6,15 +6,10 @@
 
 using namespace hpvar;
 
-#define HPVAR_EACH(i, count)                                                 \
-    for (int64_t i = int64_t(blockIdx.x) * THREADS + threadIdx.x; i < count; \
-         i += int64_t(gridDim.x) * THREADS)
-
 // Each column comes with its step: 1, or 0 if it has one entry for all scenarios.
-extern "C" __global__ void __launch_bounds__(THREADS, 1)
-    option_values(OptionTerms o, const double* spot, int64_t spot_step, const double* vol,
-                  int64_t vol_step, const double* rate, int64_t rate_step, int64_t count,
-                  double* out) {
+HPVAR_KERNEL option_values(OptionTerms o, const double* spot, int64_t spot_step, const double* vol,
+                           int64_t vol_step, const double* rate, int64_t rate_step, int64_t count,
+                           double* out) {
     const double carry = discount_factor(o.dividend, o.years), root_years = square_root(o.years);
     HPVAR_EACH(i, count) {
         const double price = spot[i * spot_step], r = rate[i * rate_step];
@@ -25,8 +20,8 @@ extern "C" __global__ void __launch_bounds__(THREADS, 1)
     }
 }
 
-extern "C" __global__ void __launch_bounds__(THREADS)
-    interpolate(Curve curve, const double* xs, int64_t x_step, int64_t count, double* out) {
+HPVAR_KERNEL interpolate(Curve curve, const double* xs, int64_t x_step, int64_t count,
+                         double* out) {
     const int64_t first = first_step(curve);
     HPVAR_EACH(i, count) {
         const double x = xs[i * x_step];
@@ -36,8 +31,7 @@ extern "C" __global__ void __launch_bounds__(THREADS)
     }
 }
 
-extern "C" __global__ void __launch_bounds__(THREADS, 1)
-    look_up(LookupTable table, const double* x, int64_t count, double* out) {
+HPVAR_KERNEL look_up(LookupTable table, const double* x, int64_t count, double* out) {
     HPVAR_EACH(i, count) {
         out[i] = table.axes == 1   ? table_at<1>(table, x, count, i)
                  : table.axes == 2 ? table_at<2>(table, x, count, i)

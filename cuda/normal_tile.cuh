@@ -1,6 +1,6 @@
 // The source of standard normals for every CUDA kernel.
 //
-// A block works on a tile of consecutive trials, each thread on TRIALS of them, held in registers.
+// A block works on a tile of consecutive trials, each thread on one or on TRIALS of them.
 // The Sobol word of a trial is the XOR of three parts: one for its lane, one for its warp (with the
 // tile's skip-ahead and the digital shift folded in), and one for its place in the thread. The
 // block works those parts out in shared memory for STAGE coordinates at a time.
@@ -13,11 +13,8 @@
 namespace hpvar {
 
 constexpr int TRIAL_BITS = 1, TRIALS = 1 << TRIAL_BITS;
-constexpr int TILE_BITS = LANE_BITS + WARP_BITS + TRIAL_BITS;
+constexpr int TILE_BITS = THREAD_BITS + TRIAL_BITS;
 constexpr int STAGE = 64;
-
-// Asking for only two resident blocks stops ptxas from spilling registers to fit in more.
-#define HPVAR_TILE_KERNEL extern "C" __global__ void __launch_bounds__(THREADS, 2)
 
 // Rows are padded to an odd length, so that neither writing a column nor reading a row has a bank
 // conflict.
@@ -48,14 +45,14 @@ HPVAR_INLINE void stage_sobol(const Stream& stream, int64_t origin, int first, S
     HPVAR_UNROLL
     for (int bit = 0; bit < TILE_BITS; ++bit) low[bit] = __ldg(column + bit * stream.sobol_width);
     uint32_t base = sobol_shift(stream.seed, origin >> stream.replicate_bits, first + k);
-    for (int bit = TILE_BITS; bit < stream.replicate_bits; ++bit)
+    for (int bit = THREAD_BITS; bit < stream.replicate_bits; ++bit)
         if (origin >> bit & 1) base ^= __ldg(column + bit * stream.sobol_width);
 
     for (int i = share; i < WARP; i += SHARERS) parts.lane[k][i] = combine<LANE_BITS>(low, 0, i);
     for (int i = share; i < WARPS; i += SHARERS)
         parts.warp[k][i] = combine<WARP_BITS>(low, LANE_BITS, i) ^ base;
     for (int i = share; i < TRIALS; i += SHARERS)
-        parts.trial[k][i] = combine<TRIAL_BITS>(low, LANE_BITS + WARP_BITS, i);
+        parts.trial[k][i] = combine<TRIAL_BITS>(low, THREAD_BITS, i);
 }
 
 // Where this thread's trial r lies in its tile.
@@ -125,10 +122,11 @@ HPVAR_INLINE void for_each_normal(const Stream& stream, int64_t origin, int firs
 struct Tiles {
     int64_t start, count, length;
 
-    __device__ Tiles(const Stream& stream, int64_t start, int64_t count)
-        : start(start), count(count), length(tile_length(stream, TILE_BITS)) {}
+    __device__ Tiles(const Stream& stream, int64_t start, int64_t count, int bits = TILE_BITS)
+        : start(start), count(count), length(tile_length(stream, bits)) {}
 
-    __device__ int64_t first() const { return (start & -length) + blockIdx.x * length; }
+    __device__ int64_t origin(int64_t tile) const { return (start & -length) + tile * length; }
+    __device__ int64_t first() const { return origin(blockIdx.x); }
     __device__ int64_t stride() const { return gridDim.x * length; }
     __device__ int64_t stop() const { return start + count; }
 

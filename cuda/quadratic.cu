@@ -48,14 +48,14 @@ HPVAR_INLINE void quadratic_losses(const Stream& stream, const TridiagonalForm<R
     }
 }
 
-HPVAR_TILE_KERNEL
+HPVAR_KERNEL
 quadratic_losses_float32(Stream stream, TridiagonalForm<float> form, int64_t start, int64_t count,
-                         double* out) {
+                         double* out, int64_t) {
     quadratic_losses(stream, form, {stream, start, count}, out);
 }
 
-HPVAR_TILE_KERNEL
+HPVAR_KERNEL
 quadratic_losses_float64(Stream stream, TridiagonalForm<double> form, int64_t start, int64_t count,
-                         double* out) {
+                         double* out, int64_t) {
     quadratic_losses(stream, form, {stream, start, count}, out);
 }

@@ -9,66 +9,67 @@ namespace hpvar {
 template <typename Real>
 class TrialTile : public PathTile<Real> {
 public:
-    static constexpr int STRIDE = PathTile<Real>::STRIDE;
-
     HPVAR_METHOD TrialTile(const Stream& stream, SobolParts& parts, Tiles tiles, int64_t origin)
-        : PathTile<Real>(stream, parts, origin, tiles.stop(), tiles.length),
-          shift_(origin - tiles.start) {}
+        : PathTile<Real>(stream, parts, origin, THREADS), column_(tiles.row(origin, 0)) {}
 
     template <typename F>
     HPVAR_METHOD void wanted(F f) const {
-        this->each([&](int i) {
-            if (shift_ + i >= 0) f(i, shift_ + i);
-        });
+        if (column_ >= 0) f(0, column_);
     }
 
     template <typename F>
     HPVAR_METHOD void update(Real* row, F f) const {
-        this->each([&](int i) { row[i] = f(i); });
+        *row = f(0);
     }
 
     template <typename F>
     HPVAR_METHOD void strips(const Real* rows, int, Real*, F f) const {
-        f(threadIdx.x, rows + threadIdx.x);
+        f(0, rows);
     }
 
-    // A warp reads each weight at one address, and its normals side by side.
+    // A warp reads the weights at one address, 16 bytes at a time, and its normals side by side.
     static HPVAR_METHOD void correlate(const Real* weights, const Real* z, int first, int count,
                                        Real* out) {
-        Real sums[PANEL][TRIALS] = {};
-        z += int64_t(first) * STRIDE;
-#pragma unroll 2
-        for (int k = 0; k < count; ++k, weights += PANEL, z += STRIDE) {
+        struct alignas(16) Weights {
+            Real at[PANEL];
+        };
+        const Weights* const panel = reinterpret_cast<const Weights*>(weights);
+        Real sums[PANEL] = {};
+        z += int64_t(first) * THREADS;
+#pragma unroll 4
+        for (int k = 0; k < count; ++k, z += THREADS) {
+            const Weights loaded = panel[k];
             HPVAR_UNROLL
-            for (int row = 0; row < PANEL; ++row) {
-                const Real weight = __ldg(weights + row);
-                HPVAR_UNROLL
-                for (int r = 0; r < TRIALS; ++r) sums[row][r] += weight * z[r * THREADS];
-            }
+            for (int row = 0; row < PANEL; ++row) sums[row] += loaded.at[row] * *z;
         }
         HPVAR_UNROLL
-        for (int row = 0; row < PANEL; ++row) {
-            HPVAR_UNROLL
-            for (int r = 0; r < TRIALS; ++r) out[row * STRIDE + r * THREADS] = sums[row][r];
-        }
+        for (int row = 0; row < PANEL; ++row) out[row * THREADS] = sums[row];
     }
 
 private:
-    const int64_t shift_;
+    const int64_t column_;
 };
 
-// Defines a kernel that runs a plan, a tile to a block. Each block has `rows` rows of scratch.
-#define HPVAR_TRIAL_KERNEL(name, Plan, Real)                                                    \
-    extern "C" __global__ void __launch_bounds__(THREADS, 1)                                    \
-        name(Stream stream, Plan plan, const double* given, Real* scratch, int64_t rows,        \
-             int64_t start, int64_t count, double* out) {                                       \
-        __shared__ SobolParts parts;                                                            \
-        const Tiles tiles{stream, start, count};                                                \
-        scratch += blockIdx.x * rows * TrialTile<Real>::STRIDE;                                 \
-        for (int64_t origin = tiles.first(); origin < tiles.stop(); origin += tiles.stride()) { \
-            TrialTile<Real> tile(stream, parts, tiles, origin);                                 \
-            run_trials(tile, scratch, plan, {given, out, count});                               \
-        }                                                                                       \
+// Runs a plan, a tile to a block. With several `shares`, each tile takes a block for each of them,
+// which runs plan_of(share).
+template <typename Real, typename PlanOf>
+HPVAR_INLINE void run_tiles(const Stream& stream, TrialScratch<Real> scratch, Columns columns,
+                            int64_t start, int64_t count, int shares, PlanOf plan_of) {
+    __shared__ SobolParts parts;
+    const Tiles tiles(stream, start, count, THREAD_BITS);
+    for (unsigned work = blockIdx.x; tiles.origin(work / shares) < tiles.stop();
+         work += gridDim.x) {
+        TrialTile<Real> tile(stream, parts, tiles, tiles.origin(work / shares));
+        run_trials(tile, own_column(scratch.at, blockIdx.x, scratch.rows), plan_of(work % shares),
+                   columns);
+    }
+}
+
+#define HPVAR_TRIAL_KERNEL(name, Plan, Real)                                               \
+    HPVAR_KERNEL name(Stream stream, Plan plan, TrialScratch<Real> scratch, int64_t start, \
+                      int64_t count, double* out, int64_t stride) {                        \
+        run_tiles(stream, scratch, {nullptr, out, stride}, start, count, 1,                \
+                  [&](int) -> const Plan& { return plan; });                               \
     }
 
 }  // namespace hpvar

@@ -5,7 +5,7 @@ The value of a field is
 =======================  ===================================================================
 a number or an array     the same; an integer is never rounded from a float
 a struct                 a `KernelInput`, or a dict of its fields
-a pointer to numbers     an array; or None for null; or the address of one already in place
+a pointer to numbers     an array, perhaps on the device already; an address; or None for null
 a pointer to structs     a dict of columns, or a list with a dict for each; or None
 =======================  ===================================================================
 """
@@ -20,6 +20,7 @@ from numpy.typing import NDArray
 
 from hpvar._base.typing import Precision
 from hpvar._compute.declarations import DECLARED, Member, dtype
+from hpvar._compute.resident import DeviceArray
 from hpvar._kernels import Packed, runtime
 
 Fields = dict[str, Any]
@@ -85,6 +86,10 @@ def _converter(member: Member, precision: Precision) -> _Converter | None:
     def pointer(value: Any, place: Place) -> int:
         if value is None or type(value) is int:
             return value or 0
+        if isinstance(value, DeviceArray):
+            assert value.is_contiguous
+            assert value.dtype == wanted
+            return value.address
         if not wanted.names:
             return place(np.asarray(_checked(value, wanted), wanted, order="C"))
         if type(value) is list:

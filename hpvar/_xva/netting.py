@@ -13,8 +13,9 @@ from hpvar._base.errors import InputError
 from hpvar._base.typing import FloatArray
 from hpvar._compute.backends.base import Engine
 from hpvar._compute.inputs.factors import FactorDistribution
-from hpvar._compute.inputs.nodes import RUN
+from hpvar._compute.inputs.nodes import RUN, OuterNodes
 from hpvar._compute.inputs.outer import ByTouch, Holding, OuterPlan, Visit
+from hpvar._compute.resident import Resident
 from hpvar._compute.sampling.philox import Purpose, derived_seeds
 from hpvar._finance.book import Book, naming
 from hpvar._finance.market import Market
@@ -170,8 +171,8 @@ class _Run:
     checked: int
     piece: int
 
-    def visits(self, engine: Engine, paths: range) -> list[Visit]:
-        return self.plan.visits(engine.run(self.plan, self.plan.stream(self.seed), paths))
+    def rows(self, engine: Engine, paths: range) -> Resident:
+        return engine.run_resident(self.plan, self.plan.stream(self.seed), paths)
 
 
 class NettingSet:
@@ -270,39 +271,65 @@ class NettingSet:
 
     def _today(self, run: _Run, engine: Engine, paths: range) -> FloatArray:
         """Value each position as later nodes do, so that what nets there nets today."""
-        visit, found = run.visits(engine, paths)[0], np.zeros((len(self.positions), len(paths)))
-        for place, nodes in self._nodes(run.plan, visit, 0.0, paths):
-            name, quantity, contract, _, _ = self.positions[place]
+        visit = run.plan.visits(np.asarray(run.rows(engine, paths)))[0]
+        found = np.zeros((len(self.positions), len(paths)))
+        for place, state in self._lasting(run.plan, 0.0):
+            name, quantity, contract, assets, _ = self.positions[place]
             with naming(name):
+                nodes = _nodes(visit, 0.0, paths, assets, state)
                 found[place] = quantity * contract.value(engine, nodes, run.inner[0])
         return found
 
+    def _nested(self, run: _Run, engine: Engine, rows: Resident, paths: range) -> FloatArray:
+        """Value the positions that need inner paths, as ``[time, path]``, within the engine.
+
+        After the `paths` come the first few of them again, on each half of the inner paths.
+        """
+        plan, count = run.plan, len(paths)
+        few = min(max(run.checked - paths.start, 0), count)
+        values = engine.zeros(len(plan.dates), count + 2 * few)
+        halves = [(half, count + half * few, few) for half in range(2 if few else 0)]
+        for k, visit in [*enumerate(plan.visits(rows))][1:]:
+            time = float(plan.dates[k])
+            for place, state in self._lasting(plan, time):
+                name, quantity, contract, assets, _ = self.positions[place]
+                if not isinstance(contract, NestedContract):
+                    continue
+                for half, start, size in [(None, 0, count), *halves]:
+                    own = None if state is None else visit.states[state, :, :size]
+                    nodes = OuterNodes(visit.logs[:, :size], assets, own)
+                    job = time, paths.start, nodes, run.inner[k]._replace(half=half), quantity
+                    with naming(name), progress.part(progress.WITHIN, k - 1, len(plan.dates) - 1):
+                        contract.add_value(engine, *job, values[k, start : start + size])
+        return np.asarray(values)
+
     def _batch(self, run: _Run, engine: Engine, paths: range) -> tuple[FloatArray, ...]:
         """Return the arrays of `Exposures`, and then the noise, for some of the outer paths."""
-        plan, few = run.plan, min(max(run.checked - paths.start, 0), len(paths))
-        visits = run.visits(engine, paths)
-        values, noise = np.zeros((len(visits), 2, len(paths))), np.zeros((2, len(visits), few))
+        plan, rows, count = run.plan, run.rows(engine, paths), len(paths)
+        values, noise = np.zeros((len(plan.dates), 2, count)), np.zeros((2, len(plan.dates), 0))
+        if self.is_nested:
+            values[:, 1], halves = np.split(self._nested(run, engine, rows, paths), [count], axis=1)
+            noise = np.stack(np.split(halves, 2, axis=1)) - values[:, 1, : halves.shape[1] // 2]
+        visits = plan.visits(np.asarray(rows))
         for k in range(1, len(visits)):
-            time, inner = float(plan.dates[k]), run.inner[k]
-            with progress.part(progress.WITHIN, k - 1, len(visits) - 1):
-                for place, nodes in self._nodes(plan, visits[k], time, paths):
-                    name, quantity, contract, _, _ = self.positions[place]
-                    size = len(paths) if contract.is_nested else run.piece
-                    with naming(name):
-                        pieces = (nodes.take(i, i + size) for i in range(0, len(paths), size))
-                        value = np.concatenate([contract.value(engine, p, inner) for p in pieces])
-                        for half in range(2 if few and contract.is_nested else 0):
-                            rough = contract.value(
-                                engine, nodes.take(0, few), inner._replace(half=half)
-                            )
-                            noise[half, k] += quantity * (rough - value[:few])
-                    values[k, 1] += quantity * value
+            time, inner, size = float(plan.dates[k]), run.inner[k], run.piece
+            for place, state in self._lasting(plan, time):
+                name, quantity, contract, assets, _ = self.positions[place]
+                if contract.is_nested:
+                    continue
+                nodes = _nodes(visits[k], time, paths, assets, state)
+                with naming(name), progress.part(progress.WITHIN, k - 1, len(visits) - 1):
+                    pieces = (nodes.take(i, i + size) for i in range(0, count, size))
+                    value = np.concatenate([contract.value(engine, p, inner) for p in pieces])
+                values[k, 1] += quantity * value
             values[k, 0] = values[k, 1] + self._cash(engine, visits[k], time, paths)
         states = np.array([np.einsum("as,ap->sp", self._components, v.logs) for v in visits])
         states -= np.outer(plan.dates, self._drift @ self._components)[..., np.newaxis]
         return values, states, noise
 
-    def _cash(self, engine: Engine, visit: Visit, time: float, paths: range) -> FloatArray:
+    def _cash(
+        self, engine: Engine, visit: Visit[FloatArray], time: float, paths: range
+    ) -> FloatArray:
         """Return what is due at a visit: the kernel's cash, and the payoffs that it cannot know."""
         cash = visit.cash
         for name, quantity, contract, assets, _ in self.positions:
@@ -312,16 +339,18 @@ class NettingSet:
                     cash = cash + quantity * contract.payoff(engine, nodes)
         return cash
 
-    def _nodes(
-        self, plan: OuterPlan, visit: Visit, time: float, paths: range
-    ) -> Iterator[tuple[int, Nodes]]:
-        """Yield the place of each position that lasts beyond a time, and its nodes."""
+    def _lasting(self, plan: OuterPlan, time: float) -> Iterator[tuple[int, int | None]]:
+        """Yield the place of each position that lasts beyond a time, and that of any state."""
         holding = -1
-        for place, (_, _, contract, assets, _) in enumerate(self.positions):
+        for place, (_, _, contract, _, _) in enumerate(self.positions):
             holding += contract.rule is not None
             if time < contract.end:
-                state = plan.states.get(holding) if contract.rule else None
-                if state is None:
-                    yield place, Nodes.stateless(time, paths, visit.logs[assets])
-                else:
-                    yield place, Nodes(time, paths, visit.logs[assets], *visit.states[state])
+                yield place, plan.states.get(holding) if contract.rule else None
+
+
+def _nodes(
+    visit: Visit[FloatArray], time: float, paths: range, assets: list[int], state: int | None
+) -> Nodes:
+    if state is None:
+        return Nodes.stateless(time, paths, visit.logs[assets])
+    return Nodes(time, paths, visit.logs[assets], *visit.states[state])

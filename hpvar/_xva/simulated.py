@@ -10,9 +10,10 @@ from hpvar._base.typing import FloatArray
 from hpvar._compute.backends.base import Engine
 from hpvar._compute.inputs import payoffs
 from hpvar._compute.inputs.motion import Motion
-from hpvar._compute.inputs.nodes import RUN, NodePlan, NodeStates
+from hpvar._compute.inputs.nodes import NodePlan, OuterNodes
 from hpvar._compute.inputs.outer import Rule
 from hpvar._compute.inputs.paths import PathPlan, PathScenarios, Payoff
+from hpvar._compute.resident import Resident
 from hpvar._compute.sampling.philox import Purpose, derived_seeds
 from hpvar._finance.state import MarketState
 from hpvar._pricing import path_plans
@@ -84,11 +85,26 @@ class NestedContract(Contract):
 
     def value(self, engine: Engine, nodes: Nodes, inner: InnerPaths) -> FloatArray:
         """Value what is paid later. The paths start at a multiple of `RUN`."""
-        ahead, paths, mark = self.plan.times > nodes.time, inner.paths, nodes.mark
-        times, terms = self.plan.times[ahead] - nodes.time, self.plan.terms[ahead]
-        plan, logs = replace(self.plan, times=times, terms=terms), nodes.logs
+        state, into = np.array([nodes.mark, nodes.alive], np.float64), engine.zeros(len(nodes.mark))
+        own = OuterNodes(nodes.logs, list(range(len(nodes.logs))), state)
+        self.add_value(engine, nodes.time, nodes.paths.start, own, inner, 1.0, into)
+        return np.asarray(into)
+
+    def add_value(
+        self,
+        engine: Engine,
+        time: float,
+        first: int,
+        nodes: OuterNodes,
+        inner: InnerPaths,
+        quantity: float,
+        into: Resident,
+    ) -> None:
+        """Add that of a position to a row of the engine's, for the outer paths from `first` on."""
+        ahead, paths = self.plan.times > time, inner.paths
+        times, terms = self.plan.times[ahead] - time, self.plan.terms[ahead]
+        plan = replace(self.plan, times=times, terms=terms)
         if plan.payoff == Payoff.EXERCISE:
-            mark = np.maximum(payoffs.at_nodes(plan, self.scenario, logs).payoff, 0)
             dates = min(max(len(times), _FEW_DATES), _MANY_DATES)
             paths = max(paths, 2 * (LEAST_TO_REGRESS * dates // (2 * _FEW_DATES)))
         own = range(paths)
@@ -98,14 +114,5 @@ class NestedContract(Contract):
         [seed] = derived_seeds(
             inner.seed, Purpose.INNER, [zlib.crc32(repr(sorted(self.today.assets)).encode())]
         )
-
-        # Within each run the living come first, and the kernel stops after them.
-        count, spare = len(mark), -len(mark) % RUN
-        dead = np.pad(nodes.alive == 0, (0, spare), constant_values=True).reshape(-1, RUN)
-        order = (dead.argsort(kind="stable") + RUN * np.arange(len(dead))[:, np.newaxis]).ravel()
-        given = np.vstack([logs, payoffs.mean_log(plan, logs), mark]).take(order, 1, mode="clip")
-        states = NodeStates(given[:-2], given[-2], given[-1], wanted=RUN - dead.sum(axis=1))
-        job = NodePlan(plan, self.scenario, nodes.paths.start, own, seed, self.solver)
-        sums = np.empty(len(order))
-        sums[order] = engine.node_sums(job, states)
-        return self.scale / len(own) * sums[:count]
+        job = NodePlan(plan, self.scenario, first, own, seed, self.solver)
+        engine.add_node_sums(job, nodes, quantity * self.scale / len(own), into)

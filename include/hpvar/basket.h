@@ -2,12 +2,16 @@
 //
 // The code here and in payoffs.h serves any Tile that has:
 //   each(f)          call f(i) for every path i of the tile
-//   store_sum(p, f)  add up f(i) over the paths that count, in a fixed order, into *p
+//   store_sum(p, r)  add up a row over the paths that count, in a fixed order, into *p
+//   store_moments(p, terms, n, r)
+//                    the same for the products of each of n rows with those up to itself, and then
+//                    with the row r; it may overwrite those n rows, and one more
 //   normals(row)     fill a row with the stream's next coordinate
 //   STRIDE           the distance between rows of scratch, which hold one number for each path
 #pragma once
 
 #include "functions.h"
+#include "rows.h"
 
 namespace hpvar {
 
@@ -24,21 +28,42 @@ HPVAR_INLINE Scenario<Real> scenario_at(const PathScenarios<Real>& all, int64_t 
             all.drift + first};
 }
 
-// `kept` rows last from one date to the next; `spare` rows may be shared with other tiles between
-// dates. PathPlan.rows counts both.
+constexpr int KEPT_ROWS = 5, SPARE_ROWS = 5;
+
+// The `kept` rows and the motions last from one date to the next. The `spare` rows may be shared
+// with other tiles between dates. Both kinds are FewRows.
 template <typename Real, int STRIDE>
 struct Rows {
-    Real *kept, *spare;
-    const Real* starts = nullptr;  // if each path has its own: log(price / the scenario's)
+    static constexpr int STEP = FEW_STRIDE<STRIDE>;
+    Real *kept, *spare, *motions;
+    Real *mark, *alive;  // the running maximum, or 1 once a note has knocked in; and 1 or 0
+    const Real* starts;  // null, or if each path has its own: log(price / the scenario's)
 
     HPVAR_METHOD const Real* start(int asset) const { return starts + asset * STRIDE; }
+    HPVAR_METHOD Real* motion(int k) const { return motions + int64_t(k) * STRIDE; }
     HPVAR_METHOD Real* cash() const { return kept; }
-    HPVAR_METHOD Real* basket() const { return kept + STRIDE; }
-    HPVAR_METHOD Real* ranked(int k) const { return kept + (2 + k) * STRIDE; }  // k < 3
-    HPVAR_METHOD Real* motion(int k) const { return kept + int64_t(5 + k) * STRIDE; }
+    HPVAR_METHOD Real* basket() const { return kept + STEP; }
+    HPVAR_METHOD Real* ranked(int k) const { return kept + (2 + k) * STEP; }  // k < 3
     HPVAR_METHOD Real* work() const { return spare; }
-    HPVAR_METHOD Real* geometric() const { return spare + STRIDE; }
-    HPVAR_METHOD Real* other(int k) const { return spare + (2 + k) * STRIDE; }
+    HPVAR_METHOD Real* geometric() const { return spare + STEP; }
+    HPVAR_METHOD Real* peak() const { return spare + 4 * STEP; }
+};
+
+// What lies behind Rows. PathPlan.rows counts its two kinds of scratch.
+template <typename Real, int STRIDE>
+struct PathMemory {
+    FewRows<Real, KEPT_ROWS, STRIDE> kept;
+    FewRows<Real, SPARE_ROWS, STRIDE> spare;
+    Real* const motions;
+
+    HPVAR_METHOD PathMemory(Real* kept_scratch, Real* spare_scratch)
+        : kept(kept_scratch), spare(spare_scratch), motions(kept_scratch + KEPT_ROWS * STRIDE) {}
+
+    HPVAR_METHOD Rows<Real, STRIDE> rows() { return rows(motions, nullptr); }
+
+    HPVAR_METHOD Rows<Real, STRIDE> rows(Real* own_motions, const Real* starts) {
+        return {kept.at, spare.at, own_motions, spare[2], spare[3], starts};
+    }
 };
 
 // Sets a point of the Brownian motion, one row a factor, from two others and new normals.

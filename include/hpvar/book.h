@@ -28,15 +28,14 @@ HPVAR_INLINE void revalue(Tile& tile, BookRows<Real, Tile::STRIDE> rows, const B
             // An American starts from the European's value: the loss of a short one that cost
             // nothing.
             FormulaTerm<Real> plain = term;
-            Real* const into = term.style == AMERICAN ? rows.european() : sum;
             if (term.style == AMERICAN) {
                 plain.amount = -1, plain.today = 0;
-                tile.each([=](int i) { into[i] = 0; });
+                tile.each([=](int i) { rows.aside()[i] = sum[i], sum[i] = 0; });
             }
             if (term.further == NOTHING_ELSE)
-                add_term(tile, rows, plain, into);
+                add_term(tile, rows, plain);
             else
-                add_further_term(tile, rows, plain, into, plan.further[t].years, largest);
+                add_further_term(tile, rows, plain, plan.further[t].years, largest);
             if (term.style == AMERICAN) add_american(tile, rows, plan, term);
         }
         if (term.flush == CARRY_ON) continue;
@@ -65,7 +64,8 @@ HPVAR_INLINE void write_book(Tile& tile, BookRows<Real, Tile::STRIDE> rows,
 template <typename Real, typename Tile>
 HPVAR_INLINE void run_trials(Tile& tile, Real* scratch, const BookPlan<Real>& plan,
                              Columns columns) {
-    const BookRows<Real, Tile::STRIDE> rows{scratch};
+    typename BookRows<Real, Tile::STRIDE>::Few few(scratch);
+    const BookRows<Real, Tile::STRIDE> rows{scratch, few.at};
     if (plan.factors.count) draw_factors(tile, rows, plan.factors);
     write_book(tile, rows, plan, columns, plan.factors.count, [&](int factor, Real* row) {
         if (plan.factors.count) return load_drawn(tile, rows, plan.factors, factor, row);

@@ -8,12 +8,14 @@ namespace hpvar {
 // BridgePlan.rows in hpvar/_compute/inputs/bridge.py counts these.
 template <typename Real, int STRIDE>
 struct BridgeRows {
+    using Few = typename BookRows<Real, STRIDE>::Few;
     BookRows<Real, STRIDE> ends, draws;
     Real *states, *befores, *points;
 
-    HPVAR_METHOD BridgeRows(Real* scratch, const BridgePlan<Real>& plan)
-        : ends{scratch},
-          draws{row(scratch, plan.book_rows)},
+    HPVAR_METHOD BridgeRows(Real* scratch, const BridgePlan<Real>& plan, Few& of_ends,
+                            Few& of_draws)
+        : ends{scratch, of_ends.at},
+          draws{row(scratch, plan.book_rows), of_draws.at},
           states(row(draws.at, plan.draw_rows)),
           befores(row(states, plan.asset_count + plan.extreme_count)),
           points(row(befores, plan.extreme_count)) {}
@@ -33,15 +35,15 @@ HPVAR_INLINE void copy_row(Tile& tile, const Real* from, Real* to) {
 template <typename Real, typename Tile>
 HPVAR_INLINE void advance(Tile& tile, BridgeRows<Real, Tile::STRIDE> rows,
                           const BridgePlan<Real>& plan, const BridgeStep<Real>& step) {
-    const Real *const end = rows.ends.move(), *const scale = rows.ends.scale();
-    const Real *const noise = rows.draws.move(), pull = step.pull, spread = step.spread;
+    Real *const end = rows.ends.move(), *const noise = rows.draws.move();
+    const Real *const scale = rows.ends.scale(), pull = step.pull, spread = step.spread;
     if (step.noise.count) draw_factors(tile, rows.draws, step.noise);
     for (int a = 0; a < plan.asset_count; ++a) {
         Real* const now = rows.state(a);
-        load_drawn(tile, rows.ends, plan.book.factors, plan.assets[a]);
+        load_drawn(tile, rows.ends, plan.book.factors, plan.assets[a], end);
         tile.each([=](int i) { now[i] += pull * (end[i] - now[i]); });
         if (!step.noise.count) continue;
-        load_drawn(tile, rows.draws, step.noise, a);
+        load_drawn(tile, rows.draws, step.noise, a, noise);
         tile.each([=](int i) { now[i] += spread * scale[i] * noise[i]; });
     }
 }
@@ -51,14 +53,14 @@ HPVAR_INLINE void advance(Tile& tile, BridgeRows<Real, Tile::STRIDE> rows,
 template <typename Real, typename Tile>
 HPVAR_INLINE void stray(Tile& tile, BridgeRows<Real, Tile::STRIDE> rows,
                         const BridgePlan<Real>& plan, const BridgeStep<Real>& step) {
-    const Real *const z = rows.draws.move(), *const scale = rows.ends.scale();
+    Real *const z = rows.draws.move(), *const scale = rows.ends.scale();
     draw_factors(tile, rows.draws, step.strays);
     for (int e = 0; e < plan.extreme_count; ++e) {
         const BridgeExtreme<Real> extreme = plan.extremes[e];
         const Real side = extreme.side, variance = extreme.variance * step.length;
         const Real *const a = rows.before(e), *const b = rows.state(extreme.asset);
         Real* const furthest = rows.state(plan.asset_count + e);
-        load_drawn(tile, rows.draws, step.strays, extreme.stray);
+        load_drawn(tile, rows.draws, step.strays, extreme.stray, z);
         tile.each([=](int i) {
             const Real surprise =
                 larger(-logarithm(larger(normal_above(-side * z[i]), Real(1e-37))), Real(0));
@@ -72,7 +74,9 @@ HPVAR_INLINE void stray(Tile& tile, BridgeRows<Real, Tile::STRIDE> rows,
 template <typename Real, typename Tile>
 HPVAR_INLINE void run_trials(Tile& tile, Real* scratch, const BridgePlan<Real>& plan,
                              Columns columns) {
-    const BridgeRows<Real, Tile::STRIDE> rows(scratch, plan);
+    using AllRows = BridgeRows<Real, Tile::STRIDE>;
+    typename AllRows::Few of_ends(scratch), of_draws(AllRows::row(scratch, plan.book_rows));
+    const AllRows rows(scratch, plan, of_ends, of_draws);
     draw_factors(tile, rows.ends, plan.book.factors);
     for (int k = 0; k < plan.asset_count + plan.extreme_count; ++k)
         tile.each([=](int i) { rows.state(k)[i] = 0; });

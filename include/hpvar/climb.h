@@ -10,7 +10,8 @@ namespace hpvar {
 template <typename Real, typename Tile>
 HPVAR_INLINE void run_trials(Tile& tile, Real* scratch, const ClimbPlan<Real>& plan,
                              Columns columns) {
-    Real *const z = scratch, *const length = scratch + Tile::STRIDE;
+    FewRows<Real, 2, Tile::STRIDE> rows(scratch);
+    Real *const z = rows[0], *const length = rows[1];
     const int64_t *const parents = plan.parents, first = tile.origin() - plan.first_trial;
     const Real kept = plan.kept, step = plan.step;
     tile.each([=](int i) { length[i] = 0; });

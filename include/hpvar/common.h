@@ -13,12 +13,14 @@
 #define HPVAR_ROLLED _Pragma("unroll 1")  // where unrolling would only cost registers
 #define HPVAR_SIMD
 #define HPVAR_APART [[maybe_unused]] static __device__ __noinline__
+#define HPVAR_IN_HAND(...) const __VA_ARGS__&  // read where it is used, which saves registers
 #else
 #define HPVAR_METHOD inline __attribute__((always_inline))
 #define HPVAR_UNROLL _Pragma("GCC unroll 32")
 #define HPVAR_ROLLED
 #define HPVAR_SIMD _Pragma("omp simd")
 #define HPVAR_APART [[maybe_unused]] static __attribute__((noinline, flatten))
+#define HPVAR_IN_HAND(...) const __VA_ARGS__  // a copy, which no store to a row can change
 #endif
 #define HPVAR_INLINE [[maybe_unused]] static HPVAR_METHOD
 

@@ -76,10 +76,7 @@ HPVAR_INLINE void decide(Tile& tile, Rows<Real, Tile::STRIDE> rows, const PathPl
     });
 }
 
-template <typename Real>
-HPVAR_INLINE int moment_count(const PathPlan<Real>& plan) {
-    return plan.features * (plan.features + 3) / 2;
-}
+HPVAR_INLINE int moment_count(int features) { return features * (features + 3) / 2; }
 
 // Settles exercise at the date just left, steps back, and writes the sums for a regression of
 // discounted cash on the features of the paths in the money: for each feature, its products with
@@ -97,19 +94,15 @@ HPVAR_INLINE void step_back(Tile& tile, Rows<Real, Tile::STRIDE> rows, const Pat
     observe(tile, rows, plan, scenario, 0, step.time);
 
     const Features<Real> features(rows, plan);
+    Real* const terms = near_rows<MOST_FEATURES + 1, Tile::STRIDE>(rows.mark);
     with_features(plan.features, [&](auto count) {
         tile.each([=](int i) {
             const bool paying = features.payoff(i) > 0;
             features.template each<decltype(count)::value>(
-                i, [=](int k, Real value) { rows.other(k)[i] = paying ? value : 0; });
+                i, [=](int k, Real value) { terms[k * Tile::STRIDE + i] = paying ? value : 0; });
         });
     });
-    for (int j = 0; j < plan.features; ++j) {
-        for (int k = 0; k <= j + 1; ++k) {
-            const Real *const a = rows.other(j), *const b = k <= j ? rows.other(k) : cash;
-            tile.store_sum(moments++, [=](int i) { return double(a[i]) * double(b[i]); });
-        }
-    }
+    tile.store_moments(moments, terms, plan.features, cash);
 }
 
 }  // namespace hpvar

@@ -32,13 +32,13 @@ HPVAR_INLINE void take_step(Tile& tile, BookRows<Real, Tile::STRIDE> rows, Premi
     if constexpr (BLOCKS > 1) take_step<BLOCKS - 1>(tile, rows, step, coefficients);
 }
 
-// Adds the loss of an American, given the row `european` of values without early exercise.
+// Adds the loss of an American, given its values without early exercise in the row `sum`, whose
+// own contents have been put `aside`.
 template <typename Real, typename Tile>
 HPVAR_INLINE void add_american(Tile& tile, BookRows<Real, Tile::STRIDE> rows,
                                const BookPlan<Real>& plan, const FormulaTerm<Real> term) {
     const AmericanTerm<Real> table = plan.americans[term.detail];
-    const Real *const move = rows.move(), *const gain = rows.gain(),
-                      *const european = rows.european();
+    const Real *const move = rows.move(), *const gain = rows.gain(), *const before = rows.aside();
     const Real *const vol = rows.vol(), *const rate = rows.rate(), *const fx = rows.fx();
     Real *const by_vol = rows.premium(BY_VOL), *const by_rate = rows.premium(BY_RATE);
     Real *const by_spot = rows.premium(BY_SPOT), *const width = rows.premium(INNER_SUM);
@@ -68,23 +68,21 @@ HPVAR_INLINE void add_american(Tile& tile, BookRows<Real, Tile::STRIDE> rows,
 
     Real* const sum = rows.sum();
     const Real *const premium = rows.premium(PREMIUM), largest = plan.largest_move;
-    const auto loss = [=](int i, Real currency) {
+    const auto added = [=](int i, Real currency) {
         const Real unit = currency * table.per_bond;
         const Real payoff = unit * term.sign * (table.spot * gain[i] + (table.spot - 1));
-        const Real held = european[i] + (by_spot[i] > -1 ? unit * larger(premium[i], Real(0)) : 0);
-        return term.amount * (term.today - larger(payoff, held));
+        const Real held = sum[i] + (by_spot[i] > -1 ? unit * larger(premium[i], Real(0)) : 0);
+        return before[i] + term.amount * (term.today - larger(payoff, held));
     };
-    if (term.further != RATE_OR_FX) return tile.each([=](int i) { sum[i] += loss(i, 1); });
-    tile.each([=](int i) { sum[i] += loss(i, exponential(held_within(fx[i], largest))); });
+    if (term.further != RATE_OR_FX) return tile.each([=](int i) { sum[i] = added(i, 1); });
+    tile.each([=](int i) { sum[i] = added(i, exponential(held_within(fx[i], largest))); });
 }
 
 // On a GPU it is a call, so that books without barriers do not pay for its registers.
 #ifdef __CUDACC__
 #define HPVAR_BARRIER HPVAR_APART
-using BarrierInHand = const BarrierTerm&;
 #else
 #define HPVAR_BARRIER HPVAR_INLINE
-using BarrierInHand = const BarrierTerm;  // a copy, which no store to a row can change
 #endif
 
 // The value of a barrier option over its discounted strike, after moves of the price and the rate.
@@ -106,13 +104,13 @@ HPVAR_INLINE void add_barrier(Tile& tile, BookRows<Real, Tile::STRIDE> rows,
     const Real *const move = rows.move(), *const extreme = rows.second(),
                       largest = plan.largest_move;
     Real *const vol = rows.premium(BY_VOL), *const rate = rows.premium(BY_RATE),
-                *const fx = rows.european(), *const sum = rows.sum();
+                *const fx = rows.aside(), *const sum = rows.sum();
     tile.each([=](int i) { vol[i] = 1, rate[i] = fx[i] = 0; });
     if (term.further != NOTHING_ELSE) tile.each([=](int i) { vol[i] = rows.vol()[i]; });
     if (term.further == RATE_OR_FX)
         tile.each(
             [=](int i) { rate[i] = rows.rate()[i], fx[i] = held_within(rows.fx()[i], largest); });
-    BarrierInHand barrier = plan.barriers[term.detail];
+    HPVAR_IN_HAND(BarrierTerm) barrier = plan.barriers[term.detail];
     tile.each([&](int i) {
         const Real value =
             barrier_value(barrier, move[i], extreme[i], rate[i], term.deviation * vol[i]);

@@ -28,6 +28,13 @@ struct Stream {
     int64_t point_count;
 };
 
+// On a GPU, where the scratch is, and how many rows each block or tile has of it.
+template <typename Real>
+struct TrialScratch {
+    Real* at;
+    int64_t rows;
+};
+
 // The length of a field `student`: the series that turns one more normal into the multiplier of
 // Student t factors. That field is null for normal factors.
 inline constexpr int STUDENT_TERMS = 48;
@@ -90,6 +97,7 @@ struct FactorDistribution {
     const NormalRange* ranges;  // by panel
     const Real* panels;  // the loadings in those ranges: [panel][normal][factor in the panel]
     const Real *reflector, *student;
+    const bool* unused;  // by panel, whether to leave it out; or null for none
 };
 
 // What becomes of the running sum after a term. It goes to the output, in double, every few terms,
@@ -168,6 +176,23 @@ struct BookPlan {
     const BarrierTerm* barriers;
     int term_count;
     Real largest_move;  // so that no loss overflows
+};
+
+// On a GPU, the terms that one block takes, and the panels that they have no need of.
+struct BookShare {
+    int first_term, term_count;
+    const bool* unused;
+};
+
+struct BookShares {
+    const BookShare* at;
+    int count;
+};
+
+// Sum k is of the rows members[starts[k]] up to members[starts[k + 1]].
+struct RowSums {
+    const int *starts, *members;
+    int count;
 };
 
 // ---- The prices on the way to those moves: bridge.h
@@ -249,15 +274,15 @@ struct PathScenarios {
 // The motion goes back to `time` by a Brownian bridge, so no earlier date's prices are stored.
 template <typename Real>
 struct BackwardStep {
-    Real carry, noise, time;             // motion = carry * motion + noise * normals
-    Real discount, rule[MOST_FEATURES];  // of the date just left
+    Real carry, noise, time;  // motion = carry * motion + noise * normals
+    Real discount;            // of the date just left, as is the rule
+    const Real* rule;
 };
 
-// On a GPU, where the scratch is, and how many rows each of its owners has.
-template <typename Real>
-struct PathScratch {
-    Real *kept, *spare;
-    int kept_rows, spare_rows;
+// On a GPU, how one date's moments become its rule. RegressionPlan says what each number means.
+struct RuleFit {
+    int features, least_paths;
+    double noise, cutoff, never, discount;
 };
 
 // ---- Small systems, and inner paths from the nodes of outer ones: solve.h, nodes.h
@@ -265,8 +290,10 @@ struct PathScratch {
 enum Solver { AUTO, CHOLESKY, HOUSEHOLDER, EIGEN };
 enum Outcome { SOLVED, FELL_BACK, FAILED, INVALID };
 
-inline constexpr int NODE_RUN = 1024;  // nodes that share a replicate of Sobol points
-inline constexpr int NODE_TERMS = 4;   // a node's regression is a cubic in the payoff
+inline constexpr int SMALL_SYSTEM = 4;  // unknowns: the most that a GPU keeps in registers
+inline constexpr int NODE_RUN = 1024;   // nodes that share a replicate of Sobol points
+inline constexpr int NODE_TERMS = 4;    // a node's regression is a cubic in the payoff
+inline constexpr int NODE_SUMS = 11;    // which takes seven sums of powers, and four with the cash
 
 // How the motion reaches a date: motion = carry * motion + noise * normals. It comes from the date
 // before, or with early exercise from the date after.
@@ -291,6 +318,24 @@ struct NodeStates {
     const Real* logs;  // [asset][node]
     const Real *mean_logs, *marks;
     const int* wanted;  // by run
+};
+
+// On a GPU the nodes are read from the rows of the outer paths.
+struct OuterNodes {
+    const double* logs;  // [asset of the market][path]
+    int64_t stride;
+    const int* assets;
+    const double *marks, *alive;  // both null for a contract that has no state
+};
+
+// There, the `count` nodes from `first` on are valued together, on slices of their inner paths.
+template <typename Real>
+struct NodeGroup {
+    int64_t first;
+    int count, slices, slice_length, sums_in_slice;
+    int *places, *wanted;  // each node's place, or -1 if it is dead; and the living of each run
+    Real* scratch;
+    int64_t rows;  // for each tile
 };
 
 // ---- Outer paths, always in double, so that a hedge's cash cancels: outer.h

@@ -7,27 +7,23 @@
 
 namespace hpvar {
 
-// A state is laid out as the spare rows of basket.h. Contracts that need none share state 0.
+// The rows of any number. A state is a mark and a life; contracts that need none share state 0.
 template <int STRIDE>
 struct OuterRows {
-    static constexpr int KEPT = 5, STATE = 4;
     double* at;
     int assets, watched;
 
-    HPVAR_METHOD double* row(int k) const { return at + int64_t(k) * STRIDE; }
-    HPVAR_METHOD double* paid() const { return row(KEPT); }
-    HPVAR_METHOD double* log_return(int asset) const { return row(KEPT + 1 + asset); }
+    HPVAR_METHOD double* log_return(int asset) const { return at + int64_t(asset) * STRIDE; }
     HPVAR_METHOD double* start(int k) const { return log_return(assets + k); }
     HPVAR_METHOD double* excursion(int k) const { return start(assets + 1 + k); }
-    HPVAR_METHOD Rows<double, STRIDE> of(int state) const {
-        return {at, excursion(watched + STATE * state), start(0)};
-    }
+    HPVAR_METHOD double* mark(int state) const { return excursion(watched + 2 * state); }
+    HPVAR_METHOD double* alive(int state) const { return mark(state) + STRIDE; }
 };
 
 template <typename Tile>
 HPVAR_INLINE void follow_plan(Tile& tile, OuterRows<Tile::STRIDE> all,
                               Rows<double, Tile::STRIDE> own, const ByPlan& contract, int date) {
-    const PathPlan<double> plan = contract.plan;
+    HPVAR_IN_HAND(PathPlan<double>) plan = contract.plan;
     const Scenario<double> today = scenario_at(contract.today, 0, plan.assets);
     double* const mean = all.start(plan.assets);
     tile.each([=](int i) { mean[i] = own.cash()[i] = 0; });
@@ -49,8 +45,8 @@ HPVAR_INLINE double vanilla_payoff(const Vanilla& option, double log_return) {
 // probability exp(-2 a b / variance).
 template <typename Tile>
 HPVAR_INLINE void watch(Tile& tile, OuterRows<Tile::STRIDE> all, Rows<double, Tile::STRIDE> own,
-                        const ByTouch contract, double length, int date) {
-    double *const cash = own.cash(), *const mark = own.other(0), *const alive = own.other(1);
+                        HPVAR_IN_HAND(ByTouch) contract, double length, int date) {
+    double *const cash = own.cash(), *const mark = own.mark, *const alive = own.alive;
     const double* const x = all.log_return(contract.asset);
     const double* const falling = all.excursion(contract.falling);
     const double* const rising = all.excursion(contract.rising);
@@ -76,7 +72,7 @@ HPVAR_INLINE void exercise_between(Tile& tile, OuterRows<Tile::STRIDE> all,
                                    Rows<double, Tile::STRIDE> own, const ByRegion& contract,
                                    int date) {
     const Vanilla option = contract.option;
-    double *const cash = own.cash(), *const alive = own.other(1);
+    double *const cash = own.cash(), *const alive = own.alive;
     const double* const x = all.log_return(contract.asset);
     const double low = contract.low[date], high = contract.high[date];
     tile.each([=](int i) {
@@ -90,10 +86,13 @@ HPVAR_INLINE void exercise_between(Tile& tile, OuterRows<Tile::STRIDE> all,
 template <typename Tile>
 HPVAR_INLINE void run_trials(Tile& tile, double* scratch, const OuterPlan& plan, Columns columns) {
     const int assets = plan.factors.count;
-    const BookRows<double, Tile::STRIDE> drawn{scratch};
-    const OuterRows<Tile::STRIDE> all{scratch + int64_t(plan.factor_rows) * Tile::STRIDE, assets,
-                                      plan.watch_count};
-    double* const paid = all.paid();
+    constexpr int STRIDE = Tile::STRIDE;
+    typename BookRows<double, STRIDE>::Few few(scratch);
+    const BookRows<double, STRIDE> drawn{scratch, few.at};
+    double* const rest = scratch + int64_t(plan.factor_rows) * STRIDE;
+    PathMemory<double, STRIDE> memory(rest, rest + KEPT_ROWS * STRIDE);
+    const OuterRows<STRIDE> all{rest + (KEPT_ROWS + SPARE_ROWS) * STRIDE, assets, plan.watch_count};
+    double *const paid = drawn.sum(), *const move = drawn.move();
     const auto fill = [&](double* row, double x) { tile.each([=](int i) { row[i] = x; }); };
     const auto write = [&](const double* row) {
         tile.wanted([=](int i, int64_t column) { columns.out[column] = row[i]; });
@@ -101,8 +100,8 @@ HPVAR_INLINE void run_trials(Tile& tile, double* scratch, const OuterPlan& plan,
     };
     for (int a = 0; a < assets; ++a) fill(all.log_return(a), 0);
     for (int k = 0; k < plan.state_count; ++k) {
-        fill(all.of(1 + k).other(0), plan.states[k].mark);
-        fill(all.of(1 + k).other(1), plan.states[k].alive);
+        fill(all.mark(1 + k), plan.states[k].mark);
+        fill(all.alive(1 + k), plan.states[k].alive);
     }
 
     const Turn* next = plan.turns;
@@ -110,23 +109,23 @@ HPVAR_INLINE void run_trials(Tile& tile, double* scratch, const OuterPlan& plan,
         const OuterStep step = plan.steps[s];
         draw_factors(tile, drawn, plan.factors);
         for (int a = 0; a < assets; ++a) {
-            load_drawn(tile, drawn, plan.factors, a);
+            load_drawn(tile, drawn, plan.factors, a, move);
             double* const x = all.log_return(a);
             const double mean = plan.drift[a] * step.length, deviation = square_root(step.length);
-            tile.each([=](int i) { x[i] += mean + deviation * drawn.move()[i]; });
+            tile.each([=](int i) { x[i] += mean + deviation * move[i]; });
         }
         if (plan.watch_count) draw_factors(tile, drawn, plan.factors);
         for (int k = 0; k < plan.watch_count; ++k) {
-            load_drawn(tile, drawn, plan.factors, plan.watches[k].asset);
+            load_drawn(tile, drawn, plan.factors, plan.watches[k].asset, move);
             double *const excursion = all.excursion(k), scale = plan.watches[k].scale;
-            tile.each(
-                [=](int i) { excursion[i] = -held_log(normal_above(scale * drawn.move()[i])); });
+            tile.each([=](int i) { excursion[i] = -held_log(normal_above(scale * move[i])); });
         }
 
         fill(paid, 0);
         for (int t = 0; t < step.turn_count; ++t) {
             const Turn turn = *next++;
-            const auto own = all.of(turn.state);
+            auto own = memory.rows(nullptr, all.start(0));
+            own.mark = all.mark(turn.state), own.alive = all.alive(turn.state);
             if (turn.rule == BY_PLAN)
                 follow_plan(tile, all, own, plan.by_plan[turn.contract], turn.date);
             else if (turn.rule == BY_TOUCH)
@@ -138,8 +137,9 @@ HPVAR_INLINE void run_trials(Tile& tile, double* scratch, const OuterPlan& plan,
             tile.each([=](int i) { paid[i] += own.cash()[i]; });
         }
         if (!step.is_visit) continue;
-        for (int k = 0; k < 1 + assets; ++k) write(paid + k * int64_t(Tile::STRIDE));
-        for (int k = 0; k < 2 * plan.state_count; ++k) write(all.of(1 + k / 2).other(k % 2));
+        write(paid);
+        for (int a = 0; a < assets; ++a) write(all.log_return(a));
+        for (int k = 1; k <= plan.state_count; ++k) write(all.mark(k)), write(all.alive(k));
     }
 }
 

@@ -5,11 +5,10 @@
 
 namespace hpvar {
 
-// `mark` is the running maximum, or 1 once a note has knocked in; `alive` is 1 or 0.
 template <bool MAY_EXERCISE = true, typename Real, typename Tile>
 HPVAR_INLINE void settle(Tile& tile, Rows<Real, Tile::STRIDE> rows, const PathPlan<Real>& plan,
                          const Scenario<Real>& scenario, int date) {
-    Real *const cash = rows.cash(), *const mark = rows.other(0), *const alive = rows.other(1);
+    Real *const cash = rows.cash(), *const mark = rows.mark, *const alive = rows.alive;
     const Real *const basket = rows.basket(), *const price = rows.work();
     const Real discount = discount_factor(scenario.rate, plan.times[date]);
     const bool last = date == plan.dates - 1;
@@ -52,7 +51,7 @@ HPVAR_INLINE void settle(Tile& tile, Rows<Real, Tile::STRIDE> rows, const PathPl
 template <typename Real, typename Tile>
 HPVAR_INLINE void value_paths(Tile& tile, Rows<Real, Tile::STRIDE> rows, const PathPlan<Real>& plan,
                               const Scenario<Real>& scenario, double* sum) {
-    Real *const cash = rows.cash(), *const mark = rows.other(0), *const alive = rows.other(1);
+    Real *const cash = rows.cash(), *const mark = rows.mark, *const alive = rows.alive;
     const Real start = plan.mark;
     tile.each([=](int i) { cash[i] = 0, mark[i] = start, alive[i] = 1; });
     for (int f = 0; f < plan.factors; ++f) {
@@ -69,7 +68,7 @@ HPVAR_INLINE void value_paths(Tile& tile, Rows<Real, Tile::STRIDE> rows, const P
             settle(tile, rows, plan, scenario, step.date);
         }
     }
-    tile.store_sum(sum, [=](int i) { return double(cash[i]); });
+    tile.store_sum(sum, cash);
 }
 
 }  // namespace hpvar

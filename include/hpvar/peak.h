@@ -7,9 +7,12 @@ namespace hpvar {
 
 // The chains feed each other, or a compiler would run them one after another to save registers.
 template <typename Real, typename Tile>
-HPVAR_INLINE void run_trials(Tile& tile, Real* value, const PeakPlan<Real>& plan, Columns columns) {
+HPVAR_INLINE void run_trials(Tile& tile, Real* scratch, const PeakPlan<Real>& plan,
+                             Columns columns) {
     constexpr int CHAINS = PEAK_CHAINS;
     const Real factor = plan.factor;
+    FewRows<Real, 1, Tile::STRIDE> rows(scratch);
+    Real* const value = rows[0];
     tile.normals(value);
     for (int pass = 0; pass < plan.passes; ++pass)
         tile.each([=](int i) {

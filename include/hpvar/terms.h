@@ -47,7 +47,8 @@ HPVAR_INLINE void load_further(Tile& tile, BookRows<Real, Tile::STRIDE> rows,
 // Adds to `sum` the loss of a term for which only the asset moves.
 template <typename Real, typename Tile>
 HPVAR_INLINE void add_term(Tile& tile, BookRows<Real, Tile::STRIDE> rows,
-                           const FormulaTerm<Real> term, Real* sum) {
+                           const FormulaTerm<Real> term) {
+    Real* const sum = rows.sum();
     const Real *const move = rows.move(), *const gain = rows.gain();
     if (term.sign == 0) return tile.each([=](int i) { sum[i] -= term.amount * gain[i]; });
     tile.update(sum, [=](int i) {
@@ -61,8 +62,8 @@ HPVAR_INLINE void add_term(Tile& tile, BookRows<Real, Tile::STRIDE> rows,
 // The same for any other, which has so many years left at the horizon.
 template <typename Real, typename Tile>
 HPVAR_INLINE void add_further_term(Tile& tile, BookRows<Real, Tile::STRIDE> rows,
-                                   const FormulaTerm<Real> term, Real* sum, Real years,
-                                   Real largest) {
+                                   const FormulaTerm<Real> term, Real years, Real largest) {
+    Real* const sum = rows.sum();
     const Real *const move = rows.move(), *const gain = rows.gain();
     const Real *const vol = rows.vol(), *const rate = rows.rate(), *const fx = rows.fx();
     const auto option = [=](int i, Real forward, Real log_forward) {

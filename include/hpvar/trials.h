@@ -13,7 +13,7 @@
 //                   set a strip of PANEL rows to the sums of w[k][row] z[first + k], for k < n
 #pragma once
 
-#include "common.h"
+#include "rows.h"
 
 namespace hpvar {
 

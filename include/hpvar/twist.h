@@ -12,13 +12,15 @@ template <typename Real, typename Tile>
 HPVAR_INLINE void run_trials(Tile& tile, Real* scratch, const TwistPlan<Real>& plan,
                              Columns columns) {
     const int components = plan.components;
-    const auto row = [=](int k) { return scratch + k * Tile::STRIDE; };
-    Real *const scale = row(3 + components), *const linear = row(1), *const square = row(2);
-    for (int k = 1; k < 3 + components; ++k) tile.each([=](int i) { row(k)[i] = 0; });
+    FewRows<Real, 4, Tile::STRIDE> few(scratch);
+    Real *const z = few[0], *const linear = few[1], *const square = few[2], *const scale = few[3];
+    const auto distance_from = [=](int k) { return scratch + (4 + k) * Tile::STRIDE; };
+    tile.each([=](int i) { linear[i] = square[i] = 0; });
+    for (int k = 0; k < components; ++k) tile.each([=](int i) { distance_from(k)[i] = 0; });
 
     for (int j = 0; j < plan.dimension; ++j) {
-        Real* const z = j == plan.rank ? scale : row(0);
         tile.normals(z);
+        if (j == plan.rank) tile.each([=](int i) { scale[i] = z[i]; });
         const TwistTerm<Real> term = plan.terms[j];
         tile.each([=](int i) {
             linear[i] += term.slope * z[i];
@@ -27,7 +29,7 @@ HPVAR_INLINE void run_trials(Tile& tile, Real* scratch, const TwistPlan<Real>& p
         // The squared distance from each component, less z^2, which keeps the sums small.
         for (int k = 0; k < components; ++k) {
             const TwistDistance<Real> to = plan.distances[j * components + k];
-            Real* const distance = row(3 + k);
+            Real* const distance = distance_from(k);
             tile.each([=](int i) {
                 distance[i] += (to.offset + to.less * z[i]) * (to.offset + to.more * z[i]);
             });
@@ -48,7 +50,7 @@ HPVAR_INLINE void run_trials(Tile& tile, Real* scratch, const TwistPlan<Real>& p
     // Component 0 is the true distribution.
     for (int k = 0; k < components; ++k) {
         const double log_height = plan.log_heights[k];
-        const Real *const distance = row(3 + k), *const truth = row(3);
+        const Real *const distance = distance_from(k), *const truth = distance_from(0);
         tile.wanted([=](int i, int64_t column) {
             weights[column] +=
                 exponential(smaller(log_height + (double(truth[i]) - distance[i]) / 2, 600.));

@@ -49,8 +49,8 @@ HPVAR_INLINE VolatilityStep<Real> andersen_step(const VolatilityPlan<Real>& p, R
 template <Scheme SCHEME, typename Real, typename Tile>
 HPVAR_INLINE void take_steps(Tile& tile, Real* scratch, const VolatilityPlan<Real> plan,
                              double* out) {
-    Real *const z = scratch, *const v = z + Tile::STRIDE;
-    Real *const x = v + Tile::STRIDE, *const integral = x + Tile::STRIDE;
+    FewRows<Real, 4, Tile::STRIDE> rows(scratch);
+    Real *const z = rows[0], *const v = rows[1], *const x = rows[2], *const integral = rows[3];
     tile.normals(z);
     tile.wanted([=](int i, int64_t column) { out[column] = z[i]; });
     tile.each([=](int i) { v[i] = plan.v0, x[i] = 0, integral[i] = 0; });

@@ -150,13 +150,13 @@ def test_the_largest_dense_job_is_not_run_where_memory_is_short(no_peak, monkeyp
 
 
 def test_the_steps_counted_for_american_cva_are_those_that_run(monkeypatch):
-    steps, node_sums = [], CpuEngine.node_sums
+    steps, node_sums = [], CpuEngine._node_sums
 
     def counted(engine, plan, nodes):
         steps.append(len(plan.paths.times) * len(plan.inner) * nodes.wanted.sum())
         return node_sums(engine, plan, nodes)
 
-    monkeypatch.setattr(CpuEngine, "node_sums", counted)
+    monkeypatch.setattr(CpuEngine, "_node_sums", counted)
     xva.adjusted("third", outer=4096, inner=300)
     assert sum(steps) / 4096 == pytest.approx(xva.american_steps(4096, 300), rel=0.02)
 

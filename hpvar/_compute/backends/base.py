@@ -12,6 +12,8 @@ from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self, TypeVar
 
+import numpy as np
+
 from hpvar._base import resources
 from hpvar._base.timings import Timings
 from hpvar._base.typing import FloatArray, IntArray, Precision
@@ -23,19 +25,19 @@ from hpvar._compute.inputs.book import FormulaPlan
 from hpvar._compute.inputs.bridge import book_plan
 from hpvar._compute.inputs.factors import FactorDistribution
 from hpvar._compute.inputs.lookup import LookupTable
-from hpvar._compute.inputs.nodes import NodePlan, NodeStates
+from hpvar._compute.inputs.nodes import NodePlan, OuterNodes
 from hpvar._compute.inputs.option import OptionTerms
-from hpvar._compute.inputs.paths import BackwardStep, PathPlan, PathScenarios
+from hpvar._compute.inputs.paths import PathPlan, PathScenarios
+from hpvar._compute.inputs.regression import RegressionPlan
 from hpvar._compute.inputs.trials import TrialPlan
 from hpvar._compute.linalg.lapack import Lapack
 from hpvar._compute.linalg.operators import Curvature
 from hpvar._compute.linalg.products import LapackProducts, Products
+from hpvar._compute.resident import Resident
 from hpvar._compute.sampling.stream import Stream
 
 T = TypeVar("T")
 Task = Callable[["Engine", range], T]
-Regression = Callable[[BackwardStep, Stream], FloatArray]
-"""Takes its paths one step back on a stream's normals. See ``step_back`` in ``exercise.h``."""
 
 
 class Sample(ABC):
@@ -92,6 +94,10 @@ class Engine(ABC):
         """
         return (task(self, chunk) for chunk in chunks(trials, most))
 
+    def zeros(self, *shape: int) -> Resident:
+        """Return an array for stages to add to."""
+        return np.zeros(shape)
+
     @abstractmethod
     def normals(self, stream: Stream, trials: range) -> FloatArray:
         """Return the standard normals of a stream, as ``[trial, coordinate]``."""
@@ -118,6 +124,10 @@ class Engine(ABC):
     def run(self, plan: TrialPlan, stream: Stream, trials: range) -> FloatArray:
         """Return the numbers that a plan gives, as ``[row, trial]``."""
 
+    def run_resident(self, plan: TrialPlan, stream: Stream, trials: range) -> Resident:
+        """Return the same where the engine's next stage can read it."""
+        return self.run(plan, stream, trials)
+
     @abstractmethod
     def losses(self, plan: TrialPlan, stream: Stream, trials: range) -> Sample:
         """Run a plan whose one number is a loss."""
@@ -143,16 +153,18 @@ class Engine(ABC):
         """Sum the discounted cash of each scenario's paths, by replicate."""
 
     @abstractmethod
-    def node_sums(self, plan: NodePlan, nodes: NodeStates) -> FloatArray:
-        """Sum the discounted cash of the inner paths of whole runs of nodes."""
+    def add_node_sums(
+        self, plan: NodePlan, nodes: OuterNodes, weight: float, into: Resident
+    ) -> None:
+        """Add to a row the discounted cash of all of each node's inner paths, times `weight`."""
 
     @abstractmethod
     def solve(self, matrices: FloatArray, targets: FloatArray, solver: str) -> FloatArray:
         """Solve small symmetric systems in float64. Each row ends with its outcome."""
 
     @abstractmethod
-    def regression(self, plan: PathPlan, scenario: PathScenarios, paths: int) -> Regression:
-        """Start a backward fit of a rule for exercise, in one scenario."""
+    def exercise_rules(self, plan: RegressionPlan) -> FloatArray:
+        """Fit a rule for exercise by regression, as ``[date, feature]``."""
 
 
 class Demand(NamedTuple):

@@ -8,19 +8,21 @@ import numpy as np
 
 from hpvar._base.timings import Timings
 from hpvar._base.typing import FloatArray, IntArray
-from hpvar._compute.backends.base import Backend, Demand, Engine, Regression, Sample
+from hpvar._compute.backends.base import Backend, Demand, Engine, Sample
 from hpvar._compute.backends.batches import chunks
 from hpvar._compute.forms import TridiagonalForm
 from hpvar._compute.inputs import payoffs, systems
 from hpvar._compute.inputs.book import FormulaPlan
 from hpvar._compute.inputs.lookup import LookupTable
-from hpvar._compute.inputs.nodes import NodePlan, NodeStates
+from hpvar._compute.inputs.nodes import NodePlan, OuterNodes
 from hpvar._compute.inputs.option import OptionTerms
 from hpvar._compute.inputs.paths import PathPlan, PathScenarios
+from hpvar._compute.inputs.regression import BackwardPaths, RegressionPlan
 from hpvar._compute.inputs.trials import TrialPlan
 from hpvar._compute.linalg.lapack import Lapack
 from hpvar._compute.linalg.operators import Curvature
 from hpvar._compute.linalg.products import Products, ReferenceProducts
+from hpvar._compute.resident import Resident
 from hpvar._compute.sampling.stream import Stream
 
 _NORMALS_PER_BATCH = 2**19
@@ -113,18 +115,20 @@ class ReferenceEngine(Engine):
                 row += np.bincount(replicates, cash, minlength=len(row))
         return sums
 
-    def node_sums(self, plan: NodePlan, nodes: NodeStates) -> FloatArray:
-        """Sum the discounted cash of the inner paths of whole runs of nodes."""
-        return plan.sums(nodes, self.normals)
+    def add_node_sums(
+        self, plan: NodePlan, nodes: OuterNodes, weight: float, into: Resident
+    ) -> None:
+        """Add to a row the discounted cash of all of each node's inner paths, times `weight`."""
+        nodes.add_sums(plan, lambda states: plan.sums(states, self.normals), weight, into)
 
     def solve(self, matrices: FloatArray, targets: FloatArray, solver: str) -> FloatArray:
         """Solve small symmetric systems in float64. Each row ends with its outcome."""
         return systems.solve(matrices, targets, solver)
 
-    def regression(self, plan: PathPlan, scenario: PathScenarios, paths: int) -> Regression:
-        """Start a backward fit of a rule for exercise."""
-        fit = payoffs.BackwardFit(plan, scenario, paths)
-        return lambda step, stream: fit.step(step, self.normals(stream, range(paths)))
+    def exercise_rules(self, plan: RegressionPlan) -> FloatArray:
+        """Fit a rule for exercise by regression, as ``[date, feature]``."""
+        paths, all_of_them = BackwardPaths(plan), range(plan.count)
+        return plan.rules(lambda step, stream: paths.step(step, self.normals(stream, all_of_them)))
 
 
 def _batches(trials: range, dimension: int) -> Iterator[range]:

@@ -40,12 +40,12 @@ class FurtherRows(NamedTuple):
         vol_only = np.where(self.vol[:, 0] < 0, CONSTANTS["NOTHING_ELSE"], CONSTANTS["VOL_ONLY"])
         return np.where((self.rate[:, 0] < 0) & (self.fx < 0), vol_only, CONSTANTS["RATE_OR_FX"])
 
-    def columns(self) -> Fields:
-        """Return the columns of ``FurtherTerm``."""
+    def columns(self, part: IntArray) -> Fields:
+        """Return the columns of ``FurtherTerm``. Each `part` of the terms starts afresh."""
         kinds = self.kinds
 
         def is_new(used: NDArray[np.bool_], *keys: NDArray[Any]) -> NDArray[np.bool_]:
-            table, new = np.column_stack(keys)[used], np.zeros(len(used), dtype=bool)
+            table, new = np.column_stack([part, *keys])[used], np.zeros(len(used), dtype=bool)
             new[used] = np.diff(table, axis=0, prepend=np.nan).any(axis=1)
             return new
 
@@ -79,7 +79,8 @@ class FormulaPlan:
       deviation ``v·deviation``. An American or a barrier option among the `exotics` has its own
       value in place of ``exp(−r)·value``, over the same discounted strike.
 
-    Each `row` from 0 to the largest has a term.
+    Each `row` from 0 to the largest has a term. The rows of each `part` follow those of the last,
+    and a kernel may start at any part.
     """
 
     row: IntArray
@@ -93,6 +94,7 @@ class FormulaPlan:
     cash: FloatArray | float = 0.0
     further: FurtherRows | None = None
     exotics: Exotics | None = None
+    part: IntArray | int = 0
 
     @property
     def rows(self) -> int:
@@ -182,7 +184,13 @@ class FormulaPlan:
         """The columns of ``FurtherTerm``, in the order of `terms`."""
         if self.further is None:
             return None
-        return FurtherRows._make(each[self._order] for each in self.further).columns()
+        part = np.broadcast_to(self.part, len(self.row))[self._order]
+        return FurtherRows._make(each[self._order] for each in self.further).columns(part)
+
+    def read_by(self, terms: NDArray[np.bool_]) -> IntArray:
+        """Return the rows of moves that some terms read, but for those of barriers' extremes."""
+        further = (self.further.vol, self.further.rate, self.further.fx) if self.further else ()
+        return np.concatenate([each[terms].ravel() for each in (self.asset, *further)])
 
     @cached_property
     def terms(self) -> Fields:
@@ -248,6 +256,22 @@ class BookPlan(TrialPlan):
     def cost(self) -> int:
         """Roughly the work of one trial, in normals drawn."""
         return sum(part.cost for part in (self.factors, self.formulas) if part)
+
+    def panels_of(self, rows: IntArray) -> IntArray:
+        """Return the panel of each row of moves, or −1 if it is not that of a drawn factor."""
+        panels = self.factors.panel_of if self.factors else np.zeros(0, np.int64)
+        return np.append(panels, -1)[np.minimum(rows, len(panels))]
+
+    def unused_panels(self, terms: NDArray[np.bool_]) -> NDArray[np.bool_] | None:
+        """Tell for each panel whether some terms have no need of it."""
+        if self.factors is None or self.formulas is None:
+            return None
+        used = self.panels_of(np.concatenate([self.formulas.read_by(terms), self._always_read]))
+        return ~np.isin(np.arange(self.factors.panel_of.max() + 1), used)
+
+    @property
+    def _always_read(self) -> IntArray:
+        return np.zeros(0, np.int64)
 
     def fields(self) -> Fields:
         """Return the fields of its struct."""

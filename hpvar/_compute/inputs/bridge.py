@@ -235,6 +235,10 @@ class BridgePlan(BookPlan):
     kernel = "bridge"
 
     @property
+    def _always_read(self) -> IntArray:
+        return np.asarray(self.factors.assets, np.int64)
+
+    @property
     def _draw_rows(self) -> int:
         return max(map(scratch_rows, [None, *self.factors.draws]))
 

@@ -173,6 +173,11 @@ class FactorDistribution:
         return np.argsort(-(self.loadings[:, ::-1] != 0).argmax(axis=1), kind="stable")
 
     @cached_property
+    def panel_of(self) -> IntArray:
+        """The panel in which each factor is correlated."""
+        return np.argsort(self._order) // _PANEL
+
+    @cached_property
     def _ranges(self) -> list[tuple[int, int]]:
         """For each panel of assets, the first normal that it depends on, and how many."""
         panels = (self._order[i : i + _PANEL] for i in range(0, len(self.mean), _PANEL))
@@ -211,6 +216,7 @@ class FactorDistribution:
             "ranges": {"first": first, "count": count},
             "panels": self.panels,
             "reflector": np.zeros(self.rank) if self.reflector is None else self.reflector,
+            "unused": None,
             "student": student.series(self.dof, *self.mixing),
         }
 

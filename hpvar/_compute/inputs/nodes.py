@@ -20,13 +20,43 @@ from hpvar._compute.declarations import CONSTANTS
 from hpvar._compute.inputs import payoffs, systems
 from hpvar._compute.inputs.paths import PathPlan, PathScenarios, Payoff
 from hpvar._compute.packing import Fields
+from hpvar._compute.resident import Resident
 from hpvar._compute.sampling.stream import Stream
 from hpvar._finance.conventions import discount
 
 RUN = CONSTANTS["NODE_RUN"]
 MOST_PATHS = 2**20
 _TERMS = CONSTANTS["NODE_TERMS"]
-_SPARE_ROWS = 3 + 4 * _TERMS  # NODE_SPARE_ROWS in nodes.h
+_SPARE_ROWS = 5 + CONSTANTS["NODE_SUMS"] + _TERMS  # as in cpu/node_tile.h
+
+
+class OuterNodes(NamedTuple):
+    """A contract's nodes, as the kernel of the outer paths left them."""
+
+    logs: Resident  # of each of the market's prices over today's, as [asset, node]
+    assets: list[int]  # the contract's own
+    state: Resident | None  # a row of marks, and one of 1 if alive
+
+    def add_sums(
+        self,
+        plan: "NodePlan",
+        sums: "Callable[[NodeStates], FloatArray]",
+        weight: float,
+        into: Resident,
+    ) -> None:
+        """Add weighted sums on the host. They are taken with the living first in each run."""
+        assert isinstance(into, np.ndarray)
+        logs, count = np.asarray(self.logs)[self.assets], len(into)
+        state = np.outer([0, 1], np.ones(count)) if self.state is None else self.state
+        mark, alive = np.asarray(state)
+        if plan.exercises:
+            mark = np.maximum(payoffs.at_nodes(plan.paths, plan.scenario, logs).payoff, 0)
+        dead = np.pad(alive == 0, (0, -count % RUN), constant_values=True).reshape(-1, RUN)
+        order = (dead.argsort(kind="stable") + RUN * np.arange(len(dead))[:, np.newaxis]).ravel()
+        given = np.vstack([logs, payoffs.mean_log(plan.paths, logs), mark])
+        given, found = given.take(order, 1, mode="clip"), np.empty(len(order))
+        found[order] = sums(NodeStates(given[:-2], given[-2], given[-1], RUN - dead.sum(axis=1)))
+        into += weight * found[:count]
 
 
 class NodeStates(NamedTuple):
@@ -60,7 +90,8 @@ class NodePlan:
     solver: str = "auto"
 
     @property
-    def _exercises(self) -> bool:
+    def exercises(self) -> bool:
+        """Whether the holder may exercise early."""
         return self.paths.payoff == Payoff.EXERCISE
 
     @property
@@ -71,14 +102,14 @@ class NodePlan:
     @cached_property
     def stream(self) -> Stream:
         """The inner normals."""
-        draws = self.inner.stop if self._exercises else len(self.paths.times) - self._quiet
+        draws = self.inner.stop if self.exercises else len(self.paths.times) - self._quiet
         return Stream("sobol", self.seed, self._quiet + draws * self.paths.factors, 10)
 
     @property
     def rows(self) -> int:
-        """The rows of scratch that a tile needs."""
+        """The rows of scratch that a tile needs on the CPU."""
         factors = self.paths.factors
-        kept = len(self.inner) * (factors + 2) if self._exercises else factors
+        kept = len(self.inner) * (factors + 2) if self.exercises else factors
         starts = len(self.paths.weights) + 2  # a row for each of `NodeStates`' logs, and the marks
         return _SPARE_ROWS + starts + self.paths.rows(points=0)[0] + kept
 
@@ -90,7 +121,7 @@ class NodePlan:
     def fields(self) -> Fields:
         """Return the fields of its struct."""
         times = self.paths.times
-        if self._exercises:  # backwards, by a Brownian bridge from the origin
+        if self.exercises:  # backwards, by a Brownian bridge from the origin
             carry = times / np.append(times[1:], np.inf)
             steps = {"carry": carry, "noise": np.sqrt(times * (1 - carry))}
         else:
@@ -116,7 +147,7 @@ class NodePlan:
         for first, wanted in zip(range(0, len(nodes.marks), RUN), nodes.wanted, strict=True):
             start = payoffs.moved(self.paths, self.scenario, nodes.logs[:, first : first + RUN])
             mark = nodes.marks[first : first + RUN]
-            if self._exercises:
+            if self.exercises:
                 sums = self._exercised(start, mark, partial(draws, first))
             else:
                 sums = np.sum([self._cash(start, mark, draws(first, m)) for m in self.inner], 0)

@@ -9,7 +9,7 @@ not far up.
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
 
@@ -22,9 +22,11 @@ from hpvar._compute.inputs.motion import Motion
 from hpvar._compute.inputs.paths import PathPlan, PathScenarios, Payoff
 from hpvar._compute.inputs.trials import TrialPlan
 from hpvar._compute.packing import Fields, columns
+from hpvar._compute.resident import DeviceArray, Resident
 from hpvar._compute.sampling.stream import Stream
 
-_FIXED_ROWS, _STATE_ROWS = 7, 4  # of scratch
+Rows = TypeVar("Rows", FloatArray, DeviceArray, Resident)
+_FIXED_ROWS, _STATE_ROWS = 11, 2  # of scratch
 _FAR = 1e6  # a log return that stands for an infinite one
 
 
@@ -213,7 +215,7 @@ class Holding(NamedTuple):
         return [(self.assets[0], side) for side in self.rule.sides]
 
 
-class Visit(NamedTuple):
+class Visit(NamedTuple, Generic[Rows]):
     """The outer paths at one time, along the last axis of each array.
 
     Attributes
@@ -226,9 +228,9 @@ class Visit(NamedTuple):
         A mark, and 1 if alive.
     """
 
-    cash: FloatArray
-    logs: FloatArray
-    states: FloatArray
+    cash: Rows
+    logs: Rows
+    states: Rows
 
 
 class _Turn(NamedTuple):
@@ -342,7 +344,7 @@ class OuterPlan(TrialPlan):
             watches=[{"asset": a, "scale": scale} for (a, _), scale in self._barriers.items()],
         )
 
-    def visits(self, numbers: FloatArray) -> list[Visit]:
+    def visits(self, numbers: Rows) -> list[Visit[Rows]]:
         """Take apart what the kernel wrote."""
         paths, first = numbers.shape[1], 1 + len(self.drift)
         return [

@@ -36,24 +36,6 @@ class Payoff(KernelEnum):
     EXERCISE = auto()  # the coefficient of each feature in the value of holding on
 
 
-class BackwardStep(NamedTuple):
-    """One step of a fit: ``motion = carry·motion + noise·normals``, to reach `time`.
-
-    `discount` and `rule` are those of the date just left.
-    """
-
-    carry: float
-    noise: float
-    time: float
-    discount: float
-    rule: FloatArray
-
-    def fields(self) -> Fields:
-        """Return the fields of its struct."""
-        unused = np.zeros(CONSTANTS["MOST_FEATURES"] - len(self.rule))
-        return self._asdict() | {"rule": np.concatenate([self.rule, unused])}
-
-
 class PathScenarios(NamedTuple):
     """What varies between scenarios. Each array has a row for each."""
 
@@ -123,7 +105,7 @@ class PathPlan:
 
     def rows(self, points: int) -> tuple[int, int]:
         """Return the kept and the spare rows of scratch, for so many points of the motion."""
-        return 5 + points * self.factors, 2 + max(self.features, 2)
+        return 5 + points * self.factors, 2 + max(self.features, 3)
 
     def stream(self, generator: Generator, seed: int, paths: int, replicates: int = 32) -> Stream:
         """Return a stream whose first Sobol dimensions go to the draws that matter most."""

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hpvar._base.typing import FloatArray
-from hpvar._compute.inputs.paths import MONOMIALS, BackwardStep, PathPlan, PathScenarios, Payoff
+from hpvar._compute.inputs.paths import MONOMIALS, PathPlan, PathScenarios, Payoff
 from hpvar._finance.conventions import discount
 
 
@@ -120,23 +120,3 @@ def discounted_cash(plan: PathPlan, scenario: PathScenarios, normals: FloatArray
         paid, mark, alive = settle(plan, step.date, now, mark, alive)
         cash += discount(scenario.rate, time) * paid
     return cash
-
-
-class BackwardFit:
-    """The state of a backward fit."""
-
-    def __init__(self, plan: PathPlan, scenario: PathScenarios, paths: int) -> None:
-        self._plan, self._scenario = plan, scenario
-        self._motion, self._cash = np.zeros((paths, plan.factors)), np.zeros(paths)
-        self._now = observe(plan, scenario, self._motion, 0.0)
-
-    def step(self, step: BackwardStep, normals: FloatArray) -> FloatArray:
-        """Settle exercise at the date just left, step back, and return the moments."""
-        exercised = self._now.exercised(step.rule)
-        self._cash[exercised] = step.discount * self._now.payoff[exercised]
-        self._motion = step.carry * self._motion + step.noise * normals
-        self._now = observe(self._plan, self._scenario, self._motion, step.time)
-        paying = self._now.payoff > 0
-        features = self._now.features[paying]
-        gram, targets = features.T @ features, self._cash[paying] @ features
-        return np.concatenate([[*gram[j, : j + 1], targets[j]] for j in range(len(gram))])

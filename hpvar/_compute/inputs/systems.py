@@ -20,9 +20,9 @@ class Outcome(KernelEnum):
     INVALID = auto()
 
 
-def scratch_rows(n: int) -> int:
-    """Return the numbers of scratch that one system needs."""
-    return (3 * n + 8) * n + 1
+def scratch_rows(n: int, pitch: int | None = None) -> int:
+    """Return the numbers of scratch that one system needs, if its rows are `pitch` apart."""
+    return (3 * n + 8) * (pitch or n) + 1
 
 
 def truncated(

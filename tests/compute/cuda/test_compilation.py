@@ -57,7 +57,7 @@ def test_every_kernel_compiles_with_no_warning_and_no_spill(reports):
 def test_every_kernel_is_sound_host_code(root):
     source = "".join(f'#include "{module}.cu"\n' for module in compiler.modules())
     prelude = root / "tests/standin/kernel/prelude.h"
-    flags = ["-std=c++17", "-fsyntax-only", "-w", "-D__shared__=static", "-I", compiler.SOURCES]
+    flags = ["-std=c++17", "-fsyntax-only", "-w", "-D__shared__=", "-I", compiler.SOURCES]
     command = [os.environ.get("CXX", "c++"), *flags, "-include", prelude, "-xc++", "-"]
     done = subprocess.run(command, input=source, text=True, capture_output=True)
     assert done.returncode == 0, done.stderr

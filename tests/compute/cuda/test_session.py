@@ -29,7 +29,7 @@ def test_a_plans_arrays_cross_in_one_copy_and_it_points_into_that():
     offsets = [
         struct["factors"][name] - BASE for name in ("moves", "ranges", "panels", "reflector")
     ]
-    assert all(offset % 8 == 0 and 0 <= offset < len(image) for offset in offsets)
+    assert all(offset % 16 == 0 and 0 <= offset < len(image) for offset in offsets)
     moves = np.frombuffer(image, dtype("FactorMove", "float32"), 3, offsets[0])
     assert moves["mean"].tolist() == [1, 2, 3]
     assert struct["terms"] == struct["factors"]["student"] == 0

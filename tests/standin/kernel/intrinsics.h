@@ -37,3 +37,10 @@ T __shfl_down_sync(unsigned mask, T value, unsigned delta) {
     memcpy(&value, &bits, sizeof value);
     return value;
 }
+
+inline void __syncwarp() { standin::exchange(~0u, 0); }
+
+inline double __dmul_rn(double a, double b) {
+    volatile double product = a * b;
+    return product;
+}

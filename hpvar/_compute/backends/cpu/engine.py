@@ -10,18 +10,20 @@ from hpvar._base import resources
 from hpvar._base.arrays import aligned_zeros
 from hpvar._base.typing import FloatArray, Precision
 from hpvar._compute.backends import threads
-from hpvar._compute.backends.base import Demand, Engine, Regression, Sample
+from hpvar._compute.backends.base import Demand, Engine, Sample
 from hpvar._compute.backends.batches import batches, by_replicate, part, rows
 from hpvar._compute.backends.cpu.sample import CpuSample
 from hpvar._compute.forms import TridiagonalForm
 from hpvar._compute.inputs import systems
 from hpvar._compute.inputs.book import BookPlan, FormulaPlan
 from hpvar._compute.inputs.lookup import Curve, LookupTable
-from hpvar._compute.inputs.nodes import NodePlan, NodeStates
+from hpvar._compute.inputs.nodes import NodePlan, NodeStates, OuterNodes
 from hpvar._compute.inputs.option import OptionTerms
-from hpvar._compute.inputs.paths import BackwardStep, PathPlan, PathScenarios
+from hpvar._compute.inputs.paths import PathPlan, PathScenarios
+from hpvar._compute.inputs.regression import BackwardStep, RegressionPlan
 from hpvar._compute.inputs.trials import TrialPlan
 from hpvar._compute.packing import KernelInput, on_host
+from hpvar._compute.resident import Resident
 from hpvar._compute.sampling.stream import NO_STREAM, Stream
 from hpvar._kernels import Packed, nested, pricing, simulation
 
@@ -126,7 +128,13 @@ class CpuEngine(Engine):
             pricing.path_sums(*job, batch.start, sums.ravel()[batch.start : batch.stop])
         return by_replicate(sums, stream, tile)
 
-    def node_sums(self, plan: NodePlan, nodes: NodeStates) -> FloatArray:
+    def add_node_sums(
+        self, plan: NodePlan, nodes: OuterNodes, weight: float, into: Resident
+    ) -> None:
+        """Add to a row the discounted cash of all of each node's inner paths, times `weight`."""
+        nodes.add_sums(plan, partial(self._node_sums, plan), weight, into)
+
+    def _node_sums(self, plan: NodePlan, nodes: NodeStates) -> FloatArray:
         """Sum the discounted cash of the inner paths of whole runs of nodes."""
         out, cpus = np.empty(len(nodes.marks)), self._cpus[: len(nodes.wanted)]
         source, packed, states = self._pack(plan.stream), self._pack(plan), self._pack(nodes)
@@ -146,12 +154,13 @@ class CpuEngine(Engine):
             nested.solve(*job, *(np.ascontiguousarray(a[own]) for a in (matrices, targets, out)))
         return out
 
-    def regression(self, plan: PathPlan, scenario: PathScenarios, paths: int) -> Regression:
-        """Start a backward fit of a rule for exercise."""
-        tiles, (kept_rows, spare_rows) = -(-paths // _TILE), plan.rows(points=1)
+    def exercise_rules(self, plan: RegressionPlan) -> FloatArray:
+        """Fit a rule for exercise by regression, as ``[date, feature]``."""
+        paths = plan.count
+        tiles, (kept_rows, spare_rows) = -(-paths // _TILE), plan.paths.rows(points=1)
         scratch = self._scratch(tiles, kept_rows), self._scratch(len(self._cpus), spare_rows)
-        moments = np.empty((tiles, plan.moments))
-        packed, today = self._pack(plan), self._pack(scenario)
+        moments = np.empty((tiles, plan.paths.moments))
+        packed, today = self._pack(plan.paths), self._pack(plan.scenario)
         free = np.full_like(self._cpus, -1)  # a step is too short to repay pinning
 
         def step_back(step: BackwardStep, stream: Stream) -> FloatArray:
@@ -159,7 +168,7 @@ class CpuEngine(Engine):
             pricing.path_moments(*job, *scratch, moments)
             return np.asarray(moments.sum(axis=0))
 
-        return step_back
+        return plan.rules(step_back)
 
     def _useful(self, work: int) -> NDArray[np.intc]:
         """Return the CPUs of as many threads as one stage's work is worth."""

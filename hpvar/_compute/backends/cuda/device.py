@@ -18,15 +18,18 @@ from hpvar._compute.backends.cuda import compiler, requirements
 
 Allocation = Any  # PyCUDA has no type stubs
 
-THREADS = 256  # in a block, as in cuda/block.cuh
+THREADS, WARP = 256, 32  # in a block and in a warp, as in cuda/block.cuh
+_LEAST_GRID = 512  # blocks: with more than can be resident, the GPU evens out their lengths
 _KEPT_ARRAYS = 16  # each is 3 MB at the most
 
 
 class Kernel(NamedTuple):
-    """A loaded kernel, and the blocks of it that fill the device."""
+    """A loaded kernel, and its largest grid. `shared` is the bytes of an ``extern`` array."""
 
     function: Any
     blocks: int
+    threads: int = THREADS
+    shared: int = 0
 
 
 class Device:
@@ -119,7 +122,7 @@ class Device:
         return self._kernels[name]
 
     def _shaped(self, function: Any) -> Kernel:
-        """Find how many blocks can be resident at once. PyCUDA lacks the occupancy calls."""
+        """Size the grid in whole waves of resident blocks. PyCUDA lacks the occupancy calls."""
         registers = -(-function.num_regs // 8) * 8 * THREADS  # allotted eight to a thread
         shared = function.shared_size_bytes + self._attribute("RESERVED_SHARED_MEMORY_PER_BLOCK")
         resident = min(
@@ -127,7 +130,8 @@ class Device:
             self._attribute("MAX_REGISTERS_PER_MULTIPROCESSOR") // registers,
             self._attribute("MAX_SHARED_MEMORY_PER_MULTIPROCESSOR") // max(shared, 1),
         )
-        return Kernel(function, max(resident, 1) * self.multiprocessors)
+        wave = max(resident, 1) * self.multiprocessors
+        return Kernel(function, -(-_LEAST_GRID // wave) * wave)
 
     @contextmanager
     def _timed(self, part: str, timings: Timings) -> Iterator[None]:
@@ -144,7 +148,9 @@ class Device:
         """Run a kernel that strides over `blocks` blocks of work. Arguments are NumPy scalars."""
         grid = (min(blocks, kernel.blocks), 1, 1)
         with self._timed("kernel", timings):
-            kernel.function(*arguments, grid=grid, block=(THREADS, 1, 1))
+            kernel.function(
+                *arguments, grid=grid, block=(kernel.threads, 1, 1), shared=kernel.shared
+            )
 
     def free_bytes(self) -> int:
         """Return the memory that is free now."""

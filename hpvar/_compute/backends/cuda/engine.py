@@ -4,20 +4,23 @@ import numpy as np
 
 from hpvar._base.typing import FloatArray
 from hpvar._compute.backends import threads
-from hpvar._compute.backends.base import Demand, Engine, Regression, Sample
-from hpvar._compute.backends.batches import rows
+from hpvar._compute.backends.base import Demand, Engine, Sample
+from hpvar._compute.backends.batches import chunks
 from hpvar._compute.backends.cpu.sample import CpuSample
-from hpvar._compute.backends.cuda import nested, pricing
+from hpvar._compute.backends.cuda import nested, pricing, solve
+from hpvar._compute.backends.cuda.books import Books
 from hpvar._compute.backends.cuda.sample import DeviceSample
 from hpvar._compute.backends.cuda.session import Session
-from hpvar._compute.backends.cuda.trials import Launch
+from hpvar._compute.backends.cuda.trials import WIDE_TILE, Launch
 from hpvar._compute.forms import TridiagonalForm
 from hpvar._compute.inputs.book import BookPlan, FormulaPlan
 from hpvar._compute.inputs.lookup import LookupTable
-from hpvar._compute.inputs.nodes import NodePlan, NodeStates
+from hpvar._compute.inputs.nodes import NodePlan, OuterNodes
 from hpvar._compute.inputs.option import OptionTerms
 from hpvar._compute.inputs.paths import PathPlan, PathScenarios
+from hpvar._compute.inputs.regression import RegressionPlan
 from hpvar._compute.inputs.trials import TrialPlan
+from hpvar._compute.resident import DeviceArray, Resident
 from hpvar._compute.sampling.stream import NO_STREAM, Stream
 
 
@@ -28,7 +31,7 @@ class CudaEngine(Engine):
 
     def __init__(self, session: Session, demand: Demand) -> None:
         self.precision = session.precision
-        self._session = session
+        self._session, self._books = session, Books(session)
         self._selection = "device"
         with session.stage():
             if 8 * demand.trials > session.room():
@@ -44,44 +47,52 @@ class CudaEngine(Engine):
             "selected_on": self._selection,
         }
 
+    def zeros(self, *shape: int) -> DeviceArray:
+        """Return an array for stages to add to."""
+        with self._session.stage():
+            return self._session.array(*shape, zero=True)
+
     def normals(self, stream: Stream, trials: range) -> FloatArray:
         """Return the standard normals of a stream, as ``[trial, coordinate]``."""
-        session = self._session
-        with session.stage():
-            arguments = [session.stream(stream), np.int32(stream.dimension)]
-            kernel = session.kernel("normals", "normals_{}")
-            job = Launch(session, kernel, arguments, stream, stream.dimension)
-            return np.ascontiguousarray(job.to_host(trials, stream.dimension).T)
+        with self._session.stage():
+            count = stream.dimension
+            job = self._wide("normals", "normals_{}", stream, np.int32(count), width=count)
+            return np.ascontiguousarray(job.to_host(trials).T)
 
     def quadratic_losses(self, form: TridiagonalForm, stream: Stream, trials: range) -> Sample:
         """Evaluate a quadratic loss on the normals of a stream."""
         with self._session.stage():
-            kernel = self._session.kernel("quadratic", "quadratic_losses_{}")
-            arguments = [self._session.stream(stream), self._quadratic(form)]
-            job = Launch(self._session, kernel, arguments, stream, stream.dimension)
+            job = self._wide("quadratic", "quadratic_losses_{}", stream, self._quadratic(form))
             return self._sample(job, trials)
 
     def revalue(self, plan: FormulaPlan, moves: FloatArray) -> FloatArray:
         """Turn moves as ``[factor, scenario]`` into losses as ``[row, scenario]``."""
-        session, out = self._session, np.empty((plan.rows, moves.shape[1]))
+        session, count = self._session, moves.shape[1]
+        out = np.empty((plan.rows, count))
         with session.stage():
-            capacity = session.capacity(16 * (len(moves) + plan.rows), moves.shape[1])
-            given, result = (session.allocate(8 * len(array) * capacity) for array in (moves, out))
-            job = Launch.of(session, BookPlan(None, plan), NO_STREAM, capacity, given)
-            for batch in job.batches(range(moves.shape[1]), capacity):
-                session.upload(moves[:, batch.start : batch.stop], given)
-                out[:, batch.start : batch.stop] = job.fetch(batch, result, plan.rows)
+            capacity = session.capacity(16 * (len(moves) + plan.rows + 1), max(count, 1))
+        for some in chunks(range(count), capacity):
+            own = slice(some.start, some.stop)
+            with session.stage():
+                given = session.resident(moves[:, own])
+                job = self._books.launch(BookPlan(None, plan), NO_STREAM, len(some), given)
+                out[:, own] = np.asarray(job.on_device(range(len(some))))
         return out
 
     def run(self, plan: TrialPlan, stream: Stream, trials: range) -> FloatArray:
         """Return the numbers that a plan gives, as ``[row, trial]``."""
         with self._session.stage():
-            return Launch.of(self._session, plan, stream, len(trials)).to_host(trials, plan.width)
+            return self._launch(plan, stream, trials).to_host(trials)
+
+    def run_resident(self, plan: TrialPlan, stream: Stream, trials: range) -> DeviceArray:
+        """Leave the same on the device."""
+        with self._session.stage():
+            return self._launch(plan, stream, trials).on_device(trials)
 
     def losses(self, plan: TrialPlan, stream: Stream, trials: range) -> Sample:
         """Run a plan whose one number is a loss."""
         with self._session.stage():
-            return self._sample(Launch.of(self._session, plan, stream, len(trials)), trials)
+            return self._sample(self._launch(plan, stream, trials), trials)
 
     def option_values(
         self, terms: OptionTerms, spot: FloatArray, vol: FloatArray, rate: FloatArray
@@ -103,17 +114,31 @@ class CudaEngine(Engine):
         """Sum the discounted cash of each scenario's paths, by replicate."""
         return pricing.path_sums(self._session, plan, scenarios, stream, paths)
 
-    def node_sums(self, plan: NodePlan, nodes: NodeStates) -> FloatArray:
-        """Sum the discounted cash of the inner paths of whole runs of nodes."""
-        return nested.node_sums(self._session, plan, nodes)
+    def add_node_sums(
+        self, plan: NodePlan, nodes: OuterNodes, weight: float, into: Resident
+    ) -> None:
+        """Add to a row the discounted cash of all of each node's inner paths, times `weight`."""
+        assert isinstance(into, DeviceArray)
+        nested.add_node_sums(self._session, plan, nodes, weight, into)
 
     def solve(self, matrices: FloatArray, targets: FloatArray, solver: str) -> FloatArray:
         """Solve small symmetric systems in float64. Each row ends with its outcome."""
-        return nested.solve(self._session, matrices, targets, solver)
+        return solve.solve(self._session, matrices, targets, solver)
 
-    def regression(self, plan: PathPlan, scenario: PathScenarios, paths: int) -> Regression:
-        """Start a backward fit of a rule for exercise."""
-        return pricing.regression(self._session, plan, scenario, paths)
+    def exercise_rules(self, plan: RegressionPlan) -> FloatArray:
+        """Fit a rule for exercise by regression, as ``[date, feature]``."""
+        return pricing.exercise_rules(self._session, plan)
+
+    def _launch(self, plan: TrialPlan, stream: Stream, trials: range) -> Launch:
+        if isinstance(plan, BookPlan):
+            return self._books.launch(plan, stream, len(trials))
+        return Launch.of(self._session, plan, stream, len(trials))
+
+    def _wide(self, module: str, name: str, stream: Stream, own: object, width: int = 1) -> Launch:
+        """Set up a kernel whose threads each take two trials, and that needs no scratch."""
+        session, tile = self._session, stream.tile_length(WIDE_TILE)
+        kernel, arguments = session.kernel(module, name), [session.stream(stream), own]
+        return Launch(session, kernel, arguments, width, stream.dimension, tile)
 
     def _quadratic(self, form: TridiagonalForm) -> np.void:
         """Return a form's struct. Its coefficients stay on the device between calls."""
@@ -129,8 +154,5 @@ class CudaEngine(Engine):
         if 8 * len(trials) > self._session.room():
             self._selection = "host"
             Demand(len(trials), job.cost).require_host_memory()
-            return CpuSample(job.to_host(trials, 1)[0], threads.default_count())
-        buffer = self._session.allocate(8 * len(trials), hold=True)
-        for batch in job.batches(trials):
-            job.run(batch, buffer + 8 * rows(batch, trials).start)
-        return DeviceSample(self._session, buffer, len(trials))
+            return CpuSample(job.to_host(trials)[0], threads.default_count())
+        return DeviceSample(self._session, job.on_device(trials)[0])

@@ -1,18 +1,16 @@
 """The stages of pricing on a GPU."""
 
-from typing import NamedTuple
-
 import numpy as np
 
+from hpvar._base import progress
 from hpvar._base.typing import FloatArray
-from hpvar._compute.backends.base import Regression
 from hpvar._compute.backends.batches import batches, by_replicate, part
-from hpvar._compute.backends.cuda.device import THREADS, Kernel
-from hpvar._compute.backends.cuda.session import FIRST_BATCH, TILE, Session
+from hpvar._compute.backends.cuda.device import THREADS, WARP
+from hpvar._compute.backends.cuda.session import Session
 from hpvar._compute.inputs.lookup import Curve, LookupTable
 from hpvar._compute.inputs.option import OptionTerms
-from hpvar._compute.inputs.paths import BackwardStep, PathPlan, PathScenarios
-from hpvar._compute.packing import Fields
+from hpvar._compute.inputs.paths import PathPlan, PathScenarios
+from hpvar._compute.inputs.regression import RegressionPlan
 from hpvar._compute.sampling.stream import Stream
 
 
@@ -57,68 +55,45 @@ def _map(
     return out
 
 
-class PathScratch(NamedTuple):
-    """The addresses of the kept and the spare rows, and how many each owner has."""
-
-    kept: int
-    spare: int
-    kept_rows: int
-    spare_rows: int
-
-    def fields(self) -> Fields:
-        """Return the fields of its struct."""
-        return self._asdict()
-
-
-def _scratch(
-    session: Session, kernel: Kernel, rows: tuple[int, int], tiles: int, *, lasting: bool
-) -> tuple[np.void, int]:
-    """Return the struct of a `PathScratch`, and the most blocks that it serves.
-
-    Lasting scratch has kept rows for every tile, and is held between stages.
-    """
-    kept, spare = (count * TILE * np.dtype(session.precision).itemsize for count in rows)
-    blocks = max(min(tiles, kernel.blocks, session.room() // (2 * (kept + spare))), 1)
-    sizes = kept * (tiles if lasting else blocks), spare * blocks
-    kept, spare = (session.allocate(size, hold=lasting, zero=True) for size in sizes)
-    return session.pack(PathScratch(kept, spare, *rows)), blocks
-
-
 def path_sums(
     session: Session, plan: PathPlan, scenarios: PathScenarios, stream: Stream, paths: int
 ) -> FloatArray:
     """Sum the discounted cash of each scenario's paths, as ``[scenario, replicate]``."""
-    tile = min(stream.replicate_size, TILE)
+    tile = min(stream.replicate_size, THREADS)
     sums = np.empty((len(scenarios.rate), -(-paths // tile)))
     with session.stage():
         kernel = session.kernel("paths", "path_sums_{}")
         inputs = session.pack(plan), session.pack(scenarios)
         capacity = session.capacity(16, sums.size)
         out = session.allocate(8 * capacity)
-        rows = plan.rows(plan.motion.points)
-        scratch, blocks = _scratch(session, kernel, rows, capacity, lasting=False)
+        kernel, scratch = session.scratch(kernel, capacity, plan.rows(plan.motion.points)[0])
         job = (session.stream(stream), scratch, *inputs, paths, tile)
-        first = blocks * FIRST_BATCH // (tile * plan.cost)
-        for batch in batches(range(sums.size), blocks, first, capacity):
-            session.launch(kernel, min(blocks, len(batch)), *job, batch.start, len(batch), out)
+        for batch in session.launches(range(sums.size), kernel, THREADS * plan.cost, most=capacity):
+            session.launch(kernel, len(batch), *job, batch.start, len(batch), out)
             session.download(out, sums.ravel()[batch.start : batch.stop])
     return by_replicate(sums, stream, tile)
 
 
-def regression(session: Session, plan: PathPlan, scenario: PathScenarios, paths: int) -> Regression:
-    """Start a backward fit of a rule for exercise."""
-    moments = np.empty((-(-paths // TILE), plan.moments))
+def exercise_rules(session: Session, plan: RegressionPlan) -> FloatArray:
+    """Fit a rule for each date. Nothing crosses to the host until all are known."""
+    paths, tiles, dates = plan.paths, -(-plan.count // THREADS), plan.shape[0]
     with session.stage():
-        kernel = session.kernel("paths", "path_moments_{}")
-        inputs = [session.pack(given, hold=True) for given in (plan, scenario)]
-        out = session.allocate(moments.nbytes, hold=True)
-        scratch, blocks = _scratch(session, kernel, plan.rows(points=1), len(moments), lasting=True)
-
-    def step_back(step: BackwardStep, stream: Stream) -> FloatArray:
-        with session.stage():
-            structures = session.stream(stream), scratch, session.pack(step)
-            session.launch(kernel, blocks, *structures, *inputs, paths, out)
-            session.download(out, moments)
-        return np.asarray(moments.sum(axis=0))
-
-    return step_back
+        stepping = session.kernel("regression", "path_moments_{}")
+        fitting = session.kernel("regression", "fit_rule_{}")._replace(threads=WARP)
+        adding = session.kernel("sums", "add_rows")
+        inputs = session.pack(paths), session.pack(plan.scenario), plan.count
+        rows, _ = paths.rows(points=1)
+        kept = session.array(tiles, rows, THREADS, dtype=session.precision, zero=True)
+        scratch = session.struct("TrialScratch", {"at": kept, "rows": rows})
+        rules = session.array(*plan.shape, dtype=session.precision, zero=True)
+        by_tile, moments = session.array(tiles, paths.moments), session.array(paths.moments)
+        cost = THREADS * (paths.cost // dates + paths.moments)
+        for date, step, stream, fit in plan.steps(rules):
+            job = session.stream(stream), scratch, session.pack(step), *inputs
+            with progress.part("simulate", dates - 1 - date, dates):
+                for some in session.launches(range(tiles), stepping, cost):
+                    session.launch(stepping, len(some), *job, some.start, some.stop, by_tile)
+            if fit:
+                session.launch(adding, len(moments), by_tile, *by_tile.shape, moments)
+                session.launch(fitting, 1, session.pack(fit), moments, rules[date])
+        return np.asarray(rules, np.float64)

@@ -7,6 +7,7 @@ from hpvar._compute.backends.base import Demand
 from hpvar._compute.backends.batches import batches
 from hpvar._compute.backends.cuda.session import Session
 from hpvar._compute.backends.selection import RADIX_BITS, RadixSample
+from hpvar._compute.resident import DeviceArray
 
 _PIECE = 8192  # losses that one block sums; a change to it changes the last bits of ES
 _FIRST_COPY = 2**24
@@ -17,10 +18,10 @@ class DeviceSample(RadixSample):
 
     small_bin = 2**10
 
-    def __init__(self, session: Session, losses: int, size: int) -> None:
-        self.size = size
+    def __init__(self, session: Session, losses: DeviceArray) -> None:
+        self.size = len(losses)
         self._session, self._losses = session, losses
-        self._buffer: int | None = None
+        self._buffer: DeviceArray | None = None
 
     def values(self) -> FloatArray:
         """Return the losses."""
@@ -29,14 +30,15 @@ class DeviceSample(RadixSample):
         with self._session.stage():
             for batch in batches(range(self.size), unit=1, first=_FIRST_COPY):
                 self._session.download(
-                    self._losses + 8 * batch.start, out[batch.start : batch.stop]
+                    self._losses[batch.start].address, out[batch.start : batch.stop]
                 )
         return out
 
     def release(self) -> None:
         """Free the losses."""
         with self._session.stage():
-            self._session.free(self._losses, self._buffer)
+            del self._losses
+            self._buffer = None
 
     def excesses(self, threshold: float, group: int) -> tuple[IntArray, FloatArray]:
         """Count the losses above `threshold`, and sum their excess, in each run of `group`."""
@@ -72,7 +74,6 @@ class DeviceSample(RadixSample):
 
     def _cleared(self) -> int:
         """Return the one buffer that serves every pass of a selection, filled with zeros."""
-        size = 8 << RADIX_BITS
-        self._buffer = self._buffer or self._session.allocate(size, hold=True)
-        self._session.device.zero(self._buffer, size)
-        return self._buffer
+        self._buffer = self._buffer or self._session.array(1 << RADIX_BITS)
+        self._session.device.zero(self._buffer.address, 8 * len(self._buffer))
+        return self._buffer.address

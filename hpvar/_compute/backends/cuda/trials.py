@@ -1,73 +1,82 @@
 """Runs a kernel over a range of trials."""
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 
 from hpvar._base.typing import FloatArray, Precision
-from hpvar._compute.backends import batches
-from hpvar._compute.backends.cuda.device import Kernel
-from hpvar._compute.backends.cuda.session import FIRST_BATCH, TILE, Session
+from hpvar._compute.backends.batches import rows
+from hpvar._compute.backends.cuda.device import THREADS, Kernel
+from hpvar._compute.backends.cuda.session import Session
 from hpvar._compute.inputs.trials import TrialPlan
+from hpvar._compute.resident import DeviceArray
 from hpvar._compute.sampling.stream import Stream
 
+WIDE_TILE = 2 * THREADS  # as in cuda/normal_tile.cuh
 
-class Launch(NamedTuple):
-    """A kernel that takes `arguments` and then ``start, count, out``, and fills ``out[·][trial]``.
 
-    `cost` is the work of a trial, in normals drawn. It must be used inside the session's `stage`.
+@dataclass(frozen=True)
+class Launch:
+    """A kernel that takes `arguments` and then ``start, count, out, stride``, and fills ``out``.
+
+    It must be used inside the session's `stage`.
+
+    Attributes
+    ----------
+    width, cost : int
+        The numbers that a trial gives, and its work in normals drawn.
+    tile : int
+        The trials that a block takes at once.
     """
 
     session: Session
     kernel: Kernel
     arguments: list[Any]
-    stream: Stream
+    width: int
     cost: int
+    tile: int
+    precision: Precision | None = None
 
     @classmethod
-    def of(
-        cls, session: Session, plan: TrialPlan, stream: Stream, trials: int, given: int = 0
-    ) -> "Launch":
-        """Set up a trial kernel. `given` is the address of moves, for a book that draws none."""
-        precision = plan.precision or session.precision
+    def of(cls, session: Session, plan: TrialPlan, stream: Stream, trials: int) -> Self:
+        """Set up a trial kernel."""
+        precision, tile = plan.precision or session.precision, stream.tile_length(THREADS)
         kernel = session.kernel(plan.kernel, f"{plan.kernel}_{precision}")
-        arguments = [session.stream(stream), session.pack(plan, precision), given]
-        job = cls(session, kernel, arguments, stream, plan.cost)
-        return job.with_scratch(plan.rows, trials, precision)
-
-    def with_scratch(self, rows: int, trials: int, precision: Precision | None = None) -> "Launch":
-        """Add the arguments ``scratch, rows``, and run no more blocks than there is room for."""
-        size = rows * TILE * np.dtype(precision or self.session.precision).itemsize
-        tiles = trials // self.stream.tile_length(TILE) + 2
-        blocks = max(min(tiles, self.kernel.blocks, self.session.room() // (4 * size)), 1)
-        arguments = [*self.arguments, self.session.allocate(blocks * size, zero=True), rows]
-        return self._replace(kernel=self.kernel._replace(blocks=blocks), arguments=arguments)
+        structs = session.stream(stream), session.pack(plan, precision)
+        kernel, scratch = session.scratch(kernel, trials // tile + 2, plan.rows, precision)
+        return cls(session, kernel, [*structs, scratch], plan.width, plan.cost, tile, precision)
 
     def batches(self, trials: range, most: int | None = None) -> Iterator[range]:
-        """Cut the trials into whole waves of blocks."""
-        wave = self.stream.tile_length(TILE) * self.kernel.blocks
-        first = wave * (FIRST_BATCH // (TILE * self.cost))
-        return batches.batches(trials, min(wave, most or wave), first, most)
+        """Cut the trials into launches."""
+        return self.session.launches(
+            trials, self.kernel, self.cost, per_block=self.tile, most=most, precision=self.precision
+        )
 
-    def run(self, batch: range, out: int) -> None:
-        """Leave one batch on the device."""
-        tile = self.stream.tile_length(TILE)
-        tiles = (batch.stop - 1) // tile - batch.start // tile + 1
-        self.session.launch(self.kernel, tiles, *self.arguments, batch.start, len(batch), out)
+    def tiles(self, batch: range) -> int:
+        """Count the tiles that a batch lies in."""
+        return (batch.stop - 1) // self.tile - batch.start // self.tile + 1
 
-    def fetch(self, batch: range, buffer: int, width: int) -> FloatArray:
-        """Return one batch, by way of a buffer on the device."""
-        self.run(batch, buffer)
-        chunk = np.empty((width, len(batch)))
-        self.session.download(buffer, chunk)
-        return chunk
+    def run(self, batch: range, out: DeviceArray) -> None:
+        """Write one batch, as ``[row, trial]``."""
+        job = *self.arguments, batch.start, len(batch), out, out.steps[0]
+        self.session.launch(self.kernel, self.tiles(batch), *job)
 
-    def to_host(self, trials: range, width: int) -> FloatArray:
-        """Return `width` rows for all the trials, through a buffer that fits the device."""
-        out = np.empty((width, len(trials)))
-        capacity = self.session.capacity(8 * width, len(trials))
-        buffer = self.session.allocate(8 * width * capacity)
+    def on_device(self, trials: range) -> DeviceArray:
+        """Return all the trials as ``[row, trial]``."""
+        out = self.session.array(self.width, len(trials))
+        for batch in self.batches(trials):
+            self.run(batch, out[:, rows(batch, trials)])
+        return out
+
+    def to_host(self, trials: range) -> FloatArray:
+        """Return the same, through a buffer that fits the device."""
+        out = np.empty((self.width, len(trials)))
+        capacity = self.session.capacity(8 * self.width, len(trials))
+        buffer = self.session.array(self.width * capacity)
         for batch in self.batches(trials, capacity):
-            out[:, batches.rows(batch, trials)] = self.fetch(batch, buffer, width)
+            own = buffer[: self.width * len(batch)].reshape(self.width, -1)
+            self.run(batch, own)
+            out[:, rows(batch, trials)] = np.asarray(own)
         return out
