@@ -15,8 +15,8 @@
 namespace hpvar {
 
 // hpvar/_compute/backends/cuda/device.py launches blocks of this size.
-constexpr int LANE_BITS = 5, WARP_BITS = 3, THREAD_BITS = LANE_BITS + WARP_BITS;
-constexpr int WARP = 1 << LANE_BITS, WARPS = 1 << WARP_BITS, THREADS = 1 << THREAD_BITS;
+inline constexpr int LANE_BITS = 5, WARP_BITS = 3, THREAD_BITS = LANE_BITS + WARP_BITS;
+inline constexpr int WARP = 1 << LANE_BITS, WARPS = 1 << WARP_BITS, THREADS = 1 << THREAD_BITS;
 
 // A tree of fixed shape, in T within a warp and in Total beyond. Every thread calls this, and
 // thread 0 gets the sum.

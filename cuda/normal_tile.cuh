@@ -12,9 +12,9 @@
 
 namespace hpvar {
 
-constexpr int TRIAL_BITS = 1, TRIALS = 1 << TRIAL_BITS;
-constexpr int TILE_BITS = THREAD_BITS + TRIAL_BITS;
-constexpr int STAGE = 64;
+inline constexpr int TRIAL_BITS = 1, TRIALS = 1 << TRIAL_BITS;
+inline constexpr int TILE_BITS = THREAD_BITS + TRIAL_BITS;
+inline constexpr int STAGE = 64;
 
 // Rows are padded to an odd length, so that neither writing a column nor reading a row has a bank
 // conflict.

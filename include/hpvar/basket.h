@@ -28,7 +28,7 @@ HPVAR_INLINE Scenario<Real> scenario_at(const PathScenarios<Real>& all, int64_t 
             all.drift + first};
 }
 
-constexpr int KEPT_ROWS = 5, SPARE_ROWS = 5;
+inline constexpr int KEPT_ROWS = 5, SPARE_ROWS = 5;
 
 // The `kept` rows and the motions last from one date to the next. The `spare` rows may be shared
 // with other tiles between dates. Both kinds are FewRows.
