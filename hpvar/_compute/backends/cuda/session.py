@@ -148,7 +148,8 @@ class Session:
     def struct(self, name: str, fields: Fields, precision: Precision | None = None) -> np.void:
         """Return a struct, and copy the arrays that it has on the host to the device together.
 
-        PyCUDA does not align a struct, so among a kernel's arguments they must come first.
+        PyCUDA does not align a struct, so among a kernel's arguments they must come first, and
+        one that has no field of 8 bytes must be the last of them.
         """
         image, base = bytearray(), 0
 

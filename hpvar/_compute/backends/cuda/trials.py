@@ -44,9 +44,11 @@ class Launch:
         """Set up a trial kernel."""
         precision, tile = plan.precision or session.precision, stream.tile_length(THREADS)
         kernel = session.kernel(plan.kernel, f"{plan.kernel}_{precision}")
-        structs = session.stream(stream), session.pack(plan, precision)
+        source, packed = session.stream(stream), session.pack(plan, precision)
         kernel, scratch = session.scratch(kernel, trials // tile + 2, plan.rows, precision)
-        return cls(session, kernel, [*structs, scratch], plan.width, plan.cost, tile, precision)
+        return cls(
+            session, kernel, [source, scratch, packed], plan.width, plan.cost, tile, precision
+        )
 
     def batches(self, trials: range, most: int | None = None) -> Iterator[range]:
         """Cut the trials into launches."""
