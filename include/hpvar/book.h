@@ -11,6 +11,9 @@ HPVAR_INLINE void revalue(Tile& tile, BookRows<Real, Tile::STRIDE> rows, const B
     Real *const move = rows.move(), *const gain = rows.gain(), *const sum = rows.sum();
     const Real largest = plan.largest_move;
     tile.each([=](int i) { sum[i] = 0; });
+    // A table's variable that does not move is never set, but is still multiplied by zero.
+    for (int k = 0; plan.americans && k <= PREMIUM; ++k)
+        tile.each([=](int i) { rows.premium(k)[i] = 0; });
     for (int t = 0; t < plan.term_count; ++t) {
         const FormulaTerm<Real> term = plan.terms[t];  // a copy, which no store to a row can change
         if (t == 0 || term.asset != plan.terms[t - 1].asset) {
