@@ -4,14 +4,13 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-from scipy import optimize, sparse
+from scipy import optimize
 from scipy.interpolate import CubicSpline
 from scipy.stats import norm
 
 from hpvar._base.typing import FloatArray
 
-from ..problems import FactorModel
-from . import books, cumulants
+from . import books
 from .books import BookArrays, Revaluer
 
 _SPOTS, _FINE_SPOTS = 33, 513  # that are priced, and that a spline through them fills in
@@ -19,6 +18,7 @@ _VOLS, _FINE_VOLS = 7, 49
 _REACH = 5.5  # deviations
 _NEAR = 0.08  # of the scenarios, which are valued again by position
 _CHUNK = 2**10
+_FREQUENCIES, _PERIOD = 512, 32  # the period is in deviations of the loss
 
 Puts = Callable[[FloatArray, FloatArray, FloatArray], FloatArray]
 """Values one-year American puts of strike 1, given arrays of spot, volatility and rate."""
@@ -80,14 +80,29 @@ def american_losses(market: Revaluer, puts: Puts, trials: int) -> FloatArray:
 
 
 def american_delta_gamma(market: Revaluer, puts: Puts, confidence: float) -> float:
-    """Take Greeks by differences, and VaR from four cumulants."""
+    """Take Greeks by differences, and VaR from the characteristic function."""
     step, ones, age = 2e-3, np.ones(len(market.spot)), 1e-4
     job = market.book, market.rate, puts
     down, today, up = _with_exercise(*job, market.spot * np.exp(step * np.c_[-1:2]), 0.0, ones)
     theta = (_with_exercise(*job, market.spot[np.newaxis], age, ones) - today).sum() / age
-    gamma = sparse.diags((up - 2 * today + down) / step**2)
-    model = FactorModel((up - down) / (2 * step), gamma, market.root, 0 * ones)
-    return float(cumulants.var(model, confidence)[0] - theta * market.days / 252)
+    delta, gamma = (up - down) / (2 * step), (up - 2 * today + down) / step**2
+    curves, axes = np.linalg.eigh(market.root.T * gamma @ market.root)
+    slopes = delta @ market.root @ axes
+    return _quantile(slopes, -curves / 2, confidence) - theta * market.days / 252
+
+
+def _quantile(slopes: FloatArray, curves: FloatArray, confidence: float) -> float:
+    """Invert the distribution of ``slopes·z + curves·z²`` by Gil-Pelaez's formula, at midpoints."""
+    mean, deviation = curves.sum(), math.sqrt(slopes @ slopes + 2 * curves @ curves)
+    places = np.arange(_FREQUENCIES) + 0.5
+    u = places * 2 * math.pi / (_PERIOD * deviation)
+    w = 1 - 2j * np.outer(u, curves)
+    weights = np.exp(-(np.log(w) + np.outer(u, slopes) ** 2 / w).sum(axis=1) / 2) / places
+
+    def excess(x: float) -> float:
+        return float(0.5 - (weights @ np.exp(-1j * u * x)).imag / math.pi - confidence)
+
+    return float(optimize.brentq(excess, mean, mean + _PERIOD / 2 * deviation))
 
 
 def components(market: Revaluer, by_asset: bool, confidence: float, trials: int) -> FloatArray:

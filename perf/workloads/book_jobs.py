@@ -68,9 +68,9 @@ def _americans(book: hv.Book, prices: pd.DataFrame, trials: int) -> Iterator[hv.
     rival = hv.BenchBaseline(
         "QuantLib's bumps", lambda _: greeks(_quantlib, CONFIDENCE), requires="QuantLib"
     )
-    known = greeks(_own_pricer, CONFIDENCE)  # to the error of four cumulants
+    known = greeks(_own_pricer, CONFIDENCE)
     yield hv.BenchStage(
-        "Americans, delta-gamma", by_greeks, known, 0.02 * known, baselines=[rival], on_host=True
+        "Americans, delta-gamma", by_greeks, known, 0.002 * known, baselines=[rival], on_host=True
     )
 
 
