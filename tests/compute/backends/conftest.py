@@ -1,7 +1,7 @@
 """The backends that the contract tests run on.
 
 ``backend`` and ``engine`` are each of them. ``compiled`` and ``kernels`` leave out the reference,
-for the tests that have it as their standard.
+for the tests that have it as their standard. ``on_gpu`` is for what only a GPU does.
 """
 
 import pytest
@@ -13,16 +13,17 @@ from hpvar._compute.backends.base import Demand
 from hpvar._compute.backends.reference import Reference
 from hpvar._kernels.simulation import instruction_sets
 
+CUDA = [
+    pytest.param(hv.CUDA(precision=precision), id=f"cuda-{precision}", marks=pytest.mark.slow)
+    for precision in PRECISIONS
+]
 COMPILED = [
     *(
         pytest.param(hv.CPU(isa=isa, precision=precision), id=f"cpu-{isa}-{precision}")
         for isa in instruction_sets()
         for precision in PRECISIONS
     ),
-    *(
-        pytest.param(hv.CUDA(precision=precision), id=f"cuda-{precision}", marks=pytest.mark.slow)
-        for precision in PRECISIONS
-    ),
+    *CUDA,
 ]
 DEMAND = Demand(trials=2**16, cost=2**10)
 
@@ -52,4 +53,10 @@ def engine(backend):
 @pytest.fixture(scope="module")
 def kernels(compiled):
     with compiled._open(DEMAND, Timings()) as opened:
+        yield opened
+
+
+@pytest.fixture(params=CUDA, scope="module")
+def on_gpu(request):
+    with usable(request)._open(DEMAND, Timings()) as opened:
         yield opened

@@ -4,13 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from book_inputs import ROUNDING, distribution, exotic_formulas, plan
+from book_inputs import ROUNDING, distribution, exotic_book, exotic_formulas, moving_market, plan
 from scipy import special, stats
 
 import hpvar as hv
+from hpvar._compute.backends.cuda.books import Parts
 from hpvar._compute.backends.reference import ReferenceEngine
 from hpvar._compute.forms import TridiagonalForm
 from hpvar._compute.inputs.book import FurtherRows
+from hpvar._compute.inputs.bridge import book_plan
 from hpvar._compute.sampling.stream import Stream
 
 
@@ -130,3 +132,26 @@ def test_americans_and_barriers_match_the_reference(kernels, further):
     np.testing.assert_allclose(
         found, formulas.losses(moves), rtol=0, atol=ROUNDING[kernels.precision] / 10
     )
+
+
+@pytest.mark.parametrize("further", [False, True])
+def test_a_long_book_gives_the_same_bits_however_many_blocks_share_it(on_gpu, further):
+    loss = hv.BookLoss(hv.Book([*exotic_book()] * 6), moving_market(further))
+    factors = loss._model(1)
+    _, formulas = loss._valuation.fused_split(factors, "position", None)
+    job = book_plan(factors, replace(formulas, row=formulas.row % 3))
+    stream = Stream("random", 1, factors.dimension, replicate_bits=0)
+    found = on_gpu.run(job, stream, range(40))
+    expected = ReferenceEngine().run(job, stream, range(40))
+    np.testing.assert_allclose(found, expected, rtol=0, atol=ROUNDING[on_gpu.precision])
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Parts, "shares", lambda self, _, shares=Parts.shares: shares(self, 1))
+        np.testing.assert_array_equal(on_gpu.run(job, stream, range(40)), found)
+
+
+def test_each_share_of_a_book_draws_the_assets_that_it_needs(kernels):
+    factors, p = distribution(70, 66), plan(70, 300)
+    stream, trials = Stream("sobol", 1, 66, replicate_bits=10), range(250, 300)
+    expected = p.losses(ReferenceEngine().moves(factors, stream, trials))[0]
+    found = kernels.book_losses(factors, p, stream, trials).values()
+    np.testing.assert_allclose(found, expected, rtol=0, atol=ROUNDING[kernels.precision])

@@ -54,6 +54,14 @@ def test_node_values_match_the_reference(kernels, case):
     assert expected.std() > 0.01
 
 
+def test_nodes_give_the_same_bits_in_groups_and_launches_of_any_size(on_gpu, case, monkeypatch):
+    _, values, _ = case
+    whole = values(on_gpu)
+    monkeypatch.setattr("hpvar._compute.backends.cuda.nested._MOST_NODES", 1024)
+    monkeypatch.setattr("hpvar._compute.backends.cuda.session._UNTIMED_WORK", 1)
+    np.testing.assert_array_equal(values(on_gpu), whole)
+
+
 @pytest.fixture(scope="module")
 def outer_plan():
     others = [
@@ -98,20 +106,22 @@ def test_a_region_with_two_edges_matches_the_reference(kernels):
 
 
 @pytest.mark.parametrize("solver", SOLVERS)
-@pytest.mark.parametrize("n", [1, 2, 7, 16])
+@pytest.mark.parametrize("n", [1, 2, 4, 7, 16, 45])
 def test_systems_are_solved(engine, solver, n):
     rng = np.random.default_rng(n)
-    roots, units = rng.standard_normal((21, n, 2 * n)), 10.0 ** rng.uniform(-8, 8, (21, n))
-    grams, x = roots @ roots.swapaxes(1, 2), rng.standard_normal((21, n))
+    count = 300 if n <= 4 else 21 if n <= 16 else 2  # a GPU treats each of these in its own way
+    roots, units = rng.standard_normal((count, n, 2 * n)), 10.0 ** rng.uniform(-8, 8, (count, n))
+    grams, x = roots @ roots.swapaxes(1, 2), rng.standard_normal((count, n))
     targets = np.einsum("ijk,ik->ij", grams, x) * units
     found = engine.solve(grams * units[:, None] * units[..., None], targets, solver)
     np.testing.assert_allclose(found[:, :-1] * units, x, atol=1e-9)
     assert (found[:, -1] == Outcome.SOLVED).all()
 
 
-def test_only_a_singular_system_falls_back(engine):
-    basis = np.random.default_rng(0).standard_normal((4, 5, 30))
-    basis[1, 4], basis[2, 0] = basis[1, 0] - basis[1, 1], 0
+@pytest.mark.parametrize("n", [3, 5])
+def test_only_a_singular_system_falls_back(engine, n):
+    basis = np.random.default_rng(0).standard_normal((4, n, 30))
+    basis[1, -1], basis[2, 0] = basis[1, 0] - basis[1, 1], 0
     y = np.cos(np.arange(30.0))
     system = basis @ basis.swapaxes(1, 2), basis @ y
     found = engine.solve(*system, "auto")
@@ -128,10 +138,11 @@ def test_only_a_singular_system_falls_back(engine):
     ]
 
 
-def test_what_is_no_gram_matrix_is_marked(engine):
-    matrices = np.tile(np.eye(3), (5, 1, 1))
+@pytest.mark.parametrize("n", [3, 6])
+def test_what_is_no_gram_matrix_is_marked(engine, n):
+    matrices = np.tile(np.eye(n), (5, 1, 1))
     matrices[0, 0, 1], matrices[1, 2, 2], matrices[2, 1, 1] = 0.5, np.nan, -1
-    matrices[3] = 1.9 * np.eye(3) - 0.9
-    assert engine.solve(matrices, np.ones((5, 3)), "auto")[:, -1].tolist() == [
+    matrices[3] = 1.9 * np.eye(n) - 0.9
+    assert engine.solve(matrices, np.ones((5, n)), "auto")[:, -1].tolist() == [
         Outcome.INVALID
     ] * 4 + [0]
