@@ -104,20 +104,18 @@ def xva(
     market, timings = _flat_market(book, market), Timings()
 
     demand = Demand(outer, 64 * len(book) * int(given[0]))
-    chosen = backends.resolve(backend)
-    with chosen._open(demand, timings) as engine:
-        host = backends.host_engine(2**30, chosen._host_threads(), engine.precision)
-        with timings.stage("prepare"), host as preparing:
-            netting = NettingSet(book, market, nesting, preparing)
+    with backends.resolve(backend)._open(demand, timings) as engine:
+        with timings.stage("prepare"):
+            netting = NettingSet(book, market, nesting, engine)
             knots, expiries = counterparty._knots + own._knots, netting.expiries
             shown = schedule.times(dates, market, expiries, knots)
             payments = netting.payments
             times = schedule.valuations(shown, netting.grid, payments, expiries, knots)
             life, each = max(expiries, default=0.0), checks.is_several(inner)
             paths = schedule.inner_paths(given, shown, times, life, each=each)
-            cautions.of_unknown_lives(netting, times, preparing, is_spaced=isinstance(dates, int))
-            cautions.of_fitted_rules(netting, preparing)
-            drifts = cautions.own_vol_drifts(netting, preparing)
+            cautions.of_unknown_lives(netting, times, engine, is_spaced=isinstance(dates, int))
+            cautions.of_fitted_rules(netting, engine)
+            drifts = cautions.own_vol_drifts(netting, engine)
             path_plans.warn_if_too_wide(max(market.vol.values()) * math.sqrt(times[-1]))
         with timings.stage("simulate"):
             run = netting.simulate(engine, times, paths, outer, seed)
