@@ -51,6 +51,7 @@ class Case:
 
     `run` takes the number of the repeat, which it may use as a seed. `axis_value` is its place in a
     study, and `peak` the backend and precision that its `operations` are set against.
+    `host_share` measures that share, on a run of its own.
     """
 
     stage: str
@@ -67,6 +68,7 @@ class Case:
     peak: tuple[str, str] = ("", "")
     axis_value: int | None = None
     repeats: int | None = None
+    host_share: Callable[[], float] | None = None
 
 
 def failure(error: Exception) -> str:
@@ -124,6 +126,7 @@ class _Trial:
     def measurement(self, peaks: Peaks) -> Measurement:
         case = self._case
         known = case.stage, case.runner, case.baseline, case.axis_value, case.items, case.unit
+        share = self._host_share()
         if self._failure:
             return Measurement(*known, *self._failure)
         errors = np.minimum(np.sqrt(self._squares / len(self._seconds)), self._tolerance)
@@ -142,7 +145,16 @@ class _Trial:
             tolerance=float(self._tolerance[worst]),
             operations=case.operations if peak else None,
             peak_operations_per_second=peak,
+            host_share=share,
         )
+
+    def _host_share(self) -> float | None:
+        measure = None if self._failure else self._case.host_share
+        try:
+            return timed(measure)[1] if measure else None
+        except Exception as error:
+            self._failure = "failed", failure(error)
+            return None
 
 
 def race(cases: list[Case], repeats: int, patience: float, peaks: Peaks) -> list[Measurement]:

@@ -41,6 +41,7 @@ class Measurement:
     tolerance: Amount | None = None
     operations: Positive | None = None
     peak_operations_per_second: Positive | None = None
+    host_share: Annotated[float, msgspec.Meta(ge=0, le=1)] | None = None
 
     def __post_init__(self) -> None:
         figures = (
@@ -111,4 +112,8 @@ class BenchRecord:
 
     def to_dict(self) -> dict[str, Any]:
         """Return what ``results.json`` holds."""
-        return {"format": FORMAT, "schema": SCHEMA, **msgspec.to_builtins(self)}
+        fields = msgspec.to_builtins(self)
+        for measurement in (m for each in fields["workloads"] for m in each["measurements"]):
+            if measurement.get("host_share") is None:  # which the schema does not require
+                measurement.pop("host_share", None)
+        return {"format": FORMAT, "schema": SCHEMA, **fields}

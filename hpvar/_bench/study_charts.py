@@ -32,7 +32,7 @@ def _size(label: str) -> Axis:
 _SECONDS = Axis("Seconds", lambda m: m.median)
 _ERROR = Axis("Error of VaR, %", lambda m: 100 * (m.error or 0) / abs(m.expected or 1))
 
-# Each study has a panel for every stage and pair of axes. One with no axes has bars of throughput.
+# Each study has a panel for every stage and pair of axes. A stage with none has bars.
 _AXES: dict[str, list[tuple[Axis, Axis]]] = {
     "cpu-gpu": [(_size("Factors"), _SECONDS)],
     "threads": [(_size("Threads"), _SECONDS)],
@@ -55,15 +55,29 @@ def figure(study: WorkloadRecord) -> Figure:
     for m in study.measurements:
         stages.setdefault(m.stage, []).append(m)
     colours = dict(zip({m.runner: None for m in study.measurements}, cycle(_COLOURS), strict=False))
-    if study.name not in _AXES:
-        drawn = drawing.figure(0.3 * len(study.measurements) + 0.75 * len(stages))
-        ratios = [len(each) for each in stages.values()]
-        panels = drawn.subplots(len(stages), 1, squeeze=False, height_ratios=ratios)[:, 0]
-        for axes, (stage, measurements) in zip(panels, stages.items(), strict=True):
+    curves = {s: own for s, own in stages.items() if study.name in _AXES and own[0].axis_value}
+    bars = {stage: own for stage, own in stages.items() if stage not in curves}
+    heights = [3.2 * bool(curves), sum(0.3 * len(own) + 0.75 for own in bars.values())]
+    parts: list[Any] = [drawn := drawing.figure(sum(heights))] * 2
+    if curves and bars:
+        parts = list(drawn.subfigures(2, 1, height_ratios=heights, squeeze=False)[:, 0])
+    if curves:
+        _curves(parts[0], study, curves, colours)
+    if bars:
+        ratios = [len(each) for each in bars.values()]
+        panels = parts[1].subplots(len(bars), 1, squeeze=False, height_ratios=ratios)[:, 0]
+        for axes, (stage, measurements) in zip(panels, bars.items(), strict=True):
             _bars(axes, stage, measurements, colours)
-        return drawn
+    return drawn
 
-    drawn, plots = drawing.figure(3.2), [(s, *pair) for s in stages for pair in _AXES[study.name]]
+
+def _curves(
+    drawn: Figure,
+    study: WorkloadRecord,
+    stages: dict[str, list[Measurement]],
+    colours: dict[str, str],
+) -> None:
+    plots = [(stage, *pair) for stage in stages for pair in _AXES[study.name]]
     for axes, (stage, x, y) in zip(
         drawn.subplots(1, len(plots), squeeze=False)[0], plots, strict=True
     ):
@@ -76,7 +90,6 @@ def figure(study: WorkloadRecord) -> Figure:
         for r, c in colours.items()
     ]
     drawing.legend(drawn.axes[0], handles, [_plain(runner + absent[runner]) for runner in colours])
-    return drawn
 
 
 def _plain(text: str) -> str:
@@ -123,12 +136,14 @@ def _bars(axes: Axes, stage: str, found: list[Measurement], colours: dict[str, s
     rates = [sorted(m.items / time for time in m.warm_seconds) or [0.0] for m in found]
     for row, (m, own) in enumerate(zip(found, rates, strict=True)):
         label = f"{prefixed(m.throughput)} {m.unit}/s" if m.warm_seconds else m.status
+        label += "" if m.host_share is None else f", {m.host_share:.0%} on the host"
         axes.hlines(row, own[0], own[-1], drawing.INK, linewidth=1)
         look: Any = {"fontsize": drawing.FONT_SIZE, "color": drawing.INK, "va": "center"}
         axes.annotate(_plain(label), (own[-1], row), (5, 0), textcoords="offset points", **look)
     axes.set_yticks(range(len(found)), [_plain(m.runner) for m in found])
+    room = 1.25 if all(m.host_share is None for m in found) else 1.55  # for the labels
     axes.set(
         xticks=[],
-        xlim=(0, 1.25 * max(own[-1] for own in rates) or 1),
+        xlim=(0, room * max(own[-1] for own in rates) or 1),
         ylim=(len(found) - 0.5, -0.5),
     )

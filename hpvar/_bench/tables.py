@@ -9,10 +9,18 @@ COLUMNS = (
     *("workload", "workload_version", "stage", "axis_value", "runner", "baseline", "items", "unit"),
     *("status", "note", "cold_seconds", "median_seconds", "least_seconds", "most_seconds"),
     *("repeats", "throughput", "peak_bytes", "added_bytes", "expected", "error", "tolerance"),
-    *("share_of_peak", "other_load", "quick", "started", "processor", "hpvar_version"),
+    *(
+        "share_of_peak",
+        "other_load",
+        "quick",
+        "started",
+        "processor",
+        "hpvar_version",
+        "host_share",
+    ),
 )
 HEADER = ["stage", "runner", "cold", "warm", "spread", "throughput", "against cpu", "memory"]
-HEADER += ["error", "allowed", "of peak"]
+HEADER += ["error", "allowed", "of peak", "on host"]
 
 
 def records(result: BenchRecord) -> Iterator[tuple[object, ...]]:
@@ -25,7 +33,8 @@ def records(result: BenchRecord) -> Iterator[tuple[object, ...]]:
             if warm := m.warm_seconds:
                 figures = m.cold_seconds, m.median, min(warm), max(warm), len(warm), m.throughput
                 figures += m.peak_bytes, m.added_bytes, m.expected, m.error, m.tolerance, m.share
-            yield *names, m.items, m.unit, m.status, m.note, *figures, workload.other_load, *run
+            outcome = m.items, m.unit, m.status, m.note, *figures
+            yield *names, *outcome, workload.other_load, *run, m.host_share
 
 
 def processor(result: BenchRecord) -> str:
@@ -91,7 +100,7 @@ def rows(workload: WorkloadRecord) -> Iterator[list[str]]:
     for m in workload.measurements:
         cells = [stage(m), m.runner]
         if m.cold_seconds is None or m.error is None or m.tolerance is None:
-            yield [*cells, "", m.status, *[""] * 7]
+            yield [*cells, "", m.status, *[""] * 8]
             continue
         cpu, warm = ours.get(stage(m), m), m.warm_seconds
         yield [
@@ -105,7 +114,7 @@ def rows(workload: WorkloadRecord) -> Iterator[list[str]]:
             if m.peak_bytes is None
             else f"{m.peak_bytes / 1e6:,.0f} MB (+{(m.added_bytes or 0) / 1e6:,.0f})",
             *(_miss(miss, abs(m.expected or 0)) for miss in (m.error, m.tolerance)),
-            "" if m.share is None else f"{m.share:.{int(m.share < 0.1)}%}",
+            *("" if s is None else f"{s:.{int(s < 0.1)}%}" for s in (m.share, m.host_share)),
         ]
 
 

@@ -126,7 +126,8 @@ def _ten_day_americans(size: int) -> Iterator[hv.BenchStage]:
     )
 
 
-def _bermudan(paths: int, their_paths: int) -> hv.BenchStage:
+def bermudan(paths: int, their_paths: int | None = None) -> hv.BenchStage:
+    """Return the stage that fits a rule on some paths, and prices on as many more."""
     put = hv.Bermudan("A", "put", _PUT.strike, 1.0, _PUT.dates)
     market = hv.Market({"A": _PUT.spot}, _PUT.vol, _PUT.rate)
 
@@ -160,4 +161,4 @@ def stages(quick: bool) -> Iterator[hv.BenchStage]:
     yield _europeans("Europeans by spot alone", size, vols=1)
     yield _american(100_000 if quick else 1_000_000)
     yield from _ten_day_americans(300 if quick else 10_000)
-    yield _bermudan(*((2**14, 2**10) if quick else (100_000, 100_000)))
+    yield bermudan(*((2**14, 2**10) if quick else (100_000, 100_000)))

@@ -10,6 +10,7 @@ import numpy as np
 import hpvar as hv
 from hpvar._base.typing import PRECISIONS, FloatArray
 from hpvar._bench.disclosure import scipy_blas
+from hpvar._bench.host_share import host_share
 from hpvar._bench.measuring import Case
 from hpvar._bench.workload import Backends, Study, missing
 from hpvar._compute.backends import threads
@@ -17,7 +18,7 @@ from hpvar._compute.backends.base import Backend
 
 from ..baselines import delta_gamma as baseline
 from ..baselines import vsl
-from . import books, implied
+from . import books, implied, whole_jobs
 from .delta_gamma import DenseProblem, mkl, moments_of, var_of
 
 Races = Iterator[list[Case]]
@@ -64,9 +65,16 @@ def _cpu_and_gpu(quick: bool, backends: Backends) -> Races:
         for stage in (
             simulation,
             replace(simulation, name="simulate and select", run=problem.var, answer=None),
-            replace(simulation, name="whole job", run=problem.whole, answer=None),
+            replace(simulation, name="with a full reduction", run=problem.whole, answer=None),
         ):
             yield [replace(case, axis_value=factors) for case in stage._cases(both)]
+    for job in whole_jobs.stages(quick, problem):
+        cpu, gpu = replace(job, baselines=(), operations=None)._cases(both)
+        yield [replace(cpu, host_share=partial(_host_share, job, _cpu(backends))), gpu]
+
+
+def _host_share(job: hv.BenchStage, cpu: hv.CPU) -> float:
+    return host_share(lambda backend: job.run(backend, job.items), cpu)
 
 
 def _kernels(quick: bool) -> Iterator[hv.BenchStage]:
@@ -193,7 +201,10 @@ def _normals(quick: bool, backends: Backends) -> Races:
 
 STUDIES = [
     Study(
-        "cpu-gpu", 1, _cpu_and_gpu, "CPU against GPU, by stage of delta-gamma VaR and by factors."
+        "cpu-gpu",
+        2,
+        _cpu_and_gpu,
+        "CPU against GPU: the stages of delta-gamma VaR by factors, and whole jobs.",
     ),
     Study("threads", 1, _threads, "The time of three kernels against the number of threads."),
     Study("pinning", 1, _pinning, "Pinned threads, free threads, and MKL's own threading."),

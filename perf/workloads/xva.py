@@ -120,6 +120,30 @@ def second_payoff(outer: int) -> Iterator[hv.BenchStage]:
         )
 
 
+def american_cva(outer: int, inner: int, their_outer: int | None = None) -> hv.BenchStage:
+    """Return the stage of the third payoff."""
+    return hv.BenchStage(
+        "American CVA",
+        partial(_cva, "third", inner),
+        _AMERICAN_CVA,
+        _AMERICAN_CVA * (0.01 + 3 / math.sqrt(outer)),
+        items=outer,
+        unit="paths",
+        sampled=True,
+        # A step moves the motion, prices the basket, and adds to the regression.
+        operations={
+            precision: (15 + 24 + 3 * exp + 35) * american_steps(outer, inner)
+            for precision, exp in _EXPONENTIAL.items()
+        },
+        reference_items=0,
+        baselines=[
+            hv.BenchBaseline(
+                "NumPy", lambda n: exposure.bermudan(_terms(inner), n)[0], items=their_outer
+            )
+        ],
+    )
+
+
 def _stages(quick: bool) -> Iterator[hv.BenchStage]:
     outer, few = (2**13, 2**8) if quick else (2**17, 2**11)
     inner = math.isqrt(outer)
@@ -148,25 +172,7 @@ def _stages(quick: bool) -> Iterator[hv.BenchStage]:
     )
     if not quick:
         yield from second_payoff(outer)
-    outer = 2**11 if quick else outer
-    yield hv.BenchStage(
-        "American CVA",
-        partial(_cva, "third", inner),
-        _AMERICAN_CVA,
-        _AMERICAN_CVA * (0.01 + 3 / math.sqrt(outer)),
-        items=outer,
-        unit="paths",
-        sampled=True,
-        # A step moves the motion, prices the basket, and adds to the regression.
-        operations={
-            precision: (15 + 24 + 3 * exp + 35) * american_steps(outer, inner)
-            for precision, exp in _EXPONENTIAL.items()
-        },
-        reference_items=0,
-        baselines=[
-            hv.BenchBaseline("NumPy", lambda n: exposure.bermudan(terms, n)[0], items=few // 2)
-        ],
-    )
+    yield american_cva(2**11 if quick else outer, inner, few // 2)
     yield from _solvers(quick)
 
 
