@@ -1,107 +1,82 @@
-"""The wrapper of nvcc: run the real one, and attach host code to any cubin that it makes."""
+"""The wrapper of nvcc: run the real one, and attach to its image the PTX, built for the host."""
 
 import argparse
+import re
 import struct
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
-from . import shared
+from . import host, ptx
 from .cubin import Cubin
-from .toolchain import CXX, LIBRARY, PACKAGE, fingerprint, has_fma, real_nvcc, run
+from .toolchain import fingerprint, real_nvcc, run
 
 # See driver/module.cpp, which reads the attachment.
 MARK, MARK_OFFSET = b"hpv", 9
-FLAGS = (
-    *("-O2", "-w", "-fPIC", "-fvisibility=hidden", "-fno-strict-aliasing", "-fno-math-errno"),
-    # A module must unload, and a launch may be abandoned at any point.
-    *("-fno-gnu-unique", "-fno-threadsafe-statics", "-fno-exceptions"),
-)
+PTX_MARK = "// For the stand-in: "
 
 
 def parse(arguments):
-    """The options of nvcc that matter on the host, and the source files."""
+    """The options of nvcc that say what it makes, and the source files."""
     parser = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
-    parser.add_argument("-cubin", "--cubin", action="store_true")
+    parser.add_argument("-cubin", "--cubin", dest="kind", action="store_const", const="cubin")
+    parser.add_argument("-ptx", "--ptx", dest="kind", action="store_const", const="ptx")
     parser.add_argument("-V", "--version", action="store_true")
     parser.add_argument("-o", "--output-file")
-    parser.add_argument("-std", "--std", default="c++17")
-    parser.add_argument("-fmad", "--fmad", default="true")
-    parser.add_argument("-I", "--include-path", action="append", default=[])
-    parser.add_argument("-isystem", "--system-include", action="append", dest="include_path")
-    parser.add_argument("-D", "--define-macro", action="append", default=[])
-    parser.add_argument("-U", "--undefine-macro", action="append", default=[])
-    parser.add_argument("-include", "--pre-include", action="append", default=[])
     options, rest = parser.parse_known_args(arguments)
-    return options, [Path(word) for word in rest if word.endswith(".cu")]
+    return options, [Path(word) for word in rest if word.endswith((".cu", ".ptx"))]
 
 
-def host_flags(options, architecture):
-    flags = [*FLAGS, f"-std={options.std}", f"-D__CUDA_ARCH__={architecture}0"]
-    if has_fma():
-        flags.append("-mfma")
-    flags.append("-ffp-contract=" + ("fast" if options.fmad == "true" else "off"))
-    for flag, values in (
-        ("-I", options.include_path),
-        ("-D", options.define_macro),
-        ("-U", options.undefine_macro),
-        ("-include", options.pre_include),
-    ):
-        flags += [flag + value for listed in values for value in listed.split(",")]
-    return flags
+def attachment(text, image):
+    cubin = Cubin(image)
+    module = host.build(ptx.translate(text, cubin.architecture, cubin.kernels()))
+    return struct.pack("<16sQ", fingerprint().encode(), len(module)) + module
 
 
-def contents(cubin):
-    """Source that describes the module to the driver."""
-    lines = ["static const standin::Kernel standin_kernels[] = {"]
-    for name, parameters, *resources in cubin.kernels():
-        layout = "".join(f", standin::At<{offset}, {size}>" for offset, size in parameters)
-        numbers = ", ".join(map(str, resources))
-        lines.append(f'{{"{name}", standin::entry<&{name}{layout}>(), {numbers}}},')
-    lines.append('{}}; extern "C" __attribute__((visibility("default")))')
-    fields = f"{cubin.architecture}, standin_kernels"
-    lines.append(f"const standin::Contents standin_contents{{{fields}}};\n")
-    return "\n".join(lines)
+def attach_to_cubin(file, text):
+    image = bytearray(file.read_bytes())
+    extra = attachment(text, image)
+    struct.pack_into("<3sI", image, MARK_OFFSET, MARK, len(image))
+    file.write_bytes(image + extra)
 
 
-def compile_for_host(source, cubin, options):
-    flags = host_flags(options, cubin.architecture)
-    prelude = PACKAGE / "kernel" / "prelude.h"
-    with tempfile.TemporaryDirectory() as scratch:
-        expanded, module = Path(scratch, "module.ii"), Path(scratch, "module.so")
-        run(CXX, "-include", prelude, *flags, "-E", "-x", "c++", source, "-o", expanded)
-        expanded.write_text(shared.rewrite(expanded.read_text()) + contents(cubin))
-        run(CXX, *flags, "-shared", "-Wl,--no-undefined", expanded, LIBRARY, "-o", module)
-        return module.read_bytes()
+def attach_to_ptx(file, scratch):
+    """Assemble the PTX, as a driver would, to learn what its kernels need."""
+    text, cubin = file.read_text(), scratch / "assembled.cubin"
+    target = re.search(r"^\.target (\w+)", text, re.MULTILINE)[1]
+    run(real_nvcc(), "-cubin", "-arch", target, file, "-o", cubin)
+    file.write_text(f"{text}\n{PTX_MARK}{attachment(text, cubin.read_bytes()).hex()}\n")
 
 
-def attach(image, module):
-    marked = bytearray(image)
-    struct.pack_into("<3sI", marked, MARK_OFFSET, MARK, len(image))
-    return marked + struct.pack("<16sQ", fingerprint().encode(), len(module)) + module
+def make_image(arguments, kind, source, output):
+    with tempfile.TemporaryDirectory() as folder:
+        if status := subprocess.call([real_nvcc(), *arguments, "--keep", "--keep-dir", folder]):
+            return status
+        if not output.is_file():
+            return 0
+        if kind == "ptx":
+            attach_to_ptx(output, Path(folder))
+        else:
+            (kept,) = [source] if source.suffix == ".ptx" else Path(folder).glob("*.ptx")
+            attach_to_cubin(output, kept.read_text())
+    return 0
 
 
 def main(arguments):
-    status = subprocess.call([real_nvcc(), *arguments])
-    if status:
-        return status
     options, sources = parse(arguments)
-    if options.version:
+    if options.kind and len(sources) == 1:
+        output = Path(options.output_file or f"{sources[0].stem}.{options.kind}")
+        try:
+            return make_image(arguments, options.kind, sources[0], output)
+        except (ptx.UnsupportedError, RuntimeError) as error:
+            output.unlink()
+            return f"The stand-in cannot run the PTX of {sources[0].name}: {error}"
+    status = subprocess.call([real_nvcc(), *arguments])
+    if options.version and not status:
         # PyCUDA keys its cache by this text, which keeps these cubins apart from plain ones.
         print(f"With host code for the stand-in {fingerprint()}")
-    elif options.cubin:
-        for source in sources:
-            output = Path(options.output_file or f"{source.stem}.cubin")
-            if not output.is_file():
-                continue
-            image = output.read_bytes()
-            try:
-                module = compile_for_host(source, Cubin(image), options)
-            except RuntimeError as error:
-                return f"The stand-in cannot compile this source for the host.\n{error}"
-            output.write_bytes(attach(image, module))
-    return 0
+    return status
 
 
 if __name__ == "__main__":

@@ -10,7 +10,6 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import standin
-from standin import shared
 
 pytestmark = pytest.mark.slow
 
@@ -78,6 +77,8 @@ def test_memory_and_counters(device):
         "allocated_bytes": 800,
         "bytes_to_device": 800,
         "bytes_to_host": 12,
+        "copies_to_device": 1,
+        "copies_to_host": 1,
         "launches": 1,
         "modules_loaded": 1,
     }
@@ -174,15 +175,3 @@ def test_require(monkeypatch, tmp_path, ci, outcome):
     monkeypatch.setenv("CI", ci)
     with pytest.raises(outcome, match="the CUDA stand-in needs"):
         standin.require()
-
-
-@pytest.mark.parametrize(
-    ("declaration", "names"),
-    [
-        ("float a[N], b[f(1, 2)][M + 1], *c", ["a", "b", "c"]),
-        ("alignas(sizeof(T)) Pair<T, Row<(A > B), 2>> tile", ["tile"]),
-        ("char raw[1 << 4] __attribute__((aligned(16)))", ["raw"]),
-    ],
-)
-def test_names_of_shared_variables(declaration, names):
-    assert shared.declared_names(declaration) == names

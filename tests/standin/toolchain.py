@@ -63,9 +63,9 @@ def has_fma():
 @functools.cache
 def fingerprint():
     """Sixteen characters that change with anything that shapes the host code of a module."""
-    scripts = [PACKAGE / name for name in ("compiler.py", "cubin.py", "shared.py")]
+    scripts = [PACKAGE / name for name in ("compiler.py", "cubin.py", "host.py")]
     digest = hashlib.sha256(bytes([has_fma()]))
-    for path in scripts + sorted(PACKAGE.glob("kernel/*.h")):
+    for path in scripts + sorted([*PACKAGE.glob("ptx/*.py"), *PACKAGE.glob("kernel/*.h")]):
         digest.update(path.read_bytes())
     return digest.hexdigest()[:16]
 

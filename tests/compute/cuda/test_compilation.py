@@ -1,6 +1,5 @@
-"""Every kernel compiles with the real nvcc and, which is much quicker to see, as host C++."""
+"""Every kernel compiles with the real nvcc, for each generation of device."""
 
-import os
 import re
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
@@ -52,15 +51,6 @@ def test_every_kernel_compiles_with_no_warning_and_no_spill(reports):
         assert len(entries) == report.count("Compiling entry") > 0
         assert "warning" not in report.lower()
         assert [name for name, stores, loads in entries if int(stores) or int(loads)] == []
-
-
-def test_every_kernel_is_sound_host_code(root):
-    source = "".join(f'#include "{module}.cu"\n' for module in compiler.modules())
-    prelude = root / "tests/standin/kernel/prelude.h"
-    flags = ["-std=c++17", "-fsyntax-only", "-w", "-D__shared__=", "-I", compiler.SOURCES]
-    command = [os.environ.get("CXX", "c++"), *flags, "-include", prelude, "-xc++", "-"]
-    done = subprocess.run(command, input=source, text=True, capture_output=True)
-    assert done.returncode == 0, done.stderr
 
 
 @pytest.mark.slow

@@ -2,6 +2,7 @@
 #include <stdlib.h>
 
 #include <algorithm>
+#include <deque>
 
 #include "driver.h"
 
@@ -38,14 +39,24 @@ Settings from_environment() {
     read_number("HPVAR_STANDIN_MEMORY", result.memory);
     read_number("HPVAR_STANDIN_DEVICES", result.devices);
     read_number("HPVAR_STANDIN_CAPABILITY", result.capability);
+    read_number("HPVAR_STANDIN_MULTIPROCESSORS", result.multiprocessors);
+    read_number("HPVAR_STANDIN_EXECUTE", result.execute);
     if (result.devices > MAX_DEVICES) refuse("HPVAR_STANDIN_DEVICES");
     return result;
 }
+
+int watchers;
+auto& watched = *new std::deque<std::pair<std::string, Work>>;  // a launch may come during exit
 
 }  // namespace
 
 Settings standin::settings = from_environment();
 Counters standin::counters;
+
+void standin::record(const char* kernel, const Work& work) {
+    ++counters.launches;
+    if (watchers) watched.emplace_back(kernel, work);
+}
 
 extern "C" {
 
@@ -67,6 +78,22 @@ STANDIN_EXPORT CUresult standin_get_counters(Counters* result) {
             result->allocations += contexts[device].allocations.size();
             result->allocated_bytes += contexts[device].allocated_bytes();
         }
+    });
+}
+
+// Changes the number of watchers, and gives the number of launches that are kept for them.
+STANDIN_EXPORT CUresult standin_watch(int change, int64_t* count) {
+    return locked([&] {
+        watchers += change;
+        if (!watchers) watched.clear();
+        *count = watched.size();
+    });
+}
+
+STANDIN_EXPORT CUresult standin_get_launch(int index, const char** kernel, Work* work) {
+    return locked([&] {
+        *kernel = watched[index].first.c_str();
+        *work = watched[index].second;
     });
 }
 

@@ -13,7 +13,7 @@ int attribute_value(CUdevice_attribute attribute) {
     switch (attribute) {
         ATTRIBUTE(COMPUTE_CAPABILITY_MAJOR, settings.capability / 10);
         ATTRIBUTE(COMPUTE_CAPABILITY_MINOR, settings.capability % 10);
-        ATTRIBUTE(MULTIPROCESSOR_COUNT, 4);
+        ATTRIBUTE(MULTIPROCESSOR_COUNT, settings.multiprocessors);
         ATTRIBUTE(WARP_SIZE, WARP);
         ATTRIBUTE(MAX_THREADS_PER_BLOCK, MAX_THREADS);
         ATTRIBUTE(MAX_THREADS_PER_MULTIPROCESSOR, 2048);

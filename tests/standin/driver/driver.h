@@ -26,20 +26,30 @@ constexpr int MAX_SHARED = 48 << 10;
 constexpr int MAX_SHARED_OPT_IN = 163 << 10;
 constexpr int REGISTERS = 65536;
 
-// controls.py mirrors these three types.
+// controls.py mirrors these four types.
 enum class Order : int64_t { VARY, FORWARD, REVERSE, SHUFFLE };
 
 struct Settings {
     Order order = Order::VARY;
     int64_t seed = 0, memory = 1 << 30, devices = 1, capability = 80;
+    int64_t multiprocessors = 4, execute = true;
 };
 
 struct Counters {
-    int64_t allocations, allocated_bytes, bytes_to_device, bytes_to_host, launches, modules_loaded;
+    int64_t allocations, allocated_bytes, bytes_to_device, bytes_to_host;
+    int64_t copies_to_device, copies_to_host, launches, modules_loaded;
+};
+
+struct Work {
+    uint64_t blocks, threads;
+    Counts counts;
 };
 
 extern Settings settings;
 extern Counters counters;  // the first two are worked out on request
+
+// Keeps a launch for any test that is watching.
+void record(const char* kernel, const Work& work);
 
 struct Failure {
     CUresult code;
@@ -83,7 +93,6 @@ struct Module {
     } library;
     const Contents* contents = nullptr;
     std::list<Function> functions;
-    std::list<Region> shared;
 };
 
 struct Event {

@@ -22,6 +22,7 @@ constexpr Description DESCRIPTIONS[] = {
     DESCRIBE(CUDA_ERROR_INVALID_IMAGE, "invalid image"),
     DESCRIBE(CUDA_ERROR_INVALID_CONTEXT, "invalid context"),
     DESCRIBE(CUDA_ERROR_NO_BINARY_FOR_GPU, "no binary for this device"),
+    DESCRIBE(CUDA_ERROR_INVALID_PTX, "invalid PTX"),
     DESCRIBE(CUDA_ERROR_INVALID_HANDLE, "invalid handle"),
     DESCRIBE(CUDA_ERROR_NOT_FOUND, "not found"),
     DESCRIBE(CUDA_ERROR_NOT_READY, "not ready"),
@@ -29,6 +30,7 @@ constexpr Description DESCRIPTIONS[] = {
     DESCRIBE(CUDA_ERROR_LAUNCH_OUT_OF_RESOURCES, "launch out of resources"),
     DESCRIBE(CUDA_ERROR_CONTEXT_IS_DESTROYED, "context is destroyed"),
     DESCRIBE(CUDA_ERROR_ASSERT, "assertion failed"),
+    DESCRIBE(CUDA_ERROR_MISALIGNED_ADDRESS, "misaligned address"),
     DESCRIBE(CUDA_ERROR_LAUNCH_FAILED, "launch failed"),
     DESCRIBE(CUDA_ERROR_NOT_SUPPORTED, "not supported by the stand-in"),
 };

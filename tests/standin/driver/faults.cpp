@@ -75,7 +75,7 @@ void standin::abandon(CUresult code, const char* format, ...) {
     siglongjmp(escape, 1);
 }
 
-void standin_assert_fail(const char* condition, const char* file, unsigned line,
-                         const char*) noexcept {
-    abandon(CUDA_ERROR_ASSERT, "%s at %s:%u", condition, file, line);
+void standin::misaligned(unsigned size) {
+    abandon(CUDA_ERROR_MISALIGNED_ADDRESS, "an access of %u bytes is not aligned to its size",
+            size);
 }

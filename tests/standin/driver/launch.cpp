@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include <algorithm>
+#include <utility>
 
 using namespace standin;
 
@@ -49,8 +50,8 @@ std::vector<char> packed_arguments(void** extra) {
 // The buffer carries no types, so a wrong one shows as a wrong total size, as data where there
 // should be padding, or as a pointer to nothing.
 void check_arguments(const Context& context, const Kernel& kernel, const std::vector<char>& bytes) {
-    const Parameter* parameters = kernel.entry.parameters;
-    const size_t count = kernel.entry.parameter_count;
+    const Parameter* parameters = kernel.parameters;
+    const size_t count = kernel.parameter_count;
     const size_t total = count ? parameters[count - 1].offset + parameters[count - 1].size : 0;
     require(bytes.size() == total, CUDA_ERROR_INVALID_VALUE, kernel.name, " takes ", total,
             " bytes of arguments, not ", bytes.size());
@@ -89,12 +90,31 @@ std::optional<Failure> execute(Context& context, const Launch& launch) {
         }
     };
     for (Region& region : context.allocations) inspect(region, "global memory");
-    for (Region& region : launch.function.module->shared) inspect(region, "shared memory");
-    inspect(launch.dynamic_shared, "dynamic shared memory");
+    for (Region& region : launch.shared) {
+        const bool is_dynamic = &region == &launch.shared.front();
+        inspect(region, is_dynamic ? "dynamic shared memory" : "shared memory");
+    }
     return failure;
 }
 
+// The counts since the last call.
+Counts take_counts(const Contents& module) {
+    Counts total = std::exchange(generic_counts, {});
+    for (size_t i = 0; i < module.stretch_count; ++i) {
+        const uint64_t visits = std::exchange(module.visits[i], 0);
+        const Counts& each = module.stretches[i];
+        total.instructions += visits * each.instructions;
+        total.float64 += visits * each.float64;
+        total.bytes_loaded += visits * each.bytes_loaded;
+        total.bytes_stored += visits * each.bytes_stored;
+        total.local_accesses += visits * each.local_accesses;
+    }
+    return total;
+}
+
 }  // namespace
+
+Counts standin::generic_counts;
 
 // PyCUDA makes this obsolete call before each prepared launch.
 CUresult cuFuncSetBlockShape(CUfunction handle, int x, int y, int z) {
@@ -116,23 +136,22 @@ CUresult cuLaunchKernel(CUfunction handle, unsigned grid_x, unsigned grid_y, uns
         const std::vector<char> arguments = packed_arguments(extra);
         check_arguments(context, *function.kernel, arguments);
 
-        Region dynamic_shared(shared);
-        Launch launch{function,
-                      grid,
-                      block,
-                      arguments.data(),
-                      dynamic_shared,
-                      settings.order,
-                      uint64_t(settings.seed)};
+        const Kernel& kernel = *function.kernel;
+        const SharedVariable dynamic{0, shared, 16};
+        std::list<Region> regions;
+        regions.emplace_back(dynamic);
+        for (size_t i = 0; i < kernel.shared_count; ++i) regions.emplace_back(kernel.shared[i]);
+        Launch launch{function,          grid,    block,          arguments.data(),
+                      dynamic.address(), regions, settings.order, uint64_t(settings.seed)};
         if (launch.order == Order::VARY) {
             constexpr Order cycle[] = {Order::SHUFFLE, Order::REVERSE, Order::FORWARD};
             launch.order = cycle[function.launches % std::size(cycle)];
             launch.seed += function.launches;
         }
         ++function.launches;
-        ++counters.launches;
 
         // As on a device, the launch succeeds and the calls after it report a fault.
-        context.sticky = execute(context, launch);
+        if (settings.execute) context.sticky = execute(context, launch);
+        record(kernel.name, {volume(grid), volume(block), take_counts(*function.module->contents)});
     });
 }

@@ -9,8 +9,9 @@ struct Launch {
     Function& function;
     uint3 grid, block;
     const char* arguments;
-    Region& dynamic_shared;
-    Order order;  // never VARY
+    uint32_t dynamic_shared;    // its address
+    std::list<Region>& shared;  // the dynamic part, and then each variable
+    Order order;                // never VARY
     uint64_t seed;
 };
 

@@ -1,4 +1,4 @@
-// Global memory. A device pointer is the address on the host.
+// Global memory. kernel/interface.h relates its addresses to those of the host.
 #include <string.h>
 
 #include <algorithm>
@@ -14,10 +14,9 @@ size_t free_bytes(const Context& context) {
 }
 
 void* checked(const Context& context, CUdeviceptr address, size_t size) {
-    void* const pointer = reinterpret_cast<void*>(address);
     require(!size || context.holds(address, size), CUDA_ERROR_INVALID_VALUE, "the ", size,
-            " bytes at ", pointer, " are not within one allocation");
-    return pointer;
+            " bytes at ", reinterpret_cast<void*>(address), " are not within one allocation");
+    return global_on_host(address);
 }
 
 template <typename T>
@@ -39,7 +38,7 @@ size_t Context::allocated_bytes() const {
 
 bool Context::holds(CUdeviceptr address, size_t size) const {
     for (const Region& region : allocations) {
-        const size_t offset = address - reinterpret_cast<CUdeviceptr>(region.data());
+        const size_t offset = address - global_address(region.data());
         if (offset <= region.size() && size <= region.size() - offset) return true;
     }
     return false;
@@ -57,16 +56,18 @@ CUresult cuMemAlloc(CUdeviceptr* address, size_t size) {
         require(size, CUDA_ERROR_INVALID_VALUE, "an allocation cannot be empty");
         require(size <= free_bytes(context), CUDA_ERROR_OUT_OF_MEMORY, size, " bytes wanted, ",
                 free_bytes(context), " free");
-        *address = reinterpret_cast<CUdeviceptr>(context.allocations.emplace_back(size).data());
+        Region& region = context.allocations.emplace_back(size);
+        // Left alone, the pages of a large job that is not executed cost nothing.
+        if (settings.execute) region.poison();
+        *address = global_address(region.data());
     });
 }
 
 CUresult cuMemFree(CUdeviceptr address) {
     return in_context([&](Context& context) {
         const size_t before = context.allocations.size();
-        context.allocations.remove_if([&](const Region& region) {
-            return region.data() == reinterpret_cast<char*>(address);
-        });
+        context.allocations.remove_if(
+            [&](const Region& region) { return global_address(region.data()) == address; });
         require(!address || context.allocations.size() < before, CUDA_ERROR_INVALID_VALUE,
                 "no allocation starts at this address");
     });
@@ -76,6 +77,7 @@ CUresult cuMemcpyHtoD(CUdeviceptr target, const void* source, size_t size) {
     return in_context([&](Context& context) {
         memcpy(checked(context, target, size), source, size);
         counters.bytes_to_device += size;
+        ++counters.copies_to_device;
         context.wait();
     });
 }
@@ -84,6 +86,7 @@ CUresult cuMemcpyDtoH(void* target, CUdeviceptr source, size_t size) {
     return in_context([&](Context& context) {
         memcpy(target, checked(context, source, size), size);
         counters.bytes_to_host += size;
+        ++counters.copies_to_host;
         context.wait();
     });
 }

@@ -13,41 +13,57 @@ using namespace standin;
 
 namespace {
 
-// compiler.py marks the padding of the cubin's ELF identification with MARK and the offset of this
-// header, which the shared object follows.
-constexpr char MARK[] = {'h', 'p', 'v'};
-
+// This header comes before the shared object. In a cubin, compiler.py marks the padding of the ELF
+// identification with MARK and the header's offset. In PTX, both are in a comment, in hexadecimal.
 struct Attachment {
     char fingerprint[16];
     uint64_t size;
 };
 
-void open_attachment(Module::Library& library, const char* image) {
-    require(!memcmp(image, ELFMAG, SELFMAG), CUDA_ERROR_INVALID_IMAGE, "this is not a cubin");
+constexpr char MARK[] = {'h', 'p', 'v'};
+constexpr char PTX_MARK[] = "// For the stand-in: ";
+
+const char* attached_to_cubin(const char* image) {
     require(!memcmp(image + EI_PAD, MARK, sizeof MARK), CUDA_ERROR_INVALID_IMAGE,
             "this cubin was not made by the stand-in's nvcc");
     uint32_t offset;
-    Attachment attachment;
     memcpy(&offset, image + EI_PAD + sizeof MARK, sizeof offset);
-    memcpy(&attachment, image + offset, sizeof attachment);
+    return image + offset;
+}
+
+std::string attached_to_ptx(const char* image) {
+    const char* digits = strstr(image, PTX_MARK);
+    require(digits, CUDA_ERROR_INVALID_PTX,
+            "this is no cubin, nor PTX that was made by the stand-in's nvcc");
+    std::string bytes;
+    for (digits += strlen(PTX_MARK); isxdigit(digits[0]) && isxdigit(digits[1]); digits += 2) {
+        bytes += char(std::stoi(std::string(digits, 2), nullptr, 16));
+    }
+    return bytes;
+}
+
+void open_attachment(Module::Library& library, const char* start) {
+    Attachment attachment;
+    memcpy(&attachment, start, sizeof attachment);
     require(!memcmp(attachment.fingerprint, STANDIN_FINGERPRINT, sizeof attachment.fingerprint),
-            CUDA_ERROR_INVALID_IMAGE, "this cubin was made by another version of the stand-in");
+            CUDA_ERROR_INVALID_IMAGE, "this image was made by another version of the stand-in");
 
     // The file stays open, since dlopen would take a reused number for the same library.
     library.file = memfd_create("standin-module", MFD_CLOEXEC);
-    const ssize_t written =
-        write(library.file, image + offset + sizeof attachment, attachment.size);
+    const ssize_t written = write(library.file, start + sizeof attachment, attachment.size);
     require(written == ssize_t(attachment.size), CUDA_ERROR_OUT_OF_MEMORY, "no room for a module");
     library.handle = dlopen(text("/proc/self/fd/", library.file).c_str(), RTLD_NOW);
     if (!library.handle) throw Failure{CUDA_ERROR_INVALID_IMAGE, dlerror()};
 }
 
-void load(Module& module, const void* image) {
-    open_attachment(module.library, static_cast<const char*>(image));
+void load(Module& module, const char* image) {
+    const bool is_ptx = strncmp(image, ELFMAG, SELFMAG);
+    open_attachment(module.library,
+                    is_ptx ? attached_to_ptx(image).data() : attached_to_cubin(image));
     module.contents = static_cast<Contents*>(dlsym(module.library.handle, "standin_contents"));
     const int built = module.contents->architecture;
-    require(built / 10 == settings.capability / 10 && built <= settings.capability,
-            CUDA_ERROR_NO_BINARY_FOR_GPU, "the cubin is for sm_", built, " and the device is sm_",
+    require((is_ptx || built / 10 == settings.capability / 10) && built <= settings.capability,
+            CUDA_ERROR_NO_BINARY_FOR_GPU, "the image is for sm_", built, " and the device is sm_",
             settings.capability);
     for (const Kernel* kernel = module.contents->kernels; kernel->name; ++kernel) {
         module.functions.push_back({&module, kernel, MAX_SHARED - kernel->shared_bytes});
@@ -99,7 +115,7 @@ Function& standin::find_function(Context& context, CUfunction handle) {
 CUresult cuModuleLoadData(CUmodule* handle, const void* image) {
     return in_context([&](Context& context) {
         std::list<Module> loaded(1);
-        load(loaded.front(), image);
+        load(loaded.front(), static_cast<const char*>(image));
         *handle = reinterpret_cast<CUmodule>(&loaded.front());
         context.modules.splice(context.modules.end(), loaded);
         ++counters.modules_loaded;

@@ -7,8 +7,6 @@
 #include <array>
 #include <new>
 
-#include "../kernel/interface.h"
-
 namespace standin {
 namespace {
 
@@ -39,28 +37,56 @@ void quarantine(char* start, size_t size) {
     oldest = {start, size};
 }
 
+void reserve_shared_window() {
+    static void* const window = mmap(reinterpret_cast<void*>(SHARED_WINDOW), SHARED_WINDOW_SIZE,
+                                     PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+    if (window != reinterpret_cast<void*>(SHARED_WINDOW)) throw std::bad_alloc();
+}
+
 }  // namespace
 
-Region::Region(size_t size) : size_(size), margin_(-size % PAGE) {
-    const size_t usable = margin_ + size_;
-    void* start = mmap(nullptr, usable + 2 * GUARD, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+void poison(char* start, size_t size) {
+    for (size_t done = 0; done < size; done += PAGE) {
+        memcpy(start + done, POISONED_PAGE.data(), std::min(PAGE, size - done));
+    }
+}
+
+Region::Region(size_t size) : size_(size), margin_(-size % PAGE), guard_(GUARD), is_shared_(false) {
+    const size_t total = margin_ + size_ + 2 * guard_;
+    void* start = mmap(nullptr, total, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
     if (start == MAP_FAILED) throw std::bad_alloc();
-    data_ = static_cast<char*>(start) + GUARD + margin_;
-    if (mprotect(data_ - margin_, usable, PROT_READ | PROT_WRITE)) {
-        munmap(start, usable + 2 * GUARD);
+    data_ = static_cast<char*>(start) + guard_ + margin_;
+    if (!open()) {
+        munmap(start, total);
         throw std::bad_alloc();
     }
-    memcpy(data_ - margin_, margin_pattern(margin_), margin_);
-    poison();
 }
 
-Region::~Region() { quarantine(data_ - margin_ - GUARD, margin_ + size_ + 2 * GUARD); }
+Region::Region(const SharedVariable& variable)
+    : size_(variable.size),
+      margin_(-size_ % PAGE),
+      guard_(SharedVariable::SLOT_BYTES / 4),
+      is_shared_(true),
+      data_(shared_on_host(variable.address())) {
+    reserve_shared_window();
+    if (!open()) throw std::bad_alloc();
+}
 
-void Region::poison() {
-    for (size_t done = 0; done < size_; done += PAGE) {
-        memcpy(data_ + done, POISONED_PAGE.data(), std::min(PAGE, size_ - done));
+Region::~Region() {
+    if (is_shared_) {
+        mprotect(data_ - margin_, margin_ + size_, PROT_NONE);
+    } else {
+        quarantine(data_ - margin_ - guard_, margin_ + size_ + 2 * guard_);
     }
 }
+
+bool Region::open() {
+    if (mprotect(data_ - margin_, margin_ + size_, PROT_READ | PROT_WRITE)) return false;
+    memcpy(data_ - margin_, margin_pattern(margin_), margin_);
+    return true;
+}
+
+void Region::poison() { standin::poison(data_, size_); }
 
 bool Region::take_underrun() {
     if (!memcmp(data_ - margin_, margin_pattern(margin_), margin_)) return false;
@@ -69,7 +95,7 @@ bool Region::take_underrun() {
 }
 
 bool Region::surrounds(const void* address) const {
-    return address >= data_ - margin_ - GUARD && address < data_ + size_ + GUARD;
+    return address >= data_ - margin_ - guard_ && address < data_ + size_ + guard_;
 }
 
 }  // namespace standin

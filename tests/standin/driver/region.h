@@ -1,7 +1,7 @@
-// Poisoned memory between inaccessible pages.
+// Memory between inaccessible pages.
 #pragma once
 
-#include <stddef.h>
+#include "../kernel/interface.h"
 
 namespace standin {
 
@@ -9,7 +9,8 @@ namespace standin {
 // its page is a margin of poison, which shows whether it was written to.
 class Region {
 public:
-    explicit Region(size_t size);
+    explicit Region(size_t size);  // of global memory
+    explicit Region(const SharedVariable& variable);
     Region(const Region&) = delete;
     Region& operator=(const Region&) = delete;
     ~Region();
@@ -25,7 +26,10 @@ public:
     bool surrounds(const void* address) const;
 
 private:
-    size_t size_, margin_;
+    bool open();
+
+    size_t size_, margin_, guard_;
+    bool is_shared_;
     char* data_;
 };
 

@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <numeric>
 #include <random>
+#include <utility>
 
 #include "fibre.h"
 #include "launch.h"
@@ -33,7 +34,8 @@ struct {
     Thread threads[MAX_THREADS];
     int thread_count, warp_count;
     int warp_order[MAX_THREADS / WARP], lane_order[WARP];
-    int turn;  // the running warp's place in warp_order
+    int turn;                 // the running warp's place in warp_order
+    unsigned votes, outcome;  // at the barrier ahead, and at the one behind
 } block;
 
 struct {
@@ -68,6 +70,7 @@ void begin_phase() {
     arrange(block.warp_order, block.warp_count);
     arrange(block.lane_order, WARP);
     block.turn = 0;
+    block.outcome = std::exchange(block.votes, 0);
     begin_warp();
 }
 
@@ -107,7 +110,8 @@ int common_line() {
     for (int i = 0; i < block.thread_count; ++i) {
         if (block.threads[i].line == line) continue;
         position.thread = block.threads[i].index;
-        abandon(CUDA_ERROR_LAUNCH_FAILED, "it never reaches the barrier on line %d", line);
+        abandon(CUDA_ERROR_LAUNCH_FAILED, "it never reaches the barrier on line %d of the PTX",
+                line);
     }
     return line;
 }
@@ -143,15 +147,14 @@ void yield() {
 }
 
 void thread_main() {
-    launch->function.kernel->entry.run(launch->arguments);
+    launch->function.kernel->run(launch->arguments);
     running().line = RETURNED;
     yield();
 }
 
 void run_block(uint64_t number) {
     position.block = unravel(number, launch->grid);
-    launch->dynamic_shared.poison();
-    for (Region& region : launch->function.module->shared) region.poison();
+    for (Region& region : launch->shared) region.poison();
     for (int i = 0; i < block.thread_count; ++i)
         block.threads[i].fibre = start_fibre(i, thread_main);
     begin_phase();
@@ -163,7 +166,7 @@ void run_block(uint64_t number) {
 void run_grid(const Launch& wanted) {
     launch = &wanted;
     generator.seed(launch->seed);
-    position = {{}, {}, launch->block, launch->grid, 0, launch->dynamic_shared.data()};
+    position = {{}, {}, launch->block, launch->grid, 0, launch->dynamic_shared};
     block.thread_count = volume(launch->block);
     block.warp_count = (block.thread_count + WARP - 1) / WARP;
     for (int i = 0; i < block.thread_count; ++i) block.threads[i].index = unravel(i, launch->block);
@@ -182,13 +185,11 @@ void run_grid(const Launch& wanted) {
     }
 }
 
-void* static_shared(size_t size) {
-    return launch->function.module->shared.emplace_back(size).data();
-}
-
-void barrier(int line) {
+unsigned barrier(int line, bool vote) {
     running().line = line;
+    block.votes += vote;
     yield();
+    return block.outcome;
 }
 
 Exchange exchange(uint32_t mask, uint64_t value) {
