@@ -95,8 +95,8 @@ def legend(axes: Axes, handles: Sequence[Artist] = (), labels: Sequence[str] = (
     """Name some lines, by default the labelled ones, above the top right corner of their figure."""
     if not handles:
         handles, labels = axes.get_legend_handles_labels()
-    outside = isinstance(axes.figure, Figure) and axes.figure.get_constrained_layout()
-    (axes.figure if outside else axes).legend(
+    outside = axes.figure.get_constrained_layout()
+    (axes.figure.figure if outside else axes).legend(
         handles,
         labels,
         loc="outside upper right" if outside else "best",
