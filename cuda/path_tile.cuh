@@ -82,10 +82,12 @@ public:
         highs[threadIdx.x] = sum.high, lows[threadIdx.x] = sum.low;
         __syncthreads();
 
-        if (share) return;
-        for (int other = moment + moments; other < sharers * moments; other += moments)
-            sum.add_product(highs[other], 1), sum.low += lows[other];
-        out[moment] = double(sum.high) + double(sum.low);
+        if (share == 0) {
+            for (int other = moment + moments; other < sharers * moments; other += moments)
+                sum.add_product(highs[other], 1), sum.low += lows[other];
+            out[moment] = double(sum.high) + double(sum.low);
+        }
+        __syncthreads();  // before the block's next tile writes to these rows
     }
 
     HPVAR_METHOD void normals(Real* row) {

@@ -10,6 +10,7 @@ import hpvar as hv
 from hpvar._base.timings import Timings
 from hpvar._base.typing import PRECISIONS
 from hpvar._compute.backends.base import Demand
+from hpvar._compute.backends.cuda.session import Session
 from hpvar._compute.backends.reference import Reference
 from hpvar._kernels.simulation import instruction_sets
 
@@ -28,9 +29,23 @@ COMPILED = [
 DEMAND = Demand(trials=2**16, cost=2**10)
 
 
+@pytest.fixture(scope="module")
+def _on_cuda(gpu):
+    """In float64 a grid is one block, which takes every tile in turn, as large jobs need."""
+    kernel = Session.kernel
+
+    def narrowed(session, *names):
+        found = kernel(session, *names)
+        return found._replace(blocks=1) if session.precision == "float64" else found
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Session, "kernel", narrowed)
+        yield
+
+
 def usable(request):
     if isinstance(request.param, hv.CUDA):
-        request.getfixturevalue("gpu")
+        request.getfixturevalue("_on_cuda")
     return request.param
 
 
