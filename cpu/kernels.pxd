@@ -15,7 +15,7 @@ cdef extern from "kernels.h" namespace "hpvar" nogil:
     cdef struct Columns:
         const double* given
         double* out
-        int64_t stride
+        int64_t stride, given_stride
 
     cdef cppclass TrialKernel[Real]:
         void (*run)(Input, Span, int64_t, Input, Real*, Columns) noexcept nogil

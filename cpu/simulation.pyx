@@ -110,8 +110,7 @@ def trials(
 ):
     """Run the trial kernel of that name.
 
-    ``out``, and ``given`` unless it is None, are the same columns of C-contiguous arrays of one
-    width.
+    ``out``, and ``given`` unless it is None, are columns of C-contiguous arrays.
     """
     cdef _Tiles tiles = _Tiles(isa, stream, start, out.shape[1])
     cdef Kernels[floating]* kernels = in_precision(tiles.kernels, &scratch[0, 0, 0])
@@ -119,11 +118,9 @@ def trials(
     if kernel.run == NULL:
         raise ValueError(f"cpu/kernels.cpp has no trial kernel {name!r} in this precision.")
     cdef Input terms = view(plan)
-    cdef Columns columns = Columns(NULL, &out[0, 0], out.strides[0] // 8)
+    cdef Columns columns = Columns(NULL, &out[0, 0], out.strides[0] // 8, 0)
     if given is not None:
-        columns.given = &given[0, 0]
-        if out.shape[0] == 1:  # a single row may have any stride
-            columns.stride = given.strides[0] // 8
+        columns.given, columns.given_stride = &given[0, 0], given.strides[0] // 8
     cdef int64_t tile
     cdef Span span
     with nogil, parallel(num_threads=cpus.shape[0]):

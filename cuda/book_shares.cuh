@@ -21,12 +21,13 @@ HPVAR_INLINE BridgePlan<Real> narrowed(BridgePlan<Real> plan, const BookShare& s
     return plan;
 }
 
-#define HPVAR_BOOK_KERNEL(name, Plan, Real, resident)                                      \
-    HPVAR_KERNEL_OF(resident)                                                              \
-    name(Stream stream, Plan plan, BookShares shares, TrialScratch<Real> scratch,          \
-         const double* given, int64_t start, int64_t count, double* out, int64_t stride) { \
-        run_tiles(stream, scratch, {given, out, stride}, start, count, shares.count,       \
-                  [&](int share) { return narrowed(plan, shares.at[share]); });            \
+#define HPVAR_BOOK_KERNEL(name, Plan, Real, resident)                                              \
+    HPVAR_KERNEL_OF(resident)                                                                      \
+    name(Stream stream, Plan plan, BookShares shares, TrialScratch<Real> scratch,                  \
+         const double* given, int64_t given_stride, int64_t start, int64_t count, double* out,     \
+         int64_t stride) {                                                                         \
+        run_tiles(stream, scratch, {given, out, stride, given_stride}, start, count, shares.count, \
+                  [&](int share) { return narrowed(plan, shares.at[share]); });                    \
     }
 
 }  // namespace hpvar

@@ -4,13 +4,13 @@
 using namespace hpvar;
 
 // Sets each row of `out` to the sum of some rows of `parts`. Both have `count` columns.
-HPVAR_KERNEL add_parts(RowSums sums, const double* parts, int64_t part_stride, int64_t count,
-                       double* out, int64_t stride) {
+HPVAR_KERNEL add_parts(RowSums sums, const double* parts, int64_t count, double* out,
+                       int64_t stride) {
     HPVAR_EACH(i, sums.count * count) {
         const int64_t row = i / count, column = i % count;
         double sum = 0;
         for (int k = sums.starts[row]; k < sums.starts[row + 1]; ++k)
-            sum += parts[sums.members[k] * part_stride + column];
+            sum += parts[sums.members[k] * count + column];
         out[row * stride + column] = sum;
     }
 }

@@ -68,7 +68,7 @@ HPVAR_INLINE void run_tiles(const Stream& stream, TrialScratch<Real> scratch, Co
 #define HPVAR_TRIAL_KERNEL(name, Plan, Real)                                               \
     HPVAR_KERNEL name(Stream stream, TrialScratch<Real> scratch, Plan plan, int64_t start, \
                       int64_t count, double* out, int64_t stride) {                        \
-        run_tiles(stream, scratch, {nullptr, out, stride}, start, count, 1,                \
+        run_tiles(stream, scratch, {nullptr, out, stride, 0}, start, count, 1,             \
                   [&](int) -> const Plan& { return plan; });                               \
     }
 

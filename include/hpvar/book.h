@@ -72,7 +72,7 @@ HPVAR_INLINE void run_trials(Tile& tile, Real* scratch, const BookPlan<Real>& pl
     if (plan.factors.count) draw_factors(tile, rows, plan.factors);
     write_book(tile, rows, plan, columns, plan.factors.count, [&](int factor, Real* row) {
         if (plan.factors.count) return load_drawn(tile, rows, plan.factors, factor, row);
-        const double* const given = columns.given + factor * columns.stride;
+        const double* const given = columns.given + factor * columns.given_stride;
         tile.wanted([=](int i, int64_t column) { row[i] = given[column]; });
     });
 }

@@ -17,11 +17,11 @@
 
 namespace hpvar {
 
-// Both arrays have a column for each trial, and rows that are `stride` apart.
+// Both arrays have a column for each trial, and rows that are a stride apart.
 struct Columns {
     const double* given;  // null, unless the kernel takes numbers in place of drawing them
     double* out;
-    int64_t stride;
+    int64_t stride, given_stride;
 };
 
 }  // namespace hpvar

@@ -111,3 +111,16 @@ def test_every_launch_can_be_cut_down_to_one_block_and_gives_the_same_bits():
         long = ("path_", "follow_nodes", "step_nodes", "solve", "outer")
         assert {each.blocks for each in seen if each.kernel.startswith(long)} == {1}
     """)
+
+
+def test_the_parts_of_a_long_book_on_many_scenarios_fit_a_small_card():
+    run_jobs(
+        """
+        import book_inputs
+        with hv.CUDA()._open(Demand(1, 1), Timings()) as engine:
+            losses = engine.revalue(book_inputs.plan(1, 4096), np.zeros((1, 2**18)))
+        assert losses.shape == (1, 2**18)
+        """,
+        execute=False,
+        memory=2**26,
+    )

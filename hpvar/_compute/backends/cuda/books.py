@@ -61,30 +61,25 @@ class Parts(NamedTuple):
 
 @dataclass(frozen=True)
 class BookLaunch(Launch):
-    """A book's kernel, and then the one that adds its parts. `given` moves start at trial 0."""
+    """A book's kernel, and then any that adds its parts. `given` moves start at trial 0."""
 
-    shares: int = 1
-    parts: int = 0
-    """The rows that the first writes for the second, if there is a second."""
+    part_rows: int = 0
     sums: np.void | None = None
     given: DeviceArray | None = None
 
     def batches(self, trials: range, most: int | None = None) -> Iterator[range]:
-        """Cut the trials into launches."""
-        most = min(most or len(trials), self.session.capacity(8 * self.parts or 1, len(trials)))
-        tiles = self.kernel._replace(blocks=-(-self.kernel.blocks // self.shares))
-        return Launch.batches(replace(self, kernel=tiles), trials, most)
+        """Cut the trials into launches whose parts fit the device."""
+        fitting = self.session.capacity(8 * self.part_rows, len(trials))
+        return super().batches(trials, min(most or fitting, fitting))
 
     def run(self, batch: range, out: DeviceArray) -> None:
         """Write one batch, as ``[row, trial]``."""
-        session, given = self.session, 0 if self.given is None else self.given[:, batch.start :]
-        # The kernel has one stride for what it reads and what it writes.
-        stride = len(batch) if self.given is None else self.given.steps[0]
-        own = out if self.sums is None else session.array(self.parts, stride)
-        job = *self.arguments, given, batch.start, len(batch), own, own.steps[0]
-        session.launch(self.kernel, self.tiles(batch) * self.shares, *job)
+        session, moves = self.session, self.given
+        given = (0, 0) if moves is None else (moves[:, batch.start :], moves.steps[0])
+        own = out if self.sums is None else session.array(self.part_rows, len(batch))
+        Launch.run(replace(self, arguments=[*self.arguments, *given]), batch, own)
         if self.sums is not None:
-            adding = self.sums, own, stride, len(batch), out, out.steps[0]
+            adding = self.sums, own, len(batch), out, out.steps[0]
             session.launch(session.kernel("sums", "add_parts"), -(-out.size // THREADS), *adding)
 
 
@@ -97,13 +92,12 @@ class Books:
     def launch(
         self, plan: BookPlan, stream: Stream, trials: int, given: DeviceArray | None = None
     ) -> BookLaunch:
-        """Set one up. Any `given` moves are contiguous, and so must the result be."""
+        """Set one up."""
         session, parts, tile = self._session, self._parts(plan), stream.tile_length(THREADS)
         kernel, tiles = session.kernel(plan.kernel, plan.kernel + "_{}"), -(-trials // tile)
         shares = parts.shares(-(-kernel.blocks // max(tiles, 1)))
         structs = [session.stream(stream), session.pack(parts.plan)]
         structs.append(session.struct("BookShares", shares))
-        sums = parts.sums and session.struct("RowSums", parts.sums)
         kernel, scratch = session.scratch(kernel, (tiles + 1) * shares["count"], plan.rows)
         return BookLaunch(
             session,
@@ -113,7 +107,7 @@ class Books:
             plan.cost,
             tile,
             shares=shares["count"],
-            parts=parts.plan.width if parts.sums else 0,
-            sums=sums if isinstance(sums, np.void) else None,
+            part_rows=parts.plan.width,
+            sums=session.struct("RowSums", parts.sums) if parts.sums else None,
             given=given,
         )

@@ -29,6 +29,8 @@ class Launch:
         The numbers that a trial gives, and its work in normals drawn.
     tile : int
         The trials that a block takes at once.
+    shares : int
+        The blocks that share the work of each tile.
     """
 
     session: Session
@@ -38,6 +40,7 @@ class Launch:
     cost: int
     tile: int
     precision: Precision | None = None
+    shares: int = 1
 
     @classmethod
     def of(cls, session: Session, plan: TrialPlan, stream: Stream, trials: int) -> Self:
@@ -52,18 +55,16 @@ class Launch:
 
     def batches(self, trials: range, most: int | None = None) -> Iterator[range]:
         """Cut the trials into launches."""
+        tiles = self.kernel._replace(blocks=-(-self.kernel.blocks // self.shares))
         return self.session.launches(
-            trials, self.kernel, self.cost, per_block=self.tile, most=most, precision=self.precision
+            trials, tiles, self.cost, per_block=self.tile, most=most, precision=self.precision
         )
-
-    def tiles(self, batch: range) -> int:
-        """Count the tiles that a batch lies in."""
-        return (batch.stop - 1) // self.tile - batch.start // self.tile + 1
 
     def run(self, batch: range, out: DeviceArray) -> None:
         """Write one batch, as ``[row, trial]``."""
         job = *self.arguments, batch.start, len(batch), out, out.steps[0]
-        self.session.launch(self.kernel, self.tiles(batch), *job)
+        tiles = (batch.stop - 1) // self.tile - batch.start // self.tile + 1
+        self.session.launch(self.kernel, tiles * self.shares, *job)
 
     def on_device(self, trials: range) -> DeviceArray:
         """Return all the trials as ``[row, trial]``."""
