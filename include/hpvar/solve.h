@@ -354,6 +354,7 @@ private:
         once([&](int i) {
             outcome()[i] = least[i] < -SUSPECT * largest[i] ? Real(INVALID) : outcome()[i];
         });
+        // A lone system comes here only to be replaced, so its old solution needs no registers.
         over(0, [&](int r, int i) {
             x(r)[i] = (WIDTH == 1) | all | (outcome()[i] != SOLVED) ? spare(r)[i] : x(r)[i];
         });

@@ -12,14 +12,15 @@ from hpvar._compute.declarations import CONSTANTS
 from hpvar._compute.inputs.nodes import RUN, NodePlan, OuterNodes
 from hpvar._compute.resident import DeviceArray
 
-_SLICES, _LONGEST_SLICE = 16, 64  # of a node's inner paths; a change to them changes the last bits
+# A node's inner paths are cut into slices. A change to these changes the last bits of their sum.
+_FEWEST_SLICES, _USUAL_LENGTH, _MOST_SLICES = 16, 64, 1024
 _MOST_NODES = 2**16  # in a group
 
 
 def _layout(plan: NodePlan) -> dict[str, int]:
     """Return the slices of the inner paths, and the rows of ``NodeColumn`` in ``nodes.cu``."""
     paths, factors = len(plan.inner), plan.paths.factors
-    length = min(max(paths // _SLICES, 1), _LONGEST_SLICE)
+    length = max(min(paths // _FEWEST_SLICES, _USUAL_LENGTH), -(-paths // _MOST_SLICES))
     slices, sums = -(-paths // length), CONSTANTS["NODE_SUMS"] if plan.exercises else 1
     motions = paths * (factors + 2) if plan.exercises else slices * factors
     rows = len(plan.paths.weights) + 2 + CONSTANTS["NODE_TERMS"] + slices * sums + motions

@@ -29,6 +29,8 @@ class _Memory:
         self._session = session
 
     def read(self, address: int, out: NDArray[Any]) -> None:
+        if self._session.is_closed:
+            raise RuntimeError("An array on the device was read after its engine had closed.")
         with self._session.stage():
             self._session.download(address, out)
 
@@ -41,7 +43,7 @@ class Session:
         self._held: dict[int, Allocation] = {}
         self._passing: list[Allocation] = []
         self._dropped: list[int] = []  # held memory that is wanted no more
-        self._is_active = False
+        self._is_active = self.is_closed = False
 
     @contextmanager
     def stage(self) -> Iterator[None]:
@@ -68,6 +70,7 @@ class Session:
         """Free the memory that was held between stages."""
         with self.stage():
             self._dropped += self._held
+            self.is_closed = True
 
     def kernel(self, module: str, name: str) -> Kernel:
         """Return a kernel. ``{}`` in its name stands for the precision."""
