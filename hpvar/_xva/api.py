@@ -19,11 +19,15 @@ from hpvar._finance.conventions import Schedule, discount
 from hpvar._finance.instruments import terms
 from hpvar._finance.market import Market
 from hpvar._pricing import path_plans
+from hpvar._pricing.products import holdings
+from hpvar._pricing.products.base import HasFormula
 from hpvar._xva import cautions, schedule
 from hpvar._xva.adjustments import Adjustments, figures
 from hpvar._xva.netting import Nesting, NettingSet
 from hpvar._xva.result import ADJUSTMENTS, PROFILES, SUFFIXES, XVAResult
 from hpvar._xva.terms import Credit, FundingFunction
+
+_TO_PREPARE = 2**25  # normals, or their worth: to price a contract that has no formula
 
 
 def xva(
@@ -103,7 +107,8 @@ def xva(
     confidence, seed = checks.confidence(confidence), checks.seed(seed)
     market, timings = _flat_market(book, market), Timings()
 
-    demand = Demand(outer, 64 * len(book) * int(given[0]))
+    simulated = sum(not isinstance(product, HasFormula) for *_, product in holdings(book))
+    demand = Demand(outer, 64 * len(book) * int(given[0]) + simulated * _TO_PREPARE // outer)
     with backends.resolve(backend)._open(demand, timings) as engine:
         with timings.stage("prepare"):
             netting = NettingSet(book, market, nesting, engine)

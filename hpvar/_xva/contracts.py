@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
-from typing import ClassVar, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -73,8 +73,6 @@ class Contract(ABC):
     product: Product
     today: MarketState
     rule: Rule | None
-
-    is_nested: ClassVar[bool] = False
 
     @property
     def end(self) -> float:

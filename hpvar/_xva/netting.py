@@ -194,7 +194,7 @@ class NettingSet:
             self.value += quantity * value
             assets = [places[asset] for asset in today.assets]
             self.positions.append(Netted(name, quantity, contract, assets, value))
-        self.is_nested = any(position.contract.is_nested for position in self.positions)
+        self.is_nested = any(isinstance(each.contract, NestedContract) for each in self.positions)
         whole = MarketState.of_market(market)
         root = whole.vol.T * path_plans.loadings(whole.correlation)
         self._drift = whole.drift[0]
@@ -315,10 +315,11 @@ class NettingSet:
             time, inner, size = float(plan.dates[k]), run.inner[k], run.piece
             for place, state in self._lasting(plan, time):
                 name, quantity, contract, assets, _ = self.positions[place]
-                if contract.is_nested:
+                if isinstance(contract, NestedContract):
                     continue
                 nodes = _nodes(visits[k], time, paths, assets, state)
-                with naming(name), progress.part(progress.WITHIN, k - 1, len(visits) - 1):
+                done = len(visits) - 1 if self.is_nested else k - 1  # inner paths took the time
+                with naming(name), progress.part(progress.WITHIN, done, len(visits) - 1):
                     pieces = (nodes.take(i, i + size) for i in range(0, count, size))
                     value = np.concatenate([contract.value(engine, p, inner) for p in pieces])
                 values[k, 1] += quantity * value

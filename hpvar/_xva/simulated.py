@@ -60,8 +60,6 @@ class NestedContract(Contract):
     scenario: PathScenarios
     solver: str
 
-    is_nested = True
-
     @classmethod
     def of(
         cls,
