@@ -66,11 +66,13 @@ def _heston(paths: int) -> hv.BenchStage:
 
 
 def stages(quick: bool, dense: DenseProblem) -> Iterator[hv.BenchStage]:
-    """Yield the jobs. At full size each takes a second or more of two cores."""
+    """Yield the jobs. At full size each takes about a second or more of two cores."""
     yield _delta_gamma(dense, 2**17 if quick else 750_000)
     book, prices = book_problems.option_book(10 if quick else 503)
     for name, own in {"book": book, "American book": book_problems.as_americans(book)}.items():
-        yield replace(books.var_stage(name, own, prices, 2 ** (14 if quick else 20)), on_host=False)
+        for trials in (2**14,) if quick else (2**16, 2**20):  # the first is mostly set-up
+            stage = books.var_stage(f"{name}, {trials:,} scenarios", own, prices, trials)
+            yield replace(stage, on_host=False)
     yield _nested(2 ** (10 if quick else 15))
     sizes = (14, 12) if quick else (22, 18)
     trials = {"importance": 2 ** sizes[0], "splitting": 2 ** sizes[1]}
