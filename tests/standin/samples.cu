@@ -1,5 +1,6 @@
 // Kernels for the stand-in's own tests: first correct ones, then ones with a planted mistake.
 #include <assert.h>
+#include <stdio.h>
 
 #include "hpvar/philox.h"
 
@@ -57,6 +58,19 @@ __global__ void store(int* out, int index, long long value) { out[index] = value
 
 __global__ void load(int* out, const int* values, int index) { *out = values[index]; }
 
+// Loads 16 bytes at once, from global memory or from a shared array that promises only 4.
+__global__ void load_four(int4* out, const int* values, int index, int is_shared) {
+    __shared__ int staged[8];
+    staged[threadIdx.x % 8] = 0;
+    *out = *reinterpret_cast<const int4*>((is_shared ? staged : values) + index);
+}
+
+__global__ void divide(int* out, int by) { *out /= by; }
+
+__global__ void greet(double x) {
+    printf("%s %d%% %.1f %lld\n", "thread", threadIdx.x, x, 1ll << 40);
+}
+
 // Reverses each block's values. The wait is a barrier (2), a shuffle (1) or absent (0).
 __global__ void mirror(int* values, int wait) {
     extern __shared__ __align__(16) int staged[];
@@ -85,6 +99,10 @@ __global__ void misbehave(int how) {
     if (how == 3) __shfl_down_sync(1, lane, 1);
     if (how == 4) assert(lane != 3);
     if (how == 5) __trap();
+}
+
+__global__ void shuffle_from_outside(unsigned* out) {
+    if (threadIdx.x < 16) out[threadIdx.x] = __shfl_down_sync(0xFFFF, threadIdx.x, 1);
 }
 
 }  // extern "C"

@@ -10,6 +10,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import standin
+from standin import host, library
 
 pytestmark = pytest.mark.slow
 
@@ -35,6 +36,8 @@ def test_description(device):
     assert "stand-in" in first.name()
     assert first.compute_capability() == (8, 0)
     assert first.get_attributes()[device.cuda.device_attribute.MULTIPROCESSOR_COUNT] == 4
+    with standin.configured(multiprocessors=108):
+        assert first.multiprocessor_count == 108
 
 
 def test_no_current_context(device):
@@ -106,6 +109,18 @@ def test_cubin_of_the_real_compiler(device):
         device.cuda.module_from_buffer(image)
 
 
+def test_ptx_runs_on_any_later_device(device):
+    image = device.compile(SMALL, "compute_90", options=["-DVALUE=6"], target="ptx") + b"\0"
+    with pytest.raises(device.cuda.Error, match="for sm_90 and the device is sm_80"):
+        device.cuda.module_from_buffer(image)
+    with standin.configured(capability=990):
+        kernel, out = device.cuda.module_from_buffer(image).get_function("small"), np.zeros(1, "i4")
+    kernel(device.cuda.Out(out), block=(25, 1, 1))
+    assert (out[0], kernel.shared_size_bytes) == (6, 100)
+    with pytest.raises(device.cuda.Error, match="nor PTX that was made by the stand-in's nvcc"):
+        device.cuda.module_from_buffer(b".version 8.0\0")
+
+
 def test_unsupported_call(device):
     with pytest.raises(device.cuda.Error, match="not supported"):
         device.cuda.Stream()
@@ -121,11 +136,23 @@ class Checked(subprocess.Popen):
         super().__init__(command, **options)
 subprocess.Popen = Checked
 with standin.worker.Device({cache!r}) as device:
-    device.launch("misbehave", "i", -1)
+    device.launch("greet", "d", 2.5, block=(1, 1, 1))
 print(standin.counters().launches)
 """
     result = python(code)
-    assert result.stdout == "1\n", result.stderr
+    assert result.stdout == f"thread 0% 2.5 {2**40}\n1\n", result.stderr
+
+
+def test_host_code_is_compiled_once_for_each_source(monkeypatch, tmp_path):
+    standin.require()
+    library.build()
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    with ThreadPoolExecutor(3) as threads:
+        first, again, other = threads.map(host.build, ["int a = 1;", "int a = 1;", "int a = 2;"])
+    assert first == again != other
+    for file in tmp_path.rglob("*.so"):
+        file.write_bytes(b"kept")
+    assert host.build("int a = 1;") == b"kept"
 
 
 def test_settings_from_the_environment():

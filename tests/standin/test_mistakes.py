@@ -1,5 +1,7 @@
 """What would go wrong on a device goes wrong on the stand-in."""
 
+import struct
+
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
@@ -59,6 +61,35 @@ def test_underrun(device, count):
 def test_outside_shared_memory(device, index, shared, message):
     with pytest.raises(device.cuda.LogicError, match=message):
         device.launch("peek", "Pi", np.zeros(2, "f4"), index, shared=shared)
+
+
+def test_misaligned_access(device):
+    out, values = np.zeros(4, "i4"), np.arange(9, dtype="i4")
+    assert int(device.cuda.to_device(values)) % 256 == 0
+    device.launch("load_four", "PPii", out, values, 4, False)
+    assert_array_equal(out, values[4:8])
+    for index, is_shared in [(1, False), (2, False), (0, True)]:
+        with pytest.raises(device.cuda.Error, match=r"misaligned address.* of 16 bytes"):
+            device.launch("load_four", "PPii", out, values, index, is_shared)
+        standin.clear_error()
+
+
+def test_division_by_zero(device):
+    with pytest.raises(device.cuda.Error, match="invalid integer division"):
+        device.launch("divide", "Pi", np.ones(1, "i4"), 0)
+
+
+def test_shuffle_from_a_lane_outside_the_mask(device):
+    out = np.zeros(16, "u4")
+    device.launch("shuffle_from_outside", "P", out)
+    assert_array_equal(out, [*range(1, 16), standin.POISON])
+
+
+def test_pointer_to_the_host_in_a_struct(device):
+    on_host = np.zeros(1, "f4")
+    line = struct.pack("Pdi4x", on_host.ctypes.data, 2.0, 1)
+    with pytest.raises(device.cuda.LogicError, match="illegal memory access"):
+        device.launch("affine", "P24sf", np.zeros(1), line, 0.5)
 
 
 def test_fault_comes_late_and_sticks(device):

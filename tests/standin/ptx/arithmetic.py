@@ -48,6 +48,7 @@ WHOLE = {
     "brev": "reversed({0})",
     **{name: f"{{0}} {sign} {{1}}" for name, sign in LOGIC.items()},
 }
+CARRIED = ("add", "addc", "sub", "subc", "mad", "madc")
 
 ORDERED = {"eq": "==", "lt": "<", "le": "<=", "gt": ">", "ge": ">="}
 COMPARISONS = {
@@ -90,6 +91,8 @@ def plain(op):
     kind = op.need(*TYPES)
     if kind in FLOATS:
         return floating(op, kind)
+    if op.opcode in CARRIED and (op.opcode.endswith("c") or "cc" in op.left):
+        return with_carry(op, kind)
     if op.opcode in ("mul", "mad"):
         return product(op, kind)
     if op.opcode not in WHOLE:
@@ -126,6 +129,21 @@ def product(op, kind):
     if part == "hi":
         result = f"({result} >> {bits(kind)})"
     return op.result(" + ".join([result, *added]), target)
+
+
+def with_carry(op, kind):
+    """One word of a longer sum. Every function has a variable for the carry."""
+    if kind[0] != "u":
+        raise UnsupportedError("a carry is known only for unsigned types")
+    if op.opcode.startswith("mad"):
+        x, y, b = op.sources(kind, kind, kind)
+        a = f"{kind}(u128({x}) * {y} >> {bits(kind) * (op.need('lo', 'hi') == 'hi')})"
+    else:
+        a, b = op.sources(kind, kind)
+    terms = [f"u128({a})", b, *["carry"] * op.opcode.endswith("c")]
+    total = (" - " if op.opcode.startswith("sub") else " + ").join(terms)
+    carry = f"carry = total >> {bits(kind)};" if op.take("cc") else ""
+    return f"{{ const u128 total = {total}; {op.result('total', kind)} {carry} }}"
 
 
 def shift(op):
@@ -218,7 +236,7 @@ def convert(op):
 
 
 RULES = {
-    **dict.fromkeys([*ROUNDED, *APPROXIMATE, *EXACT, *WHOLE, "mad"], plain),
+    **dict.fromkeys([*ROUNDED, *APPROXIMATE, *EXACT, *WHOLE, *CARRIED], plain),
     "shl": shift,
     "shr": shift,
     "shf": funnel_shift,

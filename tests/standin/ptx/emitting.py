@@ -113,6 +113,7 @@ class _Emitter:
         if function.is_kernel:
             for parameter, (offset, _) in zip(function.parameters, layout, strict=True):
                 yield f"const char* const {parameter.name} = arguments + {offset};"
+        yield "bool carry;"
         yield from (f"{cpp_type(x.type)} {x.name};" for x in function.registers.values())
         yield from map(self._variable, function.variables)
         yield from self._body(function.body)

@@ -26,10 +26,7 @@ def locate(op, address):
     count, width = int((op.take("v2", "v4") or "v1")[1]), bits(kind) // 8
     base = value(address.base, "u32" if space == "shared" else "u64")
     arguments = f"{base}, {address.offset}, {count * width}"
-    if space:
-        pointer = f"in_{space}({arguments})"
-    else:
-        pointer = f"in_any({arguments}, {USES[op.opcode]})"
+    pointer = f"in_{space}({arguments})" if space else f"in_any({arguments}, {USES[op.opcode]})"
     declaration = f"auto at = (volatile {cpp_type(kind)}*){pointer};"
     return kind, declaration, [f"at[{i}]" for i in range(count)]
 

@@ -20,7 +20,7 @@ VARIABLE = re.compile(
     r"\.[busf](?P<bits>\d+)\s+(?P<pointer>\.ptr\s+(?:\.global\s+)?\.align \d+\s+)?"
     rf"(?P<name>{NAME})(?P<shape>(?:\[\d*\])*)(?:\s*=\s*(?P<values>[^;]*))?"
 )
-REGISTERS = re.compile(r"\.reg\s+\.(pred|[busf](?:8|16|32|64))\s+(.*)", re.S)
+REGISTERS = re.compile(r"\.reg\s+\.(pred|f32|f64|[bus](?:8|16|32|64))\s+(.*)", re.S)
 ITEM = re.compile(rf"(?P<brace>[{{}}])|(?P<label>{NAME}):|(?P<statement>[^;]*);")
 INSTRUCTION = re.compile(r"(?:@(\S+)\s+)?([a-z][\w.:]*)\s*(.*)", re.S)
 OPERAND = re.compile(r"\{[^}]*\}|\([^)]*\)|\[[^\]]*\]|[^,\s]+")
