@@ -19,7 +19,7 @@ from hpvar._compute.backends.cuda.sample import DeviceSample
 T = TypeVar("T")
 
 
-class _Clock:
+class _Stopwatch:
     """The seconds spent inside stages. One that calls another counts once."""
 
     def __init__(self) -> None:
@@ -51,16 +51,16 @@ class _Clock:
 
 @dataclass(frozen=True)
 class _Metered(CPU):
-    clock: _Clock = field(default_factory=_Clock)
+    stopwatch: _Stopwatch = field(default_factory=_Stopwatch)
 
     @contextmanager
     def _open(self, demand: Demand, timings: Timings) -> Iterator[Engine]:
         with super()._open(demand, timings) as engine:
-            yield self.clock.watch(engine, CudaEngine, Engine)
+            yield self.stopwatch.watch(engine, CudaEngine, Engine)
 
 
 def host_share(run: Callable[[Backend], object], cpu: CPU) -> float:
     """Measure it on one run of a job."""
     metered, started = _Metered(**asdict(cpu)), time.perf_counter()
     run(metered)
-    return 1 - metered.clock.seconds / (time.perf_counter() - started)
+    return 1 - metered.stopwatch.seconds / (time.perf_counter() - started)
