@@ -62,10 +62,8 @@ HPVAR_INLINE void stray(Tile& tile, BridgeRows<Real, Tile::STRIDE> rows,
         Real* const furthest = rows.state(plan.asset_count + e);
         load_drawn(tile, rows.draws, step.strays, extreme.stray, z);
         tile.each([=](int i) {
-            const Real surprise =
-                larger(-logarithm(larger(normal_above(-side * z[i]), Real(1e-37))), Real(0));
             const Real gap = b[i] - a[i], own = variance * scale[i] * scale[i];
-            const Real reach = square_root(gap * gap + 2 * own * surprise);
+            const Real reach = square_root(gap * gap + 2 * own * surprise(-side * z[i]));
             furthest[i] = side * smaller(side * furthest[i], (side * (a[i] + b[i]) - reach) / 2);
         });
     }

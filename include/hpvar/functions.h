@@ -114,26 +114,30 @@ HPVAR_INLINE float normal_below(float x) {
     return smaller(larger(x * quotient(top, bottom) + .5f, 0.f), 1.f);
 }
 
+template <typename Real>
 struct Fraction {
-    double top, bottom;
+    Real top, bottom;
 };
 
 // P(Z > x) exp(x^2 / 2) for a standard normal Z and x >= 0. The relative error is 4.3e-16;
 // tools/fit_special_functions.py prints the coefficients, but for the exact 1/2.
-HPVAR_INLINE Fraction scaled_tail_fraction(double x) {
-    x = smaller(x, 1e15);  // so that even a product of two bottoms is finite
-    return {horner(x, 1.92862758820151436e-6, 0.0000491103055410568859, 0.000618093267714921135,
-                   0.00495554779474361704, 0.0276322103712492975, 0.110621116269027211,
-                   0.317699106246423473, 0.633178138736343372, 0.801437512010391389, 0.5),
-            horner(x, 4.83435244381931176e-6, 0.000123101280444975436, 0.00155416441365924565,
-                   0.0125448174986992233, 0.0708033411907555322, 0.289461530124972224,
-                   0.862566969735501953, 1.84081480259816634, 2.68188528440474502,
-                   2.40075958482358807, 1.0)};
+template <typename Real>
+HPVAR_INLINE Fraction<Real> scaled_tail_fraction(Real x) {
+    x = smaller(x, Real(sizeof(Real) == 8 ? 1e15 : 100));  // so that two bottoms' product is finite
+    const auto at_x = [=](auto... coefficients) { return horner(x, Real(coefficients)...); };
+    return {at_x(1.92862758820151436e-6, 0.0000491103055410568859, 0.000618093267714921135,
+                 0.00495554779474361704, 0.0276322103712492975, 0.110621116269027211,
+                 0.317699106246423473, 0.633178138736343372, 0.801437512010391389, 0.5),
+            at_x(4.83435244381931176e-6, 0.000123101280444975436, 0.00155416441365924565,
+                 0.0125448174986992233, 0.0708033411907555322, 0.289461530124972224,
+                 0.862566969735501953, 1.84081480259816634, 2.68188528440474502,
+                 2.40075958482358807, 1.0)};
 }
 
-HPVAR_INLINE double scaled_tail(double x) {
-    const Fraction tail = scaled_tail_fraction(x);
-    return tail.top / tail.bottom;
+template <typename Real>
+HPVAR_INLINE Real scaled_tail(Real x) {
+    const auto tail = scaled_tail_fraction(x);
+    return quotient(tail.top, tail.bottom);
 }
 
 // P(Z > z), kept above zero.
@@ -142,6 +146,16 @@ HPVAR_INLINE float normal_above(float z) { return larger(normal_below(-z), 2e-8f
 HPVAR_INLINE double normal_above(double z) {
     const double tail = scaled_tail(magnitude(z)) * exponential(-z * z / 2);
     return z > 0 ? tail : 1 - tail;
+}
+
+// -log P(Z > z), which turns a normal into a standard exponential. It keeps its digits in both
+// tails.
+template <typename Real>
+HPVAR_INLINE Real surprise(Real z) {
+    const Real scaled = scaled_tail(magnitude(z)), half_square = z * z / 2;
+    const Real tail = scaled * exponential(-half_square), s = quotient(tail, 2 - tail);
+    const Real by_logarithm = (z > 0 ? half_square : 0) - logarithm(z > 0 ? scaled : 1 - tail);
+    return z < -1 ? (s + s) * atanh_ratio(s * s) : by_logarithm;
 }
 
 }  // namespace hpvar

@@ -31,8 +31,7 @@ HPVAR_INLINE double shared_bell(double asset, double d1) {
 
 HPVAR_INLINE double exchange(double sign, double asset, double cash, double d1, double d2,
                              double bell) {
-    const Fraction one = scaled_tail_fraction(magnitude(d1)),
-                   two = scaled_tail_fraction(magnitude(d2));
+    const auto one = scaled_tail_fraction(magnitude(d1)), two = scaled_tail_fraction(magnitude(d2));
     const double first = one.top * two.bottom, second = two.top * one.bottom;
     const double both = (sign * d1 < 0 ? first : -first) - (sign * d2 < 0 ? second : -second);
     const double tails = both / (one.bottom * two.bottom) * bell;

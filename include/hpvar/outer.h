@@ -118,7 +118,7 @@ HPVAR_INLINE void run_trials(Tile& tile, double* scratch, const OuterPlan& plan,
         for (int k = 0; k < plan.watch_count; ++k) {
             load_drawn(tile, drawn, plan.factors, plan.watches[k].asset, move);
             double *const excursion = all.excursion(k), scale = plan.watches[k].scale;
-            tile.each([=](int i) { excursion[i] = -held_log(normal_above(scale * move[i])); });
+            tile.each([=](int i) { excursion[i] = surprise(scale * move[i]); });
         }
 
         fill(paid, 0);

@@ -19,7 +19,6 @@ from hpvar._compute.packing import Fields, columns
 
 _STEPS_FOR_EXTREMES = 8  # within a step, one extreme is exact, but several only roughly go together
 _MOST_STEPS = 64  # unless the horizon has more days; further times are rounded to a grid
-_LEAST_PROBABILITY = 1e-37  # whose logarithm a kernel can take
 
 
 class PathPoint(NamedTuple):
@@ -183,7 +182,7 @@ class BridgedDistribution(FactorDistribution):
 
     def moves(self, normals: FloatArray) -> FloatArray:
         """Turn normals as ``[trial, coordinate]`` into moves as ``[factor or point, trial]``."""
-        from scipy.special import ndtr
+        from scipy.special import log_ndtr
 
         ends, scale, coordinates = (
             super().moves(normals),
@@ -204,7 +203,7 @@ class BridgedDistribution(FactorDistribution):
                     furthest, self.extremes, strict=True
                 ):
                     a, b = before[asset], now[asset]
-                    surprise = -np.log(np.maximum(ndtr(side * z[stray]), _LEAST_PROBABILITY))
+                    surprise = -log_ndtr(side * z[stray])
                     own = variance * (step.stop - step.start) * scale**2
                     reach = np.sqrt((b - a) ** 2 + 2 * own * surprise)
                     row[:] = side * np.minimum(side * row, (side * (a + b) - reach) / 2)

@@ -13,8 +13,6 @@ POINTS = [
     PathPoint(*each)
     for each in [(3, 0.2, 0), (9, 0.0, 0), (3, 0.6, 1), (3, 1.0, -1), (0, 0.2, 0), (7, 1.0, 1)]
 ]
-# An extreme goes as the root of a small probability, of which a float holds only a few digits.
-ROUGHER = {"float32": 10, "float64": 1000}
 
 
 @pytest.mark.parametrize("generator", ["sobol", "random"])
@@ -28,10 +26,7 @@ def test_points_and_their_losses_match_the_reference(kernels, generator, dof, tw
         bridge = BridgedDistribution.of(type(ends)(ends.mean, ends.loadings, dof), POINTS, 10)
         mean, deviation = np.random.default_rng(0).uniform(0.5, 1.0, (2, bridge.dimension))
         normals, model = mean / 2 + deviation * normals, bridge.twisted(mean / 2, deviation)
-    expected, tolerance = (
-        bridge.moves(normals),
-        ROUNDING[engine.precision] * ROUGHER[engine.precision],
-    )
+    expected, tolerance = bridge.moves(normals), ROUNDING[engine.precision]
     np.testing.assert_allclose(
         engine.moves(model, stream, trials), expected, rtol=0, atol=tolerance
     )
