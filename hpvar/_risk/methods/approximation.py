@@ -132,7 +132,7 @@ class StochasticApproximation(Method):
                     for state in states:
                         state.step(sample, size)
             levels = [state.figures(prepared.least_error(engine.precision)) for state in states]
-            details = prepared.describe() | engine.describe()
+            details = engine.describe() | prepared.describe()
         return Estimate(levels, engine.name, engine.precision, details, stop, job.seed)
 
     def _probabilities(self, job: Job, thresholds: list[float]) -> Estimate[TailProbability]:
@@ -148,7 +148,7 @@ class StochasticApproximation(Method):
                         running.add(
                             np.resize([part.excesses(x, size)[0] for part in parts], 3) / size
                         )
-            details = prepared.describe() | engine.describe()
+            details = engine.describe() | prepared.describe()
         errors = (m.deviation(tail.JACKKNIFE) / math.sqrt(m.count) for m in moments)
         found = [
             tail.counted_probability(running.mean[: len(parts)].tolist(), error, stop)

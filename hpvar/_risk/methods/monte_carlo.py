@@ -25,7 +25,7 @@ class Simulation(NamedTuple):
 
     def estimate(self, job: Job, figures: list[Figures]) -> Estimate[Figures]:
         """Add to some figures what made them."""
-        engine, details = self.engine, self.prepared.describe() | self.engine.describe()
+        engine, details = self.engine, self.engine.describe() | self.prepared.describe()
         return Estimate(figures, engine.name, engine.precision, details, job.trials, job.seed)
 
 

@@ -64,7 +64,7 @@ class DeepTailMethod(Method):
         with job.backend._open(demand, job.timings) as engine:
             with job.timings.stage("simulate"):
                 drawn = self._draw(job, engine, tails)
-            details = drawn.details | engine.describe()
+            details = engine.describe() | drawn.details
         with job.timings.stage("quantile"):
             figures = [read(drawn.sample, each, drawn.least_error) for each in at]
             size = min(map(drawn.sample.effective_size, drawn.sample.starts(tails)))
