@@ -153,7 +153,7 @@ def _sample(job: Job, method: Method, result: _VaRByLevel) -> FloatArray:
                 job = reduced(job, method, result.confidence.tolist())
         return method._simulate(job)
     job = replace(job, trials=min(job.loss._usual_trials, _ILLUSTRATION_TRIALS))
-    if is_rough and (rough := job.loss._prepare_roughly(job.backend, simulated=True)):
+    if is_rough and (rough := job.loss._prepare_roughly(job.workspace, simulated=True)):
         job = replace(job, prepared=rough.first)
     return METHODS["sobol"]._simulate(job)
 

@@ -8,6 +8,7 @@ from hpvar._base import checks
 from hpvar._base.errors import InputError, warn
 from hpvar._base.materiality import MATERIAL, miss
 from hpvar._compute.backends.base import Engine, Sample
+from hpvar._compute.backends.workspace import Workspace
 from hpvar._compute.inputs.volatility import Scheme, VolatilityPlan
 from hpvar._compute.sampling.stream import Stream
 from hpvar._implied.dynamics import Dynamics
@@ -70,7 +71,7 @@ class ImpliedLoss(Loss, PreparedLoss, LossDistribution):
     def _cost(self) -> int:
         return self._unchecked.cost
 
-    def _prepare(self, threads: int) -> PreparedLoss:
+    def _prepare(self, threads: int, workspace: Workspace | None = None) -> PreparedLoss:
         return self
 
     @property

@@ -10,9 +10,11 @@ from numpy.typing import ArrayLike
 
 from hpvar._base import checks
 from hpvar._base.errors import InputError, warn
+from hpvar._base.timings import Timings
 from hpvar._base.typing import FloatArray
 from hpvar._compute import backends
 from hpvar._compute.backends.base import Backend
+from hpvar._compute.backends.workspace import Workspace
 from hpvar._finance.factor_covariance import FactorCovariance
 from hpvar._risk import caveats, methods
 from hpvar._risk.attribution import attribute, check_attribution
@@ -120,9 +122,10 @@ def var(
     check_attribution(job, groupings, confidences, chosen)
     job, chosen = _settled(size.applied(job, chosen, confidences), chosen, confidences, [])
     run = partial(chosen._estimate, confidences=confidences)
-    estimate = size.run(
-        lambda own: refined(run, own, chosen, confidences)[0], job, chosen, confidences
-    )
+    with job.workspace.held():
+        estimate = size.run(
+            lambda own: refined(run, own, chosen, confidences)[0], job, chosen, confidences
+        )
     caveats.review(loss, caveats.Findings.of_var(chosen, confidences, estimate.levels))
     several = checks.is_several(confidence)
     fields = _fields(estimate, "confidence", confidences, several)
@@ -204,7 +207,8 @@ def tail_probability(
     size = TrialCount(trials, tolerance, max_trials)
     job, chosen = _settled(size.applied(job, chosen, []), chosen, [], thresholds)
     run = partial(chosen._probabilities, thresholds=thresholds)
-    estimate = size.run(lambda own: refined(run, own, chosen, [])[0], job, chosen, [])
+    with job.workspace.held():
+        estimate = size.run(lambda own: refined(run, own, chosen, [])[0], job, chosen, [])
     caveats.review(loss, caveats.Findings.of_probabilities(chosen, thresholds, estimate.levels))
     fields = _fields(estimate, "threshold", thresholds, checks.is_several(threshold))
     fields["details"] |= caveats.describe(loss, chosen)
@@ -338,12 +342,9 @@ def _job(loss: object, trials: object, seed: object, backend: str | Backend) -> 
     for caveat in checked._caveats:
         warn(caveat)
     count = checked._usual_trials if trials is None else trials
-    return Job(
-        checked,
-        trials=checks.integer("trials", count, 1, MOST_TRIALS),
-        seed=checks.seed(seed),
-        backend=backends.resolve(backend),
-    )
+    size, seed = checks.integer("trials", count, 1, MOST_TRIALS), checks.seed(seed)
+    chosen, timings = backends.resolve(backend), Timings(prepare=0.0, simulate=0.0)
+    return Job(checked, size, seed, chosen, timings, Workspace(chosen, timings))
 
 
 def _groupings(attribution: object) -> list[str]:

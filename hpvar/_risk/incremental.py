@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -151,7 +152,7 @@ def _simulated(
                 losses = without.losses(engine, stream, trials)
                 least = without.least_error(engine.precision)
                 levels = tail.estimate(losses.as_sample(), count, stream, confidences, least)
-                details = without.describe() | engine.describe()
+                details = engine.describe() | without.describe()
                 estimate = Estimate(
                     levels, engine.name, engine.precision, details, count, before.seed
                 )
@@ -205,7 +206,9 @@ def _replayed_or_exact(
     """Take the difference of two runs. Past days are resampled in pairs, for its error."""
 
     def run(job: Job) -> Estimate[RiskFigures]:
-        return refined(lambda own: method._estimate(own, confidences), job, method, confidences)[0]
+        estimate = partial(method._estimate, confidences=confidences)
+        with job.workspace.held():
+            return refined(estimate, job, method, confidences)[0]
 
     with collected():
         estimate = run(before)

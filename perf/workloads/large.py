@@ -27,7 +27,7 @@ from hpvar._compute import linalg
 from hpvar._compute.backends import threads as host_threads
 from hpvar._compute.backends.base import Backend
 from hpvar._compute.linalg.lapack import Lapack
-from hpvar._compute.linalg.operators import DenseRoot
+from hpvar._compute.linalg.products import Products
 
 from .. import book_problems, problems
 from ..baselines import cumulants
@@ -98,17 +98,19 @@ class _Clocked(hv.DeltaGamma):
 
     testing = 0.0
 
-    def _dense_root(self, threads: int, work: FloatArray) -> DenseRoot:
+    def _rank(self, products: Products[Any]) -> int:
         started = perf_counter()
-        root = super()._dense_root(threads, work)
+        rank = super()._rank(products)
         self.testing += perf_counter() - started
-        return root
+        return rank
 
 
 def _dense_job(arrays: Sensitivities, reduction: str, backend: Backend, trials: int) -> Finding:
     started = perf_counter()
     loss = _Clocked(*arrays, reduction=reduction)
     result = hv.var(loss, CONFIDENCE, trials=trials, backend=backend)
+    if not loss.testing:  # the full reduction has no such stage of its own
+        return _found(result)
     rest = perf_counter() - started - loss.testing
     return _found(result, f"{loss.testing:.3g} s to test definiteness, {rest:.3g} s for the rest")
 

@@ -3,7 +3,7 @@
 A `Backend` holds a user's settings. For each call it opens an `Engine`, which owns whatever the
 work needs (threads, a device context) until the call ends. An engine leaves the losses where it
 computed them, as a `Sample`, and only the few numbers asked of a sample cross back to the host.
-The stages of a Krylov reduction come before that, and are opened on one loss, as `Products`.
+The stages of a delta-gamma preparation come before that, and are opened on one loss, as `Products`.
 """
 
 from abc import ABC, abstractmethod
@@ -197,10 +197,12 @@ class Backend(ABC):
         return replace(settings, precision="float64") if hasattr(self, "precision") else self
 
     @contextmanager
-    def _products(self, curvature: Curvature, lapack: Lapack) -> Iterator[Products[Any]]:
-        """Open the stages of a Krylov reduction of one loss. By default they run on the host."""
-        with linalg.working(lapack, self._host_threads(), curvature.root.dimension):
-            yield LapackProducts(curvature, lapack)
+    def _products(
+        self, curvature: Curvature, lapack: Lapack, timings: Timings
+    ) -> Iterator[Products[Any]]:
+        """Open the stages that prepare one delta-gamma loss. By default they run on the host."""
+        used = linalg.useful(self._host_threads(), curvature.factors)
+        yield LapackProducts(curvature, lapack, used)
 
     @abstractmethod
     def _open(self, demand: Demand, timings: Timings) -> AbstractContextManager[Engine]:

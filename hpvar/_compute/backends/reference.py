@@ -36,9 +36,10 @@ class Reference(Backend):
         return "reference"
 
     @contextmanager
-    def _products(self, curvature: Curvature, lapack: Lapack) -> Iterator[Products[FloatArray]]:
-        with super()._products(curvature, lapack):  # for the small matrices
-            yield ReferenceProducts(curvature, lapack)
+    def _products(
+        self, curvature: Curvature, lapack: Lapack, timings: Timings
+    ) -> Iterator[Products[FloatArray]]:
+        yield ReferenceProducts(curvature, lapack)
 
     def _open(self, demand: Demand, timings: Timings) -> AbstractContextManager[Engine]:
         demand.require_host_memory(copies=2)

@@ -31,10 +31,15 @@ def load(choice: str = "auto") -> Lapack:
     return scipy_lapack.load()
 
 
+def useful(threads: int, n: int) -> int:
+    """Return how many of `threads` to use on matrices of `n` rows."""
+    return threads if n >= _THREADED_FROM else 1
+
+
 @contextmanager
 def working(lapack: Lapack, threads: int, n: int) -> Iterator[int]:
     """Run the block's calls on matrices of `n` rows on at most `threads`, with no fork between."""
-    with forks.postponed(), lapack.threads(used := threads if n >= _THREADED_FROM else 1):
+    with forks.postponed(), lapack.threads(used := useful(threads, n)):
         yield used
 
 

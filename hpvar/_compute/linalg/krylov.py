@@ -9,12 +9,11 @@ backend's `Products`.
 
 import math
 from dataclasses import dataclass, field
-from typing import Any, Generic, NamedTuple, Self
+from typing import Generic, NamedTuple, Self
 
 import numpy as np
 
 from hpvar._base.typing import FloatArray
-from hpvar._compute.linalg.operators import Curvature
 from hpvar._compute.linalg.products import Block, Products
 from hpvar._compute.linalg.reduction import require_finite
 
@@ -53,29 +52,32 @@ class _Space(Generic[Block]):
     residual: Block
     leaks: tuple[FloatArray, ...]
 
-    def on_host(self, products: Products[Block]) -> "_Space[FloatArray]":
-        """Return it in arrays, which outlast a backend's blocks."""
-        basis, residual = products.get(self.basis), products.get(self.residual)
-        return _Space(basis, self.projection, residual, self.leaks)
-
 
 @dataclass(eq=False)
-class Krylov:
+class Krylov(Generic[Block]):
     """What has been worked out so far. An `Effort` gives the same figures whatever came before.
 
     A is taken over a `unit` of money in which its powers are far from overflow.
     """
 
-    curvature: Curvature
+    dimension: int
     unit: float
     slope: float
     _trace: float
-    _space: _Space[FloatArray]
+    _space: _Space[Block]
     _probes: dict[tuple[int, int, bool], FloatArray] = field(default_factory=dict)
     _square_trace: float | None = None
 
     @classmethod
-    def start(cls, curvature: Curvature, delta: FloatArray, products: Products[Block]) -> Self:
+    def of(cls, delta: FloatArray, products: Products[Block]) -> Self:
+        """Take up the work that is kept with the products, or else start it."""
+        if "krylov" not in products.kept:
+            products.kept.setdefault("krylov", cls._start(delta, products))
+        found: Self = products.kept["krylov"]
+        return found
+
+    @classmethod
+    def _start(cls, delta: FloatArray, products: Products[Block]) -> Self:
         """Take the first block, which begins with b."""
         with np.errstate(over="ignore", invalid="ignore"):
             linear = products.linear(delta)[:, np.newaxis]
@@ -88,18 +90,17 @@ class Krylov:
             require_finite(largest := products.largest(bent))
         unit = math.ldexp(1.0, math.frexp(largest)[1])
         products.scale(bent, 1 / unit)
-        space = _extended(block, np.empty((0, 0)), bent, (), products).on_host(products)
-        return cls(curvature, unit, slope, products.trace() / unit, space)
+        space = _extended(block, np.empty((0, 0)), bent, (), products)
+        return cls(len(linear), unit, slope, products.trace() / unit, space)
 
-    def _grown(self, blocks: int, products: Products[Block]) -> _Space[FloatArray]:
-        found = self._space
-        if (before := len(found.leaks)) >= blocks:
-            return found
-        basis = products.put(found.basis, room=(blocks - before) * WIDTH)
-        space = _Space(basis, found.projection, products.put(found.residual), found.leaks)
+    def _grown(self, blocks: int, products: Products[Block]) -> _Space[Block]:
+        space = self._space
+        if (before := len(space.leaks)) >= blocks:
+            return space
+        basis = products.put(space.basis, room=(blocks - before) * WIDTH)
         for count in range(before, blocks):
             start, stop = count * WIDTH, (count + 1) * WIDTH
-            size = max(math.sqrt(space.leaks[-1].max()), 1.0) / math.sqrt(len(found.basis))
+            size = max(math.sqrt(space.leaks[-1].max()), 1.0) / math.sqrt(self.dimension)
             products.normals(block := products.columns(basis, start, stop), count)
             products.scale(block, _REFILL * size, plus=space.residual)
             products.orthonormalise(block)
@@ -107,15 +108,15 @@ class Krylov:
             products.orthonormalise(block)
             bent, so_far = products.times(block, self.unit), products.columns(basis, 0, stop)
             space = _extended(so_far, space.projection, bent, space.leaks, products)
-        self._space = found = space.on_host(products)
-        return found
+        self._space = space
+        return space
 
-    def projection(self, blocks: int, products: Products[Any]) -> tuple[FloatArray, FloatArray]:
+    def projection(self, blocks: int, products: Products[Block]) -> tuple[FloatArray, FloatArray]:
         """Return T, and the Gram matrix of what leaks out of its last block."""
         space, size = self._grown(blocks, products), blocks * WIDTH
         return space.projection[:size, :size], space.leaks[blocks - 1]
 
-    def traces(self, effort: Effort, products: Products[Any]) -> Traces:
+    def traces(self, effort: Effort, products: Products[Block]) -> Traces:
         """Return what the traces of A have beyond those of T."""
         (t, leak), lapack = self.projection(effort.blocks, products), products.lapack
         # A maps all but the last block into the space, so within those its powers are known.
@@ -147,12 +148,13 @@ class Krylov:
         count = max(effort.square_batches, effort.higher_batches)
         keys = [(effort.blocks, batch, batch < effort.higher_batches) for batch in range(count)]
         if missing := [key for key in keys if key not in self._probes]:
-            known = self._grown(effort.blocks, products).basis[:, : (effort.blocks - 1) * WIDTH]
-            inner, probes = products.put(known), products.put(known[:, :0], room=PROBES)
+            known = (effort.blocks - 1) * WIDTH
+            inner = products.columns(self._grown(effort.blocks, products).basis, 0, known)
+            probes = products.put(np.empty((self.dimension, 0)), room=PROBES)
             for blocks, batch, deep in missing:
                 products.normals(probes, 1, batch)
                 _take_out(inner, probes, products)
-                lengths = products.paired(probes, probes) / (len(known) - known.shape[1])
+                lengths = products.paired(probes, probes) / (self.dimension - known)
                 once = products.times(probes, self.unit)
                 found = [products.paired(once, once)]
                 if deep:

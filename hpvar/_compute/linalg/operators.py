@@ -5,8 +5,8 @@ normals y, where b = −Fᵀ delta and A = −½ Fᵀ gamma F. Blocks are column
 """
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple, Self, TypeAlias
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
 
@@ -50,9 +50,6 @@ class Root(ABC):
     loadings: FloatArray
     specific: FloatArray | None
 
-    norm_is_cheap: bool
-    """Whether `norm` costs no more than a few products with a block."""
-
     @property
     @abstractmethod
     def dimension(self) -> int:
@@ -86,7 +83,7 @@ class DenseRoot(Root):
     order: IntArray | None
     covariance: FloatArray
 
-    norm_is_cheap, specific = False, None
+    specific = None
 
     @property
     def loadings(self) -> FloatArray:  # type: ignore[override]
@@ -149,8 +146,6 @@ class LowRankRoot(Root):
     loadings: FloatArray
     specific: FloatArray | None
 
-    norm_is_cheap = True
-
     @classmethod
     def of(cls, covariance: FactorCovariance, lapack: Lapack) -> Self:
         """Leave out the directions among the common factors that have no variance."""
@@ -208,11 +203,36 @@ class LowRankRoot(Root):
         return float(unit * np.sqrt(sum(_inner(x := block / unit, x, lapack) for block in blocks)))
 
 
-class Curvature(NamedTuple):
-    """The operators that A is made of."""
+class DenseCovariance(NamedTuple):
+    """A covariance whose root is yet to be found, and how to treat it if it is indefinite."""
 
-    root: Root
-    gamma: Gamma
+    matrix: FloatArray
+    """Symmetric and C-contiguous, with no negative variance."""
+    repair: bool
+    """Whether to repair a badly indefinite matrix. A slightly indefinite one always is."""
+    noise: float
+    """The relative rounding error of the entries. What it explains is not reported."""
+    delta: FloatArray
+    """Serves only to report what a repair does to the risk."""
+
+    @property
+    def dimension(self) -> int:
+        """The most columns that its root may have."""
+        return len(self.matrix)
+
+
+@dataclass(frozen=True, eq=False)
+class Curvature:
+    """What A is made of. `kept` has what the host has worked out of it, for later calls."""
+
+    root: LowRankRoot | DenseCovariance
+    gamma: "Gamma | None"
+    kept: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def factors(self) -> int:
+        """The number of risk factors."""
+        return len(self.root.loadings if isinstance(self.root, LowRankRoot) else self.root.matrix)
 
 
 def congruence(factor: FloatArray, gamma: FloatArray, lapack: Lapack) -> None:

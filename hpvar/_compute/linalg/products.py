@@ -1,7 +1,8 @@
-"""The stages of a Krylov reduction, as a backend offers them, and their two forms on the host.
+"""The stages of a delta-gamma preparation, as a backend offers them, and two forms on the host.
 
 The matrices of a loss and the tall blocks that they multiply stay where the backend keeps them.
-What comes back is as small as a block is wide. The notation is that of `operators`.
+What comes back to a Krylov reduction is as small as a block is wide. The notation is that of
+`operators`.
 """
 
 from abc import ABC, abstractmethod
@@ -9,9 +10,24 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
+from hpvar._base import resources
+from hpvar._base.arrays import aligned_zeros
+from hpvar._base.caching import cached_property
 from hpvar._base.typing import FloatArray
 from hpvar._compute.linalg.lapack import Lapack
-from hpvar._compute.linalg.operators import Curvature, gamma_times
+from hpvar._compute.linalg.operators import (
+    Curvature,
+    Gamma,
+    LowRankRoot,
+    Root,
+    as_array,
+    congruence,
+    gamma_times,
+)
+from hpvar._compute.linalg.root import factorise
+
+PANEL = 256
+"""The columns of A that are written out at a time."""
 
 Block = TypeVar("Block")
 """A backend's handle on a column-major matrix, with a row for each normal of the loss."""
@@ -23,9 +39,31 @@ class Products(ABC, Generic[Block]):
     lapack: Lapack
     """For the small matrices, which are the host's."""
 
+    kept: dict[str, Any]
+    """A place for results that hold blocks. It lasts as long as those do."""
+
     @abstractmethod
-    def put(self, array: FloatArray, room: int = 0) -> Block:
-        """Return a block with an array's columns, and `room` for as many more.
+    def describe(self) -> dict[str, object]:
+        """Return the facts about these stages that a result records."""
+
+    @abstractmethod
+    def free_bytes(self) -> float:
+        """Return the memory that is left for blocks."""
+
+    @abstractmethod
+    def factorise(self) -> int:
+        """Find F unless it is known, which tests the covariance. Return its number of columns."""
+
+    @abstractmethod
+    def written_out(self, delta: FloatArray) -> tuple[FloatArray, FloatArray | None]:
+        """Return ``Fᵀ delta`` and, if there is a gamma, the lower triangle of ``Fᵀ gamma F``.
+
+        That has a spare first row and column, as from `empty_bordered`.
+        """
+
+    @abstractmethod
+    def put(self, array: FloatArray | Block, room: int = 0) -> Block:
+        """Return a block with an array's or a block's columns, and `room` for as many more.
 
         Without room, it may share the array's memory.
         """
@@ -83,11 +121,46 @@ class Products(ABC, Generic[Block]):
         """Fill a block with standard normals that depend on the seeds alone."""
 
 
+def seeded(*seeds: int) -> np.random.Generator:
+    """Return the generator of a block of normals."""
+    return np.random.default_rng([len(seeds), *seeds])
+
+
+def empty_bordered(n: int) -> FloatArray:
+    """Return a square of n + 1 rows of zeros, in columns that each start on a cache line."""
+    height = n // 8 * 8 + 8
+    return aligned_zeros(height * (n + 1), np.float64).reshape(n + 1, height).T[: n + 1]
+
+
 class _InArrays(Products[FloatArray]):
     """What is the same whenever a block is a NumPy array."""
 
-    def __init__(self, curvature: Curvature, lapack: Lapack) -> None:
-        self.lapack, self._root, self._gamma = lapack, curvature.root, curvature.gamma
+    def __init__(self, curvature: Curvature, lapack: Lapack, threads: int = 1) -> None:
+        self.lapack, self.kept = lapack, curvature.kept
+        self._curvature, self._threads = curvature, threads
+
+    @property
+    def _root(self) -> Root:
+        if isinstance(given := self._curvature.root, LowRankRoot):
+            return given
+        if "root" not in self.kept:
+            self.kept.setdefault("root", factorise(given, self.lapack, self._threads))
+        root: Root = self.kept["root"]
+        return root
+
+    @property
+    def _gamma(self) -> Gamma:
+        assert self._curvature.gamma is not None
+        return self._curvature.gamma
+
+    def describe(self) -> dict[str, object]:
+        return {}
+
+    def free_bytes(self) -> float:
+        return resources.available_memory()
+
+    def factorise(self) -> int:
+        return self._root.dimension
 
     def put(self, array: FloatArray, room: int = 0) -> FloatArray:
         if not room:
@@ -114,11 +187,33 @@ class _InArrays(Products[FloatArray]):
             block += plus
 
     def normals(self, out: FloatArray, *seeds: int) -> None:
-        np.random.default_rng([len(seeds), *seeds]).standard_normal(out=out.T)
+        seeded(*seeds).standard_normal(out=out.T)
 
 
 class LapackProducts(_InArrays):
     """On the threads of one BLAS, which no other library's idle threads then contend with."""
+
+    def written_out(self, delta: FloatArray) -> tuple[FloatArray, FloatArray | None]:
+        """Return ``Fᵀ delta``, and ``Fᵀ gamma F`` within a border."""
+        root, gamma, lapack = self._curvature.root, self._curvature.gamma, self.lapack
+        if isinstance(root, LowRankRoot):
+            if gamma is None:
+                return self.linear(delta), None
+            bordered = empty_bordered(rank := root.dimension)
+            for start in range(0, rank, PANEL):
+                units = np.eye(rank, min(PANEL, rank - start), -start, order="F")
+                bent = gamma_times(gamma, root.times(units, lapack), lapack)
+                bordered[1:, 1 + start : 1 + start + PANEL] = root.transposed_times(bent, lapack)
+            return self.linear(delta), bordered
+        # F, and then A in its place, live inside the bordered matrix: it is the only large array.
+        bordered = empty_bordered(len(delta))
+        dense = factorise(root, lapack, self._threads, bordered[1:, 1:])
+        ordered = delta if dense.order is None else delta[dense.order]
+        linear = lapack.product(dense.factor, ordered, transpose=True)
+        if gamma is None:
+            return linear, None
+        congruence(dense.factor, dense.ordered(gamma), lapack)
+        return linear, bordered[: len(linear) + 1, : len(linear) + 1]
 
     def linear(self, delta: FloatArray) -> FloatArray:
         """Return ``Fᵀ delta``."""
@@ -155,15 +250,13 @@ class LapackProducts(_InArrays):
 class ReferenceProducts(_InArrays):
     """As the definitions read, in NumPy and SciPy's sparse arrays. F is [common, specific]."""
 
-    def __init__(self, curvature: Curvature, lapack: Lapack) -> None:
+    @cached_property
+    def _parts(self) -> tuple[Any, Any]:
         from scipy import sparse
 
-        super().__init__(curvature, lapack)
-        self._common, own = self._root.loadings, self._root.specific
-        n = len(self._common)
-        self._parts: tuple[Any, Any] = (
-            self._common,
-            sparse.csr_array((n, 0)) if own is None else sparse.diags_array(own),
+        common, own = self._root.loadings, self._root.specific
+        return common, sparse.csr_array((len(common), 0)) if own is None else sparse.diags_array(
+            own
         )
 
     def _transposed_times(self, block: FloatArray) -> FloatArray:
@@ -177,13 +270,21 @@ class ReferenceProducts(_InArrays):
         gamma = sparse.diags_array(gamma) if gamma.ndim == 1 else gamma
         return [[one.T @ (gamma @ other) for other in self._parts] for one in self._parts]
 
+    def written_out(self, delta: FloatArray) -> tuple[FloatArray, FloatArray | None]:
+        """Return ``Fᵀ delta``, and ``Fᵀ gamma F`` within a border."""
+        if self._curvature.gamma is None:
+            return self.linear(delta), None
+        bordered = empty_bordered(self.factorise())
+        bordered[1:, 1:] = np.block([[as_array(x) for x in row] for row in self._blocks()])
+        return self.linear(delta), bordered
+
     def linear(self, delta: FloatArray) -> FloatArray:
         """Return ``Fᵀ delta``."""
         return self._transposed_times(delta[:, np.newaxis])[:, 0]
 
     def times(self, block: FloatArray, unit: float) -> FloatArray:
         """Return ``A @ block / unit``."""
-        pieces = zip(self._parts, np.split(block, [self._common.shape[1]]), strict=True)
+        pieces = zip(self._parts, np.split(block, [self._parts[0].shape[1]]), strict=True)
         moves = np.asarray(sum(part @ piece for part, piece in pieces))
         return -0.5 / unit * self._transposed_times(gamma_times(self._gamma, moves))
 

@@ -104,7 +104,7 @@ class Reduced:
     stand_in: StandIn
 
     @classmethod
-    def of(cls, krylov: Krylov, effort: Effort, theta: float, products: Products[Any]) -> Self:
+    def of(cls, krylov: Krylov[Any], effort: Effort, theta: float, products: Products[Any]) -> Self:
         """Reduce a loss with some effort."""
         (t, leak), unit, lapack = (
             krylov.projection(effort.blocks, products),
@@ -116,7 +116,7 @@ class Reduced:
         sums[1] = max(sums[1], errors[1])  # which noise may have taken to zero, or below
         if sums[1] > _ROUNDING * (whole := values @ values + sums[1]):
             # Noise must not leave sums that no eigenvalues have.
-            sums[3] = np.clip(sums[3], sums[1] ** 2 / krylov.curvature.root.dimension, sums[1] ** 2)
+            sums[3] = np.clip(sums[3], sums[1] ** 2 / krylov.dimension, sums[1] ** 2)
             sums[2] = np.clip(sums[2], -(most := math.sqrt(sums[1] * sums[3])), most)
             stand_in = StandIn.matching(
                 sums, _USUAL_DEPTH / math.hypot(slope, math.sqrt(2 * whole))

@@ -7,42 +7,32 @@ import numpy as np
 
 from hpvar._base.typing import FloatArray, IntArray
 from hpvar._compute.linalg.lapack import Lapack
-from hpvar._compute.linalg.operators import DenseRoot
+from hpvar._compute.linalg.operators import DenseCovariance, DenseRoot
 from hpvar._finance.covariance import EPSILON, repaired
 from hpvar._kernels import matrices
 
 
+def scales(covariance: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Return the deviations of the factors, and their inverses or zero."""
+    deviations = np.sqrt(np.diagonal(covariance))
+    return deviations, np.divide(1, deviations, out=np.zeros(len(deviations)), where=deviations > 0)
+
+
+def least_pivot(n: int) -> float:
+    """Return the share of a factor's variance that counts as none, among `n` factors."""
+    return 4 * n * EPSILON
+
+
 def factorise(
-    covariance: FloatArray,
-    work: FloatArray,
-    lapack: Lapack,
-    *,
-    repair: bool,
-    noise: float,
-    delta: FloatArray,
-    threads: int = 1,
+    given: DenseCovariance, lapack: Lapack, threads: int, into: FloatArray | None = None
 ) -> DenseRoot:
     """Find a lower-trapezoidal F, with as many columns as the rank, such that F Fᵀ = covariance.
 
-    Parameters
-    ----------
-    covariance : ndarray
-        Symmetric and C-contiguous, with no negative variance.
-    work : ndarray
-        Column-major, of the same shape. F is its leading columns.
-    lapack : Lapack
-    repair : bool
-        Whether to repair a badly indefinite matrix. A slightly indefinite one always is.
-    noise : float
-        The relative rounding error of the entries. What it explains is not reported.
-    delta : ndarray
-        Serves only to report what a repair does to the risk.
-    threads : int
+    F is the leading columns of `into`, a column-major square, or else of a new one.
     """
-    n = len(covariance)
-    deviations = np.sqrt(np.diagonal(covariance))
-    inverse = np.divide(1, deviations, out=np.zeros(n), where=deviations > 0)
-    negligible = 4 * n * EPSILON
+    covariance, repair, noise, delta = given
+    n, (deviations, inverse) = len(covariance), scales(covariance)
+    work, negligible = np.empty((n, n), order="F") if into is None else into, least_pivot(n)
 
     def correlations() -> FloatArray:
         matrices.scale_lower(covariance.T, inverse, inverse, threads, work)

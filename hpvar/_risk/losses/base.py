@@ -7,7 +7,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from hpvar._base.typing import Precision
-from hpvar._compute.backends.base import Backend, Engine, Sample
+from hpvar._compute.backends.base import Engine, Sample
+from hpvar._compute.backends.workspace import Workspace
 from hpvar._compute.forms import DiagonalForm, TridiagonalForm
 from hpvar._compute.inputs.factors import FactorDistribution
 from hpvar._compute.sampling.sobol import MAX_DIMENSION
@@ -149,10 +150,13 @@ class Loss(ABC):
         return DEFAULT_TRIALS
 
     @abstractmethod
-    def _prepare(self, threads: int) -> PreparedLoss:
-        """Do the work that all trials share. It is done once, and then kept."""
+    def _prepare(self, threads: int, workspace: Workspace | None = None) -> PreparedLoss:
+        """Do the work that all trials share. It is done once, and then kept.
 
-    def _prepare_roughly(self, backend: Backend, *, simulated: bool) -> RoughlyPrepared | None:
+        What a backend has stages for is done in its `workspace`, and the rest on `threads`.
+        """
+
+    def _prepare_roughly(self, workspace: Workspace, *, simulated: bool) -> RoughlyPrepared | None:
         """Return a quicker preparation with an error of its own, if one is to be tried first."""
         return None
 

@@ -12,7 +12,7 @@ from hpvar._base.errors import collected
 from hpvar._base.public import public
 from hpvar._base.typing import FloatArray
 from hpvar._compute.backends import host_engine
-from hpvar._compute.backends.base import Backend
+from hpvar._compute.backends.workspace import Workspace
 from hpvar._compute.inputs.factors import FactorDistribution
 from hpvar._finance.book import Book
 from hpvar._finance.factor_covariance import Covariance
@@ -210,16 +210,16 @@ class BookLoss(FactorLoss):
             self._models.append(super()._model(threads))
         return self._models[0]
 
-    def _prepare(self, threads: int) -> PreparedLoss:
+    def _prepare(self, threads: int, workspace: Workspace | None = None) -> PreparedLoss:
         if not self._is_quadratic:
             return Revaluation(self._model(threads), self._valuation, self._describe())
-        prepared = self._form._prepare(threads)
+        prepared = self._form._prepare(threads, workspace)
         return replace(prepared, facts={**self._describe(), **prepared.facts})
 
-    def _prepare_roughly(self, backend: Backend, *, simulated: bool) -> RoughlyPrepared | None:
+    def _prepare_roughly(self, workspace: Workspace, *, simulated: bool) -> RoughlyPrepared | None:
         if not self._is_quadratic:
             return None
-        return self._form._prepare_roughly(backend, simulated=simulated)
+        return self._form._prepare_roughly(workspace, simulated=simulated)
 
     def _slopes(self, steps: FloatArray) -> FloatArray:
         return -self._form.delta if self._is_quadratic else super()._slopes(steps)

@@ -1,8 +1,8 @@
 """The loss of a P&L that is quadratic in normal risk factors."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
-from functools import partial
 from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 import numpy as np
@@ -12,15 +12,17 @@ from hpvar._base import checks, resources
 from hpvar._base.caching import cached_property
 from hpvar._base.errors import collected, warn
 from hpvar._base.public import public
+from hpvar._base.timings import Timings
 from hpvar._base.typing import FloatArray
 from hpvar._compute import linalg
 from hpvar._compute.backends import threads as host_threads
-from hpvar._compute.backends.base import Backend
+from hpvar._compute.backends.cpu import CPU
+from hpvar._compute.backends.workspace import Workspace
 from hpvar._compute.forms import TridiagonalForm
 from hpvar._compute.inputs.factors import FactorDistribution
-from hpvar._compute.linalg.operators import Curvature, DenseRoot, Gamma, LowRankRoot, Root, as_array
+from hpvar._compute.linalg.operators import Curvature, DenseCovariance, LowRankRoot, as_array
+from hpvar._compute.linalg.products import Products
 from hpvar._compute.linalg.reduction import reduce, require_finite
-from hpvar._compute.linalg.root import factorise
 from hpvar._finance.factor_covariance import Covariance, FactorCovariance, dense
 from hpvar._finance.factors import FactorKind, Factors
 from hpvar._pricing.greeks.expansion import Expansion
@@ -166,29 +168,38 @@ class DeltaGamma(FactorLoss):
         return 1 if self._gamma is None else min(len(self._delta), _MOST_IN_FULL)
 
     @cached_property
-    def _low_rank_root(self) -> LowRankRoot | None:
+    def _curvature(self) -> Curvature:
         if not isinstance(self._covariance, FactorCovariance):
-            return None
+            given = DenseCovariance(self._covariance, self._repair, self._noise, self._delta)
+            return Curvature(given, self._gamma)
         lapack = linalg.load(self._lapack)
         with linalg.working(lapack, host_threads.default_count(), len(self._delta)):
-            return LowRankRoot.of(self._covariance, lapack)
+            return Curvature(LowRankRoot.of(self._covariance, lapack), self._gamma)
+
+    @property
+    def _is_dense(self) -> bool:
+        return not isinstance(self._covariance, FactorCovariance)
 
     @property
     def _normals(self) -> int:
         """The most that a full reduction would have."""
-        return self._low_rank_root.dimension if self._low_rank_root else len(self._delta)
+        return self._curvature.root.dimension
 
-    def _dense_root(self, threads: int, work: FloatArray) -> DenseRoot:
-        assert isinstance(self._covariance, np.ndarray)
-        settings: Any = {"repair": self._repair, "noise": self._noise, "threads": threads}
-        with collected() as repairs:
-            root = factorise(
-                self._covariance, work, linalg.load(self._lapack), delta=self._delta, **settings
-            )
+    @contextmanager
+    def _products(self, workspace: Workspace) -> Iterator[Products[Any]]:
+        """Open a backend's stages, and tell of any repair that they make of the covariance."""
+        lapack = linalg.load(self._lapack)
+        with workspace.products(self._curvature, lapack) as products, collected() as repairs:
+            yield products
         if not self._cache:  # or else the other reduction has told of them
             for message in repairs:
                 warn(message)
-        return root
+
+    def _rank(self, products: Products[Any]) -> int:
+        """Test the covariance, and return the number of normals behind it."""
+        if self._is_dense:
+            linalg.require_matrices(len(self._delta), 1)
+        return products.factorise()
 
     def _facts(self, reduction: str, rank: int) -> dict[str, object]:
         n, name = len(self._delta), linalg.load(self._lapack).name
@@ -204,24 +215,23 @@ class DeltaGamma(FactorLoss):
     @property
     def _can_reduce_in_full(self) -> bool:
         n = self._normals
-        is_quick = self._low_rank_root is None or n <= _MOST_IN_FULL
+        is_quick = self._is_dense or n <= _MOST_IN_FULL
         return "full" in self._cache or (is_quick and 16 * n * n < resources.available_memory())
 
-    def _prepare(self, threads: int) -> PreparedQuadratic:
+    def _prepare(self, threads: int, workspace: Workspace | None = None) -> PreparedQuadratic:
         if prepared := self._cache.get("full"):
             return prepared
-        n, lapack, root = self._normals, linalg.load(self._lapack), self._low_rank_root
-        if root is None or self._gamma is not None:
+        if self._is_dense or self._gamma is not None:
             linalg.require_matrices(
-                n, 2 if self._gamma is not None and self._gamma.ndim == 2 else 1
+                self._normals, 2 if self._gamma is not None and self._gamma.ndim == 2 else 1
             )
-        with linalg.working(lapack, threads, len(self._delta)) as used:
-            root_or_maker = root or partial(self._dense_root, used)
-            form, rank = reduce(self._theta, self._delta, self._gamma, root_or_maker, lapack)
+        workspace = workspace or Workspace(CPU(threads), Timings())
+        with self._products(workspace) as products:
+            form, rank = reduce(self._theta, self._delta, products)
+            facts = self._facts("full", rank) | products.describe()
+        workspace.release()  # nothing refines this, and the simulation may want the memory
         # Concurrent first calls all get the same object, with no lock for a fork to inherit.
-        return self._kept(
-            "full", PreparedQuadratic(replace(form, dof=self._dof), self._facts("full", rank))
-        )
+        return self._kept("full", PreparedQuadratic(replace(form, dof=self._dof), facts))
 
     def _kept(self, key: str, prepared: PreparedQuadratic) -> PreparedQuadratic:
         if (
@@ -236,35 +246,30 @@ class DeltaGamma(FactorLoss):
             )
         return self._cache.setdefault(key, prepared) or prepared
 
-    def _prepare_roughly(self, backend: Backend, *, simulated: bool) -> RoughlyPrepared | None:
+    def _prepare_roughly(self, workspace: Workspace, *, simulated: bool) -> RoughlyPrepared | None:
         if self._gamma is None or self._reduction == "full" or self._normals < LEAST_DIMENSION:
             return None
         is_named, can_fall_back = self._reduction == "krylov", self._can_reduce_in_full
         if not (is_named or not can_fall_back or (simulated and self._normals >= _KRYLOV_FROM)):
             return None
         if "krylov" not in self._cache:
-            self._reduce_roughly(
-                self._gamma, backend, LEAST_DIMENSION if is_named else _KRYLOV_FROM // 2
-            )
+            self._reduce_roughly(workspace, LEAST_DIMENSION if is_named else _KRYLOV_FROM // 2)
         first = self._cache["krylov"]
         return None if first is None else RoughlyPrepared(first, can_fall_back, is_named)
 
-    def _reduce_roughly(self, gamma: Gamma, backend: Backend, least_rank: int) -> None:
-        n = len(self._delta)
-        root: Root | None = self._low_rank_root
-        if root is None:
-            linalg.require_matrices(n, 1)
-            with linalg.working(linalg.load(self._lapack), backend._host_threads(), n) as used:
-                root = self._dense_root(used, np.empty((n, n), order="F"))
-            if root.dimension < least_rank:  # the full reduction is then quick
-                self._cache["krylov"] = None
-                return
-        require_finite(self._theta)
-        bare = TridiagonalForm(0.0 - self._theta, 0.0, np.zeros(1), np.zeros(1), self._dof)
-        like = PreparedQuadratic(bare, self._facts("krylov", root.dimension))
-        self._kept(
-            "krylov", KrylovQuadratic.first(Curvature(root, gamma), self._delta, like, backend)
-        )
+    def _reduce_roughly(self, workspace: Workspace, least_rank: int) -> None:
+        first = None
+        with self._products(workspace) as products:
+            if (rank := self._rank(products)) >= least_rank or not self._is_dense:
+                require_finite(self._theta)
+                bare = TridiagonalForm(0.0 - self._theta, 0.0, np.zeros(1), np.zeros(1), self._dof)
+                like = PreparedQuadratic(bare, self._facts("krylov", rank))
+                first = KrylovQuadratic.first(self._curvature, self._delta, like, products)
+        if first:
+            self._kept("krylov", first)
+        else:  # the full reduction is quick
+            self._cache["krylov"] = None
+            self._curvature.kept.clear()
 
     def _expansions(self, model: FactorDistribution) -> list[Expansion]:
         gamma = np.zeros(len(self._delta)) if self._gamma is None else self._gamma

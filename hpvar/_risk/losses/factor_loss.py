@@ -3,7 +3,7 @@
 import math
 from abc import abstractmethod
 from dataclasses import replace
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from hpvar._compute.backends import host_engine
 from hpvar._compute.forms import DiagonalForm
 from hpvar._compute.inputs.bridge import BridgedDistribution, PathPoint
 from hpvar._compute.inputs.factors import FactorDistribution
-from hpvar._compute.linalg.operators import LowRankRoot, Root, gamma_times
+from hpvar._compute.linalg.operators import DenseCovariance, LowRankRoot, Root, gamma_times
 from hpvar._compute.linalg.root import factorise
 from hpvar._finance.factor_covariance import Covariance, FactorCovariance
 from hpvar._finance.factors import SIDES
@@ -96,10 +96,8 @@ class FactorLoss(Loss):
                 root: Root = LowRankRoot.of(covariance, library)
             else:
                 linalg.require_matrices(n, 4)
-                settings: Any = {"repair": self._repair, "noise": self._noise, "threads": used}
-                root = factorise(
-                    covariance, np.empty((n, n), order="F"), library, delta=slopes, **settings
-                )
+                given = DenseCovariance(covariance, self._repair, self._noise, slopes)
+                root = factorise(given, library, used)
         ends = FactorDistribution(
             mean, np.ascontiguousarray(root.loadings), self._dof, specific=root.specific
         )

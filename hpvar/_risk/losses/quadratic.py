@@ -1,19 +1,21 @@
 """A delta-gamma loss after its reduction: in full, or to a Krylov space."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from hpvar._base import resources
+from hpvar._base.errors import collected
 from hpvar._base.typing import FloatArray
 from hpvar._compute import linalg
-from hpvar._compute.backends.base import Backend, Engine, Sample
+from hpvar._compute.backends.base import Engine, Sample
+from hpvar._compute.backends.workspace import Workspace
 from hpvar._compute.forms import TridiagonalForm
 from hpvar._compute.linalg.krylov import PROBES, WIDTH, Effort, Krylov
-from hpvar._compute.linalg.operators import Curvature
+from hpvar._compute.linalg.operators import Curvature, LowRankRoot
 from hpvar._compute.linalg.products import Products
 from hpvar._compute.linalg.remainder import Errors, Reduced
 from hpvar._compute.sampling.stream import Stream
@@ -71,51 +73,62 @@ class PreparedQuadratic(PreparedLoss):
         return Losses(self.sample(engine, points, points.picked).taken())
 
 
+class _Source(NamedTuple):
+    """What the Krylov reductions of one loss share. `like` has its constant, law and facts."""
+
+    curvature: Curvature
+    delta: FloatArray
+    like: PreparedQuadratic
+    normals: int
+    found: "dict[Effort, KrylovQuadratic]"
+
+    @contextmanager
+    def reopened(self, workspace: Workspace) -> Iterator[Products[Any]]:
+        lapack = linalg.load(str(self.like.facts["lapack"]))
+        with workspace.products(self.curvature, lapack) as products:
+            with collected():  # the first reduction has told of any repair
+                products.factorise()
+            yield products
+
+    def reduced(self, effort: Effort, products: Products[Any]) -> "KrylovQuadratic":
+        like, krylov = self.like, Krylov.of(self.delta, products)
+        reduced = Reduced.of(krylov, effort, -like.form.constant, products)
+        facts = {**like.facts, "directions": effort.blocks * WIDTH, **products.describe()}
+        made = KrylovQuadratic(replace(reduced.form, dof=like.dof), facts, reduced, effort, self)
+        return self.found.setdefault(effort, made)
+
+
 @dataclass(frozen=True)
 class KrylovQuadratic(PreparedQuadratic):
     """One that is an approximation, which knows its errors and can be made closer."""
 
     reduced: Reduced
     effort: Effort
-    krylov: Krylov
-    _found: "dict[Effort, KrylovQuadratic]"
+    _source: _Source
 
-    @classmethod
+    @staticmethod
     def first(
-        cls, curvature: Curvature, delta: FloatArray, like: PreparedQuadratic, backend: Backend
+        curvature: Curvature, delta: FloatArray, like: PreparedQuadratic, products: Products[Any]
     ) -> "KrylovQuadratic":
         """Reduce with the least effort. `like` has the constant, the distribution and the facts."""
-        effort = Effort(_FIRST_BLOCKS, 0 if curvature.root.norm_is_cheap else 1, 1)
-        with backend._products(curvature, linalg.load(str(like.facts["lapack"]))) as products:
-            return cls._made(effort, Krylov.start(curvature, delta, products), like, {}, products)
+        # A factor model's exact second trace costs no more than a few products with a block.
+        effort = Effort(_FIRST_BLOCKS, 0 if isinstance(curvature.root, LowRankRoot) else 1, 1)
+        return _Source(curvature, delta, like, products.factorise(), {}).reduced(effort, products)
 
-    @classmethod
-    def _made(
-        cls,
-        effort: Effort,
-        krylov: Krylov,
-        like: PreparedQuadratic,
-        found: "dict[Effort, KrylovQuadratic]",
-        products: Products[Any],
-    ) -> "KrylovQuadratic":
-        reduced = Reduced.of(krylov, effort, -like.form.constant, products)
-        facts = {**like.facts, "directions": effort.blocks * WIDTH}
-        made = cls(replace(reduced.form, dof=like.dof), facts, reduced, effort, krylov, found)
-        return found.setdefault(effort, made)
+    def _with(self, effort: Effort, workspace: Workspace) -> "KrylovQuadratic | None":
+        if effort in (source := self._source).found:
+            return source.found[effort]
+        with source.reopened(workspace) as products:
+            size = 24 * source.normals * effort.blocks * WIDTH
+            fits = effort.blocks == self.effort.blocks or size < products.free_bytes()
+            return source.reduced(effort, products) if fits else None
 
-    def _with(self, effort: Effort, backend: Backend) -> "KrylovQuadratic":
-        if effort in self._found:
-            return self._found[effort]
-        lapack = linalg.load(str(self.facts["lapack"]))
-        with backend._products(self.krylov.curvature, lapack) as products:
-            return self._made(effort, self.krylov, self, self._found, products)
-
-    def refined(self, shares: Errors, backend: Backend) -> "KrylovQuadratic | None":
+    def refined(self, shares: Errors, workspace: Workspace) -> "KrylovQuadratic | None":
         """Spend more where it helps most, given each error as a share of what is allowed.
 
         None means that a full reduction would cost no more, or that there is no room for more.
         """
-        (blocks, square, higher), n = self.effort, self.krylov.curvature.root.dimension
+        (blocks, square, higher), n = self.effort, self._source.normals
         most = min(n // (4 * PROBES), _MOST_BATCHES)  # beyond which probes cost as much as A itself
         # Probes are given what is left once the other errors are met, with a margin for their luck.
         room = max(0.8 - shares.space**2, 0.3)
@@ -131,9 +144,8 @@ class KrylovQuadratic(PreparedQuadratic):
             higher = max(higher, more_higher)
             square = max(square, more_square, higher) if square > 0 and more_square <= most else 0
             if (effort := Effort(blocks, square, higher)) != self.effort:
-                return self._with(effort, backend)
+                return self._with(effort, workspace)
         blocks += max(blocks // 2, 2)
-        fits = 24 * n * blocks * WIDTH < resources.available_memory()
-        if blocks > _MOST_BLOCKS or 2 * blocks * WIDTH > n or not fits:
+        if blocks > _MOST_BLOCKS or 2 * blocks * WIDTH > n:
             return None
-        return self._with(Effort(blocks, min(square, 1), 1), backend)
+        return self._with(Effort(blocks, min(square, 1), 1), workspace)

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, Generic, NamedTuple
 
@@ -14,6 +14,7 @@ from hpvar._base.timings import Timings
 from hpvar._base.typing import FloatArray, Precision
 from hpvar._compute.backends import host_engine
 from hpvar._compute.backends.base import Backend, Demand, Engine
+from hpvar._compute.backends.workspace import Workspace
 from hpvar._compute.sampling.stream import Stream
 from hpvar._finance.factors import Factors
 from hpvar._finance.moves import Moves
@@ -35,14 +36,16 @@ class Job:
     trials: int
     seed: int
     backend: Backend
-    timings: Timings = field(default_factory=lambda: Timings(prepare=0.0, simulate=0.0))
+    timings: Timings
+    workspace: Workspace
     prepared: PreparedLoss | None = None
     """An approximation to use in place of the loss's own preparation."""
 
     def prepare(self) -> PreparedLoss:
         """Prepare the loss, unless an earlier call has."""
         with self.timings.stage("prepare"):
-            prepared = self.prepared or self.loss._prepare(self.backend._host_threads())
+            threads = self.backend._host_threads()
+            prepared = self.prepared or self.loss._prepare(threads, self.workspace)
             return prepared.sized(self.trials)
 
 

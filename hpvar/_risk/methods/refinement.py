@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hpvar._base.errors import collected, warn
-from hpvar._compute.backends.base import Backend
+from hpvar._compute.backends.workspace import Workspace
 from hpvar._compute.linalg.remainder import Errors
 from hpvar._compute.sampling import student
 from hpvar._risk import tail
@@ -95,7 +95,7 @@ def refined(
     """Return a run's figures, whose errors include the reduction's, and the job that gave them."""
     with job.timings.stage("prepare"):
         rough = method._prepares and job.loss._prepare_roughly(
-            job.backend, simulated=method._simulates
+            job.workspace, simulated=method._simulates
         )
     if not rough:
         return run(job), job
@@ -110,7 +110,7 @@ def refined(
             for f in figures
         ]
         with job.timings.stage("prepare"):
-            closest, is_met = _closest(prepared, figures, allowed, job.backend)
+            closest, is_met = _closest(prepared, figures, allowed, job.workspace)
         if not is_met and rough.can_fall_back and method._simulates:
             if rough.is_named:
                 warn(
@@ -138,19 +138,21 @@ def reduced(job: Job, method: Method, confidences: list[float]) -> Job:
     """Give a job any Krylov reduction that `var` would end with."""
     if not isinstance(method, PlainMonteCarlo):
         return job
-    if (rough := job.loss._prepare_roughly(job.backend, simulated=True)) is None:
-        return job
-    if job.trials < tail.enough(confidences):
-        return replace(job, prepared=rough.first)
-    return refined(partial(method._estimate, confidences=confidences), job, method, confidences)[1]
+    with job.workspace.held():
+        if (rough := job.loss._prepare_roughly(job.workspace, simulated=True)) is None:
+            return job
+        if job.trials < tail.enough(confidences):
+            return replace(job, prepared=rough.first)
+        run = partial(method._estimate, confidences=confidences)
+        return refined(run, job, method, confidences)[1]
 
 
 def _closest(
-    prepared: KrylovQuadratic, figures: list[_Figure], allowed: list[float], backend: Backend
+    prepared: KrylovQuadratic, figures: list[_Figure], allowed: list[float], workspace: Workspace
 ) -> tuple[KrylovQuadratic, bool]:
     """Refine a reduction until its errors are allowed, or it can go no further, and tell which."""
     while math.hypot(*(shares := _shares(prepared, figures, allowed))) > 1:
-        if (closer := prepared.refined(shares, backend)) is None:
+        if (closer := prepared.refined(shares, workspace)) is None:
             return prepared, False
         prepared = closer
     return prepared, True

@@ -65,7 +65,7 @@ class TrialCount:
             return run(job)
         if method._prepares:  # outside the rounds, of whose warnings only the last's are kept
             with job.timings.stage("prepare"):
-                if not job.loss._prepare_roughly(job.backend, simulated=True):
+                if not job.loss._prepare_roughly(job.workspace, simulated=True):
                     job.prepare()
         doubling = "sobol" in (method.name, getattr(method, "generator", None))
         trials, past = min(method._least_trials(confidences), job.trials), list[tuple[int, float]]()

@@ -3,13 +3,23 @@
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
 from hpvar._base import checks
 from hpvar._base.errors import warn
 from hpvar._base.public import public
 from hpvar._base.timings import Timings
 from hpvar._base.typing import PRECISIONS, Precision
+from hpvar._compute import linalg
 from hpvar._compute.backends.base import Backend, Demand, Engine
+from hpvar._compute.linalg.lapack import Lapack
+from hpvar._compute.linalg.operators import Curvature, LowRankRoot
+from hpvar._compute.linalg.products import Products
+
+if TYPE_CHECKING:
+    from hpvar._compute.backends.cuda.session import Session
+
+_PREPARES_FROM = 192  # factors. With fewer the host is done in a few milliseconds.
 
 
 @public
@@ -17,7 +27,8 @@ from hpvar._compute.backends.base import Backend, Demand, Engine
 class CUDA(Backend):
     """Settings for the CUDA kernels, which need ``hpvar[cuda]``, nvcc and an NVIDIA GPU.
 
-    They draw the same random numbers as the CPU's. The preparation of a loss stays on the host.
+    They draw the same random numbers as the CPU's. A delta-gamma loss of 192 factors or more is
+    also prepared on the GPU, in float64, if it fits there.
 
     Parameters
     ----------
@@ -43,19 +54,43 @@ class CUDA(Backend):
         from hpvar._compute.backends.cuda import requirements
 
         requirements.require(self.device)
-        warn("A method without simulation has no work for the GPU, so it ran on the CPU.")
+        warn(
+            "A method without simulation has no work for the GPU but to prepare a large loss, so "
+            "it ran on the CPU."
+        )
         return super()._host_name()
 
-    @contextmanager
-    def _open(self, demand: Demand, timings: Timings) -> Iterator[Engine]:
+    def _session(self, timings: Timings) -> "closing[Session]":
         from hpvar._compute.backends.cuda import device
-        from hpvar._compute.backends.cuda.engine import CudaEngine
         from hpvar._compute.backends.cuda.session import Session
 
         with timings.stage("start"):
             chosen = device.get(self.device)
-        timings.update(compile=0.0, transfer=0.0, kernel=0.0)
-        with closing(Session(chosen, self.precision, timings)) as session:
+        timings.use_device()
+        return closing(Session(chosen, self.precision, timings))
+
+    @contextmanager
+    def _products(
+        self, curvature: Curvature, lapack: Lapack, timings: Timings
+    ) -> Iterator[Products[Any]]:
+        is_trivial = curvature.gamma is None and isinstance(curvature.root, LowRankRoot)
+        if curvature.factors >= _PREPARES_FROM and not is_trivial:
+            from hpvar._compute.backends.cuda.matrices import Matrices
+            from hpvar._compute.backends.cuda.products import DeviceProducts, bytes_needed
+
+            with self._session(timings) as session:
+                with session.stage():
+                    fits = bytes_needed(curvature) <= session.room()
+                if fits:
+                    threads = linalg.useful(self._host_threads(), curvature.factors)
+                    yield DeviceProducts(Matrices(session), curvature, lapack, threads)
+                    return
+        with super()._products(curvature, lapack, timings) as on_host:
+            yield on_host
+
+    @contextmanager
+    def _open(self, demand: Demand, timings: Timings) -> Iterator[Engine]:
+        from hpvar._compute.backends.cuda.engine import CudaEngine
+
+        with self._session(timings) as session:
             yield CudaEngine(session, demand)
-        if "prepare" in timings:
-            timings["host"] = timings["prepare"]

@@ -43,7 +43,7 @@ class CudaEngine(Engine):
         return {
             "device": self._session.device.name,
             "multiprocessors": self._session.device.multiprocessors,
-            "prepared_on": "host",
+            "prepared_on": "host",  # unless the prepared loss says otherwise
             "selected_on": self._selection,
         }
 
