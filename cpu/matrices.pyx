@@ -2,7 +2,7 @@
 
 from cython.parallel cimport prange
 from libc.float cimport DBL_EPSILON
-from libc.math cimport copysign, fabs, sqrt
+from libc.math cimport INFINITY, copysign, fabs, sqrt
 
 cdef enum:
     TILE = 64  # small enough that a tile and its mirror image stay in cache
@@ -24,14 +24,16 @@ def symmetrise(
     For each row, ``found`` starts as zeros. It gets what holds left of the diagonal, and in the
     mirror image of that: the largest asymmetry and the largest entry, both after scaling the rows
     and columns by ``weights``; the largest entry off the diagonal; and NaN if any is not finite.
+    If ``out`` is None nothing is averaged, and any asymmetry counts as infinite.
     """
     cdef Py_ssize_t n = matrix.shape[0], strips = (n + TILE - 1) // TILE, strip, top, left, i
+    cdef double* mean = <double*>NULL if out is None else &out[0, 0]
     for strip in prange(strips, nogil=True, num_threads=threads, schedule="dynamic"):
         top = (strips - 1 - strip) * TILE  # the longest first
         left = 0
         while left <= top:
             for i in range(top, min(top + TILE, n)):
-                _average(&matrix[0, 0], &weights[0], n, i, left, &out[0, 0], &found[i, 0])
+                _average(&matrix[0, 0], &weights[0], n, i, left, mean, &found[i, 0])
             left = left + TILE
 
 
@@ -49,7 +51,10 @@ cdef inline void _average(
     for j in range(left, min(left + TILE, i + 1)):
         lower, upper, weight = matrix[i * n + j], matrix[j * n + i], weights[i] * weights[j]
         size = max(fabs(lower), fabs(upper))
-        out[i * n + j] = out[j * n + i] = lower if lower == upper else lower / 2 + upper / 2
+        if out != NULL:
+            out[i * n + j] = out[j * n + i] = lower if lower == upper else lower / 2 + upper / 2
+        elif lower != upper:
+            worst = INFINITY
         worst, largest = max(worst, fabs(lower - upper) * weight), max(largest, size * weight)
         off = max(off, size if j < i else 0)
         zero += 0 * lower + 0 * upper

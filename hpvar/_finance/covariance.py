@@ -17,17 +17,30 @@ _SLIGHT = 0.01  # the largest change of a correlation that a repair makes withou
 
 
 def symmetrised(
-    name: str, matrix: FloatArray, weights: FloatArray, labels: Labels | None, threads: int = 1
+    name: str,
+    matrix: FloatArray,
+    weights: FloatArray,
+    labels: Labels | None,
+    threads: int = 1,
+    *,
+    borrow: bool = False,
 ) -> tuple[FloatArray, bool]:
     """Copy a matrix in one pass, and tell whether it is diagonal.
 
     An asymmetry that is only rounding is averaged away. Any other is refused, as is an entry that
     is not finite. Entries are compared after scaling by `weights`, which take out their units.
+    With `borrow`, a matrix that is symmetric to the bit is only read, and a view of it returned.
     """
-    out, found = np.empty(matrix.shape), np.zeros((len(matrix), 4))
     by_rows = matrix.T if matrix.flags.f_contiguous else np.ascontiguousarray(matrix)
     threads = threads if len(matrix) >= _THREADED_FROM else 1
-    matrices.symmetrise(by_rows, np.nan_to_num(weights), threads, out, found)
+    sizes = np.nan_to_num(weights)
+    if borrow and np.array_equal(matrix[-1], matrix[:, -1]):
+        matrices.symmetrise(by_rows, sizes, threads, None, found := np.zeros((len(matrix), 4)))
+        asymmetry, _, off_diagonal, not_finite = found.max(axis=0)
+        if not (asymmetry or not_finite):
+            return by_rows.view(), not off_diagonal
+    out, found = np.empty(matrix.shape), np.zeros((len(matrix), 4))
+    matrices.symmetrise(by_rows, sizes, threads, out, found)
     asymmetry, largest, off_diagonal, not_finite = found.max(axis=0)
     if not_finite:
         require_finite(name, matrix, labels)

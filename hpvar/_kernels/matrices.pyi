@@ -5,5 +5,5 @@ def scale_lower(
     matrix: FloatArray, rows: FloatArray, columns: FloatArray, threads: int, out: FloatArray
 ) -> None: ...
 def symmetrise(
-    matrix: FloatArray, weights: FloatArray, threads: int, out: FloatArray, found: FloatArray
+    matrix: FloatArray, weights: FloatArray, threads: int, out: FloatArray | None, found: FloatArray
 ) -> None: ...

@@ -20,7 +20,7 @@ from hpvar._risk import caveats, methods
 from hpvar._risk.attribution import attribute, check_attribution
 from hpvar._risk.figures import Figures
 from hpvar._risk.losses.base import Loss
-from hpvar._risk.losses.delta_gamma import DeltaGamma, Vector
+from hpvar._risk.losses.delta_gamma import PassingDeltaGamma, Vector
 from hpvar._risk.losses.distributions import StudentT
 from hpvar._risk.losses.factor_loss import FactorLoss
 from hpvar._risk.methods.base import Estimate, Job, Method
@@ -244,7 +244,7 @@ def delta_gamma_var(
     >>> round(hv.delta_gamma_var([10.0], None, [[0.02**2]], levels=[100.0]).var, 1)
     46.5
     """
-    loss = DeltaGamma(
+    loss = PassingDeltaGamma(
         delta,
         gamma,
         covariance,

@@ -14,6 +14,7 @@ import hpvar as hv
 import spectra
 from hpvar._compute.forms import TridiagonalForm
 from hpvar._compute.linalg import mkl
+from hpvar._risk.losses.delta_gamma import PassingDeltaGamma
 
 
 @pytest.fixture(params=["mkl", "scipy"])
@@ -193,3 +194,25 @@ def test_a_tolerance_does_not_hide_a_repair():
     covariance = [[1, 1.001], [1.001, 1]]
     with pytest.warns(hv.HpvarWarning, match="repair"):
         hv.delta_gamma_var([1, 1], [1, 1], covariance, method="random", tolerance=0.004)
+
+
+@pytest.mark.parametrize("order", "CF")
+@pytest.mark.parametrize("flaw", [None, "rounding", "levels", "no variance"])
+@pytest.mark.filterwarnings("ignore:The covariance is not positive")
+def test_a_single_call_reads_the_matrices_in_place_and_leaves_them_alone(order, flaw):
+    delta, gamma, covariance = problem(30, 40)
+    gamma, covariance = (np.array(x + x.T, order=order) for x in (gamma, covariance))
+    settings = {"levels": np.arange(1.0, 31) if flaw == "levels" else None, "repair": True}
+    if flaw == "rounding":
+        gamma[3, 1] *= 1 + 1e-9
+    if flaw == "no variance":
+        covariance[2, 2] = 0.0
+    arrays, before = (delta, gamma, covariance), (gamma.copy(), covariance.copy())
+    loss = PassingDeltaGamma(*arrays, **settings)
+    assert np.shares_memory(loss.gamma, gamma) == (flaw in (None, "no variance"))
+    assert np.shares_memory(loss.covariance, covariance) == (flaw != "no variance")
+    expected = hv.var(hv.DeltaGamma(*arrays, **settings), method="exact").var
+    assert hv.delta_gamma_var(*arrays, **settings, method="exact").var == expected
+    np.testing.assert_array_equal((gamma, covariance), before)
+    assert gamma.flags.writeable
+    assert covariance.flags.writeable

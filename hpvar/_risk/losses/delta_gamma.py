@@ -86,6 +86,7 @@ class DeltaGamma(FactorLoss):
     """
 
     _shows_arrays = False
+    _borrows = False
 
     def __init__(
         self,
@@ -113,6 +114,7 @@ class DeltaGamma(FactorLoss):
             levels,
             repair=self._repair,
             threads=host_threads.default_count(),
+            borrow=self._borrows,
         )
         self._factors, self._delta, self._gamma, self._covariance, self._noise = checked
 
@@ -286,3 +288,9 @@ class DeltaGamma(FactorLoss):
 
     def _moments(self) -> tuple[FloatArray, Covariance]:
         return np.zeros(len(self._delta)), self._covariance
+
+
+class PassingDeltaGamma(DeltaGamma):
+    """One that ends with the call that made it, and so may read the caller's matrices in place."""
+
+    _borrows = True

@@ -25,9 +25,16 @@ class CheckedInputs(NamedTuple):
 
 
 def checked(
-    delta: object, gamma: Any, covariance: object, levels: object, *, repair: bool, threads: int
+    delta: object,
+    gamma: Any,
+    covariance: object,
+    levels: object,
+    *,
+    repair: bool,
+    threads: int,
+    borrow: bool,
 ) -> CheckedInputs:
-    """Check the arguments of `DeltaGamma`."""
+    """Check the arguments of `DeltaGamma`. With `borrow`, it copies only what it changes."""
     sparse = sys.modules.get("scipy.sparse")  # if it is not loaded, gamma is none of its matrices
     is_sparse = bool(sparse and sparse.issparse(gamma))
     first = Labelled.of("delta", delta)
@@ -47,7 +54,7 @@ def checked(
     matrix = (
         own.low_rank(covariance, moves)
         if isinstance(covariance, FactorCovariance)
-        else own.dense(moves)
+        else own.dense(moves, borrow)
     )
     sizes = np.ones(n) if prices is None else _levels(prices.aligned(labels, n, 1), labels)
     weights, bends = np.sqrt(matrix.diagonal()) * sizes, None
@@ -60,7 +67,9 @@ def checked(
         bends = bends.diagonal() if bends.nnz == np.count_nonzero(bends.diagonal()) else bends
     elif second is not None and is_dense:
         raw = second.aligned(labels, n, 2, sparse=True, raw=True)
-        bends, is_diagonal = symmetrised("gamma", raw, weights, labels, threads)
+        bends, is_diagonal = symmetrised(
+            "gamma", raw, weights, labels, threads, borrow=borrow and prices is None
+        )
         bends = bends.diagonal().copy() if is_diagonal else bends
     elif second is not None:
         bends = second.aligned(labels, n, 1, sparse=True)
@@ -136,11 +145,14 @@ class _Covariances(NamedTuple):
         rows = places.aligned(self.labels, self.size, 1).astype(np.int64)
         return covariance if np.array_equal(rows, places.values) else covariance._take(rows)
 
-    def dense(self, given: Labelled) -> FloatArray:
+    def dense(self, given: Labelled, borrow: bool) -> FloatArray:
         raw = given.aligned(self.labels, self.size, 2, raw=True)
         variances = raw.diagonal()
         weights = np.where(variances > 0, variances, np.inf) ** -0.5
-        matrix, _ = symmetrised("covariance", raw, weights, self.labels, self.threads)
+        borrow = borrow and bool(variances.min() > 0)
+        matrix, _ = symmetrised(
+            "covariance", raw, weights, self.labels, self.threads, borrow=borrow
+        )
         for i in np.flatnonzero(variances <= 0):
             if raw[i].any() or raw[:, i].any():
                 name = entry("covariance", (i, i), self.labels)
