@@ -116,14 +116,13 @@ class Products(ABC, Generic[Block]):
     def orthonormalise(self, block: Block) -> None:
         """Overwrite a block by the Q of its QR factorisation, up to the signs of its columns."""
 
-    @abstractmethod
     def normals(self, out: Block, *seeds: int) -> None:
-        """Fill a block with standard normals that depend on the seeds alone."""
+        """Fill a block with standard normals. The host draws them, so all backends probe alike."""
+        self._draw(np.random.default_rng([len(seeds), *seeds]), out)
 
-
-def seeded(*seeds: int) -> np.random.Generator:
-    """Return the generator of a block of normals."""
-    return np.random.default_rng([len(seeds), *seeds])
+    @abstractmethod
+    def _draw(self, generator: np.random.Generator, out: Block) -> None:
+        """Fill a block with a generator's normals, a column at a time."""
 
 
 def empty_bordered(n: int) -> FloatArray:
@@ -186,8 +185,8 @@ class _InArrays(Products[FloatArray]):
         if plus is not None:
             block += plus
 
-    def normals(self, out: FloatArray, *seeds: int) -> None:
-        seeded(*seeds).standard_normal(out=out.T)
+    def _draw(self, generator: np.random.Generator, out: FloatArray) -> None:
+        generator.standard_normal(out=out.T)
 
 
 class LapackProducts(_InArrays):

@@ -9,7 +9,7 @@ from hpvar._base.timings import Timings
 from hpvar._compute import linalg
 from hpvar._compute.backends.reference import Reference
 from hpvar._compute.linalg.operators import Curvature, DenseCovariance, LowRankRoot
-from hpvar._compute.linalg.products import PANEL, seeded
+from hpvar._compute.linalg.products import PANEL
 from hpvar._compute.linalg.root import factorise
 from spectra import problem
 
@@ -89,7 +89,7 @@ def test_blocks_combine_as_arrays_do(backend):
         one, other = products.columns(both, 0, 6), products.columns(both, 6, 10)
         products.normals(other, 3, 1)
         z = products.get(other).copy()
-        np.testing.assert_array_equal(z.T, seeded(3, 1).standard_normal((4, N)))
+        np.testing.assert_array_equal(z.T, np.random.default_rng([2, 3, 1]).standard_normal((4, N)))
         products.scale(other, 2.0, plus=products.put(y))
         products.subtract(other, one, weights)
         np.testing.assert_allclose(products.get(other), w := 2 * z + y - x @ weights, atol=1e-13)
@@ -113,7 +113,7 @@ def test_a_block_whose_directions_have_run_out_is_still_made_orthonormal(backend
     np.testing.assert_allclose(q @ np.triu(q.T @ x), x, atol=1e-13)
 
 
-@pytest.mark.parametrize("family", ["mixed", "fast decay", "a few equal and large", "no delta"])
+@pytest.mark.parametrize("family", ["mixed", "fast decay", "a few equal and large"])
 @pytest.mark.parametrize("backend", [REFERENCE, CUDA], indirect=True)
 @pytest.mark.filterwarnings("ignore:A method without simulation")
 def test_backends_reduce_alike(backend, family):

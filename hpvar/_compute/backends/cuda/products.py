@@ -15,7 +15,7 @@ from hpvar._compute.backends.cuda.operators import (
 )
 from hpvar._compute.linalg.lapack import Lapack
 from hpvar._compute.linalg.operators import Curvature, LowRankRoot
-from hpvar._compute.linalg.products import PANEL, Products, empty_bordered, seeded
+from hpvar._compute.linalg.products import PANEL, Products, empty_bordered
 from hpvar._compute.linalg.root import factorise
 from hpvar._compute.resident import DeviceArray
 
@@ -148,6 +148,5 @@ class DeviceProducts(Products[DeviceArray]):
                 return
         raise ArithmeticError("A block of the Krylov space could not be made orthonormal.")
 
-    def normals(self, out: DeviceArray, *seeds: int) -> None:
-        """Fill a block with the host's standard normals, so that every backend probes alike."""
-        self._matrices.write(seeded(*seeds).standard_normal(out.shape[::-1]).T, out)
+    def _draw(self, generator: np.random.Generator, out: DeviceArray) -> None:
+        self._matrices.write(generator.standard_normal(out.shape[::-1]).T, out)
