@@ -9,6 +9,7 @@ import numpy as np
 import hpvar as hv
 from hpvar._base.timings import Timings
 from hpvar._base.typing import FloatArray, Precision
+from hpvar._compute import linalg
 from hpvar._compute.backends.base import Backend, Demand, Engine
 from hpvar._compute.backends.cpu import CPU
 from hpvar._compute.forms import DiagonalForm, TridiagonalForm
@@ -16,6 +17,8 @@ from hpvar._compute.inputs.climb import ClimbPlan
 from hpvar._compute.inputs.lookup import LookupTable
 from hpvar._compute.inputs.systems import SOLVERS
 from hpvar._compute.inputs.twist import Mixture, TwistPlan
+from hpvar._compute.linalg.krylov import Effort, Krylov
+from hpvar._compute.linalg.operators import Curvature, DenseCovariance, LowRankRoot
 from hpvar._compute.sampling.stream import Generator, Stream
 from hpvar._finance.instruments.base import Instrument
 from hpvar._finance.state import MarketState
@@ -27,6 +30,7 @@ from hpvar._xva.netting import Nesting, NettingSet
 
 _TOLERANCES: dict[Precision, float] = {"float32": 2e-5, "float64": 1e-12}
 _DIMENSION = 70
+_FACTORS = 203  # enough to be prepared on a GPU, and no whole number of tiles
 # For each multiprocessor: enough that blocks stride over tiles, and that there is a second batch.
 _TRIALS = 30_001
 
@@ -60,6 +64,32 @@ def run(backend: Callable[[Precision], Backend]) -> Iterator[Check]:
         for stage in expected:
             difference = float(np.abs(found[stage] - expected[stage]).max())
             yield Check(f"{stage}, {generator}, {precision}", difference, _TOLERANCES[precision])
+    found, expected = map(_preparation, (backend("float64"), CPU()))
+    for stage in expected:
+        difference = float(np.abs(found[stage] - expected[stage]).max())
+        yield Check(f"{stage}, float64", difference, _TOLERANCES["float64"])
+
+
+def _preparation(backend: Backend) -> dict[str, FloatArray]:
+    rng, n, found = np.random.default_rng(0), _FACTORS, {}
+    delta, loadings = rng.standard_normal(n) / n**0.5, rng.standard_normal((n, 5)) / n**0.5
+    half, own = rng.standard_normal((n, n)) / n**0.5, rng.uniform(0.5, 1.0, n)
+    covariance = DenseCovariance(loadings @ loadings.T + np.diag(own), False, 0.0, delta)
+    for name, curvature in {
+        "dense factors": Curvature(covariance, half + half.T),
+        "a factor model": Curvature(LowRankRoot(loadings, own), rng.standard_normal(n)),
+    }.items():
+        with backend._products(curvature, linalg.load(), Timings()) as products:
+            linear, bordered = products.written_out(delta)
+            krylov = Krylov.of(delta, products)
+            values = np.linalg.eigvalsh(krylov.projection(2, products)[0])
+            sums = krylov.traces(Effort(2, 0, 1), products).sums / n
+        assert bordered is not None
+        found[f"full reduction of {name}"] = np.append(linear, np.tril(bordered))
+        found[f"Krylov reduction of {name}"] = np.append(
+            krylov.unit * values, sums * krylov.unit ** np.arange(1, 5)
+        )
+    return found
 
 
 def _risk(engine: Engine, generator: Generator, trials: int) -> dict[str, FloatArray]:
