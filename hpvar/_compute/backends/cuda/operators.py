@@ -23,13 +23,15 @@ class DeviceGamma:
         if isinstance(gamma, np.ndarray) and gamma.ndim == 2:
             self._own = matrices.put(gamma.T)
             return
-        starts, places, values = (
-            (np.arange(n + 1), np.arange(n), gamma)
-            if isinstance(gamma, np.ndarray)
-            else (gamma.indptr, gamma.indices, gamma.data)
+        if isinstance(gamma, np.ndarray):
+            starts, places, values = np.arange(n + 1), np.arange(n), gamma
+        else:
+            starts, places, values = gamma.indptr, gamma.indices, gamma.data
+        self._own = Sparse(
+            matrices.put(np.asarray(starts, np.int64)),
+            matrices.put(np.asarray(places, np.int32)),
+            matrices.put(values),
         )
-        arrays = np.asarray(starts, np.int64), np.asarray(places, np.int32), values
-        self._own = Sparse(*map(matrices.put, arrays))
 
     def times(self, block: DeviceArray, start: int = 0) -> DeviceArray:
         """Return the rows from `start` of ``gamma @ block``, where the block is zero above it."""
