@@ -7,8 +7,9 @@ using namespace hpvar;
 
 namespace {
 
-// As `Part` in hpvar/_compute/backends/cuda/matrices.py. The zeros of a triangle must be stored.
-enum Part { WHOLE, LOWER_LEFT, UPPER_LEFT, LOWER_OUT };
+// As `Triangle` in hpvar/_compute/backends/cuda/matrices.py. The zeros of a triangle must be
+// stored.
+enum Triangle { NONE, LOWER_LEFT, UPPER_LEFT, LOWER_OUT };
 
 constexpr int TILE_ROWS = 128, OWN_ROWS = 4, COLUMN_GROUPS = 8, SPARSE_COLUMNS = 8;
 
@@ -80,11 +81,11 @@ HPVAR_INLINE void read_shared(const double* from, double* to) {
 
 #define HPVAR_PRODUCT_PARAMETERS                                                                  \
     int64_t first, int64_t last, int64_t rows, int64_t columns, int64_t depth, int64_t slices,    \
-        int64_t part, const double *left, int64_t left_down, int64_t left_across,                 \
+        int64_t triangle, const double *left, int64_t left_down, int64_t left_across,             \
         const double *right, int64_t right_down, int64_t right_across, double by, int64_t adding, \
         double *out, int64_t pitch
-#define HPVAR_PRODUCT_ARGUMENTS                                                           \
-    first, last, rows, columns, depth, slices, part, left, left_down, left_across, right, \
+#define HPVAR_PRODUCT_ARGUMENTS                                                               \
+    first, last, rows, columns, depth, slices, triangle, left, left_down, left_across, right, \
         right_down, right_across, by, adding, out, pitch
 
 // Sets `out` to `by` times left times right, or adds that to it. Each tile's depth is cut into
@@ -107,10 +108,10 @@ HPVAR_INLINE void multiply(HPVAR_PRODUCT_PARAMETERS) {
         const unsigned slice = tile / high % unsigned(slices);
         const int top = tile % high * TILE_ROWS;
         const int side = tile / high / unsigned(slices) * TILE_COLUMNS;
-        if (part == LOWER_OUT && top + TILE_ROWS <= side) continue;
+        if (triangle == LOWER_OUT && top + TILE_ROWS <= side) continue;
 
-        const int from = part == UPPER_LEFT ? top : 0;
-        const int to = part == LOWER_LEFT ? min(int(depth), top + TILE_ROWS) : int(depth);
+        const int from = triangle == UPPER_LEFT ? top : 0;
+        const int to = triangle == LOWER_LEFT ? min(int(depth), top + TILE_ROWS) : int(depth);
         const int64_t slabs = (to - from + DEPTH - 1) / DEPTH;
         const int start = from + int(slabs * slice / slices) * DEPTH;
         int remaining = min(to, from + int(slabs * (slice + 1) / slices) * DEPTH) - start;
@@ -160,12 +161,12 @@ HPVAR_KERNEL multiply_64(HPVAR_PRODUCT_PARAMETERS) { multiply<8, 8>(HPVAR_PRODUC
 
 // Finishes a product that was cut into slices. A thread takes one entry.
 HPVAR_KERNEL add_slices(int64_t first, int64_t last, int64_t rows, int64_t columns, int64_t slices,
-                        int64_t part, const double* parts, double by, int64_t adding, double* out,
-                        int64_t pitch) {
+                        int64_t triangle, const double* parts, double by, int64_t adding,
+                        double* out, int64_t pitch) {
     HPVAR_EACH_TILE(tile) {
         const int64_t entry = tile * THREADS + threadIdx.x, row = entry % rows,
                       column = entry / rows;
-        if (column >= columns || (part == LOWER_OUT && row < column)) continue;
+        if (column >= columns || (triangle == LOWER_OUT && row < column)) continue;
         double sum = 0;
         for (int slice = 0; slice < slices; ++slice) sum += parts[slice * rows * columns + entry];
         double& target = out[column * pitch + row];

@@ -73,7 +73,7 @@ class PreparedQuadratic(PreparedLoss):
         return Losses(self.sample(engine, points, points.picked).taken())
 
 
-class _Source(NamedTuple):
+class _Reducer(NamedTuple):
     """What the Krylov reductions of one loss share. `like` has its constant, law and facts."""
 
     curvature: Curvature
@@ -104,7 +104,7 @@ class KrylovQuadratic(PreparedQuadratic):
 
     reduced: Reduced
     effort: Effort
-    _source: _Source
+    _reducer: _Reducer
 
     @staticmethod
     def first(
@@ -113,22 +113,22 @@ class KrylovQuadratic(PreparedQuadratic):
         """Reduce with the least effort. `like` has the constant, the distribution and the facts."""
         # A factor model's exact second trace costs no more than a few products with a block.
         effort = Effort(_FIRST_BLOCKS, 0 if isinstance(curvature.root, LowRankRoot) else 1, 1)
-        return _Source(curvature, delta, like, products.factorise(), {}).reduced(effort, products)
+        return _Reducer(curvature, delta, like, products.factorise(), {}).reduced(effort, products)
 
     def _with(self, effort: Effort, workspace: Workspace) -> "KrylovQuadratic | None":
-        if effort in (source := self._source).found:
-            return source.found[effort]
-        with source.reopened(workspace) as products:
-            size = 24 * source.normals * effort.blocks * WIDTH
+        if effort in (reducer := self._reducer).found:
+            return reducer.found[effort]
+        with reducer.reopened(workspace) as products:
+            size = 24 * reducer.normals * effort.blocks * WIDTH
             fits = effort.blocks == self.effort.blocks or size < products.free_bytes()
-            return source.reduced(effort, products) if fits else None
+            return reducer.reduced(effort, products) if fits else None
 
     def refined(self, shares: Errors, workspace: Workspace) -> "KrylovQuadratic | None":
         """Spend more where it helps most, given each error as a share of what is allowed.
 
         None means that a full reduction would cost no more, or that there is no room for more.
         """
-        (blocks, square, higher), n = self.effort, self._source.normals
+        (blocks, square, higher), n = self.effort, self._reducer.normals
         most = min(n // (4 * PROBES), _MOST_BATCHES)  # beyond which probes cost as much as A itself
         # Probes are given what is left once the other errors are met, with a margin for their luck.
         room = max(0.8 - shares.space**2, 0.3)

@@ -12,7 +12,7 @@ from hpvar._base import progress
 from hpvar._base.timings import Timings
 from hpvar._compute.backends import batches
 from hpvar._compute.backends.cuda import device, matrices, session
-from hpvar._compute.backends.cuda.matrices import Matrices, Part, transposed
+from hpvar._compute.backends.cuda.matrices import Matrices, Triangle, transposed
 from hpvar.perf.problems import dense_delta_gamma, sparse_model
 from spectra import problem
 
@@ -192,9 +192,13 @@ def test_sums_over_columns_of_several_strips(algebra):
 def test_products_at_4000_factors_fill_a_card(algebra):
     with standin.configured(execute=False):
         square = algebra.empty(4000, 4000)
-        for columns, part in [(24, Part.LOWER_LEFT), (24, Part.WHOLE), (32, Part.UPPER_LEFT)]:
+        for columns, triangle in [
+            (24, Triangle.LOWER_LEFT),
+            (24, Triangle.NONE),
+            (32, Triangle.UPPER_LEFT),
+        ]:
             with standin.launches() as seen:
-                algebra.multiply(square, algebra.empty(4000, columns), part=part)
+                algebra.multiply(square, algebra.empty(4000, columns), triangle=triangle)
             assert seen[0].blocks >= 500
 
 

@@ -29,10 +29,10 @@ _LARGEST_EXPONENT = 1023
 _SUMS_PER_NORMAL = 32  # multiply-adds that take about as long as drawing one
 
 
-class Part(IntEnum):
-    """Which part of a product is worked out. A triangle's zeros must be stored."""
+class Triangle(IntEnum):
+    """The one that spares a product some of its work. Its zeros must be stored."""
 
-    WHOLE = 0
+    NONE = 0
     LOWER_LEFT = 1
     """The left matrix is lower triangular."""
     UPPER_LEFT = 2
@@ -70,12 +70,12 @@ def _count(items: int, each: int) -> int:
     return -(-items // each)
 
 
-def slicing(rows: int, columns: int, depth: int, part: Part) -> tuple[int, int, int]:
+def slicing(rows: int, columns: int, depth: int, triangle: Triangle) -> tuple[int, int, int]:
     """Return the width of a product's tiles, their number, and the slices of each one's depth."""
     width = next((each for each in _TILE_WIDTHS if columns <= each), _TILE_WIDTHS[-1])
     tiles = _count(rows, _TILE_ROWS) * _count(columns, width)
     idle = columns * (columns - _TILE_ROWS) // (2 * _TILE_ROWS * width)
-    busy = max(tiles - max(idle, 0), 1) if part is Part.LOWER_OUT else tiles
+    busy = max(tiles - max(idle, 0), 1) if triangle is Triangle.LOWER_OUT else tiles
     slices = min(_count(_ENOUGH_TILES, busy), depth // _LEAST_SLICE)
     return width, tiles, max(slices, _count(depth, _MOST_SLICE), 1)
 
@@ -142,7 +142,7 @@ class Matrices:
         *,
         by: float = 1.0,
         adding: bool = False,
-        part: Part = Part.WHOLE,
+        triangle: Triangle = Triangle.NONE,
     ) -> DeviceArray:
         """Return ``by * left @ right``, in a new matrix or in `out`, or add it to `out`."""
         (rows, depth), columns = left.shape, right.shape[1]
@@ -150,16 +150,16 @@ class Matrices:
         assert (len(right), out.shape) == (depth, (rows, columns))
         if not out.size:
             return out
-        width, tiles, slices = slicing(rows, columns, depth, part)
+        width, tiles, slices = slicing(rows, columns, depth, triangle)
         name, sums = f"multiply_{width}", _TILE_ROWS * width * _count(depth, slices)
-        job = rows, columns, depth, slices, int(part), left, *left.steps, right, *right.steps
+        job = rows, columns, depth, slices, int(triangle), left, *left.steps, right, *right.steps
         result = float(by), int(adding), *_pitched(out)
         if slices == 1:
             self._run(name, tiles, sums, *job, *result)
         else:
             parts = self._scratch(rows, columns * slices)
             self._run(name, tiles * slices, sums, *job, 1.0, 0, *_pitched(parts))
-            total = rows, columns, slices, int(part), parts, *result
+            total = rows, columns, slices, int(triangle), parts, *result
             self._run("add_slices", _count(out.size, THREADS), 8 * THREADS * slices, *total)
         return out
 
@@ -250,5 +250,5 @@ class Matrices:
             return False
         done, rest = matrix[half:, :half], matrix[half:, half:]
         beside = transposed(done[: width - half])
-        self.multiply(done, beside, rest, by=-1.0, adding=True, part=Part.LOWER_OUT)
+        self.multiply(done, beside, rest, by=-1.0, adding=True, triangle=Triangle.LOWER_OUT)
         return self.cholesky(rest, least)

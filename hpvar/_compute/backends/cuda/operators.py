@@ -3,10 +3,17 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 
-from hpvar._compute.backends.cuda.matrices import Matrices, Part, Sparse, diagonal_of, transposed
+from hpvar._compute.backends.cuda.matrices import (
+    Matrices,
+    Sparse,
+    Triangle,
+    diagonal_of,
+    transposed,
+)
 from hpvar._compute.linalg.operators import DenseCovariance, DenseRoot, Gamma, LowRankRoot
 from hpvar._compute.linalg.products import PANEL
 from hpvar._compute.linalg.root import least_pivot, scales
@@ -23,10 +30,12 @@ class DeviceGamma:
         if isinstance(gamma, np.ndarray) and gamma.ndim == 2:
             self._own = matrices.put(gamma.T)
             return
-        if isinstance(gamma, np.ndarray):
-            starts, places, values = np.arange(n + 1), np.arange(n), gamma
-        else:
-            starts, places, values = gamma.indptr, gamma.indices, gamma.data
+        arrays: tuple[Any, ...] = (
+            (np.arange(n + 1), np.arange(n), gamma)
+            if isinstance(gamma, np.ndarray)
+            else (gamma.indptr, gamma.indices, gamma.data)
+        )
+        starts, places, values = arrays
         self._own = Sparse(
             matrices.put(np.asarray(starts, np.int64)),
             matrices.put(np.asarray(places, np.int32)),
@@ -88,8 +97,8 @@ class DeviceRoot(ABC):
 
     def times(self, block: DeviceArray) -> DeviceArray:
         """Return ``F @ block``."""
-        part = Part.LOWER_LEFT if self._is_triangle else Part.WHOLE
-        out = self._matrices.multiply(self._loadings, block[: self._common], part=part)
+        triangle = Triangle.LOWER_LEFT if self._is_triangle else Triangle.NONE
+        out = self._matrices.multiply(self._loadings, block[: self._common], triangle=triangle)
         if self._specific is not None:
             self._matrices.scale(block[self._common :], out, rows=self._specific, plus=out)
         return out
@@ -99,10 +108,11 @@ class DeviceRoot(ABC):
 
         With a triangle, the block too is only its rows from `start`.
         """
-        matrices, part = self._matrices, Part.UPPER_LEFT if self._is_triangle else Part.WHOLE
+        matrices = self._matrices
+        triangle = Triangle.UPPER_LEFT if self._is_triangle else Triangle.NONE
         out, common = matrices.empty(self.dimension, block.shape[1]), self._common
         left = transposed(self._loadings[start if self._is_triangle else 0 :, start:])
-        matrices.multiply(left, block, out[start:common], by=by, part=part)
+        matrices.multiply(left, block, out[start:common], by=by, triangle=triangle)
         if self._specific is not None:
             matrices.scale(block, out[common:], by, rows=self._specific)
         return out[start:]
