@@ -3,7 +3,7 @@
 import inspect
 import re
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
@@ -11,7 +11,6 @@ from pathlib import Path
 from hpvar._base.public import public
 
 _PACKAGE = str(Path(__file__).parents[1] / "_")  # how the path of every private module starts
-_held: ContextVar[list[str] | None] = ContextVar("held", default=None)
 
 
 @public
@@ -31,26 +30,50 @@ class HpvarWarning(UserWarning):
     """A result was computed, but on repaired or incomplete input, or by a strained method."""
 
 
-def warn(message: str) -> None:
-    """Issue an `HpvarWarning` that points at the first caller outside the package."""
-    if (held := _held.get()) is not None:
-        held.append(message)
-        return
+def _issue(message: str) -> None:
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, HpvarWarning, stacklevel=level)
 
 
+_handler: ContextVar[Callable[[str], None]] = ContextVar("handler", default=_issue)
+
+
+def warn(message: str) -> None:
+    """Issue an `HpvarWarning` that points at the first caller outside the package."""
+    _handler.get()(message)
+
+
+@contextmanager
+def _handled(handler: Callable[[str], None]) -> Iterator[None]:
+    token = _handler.set(handler)
+    try:
+        yield
+    finally:
+        _handler.reset(token)
+
+
+@contextmanager
+def unrepeated(given: list[str]) -> Iterator[None]:
+    """Leave out the warnings that were `given` before the block, and add the rest to those."""
+    before, outer = set(given), _handler.get()
+
+    def handle(message: str) -> None:
+        if message not in before:
+            given.append(message)
+            outer(message)
+
+    with _handled(handle):
+        yield
+
+
 @contextmanager
 def collected() -> Iterator[list[str]]:
     """Hold back the warnings of the block, and list their messages."""
     messages: list[str] = []
-    token = _held.set(messages)
-    try:
+    with _handled(messages.append):
         yield messages
-    finally:
-        _held.reset(token)
 
 
 @contextmanager
