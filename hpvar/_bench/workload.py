@@ -4,13 +4,12 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from functools import partial
-from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hpvar._base import checks
+from hpvar._base import checks, optional
 from hpvar._base.errors import InputError
 from hpvar._base.public import public
 from hpvar._base.typing import PRECISIONS, Precision
@@ -32,10 +31,9 @@ def _check_named(kind: str, name: object, **functions: object) -> None:
 
 def missing(module: str | None) -> str:
     """Return why something that needs a module, or "mkl", cannot run; or nothing if it can."""
-    found = module is None or (
-        mkl.load() if module == "mkl" else find_spec(module.partition(".")[0])
-    )
-    return "" if found else f"{module} is not installed"
+    if module is None or module == "mkl":
+        return "" if module is None or mkl.load() else "mkl is not installed"
+    return optional.fault(module)
 
 
 @public
