@@ -41,6 +41,11 @@ class Job:
     prepared: PreparedLoss | None = None
     """An approximation to use in place of the loss's own preparation."""
 
+    @property
+    def cost(self) -> int:
+        """Roughly the work of one trial, in normals drawn."""
+        return self.prepared.dimension if self.prepared else self.loss._cost
+
     def prepare(self) -> PreparedLoss:
         """Prepare the loss, unless an earlier call has."""
         with self.timings.stage("prepare"):

@@ -38,7 +38,7 @@ class PlainMonteCarlo(Method):
     @contextmanager
     def simulation(self, job: Job) -> Iterator[Simulation]:
         """Simulate the job's trials. A job that cannot run is refused before it is prepared."""
-        with job.backend._open(Demand(job.trials, job.loss._cost), job.timings) as engine:
+        with job.backend._open(Demand(job.trials, job.cost), job.timings) as engine:
             prepared = job.prepare()
             with job.timings.stage("simulate"):
                 stream = prepared.stream(self.name, job.seed, job.trials)

@@ -60,7 +60,7 @@ class DeepTailMethod(Method):
         at: list[float],
         read: Callable[[WeightedSample, float, float], Figures],
     ) -> Estimate[Figures]:
-        demand = Demand(job.trials, 8 * job.loss._cost)
+        demand = Demand(job.trials, 8 * job.cost)
         with job.backend._open(demand, job.timings) as engine:
             with job.timings.stage("simulate"):
                 drawn = self._draw(job, engine, tails)
