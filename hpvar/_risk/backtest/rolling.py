@@ -138,6 +138,7 @@ def backtest(
         Timings(),
         HeldBook(book, strikes, own.select(Factors.prices(own.assets)), len(firsts)),
     )
+    ran_on: set[str] = set()  # "auto" chooses for each date
     with once_each(), caveats.model_under_test(), backends.host_engine(work=0) as engine:
         for done, first in enumerate(firsts):
             # The forecast is given nothing from after its date.
@@ -151,6 +152,7 @@ def backtest(
                 in_full = loss._valued_by(Full()).sized(1, generous=True)
                 moves = realised.over(firsts[[done]] - firsts[0], days, in_full.path_points)
                 rows.append((result.var, result.es, in_full.losses(engine, moves).total.item()))
+            ran_on.add(result.backend)
             for stage, seconds in result.timings.items():
                 timings.add(stage, seconds)
     held_still.warn_if_material(loss, chosen, result.var)
@@ -169,7 +171,7 @@ def backtest(
         table=table,
         confidence=level,
         method=result.method,
-        backend=result.backend,
+        backend=" and ".join(sorted(ran_on)),
         precision=result.precision,
         seed=result.seed,
         timings=dict(timings),
