@@ -13,7 +13,7 @@ from contextlib import suppress
 
 from hpvar._base.errors import BackendError, InputError, listing
 from hpvar._base.version import __version__
-from hpvar._cli import backtest, bench, implied, info, stress, terminal, var, xva
+from hpvar._cli import backtest, bench, implied, info, install_cuda, stress, terminal, var, xva
 from hpvar._cli.console import Console
 from hpvar._cli.parsing import Parser
 
@@ -25,6 +25,7 @@ COMMANDS = {
     "implied": implied,
     "bench": bench,
     "info": info,
+    "install-cuda": install_cuda,
 }
 
 _BAD_INPUT = 2

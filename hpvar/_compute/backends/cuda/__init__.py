@@ -25,7 +25,7 @@ _PREPARES_FROM = 192  # factors. With fewer the host is done in a few millisecon
 @public
 @dataclass(frozen=True)
 class CUDA(Backend):
-    """Settings for the CUDA kernels, which need ``hpvar[cuda]``, nvcc and an NVIDIA GPU.
+    """Settings for the CUDA kernels, which need an NVIDIA GPU, nvcc and ``hpvar install-cuda``.
 
     They draw the same random numbers as the CPU's. A delta-gamma loss of 192 factors or more is
     also prepared on the GPU, in float64, if it fits there.

@@ -13,6 +13,7 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
+from hpvar._base import optional
 from hpvar._base.errors import BackendError
 from hpvar._compute.declarations import SOURCES
 
@@ -77,23 +78,53 @@ def target(nvcc: str, capability: tuple[int, int]) -> tuple[str, str]:
     )
 
 
-def _cache_folder() -> Path:
-    import platformdirs
+def cache_folder() -> Path:
+    """Return the folder of what has been built for CUDA."""
+    if not (folder := os.environ.get("HPVAR_CACHE_DIR")):
+        platformdirs = optional.load("platformdirs", "run `pip install platformdirs`")
+        folder = platformdirs.user_cache_dir("hpvar")
+    return Path(folder, "cuda")
 
-    return Path(os.environ.get("HPVAR_CACHE_DIR") or platformdirs.user_cache_dir("hpvar")) / "cuda"
+
+def _prefix(module: str) -> str:
+    """Return how a module's files begin, whichever compiler and device they are for."""
+    return f"{module}-{_digest(source(module), OPTIONS)}-"
+
+
+def _digest(*facts: object) -> str:
+    return hashlib.sha256(repr(facts).encode()).hexdigest()[:24]
+
+
+def _file(module: str, nvcc: str, capability: tuple[int, int]) -> Path:
+    arch, _ = target(nvcc, capability)
+    return cache_folder() / f"{_prefix(module)}{arch}-{_digest(nvcc, version(nvcc))}"
+
+
+def has_cached_any() -> bool:
+    """Tell whether any of this version's modules has been compiled. It does not run nvcc."""
+    try:
+        names = [file.name for file in cache_folder().iterdir()]
+    except (OSError, BackendError):
+        return False
+    stored = {name.partition("-")[0] for name in names}.intersection(modules())
+    return any(name.startswith(prefix) for prefix in map(_prefix, stored) for name in names)
+
+
+def cached(module: str, nvcc: str, capability: tuple[int, int]) -> bytes | None:
+    """Return a module's compiled image, if a sound copy is in the cache."""
+    with suppress(OSError):
+        stored = _file(module, nvcc, capability).read_bytes()
+        if hashlib.sha256(stored[_DIGEST_BYTES:]).digest() == stored[:_DIGEST_BYTES]:
+            return stored[_DIGEST_BYTES:]
+    return None
 
 
 def image(module: str, nvcc: str, capability: tuple[int, int]) -> bytes:
-    """Return a module's compiled image, from the cache if a sound copy is there."""
-    code, (arch, kind) = source(module), target(nvcc, capability)
-    key = hashlib.sha256(repr((code, OPTIONS, arch, nvcc, version(nvcc))).encode()).hexdigest()
-    file = _cache_folder() / f"{module}-{arch}-{key[:32]}"
-    with suppress(OSError):
-        stored = file.read_bytes()
-        if hashlib.sha256(stored[_DIGEST_BYTES:]).digest() == stored[:_DIGEST_BYTES]:
-            return stored[_DIGEST_BYTES:]
-
-    compiled = _compile(code, nvcc, arch, kind)
+    """Return a module's compiled image, from the cache if it is there."""
+    if (stored := cached(module, nvcc, capability)) is not None:
+        return stored
+    file = _file(module, nvcc, capability)
+    compiled = _compile(source(module), nvcc, *target(nvcc, capability))
     with suppress(OSError):  # a cache that cannot be written only costs time
         file.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=file.parent) as folder:
@@ -104,15 +135,18 @@ def image(module: str, nvcc: str, capability: tuple[int, int]) -> bytes:
 
 
 def _compile(code: str, nvcc: str, arch: str, kind: str) -> bytes:
-    from pycuda import compiler, driver
-
+    pycuda = optional.load("PyCUDA", "run `hpvar install-cuda --force`", "compiler")
     try:
-        compiled: bytes = compiler.compile(
+        compiled: bytes = pycuda.compile(
             code, nvcc, list(OPTIONS), no_extern_c=True, arch=arch, cache_dir=False, target=kind
         )
-    except driver.CompileError as error:
+    except Exception as error:  # nvcc's own, or that of a full disk or of one of PyCUDA's imports
+        cause = (
+            f"It needs a host C++ compiler that it supports; NVCC_CCBIN names one. It said: {said}"
+            if (said := getattr(error, "stderr", None))
+            else f"{type(error).__name__}: {error}"
+        )
         raise BackendError(
-            f"nvcc {version(nvcc)} could not compile the kernels for {arch}. It needs a host C++ "
-            f"compiler that it supports; NVCC_CCBIN names one. It said: {error.stderr}"
+            f"nvcc {version(nvcc)} could not compile the kernels for {arch}. {cause}"
         ) from None
     return compiled + b"\0" if kind == "ptx" else compiled  # the driver reads PTX as a C string

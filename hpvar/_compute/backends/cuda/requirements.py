@@ -5,13 +5,13 @@ import os
 import re
 import shutil
 import sys
-from importlib import metadata, util
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from hpvar._base import optional
 from hpvar._base.errors import BackendError
 
-_DRIVER = "nvcuda.dll" if sys.platform == "win32" else "libcuda.so.1"
+DRIVER = "nvcuda.dll" if sys.platform == "win32" else "libcuda.so.1"
 _TOOLKIT_VARIABLES = ("CUDA_HOME", "CUDA_PATH", "CUDA_ROOT")
 _USUAL_TOOLKIT = "/usr/local/cuda"
 
@@ -30,34 +30,44 @@ def find_nvcc() -> str | None:
     """Return the compiler on PATH, or else the one in a toolkit's folder."""
     roots = [*filter(None, map(os.environ.get, _TOOLKIT_VARIABLES)), _USUAL_TOOLKIT]
     folders = os.pathsep.join(str(Path(root, "bin")) for root in roots)
-    return shutil.which("nvcc") or shutil.which("nvcc", path=folders)
+    if (found := shutil.which("nvcc") or shutil.which("nvcc", path=folders)) is None:
+        return None
+    # Run through a link, nvcc does not find its own headers. A link to ccache must stay one.
+    target = Path(found).resolve()
+    return str(target) if target.stem == "nvcc" else found
 
 
-def _pycuda() -> Part:
-    if util.find_spec("pycuda") is None:
-        remedy = "install hpvar's extra, as in `pip install '.[cuda]'`, or `pip install pycuda`"
-        return Part("PyCUDA", None, f"PyCUDA is not installed: {remedy}.")
-    return Part("PyCUDA", metadata.version("pycuda"))
+def require_nvcc() -> str:
+    """Return the compiler, or say how to get it."""
+    if (nvcc := find_nvcc()) is None:
+        remedy = "install NVIDIA's CUDA Toolkit, and put its bin folder on PATH or set CUDA_HOME"
+        raise BackendError(f"The compiler nvcc was not found: {remedy}.")
+    return nvcc
+
+
+def pycuda() -> Part:
+    """Look for PyCUDA, without importing it."""
+    try:
+        return Part("PyCUDA", optional.version("PyCUDA", "run `hpvar install-cuda`"))
+    except BackendError as error:
+        return Part("PyCUDA", None, str(error))
 
 
 def _nvcc() -> Part:
     from hpvar._compute.backends.cuda import compiler
 
-    remedy = "install NVIDIA's CUDA Toolkit, and put its bin folder on PATH or set CUDA_HOME"
-    if (nvcc := find_nvcc()) is None:
-        return Part("nvcc", None, f"The compiler nvcc was not found: {remedy}.")
     try:
-        return Part("nvcc", compiler.version(nvcc))
+        return Part("nvcc", compiler.version(require_nvcc()))
     except BackendError as error:
         return Part("nvcc", None, str(error))
 
 
 def _driver() -> Part:
     try:
-        library, version = ctypes.CDLL(_DRIVER), ctypes.c_int()
+        library, version = ctypes.CDLL(DRIVER), ctypes.c_int()
     except OSError:
         remedy = "install NVIDIA's driver, and in a container pass the GPU in (docker --gpus all)"
-        return Part("driver", None, f"The NVIDIA driver ({_DRIVER}) was not found: {remedy}.")
+        return Part("driver", None, f"The NVIDIA driver ({DRIVER}) was not found: {remedy}.")
     library.cuDriverGetVersion(ctypes.byref(version))
     return Part("driver", f"CUDA {version.value // 1000}.{version.value % 1000 // 10}")
 
@@ -70,13 +80,8 @@ def driver_api() -> Any:
             "CUDA cannot be used in a process that was forked after its parent had used it: start "
             "workers with multiprocessing's 'spawn' method, or use the backend 'cpu' in them."
         )
-    try:
-        from pycuda import driver
-    except ImportError as error:
-        raise BackendError(
-            f"PyCUDA does not load ({error}): reinstall it against this machine's CUDA Toolkit, "
-            "or update the NVIDIA driver."
-        ) from None
+    remedy = "update the NVIDIA driver, or run `hpvar install-cuda --force`"
+    driver = optional.load("PyCUDA", remedy, "driver")
     try:
         driver.init()
         _started_in = os.getpid()
@@ -115,7 +120,7 @@ def _mismatch(nvcc: str, driver: str, device: int) -> Part:
         problem = f"There is no CUDA device {device}: choose from 0 to {count - 1}."
         return Part("target", None, problem)
     try:
-        arch, kind = compiler.target(find_nvcc() or "nvcc", api.Device(device).compute_capability())
+        arch, kind = compiler.target(require_nvcc(), api.Device(device).compute_capability())
     except BackendError as error:
         return Part("target", None, str(error))
     # Machine code loads on any driver of its major release, and PTX only on one that is as new.
@@ -128,8 +133,8 @@ def _mismatch(nvcc: str, driver: str, device: int) -> Part:
 
 def survey(device: int = 0) -> list[Part]:
     """Check each requirement, as far as those before it allow."""
-    parts = [pycuda := _pycuda(), nvcc := _nvcc(), driver := _driver()]
-    if pycuda.found and driver.found:
+    parts = [package := pycuda(), nvcc := _nvcc(), driver := _driver()]
+    if package.found and driver.found:
         parts.append(devices := _devices())
         if devices.found and nvcc.found:
             parts.append(_mismatch(nvcc.found, driver.found, device))
@@ -143,6 +148,14 @@ def require(device: int) -> Any:
     return driver_api()
 
 
+def device_count() -> int:
+    """Return the number of GPUs, or 0 if none can be used. `require` says why."""
+    try:
+        return int(driver_api().Device.count())
+    except BackendError:
+        return 0
+
+
 def usable() -> bool:
     """Tell whether everything is in place. Without PyCUDA that costs next to nothing."""
-    return bool(_pycuda().found) and all(part.found for part in survey())
+    return bool(pycuda().found) and all(part.found for part in survey())
