@@ -18,7 +18,7 @@ setup: $(VENV)/.libraries $(VENV)/.built
 
 setup-lint: setup $(VENV)/.linters
 
-# PyCUDA and a stand-in for the CUDA driver, if there is an nvcc.
+# If there is an nvcc: a stand-in for the CUDA driver, and PyCUDA by `hpvar install-cuda`.
 setup-standin: setup
 	PYTHONPATH=tests $(VENV)/bin/python -m standin
 

@@ -1,8 +1,9 @@
-"""Build the stand-in, and install PyCUDA if it is absent."""
+"""Build the stand-in, and install PyCUDA as a user would."""
 
+import subprocess
 import sys
 
-from . import library, toolchain, wheel
+from . import library, toolchain
 
 
 def main():
@@ -11,11 +12,9 @@ def main():
         return 0
     try:
         library.build()
-        if not wheel.installed():
-            wheel.install()
     except RuntimeError as error:
         return str(error)
-    return 0
+    return subprocess.run([sys.executable, "-m", "hpvar", "install-cuda"]).returncode
 
 
 if __name__ == "__main__":
