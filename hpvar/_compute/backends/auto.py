@@ -1,25 +1,45 @@
-"""The backend that chooses for itself."""
+"""The backend that chooses for itself.
 
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+It takes the GPU when the CPU would need longer than it takes to get the GPU ready. Which modules a
+job needs shows only as it runs. So one that cannot repay nvcc's time starts on those that are
+loaded or in the cache, and begins again on the CPU if it comes to another.
+"""
+
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import dataclass
+from typing import Any, TypeVar
 
-from hpvar._base.errors import BackendError, warn
+from hpvar._base.errors import BackendError
 from hpvar._base.timings import Timings
 from hpvar._base.typing import Precision
+from hpvar._compute.backends import fallback
 from hpvar._compute.backends.base import Backend, Demand, Engine
 from hpvar._compute.backends.cpu import CPU
 from hpvar._compute.backends.cuda import CUDA
+from hpvar._compute.linalg.lapack import Lapack
+from hpvar._compute.linalg.operators import Curvature, DenseRoot
+from hpvar._compute.linalg.products import Products
 
-# Normals in a job. With fewer, the CPU takes under a second, and a GPU's start-up may not pay.
-GPU_FROM = 2**30
+T = TypeVar("T")
 
-_failures: list[BackendError] = []  # a GPU that did not start is not tried again
+# Seconds of the CPU's time that repay a GPU that is ready, and then its start, and nvcc's work.
+GPU_FROM, _START, _COMPILE = 0.25, 1.75, 15.0
+
+# Seconds on one core. Most jobs are within a factor of three of these.
+_PER_NORMAL = {"float32": 0.6e-9, "float64": 2e-9}
+_PER_ENTRY = 15e-9  # of the matrices, for a round of a Krylov reduction
+_BASIS_COLUMNS = 200  # which count among those entries
+
+
+def repays_compiling(seconds: float) -> bool:
+    """Tell whether so much of the CPU's time is worth a GPU, however little of it is ready."""
+    return seconds >= GPU_FROM + _START + _COMPILE
 
 
 @dataclass(frozen=True)
 class Auto(Backend):
-    """The first GPU if it is usable and the job is large, and otherwise the CPU."""
+    """The first GPU if it is usable and the job repays getting it ready, and otherwise the CPU."""
 
     threads: int | None = None
     precision: Precision = "float32"
@@ -30,23 +50,59 @@ class Auto(Backend):
     def _cpu(self) -> CPU:
         return CPU(self.threads, precision=self.precision)
 
+    def _gpu(self) -> CUDA:
+        return CUDA(0, self.precision)
+
     def _host_threads(self) -> int:
         return self._cpu()._host_threads()
 
+    def _open(self, demand: Demand, timings: Timings) -> AbstractContextManager[Engine]:
+        work = demand.trials * demand.cost * _PER_NORMAL[self.precision]
+        return self._chosen(work, lambda backend: backend._open(demand, timings))
+
+    def _products(
+        self, curvature: Curvature, lapack: Lapack
+    ) -> AbstractContextManager[Products[Any]]:
+        root, gamma = curvature
+        factor = root.factor if isinstance(root, DenseRoot) else root.loadings
+        work = (factor.size + gamma.size + _BASIS_COLUMNS * root.dimension) * _PER_ENTRY
+        return self._chosen(work, lambda backend: backend._products(curvature, lapack))
+
+    def _chosen(
+        self, work: float, opened: Callable[[Backend], AbstractContextManager[T]]
+    ) -> AbstractContextManager[T]:
+        """Open something on the backend that suits its `work`, in seconds on one core."""
+        if work >= GPU_FROM and fallback.is_possible() and not fallback.failures:
+            seconds = work / self._host_threads()
+            if self._repays(seconds) and _gpu_is_usable():
+                fallback.expect(seconds, may_compile=repays_compiling(seconds))
+                return self._on_gpu(opened)
+        return opened(self._cpu())
+
+    def _repays(self, seconds: float) -> bool:
+        """Tell whether a job is worth what the GPU still needs, as far as that is known."""
+        if seconds < GPU_FROM:
+            return False
+        if repays_compiling(seconds):
+            return True
+        from hpvar._compute.backends.cuda import compiler, device
+
+        if (running := device.running(0)) is None:
+            return seconds >= GPU_FROM + _START and compiler.has_cached_any()
+        return seconds not in fallback.lacking or running.has(fallback.lacking[seconds])
+
     @contextmanager
-    def _open(self, demand: Demand, timings: Timings) -> Iterator[Engine]:
+    def _on_gpu(self, opened: Callable[[Backend], AbstractContextManager[T]]) -> Iterator[T]:
         with ExitStack() as stack:
-            engine = None
-            if demand.trials * demand.cost >= GPU_FROM and _gpu_is_usable():
-                try:
-                    engine = stack.enter_context(CUDA(0, self.precision)._open(demand, timings))
-                except BackendError as error:
-                    _failures.append(error)
-                    warn(f"Jobs will run on the CPU, as the GPU did not start. {error}")
-            yield engine or stack.enter_context(self._cpu()._open(demand, timings))
+            try:
+                ready = stack.enter_context(opened(self._gpu()))
+            except BackendError as error:
+                fallback.after_failure(error)
+                raise
+            yield ready
 
 
 def _gpu_is_usable() -> bool:
-    from hpvar._compute.backends.cuda import requirements
+    from hpvar._compute.backends.cuda import device, requirements
 
-    return not _failures and requirements.usable()
+    return device.running(0) is not None or requirements.usable()

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from hpvar._base.errors import BackendError
 from hpvar._base.timings import Timings
+from hpvar._compute.backends import fallback
 from hpvar._compute.backends.cuda import compiler, requirements
 
 Allocation = Any  # PyCUDA has no type stubs
@@ -40,7 +41,7 @@ class Device:
     """
 
     def __init__(self, driver: Any, number: int) -> None:
-        self._driver = driver
+        self._driver, self._nvcc = driver, requirements.require_nvcc()
         self._lock = threading.Lock()
         self._modules: dict[str, Any] = {}
         self._kernels: dict[str, Kernel] = {}
@@ -113,13 +114,25 @@ class Device:
         """Return a kernel, compiling and loading its module on first use."""
         if name not in self._kernels:
             with timings.stage("compile"):
-                if module not in self._modules:
-                    nvcc = requirements.find_nvcc() or "nvcc"
-                    image = compiler.image(module, nvcc, self.capability)
-                    self._modules[module] = self._driver.module_from_buffer(image)
-                function = self._modules[module].get_function(name)
-                self._kernels[name] = self._shaped(function)
+                self._kernels[name] = self._shaped(self._function(module, name))
         return self._kernels[name]
+
+    def _function(self, module: str, name: str) -> Any:
+        try:
+            with self._explained():
+                if not self.has(module):
+                    fallback.before_compiling(module)
+                if module not in self._modules:
+                    image = compiler.image(module, self._nvcc, self.capability)
+                    self._modules[module] = self._driver.module_from_buffer(image)
+                return self._modules[module].get_function(name)
+        except BackendError as error:
+            fallback.after_failure(error)
+            raise
+
+    def has(self, module: str) -> bool:
+        """Tell whether a module is loaded or in the cache. It needs no context."""
+        return module in self._modules or bool(compiler.cached(module, self._nvcc, self.capability))
 
     def _shaped(self, function: Any) -> Kernel:
         """Size the grid in whole waves of resident blocks. PyCUDA lacks the occupancy calls."""
@@ -193,6 +206,11 @@ class Device:
 
 _devices: dict[tuple[int, int], Device] = {}
 _opening = threading.Lock()
+
+
+def running(number: int) -> Device | None:
+    """Return a device, if this process has started it."""
+    return _devices.get((os.getpid(), number))
 
 
 def get(number: int) -> Device:
