@@ -14,6 +14,7 @@ from hpvar._base.timings import Timings
 from hpvar._base.typing import FloatArray
 from hpvar._compute import backends
 from hpvar._compute.backends.base import Backend, Demand, Engine
+from hpvar._compute.backends.fallback import restartable
 from hpvar._implied.loss import MOST_STEPS
 from hpvar._implied.models import VolatilityModel
 from hpvar._implied.objective import WEIGHTS, Fitter, SearchSpace, TargetQuotes
@@ -72,6 +73,7 @@ class NelderMead(Fitter):
         puts = (strikes * below - np.append(0.0, np.cumsum(finals))[below]) / self.paths
         return np.asarray(puts - np.maximum(strikes - 1, 0))
 
+    @restartable
     def _solve(self, smiles: Sequence[Smile], space: SearchSpace) -> FloatArray:
         quotes, done = TargetQuotes(smiles, self.weights), 0
         fastest = 0.999 * self.steps / max(quotes.years)  # reversion that Euler steps can follow

@@ -15,6 +15,7 @@ from hpvar._base.typing import Figure_co, FloatArray, Precision
 from hpvar._base.version import __version__
 from hpvar._compute import backends
 from hpvar._compute.backends.base import Backend, Demand, Engine
+from hpvar._compute.backends.fallback import restartable
 from hpvar._finance.instruments.base import Instrument
 from hpvar._finance.market import Market
 from hpvar._finance.scenarios import Scenarios
@@ -146,6 +147,7 @@ def price(
     scenarios: Scenarios,
     backend: str | Backend = ...,
 ) -> PriceResult[FloatArray]: ...
+@restartable
 def price(
     instrument: Instrument,
     market: Market,

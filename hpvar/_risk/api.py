@@ -14,6 +14,7 @@ from hpvar._base.timings import Timings
 from hpvar._base.typing import FloatArray
 from hpvar._compute import backends
 from hpvar._compute.backends.base import Backend
+from hpvar._compute.backends.fallback import restartable
 from hpvar._compute.backends.workspace import Workspace
 from hpvar._finance.factor_covariance import FactorCovariance
 from hpvar._risk import caveats, methods
@@ -62,6 +63,7 @@ def var(
     max_trials: int | None = ...,
     attribution: Groupings = ...,
 ) -> VaRResult[FloatArray]: ...
+@restartable
 def var(
     loss: Loss,
     confidence: float | Confidences = DEFAULT_CONFIDENCE,
@@ -168,6 +170,7 @@ def tail_probability(
     tolerance: float | None = ...,
     max_trials: int | None = ...,
 ) -> ProbabilityResult[FloatArray]: ...
+@restartable
 def tail_probability(
     loss: Loss,
     threshold: float | Sequence[float] | FloatArray,
@@ -268,6 +271,7 @@ def delta_gamma_var(
     )
 
 
+@restartable
 def simulate(
     loss: Loss,
     trials: int | None = None,

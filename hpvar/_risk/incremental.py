@@ -12,6 +12,7 @@ from hpvar._base import checks
 from hpvar._base.errors import InputError, collected
 from hpvar._base.typing import FloatArray
 from hpvar._compute.backends.base import Backend, Demand
+from hpvar._compute.backends.fallback import restartable
 from hpvar._compute.sampling.stream import Stream
 from hpvar._finance.book import Book
 from hpvar._risk import api, caveats, methods, tail
@@ -46,6 +47,7 @@ class _Kept(NamedTuple):
 _LATEST: "WeakKeyDictionary[FactorLoss, _Kept]" = WeakKeyDictionary()
 
 
+@restartable
 def incremental_var(
     loss: BookLoss,
     trade: Book,

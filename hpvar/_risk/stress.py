@@ -15,6 +15,7 @@ from hpvar._base.timings import Timings
 from hpvar._base.typing import FloatArray
 from hpvar._compute import backends
 from hpvar._compute.backends.base import Backend, Demand
+from hpvar._compute.backends.fallback import restartable
 from hpvar._finance import past
 from hpvar._finance.book import Book
 from hpvar._finance.factors import Factor, Factors
@@ -34,6 +35,7 @@ Day: TypeAlias = datetime.date | str
 LOSS = "loss"
 
 
+@restartable
 def stress(
     book: Book,
     market: Market,

@@ -12,6 +12,7 @@ from hpvar._base.errors import InputError
 from hpvar._base.timings import Timings
 from hpvar._compute import backends
 from hpvar._compute.backends.base import Backend, Demand
+from hpvar._compute.backends.fallback import restartable
 from hpvar._compute.inputs.nodes import MOST_PATHS
 from hpvar._compute.inputs.systems import SOLVERS
 from hpvar._finance.book import Book
@@ -30,6 +31,7 @@ from hpvar._xva.terms import Credit, FundingFunction
 _TO_PREPARE = 2**25  # normals, or their worth: to price a contract that has no formula
 
 
+@restartable
 def xva(
     book: Book,
     market: Market,

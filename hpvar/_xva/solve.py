@@ -9,11 +9,13 @@ from hpvar._base.timings import Timings
 from hpvar._base.typing import FloatArray
 from hpvar._compute import backends
 from hpvar._compute.backends.base import Backend, Demand
+from hpvar._compute.backends.fallback import restartable
 from hpvar._compute.inputs.systems import SOLVERS, Outcome
 
 _LARGEST = 64
 
 
+@restartable
 def solve_batch(
     matrices: ArrayLike,
     targets: ArrayLike,

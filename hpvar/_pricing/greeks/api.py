@@ -11,6 +11,7 @@ from hpvar._base import checks
 from hpvar._base.public import public
 from hpvar._base.typing import Figure_co, FloatArray
 from hpvar._compute.backends.base import Backend
+from hpvar._compute.backends.fallback import restartable
 from hpvar._finance.book import Book, naming
 from hpvar._finance.instruments.base import Instrument, OnOne, OnSeveral
 from hpvar._finance.market import Market
@@ -106,6 +107,7 @@ def greeks(
     pricer: str | Pricer = ...,
     backend: str | Backend = ...,
 ) -> Greeks[float | FloatArray]: ...
+@restartable
 def greeks(
     instrument: Instrument | Book,
     market: Market,
