@@ -3,11 +3,10 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import KW_ONLY, dataclass, replace
-from importlib.util import find_spec
 from typing import TYPE_CHECKING, Self
 
-from hpvar._base import checks
-from hpvar._base.errors import BackendError, InputError, warn
+from hpvar._base import checks, optional
+from hpvar._base.errors import InputError, warn
 from hpvar._base.public import public
 from hpvar._base.timings import Timings
 from hpvar._compute import backends
@@ -33,7 +32,8 @@ class Cluster(Backend):
     client : distributed.Client or str
         A client, or the address of a scheduler to connect to for each call.
     backend : str, CPU or CUDA
-        What the workers run. A task takes one thread, unless `CPU` says otherwise.
+        What the workers run. A task takes one thread, unless `CPU` says otherwise. The workers
+        of a machine share out its GPUs, unless `CUDA` names a device other than 0.
     timeout : float
         The seconds to wait for the scheduler's answers, and for a worker whenever there is none.
 
@@ -70,8 +70,8 @@ class Cluster(Backend):
 
     @contextmanager
     def _open(self, demand: Demand, timings: Timings) -> Iterator[Engine]:
-        if not find_spec("distributed"):
-            raise BackendError("A cluster needs Dask: install hpvar with its extra, hpvar[dask].")
+        for package in ("cloudpickle", "dask", "distributed"):
+            optional.load(package, "install what a cluster needs, with the extra hpvar[dask]")
         from hpvar._compute.backends.cluster.engine import ClusterEngine
         from hpvar._compute.backends.cluster.workers import Workers
 

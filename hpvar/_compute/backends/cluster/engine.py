@@ -42,7 +42,7 @@ class ClusterEngine(CpuEngine):
     def describe(self) -> dict[str, object]:
         """Return the facts about this engine that a result records."""
         engines = self._workers.engines
-        return {"workers": len(engines), "worker_backends": sorted(set(engines.values()))}
+        return {"workers": len(engines), "worker_backends": sorted(set().union(*engines.values()))}
 
     def spread(self, task: Task[T], trials: range, unit: int, most: int) -> Iterator[T]:
         """Run a task on the workers."""

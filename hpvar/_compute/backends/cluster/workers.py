@@ -25,6 +25,8 @@ from hpvar._base.timings import Timings
 from hpvar._base.version import __version__
 from hpvar._compute.backends.base import Backend, Demand, T, Task
 from hpvar._compute.backends.batches import cut
+from hpvar._compute.backends.cluster.placement import on_this_worker
+from hpvar._compute.backends.fallback import restartable
 
 _PARTS_PER_SLOT = 4  # so that a slow or a lost worker delays little
 _POLL = 0.5  # seconds
@@ -48,11 +50,13 @@ class _Pending(NamedTuple):
 
 @dataclass(frozen=True)
 class _Parcel:
-    """A pickled task, with what it is to run on. `work` is that of the whole job."""
+    """A pickled task, with what it is to run on. `slots` of Dask's threads share `work`."""
 
     task: bytes
     backend: Backend
     work: int
+    slots: int
+    timeout: float
     version: str = __version__
 
     def run(self, part: range) -> _Reply:
@@ -64,13 +68,17 @@ class _Parcel:
                         f"A worker has hpvar {__version__}, and this machine {self.version}: "
                         "install the same on all."
                     )
-                demand = Demand(len(part), -(-self.work // len(part)))
-                with self.backend._open(demand, Timings()) as opened:
-                    value, facts = cloudpickle.loads(self.task)(opened, part), opened.describe()
-                engine = f"{opened.name} {facts.get('isa', facts.get('device', ''))}".strip()
+                value, engine = self._done(part)
             except (Exception, SystemExit) as raised:
                 error = _portable(raised)
         return _Reply(value, error, warnings, distributed.get_worker().address, engine)
+
+    @restartable
+    def _done(self, part: range) -> tuple[Any, str]:
+        backend = on_this_worker(self.backend, self.slots, self.timeout)
+        with backend._open(Demand(len(part), -(-self.work // len(part))), Timings()) as opened:
+            value, facts = cloudpickle.loads(self.task)(opened, part), opened.describe()
+        return value, f"{opened.name} {facts.get('isa', facts.get('device', ''))}".strip()
 
 
 def _portable(error: BaseException) -> BaseException:
@@ -93,17 +101,18 @@ class Workers:
 
     Attributes
     ----------
-    engines : dict of str to str
-        The backend that each worker has used so far.
+    engines : dict of str to set of str
+        The backends that each worker has used so far.
     """
 
     def __init__(self, client: Any, backend: Backend, timeout: float, work: int) -> None:
-        self.engines: dict[str, str] = {}
+        self.engines: dict[str, set[str]] = {}
         self._client, self._timeout, self._work = client, timeout, work
         settings: Any = backend
         self._backend = (
             replace(settings, threads=1) if getattr(backend, "threads", 1) is None else backend
         )
+        self._slots = 1
         self._sent: tuple[object, Any] | None = None
         self._warned: set[str] = set()
 
@@ -118,7 +127,7 @@ class Workers:
                 if isinstance(client, str):
                     client = stack.enter_context(closing(_connect(client, timeout)))
                 workers = cls(client, backend, timeout, demand.trials * demand.cost)
-                workers._threads()
+                workers._slots = sum(workers._threads().values())
             stack.callback(workers._forget)
             yield workers
 
@@ -153,12 +162,13 @@ class Workers:
     def _send(self, task: Task[T]) -> Any:
         if self._sent is None or self._sent[0] != task:
             try:
-                parcel = _Parcel(cloudpickle.dumps(task), self._backend, self._work)
+                pickled = cloudpickle.dumps(task)
             except Exception as error:
                 raise InputError(
                     f"The job cannot be sent to the workers ({error}): a Custom pricer must be "
                     "one that can be pickled, with no lock, connection or open file."
                 ) from error
+            parcel = _Parcel(pickled, self._backend, self._work, self._slots, self._timeout)
             self._forget()
             # Dask advises scattering instead, but what is scattered dies with its workers.
             with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1PB"}):
@@ -199,7 +209,7 @@ class Workers:
                 warn(message)
         if outcome.error is not None:
             raise outcome.error
-        self.engines[outcome.worker] = outcome.engine
+        self.engines.setdefault(outcome.worker, set()).add(outcome.engine)
         return outcome.value
 
 
