@@ -4,6 +4,7 @@ The stages themselves are under the contract tests of tests/compute/backends.
 """
 
 import json
+import math
 import signal
 from concurrent.futures import ThreadPoolExecutor
 
@@ -13,7 +14,7 @@ import pytest
 import hpvar as hv
 from hpvar._base import progress
 from hpvar._cli import main
-from hpvar._compute.backends import auto
+from hpvar._compute.backends import auto, fallback
 from hpvar._compute.backends.cuda import compiler, device, engine, requirements
 from hpvar.perf.problems import dense_delta_gamma
 
@@ -75,21 +76,57 @@ def test_an_interrupt_gets_through_and_the_next_call_works():
     assert hv.var(LOSS, trials=2**13, backend="cuda").var > 0
 
 
-def test_auto_takes_the_gpu_for_large_jobs_only(monkeypatch):
-    monkeypatch.setattr(auto, "GPU_FROM", 20 * 2**14)
-    assert [hv.var(LOSS, trials=trials).backend for trials in (2**13, 2**14)] == ["cpu", "cuda"]
+@pytest.fixture
+def eager(monkeypatch):
+    """Make "auto" take the GPU for any job, with no memory of other tests."""
+    monkeypatch.setattr(auto, "GPU_FROM", -math.inf)
+    monkeypatch.setattr(fallback, "failures", [])
 
 
-def test_auto_falls_back_with_a_warning_and_cuda_does_not(monkeypatch):
-    monkeypatch.setattr(auto, "GPU_FROM", 0)
-    monkeypatch.setattr(auto, "_failures", [])
-    monkeypatch.setattr(compiler, "source", lambda module: "this is not C++")
-    monkeypatch.setattr(device.get(0), "_kernels", {})
-    monkeypatch.setattr(device.get(0), "_modules", {})
-    with pytest.warns(hv.HpvarWarning, match="run on the CPU.*could not compile"):
-        assert hv.var(LOSS, trials=2**13).backend == "cpu"
-    with pytest.raises(hv.BackendError, match=r"(?s)could not compile.*error"):
+def spoil(monkeypatch, module, image=None):
+    """Make a module fail to compile, or else to load from `image`."""
+    gpu, source, sound = device.get(0), compiler.source, compiler.image
+    monkeypatch.setattr(gpu, "_kernels", {})
+    monkeypatch.setattr(gpu, "_modules", {k: x for k, x in gpu._modules.items() if k != module})
+    if image:
+        monkeypatch.setattr(compiler, "image", lambda m, *a: image if m == module else sound(m, *a))
+    else:
+        monkeypatch.setattr(compiler, "source", lambda m: "not C++" if m == module else source(m))
+
+
+@pytest.mark.parametrize(
+    ("module", "image", "words"),
+    [
+        ("tail", None, "could not compile.*error"),  # needed as the engine opens
+        ("quadratic", None, "could not compile.*error"),  # and these only later
+        ("quadratic", bytes(64), "CUDA failed"),
+    ],
+    ids=["first", "later", "load"],
+)
+def test_auto_falls_back_with_one_warning_and_cuda_does_not(
+    eager, monkeypatch, module, image, words
+):
+    assert hv.var(LOSS, trials=2**13).backend == "cuda"
+    spoil(monkeypatch, module, image)
+    with pytest.warns(hv.HpvarWarning, match=f"run on the CPU.*{words}") as caught:
+        results = [hv.var(LOSS, trials=2**13, backend=name) for name in ("cpu", "auto", "auto")]
+    assert len(caught) == 1
+    assert {(figures(each), each.backend, repr(each.details)) for each in results} == {
+        (figures(results[0]), "cpu", repr(results[0].details))
+    }
+    with pytest.raises(hv.BackendError, match=words):
         hv.var(LOSS, trials=2**13, backend="cuda")
+
+
+def test_auto_falls_back_from_a_job_whose_state_is_on_the_device(eager, monkeypatch):
+    book = hv.Book([(1, hv.Lookback(["A"], "put", 1.0, dates=2))])
+    terms = book, hv.Market({"A": 1.0}, 0.3, 0.02), hv.Credit(0.05)
+    expected = hv.xva(*terms, dates=2, outer=256, steps=2, backend="cpu")
+    spoil(monkeypatch, "nodes")  # which reads the outer paths that another module made
+    with pytest.warns(hv.HpvarWarning, match="run on the CPU"):
+        found = hv.xva(*terms, dates=2, outer=256, steps=2)
+    assert "outer" in device.get(0)._modules
+    assert (found.backend, found.cva) == ("cpu", expected.cva)
 
 
 def test_a_method_without_simulation_says_that_it_ran_on_the_cpu():

@@ -1,6 +1,7 @@
 """Conditions that only the stand-in can arrange. Each test is a process of its own."""
 
 import os
+import re
 import subprocess
 import sys
 import textwrap
@@ -161,7 +162,7 @@ def test_a_forked_child_is_told_why_and_auto_takes_the_cpu():
     run("""
         import os, warnings
         from hpvar._compute.backends import auto
-        auto.GPU_FROM = 0
+        auto.GPU_FROM = -np.inf
         assert job(backend="auto").backend == "cuda"
         warnings.filterwarnings("ignore", ".*fork", DeprecationWarning)
         if os.fork() == 0:
@@ -171,8 +172,104 @@ def test_a_forked_child_is_told_why_and_auto_takes_the_cpu():
     """)
 
 
+def test_auto_weighs_the_cpus_time_against_what_is_ready(tmp_path):
+    run("job()")  # so that the run's own cache has the two modules
+    script = """
+        import os, shutil
+        from pathlib import Path
+        from hpvar._compute.backends import auto
+        from hpvar._compute.backends.cuda import compiler
+        built, cache = compiler.cache_folder(), Path(os.environ["EMPTY"], "cuda")
+        os.environ["HPVAR_CACHE_DIR"] = str(cache.parent)
+        cache.mkdir()
+        compiled = []
+
+        def compile(code, *how):
+            compiled.append(code)
+            return next(built.glob("quadratic-*-sm_80-*")).read_bytes()[32:]
+
+        def choice(seconds):
+            auto._PER_NORMAL["float32"] = seconds / (2**13 * 70)
+            return job(backend=auto.Auto(threads=1)).backend
+
+        compiler._compile = compile
+        assert choice(10) == "cpu" and "pycuda" not in sys.modules  # nothing is in the cache
+        for file in built.glob("tail-*"):
+            shutil.copy(file, cache)
+        assert choice(1) == "cpu" and "pycuda" not in sys.modules  # not worth the start
+        assert choice(10) == "cpu" and standin.counters().modules_loaded == 1  # it lacks one
+        assert not compiled
+        assert choice(20) == "cuda" and compiled == [compiler.source("quadratic")]
+        shutil.rmtree(cache)
+        assert [choice(each) for each in (10, 1, 0.1)] == ["cuda", "cuda", "cpu"]  # all is loaded
+    """
+    run(script, {"EMPTY": str(tmp_path)})
+    script = """
+        from hpvar._compute.backends import auto
+        auto._PER_NORMAL["float32"] = 3 / (2**13 * 70)
+        assert job(backend=auto.Auto(threads=2)).backend == "cpu"
+        assert job(backend=auto.Auto(threads=1)).backend == "cuda"  # from the disk
+    """
+    run(script)
+
+
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [("pycuda.py", "hidden by .*pycuda.py"), ("pycuda/__init__.py", "hidden by .*pycuda'")],
+)
+def test_a_users_file_that_hides_pycuda(tmp_path, name, words):
+    (tmp_path / name).parent.mkdir(exist_ok=True)
+    (tmp_path / name).write_text("import os; os._exit(1)")
+    script = f"""
+        from hpvar._compute.backends import auto
+        sys.path.insert(0, {str(tmp_path)!r})
+        auto.GPU_FROM = -np.inf
+        assert job(backend="auto").backend == "cpu"
+        print(refusal())
+    """
+    assert re.search(words, run(script))
+
+
+def test_the_workers_of_a_machine_share_out_its_gpus():
+    script = """
+        import logging, dask
+        from distributed import Client, LocalCluster
+
+        def in_use():
+            from hpvar._compute.backends.cuda import device
+            return [number for number in range(3) if device.running(number)]
+
+        def eager():
+            from hpvar._compute.backends import auto
+            auto.GPU_FROM = -float("inf")
+
+        def simulated(backend):
+            return hv.simulate(loss, 2**14, backend=backend)
+
+        expected = simulated("cuda")
+        dask.config.set({"distributed.scheduler.work-stealing": False})  # so that both have work
+        settings = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.ERROR}
+        settings["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+        settings |= {"n_workers": 2, "threads_per_worker": 1}
+        with LocalCluster(**settings) as cluster, Client(cluster) as client:
+            assert np.array_equal(simulated(hv.Cluster(client)), simulated("cpu"))
+            assert list(client.run(in_use).values()) == [[], []]
+            client.run(eager)
+            for name in ("auto", "cuda"):
+                assert np.array_equal(simulated(hv.Cluster(client, name)), expected)
+                assert sorted(client.run(in_use).values()) == [[0], [1]]
+            assert np.array_equal(simulated(hv.Cluster(client, hv.CUDA(device=2))), expected)
+            assert sorted(client.run(in_use).values()) == [[0, 2], [1, 2]]
+    """
+    run(script, quiet=False, devices=3)
+
+
 def test_nothing_is_loaded_until_a_gpu_is_wanted():
-    run('job(backend="auto"); assert "pycuda" not in sys.modules')
+    run("""
+        sys.addaudithook(lambda event, what: event == "subprocess.Popen" and sys.exit(str(what)))
+        job(backend="auto")
+        assert "pycuda" not in sys.modules
+    """)
 
 
 NO_NVCC = """
@@ -181,7 +278,7 @@ requirements._USUAL_TOOLKIT = "/nowhere"
 """
 NO_DRIVER = """
 from hpvar._compute.backends.cuda import requirements
-requirements._DRIVER = "libcuda.so.absent"
+requirements.DRIVER = "libcuda.so.absent"
 """
 NO_PATHS = dict.fromkeys(["PATH", "CUDA_HOME", "CUDA_PATH", "CUDA_ROOT"], os.devnull)
 
@@ -189,7 +286,7 @@ NO_PATHS = dict.fromkeys(["PATH", "CUDA_HOME", "CUDA_PATH", "CUDA_ROOT"], os.dev
 @pytest.mark.parametrize(
     ("setup", "settings", "words"),
     [
-        ('sys.modules["pycuda"] = None', {}, "PyCUDA is not installed: install hpvar's extra"),
+        ('sys.modules["pycuda"] = None', {}, "PyCUDA is not installed: run `hpvar install-cuda`"),
         (NO_NVCC, {"environment": NO_PATHS}, "nvcc was not found: install NVIDIA's CUDA Toolkit"),
         (NO_DRIVER, {}, "was not found: install NVIDIA's driver"),
         ("", {"devices": 0}, "check that `nvidia-smi` lists a GPU"),
@@ -200,7 +297,7 @@ def test_what_is_missing_is_named(setup, settings, words):
     script = """
         from hpvar._compute.backends import auto
         from hpvar._cli import main
-        auto.GPU_FROM = 0
+        auto.GPU_FROM = -np.inf
         assert job(backend="auto").backend == "cpu"
         print(refusal())
         assert main(["info"]) == 0

@@ -1,0 +1,139 @@
+"""How "auto" chooses and falls back, with the reference backend playing the GPU."""
+
+import inspect
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+import numpy as np
+import pytest
+
+import hpvar as hv
+from hpvar._base.errors import warn
+from hpvar._compute.backends import Auto, Reference, auto, fallback
+from hpvar._compute.backends.cuda import compiler, device
+from hpvar.perf.problems import dense_delta_gamma
+
+LOSS = hv.DeltaGamma(*dense_delta_gamma(20))
+MARKET = hv.Market({"A": 100.0}, 0.3, 0.02)
+BOOK = hv.Book([(1, PUT := hv.European("A", "put", 100, 1.0))])
+
+
+@dataclass(frozen=True)
+class Pretender(Reference):
+    """Notes what is opened on it. What is named in `broken` fails to build, once it has opened."""
+
+    opened: list = field(default_factory=list)
+    broken: set = field(default_factory=set)
+
+    @contextmanager
+    def _noted(self, kind, opening):
+        self.opened.append(kind)
+        with opening as ready:
+            if kind in self.broken:
+                fallback.after_failure(hv.BackendError("No module."))
+            yield ready
+
+    def _open(self, *job):
+        return self._noted("engine", super()._open(*job))
+
+    def _products(self, *job):
+        return self._noted("products", super()._products(*job))
+
+
+@pytest.fixture
+def gpu(monkeypatch):
+    """A GPU that is usable but not started, with nothing in the cache."""
+    pretender = Pretender()
+    monkeypatch.setattr(Auto, "_gpu", lambda self: pretender)
+    monkeypatch.setattr(auto, "_gpu_is_usable", lambda: True)
+    monkeypatch.setattr(auto, "GPU_FROM", 0.25)
+    monkeypatch.setattr(device, "running", lambda number: None)
+    monkeypatch.setattr(compiler, "has_cached_any", lambda: False)
+    monkeypatch.setattr(fallback, "failures", [])
+    return pretender
+
+
+def test_more_threads_raise_the_size_that_goes_to_the_gpu_and_float64_lowers_it(gpu, monkeypatch):
+    scale = 30 / (2**13 * 20 * auto._PER_NORMAL["float32"])  # so that one core would take 30 s
+    monkeypatch.setattr(auto, "_PER_NORMAL", {k: scale * x for k, x in auto._PER_NORMAL.items()})
+    settings = Auto(1), Auto(4), Auto(4, "float64")
+    found = [hv.var(LOSS, trials=2**13, backend=each).backend for each in settings]
+    assert found == ["reference", "cpu", "reference"]
+
+
+def test_a_reduced_loss_counts_for_the_normals_that_it_keeps(gpu, monkeypatch):
+    monkeypatch.setitem(auto._PER_NORMAL, "float32", 20 / (2**13 * 600))
+    arrays = dense_delta_gamma(600)
+    losses = (hv.DeltaGamma(*arrays, reduction=each) for each in ("krylov", "full"))
+    found = [hv.var(loss, trials=2**13, backend=Auto(1)).backend for loss in losses]
+    assert found == ["cpu", "reference"]
+
+
+def test_the_krylov_reduction_follows_the_same_choice(gpu, monkeypatch):
+    def job():
+        loss = hv.DeltaGamma(*dense_delta_gamma(300), reduction="krylov")
+        return hv.var(loss, trials=2**13, backend=Auto(1)).var
+
+    expected = job()
+    assert gpu.opened == []
+    monkeypatch.setattr(auto, "_PER_ENTRY", 1.0)
+    assert job() == pytest.approx(expected, rel=1e-4)
+    assert set(gpu.opened) == {"products"}
+    gpu.broken.add("products")
+    with pytest.warns(hv.HpvarWarning, match="run on the CPU.*No module"):
+        assert job() == expected
+
+
+CALLS = {
+    "var": lambda **how: hv.var(LOSS, trials=2**13, **how).var,
+    "delta_gamma_var": lambda **how: hv.delta_gamma_var([1], [1], [[1]], trials=2**13, **how).var,
+    "tail_probability": lambda **how: hv.tail_probability(LOSS, 0, "sobol", 2**13, **how).value,
+    "simulate": lambda **how: hv.simulate(LOSS, 100, **how),
+    "incremental_var": lambda **how: (
+        hv.incremental_var(hv.BookLoss(BOOK, MARKET), BOOK, trials=2**13, **how).change
+    ),
+    "stress": lambda **how: hv.stress(BOOK, MARKET, {"fall": hv.Shock(-0.1)}, **how)["loss"],
+    "price": lambda **how: hv.price(PUT, MARKET, **how).value,
+    "greeks": lambda **how: hv.greeks(PUT, MARKET, "finite-difference", **how).value,
+    "xva": lambda **how: hv.xva(BOOK, MARKET, hv.Credit(0.05), dates=2, outer=4096, **how).cva,
+    "solve_batch": lambda **how: hv.solve_batch([np.eye(2)], [[1.0, 2.0]], **how),
+}
+
+
+def test_every_call_that_takes_a_backend_is_among_those():
+    functions = filter(inspect.isfunction, (getattr(hv, name) for name in hv.__all__))
+    found = {each.__name__ for each in functions if "backend" in inspect.signature(each).parameters}
+    assert found == {*CALLS, "backtest"}  # which calls `var`
+
+
+@pytest.mark.parametrize("name", CALLS)
+def test_each_call_falls_back_with_one_warning(gpu, monkeypatch, name):
+    monkeypatch.setattr(auto, "GPU_FROM", -np.inf)
+    gpu.broken.add("engine")
+    with pytest.warns(hv.HpvarWarning, match="run on the CPU.*No module") as caught:
+        found = [CALLS[name]() for _ in range(2)]
+    assert [each.filename for each in caught] == [__file__]
+    assert gpu.opened == ["engine"]
+    np.testing.assert_array_equal(found, [CALLS[name](backend="cpu")] * 2)
+
+
+def test_a_second_attempt_has_the_same_arguments_and_repeats_no_warning(gpu):
+    seen = []
+
+    @fallback.restartable
+    def call(items):
+        seen.append(list(items))
+        warn("Each time.")
+        if len(seen) == 1:
+            fallback.expect(1.0, may_compile=True)
+            fallback.after_failure(hv.BackendError("No module."))
+        warn("At the end.")
+
+    with pytest.warns(hv.HpvarWarning) as caught:
+        call(iter("ab"))
+    assert seen == [["a", "b"]] * 2
+    assert [str(each.message)[-10:] for each in caught] == [
+        "Each time.",
+        "No module.",
+        "t the end.",
+    ]
