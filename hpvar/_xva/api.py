@@ -109,8 +109,11 @@ def xva(
     confidence, seed = checks.confidence(confidence), checks.seed(seed)
     market, timings = _flat_market(book, market), Timings()
 
-    simulated = sum(not isinstance(product, HasFormula) for *_, product in holdings(book))
-    demand = Demand(outer, 64 * len(book) * int(given[0]) + simulated * _TO_PREPARE // outer)
+    products = [product for *_, product in holdings(book)]
+    size = dates if isinstance(dates, int) else len(dates), int(given[0])
+    preparation = _TO_PREPARE * sum(not isinstance(each, HasFormula) for each in products)
+    cost = sum(nesting.cost(each, *size) for each in products) + preparation // outer
+    demand = Demand(outer, cost)
     with backends.resolve(backend)._open(demand, timings) as engine:
         with timings.stage("prepare"):
             netting = NettingSet(book, market, nesting, engine)

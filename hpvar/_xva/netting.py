@@ -46,6 +46,8 @@ from hpvar._xva.simulated import NestedContract, with_rule
 _LONGEST_BATCH, _NUMBERS_AT_ONCE = 2**15, 2**25
 _STATES = 3
 _LEAST_VOL = 1e-6  # of a state; with less its moves are rounding, whose mean is not zero
+_VALUE_COST = 100  # normals, for a value by formula
+_RULE_COST, _FIT_COST = 8, 200  # plain steps, for one that follows a rule and one that fits its own
 _LEAST_PIECES = 16  # of an American's boundary
 _NODES_TODAY, _PATHS_TODAY = 64, 512  # all outer paths start alike, so a few stand for them
 
@@ -129,6 +131,18 @@ class Nesting:
             f"xva cannot follow what a {product.name} pays along a path: leave it out, or give its "
             "value to hv.Custom."
         )
+
+    def cost(self, product: Product, times: int, inner: int) -> int:
+        """Return roughly the work of a product on one outer path, in normals drawn."""
+        by_formula = isinstance(product, HasFormula | ExercisableOption)
+        if not isinstance(product, OnPaths | Exercisable) or (by_formula and not self.forced):
+            return _VALUE_COST * max(times, FINE.steps)
+        steps = max(each if isinstance(each, int) else len(each) for each in product.schedules)
+        if isinstance(product, ExercisableOption):
+            steps = _FIT_COST * (steps if product.dates else self.steps)
+        elif isinstance(product, Exercisable):
+            steps *= _RULE_COST
+        return 2 * times * inner * steps * len(product.instrument._assets)
 
     def _exercised(
         self, product: Exercisable, today: MarketState, value: float, engine: Engine
