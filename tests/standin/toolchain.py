@@ -51,10 +51,6 @@ def cuda_include():
     return Path(re.search(r"\S+/cuda\.h\b", rule)[0]).parent.resolve()
 
 
-def cuda_version():
-    return re.search(r"V(\d[\d.]+)", run(real_nvcc(), "--version"))[1]
-
-
 @functools.cache
 def has_fma():
     return "fma" in Path("/proc/cpuinfo").read_text().split()
