@@ -66,9 +66,7 @@ def test_a_wheel_is_built_once_unless_forced(cli, pip, monkeypatch, tmp_path):
     assert {call[-1] for call in pip} == set(compiler.cache_folder().glob("*/*.whl"))
 
 
-def test_what_is_missing_is_named_before_anything_is_fetched(
-    cli, refusal, pip, monkeypatch, tmp_path
-):
+def test_what_is_missing_is_named_before_any_download(cli, refusal, pip, monkeypatch, tmp_path):
     monkeypatch.setattr(requirements, "find_nvcc", lambda: None)
     assert "nvcc was not found: install" in refusal("install-cuda")
     answers = '[ "$1" = --version ] || { echo "cudaProfiler.h: No such file"; exit 1; }'

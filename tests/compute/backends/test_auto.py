@@ -90,7 +90,7 @@ CALLS = {
     "tail_probability": lambda **how: hv.tail_probability(LOSS, 0, "sobol", 2**13, **how).value,
     "simulate": lambda **how: hv.simulate(LOSS, 100, **how),
     "incremental_var": lambda **how: (
-        hv.incremental_var(hv.BookLoss(BOOK, MARKET), BOOK, trials=2**13, **how).change
+        hv.incremental_var(hv.BookLoss(BOOK, MARKET), BOOK, trials=2**13, **how).var_change
     ),
     "stress": lambda **how: hv.stress(BOOK, MARKET, {"fall": hv.Shock(-0.1)}, **how)["loss"],
     "price": lambda **how: hv.price(PUT, MARKET, **how).value,
