@@ -66,8 +66,8 @@ def _hiding(name: str, found: Path) -> str | None:
     from importlib import metadata
 
     # An editable install has no such file, and is taken on trust.
-    files = (each.locate_file(f"{name}/__init__.py") for each in metadata.distributions(name=name))
-    own = {Path(str(file)).resolve() for file in files if file.exists()}
+    folders = (Path(str(each.locate_file(name))) for each in metadata.distributions(name=name))
+    own = {file.resolve() for folder in folders if (file := folder / "__init__.py").exists()}
     if not own or found.resolve() in own:
         return None
     return str(found.parent if found.stem == "__init__" else found)

@@ -60,13 +60,13 @@ class Auto(Backend):
         work = demand.trials * demand.cost * _PER_NORMAL[self.precision]
         return self._chosen(work, lambda backend: backend._open(demand, timings))
 
-    def _products(
-        self, curvature: Curvature, lapack: Lapack
-    ) -> AbstractContextManager[Products[Any]]:
+    @contextmanager
+    def _products(self, curvature: Curvature, lapack: Lapack) -> Iterator[Products[Any]]:
         root, gamma = curvature
         factor = root.factor if isinstance(root, DenseRoot) else root.loadings
         work = (factor.size + gamma.size + _BASIS_COLUMNS * root.dimension) * _PER_ENTRY
-        return self._chosen(work, lambda backend: backend._products(curvature, lapack))
+        with self._chosen(work, lambda backend: backend._products(curvature, lapack)) as products:
+            yield products
 
     def _chosen(
         self, work: float, opened: Callable[[Backend], AbstractContextManager[T]]
