@@ -26,7 +26,7 @@ T = TypeVar("T")
 # Seconds of the CPU's time that repay a GPU that is ready, and then its start, and nvcc's work.
 GPU_FROM, _START, _COMPILE = 0.25, 1.75, 15.0
 
-# Seconds on one core. Most jobs are within a factor of three of these.
+# Seconds on one core. Most jobs are within a factor of five of these.
 _PER_NORMAL = {"float32": 0.6e-9, "float64": 2e-9}
 _PER_ENTRY = 15e-9  # of the matrices, for a round of a Krylov reduction
 _BASIS_COLUMNS = 200  # which count among those entries
