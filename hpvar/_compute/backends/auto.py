@@ -18,7 +18,7 @@ from hpvar._compute.backends.base import Backend, Demand, Engine
 from hpvar._compute.backends.cpu import CPU
 from hpvar._compute.backends.cuda import CUDA
 from hpvar._compute.linalg.lapack import Lapack
-from hpvar._compute.linalg.operators import Curvature, DenseRoot
+from hpvar._compute.linalg.operators import Curvature, LowRankRoot
 from hpvar._compute.linalg.products import Products
 
 T = TypeVar("T")
@@ -28,6 +28,7 @@ GPU_FROM, _START, _COMPILE = 0.25, 1.75, 15.0
 
 # Seconds on one core. Most jobs are within a factor of five of these.
 _PER_NORMAL = {"float32": 0.6e-9, "float64": 2e-9}
+_PER_CUBE = 1.2e-11  # of the number of factors, for Cholesky's factorisation
 _PER_ENTRY = 15e-9  # of the matrices, for a round of a Krylov reduction
 _BASIS_COLUMNS = 200  # which count among those entries
 
@@ -61,11 +62,11 @@ class Auto(Backend):
         return self._chosen(work, lambda backend: backend._open(demand, timings))
 
     @contextmanager
-    def _products(self, curvature: Curvature, lapack: Lapack) -> Iterator[Products[Any]]:
-        root, gamma = curvature
-        factor = root.factor if isinstance(root, DenseRoot) else root.loadings
-        work = (factor.size + gamma.size + _BASIS_COLUMNS * root.dimension) * _PER_ENTRY
-        with self._chosen(work, lambda backend: backend._products(curvature, lapack)) as products:
+    def _products(
+        self, curvature: Curvature, lapack: Lapack, timings: Timings
+    ) -> Iterator[Products[Any]]:
+        work = _to_prepare(curvature)
+        with self._chosen(work, lambda own: own._products(curvature, lapack, timings)) as products:
             yield products
 
     def _chosen(
@@ -100,6 +101,18 @@ class Auto(Backend):
                 fallback.after_failure(error)
                 raise
             yield ready
+
+
+def _to_prepare(curvature: Curvature) -> float:
+    """Return the seconds that one core takes to factorise a covariance and to reduce a loss."""
+    root, gamma = curvature.root, curvature.gamma
+    if isinstance(root, LowRankRoot):
+        work, entries = 0.0, root.loadings.size
+    else:
+        work, entries = root.dimension**3 * _PER_CUBE, root.matrix.size
+    if gamma is not None:
+        work += (entries + gamma.size + _BASIS_COLUMNS * root.dimension) * _PER_ENTRY
+    return work
 
 
 def _gpu_is_usable() -> bool:

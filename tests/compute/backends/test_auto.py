@@ -69,7 +69,7 @@ def test_a_reduced_loss_counts_for_the_normals_that_it_keeps(gpu, monkeypatch):
     assert found == ["cpu", "reference"]
 
 
-def test_the_krylov_reduction_follows_the_same_choice(gpu, monkeypatch):
+def test_the_preparation_follows_the_same_choice(gpu, monkeypatch):
     def job():
         loss = hv.DeltaGamma(*dense_delta_gamma(300), reduction="krylov")
         return hv.var(loss, trials=2**13, backend=Auto(1)).var

@@ -129,6 +129,18 @@ def test_auto_falls_back_from_a_job_whose_state_is_on_the_device(eager, monkeypa
     assert (found.backend, found.cva) == ("cpu", expected.cva)
 
 
+def test_auto_prepares_on_the_gpu_and_falls_back_from_there(eager, monkeypatch):
+    def job(backend="auto"):
+        return hv.var(hv.DeltaGamma(*dense_delta_gamma(192)), method="exact", backend=backend)
+
+    assert job().details["prepared_on"] == "device"
+    spoil(monkeypatch, "matrices", bytes(64))
+    with pytest.warns(hv.HpvarWarning, match="run on the CPU") as caught:
+        found = job()
+    assert len(caught) == 1
+    assert (found.var, found.details) == (job("cpu").var, job("cpu").details)
+
+
 def test_a_method_without_simulation_says_that_it_ran_on_the_cpu():
     with pytest.warns(hv.HpvarWarning, match="no work for the GPU"):
         assert hv.var(LOSS, method="exact", backend="cuda").backend == "cpu"
