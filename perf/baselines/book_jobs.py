@@ -88,7 +88,7 @@ def american_delta_gamma(market: Revaluer, puts: Puts, confidence: float) -> flo
     delta, gamma = (up - down) / (2 * step), (up - 2 * today + down) / step**2
     curves, axes = np.linalg.eigh(market.root.T * gamma @ market.root)
     slopes = delta @ market.root @ axes
-    return _quantile(slopes, -curves / 2, confidence) - theta * market.days / 252
+    return _quantile(slopes, -curves / 2, confidence) - float(theta) * market.days / 252
 
 
 def _quantile(slopes: FloatArray, curves: FloatArray, confidence: float) -> float:

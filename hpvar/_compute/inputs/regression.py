@@ -66,7 +66,7 @@ class RuleFit(NamedTuple):
         rows[np.tri(n, n + 1, k=1, dtype=bool)] = moments
         gram, targets = np.tril(rows[:, :-1]), np.diagonal(rows, offset=1)
         if not gram[0, 0] >= self.least_paths or not np.isfinite(moments).all():
-            return np.append(self.never, np.zeros(n - 1)) / self.discount
+            return np.append(self.never / self.discount, np.zeros(n - 1))
         squares = np.diagonal(gram)
         scale = 1 / np.sqrt(np.where(squares > self.noise * gram[0, 0], squares, np.inf))
         solution, _ = systems.truncated(gram * np.outer(scale, scale), targets * scale, self.cutoff)
