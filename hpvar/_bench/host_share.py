@@ -13,8 +13,13 @@ from typing import Any, TypeVar
 from hpvar._base.timings import Timings
 from hpvar._compute.backends.base import Backend, Demand, Engine, Sample
 from hpvar._compute.backends.cpu import CPU
+from hpvar._compute.backends.cuda import is_prepared_on_device
 from hpvar._compute.backends.cuda.engine import CudaEngine
+from hpvar._compute.backends.cuda.products import DeviceProducts
 from hpvar._compute.backends.cuda.sample import DeviceSample
+from hpvar._compute.linalg.lapack import Lapack
+from hpvar._compute.linalg.operators import Curvature
+from hpvar._compute.linalg.products import Products
 
 T = TypeVar("T")
 
@@ -57,6 +62,15 @@ class _Metered(CPU):
     def _open(self, demand: Demand, timings: Timings) -> Iterator[Engine]:
         with super()._open(demand, timings) as engine:
             yield self.stopwatch.watch(engine, CudaEngine, Engine)
+
+    @contextmanager
+    def _products(
+        self, curvature: Curvature, lapack: Lapack, timings: Timings
+    ) -> Iterator[Products[Any]]:
+        with super()._products(curvature, lapack, timings) as products:
+            if is_prepared_on_device(curvature):
+                self.stopwatch.watch(products, DeviceProducts, Products)
+            yield products
 
 
 def host_share(run: Callable[[Backend], object], cpu: CPU) -> float:

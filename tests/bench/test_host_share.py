@@ -10,6 +10,7 @@ from hpvar._bench import host_share as module
 from hpvar._compute.backends import host_engine
 from hpvar._compute.backends.cpu.engine import CpuEngine
 from hpvar._compute.backends.cpu.sample import CpuSample
+from hpvar._compute.linalg.products import LapackProducts
 
 LOSS = hv.DeltaGamma([1.0, 2.0], [0.5, -1.0], np.eye(2))
 
@@ -54,3 +55,17 @@ def test_a_kernel_that_is_always_run_on_the_cpu_counts_for_the_host(clock):
             cpu.solve(*system, "auto")
 
     assert module.host_share(job, hv.CPU()) == pytest.approx(0.25)
+
+
+@pytest.mark.parametrize(("factors", "share"), [(10, 1.0), (200, 0.5)])
+def test_a_preparation_counts_for_the_device_only_if_a_gpu_would_take_it(clock, factors, share):
+    clock.charge(LapackProducts, "written_out", 1.0)
+
+    def job(backend):
+        clock.now += 1.0
+        loss = hv.DeltaGamma(
+            np.ones(factors), np.eye(factors), np.eye(factors) + 1, reduction="full"
+        )
+        hv.simulate(loss, 1024, backend=backend)
+
+    assert module.host_share(job, hv.CPU()) == pytest.approx(share)

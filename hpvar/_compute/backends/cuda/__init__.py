@@ -22,6 +22,12 @@ if TYPE_CHECKING:
 _PREPARES_FROM = 192  # factors. With fewer the host is done in a few milliseconds.
 
 
+def is_prepared_on_device(curvature: Curvature) -> bool:
+    """Tell whether a loss has enough to prepare for a GPU, given room there."""
+    is_trivial = curvature.gamma is None and isinstance(curvature.root, LowRankRoot)
+    return curvature.factors >= _PREPARES_FROM and not is_trivial
+
+
 @public
 @dataclass(frozen=True)
 class CUDA(Backend):
@@ -73,8 +79,7 @@ class CUDA(Backend):
     def _products(
         self, curvature: Curvature, lapack: Lapack, timings: Timings
     ) -> Iterator[Products[Any]]:
-        is_trivial = curvature.gamma is None and isinstance(curvature.root, LowRankRoot)
-        if curvature.factors >= _PREPARES_FROM and not is_trivial:
+        if is_prepared_on_device(curvature):
             from hpvar._compute.backends.cuda.matrices import Matrices
             from hpvar._compute.backends.cuda.products import DeviceProducts, bytes_needed
 
