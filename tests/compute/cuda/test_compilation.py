@@ -54,6 +54,17 @@ def test_every_kernel_compiles_with_no_warning_and_no_spill(reports):
 
 
 @pytest.mark.slow
+def test_two_blocks_of_a_kernel_fit_in_the_registers(reports):
+    found = {
+        name
+        for report in reports.values()
+        for name, count in re.findall(r"entry function '(\w+)'.*?Used (\d+) reg", report, re.S)
+        if int(count) > 128
+    }
+    assert {"bridge_float64"} <= found <= {"book_float64", "bridge_float32", "bridge_float64"}
+
+
+@pytest.mark.slow
 def test_a_device_that_the_compiler_does_not_know(nvcc, tmp_path):
     assert compiler.target(nvcc, (8, 6)) == ("sm_86", "cubin")
     with pytest.raises(hv.BackendError, match=r"3\.0: install an older CUDA Toolkit"):
