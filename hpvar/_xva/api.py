@@ -131,6 +131,7 @@ def xva(
             run = netting.simulate(engine, times, paths, outer, seed)
         provenance = {"backend": engine.name, "precision": engine.precision}
         details = {"value": netting.value, "positions": len(book), **engine.describe()}
+        details.pop("prepared_on", None)  # its prices and fits are stages like any other
     rows = np.searchsorted(times, shown)
     if netting.is_nested:
         details["inner_paths"] = [paths[row] for row in rows]

@@ -180,4 +180,4 @@ def test_the_self_test_catches_a_wrong_answer(capsys, monkeypatch):
     monkeypatch.setattr("hpvar._bench.self_test._TRIALS", 1000)
     monkeypatch.setattr(engine.CudaEngine, "normals", lambda _, s, t: np.full((len(t), 1), np.nan))
     assert main(["info", "--self-test"]) == 1
-    assert capsys.readouterr().out.count("FAILED") == 4
+    assert capsys.readouterr().out.count("FAILED") == 8  # plain and picked, in each of four runs
