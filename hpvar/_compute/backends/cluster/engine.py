@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Generic, cast
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from hpvar._compute.backends.cpu.engine import CpuEngine
 from hpvar._compute.backends.cpu.sample import CpuSample
 from hpvar._compute.forms import TridiagonalForm
 from hpvar._compute.inputs.trials import TrialPlan
+from hpvar._compute.resident import DeviceArray
 from hpvar._compute.sampling.stream import Stream
 
 _UNIT, _MOST = 2**10, 2**22  # trials in a part
@@ -28,6 +29,20 @@ class _Stage:
     def __call__(self, engine: Engine, trials: range) -> FloatArray:
         sample: Sample = getattr(engine, self.name)(*self.arguments, trials)
         return sample.values()
+
+
+@dataclass(frozen=True)
+class _Fetched(Generic[T]):
+    """A task whose result may be a named tuple of arrays that are on a worker's device."""
+
+    task: Task[T]
+
+    def __call__(self, engine: Engine, trials: range) -> T:
+        result: Any = self.task(engine, trials)
+        arrays = result if isinstance(result, tuple) else ()
+        if any(isinstance(each, DeviceArray) for each in arrays):
+            result = result._make(each if each is None else np.asarray(each) for each in arrays)
+        return cast(T, result)
 
 
 class ClusterEngine(CpuEngine):
@@ -46,7 +61,7 @@ class ClusterEngine(CpuEngine):
 
     def spread(self, task: Task[T], trials: range, unit: int, most: int) -> Iterator[T]:
         """Run a task on the workers."""
-        return self._workers.map(task, trials, unit, most)
+        return self._workers.map(_Fetched(task), trials, unit, most)
 
     def quadratic_losses(self, form: TridiagonalForm, stream: Stream, trials: range) -> Sample:
         """Evaluate a quadratic loss on the normals of a stream."""
