@@ -1,7 +1,7 @@
 """Passes over losses that neither copy nor reorder them."""
 
 from cython.parallel cimport prange, threadid
-from libc.stdint cimport int64_t, uint64_t
+from libc.stdint cimport int64_t, uint64_t, uintptr_t
 
 
 cdef extern from "hpvar/order.h" namespace "hpvar" nogil:
@@ -13,6 +13,11 @@ cdef extern from "weighted_tail.h" namespace "hpvar" nogil:
         const double*, const double*, const int64_t*, long, const double*, long,
         double*, double*, double*
     ) except +
+
+
+cdef extern from "sweep.h" namespace "hpvar" nogil:
+    void sweep_named(const char*, const void*, int64_t, int, int, double*) except +
+    int64_t select_named(const char*, const void*, int64_t, int, int64_t*) except +
 
 
 cdef extern from * nogil:
@@ -95,3 +100,21 @@ def weighted_tails(
             &losses[i, 0], &weights[0], &ends[0], ends.shape[0], &masses[0], masses.shape[0],
             &quantiles[i, 0], &excesses[i, 0, 0], &squares[i, 0],
         )
+
+
+def sweep(bytes name, plan, int64_t count, int threads, double[:, ::1] sums):
+    """Visit ``count`` items, and add the two amounts of each to its row of ``sums``."""
+    cdef const char* kind = name
+    cdef uintptr_t address = plan.address
+    with nogil:
+        sweep_named(kind, <void*>address, count, sums.shape[0], threads, &sums[0, 0])
+
+
+def select(bytes name, plan, int threads, int64_t[::1] out):
+    """Of as many items as ``out`` has room for, list those with a bin, and return how many."""
+    cdef const char* kind = name
+    cdef uintptr_t address = plan.address
+    cdef int64_t found
+    with nogil:
+        found = select_named(kind, <void*>address, out.shape[0], threads, &out[0])
+    return found

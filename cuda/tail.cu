@@ -75,3 +75,22 @@ extern "C" __global__ void __launch_bounds__(THREADS)
         }
     }
 }
+
+// Writes the least and the greatest of each row of a table, as [2][row]. A block takes a row.
+HPVAR_KERNEL extremes(const double* table, int64_t rows, int64_t count, double* out) {
+    __shared__ double lows[THREADS], highs[THREADS];
+    const int own = threadIdx.x;
+    for (int64_t row = blockIdx.x; row < rows; row += gridDim.x) {
+        const double* const values = table + row * count;
+        double low = values[0], high = low;
+        for (int64_t i = own; i < count; i += THREADS)
+            low = fmin(low, values[i]), high = fmax(high, values[i]);
+        for (int half = THREADS / 2; half; half /= 2) {
+            lows[own] = low, highs[own] = high;
+            __syncthreads();
+            if (own < half) low = fmin(low, lows[own + half]), high = fmax(high, highs[own + half]);
+            __syncthreads();
+        }
+        if (own == 0) out[row] = low, out[rows + row] = high;
+    }
+}

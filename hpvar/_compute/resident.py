@@ -1,7 +1,7 @@
 """Arrays that stay where an engine made them, so that its next stage can read them there."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import zip_longest
 from typing import Any, Protocol, Self
@@ -9,7 +9,7 @@ from typing import Any, Protocol, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from hpvar._base.typing import FloatArray
+from hpvar._base.typing import FloatArray, IntArray
 
 
 class DeviceMemory(Protocol):
@@ -82,6 +82,15 @@ class DeviceArray:
 
 Resident = FloatArray | DeviceArray
 """An array on the host, or on the device of the engine that made it."""
+
+Indexes = IntArray | DeviceArray
+"""The same, of integers."""
+
+
+def rows_on_host(table: Resident, rows: Sequence[int]) -> FloatArray:
+    """Return some ascending rows of a table. Neighbours cross together, and no others do."""
+    runs = np.split(np.asarray(rows), np.flatnonzero(np.diff(rows) != 1) + 1)
+    return np.vstack([table[run[0] : run[-1] + 1] if len(run) else table[:0] for run in runs])
 
 
 def steps_of(shape: tuple[int, ...]) -> tuple[int, ...]:

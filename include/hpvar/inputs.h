@@ -447,6 +447,136 @@ struct ClimbPlan {
     Real kept, step;
 };
 
+// ---- Sweeps over arrays, always in double. Each has an entry for every item: sweep.h
+
+// Entries of eight bytes, whatever their type.
+struct TakenColumn {
+    const int64_t* source;
+    int64_t* out;
+};
+
+struct Take {
+    const int64_t* which;  // or null for each in turn
+    const TakenColumn* columns;
+    int column_count;
+};
+
+// out[which[i]] = source[i]
+struct Put {
+    double* out;
+    const int64_t* which;
+    const double* source;
+};
+
+// out = first + (constant + factor * second), where `first` may be null
+struct Blend {
+    double* out;
+    const double *first, *second;
+    double factor, constant;
+};
+
+// out[i] = start + i / repeats
+struct Numbers {
+    int64_t* out;
+    int64_t start, repeats;
+};
+
+// ---- Sweeps over the scenarios of a position: scenarios.h
+
+struct RowTerm {
+    int64_t start;  // of a row of the moves
+    double slope, curvature;
+};
+
+struct Combine {
+    double* out;
+    const double* moves;
+    const RowTerm* terms;
+    int term_count;
+    double largest_move;
+    double level;  // unless it is zero, the sum is a log return on this
+};
+
+struct InBox {
+    const double* points;  // [axis][point]
+    int64_t count;
+    int axes;
+    const double *low, *high;
+};
+
+// ---- Sweeps over weighted draws: weighted.h
+
+struct KeyBins {
+    const double *losses, *weights;
+    uint64_t low, high;
+    int shift;
+};
+
+struct WeightsBetween {
+    const double *losses, *weights;
+    double low, high, unit;
+};
+
+struct StratumSums {
+    const double *strata, *weights;
+};
+
+struct TailSums {
+    const double *losses, *weights;
+    const double* strata;       // or null for one
+    const int64_t* replicates;  // or null, for sums by stratum
+    const double* means;        // [stratum][2]
+    double threshold;
+};
+
+struct Screen {
+    const double *strata, *chances;  // the second is by stratum
+    int64_t untwisted;
+    int replicate_bits;
+};
+
+struct Reweigh {
+    double* out;
+    const double *weights, *strata, *chances;  // the last is by stratum
+    double untwisted;
+};
+
+// ---- Sweeps over the particles of splitting: particles.h
+
+struct Particles {
+    int64_t* columns;
+    double *losses, *gaps, *lengths;  // `gaps` may be null
+};
+
+struct Level {
+    double loss, length;
+};
+
+struct Cull {
+    Particles particles;
+    Level level;
+    const int64_t* populations;
+    const double* weights;  // by population; or null, for the survivors
+};
+
+// A population's parents are `count` of the survivors, from `start` on.
+struct Brood {
+    int64_t start, count;
+    double offset;
+};
+
+struct Parents {
+    int64_t* out;
+    const int64_t *survivors, *populations;
+    const Brood* broods;
+    int64_t size;  // of a population
+};
+
+struct Accept {
+    Particles particles, proposals;
+    Level level;
+};
+
 // ---- Stochastic volatility: volatility.h
 
 enum Scheme { HESTON_QE, HESTON_EULER, OU_EULER, OU_ABSOLUTE };

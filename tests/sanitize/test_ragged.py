@@ -13,6 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import hpvar as hv
 from hpvar._base.typing import PRECISIONS
+from hpvar._compute.backends import arrays
 from hpvar._compute.backends.cpu.engine import CpuEngine
 from hpvar._compute.backends.cpu.sample import CpuSample
 from hpvar._compute.backends.reference import ReferenceEngine
@@ -25,6 +26,7 @@ from hpvar._compute.inputs.lookup import LookupTable
 from hpvar._compute.inputs.option import OptionTerms
 from hpvar._compute.inputs.systems import SOLVERS
 from hpvar._compute.inputs.twist import Mixture, TwistPlan
+from hpvar._compute.inputs.weighted import KeyBins
 from hpvar._compute.sampling.stream import Stream
 from hpvar._kernels import matrices
 from hpvar._kernels.simulation import instruction_sets
@@ -191,6 +193,18 @@ def test_selection(rng, size, threads):
         starts = np.arange(0, size, group)
         assert_array_equal(counts, np.add.reduceat(losses > 0, starts, dtype=int))
         assert_allclose(sums, np.add.reduceat(np.maximum(losses, 0), starts), rtol=1e-13)
+
+
+@sizes
+@pytest.mark.parametrize("threads", [1, 3])
+def test_sweeps(rng, size, threads):
+    engine = CpuEngine(instruction_sets()[0], threads, False, "float64")
+    engine._useful = lambda _: engine._cpus  # as for a large sample
+    losses, weights = rng.standard_normal((2, size))
+    plan = KeyBins(weights, losses, 2**63, 2**64 - 1, shift=55)
+    check(engine, "sweep", plan)
+    check(engine, "select", plan)
+    assert_array_equal(arrays.taken(engine, engine.select(plan), losses)[0], losses[losses > 0])
 
 
 @pytest.mark.parametrize("n", [1, 2, 7, 31, 33, 65])

@@ -29,11 +29,12 @@ from hpvar._compute.inputs.nodes import NodePlan, OuterNodes
 from hpvar._compute.inputs.option import OptionTerms
 from hpvar._compute.inputs.paths import PathPlan, PathScenarios
 from hpvar._compute.inputs.regression import RegressionPlan
+from hpvar._compute.inputs.sweeps import Sweep
 from hpvar._compute.inputs.trials import TrialPlan
 from hpvar._compute.linalg.lapack import Lapack
 from hpvar._compute.linalg.operators import Curvature
 from hpvar._compute.linalg.products import LapackProducts, Products
-from hpvar._compute.resident import Resident
+from hpvar._compute.resident import Indexes, Resident
 from hpvar._compute.sampling.stream import Stream
 
 T = TypeVar("T")
@@ -49,6 +50,10 @@ class Sample(ABC):
     @abstractmethod
     def values(self) -> FloatArray:
         """Return the losses."""
+
+    def resident(self) -> Resident:
+        """Return the losses where they are."""
+        return self.values()
 
     def taken(self) -> FloatArray:
         """Return the losses, and give up the rest."""
@@ -78,6 +83,11 @@ class Engine(ABC):
     name: str
     precision: Precision
 
+    tally_bits = 12
+    """A search through weighted values cuts its range of keys into ``2**tally_bits`` bins."""
+    small_bin = 2**12
+    """A bin with no more values than this is quicker to copy out than to cut again."""
+
     @abstractmethod
     def describe(self) -> dict[str, object]:
         """Return the facts about this engine that a result records."""
@@ -98,6 +108,42 @@ class Engine(ABC):
         """Return an array for stages to add to."""
         return np.zeros(shape)
 
+    def empty(self, *shape: int) -> Resident:
+        """Return an array for a stage to fill."""
+        return np.empty(shape)
+
+    def indexes(self, count: int) -> Indexes:
+        """Return integers that are zero until a stage fills them. A stream may pick them."""
+        return np.zeros(count, dtype=np.int64)
+
+    def resident(self, array: Resident | Indexes) -> Any:
+        """Return an array where the stages can read it: the same one, if it is there."""
+        return array
+
+    def has_room(self, size: int) -> bool:
+        """Tell whether so many bytes of losses are to be resident, and not brought to the host."""
+        return True
+
+    def require_room(self, size: int, job: str, remedy: str) -> None:
+        """Refuse a job whose resident arrays, of `size` bytes in all, do not fit."""
+        resources.require_memory(size, job, remedy)
+
+    @abstractmethod
+    def sweep(self, plan: Sweep) -> FloatArray:
+        """Visit each item, and return sums whose order is fixed, as ``[amount, bin]``."""
+
+    @abstractmethod
+    def select(self, plan: Sweep) -> Indexes:
+        """Return the items that have a bin, in order."""
+
+    def extremes(self, table: Resident) -> FloatArray:
+        """Return the least and the greatest of each row of a contiguous table, as ``[2, row]``."""
+        return np.array([np.min(table, axis=1), np.max(table, axis=1)])
+
+    @abstractmethod
+    def sample(self, losses: Resident) -> Sample:
+        """Return losses in the form that figures are read from."""
+
     @abstractmethod
     def normals(self, stream: Stream, trials: range) -> FloatArray:
         """Return the standard normals of a stream, as ``[trial, coordinate]``."""
@@ -113,6 +159,10 @@ class Engine(ABC):
     @abstractmethod
     def revalue(self, plan: FormulaPlan, moves: FloatArray) -> FloatArray:
         """Turn moves as ``[factor, scenario]`` into losses as ``[row, scenario]``."""
+
+    def revalue_resident(self, plan: FormulaPlan, moves: Resident) -> Resident:
+        """Do the same with moves that may be resident, and leave the losses there."""
+        return self.revalue(plan, np.asarray(moves))
 
     def book_losses(
         self, factors: FactorDistribution, plan: FormulaPlan, stream: Stream, trials: range
@@ -138,6 +188,12 @@ class Engine(ABC):
     ) -> FloatArray:
         """Value an option at each spot, in float64. `vol` and `rate` may have just one entry."""
 
+    def option_values_resident(
+        self, terms: OptionTerms, spot: Resident, vol: float, rate: float
+    ) -> Resident:
+        """Do the same with spots that are resident, and leave the values there."""
+        return self.option_values(terms, np.asarray(spot), np.array([vol]), np.array([rate]))
+
     @abstractmethod
     def interpolate(self, knots: FloatArray, coefficients: FloatArray, x: FloatArray) -> FloatArray:
         """Evaluate a piecewise cubic as `scipy.interpolate.PPoly` does, in float64."""
@@ -145,6 +201,10 @@ class Engine(ABC):
     @abstractmethod
     def look_up(self, table: LookupTable, x: FloatArray) -> FloatArray:
         """Look up points, as ``[axis, point]``, in a table. It works in float64."""
+
+    def look_up_resident(self, table: LookupTable, x: Resident) -> Resident:
+        """Do the same with points that may be resident, and leave the values there."""
+        return self.look_up(table, np.asarray(x))
 
     @abstractmethod
     def path_sums(
@@ -175,8 +235,15 @@ class Demand(NamedTuple):
 
     def require_host_memory(self, copies: int = 1) -> None:
         """Refuse the job if its losses do not fit in the host's memory."""
+        resources.require_memory(*self._need(copies))
+
+    def require_room(self, engine: Engine, copies: int) -> None:
+        """Refuse it if they cannot be resident on an engine."""
+        engine.require_room(*self._need(copies))
+
+    def _need(self, copies: int) -> tuple[int, str, str]:
         job = f"Keeping {self.trials:,} simulated losses"
-        resources.require_memory(8 * self.trials * copies, job, "use fewer trials")
+        return 8 * self.trials * copies, job, "use fewer trials"
 
 
 @dataclass(frozen=True)

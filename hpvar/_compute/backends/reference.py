@@ -18,6 +18,7 @@ from hpvar._compute.inputs.nodes import NodePlan, OuterNodes
 from hpvar._compute.inputs.option import OptionTerms
 from hpvar._compute.inputs.paths import PathPlan, PathScenarios
 from hpvar._compute.inputs.regression import BackwardPaths, RegressionPlan
+from hpvar._compute.inputs.sweeps import Sweep
 from hpvar._compute.inputs.trials import TrialPlan
 from hpvar._compute.linalg.lapack import Lapack
 from hpvar._compute.linalg.operators import Curvature
@@ -56,12 +57,30 @@ class ReferenceEngine(Engine):
         """Return the facts about this engine that a result records."""
         return {}
 
+    def sweep(self, plan: Sweep) -> FloatArray:
+        """Visit each item, and return the sums as ``[amount, bin]``."""
+        if (entries := plan.evaluate()) is None:
+            return np.zeros((2, 0))
+        bins, *amounts = (each[entries.bins >= 0] for each in np.broadcast_arrays(*entries))
+        return np.array([np.bincount(bins, each, plan.bins) for each in amounts], np.float64)
+
+    def select(self, plan: Sweep) -> IntArray:
+        """Return the items that have a bin, in order."""
+        entries = plan.evaluate()
+        assert entries
+        return np.flatnonzero(entries.bins >= 0)
+
+    def sample(self, losses: Resident) -> Sample:
+        """Return losses in the form that figures are read from."""
+        return ReferenceSample(np.asarray(losses))
+
     def normals(self, stream: Stream, trials: range) -> FloatArray:
         """Return the standard normals of a stream, as ``[trial, coordinate]``."""
         from scipy.special import ndtri
 
         if stream.picks and stream.picks.points is not None:
-            return stream.picks.points[:, stream.picks.trials[trials.start : trials.stop]].T
+            columns = stream.picks.trials[trials.start : trials.stop]
+            return np.take(stream.picks.points, columns, axis=1).T
         return np.asarray(ndtri((stream.bits(trials.start, trials.stop) + 0.5) / 2**32))
 
     def quadratic_losses(self, form: TridiagonalForm, stream: Stream, trials: range) -> Sample:

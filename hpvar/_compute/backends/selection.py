@@ -4,7 +4,6 @@ Each loss has a 64-bit key that sorts as it does (``include/hpvar/order.h``). A 
 leading bits shows which bin holds a rank, and the search goes on inside that bin.
 """
 
-import struct
 from abc import abstractmethod
 from collections.abc import Sequence
 
@@ -12,6 +11,7 @@ import numpy as np
 
 from hpvar._base.typing import FloatArray, IntArray
 from hpvar._compute.backends.base import Sample
+from hpvar._compute.order import value_of
 
 RADIX_BITS = 13
 
@@ -38,7 +38,7 @@ class RadixSample(Sample):
     def _select(self, low: int, bits: int, size: int, ranks: IntArray) -> FloatArray:
         """Select among the `size` keys in the bin of ``2**bits`` that starts at `low`."""
         if bits == 0:
-            return np.full(len(ranks), _value_of(low))
+            return np.full(len(ranks), value_of(low))
         if size <= self.small_bin:
             return np.partition(self._gather(low, low + (1 << bits) - 1, size), ranks)[ranks]
         shift = max(bits - RADIX_BITS, 0)
@@ -51,8 +51,3 @@ class RadixSample(Sample):
             within = ranks[inside] - (ends[holder] - count)
             values[inside] = self._select(low + (holder << shift), shift, count, within)
         return values
-
-
-def _value_of(key: int) -> float:
-    bits = key ^ (1 << 63) if key >> 63 else key ^ (2**64 - 1)
-    return float(struct.unpack("<d", struct.pack("<Q", bits))[0])

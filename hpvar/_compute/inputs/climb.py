@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hpvar._base.typing import FloatArray, IntArray
+from hpvar._base.typing import FloatArray
 from hpvar._compute.inputs.trials import TrialPlan
 from hpvar._compute.packing import Fields
+from hpvar._compute.resident import Indexes, Resident
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,8 +20,8 @@ class ClimbPlan(TrialPlan):
     proposals, in turn, and last the proposals' squared lengths.
     """
 
-    pool: FloatArray
-    parents: IntArray
+    pool: Resident
+    parents: Indexes
     first_trial: int
     step: float
 
@@ -55,7 +56,7 @@ class ClimbPlan(TrialPlan):
 
     def evaluate_at(self, normals: FloatArray, trials: range) -> FloatArray:
         """Turn the normals of some trials into ``[width, trial]``, in plain NumPy."""
-        now = self.pool[:, self.parents[trials.start - self.first_trial :][: len(trials)]]
+        now = np.take(self.pool, self.parents[trials.start - self.first_trial :][: len(trials)], 1)
         proposals = self._weights[0] * now + self._weights[1] * normals.T
         both = np.stack([now, proposals], axis=1).reshape(-1, len(trials))
         return np.vstack([both, np.square(proposals).sum(axis=0)])

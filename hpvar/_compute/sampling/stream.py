@@ -22,8 +22,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hpvar._base.caching import cached_property
-from hpvar._base.typing import FloatArray, IntArray, WordArray
+from hpvar._base.typing import IntArray, WordArray
 from hpvar._compute.packing import Fields
+from hpvar._compute.resident import DeviceArray, Indexes, Resident
 from hpvar._compute.sampling import sobol
 from hpvar._compute.sampling.philox import Purpose, philox
 
@@ -32,23 +33,25 @@ Generator = Literal["sobol", "random"]
 # Errors come from the spread between replicates. Fewer, longer Sobol replicates would be a little
 # more accurate, but their spread is too skewed for two errors to cover the truth 95% of the time.
 _LEAST_REPLICATES = {"sobol": 64, "random": 1024}
-_LONGEST_TILE = 1024
+LONGEST_TILE = 1024
 
 
 @dataclass(frozen=True, eq=False)
 class Picks:
     """The trials that a stream's first ones stand for, or the columns of `points` that they take.
 
-    `points` are normals that are given, as ``[coordinate, point]``.
+    `points` are normals that are given, as ``[coordinate, point]``. Either may be on a device.
     """
 
-    trials: IntArray
-    points: FloatArray | None = None
+    trials: Indexes
+    points: Resident | None = None
 
     @cached_property
-    def padded(self) -> IntArray:
+    def padded(self) -> Indexes:
         """The trials, with enough more for a kernel to fill its last tile."""
-        return np.pad(self.trials, (0, -len(self.trials) % _LONGEST_TILE), mode="edge")
+        if isinstance(self.trials, DeviceArray):  # `Engine.indexes` has left zeros behind them
+            return self.trials
+        return np.pad(self.trials, (0, -len(self.trials) % LONGEST_TILE), mode="edge")
 
 
 @dataclass(frozen=True)
@@ -78,12 +81,13 @@ class Stream:
         return cls(generator, seed, dimension, min(size.bit_length() - 1, 32), order)
 
     @classmethod
-    def of_points(cls, points: FloatArray, columns: IntArray | None = None) -> Self:
+    def of_points(cls, points: Resident, columns: Indexes | None = None) -> Self:
         """Return the stream whose normals are given, as columns of ``[coordinate, point]``."""
         picked = np.arange(points.shape[1]) if columns is None else columns
-        return cls("random", 0, len(points), 0, picks=Picks(picked, np.ascontiguousarray(points)))
+        table = points if isinstance(points, DeviceArray) else np.ascontiguousarray(points)
+        return cls("random", 0, len(points), 0, picks=Picks(picked, table))
 
-    def picking(self, trials: IntArray) -> Self:
+    def picking(self, trials: Indexes) -> Self:
         """Return the stream that has only some of these trials."""
         return replace(self, picks=Picks(trials))
 
@@ -141,7 +145,7 @@ class Stream:
 
     def bits(self, start: int, stop: int) -> WordArray:
         """Return the words of a range of trials, as ``[trial, coordinate]``."""
-        trials = self.picks.trials[start:stop] if self.picks else np.arange(start, stop)
+        trials = np.asarray(self.picks.trials[start:stop]) if self.picks else np.arange(start, stop)
         split = self.sobol_dimension
         quads = np.arange(split // 4, -(-self.dimension // 4))
         random = self._philox(trials, quads, Purpose.VARIATES).reshape(len(trials), 4 * len(quads))

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from hpvar._base import resources
 from hpvar._base.arrays import aligned_zeros
-from hpvar._base.typing import FloatArray, Precision
+from hpvar._base.typing import FloatArray, IntArray, Precision
 from hpvar._compute.backends import threads
 from hpvar._compute.backends.base import Demand, Engine, Sample
 from hpvar._compute.backends.batches import batches, by_replicate, part, rows
@@ -21,15 +21,17 @@ from hpvar._compute.inputs.nodes import NodePlan, NodeStates, OuterNodes
 from hpvar._compute.inputs.option import OptionTerms
 from hpvar._compute.inputs.paths import PathPlan, PathScenarios
 from hpvar._compute.inputs.regression import BackwardStep, RegressionPlan
+from hpvar._compute.inputs.sweeps import Sweep
 from hpvar._compute.inputs.trials import TrialPlan
 from hpvar._compute.packing import KernelInput, on_host
 from hpvar._compute.resident import Resident
 from hpvar._compute.sampling.stream import NO_STREAM, Stream
-from hpvar._kernels import Packed, nested, pricing, simulation
+from hpvar._kernels import Packed, nested, pricing, simulation, tail
 
 _TILE, _PATH_STRIDE, _GROUP = 1024, 1040, 16  # as in cpu/kernels.h
 _RUN = 16384  # as in cpu/pricing.pyx
 _FIRST_BATCH = 2**22  # normals a thread; a fifth of a second on the slowest path
+_SWEEP_COST = 4  # of an item, in normals drawn
 _KEPT_PLANS = 4  # a method may run the same few on chunk after chunk
 
 
@@ -51,6 +53,22 @@ class CpuEngine(Engine):
     def host_threads(self) -> int:
         """Return the threads for work that stays on the host."""
         return len(self._cpus)
+
+    def sweep(self, plan: Sweep) -> FloatArray:
+        """Visit each item, and return the sums as ``[amount, bin]``."""
+        sums, count = np.zeros((plan.bins, 2)), plan.count
+        cpus = self._useful(_SWEEP_COST * count)
+        tail.sweep(type(plan).__name__.encode(), self._pack(plan), count, len(cpus), sums)
+        return sums.T
+
+    def select(self, plan: Sweep) -> IntArray:
+        """Return the items that have a bin, in order."""
+        out, cpus = np.empty(plan.count, dtype=np.int64), self._useful(_SWEEP_COST * plan.count)
+        return out[: tail.select(type(plan).__name__.encode(), self._pack(plan), len(cpus), out)]
+
+    def sample(self, losses: Resident) -> Sample:
+        """Return losses in the form that figures are read from."""
+        return CpuSample(np.asarray(losses), len(self._cpus))
 
     def normals(self, stream: Stream, trials: range) -> FloatArray:
         """Return the standard normals of a stream, as ``[trial, coordinate]``."""

@@ -2,12 +2,13 @@
 
 import numpy as np
 
+from hpvar._base.errors import BackendError
 from hpvar._base.typing import FloatArray
 from hpvar._compute.backends import threads
 from hpvar._compute.backends.base import Demand, Engine, Sample
 from hpvar._compute.backends.batches import chunks
 from hpvar._compute.backends.cpu.sample import CpuSample
-from hpvar._compute.backends.cuda import nested, pricing, solve
+from hpvar._compute.backends.cuda import nested, pricing, solve, sweeps
 from hpvar._compute.backends.cuda.books import Books
 from hpvar._compute.backends.cuda.sample import DeviceSample
 from hpvar._compute.backends.cuda.session import Session
@@ -19,8 +20,9 @@ from hpvar._compute.inputs.nodes import NodePlan, OuterNodes
 from hpvar._compute.inputs.option import OptionTerms
 from hpvar._compute.inputs.paths import PathPlan, PathScenarios
 from hpvar._compute.inputs.regression import RegressionPlan
+from hpvar._compute.inputs.sweeps import Sweep
 from hpvar._compute.inputs.trials import TrialPlan
-from hpvar._compute.resident import DeviceArray, Resident
+from hpvar._compute.resident import DeviceArray, Indexes, Resident
 from hpvar._compute.sampling.stream import NO_STREAM, Stream
 
 
@@ -28,6 +30,7 @@ class CudaEngine(Engine):
     """Runs the kernels of ``cuda/`` a batch at a time."""
 
     name = "cuda"
+    tally_bits, small_bin = sweeps.TALLY_BINS.bit_length() - 1, 2**9
 
     def __init__(self, session: Session, demand: Demand) -> None:
         self.precision = session.precision
@@ -52,6 +55,62 @@ class CudaEngine(Engine):
         with self._session.stage():
             return self._session.array(*shape, zero=True)
 
+    def empty(self, *shape: int) -> DeviceArray:
+        """Return an array for a stage to fill."""
+        with self._session.stage():
+            return self._session.array(*shape)
+
+    def indexes(self, count: int) -> DeviceArray:
+        """Return integers that are zero until a stage fills them. A stream may pick them."""
+        with self._session.stage():
+            return sweeps.indexes(self._session, count)
+
+    def resident(self, array: Resident | Indexes) -> DeviceArray:
+        """Return an array on the device: the same one, if it is there."""
+        with self._session.stage():
+            return self._session.resident(array)
+
+    def has_room(self, size: int) -> bool:
+        """Tell whether so many bytes of losses fit. If not, the host will select among them."""
+        with self._session.stage():
+            if not (fits := size <= self._session.room()):
+                self._selection = "host"
+        return fits
+
+    def require_room(self, size: int, job: str, remedy: str) -> None:
+        """Refuse a job whose resident arrays, of `size` bytes in all, do not fit."""
+        with self._session.stage():
+            room = self._session.room()
+        if size > room:
+            raise BackendError(
+                f"{job} needs {size / 1e9:,.2f} GB of the GPU's memory, and {room / 1e9:,.2f} GB "
+                f"is available: {remedy}, or the backend 'cpu'."
+            )
+
+    def sweep(self, plan: Sweep) -> FloatArray:
+        """Visit each item, and return the sums as ``[amount, bin]``."""
+        with self._session.stage():
+            return sweeps.sweep(self._session, plan)
+
+    def select(self, plan: Sweep) -> DeviceArray:
+        """Return the items that have a bin, in order."""
+        with self._session.stage():
+            return sweeps.select(self._session, plan)
+
+    def extremes(self, table: Resident) -> FloatArray:
+        """Return the least and the greatest of each row of a contiguous table, as ``[2, row]``."""
+        if not isinstance(table, DeviceArray):
+            return super().extremes(table)
+        session = self._session
+        with session.stage():
+            out = session.array(2, len(table))
+            session.launch(session.kernel("tail", "extremes"), len(table), table, *table.shape, out)
+            return np.asarray(out)
+
+    def sample(self, losses: Resident) -> Sample:
+        """Return losses in the form that figures are read from."""
+        return DeviceSample(self._session, self.resident(losses))
+
     def normals(self, stream: Stream, trials: range) -> FloatArray:
         """Return the standard normals of a stream, as ``[trial, coordinate]``."""
         with self._session.stage():
@@ -73,11 +132,15 @@ class CudaEngine(Engine):
             capacity = session.capacity(16 * (len(moves) + plan.rows + 1), max(count, 1))
         for some in chunks(range(count), capacity):
             own = slice(some.start, some.stop)
-            with session.stage():
-                given = session.resident(moves[:, own])
-                job = self._books.launch(BookPlan(None, plan), NO_STREAM, len(some), given)
-                out[:, own] = np.asarray(job.on_device(range(len(some))))
+            out[:, own] = np.asarray(self.revalue_resident(plan, moves[:, own]))
         return out
+
+    def revalue_resident(self, plan: FormulaPlan, moves: Resident) -> DeviceArray:
+        """Do the same with moves that fit the device, and leave the losses there."""
+        with self._session.stage():
+            given, count = self._session.resident(moves), moves.shape[1]
+            job = self._books.launch(BookPlan(None, plan), NO_STREAM, count, given)
+            return job.on_device(range(count))
 
     def run(self, plan: TrialPlan, stream: Stream, trials: range) -> FloatArray:
         """Return the numbers that a plan gives, as ``[row, trial]``."""
@@ -100,12 +163,22 @@ class CudaEngine(Engine):
         """Value an option at each spot."""
         return pricing.option_values(self._session, terms, spot, vol, rate)
 
+    def option_values_resident(
+        self, terms: OptionTerms, spot: Resident, vol: float, rate: float
+    ) -> DeviceArray:
+        """Do the same with spots that are resident, and leave the values there."""
+        return pricing.option_values_resident(self._session, terms, spot, vol, rate)
+
     def interpolate(self, knots: FloatArray, coefficients: FloatArray, x: FloatArray) -> FloatArray:
         """Evaluate a piecewise cubic."""
         return pricing.interpolate(self._session, knots, coefficients, x)
 
     def look_up(self, table: LookupTable, x: FloatArray) -> FloatArray:
         """Look up points, as ``[axis, point]``, in a table. It works in float64."""
+        return np.asarray(self.look_up_resident(table, x))
+
+    def look_up_resident(self, table: LookupTable, x: Resident) -> DeviceArray:
+        """Do the same with points that may be resident, and leave the values there."""
         return pricing.look_up(self._session, table, x)
 
     def path_sums(
@@ -151,8 +224,7 @@ class CudaEngine(Engine):
 
     def _sample(self, job: Launch, trials: range) -> Sample:
         """Run a kernel that gives one loss a trial. The losses stay on the device if they fit."""
-        if 8 * len(trials) > self._session.room():
-            self._selection = "host"
+        if not self.has_room(8 * len(trials)):
             Demand(len(trials), job.cost).require_host_memory()
             return CpuSample(job.to_host(trials)[0], threads.default_count())
         return DeviceSample(self._session, job.on_device(trials)[0])

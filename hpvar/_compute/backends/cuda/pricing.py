@@ -11,6 +11,7 @@ from hpvar._compute.inputs.lookup import Curve, LookupTable
 from hpvar._compute.inputs.option import OptionTerms
 from hpvar._compute.inputs.paths import PathPlan, PathScenarios
 from hpvar._compute.inputs.regression import RegressionPlan
+from hpvar._compute.resident import DeviceArray, Resident
 from hpvar._compute.sampling.stream import Stream
 
 
@@ -18,6 +19,18 @@ def option_values(session: Session, terms: OptionTerms, *columns: FloatArray) ->
     """Value an option on columns of spot, volatility and rate."""
     with session.stage():
         return _map(session, "option_values", session.pack(terms), columns)
+
+
+def option_values_resident(
+    session: Session, terms: OptionTerms, spot: Resident, vol: float, rate: float
+) -> DeviceArray:
+    """Value an option on one chunk of spots."""
+    with session.stage():
+        kernel, out = session.kernel("formulas", "option_values"), session.array(len(spot))
+        given, (vols, rates) = session.resident(spot), session.resident(np.array([[vol], [rate]]))
+        arguments = session.pack(terms), given, 1, vols, 0, rates, 0, len(out), out
+        session.launch(kernel, -(-len(out) // THREADS), *arguments)
+    return out
 
 
 def interpolate(
@@ -28,14 +41,12 @@ def interpolate(
         return _map(session, "interpolate", session.pack(Curve(knots, coefficients)), (x,))
 
 
-def look_up(session: Session, table: LookupTable, x: FloatArray) -> FloatArray:
+def look_up(session: Session, table: LookupTable, x: Resident) -> DeviceArray:
     """Look up one chunk of scenarios."""
-    out = np.empty(x.shape[1])
     with session.stage():
-        kernel, result = session.kernel("formulas", "look_up"), session.allocate(out.nbytes)
-        arguments = session.pack(table), session.upload(x), len(out), result
-        session.launch(kernel, -(-len(out) // THREADS), *arguments)
-        session.download(result, out)
+        kernel, out = session.kernel("formulas", "look_up"), session.array(x.shape[1])
+        given = session.resident(x)
+        session.launch(kernel, -(-len(out) // THREADS), session.pack(table), given, len(out), out)
     return out
 
 

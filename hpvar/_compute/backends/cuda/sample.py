@@ -34,6 +34,10 @@ class DeviceSample(RadixSample):
                 )
         return out
 
+    def resident(self) -> DeviceArray:
+        """Return the losses where they are."""
+        return self._losses
+
     def release(self) -> None:
         """Free the losses."""
         with self._session.stage():
