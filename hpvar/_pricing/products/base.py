@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from hpvar._base.typing import FloatArray
 from hpvar._compute.backends.base import Engine
 from hpvar._compute.inputs import payoffs
+from hpvar._compute.inputs.option import OptionTerms
 from hpvar._compute.inputs.paths import PathPlan, Payoff
 from hpvar._finance.conventions import NOW, Schedule
 from hpvar._finance.horizon import Horizon
@@ -48,6 +49,15 @@ class KernelTerms(NamedTuple):
     knocks_in: bool = False
     rebate: float = 0.0
     breached: bool = False
+
+
+class LognormalOption(NamedTuple):
+    """So many `units` of an option on one asset, whose log moves by a product's `log_weights`."""
+
+    units: float
+    terms: OptionTerms
+    spot: float
+    vol: float
 
 
 class Product:
@@ -98,6 +108,10 @@ class Product:
     @property
     def log_weights(self) -> FloatArray | None:
         """The weights of a sum of log prices, if its value depends on that sum alone."""
+        return None
+
+    def lognormal_option(self, state: MarketState) -> LognormalOption | None:
+        """Return what its formula comes to in one market, if that is such an option."""
         return None
 
     def may_overflow(self, state: MarketState) -> bool:

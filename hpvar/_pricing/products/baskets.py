@@ -13,7 +13,13 @@ from hpvar._finance.state import MarketState
 from hpvar._pricing.derivatives import Derivatives, paid_at_expiry
 from hpvar._pricing.path_plans import Basket
 from hpvar._pricing.products import black_scholes
-from hpvar._pricing.products.base import ExercisableOnDates, HasGreeks, OnBasket, OnPaths
+from hpvar._pricing.products.base import (
+    ExercisableOnDates,
+    HasGreeks,
+    LognormalOption,
+    OnBasket,
+    OnPaths,
+)
 
 
 class BasketTerms(OnBasket):
@@ -63,6 +69,14 @@ class GeometricProduct(BasketProduct, HasGreeks):
         """Value the option on that one lognormal asset."""
         _, weights, side, strike, _ = self.basket
         return geometric_option(side, strike, weights, self.years(state), state, engine)
+
+    def lognormal_option(self, state: MarketState) -> LognormalOption | None:
+        """Return that option, unless its terms are so extreme that a value might overflow."""
+        (_, weights, side, strike, _), years = self.basket, self.years(state)
+        spot, vol = (x.item() for x in geometric_asset(weights, years, state))
+        if not (1e-30 < min(spot, strike) <= max(spot, strike) < 1e30 and abs(weights).sum() < 4):
+            return None
+        return LognormalOption(strike, OptionTerms(side, 1.0, years, 0.0), spot / strike, vol)
 
     def derivatives(self, state: MarketState) -> Derivatives:
         """Apply the chain rule to it."""
