@@ -16,7 +16,7 @@ from hpvar._implied.fourier import LogReturn
 from hpvar._implied.quoted_tails import QuotedTails
 from hpvar._risk import caveats
 from hpvar._risk.losses.base import Loss, LossDistribution, PreparedLoss
-from hpvar._risk.valuations.base import Losses
+from hpvar._risk.valuations.base import ResidentLosses
 
 SIDES = {"long": -1, "short": 1}  # the loss is this times the log return
 MOST_STEPS = 20_000
@@ -110,9 +110,9 @@ class ImpliedLoss(Loss, PreparedLoss, LossDistribution):
             )
         return engine.losses(plan, stream, trials)
 
-    def at(self, engine: Engine, points: Stream, first: int, seed: int) -> Losses:
+    def at(self, engine: Engine, points: Stream, first: int, seed: int) -> ResidentLosses:
         """Evaluate the loss on all of some given points."""
-        return Losses(engine.run(self._plan, points, points.picked)[0])
+        return ResidentLosses(engine.run_resident(self._plan, points, points.picked)[0])
 
 
 @caveats.check.register

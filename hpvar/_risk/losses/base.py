@@ -14,7 +14,7 @@ from hpvar._compute.inputs.factors import FactorDistribution
 from hpvar._compute.sampling.sobol import MAX_DIMENSION
 from hpvar._compute.sampling.stream import Generator, Stream
 from hpvar._risk.tail import DEFAULT_TRIALS
-from hpvar._risk.valuations.base import Losses
+from hpvar._risk.valuations.base import ResidentLosses
 
 
 class LossDistribution(ABC):
@@ -121,7 +121,7 @@ class PreparedLoss(ABC):
         """Simulate a range of trials."""
 
     @abstractmethod
-    def at(self, engine: Engine, points: Stream, first: int, seed: int) -> Losses:
+    def at(self, engine: Engine, points: Stream, first: int, seed: int) -> ResidentLosses:
         """Evaluate the loss on given points. `first` and `seed` pick any inner paths."""
 
 

@@ -20,7 +20,7 @@ from hpvar._compute.linalg.products import Products
 from hpvar._compute.linalg.remainder import Errors, Reduced
 from hpvar._compute.sampling.stream import Stream
 from hpvar._risk.losses.base import PreparedLoss
-from hpvar._risk.valuations.base import Losses
+from hpvar._risk.valuations.base import ResidentLosses
 
 _FIRST_BLOCKS, _MOST_BLOCKS = 4, 64
 _MOST_BATCHES = 64
@@ -68,9 +68,9 @@ class PreparedQuadratic(PreparedLoss):
         """Simulate a range of trials."""
         return engine.quadratic_losses(self.form, stream, trials)
 
-    def at(self, engine: Engine, points: Stream, first: int, seed: int) -> Losses:
+    def at(self, engine: Engine, points: Stream, first: int, seed: int) -> ResidentLosses:
         """Evaluate the loss on all of some given points."""
-        return Losses(self.sample(engine, points, points.picked).taken())
+        return ResidentLosses(self.sample(engine, points, points.picked).resident())
 
 
 class _Reducer(NamedTuple):

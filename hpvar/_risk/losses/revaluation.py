@@ -12,13 +12,16 @@ from hpvar._compute.backends.base import Demand, Engine, Sample
 from hpvar._compute.backends.batches import chunks, cut
 from hpvar._compute.inputs.bridge import book_plan
 from hpvar._compute.inputs.factors import FactorDistribution
+from hpvar._compute.resident import Resident
 from hpvar._compute.sampling.stream import Stream
 from hpvar._finance.moves import Moves
 from hpvar._risk.losses.base import PreparedLoss
 from hpvar._risk.valuations import budget
-from hpvar._risk.valuations.base import Losses, Split, Valuation
+from hpvar._risk.valuations.base import Losses, ResidentLosses, Split, Valuation
+from hpvar._risk.valuations.resident import ResidentMoves
 
 _NUMBERS_PER_CHUNK, _WORK_PER_CHUNK = 2**22, 2**32
+_COPIES = 4  # of the losses, while their chunks are joined
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,10 +81,16 @@ class Revaluation(PreparedLoss):
 
     def moves(self, engine: Engine, stream: Stream, trials: range) -> Moves:
         """Return the moves of a range of trials."""
-        matrix = engine.moves(self.model, stream, trials)
-        moves = Moves.of(self.valuation.drawn, matrix, trials.start, stream.seed)
+        drawn = engine.moves(self.model, stream, trials)
+        return self._numbered(drawn, stream, trials).on_host()
+
+    def _drawn(self, engine: Engine, stream: Stream, trials: range) -> Resident:
+        return engine.run_resident(book_plan(self.model, None), stream, trials)
+
+    def _numbered(self, matrix: Resident, stream: Stream, trials: range) -> ResidentMoves:
         # A picked trial keeps its inner paths.
-        return replace(moves, numbers=stream.picks.trials[moves.numbers]) if stream.picks else moves
+        numbers = stream.picks.trials[trials.start : trials.stop] if stream.picks else trials
+        return ResidentMoves(self.valuation.drawn, matrix, numbers, stream.seed)
 
     def split_size(self, by: str, only: IntArray | None) -> int:
         """Return the trials to `split` at once."""
@@ -106,31 +115,41 @@ class Revaluation(PreparedLoss):
         """Simulate a range of trials."""
         if plan := self.valuation.fused(self.model):
             return engine.book_losses(self.model, plan, stream, trials)
+        if engine.has_room(8 * _COPIES * len(trials)):
+            return self.resident_losses(engine, stream, trials).as_sample(engine)
         return self.losses(engine, stream, trials).as_sample()
 
     def losses(self, engine: Engine, stream: Stream, trials: range) -> Losses:
         """Simulate a range of trials, and bring them to the host."""
         if self.valuation.fused(self.model):
             return Losses(self.sample(engine, stream, trials).taken())
-        Demand(len(trials), 0).require_host_memory(copies=4)
-        size = chunk_size(self.valuation)
-        return Losses.joined([*engine.spread(_Chunk(self, stream), trials, size, size)])
+        Demand(len(trials), 0).require_host_memory(_COPIES)
+        return Losses.joined([each.on_host() for each in self._chunks(engine, stream, trials)])
 
-    def at(self, engine: Engine, points: Stream, first: int, seed: int) -> Losses:
+    def resident_losses(self, engine: Engine, stream: Stream, trials: range) -> ResidentLosses:
+        """Simulate a range of trials, and leave them on the engine."""
+        if self.valuation.fused(self.model):
+            return ResidentLosses(self.sample(engine, stream, trials).resident())
+        Demand(len(trials), 0).require_room(engine, _COPIES)
+        return ResidentLosses.joined(engine, [*self._chunks(engine, stream, trials)])
+
+    def _chunks(self, engine: Engine, stream: Stream, trials: range) -> Iterator[ResidentLosses]:
+        size = chunk_size(self.valuation)
+        return engine.spread(_Chunk(self, stream), trials, size, size)
+
+    def at(self, engine: Engine, points: Stream, first: int, seed: int) -> ResidentLosses:
         """Evaluate the loss on given points. `first` and `seed` pick any inner paths."""
         # Such points may lie far out, so the moves are looked at before any table is trusted.
         if (plan := self.valuation.fused(self.model)) and not (plan.further and plan.exotics):
-            return Losses(engine.run(book_plan(self.model, plan), points, points.picked)[0])
-        scenarios = (
-            Moves.of(
-                self.valuation.drawn,
-                engine.moves(self.model, points, part),
-                first + part.start,
-                seed,
-            )
-            for part in cut(points.picked, chunk_size(self.valuation))
-        )
-        return Losses.joined([self.valuation.losses(engine, moves) for moves in scenarios])
+            fused = book_plan(self.model, plan)
+            return ResidentLosses(engine.run_resident(fused, points, points.picked)[0])
+        parts = []
+        for part in cut(points.picked, chunk_size(self.valuation)):
+            numbers = range(first + part.start, first + part.stop)
+            matrix = self._drawn(engine, points, part)
+            moves = ResidentMoves(self.valuation.drawn, matrix, numbers, seed)
+            parts.append(self.valuation.resident_losses(engine, moves))
+        return ResidentLosses.joined(engine, parts)
 
 
 @dataclass(frozen=True)
@@ -140,8 +159,10 @@ class _Chunk:
     loss: Revaluation
     stream: Stream
 
-    def __call__(self, engine: Engine, trials: range) -> Losses:
-        return self.loss.valuation.losses(engine, self.loss.moves(engine, self.stream, trials))
+    def __call__(self, engine: Engine, trials: range) -> ResidentLosses:
+        loss, stream = self.loss, self.stream
+        moves = loss._numbered(loss._drawn(engine, stream, trials), stream, trials)
+        return loss.valuation.resident_losses(engine, moves)
 
 
 def chunk_size(valuation: Valuation, parts: int = 1) -> int:

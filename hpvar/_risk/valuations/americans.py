@@ -107,6 +107,12 @@ class Americans:
         parts = [each for each in (found, own.tables) if each]
         return self._with(PremiumTables.joined(parts) if parts else None, numbers)
 
+    def rows(self, some: IntArray) -> list[int]:
+        """Return the rows of moves that some options read."""
+        which, further = self.which[some], self.plan.further
+        columns = self.plan.asset, *((further.vol, further.rate, further.fx) if further else ())
+        return [row for each in columns for row in each[which].ravel().tolist() if row >= 0]
+
     def shortfall(self, lacking: IntArray, moves: FloatArray, engine: Engine) -> FloatArray:
         """Return what early exercise adds to some options' losses, as ``[option, scenario]``."""
         few, found = moves.shape[1] <= _FEW, []

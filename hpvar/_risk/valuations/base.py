@@ -9,13 +9,15 @@ import numpy as np
 from hpvar._base.caching import cached_property
 from hpvar._base.errors import InputError
 from hpvar._base.typing import FloatArray, IntArray
-from hpvar._compute.backends import host_sample
+from hpvar._compute.backends import arrays, host_sample
 from hpvar._compute.backends.base import Engine, Sample
 from hpvar._compute.inputs.book import FormulaPlan
 from hpvar._compute.inputs.factors import FactorDistribution
+from hpvar._compute.resident import Resident
 from hpvar._finance.factors import Factors
 from hpvar._finance.moves import Moves
 from hpvar._finance.scenarios import Scenarios
+from hpvar._risk.valuations.resident import ResidentMoves
 
 TIME, JOINT = "(time)", "(joint)"
 """The parts of a loss that belong to no one factor."""
@@ -54,6 +56,34 @@ class Losses(NamedTuple):
         sample = host_sample(self.total)
         sample.halves = tuple(map(host_sample, self.halves))
         return sample
+
+
+class ResidentLosses(NamedTuple):
+    """The same, where an engine has left them."""
+
+    total: Resident
+    gap: Resident | None = None
+
+    @classmethod
+    def joined(cls, engine: Engine, parts: Sequence["ResidentLosses"]) -> "ResidentLosses":
+        """Put batches end to end."""
+        return cls(*arrays.joined(engine, parts))
+
+    def halves(self, engine: Engine) -> list[Resident]:
+        """Return the losses from each half of the inner paths, if there are any."""
+        if self.gap is None:
+            return []
+        return [arrays.plus(engine, self.total, self.gap, side) for side in (1.0, -1.0)]
+
+    def as_sample(self, engine: Engine) -> Sample:
+        """Return them in the form that figures are read from."""
+        sample = engine.sample(self.total)
+        sample.halves = tuple(map(engine.sample, self.halves(engine)))
+        return sample
+
+    def on_host(self) -> Losses:
+        """Bring them to the host."""
+        return Losses(np.asarray(self.total), None if self.gap is None else np.asarray(self.gap))
 
 
 class PilotScenarios(NamedTuple):
@@ -162,6 +192,10 @@ class Valuation(ABC):
     @abstractmethod
     def losses(self, engine: Engine, moves: Moves) -> Losses:
         """Return the loss in each scenario."""
+
+    def resident_losses(self, engine: Engine, moves: ResidentMoves) -> ResidentLosses:
+        """Return the same, and bring to the host only the moves that must be valued there."""
+        return ResidentLosses(*self.losses(engine, moves.on_host()))
 
     @abstractmethod
     def slopes(self, engine: Engine, steps: FloatArray) -> FloatArray:

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from hpvar._base.caching import cached_property
 from hpvar._base.typing import FloatArray, IntArray
+from hpvar._compute.backends import arrays
 from hpvar._compute.backends.base import Engine
 from hpvar._compute.inputs.book import FormulaPlan
 from hpvar._compute.inputs.factors import FactorDistribution
@@ -21,9 +22,18 @@ from hpvar._pricing.greeks.expansion import Expansion
 from hpvar._pricing.products.base import HasGreeks
 from hpvar._pricing.products.vanilla import ExercisableOption
 from hpvar._risk.valuations import budget
-from hpvar._risk.valuations.base import JOINT, TIME, Interpolation, Losses, Split, Valuation
+from hpvar._risk.valuations.base import (
+    JOINT,
+    TIME,
+    Interpolation,
+    Losses,
+    ResidentLosses,
+    Split,
+    Valuation,
+)
 from hpvar._risk.valuations.formulas import Formulas
 from hpvar._risk.valuations.positions import OmittedPosition, Position
+from hpvar._risk.valuations.resident import ResidentMoves
 from hpvar._risk.valuations.terms import coded
 from hpvar._risk.valuations.unseen import warn_of_unseen_paths
 
@@ -192,23 +202,45 @@ class BookValuation(Valuation):
     def _kernel(self, moves: Moves) -> Formulas | None:
         return self.formulas and self.formulas.on(moves.factors)
 
+    def _left_by(self, formulas: Formulas | None) -> Sequence[int]:
+        return self.others if formulas else range(len(self.positions))
+
     def _one_by_one(self, moves: Moves) -> Iterator[tuple[int, Position, Moves]]:
         """Yield each position that `_kernel` leaves, with its place and its own moves."""
-        for place in self.others if self._kernel(moves) else range(len(self.positions)):
+        for place in self._left_by(self._kernel(moves)):
             position = self.positions[place]
-            yield (
-                place,
-                position,
-                moves.restricted([*position.today.factors, *position.path_points]),
-            )
+            yield place, position, moves.restricted(position.read)
 
     def losses(self, engine: Engine, moves: Moves) -> Losses:
         """Return the loss in each scenario."""
-        total, gap = np.zeros((2, len(moves)))
-        if formulas := self._kernel(moves):
+        formulas = self._kernel(moves)
+        total, gap = self._on_host(engine, moves, self._left_by(formulas))
+        if formulas:
             total += formulas.losses(engine, moves)
-        for _, position, own in self._one_by_one(moves):
-            losses = position.losses(engine, own, self._inner)
+        return Losses(total, gap)
+
+    def resident_losses(self, engine: Engine, moves: ResidentMoves) -> ResidentLosses:
+        """Return the same. Only the rows of the positions that are valued there go to the host."""
+        formulas = self.formulas and self.formulas.on(moves.factors)
+        if formulas and not moves.factors.starts_with(formulas.factors):
+            return super().resident_losses(engine, moves)
+        total = formulas.resident_losses(engine, moves) if formulas else engine.zeros(len(moves))
+        rest = [
+            i
+            for i in self._left_by(formulas)
+            if not self.positions[i].add_losses(engine, moves, total)
+        ]
+        if not rest:
+            return ResidentLosses(total)
+        read = moves.on_host(factor for place in rest for factor in self.positions[place].read)
+        more, gap = self._on_host(engine, read, rest)
+        return ResidentLosses(arrays.plus(engine, total, engine.resident(more)), gap)
+
+    def _on_host(self, engine: Engine, moves: Moves, places: Sequence[int]) -> Losses:
+        """Return the loss of some positions, each by its own `losses`."""
+        total, gap = np.zeros((2, len(moves)))
+        for position in (self.positions[place] for place in places):
+            losses = position.losses(engine, moves.restricted(position.read), self._inner)
             total += losses.total
             gap += 0.0 if losses.gap is None else losses.gap
         return Losses(total, gap if self.path_cost else None)

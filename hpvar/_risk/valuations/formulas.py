@@ -10,11 +10,13 @@ from numpy.typing import NDArray
 
 from hpvar._base.caching import cached_property
 from hpvar._base.typing import FloatArray, IntArray
+from hpvar._compute.backends import arrays
 from hpvar._compute.backends.base import Engine
 from hpvar._compute.inputs.book import FormulaPlan, FurtherRows, unit_values
 from hpvar._compute.inputs.exotics import Barriers, Exotics
 from hpvar._compute.inputs.factors import FactorDistribution
 from hpvar._compute.inputs.option import OptionTerms
+from hpvar._compute.resident import Resident
 from hpvar._finance.conventions import discount
 from hpvar._finance.factors import RATE, SIDES, Factor, FactorKind, Factors
 from hpvar._finance.horizon import Horizon
@@ -23,6 +25,7 @@ from hpvar._finance.moves import Moves
 from hpvar._finance.term_structure import TermStructure
 from hpvar._pricing.pricers.early.tables import NO_PREMIUM
 from hpvar._risk.valuations.americans import Americans, Covered, todays_premiums
+from hpvar._risk.valuations.resident import ResidentMoves
 from hpvar._risk.valuations.terms import Holdings, Legs, Terms, coded
 
 _NO_ROWS = -1, -1, 0.0
@@ -194,16 +197,16 @@ class Formulas:
         plan, lacking = self._covering(next(ends), next(ends), math.inf)
         return None if len(lacking) else plan
 
+    def _plan_for(self, engine: Engine, matrix: Resident) -> Covered:
+        """Return the plan for some moves of its factors."""
+        if not self._americans:
+            return Covered(self.plan, np.empty(0, np.int64))
+        bounds = engine.extremes(matrix) if self.plan.further else np.zeros((2, len(matrix)))
+        return self._covering(bounds[0], bounds[1], matrix.shape[1])
+
     def _revalued(self, rows: IntArray | None, engine: Engine, moves: Moves) -> FloatArray:
         """Return the losses in one row, or given a row for each term in those."""
-        plan, lacking, matrix = self.plan, np.empty(0, np.int64), moves.of_each(self.factors)
-        if self._americans:
-            bounds = (
-                (matrix.min(axis=1), matrix.max(axis=1))
-                if plan.further
-                else np.zeros((2, len(matrix)))
-            )
-            plan, lacking = self._covering(bounds[0], bounds[1], len(moves))
+        plan, lacking = self._plan_for(engine, matrix := moves.of_each(self.factors))
         losses = engine.revalue(plan if rows is None else replace(plan, row=rows), matrix)
         if self._americans and len(lacking):
             own = (plan.row if rows is None else rows)[self._americans.which[lacking]]
@@ -213,6 +216,20 @@ class Formulas:
     def losses(self, engine: Engine, moves: Moves) -> FloatArray:
         """Return the loss of them all in each scenario."""
         return np.asarray(self._revalued(None, engine, moves)[0])
+
+    def resident_losses(self, engine: Engine, moves: ResidentMoves) -> Resident:
+        """Return the same, on moves that start with its factors.
+
+        Only those that an American with no table reads come to the host.
+        """
+        plan, lacking = self._plan_for(engine, matrix := moves.matrix[: len(self.factors)])
+        losses = engine.revalue_resident(plan, matrix)[0]
+        if self._americans and len(lacking):
+            read = [self.factors[row] for row in self._americans.rows(lacking)]
+            own = moves.on_host(read).of_each(self.factors)
+            shortfall = self._americans.shortfall(lacking, own, engine).sum(axis=0)
+            return arrays.plus(engine, losses, engine.resident(shortfall))
+        return losses
 
     def grouped(
         self, groups: IntArray, engine: Engine, moves: Moves

@@ -11,8 +11,12 @@ import numpy as np
 from hpvar._base.caching import cached_property
 from hpvar._base.typing import FloatArray
 from hpvar._compute.backends.base import Engine
+from hpvar._compute.inputs.scenarios import Combine
+from hpvar._compute.inputs.sweeps import Blend
+from hpvar._compute.resident import Resident
 from hpvar._compute.sampling.philox import Purpose, derived_seeds
 from hpvar._finance.book import naming
+from hpvar._finance.conventions import LARGEST_MOVE
 from hpvar._finance.factors import Factor, Factors
 from hpvar._finance.horizon import Horizon
 from hpvar._finance.instruments.base import Instrument
@@ -26,10 +30,12 @@ from hpvar._pricing.derivatives import Derivatives
 from hpvar._pricing.greeks import expansion
 from hpvar._pricing.greeks.expansion import FurtherTerms
 from hpvar._pricing.pricers.base import Pricer
+from hpvar._pricing.pricers.closed_form import ClosedForm
 from hpvar._pricing.pricers.monte_carlo import Simulating
-from hpvar._pricing.products.base import Exercisable, Product
+from hpvar._pricing.products.base import Exercisable, LognormalOption, Product
 from hpvar._risk.valuations.base import Losses
 from hpvar._risk.valuations.quadratic import Quadratic
+from hpvar._risk.valuations.resident import ResidentMoves
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,6 +89,11 @@ class Position(ABC):
             wanted.append((share(self.product.years(self.today), expiry), side))
         on_path = (Factor.on_path(asset, *each) for each in wanted for asset in self.today.assets)
         return Factors(dict.fromkeys(on_path))
+
+    @property
+    def read(self) -> list[Factor]:
+        """The factors and the points whose moves reach it."""
+        return [*self.today.factors, *self.path_points]
 
     @property
     def path_matters(self) -> bool:
@@ -144,6 +155,10 @@ class Position(ABC):
     def losses(self, engine: Engine, moves: Moves, inner: int) -> Losses:
         """Return the losses on moves of the instrument's factors, with so many inner paths."""
 
+    def add_losses(self, engine: Engine, moves: ResidentMoves, into: Resident) -> bool:
+        """Add them to a total without the moves leaving the engine, if it can. Tell whether so."""
+        return False
+
 
 class Positions(Sequence[Position]):
     """Those of a book, each made when it is first asked for: most of the formulas' never are."""
@@ -168,6 +183,10 @@ class OmittedPosition(Position):
     def losses(self, engine: Engine, moves: Moves, inner: int) -> Losses:
         """Return zeros."""
         return Losses(np.zeros(len(moves)))
+
+    def add_losses(self, engine: Engine, moves: ResidentMoves, into: Resident) -> bool:
+        """Add nothing."""
+        return True
 
 
 @dataclass(frozen=True, eq=False)
@@ -218,6 +237,34 @@ class RepricedPosition(Position):
         if values.deviations is None:
             return Losses(total)
         return Losses(total, self.quantity * np.sqrt(2) * values.deviations[:, 1])
+
+    def add_losses(self, engine: Engine, moves: ResidentMoves, into: Resident) -> bool:
+        """Do so if its formula is that of one lognormal asset, and only its prices move."""
+        prices = Factors.prices(self.today.assets)
+        rows, weights = moves.factors.rows(self.read), self.product.log_weights
+        if weights is None or len(rows) != len(prices) or rows != moves.factors.rows(prices):
+            return False
+        if not (found := self._lognormal):
+            return False
+        (units, terms, spot, vol), later = found
+        spots = engine.empty(len(into))
+        engine.sweep(Combine(spots, moves.matrix, rows, weights, 0.0, LARGEST_MOVE, spot))
+        values = engine.option_values_resident(terms, spots, vol, later.rate.item())
+        fx = np.asarray(later.fx).item() if self.today.further else 1.0
+        self._add_values(engine, values, units * fx, into)
+        return True
+
+    @cached_property
+    def _lognormal(self) -> tuple[LognormalOption, MarketState] | None:
+        """Any such option at the horizon, and that market, if nothing moves."""
+        if not isinstance(self.pricer, ClosedForm) or self.expires:
+            return None
+        later = self.later(Moves.of(Factors([]), np.empty((0, 1))))
+        return (option, later) if (option := self.product.lognormal_option(later)) else None
+
+    def _add_values(self, engine: Engine, values: Resident, scale: float, into: Resident) -> None:
+        """Add its loss, if a unit is worth `scale` times some values."""
+        engine.sweep(Blend(into, into, -self.quantity * scale, values, self.quantity * self.value))
 
 
 @dataclass(frozen=True, eq=False)

@@ -60,8 +60,13 @@ class BlackBox:
         self.values = np.append(self.values, value)
 
 
+def model_of(position: RepricedPosition) -> CustomProduct | None:
+    """Return the position's own cheap model, if it has one."""
+    return position.product.model if isinstance(position.product, CustomProduct) else None
+
+
 def modelled(position: RepricedPosition, moves: Moves, engine: Engine) -> FloatArray:
     """Return the values of the position's own cheap model, or ones if it has none."""
-    if not isinstance(position.product, CustomProduct) or not (model := position.product.model):
+    if not (model := model_of(position)):
         return np.ones(len(moves))
     return Valuer(model, UsersFunction(), engine).values(position.later(moves)).value

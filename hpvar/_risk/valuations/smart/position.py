@@ -11,6 +11,9 @@ from hpvar._base.typing import FloatArray
 from hpvar._compute.backends import host_engine
 from hpvar._compute.backends.base import Engine
 from hpvar._compute.inputs.lookup import LookupTable
+from hpvar._compute.inputs.scenarios import Combine, InBox
+from hpvar._compute.inputs.sweeps import Blend, Put, Take
+from hpvar._compute.resident import Resident
 from hpvar._finance.conventions import TRADING_DAYS
 from hpvar._finance.factors import Factors
 from hpvar._finance.moves import Moves
@@ -18,7 +21,8 @@ from hpvar._pricing.derivatives import Derivatives
 from hpvar._pricing.greeks.expansion import FurtherTerms
 from hpvar._risk.valuations.base import Losses
 from hpvar._risk.valuations.positions import RepricedPosition
-from hpvar._risk.valuations.smart.black_box import modelled
+from hpvar._risk.valuations.resident import ResidentMoves
+from hpvar._risk.valuations.smart.black_box import model_of, modelled
 from hpvar._risk.valuations.smart.phases import Phase, Surface
 from hpvar._risk.valuations.smart.reduction import Reduction
 from hpvar._risk.valuations.smart.scouting import Scouting
@@ -93,17 +97,41 @@ class InterpolatedPosition(RepricedPosition):
         """Zero: there are no inner paths."""
         return 0
 
+    def _parts(self, engine: Engine, moves: Resident, rows: list[int]) -> tuple[Resident, Resident]:
+        """Return what the tables give, and what minor factors add. `rows` are its factors'."""
+        reduction, count = self.reduction, moves.shape[1]
+        places, minor = engine.empty(len(reduction.axes), count), engine.empty(count)
+        for row, axis in zip(places, reduction.axes, strict=True):
+            engine.sweep(Combine(row, moves, rows, axis))
+        engine.sweep(Combine(minor, moves, rows, reduction.slopes, reduction.curvatures))
+        if len(self.tables) == 1:
+            return engine.look_up_resident(self.tables[0], places), minor
+        found = engine.zeros(count)
+        for phase, table in zip(self.surface.phases, self.tables, strict=True):
+            if len(inside := engine.select(InBox(places, phase.low, phase.high))):
+                own = engine.empty(len(places), len(inside))
+                engine.sweep(Take(inside, [*places], [*own]))
+                engine.sweep(Put(found, inside, engine.look_up_resident(table, own)))
+        return found, minor
+
+    def add_losses(self, engine: Engine, moves: ResidentMoves, into: Resident) -> bool:
+        """Do so unless the tables multiply a model of the user's, or some prices are kept."""
+        rows = moves.factors.rows(self.factors)
+        if self.exact or model_of(self) or len(rows) < len(self.factors):
+            return False
+        found, minor = self._parts(engine, moves.matrix, rows)
+        engine.sweep(Blend(found, found, 1.0, minor))
+        self._add_values(engine, found, 1.0, into)
+        return True
+
     def unit_values(self, engine: Engine, moves: Moves) -> FloatArray:
         """Look up the value of one unit."""
-        table = moves.of_each(self.factors).T
-        places = self.reduction.coordinates(table)
-        found = self.surface.each(
-            places, lambda phase, own: engine.look_up(self.tables[phase], own.T)
-        )
-        found = found * modelled(self, moves, engine) + self.reduction.minor(table)
+        matrix = np.ascontiguousarray(moves.of_each(self.factors))
+        parts = self._parts(engine, engine.resident(matrix), [*range(len(matrix))])
+        found = np.asarray(parts[0]) * modelled(self, moves, engine) + np.asarray(parts[1])
         if self.exact:
             for point, value in zip(self.points, self.values, strict=True):
-                found[(table == point).all(axis=1)] = value
+                found[(point == matrix.T).all(axis=1)] = value
         return np.asarray(found)
 
     def losses(self, engine: Engine, moves: Moves, inner: int) -> Losses:
