@@ -12,6 +12,7 @@ import numpy as np
 from hpvar._base import resources
 from hpvar._base.errors import collected
 from hpvar._base.typing import FloatArray, IntArray
+from hpvar._compute.backends import arrays
 from hpvar._compute.backends.base import Engine
 from hpvar._compute.backends.batches import chunks
 from hpvar._compute.sampling.stream import Generator, Stream
@@ -85,11 +86,10 @@ class Simulated:
         sample, stream, components = self._twisted(count) or self._plain(count)
         rounding = _ROUNDINGS * float(np.finfo(self.engine.precision).eps) * self.loss.magnitude
         cut = sample.quantile(near) - rounding if near < 1 else -np.inf
-        kept = np.flatnonzero(sample.losses.total >= cut)
-        if (
-            len(kept) > 2 * near * len(sample.weights) and np.ptp(sample.weights) == 0
-        ):  # many are tied
-            cut, kept = -np.inf, np.arange(len(sample.weights))
+        kept = np.flatnonzero(np.asarray(sample.losses.total) >= cut)
+        weights = np.asarray(sample.weights)
+        if len(kept) > 2 * near * len(weights) and np.ptp(weights) == 0:  # many are tied
+            cut, kept = -np.inf, np.arange(len(weights))
         picked, parts = stream.picking(kept), None
         for loss, trials in components:
             own = range(*np.searchsorted(kept, [trials.start, trials.stop]))
@@ -98,11 +98,11 @@ class Simulated:
                 parts[:, chunk.start : chunk.stop] = found
         assert parts is not None
         runs = np.cumsum([len(sizes) for sizes in sample.sizes])
-        ends = np.searchsorted(sample.replicates[kept], np.arange(runs[-1]), "right")
+        ends = np.searchsorted(np.asarray(sample.replicates)[kept], np.arange(runs[-1]), "right")
         return TailParts(
             names,
             parts,
-            sample.weights[kept],
+            weights[kept],
             Replicates(ends, runs).joined(1 if len(names) < _MANY else 4),
             cut,
             rounding,
@@ -121,10 +121,13 @@ class Simulated:
         return replace(usual, replicate_bits=(count // _REPLICATES).bit_length() - 1)
 
     def _plain(self, count: int) -> _Drawn:
-        stream = self._stream(count)
-        losses = self.loss.losses(self.engine, stream, range(count))
-        replicates, sizes = np.arange(count) >> stream.replicate_bits, stream.replicate_sizes(count)
-        sample = WeightedSample(losses, np.full(count, 1 / count), replicates, [sizes])
+        engine, stream = self.engine, self._stream(count)
+        losses = self.loss.resident_losses(engine, stream, range(count))
+        weights = engine.resident(np.full(count, 1 / count))
+        replicates = arrays.numbers(engine, count, repeats=stream.replicate_size)
+        sample = WeightedSample(
+            engine, losses, weights, replicates, [stream.replicate_sizes(count)]
+        )
         return _Drawn(sample, stream, [(self.loss, range(count))])
 
     def _twisted(self, plain: int) -> _Drawn | None:

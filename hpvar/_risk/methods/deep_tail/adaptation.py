@@ -22,7 +22,7 @@ _LEAST_PROBABILITY = 1e-15
 def deepest(sample: WeightedSample, tails: Tails) -> tuple[float, float]:
     """Return the start and the probability of the deepest tail, as far as a sample can tell."""
     start = max(sample.starts(tails))
-    found = min(tails.probabilities, default=sample.weights[sample.losses.total > start].sum())
+    found = min(tails.probabilities) if tails.probabilities else sample.beyond(start)
     return start, float(np.clip(found, _LEAST_PROBABILITY, 0.5))
 
 
@@ -67,12 +67,13 @@ def adapted(
     arrivals = 0
     for own_seed in derived_seeds(seed, Purpose.PILOTS, np.arange(_ROUNDS)):
         draws = sampler.draw(mixture, size, own_seed)
-        sample, losses = draws.sample, draws.sample.losses.total
+        sample = draws.sample
+        losses, weights = np.asarray(sample.losses.total), np.asarray(sample.weights)
         # Each tail counts alike. One that few draws reach yet is stood in for by the worst draws.
         reachable = np.quantile(losses, 1 - _ELITE / len(mixture.shares), method="lower")
         starts = np.minimum(sample.starts(tails), reachable)
         regions = [losses > x if (losses > x).any() else losses >= x for x in starts]
-        mass = sum(sample.weights * inside / sample.weights[inside].sum() for inside in regions)
+        mass = sum(weights * inside / weights[inside].sum() for inside in regions)
         elite = np.flatnonzero(mass)
         points = draws.points(sampler.engine)[elite]
         owned = special.softmax(mixture.log_ratios(points), axis=0) * np.asarray(mass)[elite]

@@ -65,9 +65,9 @@ class DeepTailMethod(Method):
             with job.timings.stage("simulate"):
                 drawn = self._draw(job, engine, tails)
             details = engine.describe() | drawn.details
-        with job.timings.stage("quantile"):
-            figures = [read(drawn.sample, each, drawn.least_error) for each in at]
-            size = min(map(drawn.sample.effective_size, drawn.sample.starts(tails)))
+            with job.timings.stage("quantile"):
+                figures = [read(drawn.sample, each, drawn.least_error) for each in at]
+                size = min(map(drawn.sample.effective_size, drawn.sample.starts(tails)))
         if size < _LOW_EFFECTIVE_SIZE:
             warn(
                 f"The effective sample size of the tail is only {size:.0f}, so the figures and "

@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, get_args
 
+import numpy as np
+
 from hpvar._base import checks
 from hpvar._base.public import public
 from hpvar._compute.backends.base import Demand, Engine
@@ -73,7 +75,7 @@ class Importance(DeepTailMethod):
         checks.integer("trials", trials, _LEAST_TRIALS)
 
     def _draw(self, job: Job, engine: Engine, tails: Tails) -> TailSample:
-        Demand(job.trials, 0).require_host_memory(copies=20)
+        Demand(job.trials, 0).require_room(engine, copies=20)
         prepared, loss = job.prepare(), with_factors(job.loss)
         with job.timings.stage("prepare"):
             approximation = prepared.approximation or loss._approximation(
@@ -111,7 +113,7 @@ class Importance(DeepTailMethod):
             start, probability = adaptation.deepest(pilot.sample, tails)
             probes = Probes.sent(truth, engine, probability, seed)
             lost = adaptation.missed(probes, mixture, start, probability)
-            found = pilot.sample.losses.total, pilot.quadratic
+            found = np.asarray(pilot.sample.losses.total), np.asarray(pilot.quadratic)
             misses = [Miss.at(start, *found) for start in pilot.sample.starts(tails)]
             adapted = (
                 bool(lost)
@@ -136,7 +138,7 @@ class Importance(DeepTailMethod):
         sample = strata.applied(final.sample, final.strata)
         facts: dict[str, object] = {
             "components": len(mixture.shares),
-            "strata": 1 if sample.strata is None else int(sample.strata.max()) + 1,
+            "strata": 1 + (len(groups.probabilities) if (groups := sample.stratification) else 0),
             "adapted": adapted,
             "valued": len(sample.weights),
         }

@@ -7,18 +7,21 @@ above it. The populations share their thresholds and their step, and are otherwi
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from hpvar._base import progress
-from hpvar._base.typing import FloatArray, IntArray
+from hpvar._base.typing import FloatArray
+from hpvar._compute.backends import arrays
 from hpvar._compute.backends.base import Engine
 from hpvar._compute.inputs.climb import ClimbPlan
+from hpvar._compute.inputs.particles import Accept, Cull, Level, Parents, Particles
+from hpvar._compute.resident import Indexes, Resident
 from hpvar._compute.sampling.stream import Stream
 from hpvar._risk.losses.base import PreparedLoss
+from hpvar._risk.methods.deep_tail.ranking import Ranking
 from hpvar._risk.methods.deep_tail.weighted import Tails, WeightedSample
-from hpvar._risk.valuations.base import Losses
+from hpvar._risk.valuations.base import ResidentLosses
 
 POPULATIONS = 32
 _ACCEPTANCE = 0.35  # the share of proposals to accept, to which the step is tuned
@@ -26,27 +29,8 @@ _TUNING = 2.0  # the change in the log of the step, per unit of that share's mis
 _LEAST_PROBABILITY = 1e-20
 
 
-@dataclass
-class _Particles:
-    """Columns of a pool of points, with their losses, inner paths' gaps and squared lengths.
-
-    Particles of equal loss are ranked by length, so that on a flat loss they spread outwards.
-    """
-
-    columns: IntArray
-    losses: FloatArray
-    gaps: FloatArray
-    lengths: FloatArray
-
-    def take(self, which: IntArray) -> "_Particles":
-        return _Particles(*(array[which] for array in vars(self).values()))
-
-    def above(self, loss: float, length: float) -> np.typing.NDArray[np.bool_]:
-        return np.asarray((self.losses > loss) | ((self.losses == loss) & (self.lengths > length)))
-
-
 class Splitter:
-    """One run. `valuations` counts the losses that it has computed."""
+    """One run, whose particles stay on the engine. `valuations` counts the losses computed."""
 
     def __init__(
         self, loss: PreparedLoss, engine: Engine, size: int, moves: int, seed: int
@@ -54,80 +38,75 @@ class Splitter:
         self._loss, self._engine, self._moves = loss, engine, moves
         self._size, self._count = size // POPULATIONS, size // POPULATIONS * POPULATIONS
         self._stream = Stream("random", seed, loss.dimension, replicate_bits=0)
-        self._rng, self._step, self._noisy = np.random.default_rng(seed), 1.0, False
+        self._rng, self._step = np.random.default_rng(seed), 1.0
+        self._populations = arrays.numbers(engine, self._count, repeats=self._size)
+        self._proposals = arrays.numbers(engine, self._count, start=self._count)
+        self._weights = np.full(POPULATIONS, 1 / self._count)  # of a particle of each
         self.valuations = 0
         self.thresholds: list[float] = []
-        self._pool = np.zeros((loss.dimension, 1))
-        self.particles = self._proposed(np.zeros(self._count, dtype=np.int64), math.inf)
+        self._pool: Resident = engine.zeros(loss.dimension, 1)
+        self._particles = self._proposed(engine.indexes(self._count), math.inf)
 
     def points(self, count: int) -> FloatArray:
         """Return the first particles, as ``[particle, coordinate]``."""
-        return self._pool[:, self.particles.columns[:count]].T
+        points = Stream.of_points(self._pool, self._particles.columns)
+        with progress.part("split", 0, 0):
+            return self._engine.normals(points, points.picked[:count])
 
-    def _proposed(self, columns: IntArray, step: float) -> _Particles:
+    def _proposed(self, columns: Indexes, step: float) -> Particles:
         """Propose a step from some columns. The pool then has those, and then the proposals."""
         first, self.valuations = self.valuations, self.valuations + self._count
         with progress.part("split", 0, 0):
             plan = ClimbPlan(self._pool, columns, first, step)
-            rows = self._engine.run(plan, self._stream, range(first, self.valuations))
-            self._pool, lengths = rows[:-1].reshape(len(self._pool), -1), rows[-1].copy()
-            proposals = np.arange(self._count, 2 * self._count)
-            points = Stream.of_points(self._pool, proposals)
+            rows = self._engine.run_resident(plan, self._stream, range(first, self.valuations))
+            self._pool = rows[:-1].reshape(len(self._pool), -1)
+            points = Stream.of_points(self._pool, self._proposals)
             total, gap = self._loss.at(self._engine, points, first, self._stream.seed)
-        self._noisy = gap is not None
-        return _Particles(proposals, total, np.zeros(len(total)) if gap is None else gap, lengths)
+        return Particles(self._proposals, total, rows[-1], gap)
 
     def run(self, tails: Tails, survival: float, fixed: Sequence[float] | None) -> WeightedSample:
         """Climb through the `fixed` thresholds, or else until the deepest tail is well filled."""
-        population = np.arange(self._count) // self._size
-        weights, left = np.full(POPULATIONS, 1 / self._count), []
-        adaptive = self._adaptive(tails, survival, weights)
-        for threshold in adaptive if fixed is None else ((loss, math.inf) for loss in fixed):
-            alive = self.particles.above(*threshold)
-            if not alive.any():
+        engine, left = self._engine, []
+        adaptive = self._adaptive(tails, survival)
+        for level in adaptive if fixed is None else (Level(loss, math.inf) for loss in fixed):
+            alive = Cull(self._particles, level, self._populations, POPULATIONS)
+            counts = engine.sweep(alive)[0].astype(np.int64)
+            if not counts.any():
                 break
-            self.thresholds.append(threshold[0])
-            left.append((self.particles.losses, self.particles.gaps, weights[population] * ~alive))
-            weights *= alive.reshape(POPULATIONS, -1).mean(axis=1)
-            self.particles = self.particles.take(self._parents(alive))
-            self._mix(threshold)
-        left.append((self.particles.losses, self.particles.gaps, weights[population]))
+            self.thresholds.append(level.loss)
+            left.append(self._leaving(level))
+            self._weights *= counts / self._size
+            parents, offsets = engine.indexes(self._count), self._rng.random(POPULATIONS)
+            engine.sweep(Parents(parents, engine.select(alive), self._populations, counts, offsets))
+            self._particles = Particles(*arrays.taken(engine, parents, *self._particles))
+            self._mix(level)
+        left.append(self._leaving(Level(math.inf, math.inf)))
 
-        losses, gaps, masses = np.hstack(left)
-        kept = masses > 0
-        found = Losses(losses[kept], gaps[kept] if self._noisy else None)
+        losses, gaps, populations, weights = arrays.joined(engine, left)
         sizes = [np.ones(POPULATIONS, dtype=np.int64)]
-        return WeightedSample(found, masses[kept], np.tile(population, len(left))[kept], sizes)
+        return WeightedSample(engine, ResidentLosses(losses, gaps), weights, populations, sizes)
 
-    def _adaptive(
-        self, tails: Tails, survival: float, weights: FloatArray
-    ) -> Iterator[tuple[float, float]]:
-        """Yield thresholds that each leave `survival` of the weight. The caller updates it."""
+    def _leaving(self, level: Level) -> list[arrays.Vector]:
+        """Return the losses, gaps, populations and weights of the particles that fail a level."""
+        engine, now = self._engine, self._particles
+        which = engine.select(Cull(now, level, self._populations, POPULATIONS, self._weights))
+        *found, populations = arrays.taken(engine, which, now.losses, now.gaps, self._populations)
+        return [*found, populations, *arrays.taken(engine, populations, self._weights)]
+
+    def _adaptive(self, tails: Tails, survival: float) -> Iterator[Level]:
+        """Yield levels that each leave `survival` of the weight. The caller climbs to each."""
         least = min(tails.probabilities, default=_LEAST_PROBABILITY)
-        while weights.sum() * self._size * survival > least:
-            order = np.lexsort((self.particles.lengths, self.particles.losses))
-            masses = np.cumsum(weights[order // self._size])
-            at = order[np.searchsorted(masses, (1 - survival) * masses[-1])]
-            if self.particles.losses[at] > max(tails.thresholds, default=math.inf):
+        while (mass := self._weights.sum() * self._size * survival) > least:
+            (weights,) = arrays.taken(self._engine, self._populations, self._weights)
+            ranking = Ranking(self._engine, self._particles.losses, weights)
+            loss, _, above = ranking.at(mass)
+            if loss > max(tails.thresholds, default=math.inf):
                 return
-            yield float(self.particles.losses[at]), float(self.particles.lengths[at])
+            yield Level(loss, ranking.tied(loss, self._particles.lengths).at(mass - above).value)
 
-    def _parents(self, alive: np.typing.NDArray[np.bool_]) -> IntArray:
-        """Resample each population evenly. One that has died out, and so has no weight, borrows."""
-        counts = alive.reshape(POPULATIONS, -1).sum(axis=1, keepdims=True)
-        offsets = (np.arange(self._size) + self._rng.random((POPULATIONS, 1))) / self._size
-        places = np.cumsum(counts, axis=0) - counts + (offsets * counts).astype(np.int64)
-        anywhere = (offsets * counts.sum()).astype(np.int64)
-        return np.asarray(np.flatnonzero(alive)[np.where(counts > 0, places, anywhere).ravel()])
-
-    def _mix(self, threshold: tuple[float, float]) -> None:
+    def _mix(self, level: Level) -> None:
         for _ in range(self._moves):
-            proposed = self._proposed(self.particles.columns, self._step)
-            self.particles.columns = np.arange(self._count)
-            accepted = np.flatnonzero(proposed.above(*threshold))
-            for old, new in zip(
-                vars(self.particles).values(), vars(proposed).values(), strict=True
-            ):
-                old[accepted] = new[accepted]
-            tuning = math.exp(_TUNING * (len(accepted) / self._count - _ACCEPTANCE))
+            proposed = self._proposed(self._particles.columns, self._step)
+            accepted = self._engine.sweep(Accept(self._particles, proposed, level))[0, 0]
+            tuning = math.exp(_TUNING * (accepted / self._count - _ACCEPTANCE))
             self._step = min(self._step * tuning, 100.0)

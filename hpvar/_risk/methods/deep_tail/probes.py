@@ -58,7 +58,7 @@ class Probes(NamedTuple):
     ) -> Self:
         z = np.random.default_rng(seed).standard_normal(directions.shape)
         points = z + (radius - (z * directions).sum(axis=1, keepdims=True)) * directions
-        losses = loss.at(engine, Stream.of_points(points.T), 0, seed).total
+        losses = loss.at(engine, Stream.of_points(points.T), 0, seed).on_host().total
         return cls(loss, directions, radius, points, losses, seed)
 
     def confirm(self, engine: Engine, which: Sequence[int], start: float) -> bool:

@@ -6,16 +6,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpvar._base.typing import FloatArray, IntArray
+from hpvar._base.typing import FloatArray
+from hpvar._compute.backends import arrays
 from hpvar._compute.backends.base import Engine
+from hpvar._compute.inputs.sweeps import Blend
 from hpvar._compute.inputs.twist import Mixture, TwistPlan
+from hpvar._compute.inputs.weighted import Reweigh, Screen, StratumSums
+from hpvar._compute.resident import Resident
 from hpvar._compute.sampling.philox import Purpose, derived_seeds
 from hpvar._compute.sampling.stream import Generator, Stream
 from hpvar._risk.losses.base import QuadraticApproximation
 from hpvar._risk.losses.revaluation import Revaluation
 from hpvar._risk.methods.deep_tail.strata import LEAST_IN_STRATUM, Miss, Strata
 from hpvar._risk.methods.deep_tail.weighted import WeightedSample
-from hpvar._risk.valuations.base import Losses
+from hpvar._risk.valuations.base import ResidentLosses
 
 _REPLICATES, _LEAST_REPLICATES = 128, 4  # in all, and of a component
 _PILOT_IN_STRATUM = 32
@@ -27,8 +31,8 @@ class Draws(NamedTuple):
     """A weighted sample, its quadratic and strata, and each component's plan and trials."""
 
     sample: WeightedSample
-    quadratic: FloatArray
-    strata: IntArray
+    quadratic: Resident
+    strata: Resident
     stream: Stream
     parts: list[tuple[TwistPlan, range]]
 
@@ -90,32 +94,26 @@ class Sampler:
         size = round(shares.sum() * trials)
         size -= size % (1 << (size // _REPLICATES).bit_length() - 1)  # so that replicates are whole
         drawn = self._weighed(mixture._replace(shares=shares / shares.sum()), size, seed, strata)
-        untwisted = len(drawn.parts[0][1])
-        counts = np.bincount(drawn.strata[untwisted:], minlength=len(strata.edges) + 1)
+        engine, sample, untwisted = self.engine, drawn.sample, len(drawn.parts[0][1])
+        twisted = sample.weights[untwisted:], drawn.strata[untwisted:]
+        _, counts = engine.sweep(StratumSums(*twisted, len(strata.edges) + 1))
         chances = strata.chances(counts, misses)
         if untwisted + counts @ chances > trials:
             return None
-        # A share is the first so many of each replicate, which are as even as the whole.
-        luck = np.arange(size) % drawn.stream.replicate_size / drawn.stream.replicate_size
-        luck[:untwisted] = 0.0
-        kept = np.flatnonzero(luck < chances[drawn.strata])
 
-        # The inverse of a weight is the density of the draws that are valued, over the true one.
-        sample, own = drawn.sample, drawn.strata[kept]
-        weights = 1 / (untwisted + chances[own] * (1 / sample.weights[kept] - untwisted))
-        sample = replace(
-            sample,
-            losses=Losses(drawn.quadratic[kept]),
-            weights=weights,
-            replicates=sample.replicates[kept],
+        screen = Screen(drawn.strata, chances, untwisted, drawn.stream.replicate_bits)
+        kept = engine.select(screen)
+        quadratic, own, weights, replicates = arrays.taken(
+            engine, kept, drawn.quadratic, drawn.strata, sample.weights, sample.replicates
         )
-        parts = [
-            (plan, range(*np.searchsorted(kept, [part.start, part.stop])))
-            for plan, part in drawn.parts
-        ]
-        return self._valued(
-            Draws(sample, sample.losses.total, own, drawn.stream.picking(kept), parts)
+        engine.sweep(Reweigh(weights, weights, own, chances, untwisted))
+        sample = WeightedSample(
+            engine, ResidentLosses(quadratic), weights, replicates, sample.sizes
         )
+        before = np.append(0, np.cumsum(engine.sweep(screen)[0])).astype(int)
+        stops = before[np.cumsum([0, *map(len, sample.sizes)])].tolist()
+        parts = [(plan, range(*stops[k : k + 2])) for k, (plan, _) in enumerate(drawn.parts)]
+        return self._valued(Draws(sample, quadratic, own, drawn.stream.picking(kept), parts))
 
     def _weighed(self, mixture: Mixture, trials: int, seed: int, strata: Strata) -> Draws:
         """Give each component whole replicates, in about its share. None is valued yet."""
@@ -133,12 +131,13 @@ class Sampler:
             (self._plan(mixture, k, strata.edges), range(stop - run.sum(), stop))
             for k, (run, stop) in enumerate(zip(runs, stops.tolist(), strict=True))
         ]
-        quadratic, weights, places = np.hstack(
-            [self.engine.run(p, stream, own) for p, own in parts]
-        )
-        replicates = np.arange(trials) >> stream.replicate_bits
-        sample = WeightedSample(Losses(quadratic), weights / trials, replicates, runs)
-        return Draws(sample, quadratic, places.astype(np.int64), stream, parts)
+        engine = self.engine
+        rows = [[*engine.run_resident(plan, stream, own)] for plan, own in parts]
+        quadratic, weights, places = arrays.joined(engine, rows)
+        engine.sweep(Blend(weights, None, 1 / trials, weights))
+        replicates = arrays.numbers(engine, trials, repeats=stream.replicate_size)
+        sample = WeightedSample(engine, ResidentLosses(quadratic), weights, replicates, runs)
+        return Draws(sample, quadratic, places, stream, parts)
 
     def twisted(self, plan: TwistPlan) -> Revaluation:
         """Return the true loss, on the draws of one component."""
@@ -150,8 +149,9 @@ class Sampler:
         if self.truth is None:
             return draws
         found = [
-            self.twisted(plan).losses(self.engine, draws.stream, own)
+            self.twisted(plan).resident_losses(self.engine, draws.stream, own)
             for plan, own in draws.parts
             if own
         ]
-        return draws._replace(sample=replace(draws.sample, losses=Losses.joined(found)))
+        losses = ResidentLosses.joined(self.engine, found)
+        return draws._replace(sample=replace(draws.sample, losses=losses))

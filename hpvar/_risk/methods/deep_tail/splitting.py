@@ -9,7 +9,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from hpvar._base import checks, resources
+from hpvar._base import checks
 from hpvar._base.errors import InputError
 from hpvar._base.public import public
 from hpvar._compute.backends.base import Engine
@@ -89,7 +89,7 @@ class Splitting(DeepTailMethod):
             work, spent = pilot.valuations // _PILOT_PARTICLES, pilot.valuations
         size = self.particles or max((job.trials - spent) // work, _LEAST_PARTICLES)
         memory = 8 * size * (4 * loss.dimension + 8 * work // self.moves + 20)
-        resources.require_memory(memory, f"Keeping {size:,} particles", "use fewer")
+        engine.require_room(memory, f"Keeping {size:,} particles", "use fewer")
         splitter = Splitter(loss, engine, size, self.moves, job.seed)
         sample = splitter.run(tails, self.survival, self.thresholds)
         if isinstance(loss, Revaluation):

@@ -5,15 +5,18 @@ of draws in each beforehand, and no draw has to be rejected.
 """
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import special
 
 from hpvar._base.typing import FloatArray, IntArray
+from hpvar._compute.inputs.weighted import Reweigh, StratumSums
+from hpvar._compute.resident import Resident
 from hpvar._risk.losses.base import QuadraticApproximation
 from hpvar._risk.methods.analytic.survivals import survivals
-from hpvar._risk.methods.deep_tail.weighted import WeightedSample
+from hpvar._risk.methods.deep_tail.weighted import Stratification, WeightedSample
 
 LEAST_IN_STRATUM = 100
 _LEAST_CHANCE = 1 / 16
@@ -77,7 +80,7 @@ class Strata(NamedTuple):
             known |= {e: p for e, p in zip(edges, beyond, strict=True) if not np.isnan(p)}
         return cls(np.array(sorted(known)), np.array([known[edge] for edge in sorted(known)]))
 
-    def chances(self, counts: IntArray, misses: Sequence[Miss]) -> FloatArray:
+    def chances(self, counts: FloatArray, misses: Sequence[Miss]) -> FloatArray:
         """Return the share of each stratum's draws to value, a power of two, given their counts.
 
         It is Neyman's allocation, for whichever of the probability and the mean excess of each tail
@@ -101,17 +104,26 @@ class Strata(NamedTuple):
         shares = np.clip(needs / (needs.max() or 1.0), _LEAST_CHANCE, 1.0)
         return np.asarray(np.exp2(np.round(np.log2(shares))))
 
-    def applied(self, sample: WeightedSample, strata: IntArray) -> WeightedSample:
+    def applied(self, sample: WeightedSample, strata: Resident) -> WeightedSample:
         """Scale the weights in each stratum, after joining those that are too thin.
 
         They are so where twists overlap, or the quadratic is flat.
         """
-        above = np.cumsum(np.bincount(strata, minlength=len(self.edges) + 1)[::-1]).tolist()
+        if not len(self.edges):
+            return sample
+        engine = sample.engine
+        masses, counts = engine.sweep(StratumSums(sample.weights, strata, len(self.edges) + 1))
+        above = np.cumsum(counts[::-1]).tolist()
         kept, count, mass = np.zeros(len(self.edges), dtype=bool), 0, 0.0
         for place, draws in zip(reversed(range(len(kept))), above, strict=False):
             if draws - count >= LEAST_IN_STRATUM // 2 and self.beyond[place] > 1.001 * mass:
                 kept[place], count, mass = True, draws, self.beyond[place]
         if not kept.any():
             return sample
-        joined = np.append(0, np.cumsum(kept))
-        return sample.stratified(joined[strata], -np.diff(self.beyond[kept], append=0.0))
+        joined, known = np.append(0, np.cumsum(kept)), -np.diff(self.beyond[kept], append=0.0)
+        surplus = np.append(1.0, np.bincount(joined, masses)[1:] / known)
+        weights = engine.empty(len(strata))
+        engine.sweep(Reweigh(sample.weights, weights, strata, surplus[joined]))
+        return replace(
+            sample, weights=weights, stratification=Stratification(strata, joined, known)
+        )

@@ -1,16 +1,23 @@
 """VaR, ES and tail probabilities of a weighted sample, with errors from its replicates."""
 
 import math
-from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from hpvar._base.caching import cached_property
 from hpvar._base.typing import FloatArray, IntArray
+from hpvar._compute.backends.base import Engine
+from hpvar._compute.inputs.weighted import TailSums, WeightsBetween
+from hpvar._compute.resident import Indexes, Resident
 from hpvar._risk import tail
 from hpvar._risk.figures import RiskFigures, TailProbability
-from hpvar._risk.valuations.base import Losses
+from hpvar._risk.methods.deep_tail.ranking import Ranking
+from hpvar._risk.valuations.base import ResidentLosses
+
+_TINY = 1e-100  # a sum of weights whose squares may underflow
 
 
 class Tails(NamedTuple):
@@ -20,105 +27,125 @@ class Tails(NamedTuple):
     thresholds: list[float]
 
 
+class Stratification(NamedTuple):
+    """The stratum of each draw, and the group that each stratum is `joined` in.
+
+    The weights in groups 1, 2, … add up to their true `probabilities`.
+    """
+
+    strata: Resident
+    joined: IntArray
+    probabilities: FloatArray
+
+
 @dataclass(frozen=True, eq=False)
 class WeightedSample:
     """Draws whose weights, summed over any set of them, estimate its probability.
 
+    They stay on their engine, which must be open for as long as they are read.
+
     Attributes
     ----------
-    losses : Losses
-    weights : ndarray
-    replicates : ndarray
+    engine : Engine
+    losses : ResidentLosses
+    weights : array
+    replicates : array
         The independent replicate that each draw belongs to.
     sizes : sequence of ndarray
         The sizes of the replicates, in runs of those that were drawn in the same way.
-    strata : ndarray or None
-        A stratum for each draw. The weights in all but stratum 0 add up to its true probability.
+    stratification : Stratification or None
     """
 
-    losses: Losses
-    weights: FloatArray
-    replicates: IntArray
+    engine: Engine
+    losses: ResidentLosses
+    weights: Resident
+    replicates: Indexes
     sizes: list[IntArray]
-    strata: IntArray | None = None
-
-    def stratified(self, strata: IntArray, probabilities: FloatArray) -> Self:
-        """Scale the weights of strata 1, 2, … to their known probabilities."""
-        factors = np.append(1.0, probabilities / np.bincount(strata, self.weights)[1:])
-        return replace(self, weights=self.weights * factors[strata], strata=strata)
+    stratification: Stratification | None = None
 
     @cached_property
-    def _sorted(self) -> tuple[IntArray, FloatArray]:
-        """The draws from the worst down, and the probability up to and including each."""
-        order = np.argsort(-self.losses.total)
-        return order, np.cumsum(self.weights[order])
+    def _parts(self) -> list[Resident]:
+        """The losses of the jackknife: the whole, and then any halves."""
+        return [self.losses.total, *self.losses.halves(self.engine)]
 
-    def _place(self, probability: float) -> int:
-        order, masses = self._sorted
-        place = int(np.searchsorted(masses[:-1], probability * (1 + 1e-12), "right"))
-        return int(order[place])
+    @cached_property
+    def _rankings(self) -> list[Ranking]:
+        return [Ranking(self.engine, losses, self.weights) for losses in self._parts]
 
     def quantile(self, probability: float) -> float:
         """Return the least loss that is exceeded with at most this probability."""
-        return float(self.losses.total[self._place(probability)])
+        return self._rankings[0].at(probability).value
 
     def starts(self, tails: Tails) -> list[float]:
         """Return the loss at which each tail starts."""
         return [*map(self.quantile, tails.probabilities), *tails.thresholds]
 
+    def _between(self, low: float, high: float, unit: float = 1.0) -> list[float]:
+        """Return the sum of the weights of some losses, and that of their squares."""
+        sums = self.engine.sweep(WeightsBetween(self.weights, self.losses.total, low, high, unit))
+        return [float(each) for each in sums[:, 0]]
+
+    def beyond(self, threshold: float) -> float:
+        """Return the weight of the greater losses."""
+        return self._between(math.nextafter(threshold, math.inf), math.inf)[0]
+
     def effective_size(self, threshold: float) -> float:
         """Return the number of equal weights that those from `threshold` on are as good as."""
-        weights = self.weights[self.losses.total >= threshold]
-        weights = weights / (weights.max(initial=0.0) or 1.0)
-        return float(weights.sum() ** 2 / (np.square(weights).sum() or 1.0))
+        total, squares = self._between(threshold, math.inf)
+        if 0 < total < _TINY:
+            total, squares = self._between(threshold, math.inf, unit=total)
+        return total**2 / (squares or 1.0)
 
-    def _error(self, values: FloatArray) -> float:
-        """Return the standard error of the weighted sum of a value of each draw."""
-        if self.strata is not None:
-            totals = np.bincount(self.strata, self.weights * values)
-            masses = np.bincount(self.strata, self.weights)
-            values = values - np.append(0.0, totals[1:] / masses[1:])[self.strata]
-        ends = np.cumsum([len(sizes) for sizes in self.sizes])
-        sums = np.split(np.bincount(self.replicates, self.weights * values, ends[-1]), ends[:-1])
+    def _tail(self, losses: Resident, threshold: float) -> tuple[FloatArray, FloatArray]:
+        """Return the weight beyond a threshold, and the weighted excess over it.
+
+        Then come the same two by replicate, less the mean of each draw's group of strata.
+        """
+        given, sweep = partial(TailSums, self.weights, losses, threshold), self.engine.sweep
+        replicates = self.replicates, sum(map(len, self.sizes))
+        if self.stratification is None:
+            sums = sweep(given(None, np.zeros((1, 2)), *replicates))
+            return sums.sum(axis=1), sums
+        strata, joined, probabilities = self.stratification
+        totals = sweep(given(strata, np.zeros((len(joined), 2))))
+        means = np.zeros((len(probabilities) + 1, 2))
+        means[1:] = np.transpose([np.bincount(joined, row)[1:] / probabilities for row in totals])
+        return totals.sum(axis=1), sweep(given(strata, means[joined], *replicates))
+
+    def _tails(self, thresholds: list[float]) -> tuple[FloatArray, list[float]]:
+        """Return those two sums as ``[2, part]``, and the standard errors of their jackknife."""
+        totals, sums = zip(*map(self._tail, self._parts, thresholds), strict=True)
+        combined = sum(map(np.multiply, tail.jackknife(self._parts[1:]), sums), np.zeros((2, 1)))
+        return np.transpose(totals), [*map(self._error, combined)]
+
+    def _error(self, by_replicate: FloatArray) -> float:
+        """Return the standard error of a sum."""
+        sums = np.split(by_replicate, np.cumsum([len(sizes) for sizes in self.sizes])[:-1])
         errors = np.array(list(map(tail.error_of_sum, sums, self.sizes)))
-        return float(np.hypot.reduce(errors) * _student_factor(sums[errors.argmax()].astype(float)))
-
-    @cached_property
-    def _parts(self) -> list[tuple[float, "WeightedSample"]]:
-        """The samples of the jackknife, each with its coefficient."""
-        halves = [replace(self, losses=Losses(half)) for half in self.losses.halves]
-        return list(zip(tail.jackknife(halves), [self, *halves], strict=True))
+        return float(np.hypot.reduce(errors) * _student_factor(sums[errors.argmax()]))
 
     def figures(self, confidence: float, least_error: float) -> RiskFigures:
         """Return the figures at a confidence."""
-        p, found = 1 - confidence, []
-        beyond, excess = np.zeros((2, len(self.weights)))
-        for coefficient, part in self._parts:
-            var = part.quantile(p)
-            over = np.maximum(part.losses.total - var, 0.0)
-            found.append(np.array([var, var + (self.weights * over).sum() / p]))
-            beyond += coefficient * (over > 0)
-            excess += coefficient * over
+        p = 1 - confidence
+        places = [ranking.at(p) for ranking in self._rankings]
+        (_, excesses), (of_mass, of_excess) = self._tails(starts := [each.value for each in places])
+        found = [(var, var + excess / p) for var, excess in zip(starts, excesses, strict=True)]
         # The quantile is itself a draw, which leaves the probability uncertain by its weight.
-        relative = math.hypot(self._error(beyond), self.weights[self._place(p)]) / p
+        relative = math.hypot(of_mass, places[0].weight) / p
         # The slope of VaR in the log of the probability is taken over enough errors to be smooth.
         reach = min(max(6 * relative, 0.1), 1.0)
         low, high = (self.quantile(p * math.exp(side * reach)) for side in (1, -1))
-        errors = relative * (high - low) / (2 * reach), self._error(excess) / p
+        errors = relative * (high - low) / (2 * reach), of_excess / p
         return tail.corrected(found, errors, least_error)
 
     def probability(self, threshold: float, least_error: float) -> TailProbability:
         """Return the probability of a loss beyond a threshold."""
-        beyond = [part.losses.total > threshold for _, part in self._parts]
-        error = self._error(np.dot([coefficient for coefficient, _ in self._parts], beyond))
+        (values, _), (error, _) = self._tails([threshold] * len(self._parts))
         # Replicates can agree by chance, which leaves the sum uncertain by about one weight.
-        total = self.losses.total
-        one = self.weights[
-            np.where(beyond[0], total, np.inf).argmin() if beyond[0].any() else total.argmax()
-        ]
-        shifted = self.weights[np.abs(self.losses.total - threshold) < least_error].sum() / 2
-        values = [float(self.weights[each].sum()) for each in beyond]
-        return tail.corrected_probability(values, math.hypot(error, one, shifted))
+        one = (self._rankings[0].after(threshold) or self._rankings[0].at(0.0)).weight
+        near = threshold - least_error, threshold + least_error
+        shifted = self._between(*near)[0] / 2 if least_error else 0.0
+        return tail.corrected_probability(values.tolist(), math.hypot(error, one, shifted))
 
 
 def _student_factor(sums: FloatArray) -> float:
