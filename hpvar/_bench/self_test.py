@@ -10,6 +10,7 @@ import hpvar as hv
 from hpvar._base.timings import Timings
 from hpvar._base.typing import FloatArray, Precision
 from hpvar._compute import linalg
+from hpvar._compute.backends import arrays
 from hpvar._compute.backends.base import Backend, Demand, Engine
 from hpvar._compute.backends.cpu import CPU
 from hpvar._compute.forms import DiagonalForm, TridiagonalForm
@@ -26,6 +27,8 @@ from hpvar._pricing.pricers import resolve
 from hpvar._pricing.pricers.base import Pricer
 from hpvar._pricing.products import product_of
 from hpvar._risk import tail
+from hpvar._risk.methods.deep_tail.weighted import WeightedSample
+from hpvar._risk.valuations.base import ResidentLosses
 from hpvar._xva.netting import Nesting, NettingSet
 
 _TOLERANCES: dict[Precision, float] = {"float32": 2e-5, "float64": 1e-12}
@@ -143,10 +146,21 @@ def _risk(engine: Engine, generator: Generator, trials: int) -> dict[str, FloatA
             Stream(generator, 1, 2, 10),
             range(trials),
         ),
+        "weighted draws": _weighted(engine, stream, trials),
         "normals": engine.normals(stream, range(2**32 - 1000, 2**32 + 1000)),
         "delta-gamma losses": sample.values(),
         "VaR and ES": np.array([[level.var, level.es] for level in levels]),
     }
+
+
+def _weighted(engine: Engine, stream: Stream, trials: int) -> FloatArray:
+    """Read the figures of a weighted sample that is the same in every precision."""
+    losses = np.sin(np.arange(trials) ** 2.0)
+    given = engine.resident(losses), engine.resident(np.exp(-losses) / trials)
+    replicates = arrays.numbers(engine, trials, repeats=stream.replicate_size)
+    sizes = [stream.replicate_sizes(trials)]
+    sample = WeightedSample(engine, ResidentLosses(given[0]), given[1], replicates, sizes)
+    return np.array([*sample.figures(0.9, least_error=0.0)[:4], sample.beyond(0.5)])
 
 
 def _prices(engine: Engine, generator: Generator, trials: int) -> dict[str, FloatArray]:
