@@ -51,7 +51,7 @@ def on_host(given: KernelInput, precision: Precision) -> Packed:
     """Pack an input for the CPU. An array that already has the right type is not copied."""
     arrays = []
 
-    def place(array: NDArray[Any]) -> int:
+    def place(array: "NDArray[Any]") -> int:  # unquoted, it would be evaluated on every call
         arrays.append(array)
         return runtime.address(array)
 

@@ -51,7 +51,9 @@ class Picks:
         """The trials, with enough more for a kernel to fill its last tile."""
         if isinstance(self.trials, DeviceArray):  # `Engine.indexes` has left zeros behind them
             return self.trials
-        return np.pad(self.trials, (0, -len(self.trials) % LONGEST_TILE), mode="edge")
+        return np.concatenate(
+            [self.trials, self.trials[-1:].repeat(-len(self.trials) % LONGEST_TILE)]
+        )
 
 
 @dataclass(frozen=True)
