@@ -74,7 +74,7 @@ def stages(quick: bool, dense: DenseProblem) -> Iterator[hv.BenchStage]:
             stage = books.var_stage(f"{name}, {trials:,} scenarios", own, prices, trials)
             yield replace(stage, on_host=False)
     yield _nested(2 ** (10 if quick else 15))
-    weighted, particles = (2**14, 2**12) if quick else (2**22, 2**18)
+    weighted, particles = (2**14, 2**12) if quick else (2**22, 2**20)
     yield from _deep_tail(10 if quick else 100, {"importance": weighted, "splitting": particles})
     yield pricing.bermudan(2 ** (13 if quick else 21))
     yield replace(xva.american_cva(2 ** (10 if quick else 17), 90 if quick else 362), name="XVA")
