@@ -6,6 +6,7 @@ PYTHONPATH=tests python tests/compute/cuda/counted.py [--json]
 import json
 import sys
 import warnings
+from contextlib import closing
 from functools import partial
 from typing import NamedTuple
 
@@ -16,7 +17,8 @@ import standin
 from hpvar._base.timings import Timings
 from hpvar._compute.backends import host_engine
 from hpvar._compute.backends.base import Demand
-from hpvar._compute.backends.cuda import device
+from hpvar._compute.backends.cuda import device, matrices
+from hpvar._compute.backends.cuda.session import Session
 from hpvar._compute.inputs.lookup import LookupTable
 from hpvar._finance.state import MarketState
 from hpvar._pricing.products import product_of
@@ -61,6 +63,20 @@ for method in ("sobol", "random"):
     counted(f"delta-gamma, `{method}`", "quadratic_losses", "term")(partial(delta_gamma, method))
 
 
+def product(columns):
+    with closing(Session(device.get(0), "float64", Timings())) as session, session.stage():
+        algebra = matrices.Matrices(session)
+        left = matrices.transposed(algebra.empty(1024, 128, zero=True))
+        algebra.multiply(left, algebra.empty(1024, columns, zero=True))
+    return 128 * columns * 1024
+
+
+for columns in (24, 32, 64):
+    counted(f"a product, {columns} columns at a time", "multiply", "multiply-add")(
+        partial(product, columns)
+    )
+
+
 def revalued(change=lambda book: book):
     book, prices = book_problems.option_book(503)
     loss = books.book_loss(change(book), prices)
@@ -72,6 +88,32 @@ counted("a book on 503 assets", "book", "position")(revalued)
 counted("the same, with Americans", "book", "position")(
     partial(revalued, book_problems.as_americans)
 )
+
+
+@counted("a book of 50 barrier options", "bridge", "position")
+def barriers():
+    names = list("ABCDEFGHIJ")
+    market = hv.Market(dict.fromkeys(names, 1.0), 0.2, 0.05, correlation=0.3)
+    strikes = np.linspace(0.9, 1.1, 5)
+    book = hv.Book(
+        (1, hv.Barrier(a, "call", k, 1.0, 0.8, "down-out")) for a in names for k in strikes
+    )
+    hv.simulate(hv.BookLoss(book, market), 256, method="random", backend=CUDA)
+    return 256 * len(book)
+
+
+def deep_tail(method):
+    loss = hv.DeltaGamma(np.ones(20), np.linspace(-1, 1, 20), np.eye(20))
+    return hv.var(loss, 0.99, method, 2**15, backend=CUDA).trials
+
+
+for name, method, kernel in [
+    ("importance on 20 factors: weights", "importance", "twist"),
+    ("importance: sums and quantiles", "importance", "sweep"),
+    ("splitting on 20 factors: proposals", "splitting", "climb"),
+    ("splitting: acceptance and resampling", "splitting", "sweep"),
+]:
+    counted(name, kernel, "trial")(partial(deep_tail, method))
 
 
 @counted("a five-asset basket", "path_sums", "path")
@@ -165,6 +207,7 @@ def main():
     standin.activate()
     warnings.simplefilter("ignore", hv.HpvarWarning)
     device._LEAST_GRID = 1  # so that two blocks share a book, as at the benchmark's size
+    matrices._LEAST_SLICE = 256  # as at 4,000 factors
     with standin.configured(multiprocessors=1):
         found = {name: measure(*job) for name, job in JOBS.items()}
     if "--json" in sys.argv:
@@ -173,8 +216,8 @@ def main():
     print("| job | kernel | item | instructions | of them in float64 | bytes |")
     print("|---|---|---|--:|--:|--:|")
     for name, (kernel, item, instructions, float64, traffic, _) in found.items():
-        figures = f"{instructions:,.0f} | {float64 / instructions:.2%} | {traffic:,.1f}"
-        print(f"| {name} | `{kernel}` | {item} | {figures} |")
+        work, moved = (f"{each:,.{2 * (each < 10)}f}" for each in (instructions, traffic))
+        print(f"| {name} | `{kernel}` | {item} | {work} | {float64 / instructions:.2%} | {moved} |")
 
 
 if __name__ == "__main__":

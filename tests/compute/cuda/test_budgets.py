@@ -16,7 +16,8 @@ import standin
 pytestmark = pytest.mark.slow
 
 ROOM = 1.2
-ALWAYS_IN_FLOAT64 = {"outer", "look_up", "solve_small", "solve_large"}
+NEED_FLOAT64 = {"multiply", "bridge", "twist", "climb", "sweep", "outer", "look_up"}
+NEED_FLOAT64 |= {"solve_small", "solve_large"}
 HERE = Path(__file__).parent
 ROW = r"^\| (.+) \| `\w+` \| [\w -]+ \| ([\d,.]+) \| ([\d.]+)% \| ([\d,.]+) \|$"
 BUDGETS = {
@@ -41,6 +42,6 @@ def test_a_kernel_keeps_to_its_budget(counts, job):
     kernel, _, instructions, float64, traffic, local_accesses = counts[job]
     most_instructions, percent, most_bytes = BUDGETS[job]
     assert most_instructions / ROOM**2 < instructions < ROOM * most_instructions
-    assert traffic < ROOM * most_bytes + 0.1
-    assert 100 * float64 / instructions < (ROOM * percent if kernel in ALWAYS_IN_FLOAT64 else 1)
+    assert traffic < ROOM * most_bytes + 0.01
+    assert 100 * float64 / instructions < (ROOM * percent if kernel in NEED_FLOAT64 else 1)
     assert local_accesses == 0

@@ -11,8 +11,8 @@ import standin
 from hpvar._base import progress
 from hpvar._base.timings import Timings
 from hpvar._compute.backends import batches
-from hpvar._compute.backends.cuda import device, matrices, session
-from hpvar._compute.backends.cuda.matrices import Matrices, Triangle, transposed
+from hpvar._compute.backends.cuda import device, session
+from hpvar._compute.backends.cuda.matrices import Matrices, Triangle
 from hpvar.perf.problems import dense_delta_gamma, sparse_model
 from spectra import problem
 
@@ -200,21 +200,3 @@ def test_products_at_4000_factors_fill_a_card(algebra):
             with standin.launches() as seen:
                 algebra.multiply(square, algebra.empty(4000, columns), triangle=triangle)
             assert seen[0].blocks >= 500
-
-
-# For each multiply-add: instructions, and bytes of global memory.
-@pytest.mark.usefixtures("counted")
-@pytest.mark.parametrize(
-    ("columns", "instructions", "traffic"), [(24, 2.3, 0.5), (32, 2.0, 0.42), (64, 1.9, 0.28)]
-)
-def test_a_product_keeps_to_its_budget(algebra, monkeypatch, columns, instructions, traffic):
-    rows, depth = 128, 1024
-    monkeypatch.setattr(matrices, "_LEAST_SLICE", 256)  # as at 4,000 factors
-    left = transposed(algebra.empty(depth, rows, zero=True))
-    with standin.launches() as seen:
-        algebra.multiply(left, algebra.empty(depth, columns, zero=True))
-    sums = rows * columns * depth
-    assert sum(each.instructions for each in seen) < instructions * sums
-    assert sum(each.float64 for each in seen) < 1.02 * sums
-    assert sum(each.bytes_loaded + each.bytes_stored for each in seen) < traffic * sums
-    assert not any(each.local_accesses for each in seen)
