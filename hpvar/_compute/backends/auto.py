@@ -76,7 +76,7 @@ class Auto(Backend):
         if work >= GPU_FROM and fallback.is_possible() and not fallback.failures:
             seconds = work / self._host_threads()
             if self._repays(seconds) and _gpu_is_usable():
-                fallback.expect(seconds, may_compile=repays_compiling(seconds))
+                fallback.expect(may_compile=repays_compiling(seconds))
                 return self._on_gpu(opened)
         return opened(self._cpu())
 
@@ -86,11 +86,13 @@ class Auto(Backend):
             return False
         if repays_compiling(seconds):
             return True
+        if fallback.has_turned_back():
+            return False
         from hpvar._compute.backends.cuda import compiler, device
 
-        if (running := device.running(0)) is None:
-            return seconds >= GPU_FROM + _START and compiler.has_cached_any()
-        return seconds not in fallback.lacking or running.has(fallback.lacking[seconds])
+        if device.running(0) is not None:
+            return True
+        return seconds >= GPU_FROM + _START and compiler.has_cached_any()
 
     @contextmanager
     def _on_gpu(self, opened: Callable[[Backend], AbstractContextManager[T]]) -> Iterator[T]:

@@ -2,6 +2,7 @@
 
 A job builds its modules as it comes to them, and by then its state may be on the device. The CPU
 cannot take over there, so the whole call runs again, and "auto" chooses again with what it learnt.
+That happens at most twice: once for a module that is not built, and once for a failure.
 """
 
 from collections.abc import Callable, Iterator
@@ -19,15 +20,13 @@ T = TypeVar("T")
 failures: list[str] = []
 """Why the GPU did not start, or a module did not build. After that it is not tried again."""
 
-lacking: dict[float, str] = {}
-"""The module at which a job turned back, by the job's estimate."""
-
 
 @dataclass
 class _Attempt:
-    """One run of a call. `estimate` is that of the latest work that "auto" gave to the GPU."""
+    """One run of a call. `took_gpu` tells whether "auto" has given the GPU any of its work."""
 
-    estimate: float | None = None
+    is_first: bool
+    took_gpu: bool = False
     may_compile: bool = False
 
 
@@ -46,13 +45,14 @@ def restartable(call: Callable[P, T]) -> Callable[P, T]:
         again: Callable[..., T] = call
         given: list[str] = []
         placed, named = list(map(_repeated, args)), {k: _repeated(x) for k, x in kwargs.items()}
+        attempt = _Attempt(is_first=True)
         while True:
-            token = _attempt.set(_Attempt())
+            token = _attempt.set(attempt)
             try:
                 with unrepeated(given):
                     return again(*map(next, placed), **{k: next(x) for k, x in named.items()})
             except _Restart as restart:
-                messages = restart.args
+                messages, attempt = restart.args, _Attempt(is_first=False)
             finally:
                 _attempt.reset(token)
             for message in messages:
@@ -75,23 +75,32 @@ def is_possible() -> bool:
     return _attempt.get() is not None
 
 
-def expect(estimate: float, *, may_compile: bool) -> None:
+def has_turned_back() -> bool:
+    """Tell whether this call has begun again. It then compiles whatever its work on a GPU needs."""
+    return (attempt := _attempt.get()) is not None and not attempt.is_first
+
+
+def expect(*, may_compile: bool) -> None:
     """Note that "auto" gives some work to the GPU, and whether it is worth compiling for."""
     attempt = _attempt.get()
     assert attempt is not None
-    attempt.estimate = estimate
+    attempt.took_gpu = True
     attempt.may_compile |= may_compile
 
 
-def before_compiling(module: str) -> None:
+def before_compiling() -> None:
     """Start the call again, if "auto" took the GPU only for the modules that are built."""
-    if (attempt := _attempt.get()) and attempt.estimate is not None and not attempt.may_compile:
-        lacking[attempt.estimate] = module
+    if (
+        (attempt := _attempt.get())
+        and attempt.is_first
+        and attempt.took_gpu
+        and not attempt.may_compile
+    ):
         raise _Restart
 
 
 def after_failure(error: BackendError) -> None:
     """Start the call again, unless the GPU was asked for by name."""
-    if (attempt := _attempt.get()) and attempt.estimate is not None:
+    if (attempt := _attempt.get()) and attempt.took_gpu:
         failures.append(f"Jobs will run on the CPU, as the GPU could not be made ready. {error}")
         raise _Restart(*failures) if len(failures) == 1 else _Restart()

@@ -9,7 +9,8 @@ import pytest
 
 import hpvar as hv
 from hpvar._base.errors import warn
-from hpvar._compute.backends import Auto, Reference, auto, fallback
+from hpvar._base.timings import Timings
+from hpvar._compute.backends import Auto, Demand, Reference, auto, fallback
 from hpvar._compute.backends.cuda import compiler, device
 from hpvar.perf.problems import dense_delta_gamma
 
@@ -125,7 +126,7 @@ def test_a_second_attempt_has_the_same_arguments_and_repeats_no_warning(gpu):
         seen.append(list(items))
         warn("Each time.")
         if len(seen) == 1:
-            fallback.expect(1.0, may_compile=True)
+            fallback.expect(may_compile=True)
             fallback.after_failure(hv.BackendError("No module."))
         warn("At the end.")
 
@@ -137,3 +138,22 @@ def test_a_second_attempt_has_the_same_arguments_and_repeats_no_warning(gpu):
         "No module.",
         "t the end.",
     ]
+
+
+def test_a_call_turns_back_once_for_a_module_however_its_estimates_vary(gpu, monkeypatch):
+    monkeypatch.setattr(device, "running", lambda number: object())
+    monkeypatch.setitem(auto._PER_NORMAL, "float32", 1.0)
+    estimates = iter([3, 4])
+
+    def engine_for(seconds):
+        with Auto(1)._open(Demand(1, seconds), Timings()) as engine:
+            if engine.name == "reference":
+                fallback.before_compiling()
+            return engine.name
+
+    @fallback.restartable
+    def call():
+        return engine_for(next(estimates)), engine_for(20)
+
+    assert call() == ("cpu", "reference")
+    assert fallback.restartable(Auto(1)._repays)(3)  # another call tries afresh

@@ -121,7 +121,7 @@ class Device:
         try:
             with self._explained():
                 if not self.has(module):
-                    fallback.before_compiling(module)
+                    fallback.before_compiling()
                 if module not in self._modules:
                     image = compiler.image(module, self._nvcc, self.capability)
                     self._modules[module] = self._driver.module_from_buffer(image)
