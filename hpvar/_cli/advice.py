@@ -7,6 +7,7 @@ import numpy as np
 import hpvar as hv
 from hpvar._base.errors import collected
 from hpvar._base.typing import FloatArray
+from hpvar._compute.backends.fallback import restartable
 from hpvar._risk import api
 from hpvar._risk.losses.factor_loss import FactorLoss
 
@@ -15,6 +16,7 @@ _MUCH_BETTER = 3.0
 _PILOT = 2**12
 
 
+@restartable
 def on_method(
     loss: FactorLoss, result: hv.VaRResult[FloatArray], backend: Any
 ) -> list[tuple[str, str]]:

@@ -14,11 +14,13 @@ from hpvar._cli import advice, losses, markets, methods, options, terminal
 from hpvar._cli.console import Console
 from hpvar._cli.invocation import Invocation
 from hpvar._cli.parsing import flag, given, number, refuse, whole_number
+from hpvar._compute.backends.base import Backend
+from hpvar._compute.backends.fallback import restartable
 from hpvar._io.source import Source
 from hpvar._report import summary
 from hpvar._risk import api, attribution
 from hpvar._risk.figures import RiskFigures
-from hpvar._risk.losses.factor_loss import with_factors
+from hpvar._risk.losses.factor_loss import FactorLoss, with_factors
 from hpvar._risk.methods import METHODS
 from hpvar._risk.methods.base import Job, Method
 from hpvar._risk.methods.refinement import reduced
@@ -101,9 +103,11 @@ def run(args: argparse.Namespace, console: Console) -> None:
 
     if invocation.report is not None:
         console.stage("report")
-        job = api._job(loss, result.trials, args.seed or 0, settings["backend"])
-        job, method = api._settled(job, method, confidences, [])
-        invocation.report.write(_report(invocation, console, job, method, result))
+        findings = _findings(loss, method, result, args.seed or 0, settings["backend"])
+        console.stage("report")
+        from hpvar._report.var import render
+
+        invocation.report.write(render(*findings, invocation.inputs()))
     facts = summary.settings(result, result.trials)
     facts += [] if args.json else advice.on_method(loss, result, settings["backend"])
     invocation.show(result, _blocks(result), facts)
@@ -131,17 +135,17 @@ def _blocks(result: _VaRByLevel) -> Iterator[list[str]]:
             yield [f"by {by}, at {percent(confidence)}", *terminal.table(table)]
 
 
-def _report(
-    invocation: Invocation, console: Console, job: Job, method: Method, result: _VaRByLevel
-) -> str:
+@restartable
+def _findings(
+    loss: FactorLoss, method: Method, result: _VaRByLevel, seed: int, backend: str | Backend
+) -> "tuple[_VaRByLevel, FloatArray, list[Section]]":
+    """Work out what a report shows: the result with its contributors, a sample, and sections."""
+    job = api._job(loss, result.trials, seed, backend)
+    job, method = api._settled(job, method, result.confidence.tolist(), [])
     sample = _sample(job, method, result)
     if result.attribution is None:
         result = _attributed(job, method, result)
-    sections = _valuation(job, method)
-    console.stage("report")
-    from hpvar._report.var import render
-
-    return render(result, sample, sections, invocation.inputs())
+    return result, sample, _valuation(job, method)
 
 
 def _sample(job: Job, method: Method, result: _VaRByLevel) -> FloatArray:

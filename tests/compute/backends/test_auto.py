@@ -157,3 +157,18 @@ def test_a_call_turns_back_once_for_a_module_however_its_estimates_vary(gpu, mon
 
     assert call() == ("cpu", "reference")
     assert fallback.restartable(Auto(1)._repays)(3)  # another call tries afresh
+
+
+def test_a_report_and_advice_may_take_the_gpu_too(gpu, monkeypatch, cli, root, tmp_path):
+    possible, chosen = [], Auto._chosen
+
+    def noted(*job):
+        possible.append(fallback.is_possible())
+        return chosen(*job)
+
+    monkeypatch.setattr(Auto, "_chosen", noted)
+    command = ["var", "--method", "random", "--trials", "8192", "--report", tmp_path / "var.html"]
+    for name in ("sensitivities", "covariance"):
+        command += [f"--{name}", root / "examples" / "data" / f"{name}.csv"]
+    code, out, _ = cli(*command)
+    assert (code, "advice" in out, set(possible)) == (0, True, {True})
