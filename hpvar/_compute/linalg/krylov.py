@@ -69,11 +69,10 @@ class Krylov(Generic[Block]):
     _square_trace: float | None = None
 
     @classmethod
-    def of(cls, delta: FloatArray, products: Products[Block]) -> Self:
+    def of(cls, delta: FloatArray, products: Products[Block]) -> "Krylov[Block]":
         """Take up the work that is kept with the products, or else start it."""
-        if "krylov" not in products.kept:
-            products.kept.setdefault("krylov", cls._start(delta, products))
-        found: Self = products.kept["krylov"]
+        if (found := products.kept.krylov) is None:
+            found = products.kept.krylov = cls._start(delta, products)
         return found
 
     @classmethod

@@ -18,6 +18,8 @@ from hpvar._finance.factor_covariance import FactorCovariance
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
+    from hpvar._compute.linalg.krylov import Krylov
+
 Gamma: TypeAlias = "FloatArray | csr_array[np.float64]"
 """A symmetric matrix, dense or sparse, or the diagonal of one."""
 
@@ -221,13 +223,25 @@ class DenseCovariance(NamedTuple):
         return len(self.matrix)
 
 
+@dataclass(eq=False)
+class Kept:
+    """What has been worked out of a loss. Threads that race to fill a field find the same."""
+
+    root: DenseRoot | None = None
+    krylov: "Krylov[Any] | None" = None
+
+    def clear(self) -> None:
+        """Give up the memory."""
+        self.root = self.krylov = None
+
+
 @dataclass(frozen=True, eq=False)
 class Curvature:
     """What A is made of. `kept` has what the host has worked out of it, for later calls."""
 
     root: LowRankRoot | DenseCovariance
     gamma: "Gamma | None"
-    kept: dict[str, Any] = field(default_factory=dict)
+    kept: Kept = field(default_factory=Kept)
 
     @property
     def factors(self) -> int:

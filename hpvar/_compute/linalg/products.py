@@ -18,6 +18,7 @@ from hpvar._compute.linalg.lapack import Lapack
 from hpvar._compute.linalg.operators import (
     Curvature,
     Gamma,
+    Kept,
     LowRankRoot,
     Root,
     as_array,
@@ -39,7 +40,7 @@ class Products(ABC, Generic[Block]):
     lapack: Lapack
     """For the small matrices, which are the host's."""
 
-    kept: dict[str, Any]
+    kept: Kept
     """A place for results that hold blocks. It lasts as long as those do."""
 
     @abstractmethod
@@ -142,9 +143,8 @@ class _InArrays(Products[FloatArray]):
     def _root(self) -> Root:
         if isinstance(given := self._curvature.root, LowRankRoot):
             return given
-        if "root" not in self.kept:
-            self.kept.setdefault("root", factorise(given, self.lapack, self._threads))
-        root: Root = self.kept["root"]
+        if (root := self.kept.root) is None:
+            root = self.kept.root = factorise(given, self.lapack, self._threads)
         return root
 
     @property
