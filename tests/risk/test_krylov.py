@@ -7,6 +7,7 @@ import pytest
 from scipy import integrate, stats
 
 import hpvar as hv
+from hpvar._compute.linalg import krylov
 from hpvar._risk.methods.analytic.survivals import survivals
 from spectra import SIZE, SPECTRA, problem
 
@@ -177,3 +178,20 @@ def test_small_problems_are_reduced_in_full_whatever_is_asked():
     )
     with pytest.raises(hv.InputError, match="reduction"):
         hv.DeltaGamma([1.0], [2.0], [[1.0]], reduction="lanczos")
+
+
+def test_a_repair_is_told_once_though_the_first_call_was_interrupted(monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    delta, gamma, covariance = problem("fast decay", 0, 203)
+    values, vectors = np.linalg.eigh(covariance)
+    values[0] = -1e-3 * values.mean()
+    loss = hv.DeltaGamma(delta, gamma, vectors * values @ vectors.T, reduction="krylov")
+    with monkeypatch.context() as patch:
+        patch.setattr(krylov, "_extended", interrupt)
+        with pytest.raises(KeyboardInterrupt):
+            hv.var(loss, trials=2**13)
+    with pytest.warns(hv.HpvarWarning, match="semidefinite") as caught:
+        hv.var(loss, trials=2**13)
+    assert len(caught) == 1

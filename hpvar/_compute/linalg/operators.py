@@ -229,6 +229,8 @@ class Kept:
 
     root: DenseRoot | None = None
     krylov: "Krylov[Any] | None" = None
+    repairs: tuple[str, ...] = ()
+    """The warnings that came with the root."""
 
     def clear(self) -> None:
         """Give up the memory."""

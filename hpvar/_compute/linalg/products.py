@@ -13,6 +13,7 @@ import numpy as np
 from hpvar._base import resources
 from hpvar._base.arrays import aligned_zeros
 from hpvar._base.caching import cached_property
+from hpvar._base.errors import collected, warn
 from hpvar._base.typing import FloatArray
 from hpvar._compute.linalg.lapack import Lapack
 from hpvar._compute.linalg.operators import (
@@ -144,7 +145,10 @@ class _InArrays(Products[FloatArray]):
         if isinstance(given := self._curvature.root, LowRankRoot):
             return given
         if (root := self.kept.root) is None:
-            root = self.kept.root = factorise(given, self.lapack, self._threads)
+            with collected() as repairs:
+                root = factorise(given, self.lapack, self._threads)
+            self.kept.repairs = tuple(repairs)  # before another thread can see the root
+            self.kept.root = root
         return root
 
     @property
@@ -159,7 +163,10 @@ class _InArrays(Products[FloatArray]):
         return resources.available_memory()
 
     def factorise(self) -> int:
-        return self._root.dimension
+        rank = self._root.dimension
+        for message in self.kept.repairs:  # the call that found the root may not have finished
+            warn(message)
+        return rank
 
     def put(self, array: FloatArray, room: int = 0) -> FloatArray:
         if not room:

@@ -194,7 +194,7 @@ class DeltaGamma(FactorLoss):
         with workspace.products(self._curvature, lapack) as products, collected() as repairs:
             yield products
         if not self._cache:  # or else the other reduction has told of them
-            for message in repairs:
+            for message in dict.fromkeys(repairs):
                 warn(message)
 
     def _rank(self, products: Products[Any]) -> int:
