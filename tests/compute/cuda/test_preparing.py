@@ -11,7 +11,7 @@ import standin
 from hpvar._base import progress
 from hpvar._base.timings import Timings
 from hpvar._compute.backends import batches
-from hpvar._compute.backends.cuda import device, session
+from hpvar._compute.backends.cuda import device, matrices, session
 from hpvar._compute.backends.cuda.matrices import Matrices, Triangle
 from hpvar.perf.problems import dense_delta_gamma, sparse_model
 from spectra import problem
@@ -176,6 +176,21 @@ def test_products_of_ragged_matrices_stored_either_way(algebra, shape, orders):
     )
     found = algebra.multiply(*map(algebra.put, (left, right, out)), by=-2.0, adding=True)
     np.testing.assert_allclose(np.asarray(found), out - 2 * left @ right, atol=1e-11)
+
+
+@pytest.mark.parametrize("adding", [False, True])
+@pytest.mark.parametrize("triangle", Triangle)
+def test_a_deep_product_with_enough_tiles_needs_no_scratch(algebra, monkeypatch, triangle, adding):
+    monkeypatch.setattr(matrices, "_ENOUGH_TILES", 1)
+    monkeypatch.setattr(matrices, "_MOST_SLICE", 140)
+    monkeypatch.delattr(Matrices, "_scratch")
+    rng = np.random.default_rng(0)
+    left, (right, out) = rng.standard_normal((300, 300)), rng.standard_normal((2, 5, 300))
+    left = {Triangle.LOWER_LEFT: np.tril, Triangle.UPPER_LEFT: np.triu}.get(triangle, np.copy)(left)
+    job = map(algebra.put, (left, right.T, out.T))
+    found = algebra.multiply(*job, by=-2.0, adding=adding, triangle=triangle)
+    error = np.asarray(found) - (adding * out.T - 2 * left @ right.T)
+    assert np.abs(np.tril(error) if triangle is Triangle.LOWER_OUT else error).max() < 1e-11
 
 
 def test_sums_over_columns_of_several_strips(algebra):

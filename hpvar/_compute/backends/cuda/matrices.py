@@ -77,7 +77,7 @@ def slicing(rows: int, columns: int, depth: int, triangle: Triangle) -> tuple[in
     idle = columns * (columns - _TILE_ROWS) // (2 * _TILE_ROWS * width)
     busy = max(tiles - max(idle, 0), 1) if triangle is Triangle.LOWER_OUT else tiles
     slices = min(_count(_ENOUGH_TILES, busy), depth // _LEAST_SLICE)
-    return width, tiles, max(slices, _count(depth, _MOST_SLICE), 1)
+    return width, tiles, max(slices, 1)
 
 
 class Matrices:
@@ -151,6 +151,9 @@ class Matrices:
         if not out.size:
             return out
         width, tiles, slices = slicing(rows, columns, depth, triangle)
+        if depth > slices * _MOST_SLICE:
+            self._multiply_in_turns(left, right, out, by, adding, triangle, slices * _MOST_SLICE)
+            return out
         name, sums = f"multiply_{width}", _TILE_ROWS * width * _count(depth, slices)
         job = rows, columns, depth, slices, int(triangle), left, *left.steps, right, *right.steps
         result = float(by), int(adding), *_pitched(out)
@@ -162,6 +165,28 @@ class Matrices:
             total = rows, columns, slices, int(triangle), parts, *result
             self._run("add_slices", _count(out.size, THREADS), 8 * THREADS * slices, *total)
         return out
+
+    def _multiply_in_turns(
+        self,
+        left: DeviceArray,
+        right: DeviceArray,
+        out: DeviceArray,
+        by: float,
+        adding: bool,
+        triangle: Triangle,
+        depth: int,
+    ) -> None:
+        """Add up products of at most `depth`. More slices would each need a copy of `out`."""
+        for start in range(0, len(right), depth):
+            part = slice(start, start + depth)
+            rows, adds = slice(None), adding or start > 0
+            if triangle is Triangle.LOWER_LEFT:
+                rows = slice(start, None)
+            elif triangle is Triangle.UPPER_LEFT:  # a full block, above rows that are yet to be set
+                self.multiply(left[:start, part], right[part], out[:start], by=by, adding=True)
+                rows, adds = part, adding
+            own = left[rows, part]
+            self.multiply(own, right[part], out[rows], by=by, adding=adds, triangle=triangle)
 
     def multiply_sparse(self, left: Sparse, right: DeviceArray) -> DeviceArray:
         """Return ``left @ right``."""
