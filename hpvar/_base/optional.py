@@ -11,14 +11,22 @@ from types import ModuleType
 from hpvar._base.errors import BackendError
 
 
+def refuse_hidden(package: str) -> None:
+    """Raise an error if a package is installed, but a user's file stands in front of it."""
+    name = package.lower()
+    if (found := _origin(name)) and (hiding := _hiding(name, found)):
+        raise BackendError(f"{package} is hidden by {hiding!r}: rename that.")
+
+
 def version(package: str, remedy: str) -> str:
     """Return a package's version, or say why it cannot be imported. None of its code is run."""
     from importlib import metadata
 
+    refuse_hidden(package)
     name = package.lower()
-    if (found := _origin(name)) and (hiding := _hiding(name, found)):
-        raise BackendError(f"{package} is hidden by {hiding!r}: rename that.")
-    if found is None or not (installed := next(iter(metadata.distributions(name=name)), None)):
+    if _origin(name) is None or not (
+        installed := next(iter(metadata.distributions(name=name)), None)
+    ):
         raise BackendError(f"{package} is not installed: {remedy}.")
     return installed.version
 

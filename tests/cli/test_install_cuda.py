@@ -2,6 +2,7 @@
 
 import shlex
 import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -46,6 +47,22 @@ def test_an_installed_pycuda_is_left_alone(cli, pip, monkeypatch):
     code, out, _ = cli("install-cuda")
     assert (code, pip) == (0, [])
     assert "2025.1 is already installed" in out
+
+
+@pytest.mark.parametrize("flags", [[], ["--force"]])
+def test_a_hidden_pycuda_is_not_installed_again(refusal, pip, monkeypatch, tmp_path, flags):
+    for name in (
+        "site/pycuda/__init__.py",
+        "site/pycuda-1.dist-info/METADATA",
+        "own/pycuda/__init__.py",
+    ):
+        (file := tmp_path / name).parent.mkdir(parents=True)
+        file.touch()
+        monkeypatch.syspath_prepend(file.parents[1])
+    monkeypatch.delitem(sys.modules, "pycuda", raising=False)
+    monkeypatch.delattr(install, "_build")
+    assert "PyCUDA is hidden by" in refusal("install-cuda", *flags)
+    assert pip == []
 
 
 def test_a_wheel_is_built_once_unless_forced(cli, pip, monkeypatch, tmp_path):

@@ -19,6 +19,7 @@ from pathlib import Path
 
 import numpy as np
 
+from hpvar._base import optional
 from hpvar._base.errors import BackendError
 from hpvar._compute.backends.cuda import compiler, requirements
 
@@ -37,6 +38,7 @@ _BOOST_FLAGS = (
 
 def install(tell: Callable[[str], None], *, force: bool = False) -> None:
     """Install PyCUDA, unless it is there. The wheel is kept, for other environments to use."""
+    optional.refuse_hidden("PyCUDA")
     if not force and (present := requirements.pycuda().found):
         tell(f"PyCUDA {present} is already installed. To build it again, add --force.")
         return
