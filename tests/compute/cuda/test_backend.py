@@ -141,9 +141,12 @@ def test_auto_prepares_on_the_gpu_and_falls_back_from_there(eager, monkeypatch):
     assert (found.var, found.details) == (job("cpu").var, job("cpu").details)
 
 
-def test_a_method_without_simulation_says_that_it_ran_on_the_cpu():
-    with pytest.warns(hv.HpvarWarning, match="no work for the GPU"):
-        assert hv.var(LOSS, method="exact", backend="cuda").backend == "cpu"
+@pytest.mark.parametrize(("factors", "place"), [(20, None), (192, "device")])
+def test_a_method_without_simulation_says_what_ran_on_the_cpu(factors, place):
+    loss = hv.DeltaGamma(*dense_delta_gamma(factors))
+    with pytest.warns(hv.HpvarWarning, match="its figures on the CPU.*but to prepare a large loss"):
+        result = hv.var(loss, method="exact", backend="cuda")
+    assert (result.backend, result.details.get("prepared_on")) == ("cpu", place)
 
 
 def test_a_device_that_does_not_exist():

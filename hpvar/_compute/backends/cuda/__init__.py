@@ -61,8 +61,8 @@ class CUDA(Backend):
 
         requirements.require(self.device)
         warn(
-            "A method without simulation has no work for the GPU but to prepare a large loss, so "
-            "it ran on the CPU."
+            "A method without simulation finds its figures on the CPU: it has no work for the GPU "
+            "but to prepare a large loss."
         )
         return super()._host_name()
 
