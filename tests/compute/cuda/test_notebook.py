@@ -51,6 +51,13 @@ def test_it_installs_the_clone_or_an_uploaded_archive(cells, root, tmp_path, mon
     assert run(cells[:1], {})["SOURCE"].samefile(archive)
 
 
+def test_it_says_what_to_upload(cells, tmp_path, monkeypatch):
+    (folder := tmp_path / "content").mkdir()
+    monkeypatch.chdir(folder)
+    with pytest.raises(RuntimeError, match=r"upload hpvar-.*tar\.gz to .*content"):
+        run(cells[:1], {})
+
+
 @pytest.mark.slow
 def test_its_cells_run(cells, tmp_path, monkeypatch):
     standin.require()
