@@ -39,6 +39,16 @@ def repays_compiling(seconds: float) -> bool:
 
 
 @dataclass(frozen=True)
+class _LimitedCUDA(CUDA):
+    """A GPU whose preparation, where it falls to the host, keeps to so many threads."""
+
+    threads: int = 1
+
+    def _host_threads(self) -> int:
+        return self.threads
+
+
+@dataclass(frozen=True)
 class Auto(Backend):
     """The first GPU if it is usable and the job repays getting it ready, and otherwise the CPU."""
 
@@ -51,8 +61,11 @@ class Auto(Backend):
     def _cpu(self) -> CPU:
         return CPU(self.threads, precision=self.precision)
 
+    def _device(self) -> int:
+        return 0
+
     def _gpu(self) -> CUDA:
-        return CUDA(0, self.precision)
+        return _LimitedCUDA(self._device(), self.precision, self._host_threads())
 
     def _host_threads(self) -> int:
         return self._cpu()._host_threads()

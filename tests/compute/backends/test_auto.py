@@ -10,6 +10,7 @@ import pytest
 import hpvar as hv
 from hpvar._base.errors import warn
 from hpvar._base.timings import Timings
+from hpvar._compute import linalg
 from hpvar._compute.backends import Auto, Demand, Reference, auto, fallback
 from hpvar._compute.backends.cuda import compiler, device
 from hpvar.perf.problems import dense_delta_gamma
@@ -172,3 +173,10 @@ def test_a_report_and_advice_may_take_the_gpu_too(gpu, monkeypatch, cli, root, t
         command += [f"--{name}", root / "examples" / "data" / f"{name}.csv"]
     code, out, _ = cli(*command)
     assert (code, "advice" in out, set(possible)) == (0, True, {True})
+
+
+def test_what_the_gpu_leaves_to_the_host_keeps_to_the_threads(monkeypatch):
+    monkeypatch.setattr(linalg, "useful", lambda threads, factors: threads)
+    for threads in (1, 3):
+        with Auto(threads)._gpu()._products(LOSS._curvature, linalg.load(), Timings()) as products:
+            assert products._threads == threads

@@ -32,8 +32,8 @@ class _SharedAuto(Auto):
     def _repays(self, seconds: float) -> bool:
         return repays_compiling(seconds / self.slots)
 
-    def _gpu(self) -> CUDA:
-        return CUDA(_own_device(self.timeout), self.precision)
+    def _device(self) -> int:
+        return _own_device(self.timeout)
 
 
 def _own_device(timeout: float) -> int:
