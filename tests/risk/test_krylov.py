@@ -1,5 +1,7 @@
 """The Krylov reduction, where it is weakest, against the full one and against closed forms."""
 
+import gc
+import weakref
 from functools import cache
 
 import numpy as np
@@ -195,3 +197,16 @@ def test_a_repair_is_told_once_though_the_first_call_was_interrupted(monkeypatch
     with pytest.warns(hv.HpvarWarning, match="semidefinite") as caught:
         hv.var(loss, trials=2**13)
     assert len(caught) == 1
+
+
+def test_a_callers_matrices_are_let_go_when_the_call_ends():
+    delta, gamma, covariance = problem("fast decay", 0, 203)
+    matrices = [(each + each.T) / 2 for each in (gamma, covariance)]
+    held = list(map(weakref.ref, matrices))
+    gc.disable()
+    try:
+        hv.delta_gamma_var(delta, *matrices, reduction="krylov", trials=2**13)
+        del matrices
+        assert [each() is None for each in held] == [True, True]
+    finally:
+        gc.enable()

@@ -80,7 +80,12 @@ class _Reducer(NamedTuple):
     delta: FloatArray
     like: PreparedQuadratic
     normals: int
-    found: "dict[Effort, KrylovQuadratic]"
+    found: dict[Effort, tuple[PreparedQuadratic, Reduced]]
+    """The parts of each. A whole one would make a cycle, and keep a caller's matrices alive."""
+
+    def made(self, effort: Effort) -> "KrylovQuadratic":
+        prepared, reduced = self.found[effort]
+        return KrylovQuadratic(prepared.form, prepared.facts, reduced, effort, self)
 
     @contextmanager
     def reopened(self, workspace: Workspace) -> Iterator[Products[Any]]:
@@ -94,8 +99,9 @@ class _Reducer(NamedTuple):
         like, krylov = self.like, Krylov.of(self.delta, products)
         reduced = Reduced.of(krylov, effort, -like.form.constant, products)
         facts = {**like.facts, "directions": effort.blocks * WIDTH, **products.describe()}
-        made = KrylovQuadratic(replace(reduced.form, dof=like.dof), facts, reduced, effort, self)
-        return self.found.setdefault(effort, made)
+        prepared = PreparedQuadratic(replace(reduced.form, dof=like.dof), facts)
+        self.found.setdefault(effort, (prepared, reduced))
+        return self.made(effort)
 
 
 @dataclass(frozen=True)
@@ -117,7 +123,7 @@ class KrylovQuadratic(PreparedQuadratic):
 
     def _with(self, effort: Effort, workspace: Workspace) -> "KrylovQuadratic | None":
         if effort in (reducer := self._reducer).found:
-            return reducer.found[effort]
+            return reducer.made(effort)
         with reducer.reopened(workspace) as products:
             size = 24 * reducer.normals * effort.blocks * WIDTH
             fits = effort.blocks == self.effort.blocks or size < products.free_bytes()
