@@ -96,7 +96,8 @@ class NelderMead(Fitter):
             "xatol": 0.02,
             "fatol": 1e-9,
         }
-        demand = Demand(self.paths, 4 * self.steps)
+        cost, simulations = 4 * self.steps, self.evaluations * len(quotes.years)
+        demand = Demand(self.paths, cost, further=(simulations - 1) * self.paths * cost)
         with backends.resolve(self.backend)._open(demand, Timings()) as engine:
             found = optimize.minimize(objective, start, (engine,), "Nelder-Mead", options=options)
         if not found.success:

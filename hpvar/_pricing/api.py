@@ -124,7 +124,7 @@ def valuer(
 ) -> Iterator[Valuer]:
     """Choose a pricer, and open an engine for about `scenarios` valuations."""
     chosen = pricers.resolve(pricer, product)
-    demand = Demand(scenarios, chosen._cost(product, state))
+    demand = Demand(scenarios, chosen._cost(product, state), chosen._fit_cost(product, state))
     with backends.resolve(backend)._open(demand, timings) as engine, timings.stage("price"):
         yield Valuer(product, chosen, engine)
 

@@ -9,6 +9,7 @@ import pytest
 from scipy import optimize
 
 import hpvar as hv
+from hpvar._compute.backends import Auto
 
 HESTON, OU = hv.Heston(0.05, 3.0, 0.08, 0.8, -0.65), hv.OUVolatility(0.22, 2.0, 0.15, 0.4, -0.5)
 EXPIRIES = ["2030-02-01", "2030-07-01", "2031-01-01"]
@@ -53,6 +54,14 @@ def test_the_jacobian_does_not_depend_on_the_point_last_tried(monkeypatch):
     expected = hv.calibrate(made_up(HESTON), EXPIRIES).params
     monkeypatch.setattr(optimize, "least_squares", wandering)
     assert hv.calibrate(made_up(HESTON), EXPIRIES).params == expected
+
+
+def test_the_papers_way_tells_the_backend_of_all_its_simulations(monkeypatch):
+    demands, opened = [], Auto._open
+    monkeypatch.setattr(Auto, "_open", lambda *job: demands.append(job[1]) or opened(*job))
+    with warnings.catch_warnings(action="ignore"):
+        hv.calibrate(made_up(HESTON), EXPIRIES[:2], method=hv.NelderMead(256, 8, evaluations=10))
+    assert [(each.trials, each.work / each.cost) for each in demands] == [(256, 256 * 10 * 2)]
 
 
 @pytest.mark.parametrize("model", [HESTON, OU])

@@ -71,7 +71,7 @@ class Auto(Backend):
         return self._cpu()._host_threads()
 
     def _open(self, demand: Demand, timings: Timings) -> AbstractContextManager[Engine]:
-        work = demand.trials * demand.cost * _PER_NORMAL[self.precision]
+        work = demand.work * _PER_NORMAL[self.precision]
         return self._chosen(work, lambda backend: backend._open(demand, timings))
 
     @contextmanager

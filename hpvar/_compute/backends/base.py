@@ -232,6 +232,13 @@ class Demand(NamedTuple):
 
     trials: int
     cost: int
+    further: int = 0
+    """The work of the rest of the job, whose trials are not held in memory with those."""
+
+    @property
+    def work(self) -> int:
+        """The work of the whole job."""
+        return self.trials * self.cost + self.further
 
     def require_host_memory(self, copies: int = 1) -> None:
         """Refuse the job if its losses do not fit in the host's memory."""

@@ -28,6 +28,10 @@ class Pricer(ABC):
         """Return roughly the backend's work for one scenario, in normals drawn."""
         return 16
 
+    def _fit_cost(self, product: Product, state: MarketState) -> int:
+        """Return roughly the work that comes before any scenario is priced, in the same unit."""
+        return 0
+
     def _facts(self) -> dict[str, int]:
         """Return what a result records of a simulation: its ``paths`` and its ``seed``."""
         return {}

@@ -9,10 +9,13 @@ from hpvar._base.typing import FloatArray
 from hpvar._compute.backends.base import Engine
 from hpvar._compute.inputs.paths import PathPlan, PathScenarios
 from hpvar._compute.inputs.regression import RegressionPlan
+from hpvar._finance.state import MarketState
 from hpvar._pricing.pricers.exercise_rules import RuleLearning
 from hpvar._pricing.pricers.monte_carlo import LEAST_PATHS, MOST_PATHS
+from hpvar._pricing.products.base import Product
 
 _WIDEST = 2.0  # of vol·√years: a few huge payoffs of a call then dominate its regressions
+_FIT_PATH_COST = 3  # in pricing paths, as the regressions come on top
 
 
 @public
@@ -45,6 +48,9 @@ class LongstaffSchwartz(RuleLearning):
     def __post_init__(self) -> None:
         super().__post_init__()
         self._check_whole("fit_paths", LEAST_PATHS, MOST_PATHS)
+
+    def _fit_cost(self, product: Product, state: MarketState) -> int:
+        return _FIT_PATH_COST * self.fit_paths * (self._cost(product, state) // self.paths)
 
     def _fit(
         self, plan: PathPlan, centre: PathScenarios, head_start: float, engine: Engine

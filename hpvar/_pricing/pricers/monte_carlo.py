@@ -36,8 +36,11 @@ class Simulating(Pricer):
         checks.choice("generator", self.generator, get_args(Generator))
 
     def _cost(self, product: Product, state: MarketState) -> int:
-        dates = max(dates if isinstance(dates, int) else len(dates) for dates in product.schedules)
-        return 8 * self.paths * dates * len(state.assets)
+        return 8 * self.paths * self._dates(product) * len(state.assets)
+
+    @staticmethod
+    def _dates(product: Product) -> int:
+        return max(dates if isinstance(dates, int) else len(dates) for dates in product.schedules)
 
     def _facts(self) -> dict[str, int]:
         return {"paths": self.paths, "seed": self.seed}

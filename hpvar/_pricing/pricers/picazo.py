@@ -11,8 +11,10 @@ from hpvar._compute.inputs.motion import Motion
 from hpvar._compute.inputs.paths import PathPlan, PathScenarios
 from hpvar._compute.inputs.payoffs import observe
 from hpvar._compute.sampling.stream import Stream
+from hpvar._finance.state import MarketState
 from hpvar._pricing.pricers.exercise_rules import RuleLearning
 from hpvar._pricing.pricers.monte_carlo import LEAST_PATHS
+from hpvar._pricing.products.base import Product
 
 _LEAST_POINTS, _MOST_POINTS, _MOST_INNER_PATHS = 32, 2**15, 2**18
 _DRAWS_PER_POINT = 16  # after so many, a date makes do with the points that are in the money
@@ -70,6 +72,11 @@ class Picazo(RuleLearning):
         super().__post_init__()
         self._check_whole("training_points", _LEAST_POINTS, _MOST_POINTS)
         self._check_whole("inner", LEAST_PATHS, _MOST_INNER_PATHS)
+
+    def _fit_cost(self, product: Product, state: MarketState) -> int:
+        # On each date the inner paths run to the end, which is half of the way on average.
+        paths = self.training_points * self.inner * (self._dates(product) - 1) // 2
+        return self._cost(product, state) // self.paths * paths
 
     def _fit(
         self, plan: PathPlan, centre: PathScenarios, head_start: float, engine: Engine

@@ -123,7 +123,8 @@ class StochasticApproximation(Method):
         # The pilot has to reach the tail, however small the batches are.
         size = max(size, tail.enough(confidences) // _LEAST_STEPS)
         first, stop = _PILOT_BATCHES * size, job.trials // size * size
-        with job.backend._open(Demand(first, job.cost), job.timings) as engine:
+        demand = Demand(first, job.cost, further=(stop - first) * job.cost)
+        with job.backend._open(demand, job.timings) as engine:
             prepared = job.prepare()
             with job.timings.stage("simulate"):
                 for pilot in _samples(job, prepared, engine, range(first), first):
@@ -139,7 +140,8 @@ class StochasticApproximation(Method):
         """Return running means, which are what the recursion for a probability comes to."""
         size = self._batch(job)
         stop, moments = job.trials // size * size, [_RunningMoments(3) for _ in thresholds]
-        with job.backend._open(Demand(size, job.cost), job.timings) as engine:
+        demand = Demand(size, job.cost, further=(stop - size) * job.cost)
+        with job.backend._open(demand, job.timings) as engine:
             prepared = job.prepare()
             with job.timings.stage("simulate"):
                 for sample in _samples(job, prepared, engine, range(stop), size):

@@ -180,3 +180,53 @@ def test_what_the_gpu_leaves_to_the_host_keeps_to_the_threads(monkeypatch):
     for threads in (1, 3):
         with Auto(threads)._gpu()._products(LOSS._curvature, linalg.load(), Timings()) as products:
             assert products._threads == threads
+
+
+@pytest.fixture
+def demand_of(monkeypatch):
+    """Return what a call asks of "auto", without running the job."""
+
+    class AskedError(Exception):
+        pass
+
+    def asked(self, demand, timings):
+        raise AskedError(demand)
+
+    def demand_of(call, *args, **kwargs):
+        with pytest.raises(AskedError) as caught:
+            call(*args, **kwargs)
+        return caught.value.args[0]
+
+    monkeypatch.setattr(Auto, "_open", asked)
+    return demand_of
+
+
+def test_work_that_is_not_held_in_memory_counts_in_the_choice(gpu):
+    @fallback.restartable
+    def choice(further):
+        with Auto(1)._open(Demand(1, 1, further), Timings()) as engine:
+            return engine.name
+
+    assert [choice(0), choice(10**12)] == ["cpu", "reference"]
+
+
+@pytest.mark.parametrize("call", [hv.var, hv.tail_probability])
+def test_stochastic_approximation_counts_every_batch(demand_of, call):
+    whole, batched = (
+        demand_of(call, LOSS, 0.99, method, 2**22)
+        for method in ("random", "stochastic-approximation")
+    )
+    assert batched.work == whole.work
+    assert batched.trials < whole.trials / 4
+
+
+@pytest.mark.parametrize(
+    ("pricer", "paths"),
+    [
+        (hv.LongstaffSchwartz(2**10, fit_paths=2**18), 3 * 2**18),
+        (hv.Picazo(2**10, training_points=32, inner=64), 32 * 64 * 4),
+    ],
+)
+def test_the_fit_of_a_rule_for_exercise_counts(demand_of, pricer, paths):
+    demand = demand_of(hv.price, hv.Bermudan("A", "put", 100, 1.0, dates=9), MARKET, pricer)
+    assert demand.work / demand.cost == 1 + paths / pricer.paths

@@ -126,7 +126,7 @@ class Workers:
             with timings.stage("start"):
                 if isinstance(client, str):
                     client = stack.enter_context(closing(_connect(client, timeout)))
-                workers = cls(client, backend, timeout, demand.trials * demand.cost)
+                workers = cls(client, backend, timeout, demand.work)
                 workers._slots = sum(workers._threads().values())
             stack.callback(workers._forget)
             yield workers
