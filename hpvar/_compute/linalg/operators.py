@@ -224,7 +224,7 @@ class DenseCovariance(NamedTuple):
 
 
 @dataclass(eq=False)
-class Kept:
+class WorkedOut:
     """What has been worked out of a loss. Threads that race to fill a field find the same."""
 
     root: DenseRoot | None = None
@@ -243,7 +243,7 @@ class Curvature:
 
     root: LowRankRoot | DenseCovariance
     gamma: "Gamma | None"
-    kept: Kept = field(default_factory=Kept)
+    kept: WorkedOut = field(default_factory=WorkedOut)
 
     @property
     def factors(self) -> int:

@@ -19,9 +19,9 @@ from hpvar._compute.linalg.lapack import Lapack
 from hpvar._compute.linalg.operators import (
     Curvature,
     Gamma,
-    Kept,
     LowRankRoot,
     Root,
+    WorkedOut,
     as_array,
     congruence,
     gamma_times,
@@ -41,7 +41,7 @@ class Products(ABC, Generic[Block]):
     lapack: Lapack
     """For the small matrices, which are the host's."""
 
-    kept: Kept
+    kept: WorkedOut
     """A place for results that hold blocks. It lasts as long as those do."""
 
     @abstractmethod

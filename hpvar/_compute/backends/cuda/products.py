@@ -14,7 +14,7 @@ from hpvar._compute.backends.cuda.operators import (
     DeviceRoot,
 )
 from hpvar._compute.linalg.lapack import Lapack
-from hpvar._compute.linalg.operators import Curvature, Kept, LowRankRoot
+from hpvar._compute.linalg.operators import Curvature, LowRankRoot, WorkedOut
 from hpvar._compute.linalg.products import PANEL, Products, empty_bordered
 from hpvar._compute.linalg.root import factorise
 from hpvar._compute.resident import DeviceArray
@@ -41,7 +41,7 @@ class DeviceProducts(Products[DeviceArray]):
     def __init__(
         self, matrices: Matrices, curvature: Curvature, lapack: Lapack, threads: int
     ) -> None:
-        self.lapack, self.kept = lapack, Kept()
+        self.lapack, self.kept = lapack, WorkedOut()
         self._matrices, self._curvature, self._threads = matrices, curvature, threads
 
     @cached_property
