@@ -125,3 +125,17 @@ def test_a_tail_along_a_basket_of_many_assets_is_found():
         lambda z: stats.norm.sf(np.log(1.045 + np.expm1(s * z) / 400) / s * 29**0.5), lb=-9, ub=9
     )
     assert abs(found.value - truth) < 4 * found.error < 0.2 * truth
+
+
+def test_splitting_holds_no_more_than_two_pools_of_points():
+    import tracemalloc
+
+    names, particles = [f"A{i}" for i in range(60)], 2**14
+    book = hv.Book((-1, hv.European(name, "put", 100, 0.25)) for name in names)
+    loss = hv.BookLoss(book, hv.Market(dict.fromkeys(names, 100.0), 0.3, correlation=0.3))
+    hv.var(loss, 0.7, hv.Splitting(1024, moves=2))  # so that imports are not counted
+    tracemalloc.start()
+    hv.var(loss, 0.7, hv.Splitting(particles, moves=2), backend=hv.CPU(1))
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 2.5 * (8 * 2 * len(names) * particles)  # a pool has each one's proposal too

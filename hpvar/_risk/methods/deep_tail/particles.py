@@ -11,7 +11,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from hpvar._base import progress
-from hpvar._base.typing import FloatArray
+from hpvar._base.typing import FloatArray, IntArray
 from hpvar._compute.backends import arrays
 from hpvar._compute.backends.base import Engine
 from hpvar._compute.inputs.climb import ClimbPlan
@@ -69,22 +69,29 @@ class Splitter:
         engine, left = self._engine, []
         adaptive = self._adaptive(tails, survival)
         for level in adaptive if fixed is None else (Level(loss, math.inf) for loss in fixed):
-            alive = Cull(self._particles, level, self._populations, POPULATIONS)
-            counts = engine.sweep(alive)[0].astype(np.int64)
+            counts = engine.sweep(self._survivors(level))[0].astype(np.int64)
             if not counts.any():
                 break
             self.thresholds.append(level.loss)
             left.append(self._leaving(level))
-            self._weights *= counts / self._size
-            parents, offsets = engine.indexes(self._count), self._rng.random(POPULATIONS)
-            engine.sweep(Parents(parents, engine.select(alive), self._populations, counts, offsets))
-            self._particles = Particles(*arrays.taken(engine, parents, *self._particles))
+            self._resample(level, counts)
             self._mix(level)
         left.append(self._leaving(Level(math.inf, math.inf)))
 
         losses, gaps, populations, weights = arrays.joined(engine, left)
         sizes = [np.ones(POPULATIONS, dtype=np.int64)]
         return WeightedSample(engine, ResidentLosses(losses, gaps), weights, populations, sizes)
+
+    def _survivors(self, level: Level) -> Cull:
+        return Cull(self._particles, level, self._populations, POPULATIONS)
+
+    def _resample(self, level: Level, counts: IntArray) -> None:
+        """Fill each population again from its `counts` of particles above a level."""
+        engine, offsets = self._engine, self._rng.random(POPULATIONS)
+        survivors, parents = engine.select(self._survivors(level)), engine.indexes(self._count)
+        engine.sweep(Parents(parents, survivors, self._populations, counts, offsets))
+        self._particles = Particles(*arrays.taken(engine, parents, *self._particles))
+        self._weights *= counts / self._size
 
     def _leaving(self, level: Level) -> list[arrays.Vector]:
         """Return the losses, gaps, populations and weights of the particles that fail a level."""
