@@ -6,6 +6,7 @@ from book_inputs import moving_market
 
 import hpvar as hv
 import standin
+from hpvar._compute.backends import auto, fallback
 from hpvar._compute.backends.cuda import device
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:.*are held still")]
@@ -138,3 +139,20 @@ def test_a_sample_that_does_not_fit_is_refused_or_left_to_the_host():
         result = hv.var(loss, 0.99, trials=2**18, backend=GPU)
     assert result.details["selected_on"] == "host"
     np.testing.assert_allclose(figures(result), figures(expected), rtol=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("method", "room", "words"),
+    [
+        ("importance", 2**20, "GB of the GPU's memory"),
+        ("splitting", 2**17, "GB of the GPU's memory"),
+        ("sobol", 2000, "out of memory"),
+    ],
+)
+def test_auto_takes_a_job_that_does_not_fit_to_the_cpu(method, room, words, monkeypatch):
+    monkeypatch.setattr(auto, "GPU_FROM", -np.inf)
+    monkeypatch.setattr(fallback, "failures", [])
+    job, held = (sold_puts(NAMES[:2]), 0.99, method, 2**15), standin.counters().allocated_bytes
+    with standin.configured(memory=held + room), pytest.warns(hv.HpvarWarning, match=words):
+        found = hv.var(*job)
+    assert (found.backend, found.var) == ("cpu", hv.var(*job, backend="cpu").var)

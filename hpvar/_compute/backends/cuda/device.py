@@ -64,10 +64,12 @@ class Device:
         try:
             yield
         except self._driver.MemoryError:
-            raise BackendError(
+            shortage = BackendError(
                 f"The GPU ({self.name}) is out of memory: stop other work on it (`nvidia-smi` "
                 "lists it), or use the backend 'cpu'."
-            ) from None
+            )
+            fallback.after_failure(shortage)
+            raise shortage from None
         except self._driver.Error as error:
             remedy = (
                 "Check the installation with `hpvar info --self-test`."

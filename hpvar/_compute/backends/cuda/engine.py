@@ -4,7 +4,7 @@ import numpy as np
 
 from hpvar._base.errors import BackendError
 from hpvar._base.typing import FloatArray
-from hpvar._compute.backends import threads
+from hpvar._compute.backends import fallback, threads
 from hpvar._compute.backends.base import Demand, Engine, Sample
 from hpvar._compute.backends.batches import chunks
 from hpvar._compute.backends.cpu.sample import CpuSample
@@ -82,10 +82,12 @@ class CudaEngine(Engine):
         with self._session.stage():
             room = self._session.room()
         if size > room:
-            raise BackendError(
+            error = BackendError(
                 f"{job} needs {size / 1e9:,.2f} GB of the GPU's memory, and {room / 1e9:,.2f} GB "
                 f"is available: {remedy}, or the backend 'cpu'."
             )
+            fallback.after_failure(error)
+            raise error
 
     def sweep(self, plan: Sweep) -> FloatArray:
         """Visit each item, and return the sums as ``[amount, bin]``."""
