@@ -156,3 +156,9 @@ def test_auto_takes_a_job_that_does_not_fit_to_the_cpu(method, room, words, monk
     with standin.configured(memory=held + room), pytest.warns(hv.HpvarWarning, match=words):
         found = hv.var(*job)
     assert (found.backend, found.var) == ("cpu", hv.var(*job, backend="cpu").var)
+
+
+def test_a_sweep_that_only_writes_gives_each_scenario_a_thread():
+    with standin.launches() as seen:
+        hv.var(sold_puts(NAMES[:2], others=[BASKET]), 0.99, trials=2**13, backend=GPU)
+    assert {each.blocks for each in seen if each.kernel == "sweep_Combine"} == {2**13 // 256}

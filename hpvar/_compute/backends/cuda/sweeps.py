@@ -4,7 +4,7 @@ import numpy as np
 
 from hpvar._base import progress
 from hpvar._base.typing import FloatArray
-from hpvar._compute.backends.cuda.device import Kernel
+from hpvar._compute.backends.cuda.device import THREADS, Kernel
 from hpvar._compute.backends.cuda.session import Session
 from hpvar._compute.inputs.sweeps import Sweep
 from hpvar._compute.resident import DeviceArray
@@ -26,7 +26,7 @@ def sweep(session: Session, plan: Sweep) -> FloatArray:
         return sums.T
     kernel, packed = session.kernel("sweeps", f"sweep_{type(plan).__name__}"), session.pack(plan)
     if not plan.bins:
-        _by_pieces(session, kernel, packed, plan.count)
+        _by_pieces(session, kernel, packed, plan.count, shares=_PIECE // THREADS)
     # A sweep that writes has few bins, so it is run only once.
     for first in range(0, plan.bins, TALLY_BINS):
         own = sums[first : first + TALLY_BINS]
@@ -51,9 +51,14 @@ def select(session: Session, plan: Sweep) -> DeviceArray:
     return found
 
 
-def _by_pieces(session: Session, kernel: Kernel, plan: np.void, count: int, *rest: object) -> None:
-    """Run a kernel that takes ``plan, count, start, stop``, where the last two count pieces."""
+def _by_pieces(
+    session: Session, kernel: Kernel, plan: np.void, count: int, *rest: object, shares: int = 1
+) -> None:
+    """Run a kernel that takes ``plan, count, start, stop``, where the last two count pieces.
+
+    `shares` blocks take each piece.
+    """
     pieces = range(-(-count // _PIECE))
     with progress.listening(lambda *_: None):  # a sweep is too small a step of its job to report
         for some in session.launches(pieces, kernel, _COST * _PIECE, precision="float64"):
-            session.launch(kernel, len(some), plan, count, some.start, some.stop, *rest)
+            session.launch(kernel, len(some) * shares, plan, count, some.start, some.stop, *rest)
