@@ -28,10 +28,15 @@ class _Attempt:
     is_first: bool
     took_gpu: bool = False
     may_compile: bool = False
+    lacks_room: bool = False
 
 
 class _Restart(BaseException):
     """Abandons an attempt, past any handler of errors. Its arguments are warnings to give."""
+
+
+class _Shortage(_Restart):
+    """Abandons one for which the GPU has too little memory."""
 
 
 _attempt: ContextVar[_Attempt | None] = ContextVar("attempt", default=None)
@@ -52,7 +57,8 @@ def restartable(call: Callable[P, T]) -> Callable[P, T]:
                 with unrepeated(given):
                     return again(*map(next, placed), **{k: next(x) for k, x in named.items()})
             except _Restart as restart:
-                messages, attempt = restart.args, _Attempt(is_first=False)
+                messages = restart.args
+                attempt = _Attempt(is_first=False, lacks_room=isinstance(restart, _Shortage))
             finally:
                 _attempt.reset(token)
             for message in messages:
@@ -71,8 +77,8 @@ def _repeated(argument: Any) -> Iterator[Any]:
 
 
 def is_possible() -> bool:
-    """Tell whether there is a call to run again."""
-    return _attempt.get() is not None
+    """Tell whether there is a call to run again, which has not already outgrown the GPU."""
+    return (attempt := _attempt.get()) is not None and not attempt.lacks_room
 
 
 def has_turned_back() -> bool:
@@ -104,3 +110,9 @@ def after_failure(error: BackendError) -> None:
     if (attempt := _attempt.get()) and attempt.took_gpu:
         failures.append(f"Jobs will run on the CPU, as the GPU could not be made ready. {error}")
         raise _Restart(*failures) if len(failures) == 1 else _Restart()
+
+
+def after_shortage(error: BackendError) -> None:
+    """Do the same for want of memory, which keeps only this call from the GPU."""
+    if (attempt := _attempt.get()) and attempt.took_gpu:
+        raise _Shortage(f"This job runs on the CPU, as it does not fit the GPU. {error}")

@@ -68,7 +68,7 @@ class Device:
                 f"The GPU ({self.name}) is out of memory: stop other work on it (`nvidia-smi` "
                 "lists it), or use the backend 'cpu'."
             )
-            fallback.after_failure(shortage)
+            fallback.after_shortage(shortage)
             raise shortage from None
         except self._driver.Error as error:
             remedy = (

@@ -86,7 +86,7 @@ class CudaEngine(Engine):
                 f"{job} needs {size / 1e9:,.2f} GB of the GPU's memory, and {room / 1e9:,.2f} GB "
                 f"is available: {remedy}, or the backend 'cpu'."
             )
-            fallback.after_failure(error)
+            fallback.after_shortage(error)
             raise error
 
     def sweep(self, plan: Sweep) -> FloatArray:

@@ -19,7 +19,7 @@ from hpvar._compute.linalg.products import PANEL, Products, empty_bordered
 from hpvar._compute.linalg.root import factorise
 from hpvar._compute.resident import DeviceArray
 
-_SPARE_BYTES = 2**25  # for the slices of a product
+_SPARE_BYTES = 2**27  # for the slices of a product
 _SHIFT = 1e-12  # of a Gram matrix's diagonal: more than its rounding
 _NEARLY_ORTHOGONAL = 0.5  # the norm of the cosines between columns, from which one pass is enough
 _MOST_PASSES = 8
