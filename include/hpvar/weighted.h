@@ -27,7 +27,7 @@ HPVAR_INLINE Entry visit(const TailSums& plan, int64_t i) {
     const double excess = plan.losses[i] - plan.threshold, weight = plan.weights[i];
     const double beyond = excess > 0, *const means = plan.means + 2 * stratum;
     return {plan.replicates ? int(plan.replicates[i]) : stratum, weight * (beyond - means[0]),
-            weight * (beyond * excess - means[1])};
+            weight * ((excess > 0 ? excess : 0) - means[1])};
 }
 
 HPVAR_INLINE Entry visit(const Screen& plan, int64_t i) {
