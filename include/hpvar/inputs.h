@@ -462,7 +462,7 @@ struct Take {
 };
 
 // out[which[i]] = source[i]
-struct Put {
+struct Scatter {
     double* out;
     const int64_t* which;
     const double* source;

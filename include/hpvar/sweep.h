@@ -19,7 +19,9 @@ HPVAR_INLINE void visit(const Take& plan, int64_t i) {
         plan.columns[k].out[i] = plan.columns[k].source[from];
 }
 
-HPVAR_INLINE void visit(const Put& plan, int64_t i) { plan.out[plan.which[i]] = plan.source[i]; }
+HPVAR_INLINE void visit(const Scatter& plan, int64_t i) {
+    plan.out[plan.which[i]] = plan.source[i];
+}
 
 HPVAR_INLINE void visit(const Blend& plan, int64_t i) {
     plan.out[i] = (plan.first ? plan.first[i] : 0) + (plan.constant + plan.factor * plan.second[i]);

@@ -6,7 +6,7 @@
 #include "weighted.h"
 
 // Those that only write.
-#define HPVAR_MAPS(X) X(Take) X(Put) X(Blend) X(Numbers) X(Combine) X(Reweigh) X(Parents)
+#define HPVAR_MAPS(X) X(Take) X(Scatter) X(Blend) X(Numbers) X(Combine) X(Reweigh) X(Parents)
 
 // Those whose items can be selected, as well as summed.
 #define HPVAR_SELECTIONS(X) X(InBox) X(KeyBins) X(Screen) X(Cull)

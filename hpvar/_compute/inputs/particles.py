@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hpvar._base.typing import FloatArray, IntArray
-from hpvar._compute.inputs.sweeps import Entries, Sweep
+from hpvar._compute.inputs.sweeps import Sweep, Tallies
 from hpvar._compute.packing import Fields
 from hpvar._compute.resident import Indexes, Resident
 
@@ -68,12 +68,12 @@ class Cull(Sweep):
         """Return the fields of its struct."""
         return {name: value for name, value in vars(self).items() if name != "population_count"}
 
-    def evaluate(self) -> Entries:
+    def evaluate(self) -> Tallies:
         """Do the same in plain NumPy."""
         wanted, populations = self.particles.above(self.level), np.asarray(self.populations)
         if self.weights is not None:
             wanted = ~wanted & (self.weights[populations] > 0)
-        return Entries(np.where(wanted, populations, -1))
+        return Tallies(np.where(wanted, populations, -1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,11 +138,11 @@ class Accept(Sweep):
         """The number of particles."""
         return len(self.particles.columns)
 
-    def evaluate(self) -> Entries:
+    def evaluate(self) -> Tallies:
         """Do the same in plain NumPy."""
         accepted = self.proposals.above(self.level)
         np.asarray(self.particles.columns)[:] = np.arange(self.count)
         for old, new in zip(self.particles, self.proposals, strict=True):
             if old is not None:
                 np.asarray(old)[accepted] = np.asarray(new)[accepted]
-        return Entries(np.where(accepted, 0, -1))
+        return Tallies(np.where(accepted, 0, -1))

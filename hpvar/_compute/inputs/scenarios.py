@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hpvar._base.typing import FloatArray
-from hpvar._compute.inputs.sweeps import Entries, Sweep
+from hpvar._compute.inputs.sweeps import Sweep, Tallies
 from hpvar._compute.packing import Fields
 from hpvar._compute.resident import Resident
 
@@ -73,7 +73,7 @@ class InBox(Sweep):
         """Return the fields of its struct."""
         return vars(self) | {"count": self.count, "axes": len(self.low)}
 
-    def evaluate(self) -> Entries:
+    def evaluate(self) -> Tallies:
         """Do the same in plain NumPy."""
         x = np.asarray(self.points).T
-        return Entries(np.where(((self.low <= x) & (x < self.high)).all(axis=1), 0, -1))
+        return Tallies(np.where(((self.low <= x) & (x < self.high)).all(axis=1), 0, -1))

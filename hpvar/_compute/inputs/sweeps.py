@@ -13,7 +13,7 @@ from hpvar._compute.packing import Fields
 from hpvar._compute.resident import DeviceArray, Indexes, Resident
 
 
-class Entries(NamedTuple):
+class Tallies(NamedTuple):
     """Each item's bin, or −1 for none, and the two amounts that it adds there."""
 
     bins: IntArray
@@ -39,7 +39,7 @@ class Sweep(ABC):
         return dict(vars(self))
 
     @abstractmethod
-    def evaluate(self) -> Entries | None:
+    def evaluate(self) -> Tallies | None:
         """Do the same in plain NumPy, on arrays of the host."""
 
 
@@ -75,7 +75,7 @@ def _words(array: Resident | Indexes) -> Indexes:
 
 
 @dataclass(frozen=True, eq=False)
-class Put(Sweep):
+class Scatter(Sweep):
     """Sets ``out[which] = source``, where no two of `which` are the same."""
 
     out: Resident

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hpvar._base.typing import FloatArray
-from hpvar._compute.inputs.sweeps import Entries, Sweep
+from hpvar._compute.inputs.sweeps import Sweep, Tallies
 from hpvar._compute.order import keys_of
 from hpvar._compute.packing import Fields
 from hpvar._compute.resident import Indexes, Resident
@@ -38,11 +38,11 @@ class KeyBins(_OverWeights):
         """The number of bins."""
         return ((self.high - self.low) >> self.shift) + 1
 
-    def evaluate(self) -> Entries:
+    def evaluate(self) -> Tallies:
         """Do the same in plain NumPy."""
         keys, low, high = keys_of(self.losses), np.uint64(self.low), np.uint64(self.high)
         bins = ((keys - low) >> np.uint64(self.shift)).astype(np.int64)
-        return Entries(np.where((keys >= low) & (keys <= high), bins, -1), self.weights, 1.0)
+        return Tallies(np.where((keys >= low) & (keys <= high), bins, -1), self.weights, 1.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,12 +56,12 @@ class WeightsBetween(_OverWeights):
 
     bins = 1
 
-    def evaluate(self) -> Entries:
+    def evaluate(self) -> Tallies:
         """Do the same in plain NumPy."""
         losses = np.asarray(self.losses)
         inside = (losses >= self.low) & (losses <= self.high)
         weights = np.where(inside, self.weights, 0.0) / self.unit
-        return Entries(np.where(inside, 0, -1), weights, weights**2)
+        return Tallies(np.where(inside, 0, -1), weights, weights**2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,9 +80,9 @@ class StratumSums(_OverWeights):
         """Return the fields of its struct."""
         return {"strata": self.strata, "weights": self.weights}
 
-    def evaluate(self) -> Entries:
+    def evaluate(self) -> Tallies:
         """Do the same in plain NumPy."""
-        return Entries(np.asarray(self.strata, np.int64), self.weights, 1.0)
+        return Tallies(np.asarray(self.strata, np.int64), self.weights, 1.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,12 +109,12 @@ class TailSums(_OverWeights):
         """Return the fields of its struct."""
         return {name: value for name, value in vars(self).items() if name != "replicate_count"}
 
-    def evaluate(self) -> Entries:
+    def evaluate(self) -> Tallies:
         """Do the same in plain NumPy."""
         strata = np.asarray(np.zeros(self.count) if self.strata is None else self.strata, np.int64)
         excess = np.maximum(np.asarray(self.losses) - self.threshold, 0.0)
         amounts = np.asarray(self.weights) * ([excess > 0, excess] - self.means[strata].T)
-        return Entries(strata if self.replicates is None else np.asarray(self.replicates), *amounts)
+        return Tallies(strata if self.replicates is None else np.asarray(self.replicates), *amounts)
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,13 +139,13 @@ class Screen(Sweep):
         """The number of bins."""
         return -(-self.count >> self.replicate_bits)
 
-    def evaluate(self) -> Entries:
+    def evaluate(self) -> Tallies:
         """Do the same in plain NumPy."""
         size = 1 << self.replicate_bits
         replicates, places = np.divmod(np.arange(self.count), size)
         kept = places / size < self.chances[np.asarray(self.strata, np.int64)]
         kept[: self.untwisted] = True
-        return Entries(np.where(kept, replicates, -1))
+        return Tallies(np.where(kept, replicates, -1))
 
 
 @dataclass(frozen=True, eq=False)

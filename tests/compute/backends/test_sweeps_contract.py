@@ -12,7 +12,7 @@ from hpvar._compute.inputs.lookup import LookupTable
 from hpvar._compute.inputs.option import OptionTerms
 from hpvar._compute.inputs.particles import Accept, Cull, Level, Parents, Particles
 from hpvar._compute.inputs.scenarios import Combine, InBox
-from hpvar._compute.inputs.sweeps import Blend, Put
+from hpvar._compute.inputs.sweeps import Blend, Scatter
 from hpvar._compute.inputs.weighted import (
     KeyBins,
     Reweigh,
@@ -55,7 +55,7 @@ def test_vectors_are_counted_taken_added_and_joined(engine, rng, size):
 
 def test_values_are_put_and_blended_in_place(engine):
     out = engine.zeros(5)
-    engine.sweep(Put(out, engine.resident(np.array([4, 1])), np.array([1.0, 2.0])))
+    engine.sweep(Scatter(out, engine.resident(np.array([4, 1])), np.array([1.0, 2.0])))
     engine.sweep(Blend(out, out, 2.0, out, constant=0.5))
     same(out, [0.5, 6.5, 0.5, 0.5, 3.5])
 

@@ -12,7 +12,7 @@ from hpvar._compute.backends import host_engine
 from hpvar._compute.backends.base import Engine
 from hpvar._compute.inputs.lookup import LookupTable
 from hpvar._compute.inputs.scenarios import Combine, InBox
-from hpvar._compute.inputs.sweeps import Blend, Put, Take
+from hpvar._compute.inputs.sweeps import Blend, Scatter, Take
 from hpvar._compute.resident import Resident
 from hpvar._finance.conventions import TRADING_DAYS
 from hpvar._finance.factors import Factors
@@ -111,7 +111,7 @@ class InterpolatedPosition(RepricedPosition):
             if len(inside := engine.select(InBox(places, phase.low, phase.high))):
                 own = engine.empty(len(places), len(inside))
                 engine.sweep(Take(inside, [*places], [*own]))
-                engine.sweep(Put(found, inside, engine.look_up_resident(table, own)))
+                engine.sweep(Scatter(found, inside, engine.look_up_resident(table, own)))
         return found, minor
 
     def add_losses(self, engine: Engine, moves: ResidentMoves, into: Resident) -> bool:
