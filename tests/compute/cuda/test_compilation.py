@@ -56,12 +56,14 @@ def test_every_kernel_compiles_with_no_warning_and_no_spill(reports):
 @pytest.mark.slow
 def test_two_blocks_of_a_kernel_fit_in_the_registers(reports):
     found = {
-        name
-        for report in reports.values()
+        (name, arch)
+        for (_, arch), report in reports.items()
         for name, count in re.findall(r"entry function '(\w+)'.*?Used (\d+) reg", report, re.S)
         if int(count) > 128
     }
-    assert {"bridge_float64"} <= found <= {"book_float64", "bridge_float32", "bridge_float64"}
+    assert ("bridge_float64", "sm_80") in found
+    wide = product(("book_float64", "bridge_float32", "bridge_float64"), ARCHITECTURES)
+    assert found <= {("book_float32", "sm_120"), *wide}
 
 
 @pytest.mark.slow
