@@ -172,7 +172,7 @@ def _backtest(book: hv.Book, prices: pd.DataFrame) -> hv.BenchStage:
 
 def _what_if(book: hv.Book, prices: pd.DataFrame, trials: int) -> Iterator[hv.BenchStage]:
     asset, loss = prices.columns[0], book_loss(book, prices)
-    trade = hv.Book([(-5000, hv.European(asset, "put", prices[asset].iloc[-1], 0.5, vol=0.3))])
+    trade = hv.Book([(-50_000, hv.European(asset, "put", prices[asset].iloc[-1], 0.5, vol=0.3))])
 
     def run(make: Callable[[], hv.BookLoss], backend: Backend, count: int) -> Finding:
         result = hv.incremental_var(make(), trade, CONFIDENCE, trials=count, backend=backend)

@@ -54,11 +54,22 @@ def spoil(patch, factor):
     def scaled(field):
         return lambda result: replace(result, **{field: factor * getattr(result, field)})
 
+    def with_parts(result):
+        if result.attribution is None:
+            return result
+        return replace(result, attribution=factor * result.attribution.select_dtypes("number"))
+
     fields = {"price": "value", "tail_probability": "value", "var": "var", "xva": "cva"}
     for name, field in (fields | {"delta_gamma_var": "var"}).items():
         then(name, scaled(field))
     for name in ("simulate", "solve_batch"):
         then(name, lambda values: factor * values)
+    then(
+        "incremental_var",
+        lambda found: SimpleNamespace(var_change=factor * found.var_change, var_error=0),
+    )
+    then("backtest", lambda found: replace(found, table=factor * found.table[["var", "loss"]]))
+    then("var", with_parts)
     then("calibrate", lambda fit: replace(fit, model=scaled("v0")(fit.model)))
     then("read_delta_gamma", lambda loss: SimpleNamespace(covariance=factor * loss.covariance))
     patch.setattr("subprocess.check_output", lambda command: b"1 0 0 0")
@@ -108,7 +119,7 @@ def test_every_stage_notices_a_wrong_answer(no_peak, name):
 
 @pytest.mark.slow
 def test_the_stages_that_ask_quantlib_for_a_bound_have_one_without_it(no_peak, monkeypatch):
-    monkeypatch.setattr("hpvar._bench.workload.find_spec", lambda name: None)
+    monkeypatch.setitem(sys.modules, "QuantLib", None)
     stages = [*STAGES["implied"](True), *workloads.pricing.stages(True)]
     table = measured(*(s for s in stages if "American by" in s.name or "equal" in s.name))
     theirs = table["runner"] == "QuantLib"

@@ -14,7 +14,7 @@ SHRINK = """
 import sys
 if "--self-test" in sys.orig_argv:
     from hpvar._bench import self_test
-    self_test._TRIALS, self_test._TOLERANCES = 1000, {"float32": self_test._TOLERANCES["float32"]}
+    self_test._TRIALS = 1000
 if "bench" in sys.orig_argv:
     import numpy as np, hpvar as hv
     from hpvar._bench import measuring
