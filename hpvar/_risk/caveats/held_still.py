@@ -160,7 +160,7 @@ def _risks(loss: BookLoss, exposed: Exposed) -> Iterator[tuple[FactorKind, list[
     )
     steps = [[0.0, *(_KINDS[kind].step * (f.kind is kind) for kind in exposed)] for f in factors]
     moves = Moves(factors, np.array(steps), np.zeros(1 + len(exposed), dtype=np.int64))
-    with collected(), host_engine(work=0) as engine:
+    with collected(), host_engine(work=2**12 * len(loss._book)) as engine:
         losses = replace(valuation, inner=_PATHS).split(engine, moves, "position")[1]
     for column, (kind, entries) in enumerate(exposed.items(), 1):
         # A position on several names is counted with the first of them.
