@@ -18,8 +18,6 @@ from hpvar._finance.factor_covariance import FactorCovariance
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
-    from hpvar._compute.linalg.krylov import Krylov
-
 Gamma: TypeAlias = "FloatArray | csr_array[np.float64]"
 """A symmetric matrix, dense or sparse, or the diagonal of one."""
 
@@ -228,7 +226,8 @@ class WorkedOut:
     """What has been worked out of a loss. Threads that race to fill a field find the same."""
 
     root: DenseRoot | None = None
-    krylov: "Krylov[Any] | None" = None
+    krylov: Any = None
+    """The first Krylov space, which `krylov` builds on these operators."""
     repairs: tuple[str, ...] = ()
     """The warnings that came with the root."""
 
