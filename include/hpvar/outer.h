@@ -90,7 +90,6 @@ HPVAR_INLINE void run_trials(Tile& tile, double* scratch, const OuterPlan& plan,
     typename BookRows<double, STRIDE>::Few few(scratch);
     const BookRows<double, STRIDE> drawn{scratch, few.at};
     double* const rest = scratch + int64_t(plan.factor_rows) * STRIDE;
-    PathMemory<double, STRIDE> memory(rest, rest + KEPT_ROWS * STRIDE);
     const OuterRows<STRIDE> all{rest + (KEPT_ROWS + SPARE_ROWS) * STRIDE, assets, plan.watch_count};
     double *const paid = drawn.sum(), *const move = drawn.move();
     const auto fill = [&](double* row, double x) { tile.each([=](int i) { row[i] = x; }); };
@@ -124,6 +123,7 @@ HPVAR_INLINE void run_trials(Tile& tile, double* scratch, const OuterPlan& plan,
         fill(paid, 0);
         for (int t = 0; t < step.turn_count; ++t) {
             const Turn turn = *next++;
+            PathMemory<double, STRIDE> memory(rest, rest + KEPT_ROWS * STRIDE);
             auto own = memory.rows(nullptr, all.start(0));
             own.mark = all.mark(turn.state), own.alive = all.alive(turn.state);
             if (turn.rule == BY_PLAN)
