@@ -71,7 +71,8 @@ class Krylov(Generic[Block]):
     @classmethod
     def of(cls, delta: FloatArray, products: Products[Block]) -> "Krylov[Block]":
         """Take up the work that is kept with the products, or else start it."""
-        if (found := products.kept.krylov) is None:
+        found: Krylov[Block] | None = products.kept.krylov
+        if found is None:
             found = products.kept.krylov = cls._start(delta, products)
         return found
 
