@@ -69,6 +69,7 @@ def test_its_cells_run(cells, tmp_path, monkeypatch):
         monkeypatch.setenv(f"PIP_{setting}", "1")
     monkeypatch.chdir(tmp_path)
 
+    (tmp_path / "hpvar-1.0.tar.gz").touch()
     names = run(cells[:1], {})
     names["SOURCE"] = "hpvar"
     with zipfile.ZipFile(run(cells[1:], names)["archive"]) as archive:

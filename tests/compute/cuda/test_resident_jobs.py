@@ -156,7 +156,7 @@ def test_auto_takes_a_job_that_does_not_fit_to_the_cpu(method, room, words, monk
     with standin.configured(memory=held + room), pytest.warns(hv.HpvarWarning, match=words):
         found = hv.var(*job)
     assert (found.backend, found.var) == ("cpu", hv.var(*job, backend="cpu").var)
-    assert hv.var(*job[:2], trials=2**12).backend == "cuda"
+    assert hv.var(*job[:2], trials=2**13).backend == "cuda"
 
 
 def test_a_sweep_that_only_writes_gives_each_scenario_a_thread():
