@@ -191,7 +191,7 @@ def test_a_cluster_that_cannot_work_is_refused():
 
 
 @pytest.mark.slow
-def test_a_worker_sends_back_losses_that_it_added_up_on_its_gpu(gpu):
+def test_a_cuda_worker_sends_back_losses_that_it_added_up_on_its_gpu(gpu):
     book = hv.Book([(1, hv.Spot("A")), (1, hv.GeometricBasket(["A", "B"], "call", 1.0, 1.0))])
     loss = hv.BookLoss(book, hv.Market({"A": 1.0, "B": 1.1}, 0.3, 0.05))
     threads = {"n_workers": 1, "threads_per_worker": 1, "processes": False, "protocol": "tcp"}
