@@ -16,6 +16,7 @@ _READING = {
     "error": "from the known answer, as a root mean square",
     "allowed": "the most that any run may miss by; more voids its time",
     "of peak": "the formulas' arithmetic, without random numbers, over the measured peak",
+    "on host": "the share of the CPU's run that a GPU would leave on the host",
 }
 _SECTIONS = {"cpu": "CPU", "cuda": "GPU", "lapack": "LAPACK", "hpvar": "hpvar"}
 
